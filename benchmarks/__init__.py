@@ -1,0 +1,1 @@
+"""Benchmarks, and the in-memory harness that they share with the tests."""

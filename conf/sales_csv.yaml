@@ -1,0 +1,17 @@
+# A folder of invoice lines in, a Delta table out:
+#   pppum sanitize --config conf/sales_csv.yaml
+# Options are named like the flags. Paths are relative to where the command runs.
+input: sales/
+transaction: InvoiceNo
+order: InvoiceDate
+item: StockCode
+quantity: Quantity
+unit-price: UnitPrice
+
+min-utility: 15000
+max-period: 1000
+max-avg-period: 100
+
+sensitive: sensitive.txt
+output: release
+report: report.json

@@ -1,0 +1,8 @@
+"""`pppum evaluate` for spark-submit: pass this file, then the command's options."""
+
+import sys
+
+from pppum_spark.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main(["evaluate", *sys.argv[1:]]))

@@ -1,0 +1,33 @@
+"""Mine periodic high-utility itemsets on Spark, hide the sensitive ones, and verify the release.
+
+The names below are the whole public interface. Every other module may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pppum_spark.config import Settings
+from pppum_spark.errors import InputError, PppumError, ReleaseRefusedError
+
+if TYPE_CHECKING:
+    from pppum_spark.api import Result, evaluate, mine, sanitize
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "PppumError",
+    "ReleaseRefusedError",
+    "Result",
+    "Settings",
+    "evaluate",
+    "mine",
+    "sanitize",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Spark is optional, and slow to import.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    import_module("pppum_spark.spark.session").require_spark()
+    return getattr(import_module("pppum_spark.api"), name)

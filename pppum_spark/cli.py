@@ -1,0 +1,146 @@
+"""The `pppum` command."""
+
+import argparse
+import logging
+import sys
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, NoReturn
+
+from pppum_spark import __version__, config
+from pppum_spark import values as v
+from pppum_spark.config import OPTIONS, Settings, flag_of
+from pppum_spark.errors import InputError, PppumError, ReleaseRefusedError
+from pppum_spark.job_file import read_job_file
+from pppum_spark.spark.session import require_spark
+
+_READING = ("input", "text", "thresholds")
+_RUNNING = ("limits", "spark")
+COMMANDS = {
+    "mine": ("list a table's periodic high-utility itemsets", (*_READING, "output", *_RUNNING)),
+    "sanitize": (
+        "hide sensitive itemsets and publish a verified release",
+        (*_READING, "secrets", "hiding", "output", "report", *_RUNNING),
+    ),
+    "evaluate": (
+        "judge a release that any tool made",
+        (*_READING, "secrets", "release", "report", *_RUNNING),
+    ),
+    "demo": ("run the whole job on a made-up shop's sales", ("spark",)),
+}
+log = logging.getLogger("pppum")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="pppum",
+        description="Hide recurring, valuable patterns in transaction tables.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"pppum {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (purpose, groups) in COMMANDS.items():
+        command = commands.add_parser(
+            name,
+            help=purpose,
+            description=purpose,
+            allow_abbrev=False,
+            usage="%(prog)s [options]",
+            prog=f"pppum {name}",
+        )
+        command.add_argument(
+            "--verbose", action="store_true", help="show Spark's log, and tracebacks"
+        )
+        if name == "demo":
+            command.add_argument(
+                "--output", dest="folder", type=Path, help="a new folder to work in"
+            )
+        else:
+            command.add_argument(
+                "--config", type=Path, metavar="FILE", help="a YAML job file; flags override it"
+            )
+        for group in groups:
+            _add_options(command.add_argument_group(group), group)
+    return parser
+
+
+def _add_options(section: Any, group: str) -> None:
+    for declared in fields(Settings):
+        option = OPTIONS[declared.name]
+        if option.group != group:
+            continue
+        words = option.help + (f" (default: {declared.default})" if declared.default else "")
+        how: dict[str, Any] = {"metavar": option.placeholder}
+        if option.read is v.flag:
+            how = {"action": "store_const", "const": True}
+        elif option.read in (v.texts, v.pairs):
+            how["action"] = "append"
+        section.add_argument(flag_of(declared.name), help=words.replace("%", "%%"), **how)
+
+
+def _execute(arguments: argparse.Namespace) -> None:
+    command, job_file = arguments.command, getattr(arguments, "config", None)
+    flags = {
+        name: value
+        for name, value in vars(arguments).items()
+        if name in OPTIONS and value is not None
+    }
+    if command == "demo":
+        from pppum_spark.demo import prepare
+
+        require_spark()
+        command, job_file = "sanitize", prepare(arguments.folder)
+        log.info("Running: pppum sanitize --config %s", job_file)
+    given = config.overridden(read_job_file(job_file) if job_file else {}, flags)
+    settings = config.settings_for(command, given)
+    require_spark()
+    from pppum_spark import commands, preflight
+
+    config.raise_all(preflight.path_problems(command, settings))
+    preflight.session_for(command, settings, arguments.verbose)
+    getattr(commands, command)(settings)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns 0 when done, 2 for bad input, 3 for a refused release, and 1 otherwise."""
+    handler = logging.StreamHandler()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate, verbose = False, False
+    try:
+        arguments = _parser().parse_args(argv)
+        verbose = arguments.verbose
+        _execute(arguments)
+    except PppumError as error:
+        if isinstance(error, ReleaseRefusedError) and error.report:
+            from pppum_spark.report.text import summary
+
+            print(summary(error.report))
+        print(f"pppum: {error}", file=sys.stderr)
+        return error.exit_status
+    except KeyboardInterrupt:
+        print("pppum: Interrupted.", file=sys.stderr)
+        return 1
+    except Exception as error:
+        if verbose:
+            raise
+        print(f"pppum: {_root_cause(error)} (--verbose shows more)", file=sys.stderr)
+        return 1
+    finally:
+        log.removeHandler(handler)
+        log.propagate = True
+    return 0
+
+
+def _root_cause(error: Exception) -> str:
+    """One line out of what may be pages of Java and Python stack."""
+    lines = [line.strip(" :\t") for line in str(error).splitlines()]
+    causes = [line for line in lines if "Error" in line or "Exception" in line]
+    causes = [line for line in causes if not line.startswith(("at ", "File ", "raise "))]
+    return (causes[-1] if causes else f"{type(error).__name__}: {error}")[:500]

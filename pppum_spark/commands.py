@@ -1,0 +1,32 @@
+"""What each command does once its settings are read."""
+
+import sys
+from pathlib import Path
+
+from pppum_spark import api
+from pppum_spark.config import Settings
+from pppum_spark.errors import ReleaseRefusedError
+from pppum_spark.io.results import json_lines
+from pppum_spark.private import write_private
+
+
+def mine(settings: Settings) -> None:
+    with api.running("mine", settings, None) as job:
+        phuis = job.mine(job.read())
+    if settings.output:
+        write_private(Path(settings.output).expanduser(), "".join(json_lines(phuis)))
+        print(f"{len(phuis):,} itemsets written to {settings.output}")
+    else:
+        sys.stdout.writelines(json_lines(phuis))
+
+
+def sanitize(settings: Settings) -> None:
+    print(api.sanitize(settings))
+    print(f"Release: {settings.output}")
+
+
+def evaluate(settings: Settings) -> None:
+    result = api.evaluate(settings)
+    if not result.verified:
+        raise ReleaseRefusedError("The release does not hide everything.", result.report)
+    print(result)

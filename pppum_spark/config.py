@@ -1,0 +1,238 @@
+"""Every setting, declared once for code, job files and the command line."""
+
+import difflib
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pppum_spark import values as v
+from pppum_spark.core.thresholds import Thresholds
+from pppum_spark.errors import InputError
+
+FORMATS = ("delta", "table", "parquet", "csv", "baskets", "spmf")
+TEXT_FORMATS = ("baskets", "spmf")
+METHOD_NAMES = ("mu-map", "mu-mip")
+PERIOD_UNITS = ("transaction", "hour", "day", "week", "month")
+Number = int | float | str | Decimal | Fraction
+Place = str | Path
+Names = str | Sequence[str]
+
+
+def fold(name: str) -> str:
+    """A column or option name, without regard to case or to how its words are joined."""
+    return re.sub(r"[\s_-]+", " ", name.strip("\ufeff")).strip().casefold()
+
+
+class Option(NamedTuple):
+    group: str
+    read: v.Reader
+    placeholder: str
+    help: str
+
+
+def option(group: str, read: v.Reader, placeholder: str, help: str, default: Any = None) -> Any:
+    return field(default=default, metadata={"option": Option(group, read, placeholder, help)})
+
+
+def one_of(group: str, choices: Sequence[str], help: str, default: str | None = None) -> Any:
+    return option(group, v.choice(*choices), "|".join(choices), help, default)
+
+
+class Columns(NamedTuple):
+    transaction: tuple[str, ...] = ()
+    order: tuple[str, ...] = ()
+    item: tuple[str, ...] = ()
+    quantity: tuple[str, ...] = ()
+    unit_price: tuple[str, ...] = ()
+    amount: tuple[str, ...] = ()
+
+    def by_option(self) -> dict[str, tuple[str, ...]]:
+        return {name.replace("_", "-"): names for name, names in self._asdict().items()}
+
+
+class Limits(NamedTuple):
+    blocks: int | None
+    itemsets: int
+    work: int
+    task_mb: int
+    driver_cells: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """A job's options, named like the flags. All are checked on construction."""
+
+    # fmt: off
+    input: Place | None = option("input", v.text, "WHERE", "the table, file or folder to read")
+    input_format: str | None = one_of("input", FORMATS, "detected if left out")
+    transaction: Names | None = option("input", v.names, "COL,...", "the transaction key")
+    order: Names | None = option("input", v.names, "COL,...", "what orders transactions")
+    item: str | None = option("input", v.text, "COL", "the item")
+    quantity: str | None = option("input", v.text, "COL", "the quantity; else a line counts 1")
+    unit_price: str | None = option("input", v.text, "COL", "the value of one unit")
+    amount: str | None = option("input", v.text, "COL", "the value of the whole line")
+    prices: Place | None = option("input", v.text, "FILE", "a table of items and prices")
+    period_unit: str = one_of("input", PERIOD_UNITS, "what periods count", "transaction")
+    timezone: str = option("input", v.zone, "ZONE", "the zone of calendar periods", "UTC")
+    emptied: str = one_of(
+        "input", ("drop", "keep"), "whether a transaction with no item holds its position", "drop")
+
+    encoding: str | None = option("text", v.encoding, "NAME", "the input's character encoding")
+    delimiter: str | None = option("text", v.delimiter, "CHAR", "what separates CSV cells")
+    no_header: bool = option("text", v.flag, "", "CSV columns are named 1, 2, 3, ...", False)
+    decimal: str | None = one_of("text", ("point", "comma"), "the decimal mark")
+    date_order: str | None = one_of("text", ("dmy", "mdy", "ymd"), "how to read 01/02/03")
+
+    min_utility: Number | None = option(
+        "thresholds", v.amount_or_percent, "N|N%", "the least value, or share of the total")
+    max_period: int | None = option("thresholds", v.whole(1), "N", "the longest gap allowed")
+    min_period: int | None = option("thresholds", v.whole(0), "N", "the shortest gap allowed")
+    min_avg_period: Number | None = option("thresholds", v.number(0), "X", "the least mean gap")
+    max_avg_period: Number | None = option(
+        "thresholds", v.number(0, above=True), "X", "the greatest mean gap")
+    max_length: int | None = option("thresholds", v.whole(1), "N", "the most items in an itemset")
+
+    sensitive: Place | None = option("secrets", v.text, "FILE", "itemsets to hide, one a line")
+
+    method: str = one_of("hiding", METHOD_NAMES, "how to choose edits", "mu-map")
+
+    output: Place | None = option("output", v.text, "WHERE", "where to write; must be new")
+    output_format: str | None = one_of("output", FORMATS, "delta, unless the name says otherwise")
+
+    sanitized: Place | None = option("release", v.text, "WHERE", "the release to judge")
+    sanitized_format: str | None = one_of("release", FORMATS, "detected if left out")
+
+    report: Place | Sequence[Place] | None = option(
+        "report", v.texts, "FILE", "a .json report; may be repeated")
+
+    blocks: int | None = option("limits", v.whole(1), "N", "blocks to mine in; sized if left out")
+    max_itemsets: int = option("limits", v.whole(1), "N", "itemsets a search may find", 1_000_000)
+    max_search_steps: int = option(
+        "limits", v.whole(1), "N", "cells that one search task may read", 5_000_000_000)
+    max_task_mb: int = option("limits", v.whole(1), "N", "memory for one search task", 600)
+    max_driver_cells: int = option(
+        "limits", v.whole(1), "N", "cells that planning may hold on the driver", 30_000_000)
+
+    delta_jars: Place | None = option(
+        "spark", v.text, "WHERE", "local mode: a Maven mirror's URL, or a folder of Delta's JARs")
+    spark_conf: Mapping[str, str] | None = option(
+        "spark", v.pairs, "KEY=VALUE", "local mode: a Spark setting; may be repeated")
+    # fmt: on
+
+    def __post_init__(self) -> None:
+        checked, problems = read_values(vars(self))
+        raise_all(problems)
+        for declared in fields(self):
+            object.__setattr__(self, declared.name, checked.get(declared.name, declared.default))
+
+    @classmethod
+    def from_file(cls, path: Place, **overrides: Any) -> "Settings":
+        """The settings in a YAML job file, with any that are given here in their place."""
+        from pppum_spark.job_file import read_job_file
+
+        return settings_for(None, overridden(read_job_file(Path(path)), overrides))
+
+
+OPTIONS: dict[str, Option] = {f.name: f.metadata["option"] for f in fields(Settings)}
+REQUIRED = {
+    "mine": ("input", "min_utility"),
+    "sanitize": ("input", "min_utility", "sensitive", "output"),
+    "evaluate": ("input", "min_utility", "sensitive", "sanitized"),
+}
+_VALUE_OPTIONS = ("unit_price", "amount", "prices")
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def overridden(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """One way of giving values replaces another."""
+    replaced = _VALUE_OPTIONS if any(map(overrides.get, _VALUE_OPTIONS)) else ()
+    return {**{name: value for name, value in base.items() if name not in replaced}, **overrides}
+
+
+def read_values(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """The values that are set and valid, and what is wrong with the rest."""
+    checked, problems = {}, []
+    for name, value in given.items():
+        if name not in OPTIONS:
+            near = difflib.get_close_matches(name, OPTIONS, n=1)
+            hint = f"; did you mean {flag_of(near[0])}?" if near else "; see --help."
+            problems.append(f"There is no option {flag_of(name)}{hint}")
+        elif value is not None:
+            try:
+                checked[name] = OPTIONS[name].read(value)
+            except ValueError as error:
+                problems.append(f"{flag_of(name)} {error}, not {str(value)[:80]!r}.")
+    return checked, problems + list(_conflicts(checked))
+
+
+def _conflicts(given: Mapping[str, Any]) -> Iterator[str]:
+    if len(values := [flag_of(name) for name in _VALUE_OPTIONS if name in given]) > 1:
+        yield f"{' and '.join(values)} each give the value of a line; keep one."
+    for low, high in (("min_period", "max_period"), ("min_avg_period", "max_avg_period")):
+        if low in given and high in given and v.exact(given[low]) > v.exact(given[high]):
+            yield f"{flag_of(low)} is above {flag_of(high)}, so nothing could match; swap them."
+    for report in given.get("report", ()):
+        if not report.lower().endswith(".json"):
+            yield f"--report must end in .json, not {report!r}."
+
+
+def raise_all(problems: Sequence[str]) -> None:
+    if len(problems) == 1:
+        raise InputError(problems[0])
+    if problems:
+        raise InputError("\n  - ".join([f"{len(problems)} problems in the settings:", *problems]))
+
+
+def missing(given: Mapping[str, Any], required: Sequence[str]) -> list[str]:
+    absent = [name for name in required if given.get(name) is None]
+    return [f"{flag_of(name)} is needed: {OPTIONS[name].help}." for name in absent]
+
+
+def settings_for(command: str | None, given: Mapping[str, Any]) -> Settings:
+    checked, problems = read_values(given)
+    raise_all(problems + missing(given, REQUIRED.get(command or "", ())))
+    return Settings(**checked)
+
+
+def columns_of(settings: Settings) -> Columns:
+    return Columns(*(v.texts(getattr(settings, name) or []) for name in Columns._fields))
+
+
+def calendar_of(settings: Settings) -> str | None:
+    return None if settings.period_unit == "transaction" else settings.period_unit
+
+
+def decimal_mark_of(settings: Settings) -> str | None:
+    return {"point": ".", "comma": ","}.get(settings.decimal or "")
+
+
+def limits_of(settings: Settings) -> Limits:
+    return Limits(
+        settings.blocks,
+        settings.max_itemsets,
+        settings.max_search_steps,
+        settings.max_task_mb,
+        settings.max_driver_cells,
+    )
+
+
+def thresholds_of(settings: Settings) -> Thresholds:
+    raise_all(missing(vars(settings), ["min_utility"]))
+    relative = v.is_percent(settings.min_utility)
+    low, high = settings.min_avg_period, settings.max_avg_period
+    return Thresholds(
+        min_utility=(v.share if relative else v.exact)(settings.min_utility),
+        relative=relative,
+        max_period=settings.max_period,
+        min_period=settings.min_period,
+        min_avg_period=None if low is None else v.exact(low),
+        max_avg_period=None if high is None else v.exact(high),
+        max_length=settings.max_length,
+    )

@@ -1,0 +1,91 @@
+"""Side effects of a release, and the fingerprints that compare two tables' transactions."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from pppum_spark.core.arrays import ints, row_sums
+from pppum_spark.core.baskets import Baskets, project
+from pppum_spark.core.itemsets import Itemset
+from pppum_spark.core.jit import Ints
+from pppum_spark.core.patterns import Patterns
+
+
+class Overlap(NamedTuple):
+    """How two multisets of fingerprints compare. It adds up over disjoint sets of fingerprints."""
+
+    dot: int
+    before_squared: int
+    after_squared: int
+    only_before: int
+
+    @classmethod
+    def of(cls, before: Ints, after: Ints) -> "Overlap":
+        distinct, which = np.unique(np.concatenate([before, after]), return_inverse=True)
+        old = np.bincount(which[: len(before)], minlength=len(distinct))
+        new = np.bincount(which[len(before) :], minlength=len(distinct))
+        return cls(int(old @ new), int(old @ old), int(new @ new), int((old - new).clip(0).sum()))
+
+    @property
+    def cosine(self) -> float:
+        if not self.before_squared or not self.after_squared:
+            return float(self.before_squared == self.after_squared)
+        return self.dot / math.sqrt(self.before_squared * self.after_squared)
+
+
+def scrambled(values: Ints) -> Ints:
+    """The SplitMix64 finalizer: a well-mixed bijection on 64 bits."""
+    x = values.view(np.uint64)
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return (x ^ (x >> np.uint64(31))).view(np.int64)
+
+
+def fingerprints(lines: Baskets, names: Sequence[str], identity: Ints) -> tuple[Ints, Ints]:
+    """Per transaction, a hash of its set of items, and one of its identity and values."""
+    digests = b"".join(hashlib.blake2b(name.encode(), digest_size=8).digest() for name in names)
+    item_hash = ints(np.frombuffer(digests, dtype="<i8"))
+    rows = np.arange(len(lines.position))
+    cells = project(lines._replace(position=rows), np.arange(len(names)))
+    shape, content = np.zeros_like(rows), scrambled(identity)
+    shape[cells.position] = row_sums(item_hash[cells.item], cells.start)
+    content[cells.position] += row_sums(scrambled(item_hash[cells.item] + cells.value), cells.start)
+    return shape, content
+
+
+def percent(part: int | Fraction, whole: int | Fraction, of_nothing: float = 0.0) -> float:
+    return float(100 * Fraction(part) / whole) if whole else of_nothing
+
+
+def side_effects(
+    before: Patterns,
+    after: Patterns,
+    sensitive: Sequence[Itemset],
+    not_hidden: int,
+    similarity: float,
+    changed_transactions: int,
+) -> dict[str, float]:
+    """Ratios are in percent. docs/reports.md defines each key."""
+    harmless = before.without(sensitive)
+    missing = sum(itemset not in after for itemset in harmless.itemsets)
+    artificial = sum(itemset not in before for itemset in after.itemsets)
+    old_total, new_total = (side.extent.amount(side.extent.total) for side in (before, after))
+    return {
+        "phuis": len(before),
+        "sensitive": len(sensitive),
+        "not_hidden": not_hidden,
+        "hf": percent(not_hidden, len(sensitive)),
+        "missing": missing,
+        "mc": percent(missing, len(harmless)),
+        "artificial": artificial,
+        "ac": percent(artificial, len(after)),
+        "ius": percent(after.utility, before.utility, of_nothing=100.0),
+        "ius_nonsensitive": percent(after.utility, harmless.utility, of_nothing=100.0),
+        "dus": percent(new_total, old_total, of_nothing=100.0),
+        "dss": 100 * similarity,
+        "changed_transactions": changed_transactions,
+    }

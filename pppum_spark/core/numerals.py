@@ -1,0 +1,148 @@
+"""Numbers as people write them: decimal commas, thousands separators and currency signs."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pppum_spark.errors import InputError
+
+BLANKS = " \t\r\n\u00a0\u202f\u2009\ufeff"
+_SPACERS = " '’\u00a0\u202f\u2009"
+_BODY = re.compile(rf"[.,]?[0-9](?:[0-9.,{_SPACERS}]*[0-9])?(?:[eE][-+]?[0-9]{{1,3}})?\.?")
+_CODES = (
+    "usd|eur|gbp|chf|jpy|cny|rmb|inr|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|brl|mxn|zar|try|rub|krw"
+    "|sgd|hkd|aed|kr|zł|kč|ft|fr|rs|руб|円|元|us|r|a|c|ca|au|nz|hk"
+)
+_CURRENCY = re.compile(rf"(?:(?:{_CODES})\.?)?", re.IGNORECASE)
+_NUMBER = {
+    mark: re.compile(
+        rf"([0-9]*|[1-9][0-9]{{0,2}}([{group}{_SPACERS}])(?:[0-9]{{2,3}}\2)*[0-9]{{3}})"
+        rf"(?:[{mark}]([0-9]*))?([eE][-+]?[0-9]+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+_PLAIN = r"^-?[0-9]+(\.[0-9]+)?$"
+_LONGEST = 100
+
+# What a column's texts reveal, each with one example.
+Evidence = dict[str, str]
+
+
+class Numeral(NamedTuple):
+    """How a column spells its numbers."""
+
+    mark: str = "."
+    fewest_decimals: int = 0
+    most_decimals: int = 0
+
+
+def _sign(around: str) -> str | None:
+    """The sign given by the text around the digits, or None if it is more than a currency."""
+    marks = "".join(c for c in around if c in "+-−()")
+    letters = "".join(
+        c for c in around if c not in BLANKS + "+-−()" and unicodedata.category(c) != "Sc"
+    )
+    if marks not in ("", "+", "-", "−", "()") or not _CURRENCY.fullmatch(letters):
+        return None
+    has_symbol = any(unicodedata.category(c) == "Sc" for c in around)
+    if letters.lower() in ("us", "r", "a", "c", "ca", "au", "nz", "hk") and not has_symbol:
+        return None
+    return "" if marks in ("", "+") else "-"
+
+
+def canonical(text: str, mark: str) -> str | None:
+    """The number as `-1234.50`, or None if the text is none with that decimal mark."""
+    body = _BODY.search(text) if len(text) <= _LONGEST else None
+    if body is None:
+        return None
+    sign = _sign(text[: body.start()] + text[body.end() :])
+    parts = _NUMBER[mark].fullmatch(body.group())
+    if sign is None or parts is None:
+        return None
+    whole, group, decimals, exponent = parts.groups("")
+    whole = whole.replace(group, "") if group else whole
+    return sign + (whole or "0") + ("." + decimals if decimals else "") + exponent
+
+
+def trimmed(texts: pa.Array) -> pa.Array:
+    """Without surrounding blanks, and null where nothing is left."""
+    texts = pc.utf8_trim(texts, BLANKS)
+    return pc.if_else(pc.equal(texts, ""), pa.scalar(None, texts.type), texts)
+
+
+def survey(texts: pa.Array) -> Evidence:
+    """Keys are the marks that fit (`.`, `,` or both) and the decimals under each of them."""
+    # Only the shape matters, and a column has few shapes however many values it has.
+    distinct = trimmed(pc.unique(texts)).drop_null()
+    shapes = pc.replace_substring_regex(distinct, "[1-9]", "1")
+    evidence: Evidence = {}
+    for at in pc.index_in(pc.unique(shapes), shapes).to_pylist():
+        text = distinct[at].as_py()
+        point, comma = canonical(text, "."), canonical(text, ",")
+        for mark, number in ((".", point), (",", comma)):
+            if number is not None:
+                evidence.setdefault(f"{mark}{len(number.partition('.')[2])}", text)
+        if point == comma:
+            evidence.setdefault("unreadable" if point is None else "whole", text)
+        elif point is None or comma is None:
+            evidence.setdefault("," if point is None else ".", text)
+        else:
+            evidence.setdefault("either." if "." in text else "either,", text)
+    return evidence
+
+
+def settle(
+    columns: Mapping[str, Evidence], chosen: str | None, commas_are_likely: bool
+) -> dict[str, Numeral]:
+    """Each column's spelling, from its own cells or else from its neighbours'."""
+    shown = {mark for evidence in columns.values() for mark in ".," if mark in evidence}
+    settled = {}
+    for name, evidence in columns.items():
+        own = [mark for mark in ".," if mark in evidence]
+        if not chosen and len(own) == 2:
+            raise InputError(
+                f"{name} mixes decimal points ({evidence['.']!r}) and decimal commas "
+                f"({evidence[',']!r}). Use one of them throughout."
+            )
+        mark = chosen or (own[0] if own else next(iter(shown)) if len(shown) == 1 else None)
+        doubtful = evidence.get("either,") or (commas_are_likely and evidence.get("either."))
+        if doubtful and mark is None:
+            raise InputError(
+                f"{name} has numbers such as {doubtful!r}, where the mark could separate decimals "
+                "or thousands. Say which with --decimal point or --decimal comma."
+            )
+        mark = mark or "."
+        decimals = [int(key[1:]) for key in evidence if key[0] == mark and key[1:].isdigit()]
+        settled[name] = Numeral(mark, min(decimals, default=0), max(decimals, default=0))
+    return settled
+
+
+def canonicals(texts: pa.Array, mark: str) -> pa.Array:
+    """`canonical` for a whole trimmed column."""
+    if mark == "." and pc.all(pc.match_substring_regex(texts, _PLAIN)).as_py() is not False:
+        return texts
+    coded = pc.dictionary_encode(texts)
+    numbers = [canonical(text, mark) for text in coded.dictionary.to_pylist()]
+    return pa.array(numbers, pa.string()).take(coded.indices)
+
+
+def respelled(original: str, number: Fraction, numeral: Numeral) -> str:
+    """A smaller number of the same sign, written as the column would have written it."""
+    body = _BODY.search(original)
+    parts = body and _NUMBER[numeral.mark].fullmatch(body.group())
+    assert body and parts, "the original was read as a number"
+    exact = (Decimal(abs(number.numerator)) / number.denominator).normalize()
+    whole, _, decimals = format(exact, "f").partition(".")
+    decimals = decimals.ljust(numeral.fewest_decimals, "0")
+    if group := parts.group(2):
+        whole = f"{int(whole):,}".replace(",", group)
+    elif parts.group(1).startswith("0"):
+        whole = whole.zfill(len(parts.group(1)))
+    digits = whole + (numeral.mark + decimals if decimals else "")
+    return original[: body.start()] + digits + original[body.end() :]

@@ -1,0 +1,99 @@
+"""A source or a release, as the job sees it: something to index, to edit and to write."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from pyspark.sql import DataFrame
+
+from pppum_spark.config import Settings, calendar_of
+from pppum_spark.core.ordering import MOMENTS
+from pppum_spark.core.plan import Edits
+from pppum_spark.core.prices import Prices
+from pppum_spark.spark.apply import apply_edits
+from pppum_spark.spark.group import chunks_of
+from pppum_spark.spark.index import Index
+from pppum_spark.spark.lines import Reading, settle_reading
+from pppum_spark.spark.scratch import Scratch
+from pppum_spark.spark.table import Origin, Table
+from pppum_spark.spark.text_chunks import edit_chunks, rows_of_chunks
+
+
+@dataclass(frozen=True)
+class TableData:
+    scratch: Scratch
+    settings: Settings
+    table: Table
+    reading: Reading
+    item_names: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, scratch: Scratch, settings: Settings, table: Table, prices: Prices | None
+    ) -> "TableData":
+        return cls(scratch, settings, table, settle_reading(table, settings, prices))
+
+    @property
+    def prices(self) -> Prices | None:
+        return self.reading.prices
+
+    @cached_property
+    def index(self) -> Index:
+        calendar, keep = calendar_of(self.settings), self.settings.emptied == "keep"
+        chunks = chunks_of(self.table, self.reading, calendar, keep)
+        return Index(chunks, self.scratch, calendar is not None, keep)
+
+    def edited(self, edits: Edits) -> "TableData":
+        return replace(self, table=apply_edits(self.table, self.reading, edits, self.index.layout))
+
+    def as_table(self) -> "TableData":
+        return self
+
+    def pinned(self) -> "TableData":
+        """Editing reads the rows twice, and must meet the same ones."""
+        if self.table.repeatable:
+            return self
+        rows = self.scratch.hold(self.table.rows)
+        return replace(self, table=replace(self.table, rows=rows, repeatable=True))
+
+    def csv_settings(self) -> Settings:
+        """How to read these rows back from our own CSV, which edits may have left ambiguous."""
+        marks = {numeral.mark for numeral in self.reading.numerals.values()}
+        orders = {o.date_order for o in self.reading.orderings.values() if o.kind in MOMENTS}
+        return replace(
+            self.settings,
+            encoding="utf-8",
+            delimiter=self.table.origin.delimiter,
+            no_header=not self.table.origin.header,
+            decimal="comma" if marks == {","} else None if "," in marks else "point",
+            date_order=orders.pop() if len(orders) == 1 else None,
+        )
+
+    def holding(self, frame: DataFrame) -> "TableData":
+        """A stored copy of these rows, read the same way."""
+        return replace(self, table=Table.of(frame, self.table.origin._replace(files=())))
+
+
+@dataclass(frozen=True)
+class TextData:
+    settings: Settings
+    label: str
+    form: str
+    index: Index
+    prices: Prices | None
+    item_names: dict[str, str]
+
+    def edited(self, edits: Edits) -> "TextData":
+        return replace(self, index=edit_chunks(self.index, edits))
+
+    def as_table(self) -> TableData:
+        table = Table.of(rows_of_chunks(self.index), Origin(self.label))
+        return TableData.of(self.index.scratch, default_layout(self.settings), table, self.prices)
+
+
+Dataset = TableData | TextData
+
+
+def default_layout(settings: Settings) -> Settings:
+    """For the table that a text file becomes, whose columns are named like the options."""
+    unset = ("transaction", "order", "item", "quantity", "unit_price", "amount", "decimal")
+    return replace(settings, **dict.fromkeys(unset), no_header=False)  # type: ignore[arg-type]

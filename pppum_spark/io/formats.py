@@ -1,0 +1,65 @@
+"""Telling what format a place holds, or should get."""
+
+import os
+import re
+
+from pyspark.sql import SparkSession
+
+from pppum_spark.encodings import detect_encoding
+from pppum_spark.errors import InputError
+from pppum_spark.io.files import head_of, list_files, local_files, remote_files
+from pppum_spark.io.location import Location, is_table_name
+
+BY_SUFFIX = {".csv": "csv", ".tsv": "csv", ".parquet": "parquet", ".spmf": "spmf"}
+_FILE_SUFFIXES = (*BY_SUFFIX, ".txt", ".dat", ".xlsx", ".xls", ".json", ".jsonl", ".delta", ".zip")
+_NUMBER = r"[-+]?[0-9.]+(?:[eE][-+]?\d+)?"
+_SPMF = re.compile(rf"[^:]+:\s*{_NUMBER}\s*:[-+0-9.eE\s]+(?::\s*\d+\s*)?")
+_ENTRY = re.compile(rf"\S\s*:\s*{_NUMBER}$")
+_HEAD = 2**20
+
+
+def detect_format(spark: SparkSession | None, location: Location) -> str:
+    """A local path needs no session."""
+    if location.path:
+        if os.path.isdir(location.path / "_delta_log"):  # noqa: PTH112
+            return "delta"
+        dotted = "." in location.label and location.suffix not in _FILE_SUFFIXES
+        if dotted and is_table_name(location.label) and not os.path.exists(location.path):  # noqa: PTH110
+            return "table"
+        _refuse_part_of_delta_table(location)
+        files = local_files(location)
+    else:
+        assert spark is not None
+        if remote_files(spark, Location.of(f"{location}/_delta_log")) is not None:
+            return "delta"
+        files = list_files(spark, location)
+    if not files:
+        raise InputError(f"{location} holds no data files. Check the path.")
+    known = [BY_SUFFIX[file.location.suffix] for file in files if file.location.suffix in BY_SUFFIX]
+    return known[0] if known else _by_content(head_of(spark, files[0], _HEAD), location)
+
+
+def _refuse_part_of_delta_table(location: Location) -> None:
+    # Its files still hold the rows that the table has deleted.
+    for folder in location.path.parents if location.path else ():
+        if os.path.isdir(folder / "_delta_log"):  # noqa: PTH112
+            raise InputError(f"{location} is inside the Delta table {folder}. Name that table.")
+
+
+def _by_content(head: bytes, location: Location) -> str:
+    if head.startswith(b"PAR1"):
+        return "parquet"
+    # Only ASCII marks matter here, so any single-byte encoding will do.
+    encoding = detect_encoding([head], str(location), None if b"\0" in head else "latin-1")
+    lines = re.split("[\r\n]", head.decode(encoding, errors="ignore"))
+    whole = (line.strip() for line in (lines[:-1] if len(head) == _HEAD else lines))
+    data = [line for line in whole if line and line[0] not in "#%@"][:50]
+    if not data:
+        return "spmf" if any(line.startswith("@") for line in lines) else "baskets"
+    if 2 * sum(bool(_SPMF.fullmatch(line)) for line in data) > len(data):
+        return "spmf"
+    return "baskets" if _ENTRY.search(data[0][-100:]) else "csv"
+
+
+def output_format(location: Location, chosen: str | None) -> str:
+    return chosen or BY_SUFFIX.get(location.suffix, "delta")

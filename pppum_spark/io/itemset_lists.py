@@ -1,0 +1,60 @@
+"""Lists of itemsets: typed by hand, or cut from mining output."""
+
+import json
+import re
+from collections.abc import Iterable
+
+from pppum_spark.core.itemsets import Itemset, itemset_of
+from pppum_spark.core.numerals import BLANKS
+from pppum_spark.errors import InputError
+
+MAX_ITEMS = 1000
+_QUOTED = r'"(?:[^"]|"")*"|“[^”]*”'
+_WHOLE_ITEM_QUOTED = re.compile(rf"(?<![^\s,;])(?:{_QUOTED})(?![^\s,;:])")
+_MEASURES = re.compile(r"\s#(?:UTIL|SUP)\s*:|(?:\s*:\s*(?:[-+.\deE]+|None))+\s*$")
+
+
+def cleaned(items: Iterable[object], where: str) -> Itemset:
+    itemset = itemset_of(name for item in items if (name := str(item).strip(BLANKS)))
+    if not 0 < len(itemset) <= MAX_ITEMS:
+        raise InputError(f"{where} has {len(itemset):,} items. List between 1 and {MAX_ITEMS:,}.")
+    return itemset
+
+
+def parse_itemsets(text: str, label: str) -> list[Itemset]:
+    itemsets = []
+    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
+        line, where = line.strip(BLANKS + "\x1a"), f"{label}, line {number}"
+        if len(line) > 100 * MAX_ITEMS:
+            raise InputError(f"{where} is too long for an itemset. Put one on each line.")
+        # An item such as #12 is no comment: dropping a secret unseen would be far worse.
+        if line.strip(",;" + BLANKS) and not re.match(r"#+(\s|$)", line):
+            items = _json_items(line, where) if line.startswith('{"') else _split(line, where)
+            itemsets.append(cleaned(items, where))
+    return list(dict.fromkeys(itemsets))
+
+
+def _json_items(line: str, where: str) -> list[str]:
+    try:
+        items = json.loads(line, parse_int=str, parse_float=str)["items"]
+    except (ValueError, KeyError, RecursionError):
+        items = None
+    if not isinstance(items, list) or not all(isinstance(item, str) for item in items):
+        raise InputError(f'{where} is not a line of mining output such as {{"items": ["a", "b"]}}.')
+    return items
+
+
+def _split(line: str, where: str) -> list[str]:
+    # Separators are looked for in a copy where quoted text is blotted out.
+    outside = _WHOLE_ITEM_QUOTED.sub(lambda quoted: "x" * len(quoted[0]), line)
+    if measures := _MEASURES.search(outside, max(0, len(outside) - 300)):
+        outside = outside[: measures.start()]
+    if re.search(r'(?<![^\s,;])["“]', outside):
+        raise InputError(f'{where} has a quote that is not closed. Write such an item as "a b".')
+    separator = next((mark for mark in ",;" if mark in outside), r"\s")
+    items = [
+        line[part.start() : part.end()].strip() for part in re.finditer(f"[^{separator}]+", outside)
+    ]
+    return [
+        item[1:-1].replace('""', '"') if re.fullmatch(_QUOTED, item) else item for item in items
+    ]

@@ -1,0 +1,59 @@
+"""Where data lives: a path on the driver's file system, a URI, or a catalog name."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+_SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
+_PART = r"(?:`(?:[^`]|``)+`|[^\s`./\\]+)"
+_TABLE_NAME = re.compile(rf"{_PART}(?:\.{_PART}){{0,2}}")
+
+
+@dataclass(frozen=True)
+class Location:
+    """`path` is set for local files. Everything else is reached through Spark alone."""
+
+    label: str
+    path: Path | None
+
+    @classmethod
+    def of(cls, where: str | Path) -> "Location":
+        text = str(where)
+        if text.startswith("file:/"):
+            return cls(text, Path(unquote(urlsplit(text).path)).resolve())
+        on_databricks = "DATABRICKS_RUNTIME_VERSION" in os.environ
+        if _SCHEME.match(text) or (on_databricks and text.startswith("/Volumes/")):
+            return cls(text.rstrip("/"), None)
+        return cls(text, Path(os.path.realpath(os.path.expanduser(text))))  # noqa: PTH111
+
+    def __str__(self) -> str:
+        return self.label
+
+    @property
+    def uri(self) -> str:
+        """Hadoop takes a path's characters as they are, without percent escapes."""
+        return f"file://{self.path}" if self.path else self.label
+
+    @property
+    def pattern(self) -> str:
+        """For Spark's file readers, which expand wildcards."""
+        return re.sub(r"([\\*?\[\]{}])", r"\\\1", self.uri)
+
+    @property
+    def suffix(self) -> str:
+        return Path(self.label.lower().removesuffix(".gz")).suffix
+
+    def overlaps(self, other: "Location") -> bool:
+        one, two = (f"{place.uri.rstrip('/')}/" for place in (self, other))
+        return one.startswith(two) or two.startswith(one)
+
+
+def is_table_name(text: str) -> bool:
+    return bool(_TABLE_NAME.fullmatch(text))
+
+
+def quoted_table(name: str) -> str:
+    """A table name that is safe in SQL."""
+    return ".".join(part if part[0] == "`" else f"`{part}`" for part in re.findall(_PART, name))

@@ -1,0 +1,143 @@
+"""Opens any supported input."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from pyspark.errors import AnalysisException
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from pppum_spark.config import TEXT_FORMATS, Settings, calendar_of, columns_of, decimal_mark_of
+from pppum_spark.core.itemsets import Itemset
+from pppum_spark.core.prices import Prices
+from pppum_spark.encodings import decoded
+from pppum_spark.errors import InputError
+from pppum_spark.io.basket_files import read_baskets
+from pppum_spark.io.csv_table import read_csv
+from pppum_spark.io.csv_text import Hints
+from pppum_spark.io.datasets import Dataset, TableData, TextData
+from pppum_spark.io.files import read_list
+from pppum_spark.io.formats import detect_format
+from pppum_spark.io.itemset_lists import cleaned, parse_itemsets
+from pppum_spark.io.location import Location, is_table_name, quoted_table
+from pppum_spark.io.price_lists import parse_prices, prices_of
+from pppum_spark.spark.index import Index
+from pppum_spark.spark.scratch import Scratch
+from pppum_spark.spark.table import Origin, Table
+
+Data = DataFrame | str | Path
+ItemsetList = Data | Iterable[Iterable[str | int]]
+_LONGEST_LIST = 5_000_000
+
+
+def read_frame(spark: SparkSession, location: Location, form: str) -> DataFrame:
+    """A Delta path, a catalog table or Parquet."""
+    if form == "table" and not is_table_name(location.label):
+        raise InputError(f"{location} is no table name. Write it as catalog.schema.table.")
+    try:
+        if form == "table":
+            frame = spark.table(quoted_table(location.label))
+        elif form == "delta":
+            frame = spark.read.format("delta").load(location.uri)
+        else:
+            frame = spark.read.option("mergeSchema", "true").parquet(location.pattern)
+        frame.schema  # noqa: B018 - Spark Connect resolves names only when asked.
+    except AnalysisException as error:
+        cause = str(error).splitlines()[0].split(" SQLSTATE")[0]
+        kind = "a file, nor a table" if form == "table" else f"readable as {form}"
+        raise InputError(f"{location} is not {kind}. Check its name and format. {cause}") from None
+    return frame
+
+
+def read_dataset(
+    scratch: Scratch, data: Data, form: str | None, settings: Settings, prices: Prices | None
+) -> Dataset:
+    if not isinstance(data, str | Path):
+        table = Table.of(data, Origin("The DataFrame"), repeatable=False)
+        return TableData.of(scratch, settings, table, prices)
+    location = Location.of(data)
+    form = form or detect_format(scratch.spark, location)
+    if form in TEXT_FORMATS:
+        if calendar_of(settings):
+            raise InputError(f"{location} has no dates. Leave out --period-unit, or use a table.")
+        keep = settings.emptied == "keep"
+        chunks, names = read_baskets(scratch, location, form, prices, keep, settings.encoding)
+        index = Index(chunks, scratch, calendar=False, keep_emptied=keep)
+        return TextData(settings, str(location), form, index, prices, names)
+    if form == "csv":
+        columns = [name for names in columns_of(settings) for name in names]
+        wanted = columns or ["transaction", "item"]
+        hints = Hints(wanted, settings.encoding, settings.delimiter, settings.no_header)
+        table = read_csv(scratch, location, hints)
+    else:
+        table = Table.of(read_frame(scratch.spark, location, form), Origin(str(location)))
+    return TableData.of(scratch, settings, table, prices)
+
+
+def read_release(scratch: Scratch, data: Data, source: Dataset) -> Dataset:
+    """A release that any tool made, read with the source's columns and prices where they apply."""
+    settings, prices = source.settings, source.prices
+    form = settings.sanitized_format
+    if form is None and isinstance(data, str | Path):
+        form = detect_format(scratch.spark, Location.of(data))
+    if form == "spmf":
+        prices = None
+    elif form == "baskets" and isinstance(source, TableData) and source.reading.roles.price:
+        raise InputError(f"{data} holds no prices. Judge it against an input that uses --prices.")
+    elif isinstance(source, TableData) and form == "csv":
+        settings = replace(source.csv_settings(), encoding=settings.encoding, delimiter=None)
+    return read_dataset(scratch, data, form, settings, prices)
+
+
+def _stored_format(spark: SparkSession | None, location: Location) -> str | None:
+    """The format of a list that only Spark can read."""
+    if location.suffix in (".txt", ".csv", ".tsv", ".jsonl", ".json"):
+        return None
+    form = detect_format(spark, location)
+    return form if form in ("delta", "table", "parquet") else None
+
+
+def _small(frame: DataFrame, label: str) -> list:
+    rows = frame.limit(_LONGEST_LIST + 1).collect()
+    if len(rows) > _LONGEST_LIST:
+        raise InputError(f"{label} has over {_LONGEST_LIST:,} rows, too many for a list.")
+    return rows
+
+
+def read_prices(spark: SparkSession, source: Data | None, settings: Settings) -> Prices | None:
+    if source is None:
+        return None
+    label, mark = "The price table", decimal_mark_of(settings)
+    if isinstance(source, str | Path):
+        location, label = Location.of(source), str(source)
+        form = _stored_format(spark, location)
+        if form is None:
+            text = decoded(read_list(spark, location), label, settings.encoding)
+            return parse_prices(text, label, settings.item, mark)
+        source = read_frame(spark, location, form)
+    table = Table.of(source, Origin(label))
+    texts = table.rows.select([F.col(column).cast("string") for column in table.columns])
+    rows = [[cell or "" for cell in row] for row in _small(texts, label)]
+    return prices_of([table.names, *rows], label, settings.item, None)
+
+
+def read_itemsets(spark: SparkSession, source: ItemsetList, settings: Settings) -> list[Itemset]:
+    label = "The list of itemsets"
+    if isinstance(source, str | Path):
+        location, label = Location.of(source), str(source)
+        form = _stored_format(spark, location)
+        if form is None:
+            text = decoded(read_list(spark, location), label, settings.encoding)
+            return parse_itemsets(text, label)
+        source = read_frame(spark, location, form)
+    if hasattr(source, "sparkSession"):
+        table = Table.of(source, Origin(label))  # type: ignore[arg-type]
+        (column,) = table.resolve({"sensitive": ["items"]})["sensitive"]
+        source = [row[0] or () for row in _small(table.rows.select(column), label)]
+    listed = list(source)
+    if any(isinstance(itemset, str) for itemset in listed):
+        raise InputError(f"{label} must hold lists of items, such as [['a', 'b'], ['c']].")
+    return list(
+        dict.fromkeys(cleaned(items, f"{label}, entry {k}") for k, items in enumerate(listed, 1))
+    )

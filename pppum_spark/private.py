@@ -1,0 +1,70 @@
+"""Local files and folders that only their owner can read."""
+
+import fcntl
+import os
+import shutil
+import tempfile
+import time
+from pathlib import Path
+
+from pppum_spark.errors import InputError
+
+_LOCK = "lock"
+_SETTLING_SECONDS = 60
+
+
+class PrivateFolder:
+    """A working folder. It is locked while in use, so a later run can clear a killed run's."""
+
+    def __init__(self, parent: Path, prefix: str) -> None:
+        try:
+            parent.mkdir(parents=True, exist_ok=True)
+            clear_abandoned(parent, prefix)
+            self.path = Path(tempfile.mkdtemp(prefix=prefix, dir=parent))
+            self._lock = (self.path / "locking").open("w")
+            fcntl.flock(self._lock, fcntl.LOCK_EX)
+            (self.path / "locking").rename(self.path / _LOCK)
+        except OSError as error:
+            raise InputError(
+                f"Cannot write in {parent}: {error.strerror}. Choose another place, or fix its "
+                "permissions or free space."
+            ) from None
+
+    @classmethod
+    def temporary(cls) -> "PrivateFolder":
+        return cls(Path(tempfile.gettempdir()), "pppum-scratch-")
+
+    def remove(self) -> None:
+        shutil.rmtree(self.path, ignore_errors=True)
+        self._lock.close()
+
+
+def clear_abandoned(parent: Path, prefix: str) -> None:
+    for folder in parent.iterdir():
+        if not folder.name.startswith(prefix) or folder.is_symlink():
+            continue
+        try:
+            if (folder / _LOCK).exists():
+                with (folder / _LOCK).open("a") as lock:
+                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            elif time.time() - folder.stat().st_mtime < _SETTLING_SECONDS:
+                continue  # Its run may be about to lock it.
+        except OSError:
+            continue  # In use, or someone else's.
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def write_private(path: Path, content: str | bytes) -> None:
+    """Writes the whole file or nothing."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".pppum-", delete=False) as file:
+            try:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+                Path(file.name).replace(path)
+            finally:
+                Path(file.name).unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None

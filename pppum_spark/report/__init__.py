@@ -1,0 +1,1 @@
+"""What a run tells its owner. Reports are as secret as the sensitive list."""

@@ -1,0 +1,1 @@
+"""The distributed stages, on the DataFrame API."""

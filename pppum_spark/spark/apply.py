@@ -1,0 +1,127 @@
+"""Applies edits to a table as broadcast joins, which leave its rows in their order and files."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from pppum_spark.core.arrays import ints
+from pppum_spark.core.decimals import Scaled, plain
+from pppum_spark.core.lots import lines_left
+from pppum_spark.core.numerals import respelled
+from pppum_spark.core.plan import Edits
+from pppum_spark.spark.group import measured
+from pppum_spark.spark.index import Layout
+from pppum_spark.spark.lines import Reading, cell_of, lines_of, types_of
+from pppum_spark.spark.table import ROW, Table
+from pppum_spark.spark.transport import Batches, from_arrow, map_batches
+
+DELETE, BLANK, LOWER = range(3)
+_EDITS_PER_TASK = 500_000
+
+
+def apply_edits(table: Table, reading: Reading, edits: Edits, layout: Layout) -> Table:
+    """With `--emptied keep`, an emptied transaction keeps one row with only its key and order."""
+    if not len(edits.key):
+        return table
+    roles, types = reading.roles, types_of(table)
+    key, item = cell_of(table, roles)
+    changes = _changes(table, reading, edits, layout)
+    is_the_row = F.col("only_row").isNull() | (F.col("only_row") == F.col(ROW))
+    matches = (key == F.col("edited_key")) & (item == F.col("edited_item")) & is_the_row
+    action = F.col("action")
+
+    def edited(name: str) -> Column:
+        column = F.col(name)
+        if name in _lowered_columns(reading):
+            column = F.when(action == LOWER, F.col(f"new_{name}").cast(types[name])).otherwise(
+                column
+            )
+        if layout.keep_emptied and name not in roles.transaction + roles.order:
+            column = F.when(~action.eqNullSafe(BLANK), column)
+        return column.alias(name)
+
+    joined = table.rows.join(F.broadcast(changes), matches, "left")
+    kept = joined.where(~action.eqNullSafe(DELETE))
+    return replace(table, rows=kept.select(*map(edited, table.columns), ROW))
+
+
+def _lowered_columns(reading: Reading) -> list[str]:
+    roles = reading.roles
+    if roles.quantity is None:
+        return []
+    return [roles.quantity] + ([roles.price] if roles.price and roles.price_is_amount else [])
+
+
+def _changes(table: Table, reading: Reading, edits: Edits, layout: Layout) -> DataFrame:
+    """What becomes of each row of an edited cell."""
+    wanted = pa.table(
+        {
+            "edit": np.arange(len(edits.key)),
+            "edited_key": edits.key,
+            "edited_item": pa.array(edits.names, pa.string()).take(edits.item),
+            "taken": edits.taken,
+            "empties": edits.empties & layout.keep_emptied,
+        }
+    )
+    key, item = cell_of(table, reading.roles)
+    matches = (key == F.col("edited_key")) & (item == F.col("edited_item"))
+    touched = table.rows.join(F.broadcast(from_arrow(table.rows.sparkSession, wanted)), matches)
+    lowered = _lowered_columns(reading)
+    carried = {name: F.col(name) for name in [*wanted.schema.names, ROW]}
+    carried |= {f"old_{name}": F.col(name).cast("string") for name in lowered}
+    lines = lines_of(replace(table, rows=touched), reading, carried)
+
+    def resolve(batches: Batches) -> Iterator[dict[str, Any]]:
+        if received := [batch for batch in batches if batch.num_rows]:
+            (batch,) = pa.Table.from_batches(received).combine_chunks().to_batches()
+            yield _resolve(batch, reading, layout)
+
+    return map_batches(
+        lines.repartition(math.ceil(len(edits.key) / _EDITS_PER_TASK), "edit"),
+        resolve,
+        edited_key=pa.int64(),
+        edited_item=pa.string(),
+        only_row=pa.int64(),
+        action=pa.int64(),
+        **{f"new_{name}": pa.string() for name in lowered},
+    )
+
+
+def _resolve(rows: pa.RecordBatch, reading: Reading, layout: Layout) -> dict[str, Any]:
+    """Spreads each cell's loss over its counting lines, as the plan did."""
+    rows_in_cell = np.bincount(rows.column("edit").to_numpy())
+    # The order settles which of two equal lines is cut, and which row holds an emptied place.
+    rows = rows.filter(rows.column("skipped").is_null())
+    rows = rows.sort_by([(name, "ascending") for name in ["edit", *reading.orders, ROW]])
+    edit, taken = (ints(rows.column(name).to_numpy()) for name in ("edit", "taken"))
+    coded = pc.dictionary_encode(rows.column("edited_item").cast(pa.string()))
+    quantity, value = measured(rows, coded.dictionary, coded.indices.to_numpy(), reading)
+    old_quantity, unit = quantity.at(layout.quantity_scale), 10**layout.quantity_scale
+    new_quantity, new_value = lines_left(edit, old_quantity, value.at(layout.scale), taken, unit)
+    holds_place = rows.column("empties").to_numpy(False) & (np.diff(edit, prepend=-1) > 0)
+    action = np.where(new_quantity > 0, LOWER, np.where(holds_place, BLANK, DELETE))
+    changed = new_quantity != old_quantity
+    row = pa.array(rows.column(ROW).to_numpy(), mask=rows_in_cell[edit] == 1)
+    columns = {
+        "edited_key": rows.column("edited_key"),
+        "edited_item": rows.column("edited_item").cast(pa.string()),
+        "only_row": row,
+        "action": pa.array(action, pa.int64()),
+    }
+    lowered = np.flatnonzero(changed & (action == LOWER))
+    numbers = Scaled(new_quantity, layout.quantity_scale), Scaled(new_value, layout.scale)
+    for name, new in zip(_lowered_columns(reading), numbers):
+        texts, numeral = np.full(len(edit), None, dtype=object), reading.numerals.get(name)
+        for at, old in zip(lowered, rows.column(f"old_{name}").take(lowered).to_pylist()):
+            number = Fraction(int(new.units[at]), 10**new.scale)
+            texts[at] = respelled(old, number, numeral) if numeral else plain(number)
+        columns[f"new_{name}"] = pa.array(texts, pa.string())
+    return {name: values.filter(pa.array(changed)) for name, values in columns.items()}

@@ -1,0 +1,76 @@
+"""Builds SISL and SIL on the executors, and brings them to the driver under a budget."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from pppum_spark.config import Limits
+from pppum_spark.core import measures as m
+from pppum_spark.core.arrays import ints
+from pppum_spark.core.chunk import Arrays
+from pppum_spark.core.itemsets import Itemset, Itemsets, vocabulary
+from pppum_spark.core.lists import (
+    SIL,
+    SISL,
+    Piece,
+    Scope,
+    build_piece,
+    find_sensitive,
+    join_pieces,
+    lines_in_scope,
+)
+from pppum_spark.core.patterns import Patterns
+from pppum_spark.errors import InputError
+from pppum_spark.spark.index import Index, Placed
+
+
+def with_single_items(itemsets: list[Itemset]) -> list[Itemset]:
+    return itemsets + [(item,) for item in vocabulary(itemsets)]
+
+
+def collect_lists(
+    index: Index,
+    sensitive: list[Itemset],
+    counted: Patterns,
+    names: list[str],
+    wide: bool,
+    limits: Limits,
+) -> tuple[SIL, SISL]:
+    """`counted` measures the sensitive itemsets and each of their items."""
+    scope = Scope(Itemsets.numbered(sensitive, names), len(names), wide)
+    known, measures = pa.array(names, pa.string()), counted.pick(sensitive).measures
+    occurrences = int(measures[:, m.TRANSACTIONS].sum())
+    if index.lines + occurrences > limits.driver_cells:
+        check_driver_budget(_lines_in_scope(index, scope, known) + occurrences, limits)
+
+    def build(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
+        for chunk in chunks:
+            piece = build_piece(chunk.lines_in(known), chunk.quantity, chunk.key, scope)
+            yield chunk.number, piece._asdict()
+
+    items = np.unique(scope.sensitive.item)
+    singles = counted.pick([(names[item],) for item in items])
+    max_period = np.zeros(len(names), dtype=np.int64)
+    max_period[items] = m.max_periods(singles.measures, singles.extent.span)
+    pieces = [Piece(**arrays) for arrays in index.gather(build)]
+    return join_pieces(pieces, scope, 10**index.layout.quantity_scale, measures, max_period)
+
+
+def check_driver_budget(cells: int, limits: Limits) -> None:
+    if cells > limits.driver_cells:
+        raise InputError(
+            f"Planning the edits needs {cells:,} cells on the driver, over the budget of "
+            f"{limits.driver_cells:,}. Raise --max-driver-cells (allow 150 bytes a cell), hide "
+            "fewer itemsets, or use --method mu-map, which needs the fewest."
+        )
+
+
+def _lines_in_scope(index: Index, scope: Scope, known: pa.Array) -> int:
+    def size(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
+        for chunk in chunks:
+            lines = chunk.lines_in(known)
+            kept = lines_in_scope(lines, scope, find_sensitive(lines, scope))
+            yield chunk.number, {"lines": ints([kept.sum()])}
+
+    return sum(int(arrays["lines"][0]) for arrays in index.gather(size))

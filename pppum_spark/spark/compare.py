@@ -1,0 +1,69 @@
+"""Compares two tables transaction by transaction, through 64-bit fingerprints."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+
+from pppum_spark.core.arrays import grouped, joined
+from pppum_spark.core.chunk import pack, unpack
+from pppum_spark.core.decimals import Scaled
+from pppum_spark.core.jit import Ints
+from pppum_spark.core.metrics import Overlap, fingerprints
+from pppum_spark.spark.index import Index, Placed
+from pppum_spark.spark.transport import Batches, map_batches, rows_of
+
+_TRANSACTIONS_PER_TASK = 2_000_000
+_KINDS = ("shape", "content")
+
+
+def compare(before: Index, after: Index, keyed: bool) -> tuple[float, int]:
+    """The cosine between their counts of item sets, and the transactions that changed.
+
+    Without keys, transactions pair by rank if none vanished, and else by their content.
+    """
+    buckets = math.ceil(max(1, before.transactions) / _TRANSACTIONS_PER_TASK)
+    by_rank, scale = (
+        before.transactions == after.transactions,
+        max(before.extent.scale, after.extent.scale),
+    )
+
+    def prints_of(index: Index, side: str) -> DataFrame:
+        own_scale = index.extent.scale
+
+        def split(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
+            for chunk in chunks:
+                ranks = np.arange(len(chunk.key)) + chunk.first_rank
+                identity = chunk.key if keyed else ranks * by_rank
+                lines = chunk.lines._replace(value=Scaled(chunk.lines.value, own_scale).at(scale))
+                prints = fingerprints(lines, chunk.raw.names.to_pylist(), identity)
+                for kind, hashes in zip(_KINDS, prints):
+                    start, order = grouped(hashes % buckets, buckets)
+                    parts = np.split(hashes[order], start[1:-1])
+                    data = [pack({f"{kind} {side}": part}) for part in parts]
+                    yield {"bucket": np.arange(buckets), "data": data}
+
+        return index.map(split, bucket=pa.int64(), data=pa.binary())
+
+    def overlap(batches: Batches) -> Iterator[dict[str, Any]]:
+        for _, rows in groupby(rows_of(batches), key=lambda row: row[0]):
+            parts: dict[str, list[Ints]] = defaultdict(list)
+            for _, data in rows:
+                for name, hashes in unpack(data).items():
+                    parts[name].append(hashes)
+            shapes, contents = (
+                Overlap.of(joined(parts[f"{kind} before"]), joined(parts[f"{kind} after"]))
+                for kind in _KINDS
+            )
+            yield {"shapes": [list(shapes)], "changed": [contents.only_before]}
+
+    prints = prints_of(before, "before").union(prints_of(after, "after"))
+    bucketed = prints.repartition(buckets, "bucket").sortWithinPartitions("bucket")
+    rows = map_batches(bucketed, overlap, shapes=pa.list_(pa.int64()), changed=pa.int64()).collect()
+    shapes = Overlap(*(sum(row.shapes[k] for row in rows) for k in range(len(Overlap._fields))))
+    return shapes.cosine, sum(row.changed for row in rows)

@@ -1,0 +1,93 @@
+"""Exact measures of items and of listed itemsets, from one pass over the chunks."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as F
+
+from pppum_spark.core import measures as m
+from pppum_spark.core.chunk import Arrays
+from pppum_spark.core.itemsets import Itemset, Itemsets, Trie, count, vocabulary
+from pppum_spark.core.jit import UNBOUNDED, Ints
+from pppum_spark.core.patterns import Patterns
+from pppum_spark.spark.index import Index, Placed
+
+_ITEM_COLUMNS = {
+    "bound": m.UTILITY,
+    "transactions": m.TRANSACTIONS,
+    "support": m.SUPPORT,
+    "first": m.FIRST,
+    "last": m.LAST,
+    "gap": m.MAX_GAP,
+}
+
+
+def item_periods(index: Index, max_period: int = UNBOUNDED) -> DataFrame:
+    """Per item: support, max period, a bound on its itemsets' utility, and its baskets' lines.
+
+    Items that break `max_period` come out with a period that is too long, or not at all.
+    """
+
+    def per_chunk(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
+        for chunk in chunks:
+            if not len(chunk.key):
+                continue
+            measures, lines = m.item_measures(chunk.lines, len(chunk.raw.names))
+            first, last = chunk.lines.position[[0, -1]].tolist()
+            # Leaving out a chunk where an item fails only widens its gap, so the long tail stays.
+            in_time = m.max_periods(measures, last, first) <= max_period
+            items = np.flatnonzero(in_time & (measures[:, m.SUPPORT] > 0))
+            columns = {name: measures[items, at] for name, at in _ITEM_COLUMNS.items()}
+            yield {"item": chunk.raw.names.take(items), "lines": lines[items], **columns}
+
+    numbers = dict.fromkeys([*_ITEM_COLUMNS, "lines"], pa.int64())
+    earlier = F.lag("last", 1, 0).over(Window.partitionBy("item").orderBy("first", "last"))
+    pieces = index.map(per_chunk, item=pa.string(), **numbers)
+    tail = index.extent.span - F.max("last")
+    return (
+        pieces.withColumn("step", F.col("first") - earlier)
+        .groupBy("item")
+        .agg(
+            *[F.sum(name).alias(name) for name in ("bound", "transactions", "lines")],
+            F.sum(F.col("support") - (F.col("step") == 0).cast("long")).alias("support"),
+            F.greatest(F.max("gap"), F.max("step"), tail).alias("max_period"),
+        )
+    )
+
+
+def count_numbered(index: Index, itemsets: Itemsets, names: Sequence[str]) -> Ints:
+    measures = m.blank(itemsets.size)
+    if not itemsets.size:
+        return measures
+    trie, known = Trie.of(itemsets, len(names)), pa.array(names, pa.string())
+
+    def per_run(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
+        # Neighbouring chunks merge here, so the driver gets about one summary per partition.
+        last, run = None, m.blank(trie.size)
+        for chunk in chunks:
+            if last is not None and chunk.number != last + 1:
+                yield last, _sparse(run)
+                run = m.blank(trie.size)
+            last, run = chunk.number, m.merge(run, count(chunk.lines_in(known), trie))
+        if last is not None:
+            yield last, _sparse(run)
+
+    for run in index.gather(per_run):
+        later = np.column_stack([run[str(column)] for column in range(m.WIDTH)])
+        measures[run["seen"]] = m.merge(measures[run["seen"]], later)
+    return measures
+
+
+def _sparse(measures: Ints) -> Arrays:
+    seen = np.flatnonzero(measures[:, m.SUPPORT])
+    return {"seen": seen} | {str(column): measures[seen, column] for column in range(m.WIDTH)}
+
+
+def count_itemsets(index: Index, itemsets: Iterable[Itemset]) -> Patterns:
+    distinct = list(dict.fromkeys(itemsets))
+    names = vocabulary(distinct)
+    measures = count_numbered(index, Itemsets.numbered(distinct, names), names)
+    return Patterns(distinct, measures, index.extent)

@@ -1,0 +1,241 @@
+"""Reading a table's rows as lines: key, item, quantity, price and order, under fixed names."""
+
+import json
+import operator
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from pppum_spark.config import Settings, calendar_of, columns_of, decimal_mark_of
+from pppum_spark.core import chunk, dates, numerals, ordering
+from pppum_spark.core.numerals import BLANKS, Evidence, Numeral
+from pppum_spark.core.ordering import Ordering
+from pppum_spark.core.prices import Prices
+from pppum_spark.errors import InputError
+from pppum_spark.spark.table import ROW, Roles, Table
+from pppum_spark.spark.transport import Batches, map_batches, rows_of
+
+_DATE_TYPES = {"date": ordering.WALL, "timestamp_ntz": ordering.WALL, "timestamp": ordering.INSTANT}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read a table. The two mappings cover the columns that are read as text."""
+
+    roles: Roles
+    numerals: dict[str, Numeral]
+    orderings: dict[str, Ordering]
+    prices: Prices | None
+    zone: str
+
+    @property
+    def keys(self) -> list[str]:
+        return [f"k{number}" for number in range(len(self.roles.transaction))]
+
+    @property
+    def orders(self) -> list[str]:
+        return [f"o{number}" for number in range(len(self.roles.order))]
+
+
+def types_of(table: Table) -> dict[str, T.DataType]:
+    return {field.name: field.dataType for field in table.rows.schema}
+
+
+def is_number(kind: T.DataType) -> bool:
+    return isinstance(kind, T.NumericType)
+
+
+def survey(
+    table: Table, numbers: Sequence[str], orders: Sequence[str]
+) -> tuple[dict[str, Evidence], dict[str, Evidence]]:
+    """One pass over the columns that need it, to learn how they are spelled."""
+    surveys = [(c, numerals.survey) for c in numbers] + [(c, ordering.survey) for c in orders]
+
+    def look(batches: Batches) -> Iterator[dict[str, Any]]:
+        found: list[Evidence] = [{} for _ in surveys]
+        for batch in batches:
+            for number, (_, examine) in enumerate(surveys):
+                found[number] = examine(batch.column(number).cast(pa.string())) | found[number]
+        yield {"found": [json.dumps(found)]}
+
+    merged: list[Evidence] = [{} for _ in surveys]
+    if surveys:
+        texts = [F.col(c).cast("string").alias(f"t{k}") for k, (c, _) in enumerate(surveys)]
+        for row in map_batches(table.rows.select(texts), look, found=pa.string()).collect():
+            merged = [new | old for new, old in zip(json.loads(row.found), merged)]
+    return dict(zip(numbers, merged)), dict(zip(orders, merged[len(numbers) :]))
+
+
+def settle_reading(table: Table, settings: Settings, prices: Prices | None) -> Reading:
+    roles, types = Roles.of(table, columns_of(settings), prices is not None), types_of(table)
+    calendar = calendar_of(settings) is not None
+    if calendar and not roles.order:
+        raise InputError(f"--period-unit {calendar_of(settings)} needs a date column in --order.")
+    numbers = [c for c in (roles.quantity, roles.price) if c and not is_number(types[c])]
+    dated = roles.order[:1] if calendar else []
+    orders = [
+        c
+        for c in roles.order
+        if types[c].typeName() not in _DATE_TYPES and (c in dated or not is_number(types[c]))
+    ]
+    of_numbers, of_orders = survey(table, numbers, orders)
+
+    def label(column: str) -> str:
+        return f"Column {table.name_of(column)} of {table.origin.label}"
+
+    labelled = {label(column): evidence for column, evidence in of_numbers.items()}
+    spellings = numerals.settle(labelled, decimal_mark_of(settings), table.origin.delimiter == ";")
+    orderings = {}
+    for column, evidence in of_orders.items():
+        # An identifier may have any shape; it orders as it does when it is the key alone.
+        is_code = column in roles.transaction and not {"date", "time"} & set(evidence)
+        orderings[column] = (
+            Ordering(ordering.CODE)
+            if is_code and column not in dated
+            else ordering.settle(label(column), evidence, settings.date_order, column in dated)
+        )
+    settled = {column: spellings[label(column)] for column in numbers}
+    return Reading(roles, settled, orderings, prices, settings.timezone)
+
+
+def order_kinds(table: Table, reading: Reading) -> list[str]:
+    types = types_of(table)
+    return [
+        reading.orderings[c].kind
+        if c in reading.orderings
+        else _DATE_TYPES.get(types[c].typeName(), ordering.NUMBER)
+        for c in reading.roles.order
+    ]
+
+
+def _label(name: str, kind: T.DataType) -> Column:
+    """A key or an item. Integers stay integers, which group faster."""
+    column = F.col(name)
+    if isinstance(kind, T.IntegralType):
+        return column.cast("long")
+    if isinstance(kind, T.TimestampType):
+        return F.unix_micros(column)
+    if isinstance(kind, T.FloatType | T.DoubleType):
+        # pandas turns whole numbers with gaps into floats.
+        whole = (F.abs(column) < 2**53) & (column == F.rint(column))
+        text = F.when(whole, column.cast("long").cast("string")).otherwise(column.cast("string"))
+        return F.when(~F.isnan(column), text)
+    return F.nullif(F.btrim(column.cast("string"), F.lit(BLANKS)), F.lit(""))
+
+
+def _typed(name: str, kind: T.DataType) -> Column:
+    column = F.col(name)
+    if isinstance(kind, T.FloatType | T.DoubleType):
+        return F.when(~F.isnan(column), column)
+    if isinstance(kind, T.TimestampType):
+        return F.unix_micros(column)
+    if kind.typeName() not in _DATE_TYPES:
+        return column
+    day = F.unix_date(column.cast("date")).cast("long") * dates.DAY
+    if isinstance(kind, T.DateType):
+        return day
+    # A cast to timestamp would go through the session's zone.
+    minutes = (F.hour(column) * 60 + F.minute(column)).cast("long")
+    return (
+        day
+        + minutes * 60 * dates.SECOND
+        + (F.expr(f"extract(second from {name})") * dates.SECOND).cast("long")
+    )
+
+
+def key_hash(keys: Sequence[Column]) -> Column:
+    return F.xxhash64(*[key.cast("string") for key in keys])
+
+
+def cell_of(table: Table, roles: Roles) -> tuple[Column, Column]:
+    """A row's transaction, hashed and null without a key, and its item."""
+    types = types_of(table)
+    keys = [_label(column, types[column]) for column in roles.transaction]
+    keyed = reduce(operator.and_, [key.isNotNull() for key in keys])
+    return F.when(keyed, key_hash(keys)), _label(roles.item, types[roles.item]).cast("string")
+
+
+def lines_of(
+    table: Table, reading: Reading, carried: Mapping[str, Column] | None = None
+) -> DataFrame:
+    """Numbers that were text come out as plain text, and dates as microseconds.
+
+    `skipped` is null on a line that counts, and otherwise indexes SKIP_REASONS.
+    """
+    roles, types = reading.roles, types_of(table)
+    selected = {k: _label(c, types[c]) for k, c in zip(reading.keys, roles.transaction)}
+    selected["item"] = _label(roles.item, types[roles.item])
+    parsed: dict[str, tuple[str, Numeral | Ordering]] = {}
+    numbers = [("quantity", roles.quantity), ("price", roles.price)]
+    for name, column in [*numbers, *zip(reading.orders, roles.order)]:
+        if column is None:
+            continue
+        spelling = (reading.orderings if name in reading.orders else reading.numerals).get(column)
+        if spelling:
+            parsed[name] = table.name_of(column), spelling
+        selected[name] = F.col(column).cast("string") if spelling else _typed(column, types[column])
+    selected |= {**(carried or {}), **({ROW: F.col(ROW)} if parsed else {})}
+    lines = table.rows.select([column.alias(name) for name, column in selected.items()])
+    if parsed:
+        lines = _parse(lines, parsed, table, reading.zone)
+    if order_kinds(table, reading)[:2] == [ordering.WALL, ordering.TIME]:
+        midnight = F.col("o0") - F.pmod(F.col("o0"), F.lit(dates.DAY))
+        lines = lines.withColumn("o0", midnight + F.coalesce("o1", F.lit(0)))
+    return lines.withColumn("skipped", _skip_reason(reading))
+
+
+def _parse(
+    lines: DataFrame, parsed: Mapping[str, tuple[str, Numeral | Ordering]], table: Table, zone: str
+) -> DataFrame:
+    origin, schema = table.origin, lines.schema
+    plain = {"long": pa.int64(), "boolean": pa.bool_()}
+    # Other numbers cross as text too, which keeps a float's shortest spelling.
+    types = {f.name: plain.get(f.dataType.typeName(), pa.string()) for f in schema}
+    recast = {f.name: f.dataType for f in schema if is_number(f.dataType) and f.name not in parsed}
+    for name, (_, spelling) in parsed.items():
+        if isinstance(spelling, Ordering):
+            types[name] = ordering.sortable_type(spelling)
+
+    def convert(batches: Batches) -> Iterator[dict[str, Any]]:
+        for batch in batches:
+            columns = dict(zip(batch.schema.names, batch.columns))
+            for name, (label, spelling) in parsed.items():
+                texts = numerals.trimmed(columns[name].cast(pa.string()))
+                if isinstance(spelling, Numeral):
+                    columns[name], expected = numerals.canonicals(texts, spelling.mark), "a number"
+                else:
+                    columns[name] = ordering.sortable(texts, spelling, zone)
+                    expected = ordering.EXPECTED.get(spelling.kind, "a number")
+                if columns[name].null_count > texts.null_count:
+                    at = pc.index(pc.and_(texts.is_valid(), columns[name].is_null()), True).as_py()
+                    row, key = next(rows_of([batch.select([ROW, "k0"]).slice(at, 1)]))
+                    raise InputError(
+                        f"{origin.cell(row, key, label)}: cannot read {texts[at].as_py()[:80]!r} "
+                        f"as {expected}. Correct that cell, or empty it."
+                    )
+            yield {name: values.cast(types[name]) for name, values in columns.items()}
+
+    converted = map_batches(lines, convert, **types)
+    return converted.withColumns({name: F.col(name).cast(kind) for name, kind in recast.items()})
+
+
+def _skip_reason(reading: Reading) -> Column:
+    keyless = reduce(operator.or_, [F.col(key).isNull() for key in reading.keys])
+    reasons = {chunk.NO_KEY: keyless, chunk.NO_ITEM: F.col("item").isNull()}
+    if reading.roles.quantity:
+        reasons[chunk.NO_QUANTITY] = F.col("quantity").isNull()
+        reasons[chunk.RETURNED] = F.col("quantity").cast("double") <= 0
+    if reading.roles.price:
+        reasons[chunk.NO_VALUE] = F.col("price").isNull()
+        reasons[chunk.LOSS] = F.col("price").cast("double") < 0
+    if reading.prices and (losing := reading.prices.negative()):
+        reasons[chunk.LOSS] = F.col("item").cast("string").isin(losing)
+    numbered = [(chunk.SKIP_REASONS.index(reason), test) for reason, test in reasons.items()]
+    return F.coalesce(*[F.when(test, number) for number, test in numbered])

@@ -1,0 +1,164 @@
+"""Exact mining: find the promising items, search blocks by prefix, and count the candidates."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from pppum_spark.config import Limits
+from pppum_spark.core import blocks, search
+from pppum_spark.core import measures as m
+from pppum_spark.core.arrays import ints, starts
+from pppum_spark.core.baskets import Baskets, concatenate, project, suffixes
+from pppum_spark.core.chunk import pack, unpack
+from pppum_spark.core.itemsets import Itemsets
+from pppum_spark.core.jit import Ints
+from pppum_spark.core.patterns import Patterns
+from pppum_spark.core.thresholds import Bounds, Thresholds
+from pppum_spark.spark.count import count_numbered, item_periods
+from pppum_spark.spark.index import Index, Placed
+from pppum_spark.spark.transport import (
+    Batches,
+    BudgetError,
+    map_batches,
+    relayed_errors,
+    routed,
+    rows_of,
+)
+
+_TIGHTEN = "Raise --min-utility, lower --max-period or --max-avg-period, or set --max-length"
+_WORDS_PER_MEGABYTE = 2**20 // 8
+
+
+class Items(NamedTuple):
+    """The items that can be in a PHUI, least promising first, which keeps projections short."""
+
+    names: list[str]
+    transactions: Ints
+    basket_lines: Ints
+
+
+def mine(index: Index, thresholds: Thresholds, limits: Limits) -> Patterns:
+    bounds, span = thresholds.bounds(index.extent), index.extent.span
+    items = _promising_items(index, bounds, limits)
+    if not items.names:
+        return Patterns([], m.blank(0), index.extent)
+    count = limits.blocks or blocks.block_count(int(items.transactions.sum()), span, bounds)
+    while True:
+        parts = blocks.cut(count, index.ends, index.sizes, index.totals, bounds)
+        try:
+            with relayed_errors():
+                itemsets, measures = _search(index, items, parts, limits)
+            break
+        except BudgetError:
+            # Short blocks prune little. Longer ones may well fit the budget.
+            if len(parts) == 1:
+                raise
+            count = max(1, len(parts) // 4)
+    if len(parts) > 1:
+        measures = count_numbered(index, itemsets, items.names)
+    return Patterns(itemsets.named(items.names), measures, index.extent).within(thresholds).ranked()
+
+
+def _promising_items(index: Index, bounds: Bounds, limits: Limits) -> Items:
+    promising = item_periods(index, bounds.max_period).where(
+        (F.col("bound") >= bounds.min_utility)
+        & (F.col("support") >= bounds.min_support)
+        & (F.col("max_period") <= bounds.max_period)
+    )
+    rows = promising.coalesce(1).limit(limits.itemsets + 1).collect()
+    if len(rows) > limits.itemsets:
+        raise _over_budget(search.TOO_MANY_ITEMSETS, limits)
+    rows.sort(key=lambda row: (row.bound, row["item"]))
+    transactions, lines = (ints([row[name] for row in rows]) for name in ("transactions", "lines"))
+    return Items([row["item"] for row in rows], transactions, lines)
+
+
+def _over_budget(status: int, limits: Limits) -> BudgetError:
+    what, option = {
+        search.TOO_MANY_ITEMSETS: (f"yield over {limits.itemsets:,} itemsets", "max-itemsets"),
+        search.TOO_MUCH_WORK: (f"need over {limits.work:,} steps in a task", "max-search-steps"),
+        search.TOO_MUCH_MEMORY: (f"need over {limits.task_mb:,} MB in a task", "max-task-mb"),
+    }[status]
+    return BudgetError(f"These thresholds {what}. {_TIGHTEN}; or else raise --{option}.")
+
+
+def _prefix_groups(index: Index, items: Items, block_count: int) -> Ints:
+    """Enough groups to keep every core busy, and every task's projection small."""
+    sizes = blocks.projection_sizes(items.transactions, items.basket_lines)
+    groups = math.ceil(index.scratch.parallelism / block_count)
+    if items.transactions.sum() / block_count > 1.25 * blocks.CELLS_PER_TASK:
+        groups = max(groups, math.ceil(sizes.sum() / block_count / blocks.CELLS_PER_TASK))
+    return blocks.balance(sizes, min(groups, len(sizes)))
+
+
+def _projections(
+    index: Index, items: Items, parts: Sequence[blocks.Block], group_of: Ints
+) -> DataFrame:
+    """The baskets that each task reads, a task being a block and a group of prefixes."""
+    known, groups = pa.array(items.names, pa.string()), int(group_of.max()) + 1
+
+    def split(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
+        for chunk in chunks:
+            projected = project(chunk.lines, chunk.numbered(known))
+            for block, part in enumerate(parts):
+                inside = projected.between(part.after, part.through)
+                for group in range(groups if len(inside.item) else 0):
+                    needed = suffixes(inside, group_of == group) if groups > 1 else inside
+                    task, data = block * groups + group, pack(needed._asdict())
+                    yield {"task": [task], "number": [chunk.number], "data": [data]}
+
+    pieces = index.map(split, task=pa.int64(), number=pa.int64(), data=pa.binary())
+    return routed(pieces, F.col("task"), len(parts) * groups).sortWithinPartitions("task", "number")
+
+
+def _binary(values: np.ndarray, start: Ints) -> pa.Array:
+    offsets = (start * values.itemsize).astype(np.int32)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(np.ascontiguousarray(values))]
+    return pa.Array.from_buffers(pa.binary(), len(start) - 1, buffers)
+
+
+def _search(
+    index: Index, items: Items, parts: Sequence[blocks.Block], limits: Limits
+) -> tuple[Itemsets, Ints]:
+    """The itemsets that meet some block's bounds. With one block, their measures are final."""
+    group_of = _prefix_groups(index, items, len(parts))
+    groups = int(group_of.max()) + 1
+    # With several blocks there is a way back, so give up on them early.
+    work = limits.work if len(parts) == 1 else limits.work // 4
+    budget = search.Budget(limits.itemsets, work, limits.task_mb * _WORDS_PER_MEGABYTE)
+
+    def load(rows: Iterable[tuple[Any, ...]]) -> Baskets:
+        pieces, words = [], 0
+        for _, _, data in rows:
+            pieces.append(Baskets(**unpack(data)))
+            words += search.root_words(pieces[-1])
+            if words > budget.words:
+                raise _over_budget(search.TOO_MUCH_MEMORY, limits)
+        return concatenate(pieces)
+
+    def run(batches: Batches) -> Iterator[dict[str, Any]]:
+        for task, rows in groupby(rows_of(batches), key=lambda row: row[0]):
+            (after, through, bounds), prefixes = parts[task // groups], group_of == task % groups
+            found = search.search(load(rows), prefixes, bounds, (after, through), budget)
+            if found.status != search.DONE:
+                raise _over_budget(found.status, limits)
+            itemsets, rows_start = found.itemsets, np.arange(found.itemsets.size + 1) * m.WIDTH
+            yield {
+                "items": _binary(itemsets.sorted().item.astype("<i4"), itemsets.start),
+                "measures": _binary(found.measures.astype("<i8"), rows_start),
+            }
+
+    projections = _projections(index, items, parts, group_of)
+    found = map_batches(projections, run, items=pa.binary(), measures=pa.binary())
+    rows = found.dropDuplicates(["items"]).coalesce(1).limit(limits.itemsets + 1).collect()
+    if len(rows) > limits.itemsets:
+        raise _over_budget(search.TOO_MANY_ITEMSETS, limits)
+    item = ints(np.frombuffer(b"".join(row[0] for row in rows), "<i4"))
+    measures = ints(np.frombuffer(b"".join(row[1] for row in rows), "<i8")).reshape(-1, m.WIDTH)
+    return Itemsets(starts([len(row[0]) // 4 for row in rows]), item), measures

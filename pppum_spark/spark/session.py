@@ -1,0 +1,191 @@
+"""The Spark session: the caller's if there is one, or else an embedded local one."""
+
+import atexit
+import importlib.util
+import logging
+import os
+import re
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pppum_spark.errors import PppumError
+from pppum_spark.private import PrivateFolder
+from pppum_spark.spark.jars import delta_jars
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+DELTA_SETTINGS = {
+    "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
+    "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
+}
+_INSTALL = (
+    "install it with `pip install 'pppum-spark[local]'` (in a clone: `pip install '.[local]'`)"
+)
+_QUIET_LOG = "status = off\nrootLogger.level = off\n"
+_MEBIBYTE = 2**20
+
+
+def require_spark() -> None:
+    if importlib.util.find_spec("pyspark") is None:
+        raise PppumError(f"Spark is not installed; {_INSTALL}.")
+
+
+def check_java(spark_version: str) -> None:
+    home = os.environ.get("JAVA_HOME")
+    java = shutil.which(Path(home, "bin", "java") if home else "java")
+    if java is None:
+        where = f"JAVA_HOME is {home}, which holds no Java" if home else "Java was not found"
+        raise PppumError(f"{where}; install Java 17 and put it on PATH or in JAVA_HOME.")
+    answer = subprocess.run([java, "-version"], capture_output=True, text=True, check=False)
+    found = re.search(r'version "(?:1\.)?(\d+)', answer.stderr + answer.stdout)
+    series = tuple(map(int, spark_version.split(".")[:2]))
+    oldest, newest = (8, 17) if series < (4, 0) else (17, 21) if series < (4, 2) else (17, 25)
+    if not found or not oldest <= int(found[1]) <= newest:
+        state = f"is Java {found[1]}" if found else "does not run"
+        raise PppumError(
+            f"Spark {spark_version} needs Java {oldest} to {newest}, but {java} {state}; "
+            "install Java 17 and point JAVA_HOME to it."
+        )
+
+
+def existing_session() -> "SparkSession | None":
+    """The session of a notebook or program, of spark-submit, or of a Spark Connect server."""
+    require_spark()
+    from pyspark.sql import SparkSession
+
+    try:
+        return SparkSession.active()
+    except Exception:  # The error's class differs between versions.
+        provided = ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION")
+        return SparkSession.builder.getOrCreate() if any(map(os.environ.get, provided)) else None
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def parallelism(spark: "SparkSession") -> int:
+    try:
+        return spark.sparkContext.defaultParallelism
+    except Exception:  # Spark Connect does not tell.
+        return 8
+
+
+def is_embedded(spark: "SparkSession") -> bool:
+    """Whether the executors run on this machine."""
+    try:
+        return str(spark.sparkContext.master).startswith("local")
+    except Exception:
+        return False
+
+
+def _memory() -> int:
+    total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        try:
+            total = min(total, int(Path(limit).read_text()))
+        except (OSError, ValueError):
+            continue
+    return total
+
+
+def local_settings(input_bytes: int | None) -> dict[str, str]:
+    """Settings for one machine, sized from the input where its size is known."""
+    size = 1024 * _MEBIBYTE if input_bytes is None else input_bytes
+    # A short job ends before the optimizing compiler pays for itself.
+    compiler = "-XX:TieredStopAtLevel=1" if size < 64 * _MEBIBYTE else ""
+    return {
+        "spark.master": f"local[{cores()}]",
+        "spark.app.name": "pppum",
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.bindAddress": "127.0.0.1",
+        "spark.driver.memory": f"{max(768, _memory() // 3 // _MEBIBYTE)}m",
+        "spark.driver.maxResultSize": "0",  # The job's own budgets bound what it collects.
+        "spark.driver.extraJavaOptions": f"-XX:+UseParallelGC -XX:-UsePerfData {compiler} "
+        "-XX:ReservedCodeCacheSize=256m -Duser.language=en -Duser.country=US",
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+        "spark.python.sql.dataFrameDebugging.enabled": "false",
+        "spark.sql.session.timeZone": "UTC",
+        "spark.sql.shuffle.partitions": str(cores() * (1 + size // (32 * _MEBIBYTE * cores()))),
+        "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
+        "spark.databricks.delta.snapshotPartitions": "1",
+    }
+
+
+@contextmanager
+def _output_to(path: Path) -> Iterator[None]:
+    """A process started meanwhile inherits the file as its standard output and error."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    saved = {stream: os.dup(stream) for stream in (1, 2)}
+    try:
+        with path.open("wb") as file:
+            for stream in saved:
+                os.dup2(file.fileno(), stream)
+            yield
+    finally:
+        for stream, original in saved.items():
+            os.dup2(original, stream)
+            os.close(original)
+
+
+def start_local(
+    *,
+    delta: bool = True,
+    catalog: bool = False,
+    jars: str | None = None,
+    input_bytes: int | None = None,
+    overrides: Mapping[str, str] | None = None,
+    verbose: bool = False,
+) -> "SparkSession":
+    """An embedded session on loopback. It lasts as long as the process."""
+    require_spark()
+    import pyspark
+
+    check_java(pyspark.__version__)
+    settings = local_settings(input_bytes)
+    if delta:
+        if importlib.util.find_spec("delta") is None:
+            raise PppumError(f"delta-spark is not installed; {_INSTALL}.")
+        paths = delta_jars(jars or os.environ.get("PPPUM_DELTA_JARS"))
+        settings |= DELTA_SETTINGS | {
+            "spark.driver.extraClassPath": os.pathsep.join(map(str, paths))
+        }
+    if catalog:
+        settings["spark.sql.catalogImplementation"] = "hive"
+    # Shuffle files and logs are as secret as the source.
+    folder = PrivateFolder.temporary()
+    atexit.register(folder.remove)
+    settings["spark.local.dir"] = str(folder.path)
+    settings |= overrides or {}
+    if not verbose:
+        (folder.path / "log4j2.properties").write_text(_QUIET_LOG)
+        option = f" -Dlog4j2.configurationFile={(folder.path / 'log4j2.properties').as_uri()}"
+        settings["spark.driver.extraJavaOptions"] += option
+        for name in ("py4j", "SQLQueryContextLogger", "DataFrameQueryContextLogger"):
+            logging.getLogger(name).disabled = True
+    _point_at_this_python(Path(pyspark.__file__).parent)
+    builder = pyspark.sql.SparkSession.builder.config(map=dict(settings))
+    log_file = folder.path / "spark.log"
+    try:
+        with nullcontext() if verbose else _output_to(log_file):
+            return builder.getOrCreate()
+    except Exception as error:
+        said = log_file.read_text(errors="replace").strip() if log_file.exists() else ""
+        cause = " ".join((said.splitlines()[-2:]) + str(error).splitlines()[:2])
+        raise PppumError(f"Spark did not start: {cause} Add --verbose for its log.") from None
+
+
+def _point_at_this_python(pyspark_home: Path) -> None:
+    # Workers would otherwise run the `python3` on PATH, which may lack our packages.
+    os.environ["PYSPARK_PYTHON"] = os.environ["PYSPARK_DRIVER_PYTHON"] = sys.executable
+    os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+    if (pyspark_home / "jars").is_dir():
+        os.environ["SPARK_HOME"] = str(pyspark_home)

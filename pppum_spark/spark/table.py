@@ -1,0 +1,124 @@
+"""A user's table under working column names, and which of its columns play which role."""
+
+import difflib
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from pppum_spark.config import Columns, fold
+from pppum_spark.errors import InputError
+
+ROW = "row"
+ROW_BITS = 40  # In a text file's rows, ROW is the file's number above these bits, the row's below.
+log = logging.getLogger("pppum")
+
+
+def working_names(count: int) -> list[str]:
+    return [f"c{number}" for number in range(count)]
+
+
+class Origin(NamedTuple):
+    """Where rows came from, for messages and for writing them back alike."""
+
+    label: str
+    files: Sequence[str] = ()
+    delimiter: str = ","
+    marked: bool = False  # Whether spreadsheets need a byte-order mark to read its text.
+    header: bool = True
+
+    def cell(self, row: int, key: object, column: str) -> str:
+        if self.files:
+            return f"{self.files[row >> ROW_BITS]}, row {row % 2**ROW_BITS}, column {column}"
+        return f"{self.label}, transaction {key}, column {column}"
+
+
+@dataclass(frozen=True)
+class Table:
+    """`rows` has the columns c0, c1, ... and ROW, so no name of the user's needs quoting."""
+
+    rows: DataFrame
+    names: list[str]
+    origin: Origin
+    repeatable: bool = True  # Whether each read gives the same rows in the same order.
+
+    @classmethod
+    def of(cls, frame: DataFrame, origin: Origin, repeatable: bool = True) -> "Table":
+        rows = frame.toDF(*working_names(len(frame.columns)))
+        return cls(
+            rows.withColumn(ROW, F.monotonically_increasing_id()), frame.columns, origin, repeatable
+        )
+
+    @property
+    def columns(self) -> list[str]:
+        return working_names(len(self.names))
+
+    def name_of(self, column: str) -> str:
+        return self.names[int(column[1:])]
+
+    def frame(self) -> DataFrame:
+        """Under the user's names. Metadata goes, since it can hold the source's Delta features."""
+        return self.rows.select(
+            [F.col(c).alias(name, metadata={}) for c, name in zip(self.columns, self.names)]
+        )
+
+    def find(self, name: str) -> list[str]:
+        exact = [c for c, own in zip(self.columns, self.names) if own == name]
+        return exact or [c for c, own in zip(self.columns, self.names) if fold(own) == fold(name)]
+
+    def resolve(self, wanted: dict[str, Sequence[str]]) -> dict[str, list[str]]:
+        """The working names of the columns that each option names."""
+        problems = []
+        for option, names in wanted.items():
+            for name in names:
+                if len(self.find(name)) > 1:
+                    problems.append(f"more than one column {name!r} (--{option}); rename one")
+                elif not self.find(name):
+                    near = difflib.get_close_matches(name, self.names, n=1)
+                    hint = f"; did you mean {near[0]!r}?" if near else ""
+                    problems.append(f"no column {name!r} (--{option}{hint})")
+        if problems:
+            raise InputError(
+                f"{self.origin.label} has {' and '.join(problems)}. "
+                f"Its columns are: {', '.join(self.names[:200])}."
+            )
+        return {option: [self.find(name)[0] for name in names] for option, names in wanted.items()}
+
+
+class Roles(NamedTuple):
+    """Working column names."""
+
+    transaction: list[str]
+    order: list[str]
+    item: str
+    quantity: str | None
+    price: str | None  # The unit price or the amount.
+    price_is_amount: bool
+
+    @classmethod
+    def of(cls, table: Table, columns: Columns, has_prices: bool) -> "Roles":
+        wanted: dict[str, Sequence[str]] = dict(columns.by_option())
+        if not columns.transaction and not columns.item:
+            # With no layout given, columns that are named like the options play their roles.
+            valued = has_prices or columns.unit_price or columns.amount
+            value = [] if valued else [n for n in ("unit-price", "amount") if table.find(n)][:1]
+            for option in ("order", "quantity", *value):
+                wanted[option] = wanted[option] or ([option] if table.find(option) else [])
+        elif not columns.quantity and table.find("quantity"):
+            log.warning(
+                "Each line counts 1, as --quantity is not set; the table has such a column."
+            )
+        for option in ("transaction", "item"):
+            wanted[option] = wanted[option] or [option]
+        found = table.resolve(wanted)
+        return cls(
+            transaction=found["transaction"],
+            order=found["order"],
+            item=found["item"][0],
+            quantity=next(iter(found["quantity"]), None),
+            price=next(iter(found["unit-price"] + found["amount"]), None),
+            price_is_amount=bool(found["amount"]),
+        )

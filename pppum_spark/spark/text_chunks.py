@@ -1,0 +1,102 @@
+"""Chunks as the carrier of a text file's content: edited, turned into rows, or written out."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from pppum_spark.core import basket_text
+from pppum_spark.core.arrays import find, ints, row_of_each, starts
+from pppum_spark.core.chunk import Chunk, pack, unpack
+from pppum_spark.core.decimals import Scaled
+from pppum_spark.core.lots import lines_left
+from pppum_spark.core.plan import Edits
+from pppum_spark.spark.index import CHUNK_TYPES, Index, Placed, chunk_row
+from pppum_spark.spark.transport import Batches, from_arrow, map_batches, rows_of
+
+KEY_BITS = 32  # A text line's key is its chunk's ordinal above these bits, and its row below.
+
+
+def edit_chunks(index: Index, edits: Edits) -> Index:
+    """Joins each chunk with its edits."""
+    layout, names = index.layout, pa.array(edits.names, pa.string())
+    ordinals, packed = [], []
+    for ordinal, members in groupby(range(len(edits.key)), (edits.key >> KEY_BITS).__getitem__):
+        own = ints(list(members))
+        cell = edits.key[own] % 2**KEY_BITS * len(names) + edits.item[own]
+        ordinals.append(int(ordinal))
+        packed.append(pack({"cell": cell, "taken": edits.taken[own]}))
+    wanted = pa.table({"ordinal": ints(ordinals), "edits": pa.array(packed, pa.binary())})
+
+    def edited(chunk: Placed, cells: np.ndarray, taken: np.ndarray) -> Chunk:
+        raw = chunk.raw
+        quantity, value = raw.quantity.at(layout.quantity_scale), raw.value.at(layout.scale)
+        item = chunk.numbered(names)[raw.item]
+        edit = find(cells, raw.key[row_of_each(raw.start)] % 2**KEY_BITS * len(names) + item)
+        lines = np.flatnonzero((edit >= 0) & (item >= 0) & raw.counts)
+        quantity, value, edit = quantity.copy(), value.copy(), edit[lines]
+        quantity[lines], value[lines] = lines_left(
+            edit, quantity[lines], value[lines], taken[edit], 10**layout.quantity_scale
+        )
+        kept = np.ones(len(item), dtype=np.bool_)
+        kept[lines] = quantity[lines] > 0
+        numbers = Scaled(quantity, layout.quantity_scale), Scaled(value, layout.scale)
+        return replace(raw, quantity=numbers[0], value=numbers[1]).keeping(
+            kept, layout.keep_emptied
+        )
+
+    def run(batches: Batches) -> Iterator[dict[str, Any]]:
+        for ordinal, summary, data, own in rows_of(batches):
+            if own is None:
+                yield {"ordinal": [ordinal], "summary": [summary], "data": [data.to_pybytes()]}
+            else:
+                arrays = unpack(own)
+                chunk = edited(layout.place(ordinal, data), arrays["cell"], arrays["taken"])
+                yield chunk_row(ordinal, chunk, layout.keep_emptied)
+
+    by_chunk = F.broadcast(from_arrow(index.scratch.spark, wanted))
+    chunks = map_batches(index.chunks.join(by_chunk, "ordinal", "left"), run, **CHUNK_TYPES)
+    return Index(chunks, index.scratch, calendar=False, keep_emptied=layout.keep_emptied)
+
+
+def rows_of_chunks(index: Index) -> DataFrame:
+    """Columns `transaction`, `item` and `quantity`. Transactions are numbered without holes."""
+    scale = index.layout.quantity_scale
+
+    def explode(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
+        for chunk in chunks:
+            raw, sizes = chunk.raw, np.diff(chunk.raw.start)
+            row = row_of_each(starts(np.maximum(sizes, 1)))
+            filled = sizes[row] > 0
+            line = pa.array(np.cumsum(filled) - 1, mask=~filled)
+            quantity = raw.quantity.text() if scale else pa.array(raw.quantity.units)
+            yield {
+                "transaction": row + chunk.first_row,
+                "item": raw.names.take(pa.array(raw.item).take(line)),
+                "quantity": quantity.take(line),
+            }
+
+    quantity_type = pa.string() if scale else pa.int64()
+    rows = index.map(explode, transaction=pa.int64(), item=pa.string(), quantity=quantity_type)
+    exact = F.col("quantity").cast(f"decimal(38,{scale})")
+    return rows.withColumn("quantity", exact) if scale else rows
+
+
+def text_of_chunks(index: Index, form: str, from_table: bool) -> DataFrame:
+    """One row of many lines per chunk, in order."""
+    keep_emptied = index.layout.keep_emptied
+
+    def render(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
+        for chunk in chunks:
+            raw = chunk.raw.counting(keep_emptied) if form == "spmf" else chunk.raw
+            if len(raw.key):
+                text = basket_text.render(basket_text.merged(raw) if from_table else raw, form)
+                yield {"number": [chunk.number], "text": [text]}
+
+    texts = index.map(render, number=pa.int64(), text=pa.string())
+    return texts.repartition(1).sortWithinPartitions("number").select("text")

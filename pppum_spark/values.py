@@ -1,0 +1,118 @@
+"""Readers for option values, shared by flags, job files and code. They raise ValueError."""
+
+import csv
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+from zoneinfo import ZoneInfo
+
+Reader = Callable[[Any], Any]
+_NUMBER = re.compile(r"[-+]?(\d+(_\d+)*\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", re.ASCII)
+
+
+def text(value: object) -> str:
+    if not isinstance(value, str | os.PathLike) or not str(value).strip() or "\0" in str(value):
+        raise ValueError("must be one piece of text")
+    return str(value).strip()
+
+
+def texts(value: object) -> tuple[str, ...]:
+    return tuple(map(text, value if isinstance(value, list | tuple) else [value]))
+
+
+def names(value: object) -> tuple[str, ...]:
+    """A list, or names split by commas; quotes go around a name that holds one."""
+    if isinstance(value, str):
+        value = next(csv.reader([" ".join(value.splitlines())], skipinitialspace=True))
+    return texts(value)
+
+
+def exact(value: object) -> Fraction:
+    if isinstance(value, Fraction):
+        return value
+    spelled = str(value).strip()
+    if len(spelled) > 40 or not _NUMBER.fullmatch(spelled):
+        raise ValueError("must be a number such as 15000 or 2.5, without separators")
+    return Fraction(Decimal(spelled))
+
+
+def number(least: int, *, above: bool = False) -> Reader:
+    def read(value: object) -> object:
+        if exact(value) < least or (above and exact(value) == least):
+            raise ValueError(f"must be {'above' if above else 'at least'} {least}")
+        return value
+
+    return read
+
+
+def whole(least: int) -> Reader:
+    def read(value: object) -> int:
+        if exact(value).denominator != 1 or not least <= exact(value) < 2**62:
+            raise ValueError(f"must be a whole number of at least {least}")
+        return int(exact(value))
+
+    return read
+
+
+def is_percent(value: object) -> bool:
+    return str(value).strip().endswith("%")
+
+
+def share(value: object) -> Fraction:
+    """`10%` as 1/10."""
+    return exact(str(value).strip().removesuffix("%")) / 100
+
+
+def amount_or_percent(value: object) -> object:
+    if not is_percent(value):
+        return number(0)(value)
+    if not 0 <= share(value) <= 1:
+        raise ValueError("must be between 0% and 100%")
+    return value
+
+
+def choice(*choices: str) -> Reader:
+    def read(value: object) -> str:
+        if str(value).strip().lower() not in choices:
+            raise ValueError(f"must be one of {', '.join(choices)}")
+        return str(value).strip().lower()
+
+    return read
+
+
+def flag(value: object) -> bool:
+    return choice("true", "false", "yes", "no", "on", "off")(value) in ("true", "yes", "on")
+
+
+def zone(value: object) -> str:
+    try:
+        return ZoneInfo(text(value)).key
+    except (ValueError, KeyError, OSError):
+        raise ValueError("must be a zone name such as UTC or Europe/London") from None
+
+
+def encoding(value: object) -> str:
+    try:
+        "a".encode(text(value))
+    except (LookupError, UnicodeError):
+        raise ValueError("must be an encoding such as utf-8, cp1252 or shift_jis") from None
+    return text(value)
+
+
+def delimiter(value: object) -> str:
+    character = {"tab": "\t", "\\t": "\t"}.get(str(value), str(value))
+    if len(character) != 1 or not character.isascii() or character in '"\r\n\0':
+        raise ValueError("must be one character, or `tab`")
+    return character
+
+
+def pairs(value: object) -> dict[str, str]:
+    if isinstance(value, Mapping):
+        return {str(key): str(setting) for key, setting in value.items()}
+    entries: Sequence[str] = texts(value)
+    if not all("=" in entry for entry in entries):
+        raise ValueError("must be written KEY=VALUE")
+    return dict(entry.split("=", 1) for entry in entries)

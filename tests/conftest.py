@@ -1,0 +1,61 @@
+import os
+from functools import cache
+
+import pytest
+
+from benchmarks.in_memory import DATA, PUBLISHED, Table, thresholds_of
+from pppum_spark.cli import main
+from pppum_spark.spark.session import start_local
+
+
+@pytest.fixture(scope="session")
+def spark(tmp_path_factory):
+    warehouse = {"spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse"))}
+    return start_local(input_bytes=0, overrides=warehouse)
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not DATA.is_dir():
+        assert not os.environ.get("CI"), f"CI must run the tests that read {DATA}"
+        pytest.skip("the public data sets are not here; set PPPUM_DATA")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def published(data):
+    """A data set in memory, with the paper's thresholds and its PHUIs."""
+
+    @cache
+    def load(name):
+        table, thresholds = Table.read(name), thresholds_of(PUBLISHED[name])
+        return table, thresholds, table.mine(thresholds)
+
+    return load
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def cli(capsys, here):
+    """Runs a command line in this process, and returns what it printed."""
+
+    def run(*arguments, status=0):
+        words = [w for a in arguments for w in (a.split() if isinstance(a, str) else [str(a)])]
+        returned = main(words)
+        printed = "".join(capsys.readouterr())
+        assert returned == status, printed
+        assert "Traceback" not in printed
+        return printed
+
+    return run
+
+
+@pytest.fixture
+def pppum(spark, cli):
+    """The command line on the shared session."""
+    return cli

@@ -1,0 +1,185 @@
+"""The whole job on Spark."""
+
+import os
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+from deltalake import DeltaTable
+from helpers import (
+    BASKETS,
+    RETAIL_COLUMNS,
+    basket_flags,
+    expected_scores,
+    frame_of,
+    report,
+    rounded,
+    write,
+)
+
+from pppum_spark import Settings, evaluate, pipeline, sanitize
+
+SMALL = "--min-utility 12 --max-period 3 --sensitive secret.txt --method mu-map"
+
+
+@pytest.mark.parametrize(
+    ("name", "case", "method", "form"),
+    [
+        ("foodmart", "07", "mu-map", "delta"),
+        ("mushrooms", "03", "mu-mip", "spmf"),
+        ("liquor", "02", "mu-map", "baskets"),
+    ],
+)
+def test_a_published_case_has_its_known_side_effects(pppum, data, name, case, method, form):
+    job = [*basket_flags(data, name), "--sensitive", data / name / "sensitive" / f"{case}.txt"]
+    job.append("--emptied keep --report report.json")
+    pppum("sanitize", *job, f"--method {method} --output out --output-format {form}")
+    expected, metrics = expected_scores(data, name, case, method), report()["metrics"]
+    assert rounded(metrics, expected) == expected
+    pppum("evaluate", *job, "--sanitized out")
+    assert report()["metrics"] == metrics
+
+
+def test_the_papers_protocol_fails_its_recipient_and_the_default_does_not(pppum, data):
+    job = [*basket_flags(data, "foodmart"), "--sensitive", data / "foodmart/sensitive/07.txt"]
+    pppum("sanitize", *job, "--method mu-map --emptied keep --output kept --output-format baskets")
+    assert "1 of 40" in pppum("evaluate", *job, "--sanitized kept", status=3)
+    pppum("sanitize", *job, "--method mu-map --output dropped --output-format baskets")
+    assert "\n\n" in Path("kept").read_text()
+    assert "\n\n" not in Path("dropped").read_text()
+    pppum("evaluate", *job, "--sanitized dropped")
+
+
+def test_online_retail_to_a_delta_table_that_another_reader_opens(pppum, data):
+    retail = data / "online_retail"
+    printed = pppum(
+        "sanitize --input", retail / "by-day", RETAIL_COLUMNS,
+        "--min-utility 15000 --max-period 1000 --max-avg-period 100",
+        "--sensitive", retail / "sensitive.txt", "--output release --report report.json",
+    )  # fmt: skip
+    assert "Verified" in printed
+    assert (report()["metrics"]["phuis"], report()["metrics"]["not_hidden"]) == (435, 0)
+    assert report()["source"]["utility"] == "10666684.544"
+    release = DeltaTable("release").to_pyarrow_dataset().to_table().to_pandas()
+    assert list(release.columns)[:3] == ["InvoiceNo", "StockCode", "Description"]
+    assert (release.Quantity.astype(int) < 0).sum() == 10624
+    assert 530_000 < len(release) <= 541_909
+    assert len(DeltaTable("release").history()) == 1
+
+
+SCHEMA = [
+    "id long",
+    "day date",
+    "sku string",
+    "n decimal(5,1)",
+    "total decimal(8,2)",
+    "tags array<int>",
+]
+LINES = [
+    (1, date(2024, 1, 1), "a", Decimal(2), Decimal(10), [1]),
+    (1, date(2024, 1, 1), "a", Decimal(-1), Decimal(-5), [2]),
+    (1, date(2024, 1, 1), "a", Decimal(3), Decimal(10), [3]),
+    (1, date(2024, 1, 1), "a", Decimal(3), Decimal(10), [3]),
+    (2, date(2024, 1, 2), "a", Decimal("1.5"), Decimal(6), None),
+    (2, date(2024, 1, 2), "b", Decimal(1), Decimal(50), []),
+    (None, None, None, None, None, [9]),
+]
+COLUMNS = {"transaction": "id", "order": "day", "item": "sku", "quantity": "n", "amount": "total"}
+
+
+def test_a_reduction_takes_the_dearest_units_and_leaves_all_else(spark):
+    source = frame_of(spark, SCHEMA, LINES)
+    settings = Settings(**COLUMNS, min_utility=25, method="mu-map")
+    result = sanitize(settings, source, [["a"]])
+    assert result.release.dtypes == source.dtypes
+    lowered = (1, date(2024, 1, 1), "a", Decimal(2), Decimal("6.66"), [3])
+    assert [tuple(row) for row in result.release.collect()] == [LINES[1], lowered, *LINES[3:]]
+    assert result.metrics["changed_transactions"] == 1
+    assert evaluate(settings, source, [["a"]], result.release).metrics == result.metrics
+
+
+def test_an_emptied_transaction_keeps_a_bare_row_on_request(spark):
+    settings = Settings(
+        **COLUMNS,
+        min_utility=7,
+        method="mu-map",
+        emptied="keep",
+        output="kept_lines",
+        output_format="table",
+    )
+    result = sanitize(settings, frame_of(spark, SCHEMA, LINES), [["a"]])
+    bare = (1, date(2024, 1, 1), None, None, None, None)
+    assert [tuple(row) for row in spark.table("kept_lines").collect()] == [
+        bare,
+        LINES[1],
+        *LINES[4:],
+    ]
+    assert result.verified
+
+
+def test_a_release_that_reorders_transactions_is_hidden_further(spark):
+    # Deleting s moves transaction 3 to the end, which closes the gap that the deletion opened.
+    lines = [
+        (1, 1, "s", 1),
+        (2, 2, "x", 1),
+        (3, 3, "s", 9),
+        (3, 9, "x", 1),
+        (4, 4, "s", 1),
+        (5, 5, "s", 1),
+    ]
+    source = frame_of(spark, ["transaction int", "order int", "item string", "amount int"], lines)
+    result = sanitize(Settings(min_utility=1, max_period=2, method="mu-map"), source, [["s"]])
+    assert result.verified
+    assert result.release.where("item = 's'").count() < 3
+
+
+@pytest.mark.parametrize(
+    ("output", "form"), [("o.csv", "csv"), ("o", "csv"), ("o", "parquet"), ("o", "baskets")]
+)
+def test_a_csv_file_goes_to_each_format(pppum, spark, output, form):
+    rows = [
+        f"{k},{entry.replace(':', ',')}\n"
+        for k, line in enumerate(BASKETS.splitlines())
+        for entry in line.split()
+    ]
+    write("in.csv", "transaction,item,quantity\n" + "".join(rows))
+    write("secret.txt", "a b\n")
+    pppum("sanitize --input in.csv", SMALL, f"--output {output} --output-format {form}")
+    if form == "baskets":
+        assert Path(output).read_text() == BASKETS.replace("a:4 b:2", "a:4")
+    else:
+        written = spark.read.option("header", True).format(form).load(str(Path(output).resolve()))
+        assert [",".join(row) + "\n" for row in written.collect()] == [
+            r for r in rows if r != "2,b,2\n"
+        ]
+    assert sorted(os.listdir()) == ["in.csv", output, "secret.txt"]
+
+
+def test_a_corrupted_plan_is_refused_and_nothing_is_published(pppum, monkeypatch):
+    real = pipeline.edits_of
+
+    def corrupted(ledger, names):
+        edits = real(ledger, names)
+        return edits._replace(taken=edits.taken * 0)
+
+    monkeypatch.setattr(pipeline, "edits_of", corrupted)
+    monkeypatch.setattr(pipeline, "ROUNDS", 2)
+    write("in.txt", BASKETS)
+    write("secret.txt", "a b\n")
+    printed = pppum(
+        "sanitize --input in.txt", SMALL, "--output out.spmf --report report.json", status=3
+    )
+    assert "nothing was published" in printed
+    assert not report()["verified"]
+    assert sorted(os.listdir()) == ["in.txt", "report.json", "secret.txt"]
+
+
+def test_an_existing_catalog_table_is_refused(pppum, spark):
+    spark.range(1).write.saveAsTable("taken")
+    write("in.txt", BASKETS)
+    write("secret.txt", "a b\n")
+    printed = pppum(
+        "sanitize --input in.txt", SMALL, "--output taken --output-format table", status=2
+    )
+    assert "already exists" in printed

@@ -1,0 +1,123 @@
+"""The mining kernels against their naive twins."""
+
+import random
+from fractions import Fraction
+from functools import reduce
+
+import naive
+import numpy as np
+import pytest
+from helpers import authors_phuis
+
+from benchmarks.in_memory import Table
+from pppum_spark.core import blocks, search
+from pppum_spark.core import measures as m
+from pppum_spark.core.arrays import ints
+from pppum_spark.core.baskets import project, suffixes
+from pppum_spark.core.itemsets import Itemsets, Trie, count, occurrences
+from pppum_spark.core.patterns import Patterns
+from pppum_spark.core.thresholds import Bounds, Thresholds
+
+
+def as_dict(patterns):
+    return {pattern.items: tuple(pattern[1:]) for pattern in patterns}
+
+
+def test_mining_equals_the_naive_miner():
+    found = 0
+    for seed in range(600):
+        rows, thresholds, positions = naive.random_case(seed)
+        expected = naive.mine(rows, thresholds, positions)
+        assert as_dict(Table.of(rows, positions).mine(thresholds)) == expected, seed
+        found += len(expected)
+    assert found > 3000
+
+
+@pytest.mark.parametrize("parts", [2, 3, 7])
+def test_blocks_searched_by_prefix_miss_no_phui(parts):
+    for seed in range(200):
+        rows, thresholds, positions = naive.random_case(seed)
+        table, candidates = Table.of(rows, positions), set()
+        extent, items = table.extent, np.arange(len(table.names))
+        chunk = ints([extent.span]), ints([len(table.quantity)]), ints([extent.total])
+        group_of = blocks.balance(items + 1, 3)
+        for after, through, bounds in blocks.cut(parts, *chunk, thresholds.bounds(extent)):
+            for prefixes in (group_of == group for group in range(3)):
+                needed = suffixes(project(table.lines, items).between(after, through), prefixes)
+                found = search.search(needed, prefixes, bounds, (after, through), search.Budget())
+                candidates.update(found.itemsets.named(table.names))
+        counted = Patterns(sorted(candidates), table.count(sorted(candidates)), extent)
+        exact = table.mine(thresholds)
+        assert as_dict(counted.within(thresholds)) == as_dict(exact), seed
+
+
+def test_counts_merge_across_any_cut_and_equal_the_naive_ones():
+    for seed in range(150):
+        rows, _, positions = naive.random_case(seed)
+        table = Table.of(rows, positions)
+        expected = naive.mine(rows, Thresholds(Fraction(0)), positions)
+        trie = Trie.of(Itemsets.numbered(list(expected), table.names), len(table.names))
+        cuts = [0, *sorted(random.Random(seed).choices(range(len(rows) + 1), k=3)), len(rows)]
+        lines = table.lines
+        runs = [
+            count(lines._replace(position=lines.position[a:b], start=lines.start[a : b + 1]), trie)
+            for a, b in zip(cuts, cuts[1:])
+        ]
+        assert as_dict(Patterns(list(expected), reduce(m.merge, runs), table.extent)) == expected
+        found = occurrences(lines, trie)
+        for number, itemset in enumerate(expected):
+            holding = [
+                (k, naive.worth(r, itemset)) for k, r in enumerate(rows) if naive.holds(r, itemset)
+            ]
+            assert (
+                list(zip(found.row[found.of(number)], found.utility[found.of(number)])) == holding
+            )
+
+
+def test_item_measures_bound_utility_by_whole_baskets():
+    for seed in range(50):
+        rows, _, positions = naive.random_case(seed)
+        table = Table.of(rows, positions)
+        measures, lines = m.item_measures(table.lines, len(table.names))
+        for number, item in enumerate(table.names):
+            holding = [row for row in rows if naive.holds(row, [item])]
+            assert measures[number, m.UTILITY] == sum(v for row in holding for _, _, v in row)
+            assert lines[number] == sum(map(len, holding))
+            assert (
+                m.max_periods(measures, table.extent.span)[number]
+                == naive.measure(rows, [item], positions)[3]
+            )
+
+
+def test_projection_sorts_and_merges_long_rows():
+    rng = random.Random(1)
+    rows = [
+        [(str(rng.randrange(500)), 1, rng.randrange(9)) for _ in range(n)] for n in (900, 1, 40)
+    ]
+    table = Table.of(rows)
+    projected = project(table.lines, np.arange(len(table.names)))
+    for row, first, end in zip(rows, projected.start, projected.start[1:]):
+        items = sorted({item for item, _, _ in row}, key=naive.natural)
+        assert [table.names[k] for k in projected.item[first:end]] == items
+        assert projected.value[first:end].tolist() == [naive.worth(row, [item]) for item in items]
+
+
+@pytest.mark.parametrize(
+    ("budget", "status"),
+    [
+        (search.Budget(itemsets=1000), search.TOO_MANY_ITEMSETS),
+        (search.Budget(itemsets=10**6, work=10), search.TOO_MUCH_WORK),
+        (search.Budget(words=100), search.TOO_MUCH_MEMORY),
+    ],
+)
+def test_a_huge_basket_stops_at_the_budget_with_no_partial_answer(budget, status):
+    table = Table.of([[(str(k), 1, 1) for k in range(200)]])
+    bounds = Bounds(min_utility=2, max_length=3)
+    found = search.search(table.lines, np.ones(200, dtype=bool), bounds, (0, 1), budget)
+    assert (found.status, found.itemsets.size) == (status, 0)
+
+
+@pytest.mark.parametrize("name", ["foodmart", "mushrooms", "liquor"])
+def test_the_core_finds_the_authors_phuis(data, published, name):
+    found = {pattern.items: pattern[1:5] for pattern in published(name)[2]}
+    assert found == authors_phuis(data / name / "phuis.txt")

@@ -1,0 +1,156 @@
+"""Mining on Spark: known answers, and every rule that turns a table into transactions."""
+
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+import naive
+import pytest
+from helpers import (
+    RETAIL_COLUMNS,
+    authors_phuis,
+    basket_flags,
+    frame_of,
+    frame_phuis,
+    read_phuis,
+    write,
+)
+from pyspark.sql import functions as F
+
+from pppum_spark import InputError, Settings, api, mine
+from pppum_spark.config import limits_of, thresholds_of
+from pppum_spark.spark import group
+from pppum_spark.spark import mine as mining
+
+
+def mined_in_blocks(spark, settings, data=None):
+    """The PHUIs for 1, 2 and 7 blocks, from one index."""
+    with api.running("mine", settings, spark, input=data) as job:
+        index, limits = job.read().index, limits_of(settings)
+        for blocks in (1, 2, 7):
+            found = mining.mine(index, thresholds_of(settings), limits._replace(blocks=blocks))
+            yield {pattern.items: pattern[1:5] for pattern in found}
+
+
+@pytest.mark.parametrize(("name", "blocks"), [("foodmart", 7), ("mushrooms", 2), ("liquor", 7)])
+def test_the_authors_phuis(pppum, data, name, blocks):
+    pppum("mine", *basket_flags(data, name), f"--blocks {blocks} --output phuis.jsonl")
+    assert read_phuis("phuis.jsonl") == authors_phuis(data / name / "phuis.txt")
+
+
+def test_the_papers_example(pppum, data, published):
+    pppum("mine", *basket_flags(data, "example"), "--output phuis.jsonl")
+    table, thresholds, _ = published("example")
+    expected = {items: found[:4] for items, found in naive.mine(table.rows(), thresholds).items()}
+    assert read_phuis("phuis.jsonl") == expected
+    assert len(expected) == 8
+
+
+@pytest.mark.parametrize(
+    ("unit", "max_period", "average"), [("transaction", 1000, 100), ("day", 14, 2.5)]
+)
+def test_online_retail_in_any_number_of_blocks(spark, data, unit, max_period, average):
+    words = RETAIL_COLUMNS.split()
+    settings = Settings(
+        input=data / "online_retail" / "by-day",
+        min_utility=15000,
+        max_period=max_period,
+        max_avg_period=average,
+        period_unit=unit,
+        **{flag[2:].replace("-", "_"): name for flag, name in zip(words[::2], words[1::2])},
+    )
+    expected = read_phuis(data / "online_retail" / f"phuis_{unit}s.jsonl")
+    assert list(mined_in_blocks(spark, settings)) == [expected] * 3
+
+
+@pytest.mark.parametrize("seed", [3, 12, 26])
+def test_row_order_partitions_and_blocks_change_nothing(spark, seed):
+    rows, thresholds, positions = naive.random_case(seed)
+    lines = [
+        (number, datetime(2024, 2, 27) + timedelta(days=day, minutes=number), *line)
+        for number, (day, row) in enumerate(zip(positions or range(len(rows)), rows))
+        for line in row
+    ]
+    schema = ["transaction int", "order timestamp", "item string", "quantity int", "amount int"]
+    shuffled = (
+        frame_of(spark, schema, lines).repartition(seed % 5 + 1).sortWithinPartitions(F.rand(seed))
+    )
+    bounds = {k: v for k, v in vars(thresholds).items() if k != "relative"}
+    bounds["min_utility"] = naive.min_utility(rows, thresholds)
+    settings = Settings(**bounds, period_unit="day" if positions else "transaction")
+    expected = {
+        items: found[:4] for items, found in naive.mine(rows, thresholds, positions).items()
+    }
+    assert expected
+    assert list(mined_in_blocks(spark, settings, shuffled)) == [expected] * 3
+
+
+def test_which_lines_count_and_how_transactions_are_ordered(spark):
+    schema = ["Shop string", "No int", "At int", "Sku string", "Units double", "Price decimal(6,3)"]
+    lines = [
+        ("x", 10, 5, "late", 1, "1"),  # Tied with x/9, which comes first in natural order.
+        ("x", 9, 7, " 007 ", 1.5, "0.001"),
+        ("x", 9, 5, "007", 2, "2"),  # The earliest counting line places the transaction.
+        ("x", 9, 0, "7", -1, "9"),
+        ("y", 9, 1, "first", 1, "0"),
+        ("y", 1, 2, "loss", 1, "-1"),
+        ("y", 2, 2, "", 1, "1"),
+        ("y", 3, 2, "a", None, "1"),
+        ("y", 4, 2, "a", 1, None),
+        (None, 5, 2, "a", 1, "1"),
+    ]
+    settings = Settings(
+        transaction="shop,no",
+        order="at",
+        item="SKU",
+        quantity="units",
+        unit_price="price",
+        min_utility=0,
+    )
+    with api.running("mine", settings, spark, input=frame_of(spark, schema, lines)) as job:
+        source = job.read()
+        found = {
+            pattern.items: (pattern.utility, pattern.max_period) for pattern in job.mine(source)
+        }
+    assert found == {("first",): (0, 2), ("007",): (Decimal("4.0015"), 2), ("late",): (1, 3)}
+    assert source.index.skipped == dict.fromkeys(group.SKIP_REASONS, 1)
+
+
+@pytest.mark.parametrize(
+    ("unit", "zone", "support", "longest"),
+    [
+        ("hour", "UTC", 4, 696),
+        ("day", "Asia/Tokyo", 3, 29),
+        ("week", "UTC", 3, 4),
+        ("month", "UTC", 2, 1),
+    ],
+)
+def test_calendar_periods(spark, unit, zone, support, longest):
+    moments = ["2023-12-31T14:00Z", "2023-12-31T23:10Z", "2024-01-01T00:00Z", "2024-01-30T00:30Z"]
+    schema = ["transaction int", "order timestamp", "item string"]
+    frame = frame_of(spark, schema, [(k, moment, "a") for k, moment in enumerate(moments)])
+    found = frame_phuis(mine(Settings(min_utility=1, period_unit=unit, timezone=zone), frame))
+    assert found == {("a",): (4, support, 1, longest)}
+
+
+def test_a_price_table_and_a_catalog_table(spark):
+    lines = frame_of(spark, ["transaction int", "item int"], [(1, 7), (2, 7), (2, 8), (3, 9)])
+    lines.write.format("delta").saveAsTable("default.priced_lines")
+    prices = frame_of(spark, ["item int", "price float"], [(7, 0.1), (8, 5), (9, -2)])
+    found = mine(Settings(input="default.priced_lines", min_utility="0.2"), prices=prices)
+    utilities = {items: measures[0] for items, measures in frame_phuis(found).items()}
+    assert utilities == {("7",): Decimal("0.2"), ("8",): 5, ("7", "8"): Decimal("5.1")}
+
+
+def test_an_unreadable_cell_is_named(pppum):
+    write("sales/a.csv", "transaction,item,quantity\n1,a,2\n")
+    write("sales/b.csv", "transaction,item,quantity\n2,a,2\n\n3,a,two\n")
+    printed = pppum("mine --input sales --min-utility 1", status=2)
+    assert "sales/b.csv, row 4, column quantity: cannot read 'two'" in printed
+
+
+def test_sums_that_could_overflow_are_refused(spark):
+    frame = frame_of(
+        spark, ["transaction int", "item string", "amount long"], [(k, "a", 2**61) for k in (1, 2)]
+    )
+    with pytest.raises(InputError, match="64 bits"):
+        mine(Settings(min_utility=1), frame)
