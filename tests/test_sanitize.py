@@ -65,7 +65,7 @@ def test_online_retail_to_a_delta_table_that_another_reader_opens(pppum, data):
     assert list(release.columns)[:3] == ["InvoiceNo", "StockCode", "Description"]
     assert (release.Quantity.astype(int) < 0).sum() == 10624
     assert 530_000 < len(release) <= 541_909
-    assert len(DeltaTable("release").history()) == 1
+    assert len(list(DeltaTable("release").history())) == 1
 
 
 SCHEMA = [

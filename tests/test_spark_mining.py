@@ -125,7 +125,12 @@ def test_which_lines_count_and_how_transactions_are_ordered(spark):
     ],
 )
 def test_calendar_periods(spark, unit, zone, support, longest):
-    moments = ["2023-12-31T14:00Z", "2023-12-31T23:10Z", "2024-01-01T00:00Z", "2024-01-30T00:30Z"]
+    moments = [
+        "2023-12-31T14:00:00Z",
+        "2023-12-31T23:10:00Z",
+        "2024-01-01T00:00:00Z",
+        "2024-01-30T00:30:00Z",
+    ]
     schema = ["transaction int", "order timestamp", "item string"]
     frame = frame_of(spark, schema, [(k, moment, "a") for k, moment in enumerate(moments)])
     found = frame_phuis(mine(Settings(min_utility=1, period_unit=unit, timezone=zone), frame))
