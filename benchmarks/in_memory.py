@@ -112,17 +112,18 @@ class Table:
         wide: bool = True,
         ranks_close_up: bool = False,
     ) -> Problem:
+        """`phuis` may include itemsets that fail only a lower period bound."""
         scope = Scope(Itemsets.numbered(sensitive, self.names), len(self.names), wide)
         piece = build_piece(self.lines, self.quantity, np.arange(len(self.lines.position)), scope)
         periods = m.max_periods(m.item_measures(self.lines, scope.items)[0], self.extent.span)
-        harmless = phuis.without(sensitive)
+        others = phuis.without(sensitive)
         return Problem(
             *join_pieces([piece], scope, 1, self.count(sensitive), periods),
             extent=self.extent,
             targets=[thresholds] * len(sensitive),
             thresholds=thresholds.absolute(self.extent),
-            harmless=Itemsets.numbered(harmless.itemsets, self.names),
-            harmless_measures=harmless.measures,
+            others=Itemsets.numbered(others.itemsets, self.names),
+            weights=ints(others.meeting(thresholds)),
             ranks_close_up=ranks_close_up,
         )
 

@@ -8,18 +8,18 @@ from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 
-from pppum_spark import values
+from pppum_spark import pipeline, values
 from pppum_spark.config import REQUIRED, Settings, missing, raise_all
 from pppum_spark.errors import ReleaseRefusedError
 from pppum_spark.io.read import Data, ItemsetList
 from pppum_spark.io.results import as_frame
 from pppum_spark.io.target import Target
-from pppum_spark.pipeline import Job
 from pppum_spark.preflight import path_problems, session_for
 from pppum_spark.report import text
 from pppum_spark.report.document import Report, write_report
 from pppum_spark.spark.scratch import Scratch
 from pppum_spark.spark.transport import relayed_errors
+from pppum_spark.stages import Stages
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,7 +44,7 @@ class Result:
 @contextmanager
 def running(
     command: str, settings: Settings, spark: SparkSession | None, **given: Any
-) -> Iterator[Job]:
+) -> Iterator[Stages]:
     """A job whose inputs are `given`, or else the places in its settings."""
     given = {name: value for name, value in given.items() if value is not None}
     places = {
@@ -56,7 +56,7 @@ def running(
     owners = (value.sparkSession for value in given.values() if hasattr(value, "sparkSession"))
     spark = spark or next(owners, None) or session_for(command, settings)
     with relayed_errors(), Scratch(spark) as scratch:
-        yield Job(scratch, settings, given)
+        yield Stages(scratch, settings, given)
 
 
 def mine(
@@ -79,6 +79,7 @@ def sanitize(
     data: Data | None = None,
     sensitive: ItemsetList | None = None,
     *,
+    protect: ItemsetList | None = None,
     prices: Data | None = None,
     spark: SparkSession | None = None,
 ) -> Result:
@@ -86,16 +87,19 @@ def sanitize(
 
     Without an output the release is only returned. Raises ReleaseRefusedError if it fails.
     """
-    with running(
-        "sanitize", settings, spark, input=data, sensitive=sensitive, prices=prices
-    ) as job:
-        target = Target(job.settings) if settings.output else None
+    inputs = {"input": data, "sensitive": sensitive, "prices": prices, "protect": protect}
+    with running("sanitize", settings, spark, **inputs) as job:
+        target = Target(job.settings) if settings.output and not settings.dry_run else None
+        if target:
+            target.check_free(job.scratch.spark)
         try:
-            staged, report = job.sanitize(target)
+            staged, report = pipeline.sanitize(job, target)
         except ReleaseRefusedError as refusal:
             _write_reports(refusal.report, settings)
             raise
         _write_reports(report, settings)
+        if settings.dry_run:
+            return Result(report)
         if target:
             return Result(report, target.published(job.scratch.spark, staged))
         return Result(report, job.scratch.outliving(staged.dataset.as_table().table.frame()))
@@ -113,7 +117,7 @@ def evaluate(
     """Judges a release that any tool made. `verified` says whether everything is hidden."""
     inputs = {"input": data, "sensitive": sensitive, "sanitized": sanitized, "prices": prices}
     with running("evaluate", settings, spark, **inputs) as job:
-        report = job.evaluate()
+        report = pipeline.evaluate(job)
     _write_reports(report, settings)
     return Result(report)
 

@@ -21,11 +21,11 @@ COMMANDS = {
     "mine": ("list a table's periodic high-utility itemsets", (*_READING, "output", *_RUNNING)),
     "sanitize": (
         "hide sensitive itemsets and publish a verified release",
-        (*_READING, "secrets", "hiding", "output", "report", *_RUNNING),
+        (*_READING, "secrets", "hiding", "gates", "output", "report", *_RUNNING),
     ),
     "evaluate": (
         "judge a release that any tool made",
-        (*_READING, "secrets", "release", "report", *_RUNNING),
+        (*_READING, "secrets", "release", "gates", "report", *_RUNNING),
     ),
     "demo": ("run the whole job on a made-up shop's sales", ("spark",)),
 }

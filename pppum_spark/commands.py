@@ -22,11 +22,13 @@ def mine(settings: Settings) -> None:
 
 def sanitize(settings: Settings) -> None:
     print(api.sanitize(settings))
-    print(f"Release: {settings.output}")
+    print("Dry run: nothing was published." if settings.dry_run else f"Release: {settings.output}")
 
 
 def evaluate(settings: Settings) -> None:
     result = api.evaluate(settings)
     if not result.verified:
-        raise ReleaseRefusedError("The release does not hide everything.", result.report)
+        raise ReleaseRefusedError(
+            f"The release fails: {'; '.join(result.report['objections'])}.", result.report
+        )
     print(result)

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pppum_spark import values as v
+from pppum_spark.core.gates import Gates
 from pppum_spark.core.thresholds import Thresholds
 from pppum_spark.errors import InputError
 
 FORMATS = ("delta", "table", "parquet", "csv", "baskets", "spmf")
 TEXT_FORMATS = ("baskets", "spmf")
-METHOD_NAMES = ("mu-map", "mu-mip")
+METHOD_NAMES = ("least-loss", "mu-map", "mu-mip", "smau", "smiu", "smse")
 PERIOD_UNITS = ("transaction", "hour", "day", "week", "month")
 Number = int | float | str | Decimal | Fraction
 Place = str | Path
@@ -98,7 +99,22 @@ class Settings:
 
     sensitive: Place | None = option("secrets", v.text, "FILE", "itemsets to hide, one a line")
 
-    method: str = one_of("hiding", METHOD_NAMES, "how to choose edits", "mu-map")
+    unknown_items: str = one_of(
+        "secrets", ("error", "warn"), "if a sensitive item is nowhere in the data", "error")
+    margin: str | None = option("secrets", v.percent, "N%", "hide from thresholds this much looser")
+    hide_by: str = one_of("secrets", ("any", "utility"), "which bounds may hide a secret", "any")
+    hide_supersets: bool = option("secrets", v.flag, "", "hide the secrets' supersets too", False)
+    protect: Place | None = option("secrets", v.text, "FILE", "harmless itemsets to save first")
+
+    method: str = one_of("hiding", METHOD_NAMES, "how to choose edits", "least-loss")
+    effort: Number = option(
+        "hiding", v.number(0, above=True), "X", "scales the work that least-loss may do", 1)
+    seed: str | None = option("hiding", v.secret, "TEXT", "the secret behind the margin's jitter")
+    dry_run: bool = option("hiding", v.flag, "", "report, but publish nothing", False)
+
+    max_mc: str | None = option("gates", v.percent, "N%", "the most harmless itemsets to lose")
+    max_ac: str | None = option("gates", v.percent, "N%", "the most artificial itemsets")
+    min_dus: str | None = option("gates", v.percent, "N%", "the least of the table's value to keep")
 
     output: Place | None = option("output", v.text, "WHERE", "where to write; must be new")
     output_format: str | None = one_of("output", FORMATS, "delta, unless the name says otherwise")
@@ -178,6 +194,8 @@ def _conflicts(given: Mapping[str, Any]) -> Iterator[str]:
     for low, high in (("min_period", "max_period"), ("min_avg_period", "max_avg_period")):
         if low in given and high in given and v.exact(given[low]) > v.exact(given[high]):
             yield f"{flag_of(low)} is above {flag_of(high)}, so nothing could match; swap them."
+    if v.share(given.get("margin", 0)) == 1:
+        yield "--margin must be under 100%."
     for report in given.get("report", ()):
         if not report.lower().endswith(".json"):
             yield f"--report must end in .json, not {report!r}."
@@ -197,7 +215,10 @@ def missing(given: Mapping[str, Any], required: Sequence[str]) -> list[str]:
 
 def settings_for(command: str | None, given: Mapping[str, Any]) -> Settings:
     checked, problems = read_values(given)
-    raise_all(problems + missing(given, REQUIRED.get(command or "", ())))
+    required = [
+        n for n in REQUIRED.get(command or "", ()) if n != "output" or not checked.get("dry_run")
+    ]
+    raise_all(problems + missing(given, required))
     return Settings(**checked)
 
 
@@ -236,3 +257,8 @@ def thresholds_of(settings: Settings) -> Thresholds:
         max_avg_period=None if high is None else v.exact(high),
         max_length=settings.max_length,
     )
+
+
+def gates_of(settings: Settings) -> Gates:
+    limits = (getattr(settings, name) for name in Gates._fields)
+    return Gates(*(None if limit is None else v.share(limit) for limit in limits))

@@ -13,12 +13,13 @@ from pppum_spark.io.files import local_files
 from pppum_spark.io.formats import detect_format, output_format
 from pppum_spark.io.location import Location
 from pppum_spark.io.target import Target
+from pppum_spark.private import can_create
 from pppum_spark.spark.session import existing_session, start_local
 
 READ_BY = {
     "mine": ("input", "prices"),
-    "sanitize": ("input", "prices", "sensitive"),
-    "evaluate": ("input", "prices", "sensitive", "sanitized"),
+    "sanitize": ("input", "prices", "sensitive", "protect"),
+    "evaluate": ("input", "prices", "sensitive", "protect", "sanitized"),
 }
 
 
@@ -40,7 +41,7 @@ def path_problems(command: str, settings: Settings) -> list[str]:
         except InputError as error:
             problems.append(f"{flag_of(name)}: {error}")
     private = [("--report", path) for path in values.texts(settings.report or [])]
-    if settings.output and command == "sanitize":
+    if settings.output and command == "sanitize" and not settings.dry_run:
         problems += Target(settings).problems(sources)
         sources.append(Location.of(settings.output))
     elif settings.output and command == "mine":
@@ -50,6 +51,8 @@ def path_problems(command: str, settings: Settings) -> list[str]:
     for flag, place in ((flag, Location.of(path)) for flag, path in private):
         if place.path is None or os.path.isdir(place.path):  # noqa: PTH112
             problems.append(f"{flag} {place} must name a file on the driver's file system.")
+        elif not can_create(place.path):
+            problems.append(f"{flag} {place} cannot be written. Choose another folder.")
         for source in filter(place.overlaps, sources):
             problems.append(f"{flag} {place} overlaps {source}. Choose another place.")
     return problems

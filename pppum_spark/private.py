@@ -54,6 +54,11 @@ def clear_abandoned(parent: Path, prefix: str) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def can_create(path: Path) -> bool:
+    nearest = next(folder for folder in path.parents if os.path.lexists(folder))
+    return nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)
+
+
 def write_private(path: Path, content: str | bytes) -> None:
     """Writes the whole file or nothing."""
     try:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 log = logging.getLogger("pppum")
 
 
-class Stages:
+class Progress:
     def __init__(self) -> None:
         self.seconds: dict[str, float] = {}
 

@@ -66,12 +66,15 @@ def share(value: object) -> Fraction:
     return exact(str(value).strip().removesuffix("%")) / 100
 
 
-def amount_or_percent(value: object) -> object:
-    if not is_percent(value):
-        return number(0)(value)
-    if not 0 <= share(value) <= 1:
-        raise ValueError("must be between 0% and 100%")
+def percent(value: object) -> object:
+    """The sign is required, since a bare 0.1 could mean 10% or 0.1%."""
+    if not (is_percent(value) or str(value) == "0") or not 0 <= share(value) <= 1:
+        raise ValueError("must be between 0% and 100%, with the percent sign")
     return value
+
+
+def amount_or_percent(value: object) -> object:
+    return percent(value) if is_percent(value) else number(0)(value)
 
 
 def choice(*choices: str) -> Reader:
@@ -81,6 +84,10 @@ def choice(*choices: str) -> Reader:
         return str(value).strip().lower()
 
     return read
+
+
+def secret(value: object) -> str:
+    return text(str(value) if isinstance(value, int) else value)
 
 
 def flag(value: object) -> bool:

@@ -92,6 +92,26 @@ def max_utility_method(rows, sensitive, t, pick, positions=None):
     return rows
 
 
+def baseline(rows, sensitive, phuis, least, method):
+    rows, harmless = list(rows), [itemset for itemset in phuis if itemset not in sensitive]
+
+    def live(itemsets, row, item=None):
+        inside = [x for x in itemsets if holds(row, x) and (item is None or item in x)]
+        return sum(measure(rows, x)[0] >= least for x in inside)
+
+    ranks = {
+        "smau": lambda row, item: -worth(row, [item]),
+        "smiu": lambda row, item: worth(row, [item]),
+        "smse": lambda row, item: (-live(sensitive, row, item), live(harmless, row, item)),
+    }
+    for itemset in sorted(sensitive, key=len, reverse=True):
+        while measure(rows, itemset)[0] >= least and measure(rows, itemset)[1]:
+            holding = [k for k, row in enumerate(rows) if holds(row, itemset)]
+            at = min(holding, key=lambda k: live(harmless, rows[k]))
+            step(rows, itemset, at, min(itemset, key=lambda i: ranks[method](rows[at], i)), least)
+    return rows
+
+
 def same_rows(one, other):
     return list(map(Counter, one)) == list(map(Counter, other))
 

@@ -14,6 +14,7 @@ from pppum_spark.config import METHOD_NAMES
 from pppum_spark.core.ledger import Ledger
 from pppum_spark.core.methods import METHODS
 from pppum_spark.core.plan import settle
+from pppum_spark.core.secrets import without_lower_bounds
 
 CASES = [("foodmart", f"{n:02}") for n in range(5, 11)] + [
     (name, f"{n:02}") for name in ("mushrooms", "liquor") for n in range(1, 7)
@@ -22,7 +23,11 @@ CASES = [("foodmart", f"{n:02}") for n in range(5, 11)] + [
 
 def problem_for(table, thresholds, sensitive, method, drop=False):
     return table.problem(
-        table.mine(thresholds), sensitive, thresholds, METHODS[method].sees_harmless, drop
+        table.mine(without_lower_bounds(thresholds)),
+        sensitive,
+        thresholds,
+        METHODS[method].sees_harmless,
+        drop,
     )
 
 
@@ -60,6 +65,20 @@ def test_the_sorted_form_equals_stepping(method, pick):
         assert naive.same_rows(edited.rows(), expected), seed
 
 
+@pytest.mark.parametrize("method", ["smau", "smiu", "smse"])
+def test_the_baselines_equal_stepping(method):
+    for seed in range(200):
+        rows, thresholds, positions = naive.random_case(seed)
+        table = Table.of(rows, positions)
+        thresholds = thresholds.absolute(table.extent)
+        phuis = naive.mine(rows, thresholds, positions)
+        sensitive = naive.random_secrets(seed, rows, phuis)
+        expected = naive.baseline(rows, sensitive, phuis, thresholds.min_utility, method)
+        assert naive.same_rows(one_pass(table, thresholds, sensitive, method).rows(), expected), (
+            seed
+        )
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("drop", [False, True])
 def test_no_sensitive_itemset_survives(method, drop):
@@ -95,7 +114,7 @@ def test_side_effects_equal_their_definitions():
             assert scores["ius"] == pytest.approx(100 * sum(x[0] for x in after.values()) / total)
 
 
-@pytest.mark.parametrize("method", ["mu-map", "mu-mip"])
+@pytest.mark.parametrize("method", list(METHODS)[1:])
 @pytest.mark.parametrize(("name", "case"), CASES)
 def test_the_published_cases_have_their_known_side_effects(data, published, name, case, method):
     table, thresholds, phuis = published(name)

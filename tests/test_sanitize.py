@@ -18,7 +18,7 @@ from helpers import (
     write,
 )
 
-from pppum_spark import Settings, evaluate, pipeline, sanitize
+from pppum_spark import Settings, evaluate, pipeline, sanitize, stages
 
 SMALL = "--min-utility 12 --max-period 3 --sensitive secret.txt --method mu-map"
 
@@ -157,13 +157,13 @@ def test_a_csv_file_goes_to_each_format(pppum, spark, output, form):
 
 
 def test_a_corrupted_plan_is_refused_and_nothing_is_published(pppum, monkeypatch):
-    real = pipeline.edits_of
+    real = stages.edits_of
 
     def corrupted(ledger, names):
         edits = real(ledger, names)
         return edits._replace(taken=edits.taken * 0)
 
-    monkeypatch.setattr(pipeline, "edits_of", corrupted)
+    monkeypatch.setattr(stages, "edits_of", corrupted)
     monkeypatch.setattr(pipeline, "ROUNDS", 2)
     write("in.txt", BASKETS)
     write("secret.txt", "a b\n")

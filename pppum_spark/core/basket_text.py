@@ -16,7 +16,7 @@ from pppum_spark.core.baskets import Baskets, project
 from pppum_spark.core.chunk import Chunk
 from pppum_spark.core.decimals import UNREADABLE, Scaled, aligned, parse_number
 from pppum_spark.core.itemsets import natural
-from pppum_spark.core.jit import UNBOUNDED, Bytes, Ints, int64, kernel
+from pppum_spark.core.jit import UNBOUNDED, Bytes, Ints, inline_kernel, int64, kernel, lean_kernel
 from pppum_spark.core.prices import Prices
 from pppum_spark.errors import InputError
 
@@ -33,14 +33,14 @@ _FORMS = {"baskets": "`item:quantity ...`", "spmf": "`items:total:utilities`"}
 _NEEDS_QUOTES = r'[\s:]|^["#%@]'
 
 
-@kernel
+@inline_kernel
 def _skip_blanks(data: Bytes, at: int, end: int) -> int:
     while at < end and data[at] <= SPACE:
         at += 1
     return at
 
 
-@kernel
+@inline_kernel
 def _word_end(data: Bytes, at: int, end: int) -> int:
     """A word ends at a blank or a colon, unless quotes enclose it."""
     if at < end and data[at] == QUOTE:
@@ -54,7 +54,7 @@ def _word_end(data: Bytes, at: int, end: int) -> int:
     return at
 
 
-@kernel
+@inline_kernel
 def _add_item(data: Bytes, at: int, end: int, text: Bytes, offset: Ints, entry: int) -> None:
     to = offset[entry]
     for k in range(end - at):
@@ -62,7 +62,7 @@ def _add_item(data: Bytes, at: int, end: int, text: Bytes, offset: Ints, entry: 
     offset[entry + 1] = to + end - at
 
 
-@kernel
+@lean_kernel
 def _basket(
     data: Bytes, at: int, end: int, text: Bytes, offset: Ints, numbers: Ints, entry: int
 ) -> tuple[int, int, int, int]:
@@ -85,7 +85,7 @@ def _basket(
     return FINE, at, entry, NO_TIME
 
 
-@kernel
+@lean_kernel
 def _spmf(
     data: Bytes, at: int, end: int, text: Bytes, offset: Ints, numbers: Ints, entry: int
 ) -> tuple[int, int, int, int]:

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pppum_spark.core.arrays import ints
-from pppum_spark.core.jit import UNBOUNDED, Bytes, Ints, int64, kernel
+from pppum_spark.core.jit import UNBOUNDED, Bytes, Ints, int64, kernel, lean_kernel
 from pppum_spark.errors import InputError
 
 CENTS = 2  # Trailing zeros are kept up to here, so that a lowered amount can have cents.
@@ -95,7 +95,7 @@ def text_buffers(texts: pa.Array) -> tuple[Bytes, Ints]:
     return np.frombuffer(data or b"", np.uint8).copy(), ints(start)
 
 
-@kernel
+@lean_kernel
 def parse_number(data: Bytes, at: int, end: int) -> tuple[int, int]:
     """Mantissa and decimals of `-12.5` or `1e-3`. Decimals below 0 say why there is no number."""
     sign = -1 if at < end and data[at] == ord("-") else 1
@@ -147,7 +147,7 @@ def _parse_all(data: Bytes, start: Ints) -> tuple[Ints, Ints]:
     return mantissa, decimals
 
 
-@kernel
+@lean_kernel
 def share_of(value: int, part: int, whole: int) -> int:
     """floor(value * part / whole) without overflow, for 0 <= part <= whole."""
     result, rest = value // whole * part, value % whole

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pppum_spark.core import measures as m
-from pppum_spark.core.arrays import ints, joined, row_of_each, starts
+from pppum_spark.core.arrays import ints, joined, members, row_of_each, starts
 from pppum_spark.core.baskets import Baskets
 from pppum_spark.core.jit import Ints, kernel
 from pppum_spark.core.measures import record
@@ -45,6 +45,11 @@ class Itemsets(NamedTuple):
 
     def items_of(self, number: int) -> Ints:
         return self.item[self.start[number] : self.start[number + 1]]
+
+    def take(self, numbers: Ints) -> "Itemsets":
+        return Itemsets(
+            starts(np.diff(self.start)[numbers]), self.item[members(self.start, numbers)]
+        )
 
     def sorted(self) -> "Itemsets":
         """Each itemset's items by number."""

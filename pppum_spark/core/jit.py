@@ -30,7 +30,9 @@ UNBOUNDED = 2**62 - 1
 @cache
 def _kernel_folder(package: Path) -> Path | None:
     # Numba checks only a kernel's own file, so the folder's name covers the files it calls into.
-    sources = sorted({*Path(__file__).parent.glob("*.py"), *package.glob("*.py")})
+    core = Path(__file__).parent
+    callable_folders = [f for f in (package, *package.parents) if f.is_relative_to(core)]
+    sources = sorted(path for folder in callable_folders for path in folder.glob("*.py"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
     user = os.getuid() if hasattr(os, "getuid") else 0
     for base in (cache_folder() / "kernels", Path(tempfile.gettempdir()) / f"pppum-kernels-{user}"):
@@ -46,7 +48,23 @@ def _kernel_folder(package: Path) -> Path | None:
 
 def kernel(function: Function) -> Function:
     """A serial compiled function. Spark supplies the parallelism."""
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    return _compiled(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that creates no array. It skips reference counts, which would dominate its time."""
+    return _compiled(function, _nrt=False)
+
+
+def inline_kernel(function: Function) -> Function:
+    """A lean kernel so small that calling it would cost more than running it."""
+    return _compiled(function, _nrt=False, forceinline=True)
+
+
+def _compiled(function: Function, **options: bool) -> Function:
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+        function
+    )
     folder = _kernel_folder(Path(function.__code__.co_filename).parent)
     if folder is not None and hasattr(compiled, "enable_caching"):
         callers_folder = numba.config.CACHE_DIR

@@ -1,6 +1,7 @@
 """A hiding problem, and the ledger of the edits made to it so far."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -23,9 +24,13 @@ class Problem:
     extent: Extent
     targets: list[Thresholds]  # What each sensitive itemset must fail on the release.
     thresholds: Thresholds  # What side effects are measured with; absolute.
-    harmless: Itemsets
-    harmless_measures: Ints
+    # The harmless PHUIs, each with what losing it costs. Weight 0 marks an itemset that fails only
+    # a lower period bound, which a deletion could turn into an artificial PHUI.
+    others: Itemsets
+    weights: Ints
     ranks_close_up: bool  # Whether an emptied transaction moves the later ones forward.
+    effort: float = 1.0
+    least_left: Fraction | None = None  # The utility that a gate wants the table to keep.
 
 
 class Reading(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 
 from pppum_spark.core.arrays import run_starts
 from pppum_spark.core.decimals import share_of
-from pppum_spark.core.jit import Ints, int64, kernel
+from pppum_spark.core.jit import Ints, int64, kernel, lean_kernel
 
 
 class Lots(NamedTuple):
@@ -34,7 +34,7 @@ class Lots(NamedTuple):
         return cls(start, quantity[order], value[order], unit), order
 
 
-@kernel
+@lean_kernel
 def value_left(lots: Lots, cell: int, taken: int) -> int:
     """The cell's value once the quantity `taken` is gone."""
     value = 0
@@ -46,7 +46,7 @@ def value_left(lots: Lots, cell: int, taken: int) -> int:
     return value
 
 
-@kernel
+@lean_kernel
 def taken_to_reach(lots: Lots, cell: int, ceiling: int) -> int:
     """The fewest whole units whose loss leaves at most `ceiling`; everything if none do."""
     quantity = 0

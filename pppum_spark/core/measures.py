@@ -6,7 +6,7 @@ Summaries of neighbouring runs merge associatively, which makes distributed coun
 import numpy as np
 
 from pppum_spark.core.baskets import Baskets
-from pppum_spark.core.jit import UNBOUNDED, Flags, Ints, kernel
+from pppum_spark.core.jit import UNBOUNDED, Flags, Ints, inline_kernel, lean_kernel
 from pppum_spark.core.thresholds import Bounds
 
 # The gaps are the inner ones. TRANSACTIONS exceeds SUPPORT where transactions share a position.
@@ -65,7 +65,7 @@ def summarize(positions: Ints, utilities: Ints) -> Ints:
     return measures
 
 
-@kernel
+@inline_kernel
 def record(measures: Ints, itemset: int, position: int, utility: int) -> None:
     """Adds the itemset's next transaction."""
     measures[itemset, UTILITY] += utility
@@ -90,7 +90,7 @@ def item_measures(baskets: Baskets, items: int) -> tuple[Ints, Ints]:
     return measures, lines
 
 
-@kernel
+@lean_kernel
 def _walk_items(baskets: Baskets, measures: Ints, lines: Ints, seen_in: Ints) -> None:
     for row in range(len(baskets.position)):
         first, end = baskets.start[row], baskets.start[row + 1]

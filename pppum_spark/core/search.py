@@ -19,7 +19,7 @@ import numpy as np
 from pppum_spark.core import measures as m
 from pppum_spark.core.baskets import Baskets
 from pppum_spark.core.itemsets import Itemsets
-from pppum_spark.core.jit import UNBOUNDED, Flags, Ints, int64, kernel
+from pppum_spark.core.jit import UNBOUNDED, Flags, Ints, int64, kernel, lean_kernel
 from pppum_spark.core.measures import record
 from pppum_spark.core.thresholds import Bounds
 
@@ -71,7 +71,7 @@ def _grown(array: Ints, used: int, needed: int) -> Ints:
     return larger
 
 
-@kernel
+@lean_kernel
 def _load(baskets: Baskets, arena: Ints, table: Ints) -> int:
     top = 0
     for source in range(len(baskets.position)):
@@ -86,7 +86,7 @@ def _load(baskets: Baskets, arena: Ints, table: Ints) -> int:
     return top
 
 
-@kernel
+@lean_kernel
 def _scan(
     arena: Ints, first: int, count: int, origin: int, table: Ints, touched: Ints
 ) -> tuple[int, int]:
@@ -113,7 +113,7 @@ def _scan(
     return seen, cells
 
 
-@kernel
+@lean_kernel
 def _copy_rows(
     arena: Ints, first: int, count: int, inherited: int, free: int, table: Ints, top: int
 ) -> int:
@@ -140,7 +140,7 @@ def _copy_rows(
     return top
 
 
-@kernel
+@lean_kernel
 def _deliver(arena: Ints, row: int, rows_end: int, free: int, table: Ints) -> None:
     """Lists each branch's occurrences at its CURSOR, and bounds its subtree's utility."""
     while row < rows_end:
@@ -156,7 +156,7 @@ def _deliver(arena: Ints, row: int, rows_end: int, free: int, table: Ints) -> No
         row = arena[row + END]
 
 
-@kernel
+@lean_kernel
 def _measure(arena: Ints, first: int, count: int, inherited: int, own: Ints, sums: Ints) -> None:
     for k in range(m.WIDTH):
         own[0, k] = 0
@@ -229,7 +229,7 @@ def _emit(
     return out, used, written
 
 
-@kernel
+@lean_kernel
 def _branch(
     arena: Ints,
     rows: int,

@@ -46,12 +46,15 @@ class Thresholds:
         amount = self.min_utility * extent.amount(extent.total)
         return replace(self, min_utility=amount, relative=False)
 
+    def least_utility(self, extent: Extent) -> int:
+        units = extent.total if self.relative else 10**extent.scale
+        return min(math.ceil(self.min_utility * units), UNBOUNDED)
+
     def bounds(self, extent: Extent) -> Bounds:
-        min_utility = math.ceil(self.absolute(extent).min_utility * 10**extent.scale)
         fewest = math.ceil(extent.span / self.max_avg_period) - 1 if self.max_avg_period else 1
         most = extent.span // self.min_avg_period - 1 if self.min_avg_period else UNBOUNDED
         exact = Bounds(
-            min_utility=min_utility,
+            min_utility=self.least_utility(extent),
             max_period=self.max_period or UNBOUNDED,
             min_support=max(1, fewest),
             min_period=self.min_period or 0,

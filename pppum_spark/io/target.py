@@ -16,7 +16,7 @@ from pppum_spark.io.files import remote_files
 from pppum_spark.io.formats import output_format
 from pppum_spark.io.location import Location, is_table_name, quoted_table
 from pppum_spark.io.read import read_dataset, read_frame
-from pppum_spark.private import PrivateFolder
+from pppum_spark.private import PrivateFolder, can_create
 from pppum_spark.spark.scratch import Scratch
 
 
@@ -47,6 +47,8 @@ class Target:
                 ]
         if self.path and (os.path.lexists(self.path) or os.path.lexists(self.location.label)):
             found.append(str(self._exists()))
+        elif self.path and not can_create(self.path):
+            found.append(f"{where} cannot be written. Choose another folder.")
         if self.is_one_file and not self.path:
             found.append(
                 f"{where} would be one file, which needs a local path. Use a folder format."

@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 from pppum_spark.config import Settings
 from pppum_spark.core.decimals import plain
+from pppum_spark.core.verdict import Verdict
 from pppum_spark.private import write_private
 
 if TYPE_CHECKING:
     from pppum_spark.spark.index import Index
-    from pppum_spark.spark.verify import Verdict
 
 FORMAT_VERSION = 1
 Report = dict[str, Any]
-# These can hold credentials.
-_UNRECORDED = ("spark_conf", "delta_jars")
+_UNRECORDED = ("spark_conf", "delta_jars", "seed")  # These can hold credentials.
 
 
 def recorded(settings: Settings) -> dict[str, Any]:
@@ -40,12 +39,19 @@ def describe_table(index: "Index") -> dict[str, Any]:
 
 
 def build(
-    command: str, settings: Settings, source: "Index", verdict: "Verdict", seconds: dict[str, float]
+    command: str,
+    settings: Settings,
+    source: "Index",
+    verdict: Verdict,
+    objections: list[str],
+    seconds: dict[str, float],
 ) -> Report:
     return {
         "format_version": FORMAT_VERSION,
         "command": command,
-        "verified": not verdict.exposed,
+        "verified": not objections,
+        "objections": objections,
+        "published": False,
         "metrics": verdict.metrics,
         "source": describe_table(source),
         "settings": recorded(settings),

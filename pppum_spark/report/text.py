@@ -1,5 +1,6 @@
 """Summaries for a terminal."""
 
+from collections import Counter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -31,6 +32,8 @@ def summary(report: Report) -> str:
         f"Verified: none of the {m['sensitive']:,} sensitive itemsets can be mined."
         if report["verified"]
         else f"Not verified: {m['not_hidden']:,} of {m['sensitive']:,} secrets can be mined."
+        if m["not_hidden"]
+        else "Not verified: the secrets are hidden, but the side effects are past a limit."
     )
     rows = {
         "Itemsets before": f"{m['phuis']:,}",
@@ -42,4 +45,19 @@ def summary(report: Report) -> str:
         "Structure kept (DSS)": f"{m['dss']:.2f}%",
         "Transactions changed": f"{m['changed_transactions']:,} of {transactions:,}",
     }
+    rows |= _exposure(report)
     return "\n".join([verdict, *(f"  {name:<29}{value}" for name, value in rows.items())])
+
+
+def _exposure(report: Report) -> dict[str, str]:
+    secrets, rows = report["sensitive_itemsets"], {}
+    if misses := [s["hidden_by"][0] for s in secrets if s["hidden"] and s["hidden_by"]]:
+        closest = min(misses, key=lambda miss: miss["by_percent"])
+        rows["Thinnest cover"] = f"{closest['by_percent']:.2f}% past --{closest['bound']}"
+    if surviving := {tuple(x) for secret in secrets for x in secret["surviving_supersets"]}:
+        rows["Supersets that survive"] = f"{len(surviving):,}"
+    if idle := sum(not secret["was_phui"] for secret in secrets):
+        rows["Secrets that were no PHUI"] = f"{idle:,}"
+    if fates := Counter(entry["status"] for entry in report["protected_itemsets"]):
+        rows["Protected itemsets"] = ", ".join(f"{n:,} {fate}" for fate, n in fates.items())
+    return rows

@@ -35,12 +35,16 @@ def collect_lists(
     counted: Patterns,
     names: list[str],
     wide: bool,
+    tracked: int,
     limits: Limits,
 ) -> tuple[SIL, SISL]:
-    """`counted` measures the sensitive itemsets and each of their items."""
+    """`counted` measures the sensitive itemsets and each of their items.
+
+    `tracked` counts the occurrences of other itemsets, which the method will list from the SIL.
+    """
     scope = Scope(Itemsets.numbered(sensitive, names), len(names), wide)
     known, measures = pa.array(names, pa.string()), counted.pick(sensitive).measures
-    occurrences = int(measures[:, m.TRANSACTIONS].sum())
+    occurrences = int(measures[:, m.TRANSACTIONS].sum()) + tracked
     if index.lines + occurrences > limits.driver_cells:
         check_driver_budget(_lines_in_scope(index, scope, known) + occurrences, limits)
 

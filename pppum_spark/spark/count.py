@@ -91,3 +91,12 @@ def count_itemsets(index: Index, itemsets: Iterable[Itemset]) -> Patterns:
     names = vocabulary(distinct)
     measures = count_numbered(index, Itemsets.numbered(distinct, names), names)
     return Patterns(distinct, measures, index.extent)
+
+
+def item_names(index: Index, most: int) -> list[str]:
+    def listed(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
+        for chunk in chunks:
+            yield {"item": chunk.raw.names.take(np.unique(chunk.lines.item))}
+
+    names = index.map(listed, item=pa.string()).distinct().limit(most)
+    return sorted(row[0] for row in names.collect())

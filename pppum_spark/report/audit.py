@@ -1,0 +1,108 @@
+"""The exposure audit: how well each secret is hidden, and what the release lost or gained."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+from pppum_spark.core import measures as m
+from pppum_spark.core.decimals import plain
+from pppum_spark.core.itemsets import Itemset
+from pppum_spark.core.patterns import Pattern, Patterns
+from pppum_spark.core.secrets import Secrets, supersets
+from pppum_spark.core.thresholds import Thresholds
+from pppum_spark.core.verdict import Verdict
+
+Entry = dict[str, Any]
+
+
+def measures_of(pattern: Pattern) -> Entry:
+    return {
+        "utility": plain(pattern.utility),
+        "support": pattern.support,
+        "min_period": pattern.min_period,
+        "max_period": pattern.max_period,
+        "avg_period": float(pattern.avg_period),
+    }
+
+
+def _failures(patterns: Patterns, thresholds: Thresholds) -> Iterator[list[Entry]]:
+    """For each itemset, the bounds that it fails and by how much, the widest miss first."""
+    t, extent = thresholds.absolute(patterns.extent), patterns.extent
+    broken = m.broken_bounds(patterns.measures, t.bounds(extent), extent.span)
+    for number, pattern in enumerate(patterns):
+        compared: dict[str, tuple[Fraction | int | None, Fraction | int | None]] = {
+            "min-utility": (pattern.utility, t.min_utility),
+            "max-period": (pattern.max_period, t.max_period),
+            "max-avg-period": (pattern.avg_period, t.max_avg_period),
+            "min-period": (pattern.min_period, t.min_period),
+            "min-avg-period": (pattern.avg_period, t.min_avg_period),
+        }
+        failures = [
+            {
+                "bound": bound,
+                "limit": plain(round(Fraction(limit), 9)),
+                "value": plain(round(Fraction(value), 9)),
+                "by_percent": float(100 * abs(Fraction(value) - limit) / limit),
+            }
+            for bound, (value, limit) in compared.items()
+            if broken[bound][number] and limit and value is not None
+        ]
+        yield sorted(failures, key=lambda failure: failure["by_percent"], reverse=True)
+
+
+def audit(
+    verdict: Verdict,
+    secrets: Secrets,
+    originally: Patterns,
+    protected: Sequence[Itemset],
+    item_names: Mapping[str, str],
+) -> dict[str, list[Entry]]:
+    """`originally` measures the sensitive itemsets on the source."""
+
+    def named(items: Itemset) -> Entry:
+        names = {"names": [item_names.get(item, item) for item in items]} if item_names else {}
+        return {"items": list(items), **names}
+
+    def compared(old: Patterns, new: Patterns, thresholds: Thresholds) -> Iterator[Entry]:
+        for before, after, failures in zip(old.pick(new.itemsets), new, _failures(new, thresholds)):
+            measures = {"before": measures_of(before), "after": measures_of(after)}
+            yield {**named(after.items), **measures, "hidden_by": failures}
+
+    sensitive, listed, exposed = (
+        verdict.sensitive.itemsets,
+        set(secrets.listed),
+        set(verdict.exposed),
+    )
+    surviving = supersets(sensitive, verdict.after.itemsets)
+    absolute = secrets.thresholds.absolute(verdict.before.extent)
+
+    def fate(itemset: Itemset) -> str:
+        return (
+            "kept"
+            if itemset in verdict.after
+            else "lost"
+            if itemset in verdict.before
+            else "no PHUI"
+        )
+
+    return {
+        "sensitive_itemsets": [
+            {
+                **entry,
+                "listed": itemset in listed,
+                "was_phui": itemset in verdict.before,
+                "hidden": itemset not in exposed,
+                "surviving_supersets": list(map(list, surviving[itemset])),
+            }
+            for itemset, entry in zip(
+                sensitive, compared(originally, verdict.sensitive, secrets.thresholds)
+            )
+        ],
+        "lost_itemsets": list(compared(verdict.before, verdict.lost, absolute)),
+        "artificial_itemsets": [
+            {**named(p.items), "after": measures_of(p)} for p in verdict.artificial
+        ],
+        "protected_itemsets": [
+            {**named(itemset), "status": fate(itemset)} for itemset in protected
+        ],
+    }

@@ -1,0 +1,143 @@
+import random
+from dataclasses import replace
+from fractions import Fraction
+from itertools import product
+
+import naive
+import numpy as np
+import pytest
+from helpers import expected_scores
+from test_hiding import hide, problem_for
+
+from benchmarks.in_memory import Table, read_itemsets
+from pppum_spark.core.ledger import Ledger
+from pppum_spark.core.methods import METHODS, board
+from pppum_spark.core.methods.layout import open_board, write_back
+from pppum_spark.core.plan import settle
+from pppum_spark.core.thresholds import Thresholds
+
+LEAST_LOSS = METHODS["least-loss"]
+
+
+def random_problems(seeds):
+    for seed in seeds:
+        rows, thresholds, positions = naive.random_case(seed)
+        table = Table.of(rows, positions)
+        sensitive = naive.random_secrets(seed, rows, naive.mine(rows, thresholds, positions))
+        yield seed, table, thresholds.absolute(table.extent), sensitive, positions
+
+
+def test_the_board_tracks_what_a_recount_finds():
+    for seed, table, thresholds, sensitive, positions in random_problems(range(150)):
+        ledger, rng = (
+            Ledger(problem_for(table, thresholds, sensitive, "least-loss")),
+            random.Random(seed),
+        )
+        state = open_board(ledger)
+        for cell in rng.choices(range(len(state.cells)), k=30):
+            board.set_taken(state, cell, rng.randint(0, state.cells["quantity"][cell]))
+        write_back(state, ledger)
+        rows = table.edited(ledger).rows()
+        minable = naive.mine(rows, replace(thresholds, max_length=None), positions)
+        for record in state.itemsets:
+            items = tuple(
+                table.names[k] for k in state.items[record["first_item"] : record["end_item"]]
+            )
+            assert (record["utility"], record["support"]) == naive.measure(rows, items, positions)[
+                :2
+            ]
+            assert record["minable"] == (items in minable), seed
+        assert state.totals[board.EMPTIED] == rows.count([])
+        assert (
+            state.totals[board.LOST] == state.itemsets["weight"][~state.itemsets["minable"]].sum()
+        )
+
+
+def test_nothing_is_artificial_and_no_published_method_does_better():
+    tempted = 0
+    for seed, table, thresholds, sensitive, positions in random_problems(range(250)):
+        before, outcomes = set(naive.mine(table.rows(), thresholds, positions)), {}
+        for method in METHODS:
+            rows = table.edited(hide(table, thresholds, sensitive, method)).rows()
+            after = set(naive.mine(rows, thresholds, positions))
+            outcomes[method] = len(after - before), rows.count([]), len(before - after)
+        assert outcomes["least-loss"][0] == 0, seed
+        assert outcomes["least-loss"] == min(outcomes.values()), seed
+        tempted += outcomes["mu-map"][0] > 0
+    assert tempted > 5
+
+
+def fewest_losses(rows, thresholds, secret, before):
+    """Tries every quantity of the secret's items in every transaction that holds it."""
+    ways = [
+        [
+            [line for line in way if line[1]]
+            for way in product(
+                *[
+                    [(i, k, v // q * k) for k in range(q + 1)]
+                    if i in secret and naive.holds(row, secret)
+                    else [(i, q, v)]
+                    for i, q, v in row
+                ]
+            )
+        ]
+        for row in rows
+    ]
+    best = len(before)
+    for release in product(*[[row for row in options if row] for options in ways]):
+        if not naive.meets_upper_bounds(
+            naive.measure(release, secret), thresholds.min_utility, thresholds
+        ):
+            best = min(best, len(before - set(naive.mine(release, thresholds))) - 1)
+    return best
+
+
+def test_on_tiny_tables_it_is_within_one_itemset_of_an_exhaustive_search():
+    """The gap, as docs/hiding.md states it."""
+    gaps = []
+    for rng in map(random.Random, range(120)):
+        rows = [
+            [
+                (i, q, q * price)
+                for i, price in sorted(rng.sample([*zip("abcd", (1, 2, 3, 5))], 3))
+                for q in [rng.randint(1, 2)]
+            ]
+            for _ in range(4)
+        ]
+        thresholds = Thresholds(Fraction(rng.randint(6, 16)), max_period=rng.randint(2, 3))
+        before = set(naive.mine(rows, thresholds))
+        secret, table = rng.choice(sorted(x for x in before if len(x) < 3)), Table.of(rows)
+        after = table.edited(hide(table, thresholds, [secret], "least-loss")).mine(thresholds)
+        gaps.append(len(before) - 1 - len(after) - fewest_losses(rows, thresholds, secret, before))
+    assert min(gaps) == 0
+    assert max(gaps) <= 1
+    assert sum(gaps) <= 3
+
+
+@pytest.mark.parametrize(
+    ("name", "case"), [("foodmart", "09"), ("mushrooms", "03"), ("liquor", "02")]
+)
+def test_it_halves_the_best_published_loss_even_at_low_effort(data, published, name, case):
+    table, thresholds, phuis = published(name)
+    sensitive = read_itemsets(data / name / "sensitive" / f"{case}.txt")
+    problem = replace(table.problem(phuis, sensitive, thresholds), effort=0.2)
+    ledger = settle(problem, LEAST_LOSS)
+    scores = table.score(phuis, sensitive, ledger)
+    best = min(expected_scores(data, name, case, method)["missing"] for method in list(METHODS)[1:])
+    assert (scores["not_hidden"], scores["artificial"]) == (0, 0)
+    assert scores["missing"] <= best / 2
+    assert scores["dus"] >= 94
+    assert not ledger.emptied().any()
+    assert np.array_equal(settle(problem, LEAST_LOSS).quantity, ledger.quantity)
+
+
+def test_protected_itemsets_are_saved_first(data, published):
+    table, thresholds, phuis = published("mushrooms")
+    sensitive = read_itemsets(data / "mushrooms" / "sensitive" / "04.txt")
+    problem = replace(table.problem(phuis, sensitive, thresholds), effort=0.3)
+    plain = table.edited(settle(problem, LEAST_LOSS)).mine(thresholds)
+    harmless = phuis.without(sensitive).itemsets
+    lost = [number for number, itemset in enumerate(harmless) if itemset not in plain][:2]
+    problem.weights[lost] = len(harmless) + 1
+    careful = table.edited(settle(problem, LEAST_LOSS)).mine(thresholds)
+    assert [harmless[number] in careful for number in lost] == [True, True]
