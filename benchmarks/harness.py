@@ -3,8 +3,16 @@
 import os
 import platform
 import re
-from collections.abc import Iterable, Mapping
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
+
+import psutil
 
 from pppum_spark.spark.session import cores
 
@@ -22,3 +30,52 @@ def print_table(rows: Iterable[Mapping[str, object]]) -> None:
         if number == 0:
             print("| " + " | ".join(row) + " |\n" + "| --- " * len(row) + "|")
         print("| " + " | ".join(map(str, row.values())) + " |", flush=True)
+
+
+class Run(NamedTuple):
+    seconds: float
+    peak_mb: float  # Of the whole process tree.
+    worker_mb: float  # Of the largest Python worker.
+    output: str
+
+
+def run(*command: object) -> Run:
+    """Times a whole process, sampling the resident memory of all that it starts."""
+    peak = worker = 0
+    with tempfile.TemporaryFile("w+") as output:
+        started = time.perf_counter()
+        process = psutil.Popen(list(map(str, command)), stdout=output, stderr=subprocess.STDOUT)
+        while True:
+            try:
+                status = process.wait(0.25)
+                break
+            except psutil.TimeoutExpired:
+                pass
+            with suppress(psutil.Error):
+                tree = [(p.memory_info().rss, p) for p in [process, *process.children(True)]]
+                peak = max(peak, sum(size for size, _ in tree))
+                workers = [size for size, p in tree[1:] if p.name().startswith("python")]
+                worker = max([worker, *workers])
+        seconds = time.perf_counter() - started
+        output.seek(0)
+        text = output.read()
+    if status:
+        raise RuntimeError(f"{command} failed:\n{text[-3000:]}")
+    return Run(seconds, peak / 2**20, worker / 2**20, text)
+
+
+def side_by_side(repeats: int, sides: Mapping[str, Callable[[], Run]]) -> dict[str, Run]:
+    """Median times and peak memory. The sides take turns, so that drift hits them alike."""
+    runs: dict[str, list[Run]] = {name: [] for name in sides}
+    for _ in range(repeats):
+        for name, side in sides.items():
+            runs[name].append(side())
+    return {
+        name: Run(
+            statistics.median(r.seconds for r in own),
+            max(r.peak_mb for r in own),
+            max(r.worker_mb for r in own),
+            own[-1].output,
+        )
+        for name, own in runs.items()
+    }

@@ -7,6 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from pppum_spark.core import measures as m
 from pppum_spark.core.arrays import ints, row_sums, starts
@@ -147,7 +148,9 @@ class Table:
     ) -> dict[str, float]:
         release = self.edited(ledger)
         after = release.mine(ledger.problem.thresholds)
-        prints = [fingerprints(t.lines, self.names, t.lines.position) for t in (self, release)]
+        prints = [
+            fingerprints(t.lines, pa.array(self.names), t.lines.position) for t in (self, release)
+        ]
         shapes, contents = (Overlap.of(old, new) for old, new in zip(*prints))
         exposed = sum(itemset in after for itemset in sensitive)
         return side_effects(phuis, after, sensitive, exposed, shapes.cosine, contents.only_before)

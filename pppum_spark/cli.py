@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import os
 import sys
 from collections.abc import Sequence
 from dataclasses import fields
@@ -124,6 +125,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             print(summary(error.report))
         print(f"pppum: {error}", file=sys.stderr)
         return error.exit_status
+    except BrokenPipeError:  # Whoever read the output has had enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
         print("pppum: Interrupted.", file=sys.stderr)
         return 1

@@ -23,7 +23,7 @@ from pppum_spark.core.secrets import Secrets, all_supersets, loosened, without_l
 from pppum_spark.core.thresholds import Thresholds
 from pppum_spark.core.verdict import Verdict
 from pppum_spark.errors import InputError
-from pppum_spark.io.datasets import Dataset, TableData
+from pppum_spark.io.datasets import Dataset, TableData, share_keys
 from pppum_spark.io.read import read_dataset, read_itemsets, read_prices
 from pppum_spark.progress import Progress
 from pppum_spark.report import audit, document, text
@@ -171,12 +171,12 @@ class Stages:
     def verify(self, survey: Survey, release: Dataset, edits: Edits | None = None) -> Verdict:
         source = survey.source
         with self.progress("verify") as remarks:
-            keyed = isinstance(source, TableData) and isinstance(release, TableData)
+            keyed = share_keys(source, release)
             verdict = verify(
                 source.index, release.index, keyed, survey.phuis, survey.secrets, self.limits
             )
             if edits and not keyed and source.index.transactions != release.index.transactions:
-                # Lines of text have no keys to pair them by, so the count may fall short.
+                # Without keys to pair transactions by, the count may fall short.
                 changed = max(verdict.metrics["changed_transactions"], len(np.unique(edits.key)))
                 verdict = replace(
                     verdict, metrics=verdict.metrics | {"changed_transactions": changed}

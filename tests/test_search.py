@@ -6,11 +6,12 @@ from functools import reduce
 
 import naive
 import numpy as np
+import pyarrow as pa
 import pytest
 from helpers import authors_phuis
 
 from benchmarks.in_memory import Table
-from pppum_spark.core import blocks, search
+from pppum_spark.core import blocks, fragments, search
 from pppum_spark.core import measures as m
 from pppum_spark.core.arrays import ints
 from pppum_spark.core.baskets import project, suffixes
@@ -121,3 +122,27 @@ def test_a_huge_basket_stops_at_the_budget_with_no_partial_answer(budget, status
 def test_the_core_finds_the_authors_phuis(data, published, name):
     found = {pattern.items: pattern[1:5] for pattern in published(name)[2]}
     assert found == authors_phuis(data / name / "phuis.txt")
+
+
+def test_fragments_unite_and_split_like_a_plain_sort():
+    for rng in map(random.Random, range(100)):
+        lines = [
+            (rng.randrange(12), rng.choice([None, 1, 2, 3]), n) for n in range(rng.randint(1, 40))
+        ]
+        key, order, item = map(list, zip(*lines))
+        table = pa.table(
+            {"key": [k % 3 for k in key], "k0": key, "o0": pa.array(order, "int64"), "item": item}
+        )
+        pieces = fragments.from_lines(
+            table, np.ones(len(lines), bool), ["key", "k0", "o0"], ["item"]
+        )
+        parts = [fragments.united(p, ["k0"], ["o0"]) for p in fragments.split_by_key(pieces, 2)]
+        borders = table.select(["k0", "o0"]).take(rng.choices(range(len(lines)), k=2))
+        ranges = zip(*(fragments.split_by_rank(p, borders, ["k0"], ["o0"]) for p in parts))
+        found = []
+        for received in (fragments.from_bytes(list(map(fragments.to_bytes, r))) for r in ranges):
+            for row in received.take(fragments.rank_order(received, ["k0"], ["o0"])).to_pylist():
+                found.append((row["o0"] or 9, row["k0"], sorted(x["item"] for x in row["lines"])))
+        own = {k: [line for line in lines if line[0] == k] for k in key}
+        expected = [(min(x[1] or 9 for x in own[k]), k, [x[2] for x in own[k]]) for k in own]
+        assert found == sorted(expected)

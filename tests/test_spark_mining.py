@@ -18,6 +18,7 @@ from pyspark.sql import functions as F
 
 from pppum_spark import InputError, Settings, api, mine
 from pppum_spark.config import limits_of, thresholds_of
+from pppum_spark.core.chunk import SKIP_REASONS
 from pppum_spark.spark import group
 from pppum_spark.spark import mine as mining
 
@@ -63,7 +64,10 @@ def test_online_retail_in_any_number_of_blocks(spark, data, unit, max_period, av
 
 
 @pytest.mark.parametrize("seed", [3, 12, 26])
-def test_row_order_partitions_and_blocks_change_nothing(spark, seed):
+def test_row_order_partitions_and_blocks_change_nothing(spark, monkeypatch, seed):
+    if seed != 3:  # Many parts, and chunks of a few lines.
+        monkeypatch.setattr(group, "LINES_PER_CHUNK", 7)
+        monkeypatch.setattr(group, "LINES_PER_PART", 16)
     rows, thresholds, positions = naive.random_case(seed)
     lines = [
         (number, datetime(2024, 2, 27) + timedelta(days=day, minutes=number), *line)
@@ -112,7 +116,7 @@ def test_which_lines_count_and_how_transactions_are_ordered(spark):
             pattern.items: (pattern.utility, pattern.max_period) for pattern in job.mine(source)
         }
     assert found == {("first",): (0, 2), ("007",): (Decimal("4.0015"), 2), ("late",): (1, 3)}
-    assert source.index.skipped == dict.fromkeys(group.SKIP_REASONS, 1)
+    assert source.index.skipped == dict.fromkeys(SKIP_REASONS, 1)
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,16 @@
 """Side effects of a release, and the fingerprints that compare two tables' transactions."""
 
-import hashlib
 import math
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from pppum_spark.core.arrays import ints, row_sums
+from pppum_spark.core.arrays import row_of_each, row_sums
 from pppum_spark.core.baskets import Baskets, project
+from pppum_spark.core.decimals import text_buffers
 from pppum_spark.core.itemsets import Itemset
 from pppum_spark.core.jit import Ints
 from pppum_spark.core.patterns import Patterns
@@ -45,10 +46,12 @@ def scrambled(values: Ints) -> Ints:
     return (x ^ (x >> np.uint64(31))).view(np.int64)
 
 
-def fingerprints(lines: Baskets, names: Sequence[str], identity: Ints) -> tuple[Ints, Ints]:
+def fingerprints(lines: Baskets, names: pa.Array, identity: Ints) -> tuple[Ints, Ints]:
     """Per transaction, a hash of its set of items, and one of its identity and values."""
-    digests = b"".join(hashlib.blake2b(name.encode(), digest_size=8).digest() for name in names)
-    item_hash = ints(np.frombuffer(digests, dtype="<i8"))
+    text, start = text_buffers(names)
+    text, start = text[start[0] : start[-1]], start - start[0]
+    place = np.arange(len(text)) - start[row_of_each(start)] + 1
+    item_hash = scrambled(row_sums(scrambled(place * 256 + text), start))
     rows = np.arange(len(lines.position))
     cells = project(lines._replace(position=rows), np.arange(len(names)))
     shape, content = np.zeros_like(rows), scrambled(identity)

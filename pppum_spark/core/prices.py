@@ -22,5 +22,5 @@ class Prices(NamedTuple):
             raise InputError(f"{self.label} has no price for item {unknown[0]!r}{others}. Add one.")
         return self.prices.take(at.to_numpy())
 
-    def negative(self) -> list[str]:
-        return list(self.items.filter(pa.array(self.prices.units < 0)).to_pylist())
+    def negative(self) -> pa.Array:
+        return self.items.filter(pa.array(self.prices.units < 0))

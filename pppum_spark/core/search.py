@@ -310,11 +310,17 @@ def _search(
                 table[item, ROLE] = BRANCH
                 branch_cells += table[item, ROWS]
         if own[0, m.MIN_GAP] >= bounds.min_period and own[0, m.SUPPORT] <= bounds.max_support:
-            allowed = budget.itemsets - found
+            # Results get a quarter of the memory, which a huge basket's long itemsets would fill.
+            room = (budget.words // 4 - used) // (
+                m.WIDTH + 1 + min(depth + free, bounds.max_length)
+            )
+            allowed = max(zero, min(budget.itemsets - found, room))
             out, used, written = _emit(
                 out, used, own, prefix[:depth], free_items[:free], sums, bounds, allowed, spare
             )
             found += written
+            if written > room:
+                return TOO_MUCH_MEMORY, out[:0]
         work += cells + (count + free) * (free + 1) + seen
         if found > budget.itemsets:
             return TOO_MANY_ITEMSETS, out[:0]

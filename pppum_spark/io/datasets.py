@@ -12,7 +12,7 @@ from pppum_spark.core.prices import Prices
 from pppum_spark.spark.apply import apply_edits
 from pppum_spark.spark.group import chunks_of
 from pppum_spark.spark.index import Index
-from pppum_spark.spark.lines import Reading, settle_reading
+from pppum_spark.spark.lines import Reading, key_kinds, settle_reading
 from pppum_spark.spark.scratch import Scratch
 from pppum_spark.spark.table import Origin, Table
 from pppum_spark.spark.text_chunks import edit_chunks, rows_of_chunks
@@ -39,7 +39,7 @@ class TableData:
     @cached_property
     def index(self) -> Index:
         calendar, keep = calendar_of(self.settings), self.settings.emptied == "keep"
-        chunks = chunks_of(self.table, self.reading, calendar, keep)
+        chunks = chunks_of(self.table, self.reading, calendar, keep, self.scratch.parallelism)
         return Index(chunks, self.scratch, calendar is not None, keep)
 
     def edited(self, edits: Edits) -> "TableData":
@@ -91,6 +91,12 @@ class TextData:
 
 
 Dataset = TableData | TextData
+
+
+def share_keys(one: Dataset, other: Dataset) -> bool:
+    if isinstance(one, TextData) or isinstance(other, TextData):
+        return False
+    return key_kinds(one.table, one.reading.roles) == key_kinds(other.table, other.reading.roles)
 
 
 def default_layout(settings: Settings) -> Settings:

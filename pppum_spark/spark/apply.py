@@ -17,11 +17,19 @@ from pppum_spark.core.decimals import Scaled, plain
 from pppum_spark.core.lots import lines_left
 from pppum_spark.core.numerals import respelled
 from pppum_spark.core.plan import Edits
-from pppum_spark.spark.group import measured
 from pppum_spark.spark.index import Layout
-from pppum_spark.spark.lines import Reading, cell_of, lines_of, types_of
+from pppum_spark.spark.lines import (
+    Reading,
+    item_text,
+    key_hash,
+    lines_of,
+    measured,
+    skip_reasons,
+    trimmed_items,
+    types_of,
+)
 from pppum_spark.spark.table import ROW, Table
-from pppum_spark.spark.transport import Batches, from_arrow, map_batches
+from pppum_spark.spark.transport import Batches, from_arrow, map_batches, tables_of
 
 DELETE, BLANK, LOWER = range(3)
 _EDITS_PER_TASK = 500_000
@@ -32,10 +40,9 @@ def apply_edits(table: Table, reading: Reading, edits: Edits, layout: Layout) ->
     if not len(edits.key):
         return table
     roles, types = reading.roles, types_of(table)
-    key, item = cell_of(table, roles)
     changes = _changes(table, reading, edits, layout)
     is_the_row = F.col("only_row").isNull() | (F.col("only_row") == F.col(ROW))
-    matches = (key == F.col("edited_key")) & (item == F.col("edited_item")) & is_the_row
+    matches = _in_edited_cell(table, reading) & is_the_row
     action = F.col("action")
 
     def edited(name: str) -> Column:
@@ -51,6 +58,12 @@ def apply_edits(table: Table, reading: Reading, edits: Edits, layout: Layout) ->
     joined = table.rows.join(F.broadcast(changes), matches, "left")
     kept = joined.where(~action.eqNullSafe(DELETE))
     return replace(table, rows=kept.select(*map(edited, table.columns), ROW))
+
+
+def _in_edited_cell(table: Table, reading: Reading) -> Column:
+    # Were the item compared with ==, it would be a join key, and trimmed in every row.
+    same_item = F.array_contains(F.array("edited_item"), item_text(table, reading.roles))
+    return (key_hash(table, reading.roles) == F.col("edited_key")) & same_item
 
 
 def _lowered_columns(reading: Reading) -> list[str]:
@@ -71,8 +84,7 @@ def _changes(table: Table, reading: Reading, edits: Edits, layout: Layout) -> Da
             "empties": edits.empties & layout.keep_emptied,
         }
     )
-    key, item = cell_of(table, reading.roles)
-    matches = (key == F.col("edited_key")) & (item == F.col("edited_item"))
+    matches = _in_edited_cell(table, reading)
     touched = table.rows.join(F.broadcast(from_arrow(table.rows.sparkSession, wanted)), matches)
     lowered = _lowered_columns(reading)
     carried = {name: F.col(name) for name in [*wanted.schema.names, ROW]}
@@ -80,9 +92,7 @@ def _changes(table: Table, reading: Reading, edits: Edits, layout: Layout) -> Da
     lines = lines_of(replace(table, rows=touched), reading, carried)
 
     def resolve(batches: Batches) -> Iterator[dict[str, Any]]:
-        if received := [batch for batch in batches if batch.num_rows]:
-            (batch,) = pa.Table.from_batches(received).combine_chunks().to_batches()
-            yield _resolve(batch, reading, layout)
+        return (_resolve(trimmed_items(rows), reading, layout) for rows in tables_of(batches))
 
     return map_batches(
         lines.repartition(math.ceil(len(edits.key) / _EDITS_PER_TASK), "edit"),
@@ -95,15 +105,18 @@ def _changes(table: Table, reading: Reading, edits: Edits, layout: Layout) -> Da
     )
 
 
-def _resolve(rows: pa.RecordBatch, reading: Reading, layout: Layout) -> dict[str, Any]:
+def _resolve(table: pa.Table, reading: Reading, layout: Layout) -> dict[str, Any]:
     """Spreads each cell's loss over its counting lines, as the plan did."""
-    rows_in_cell = np.bincount(rows.column("edit").to_numpy())
+    rows_in_cell = np.bincount(table["edit"].to_numpy())
     # The order settles which of two equal lines is cut, and which row holds an emptied place.
-    rows = rows.filter(rows.column("skipped").is_null())
-    rows = rows.sort_by([(name, "ascending") for name in ["edit", *reading.orders, ROW]])
+    table = table.filter(pa.array(skip_reasons(table, reading) < 0))
+    table = table.sort_by([(name, "ascending") for name in ["edit", *reading.orders, ROW]])
+    rows = pa.record_batch(
+        [column.combine_chunks() for column in table.columns], table.column_names
+    )
     edit, taken = (ints(rows.column(name).to_numpy()) for name in ("edit", "taken"))
     coded = pc.dictionary_encode(rows.column("edited_item").cast(pa.string()))
-    quantity, value = measured(rows, coded.dictionary, coded.indices.to_numpy(), reading)
+    quantity, value = measured(rows.column, coded.dictionary, coded.indices.to_numpy(), reading)
     old_quantity, unit = quantity.at(layout.quantity_scale), 10**layout.quantity_scale
     new_quantity, new_value = lines_left(edit, old_quantity, value.at(layout.scale), taken, unit)
     holds_place = rows.column("empties").to_numpy(False) & (np.diff(edit, prepend=-1) > 0)

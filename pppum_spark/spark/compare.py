@@ -41,7 +41,7 @@ def compare(before: Index, after: Index, keyed: bool) -> tuple[float, int]:
                 ranks = np.arange(len(chunk.key)) + chunk.first_rank
                 identity = chunk.key if keyed else ranks * by_rank
                 lines = chunk.lines._replace(value=Scaled(chunk.lines.value, own_scale).at(scale))
-                prints = fingerprints(lines, chunk.raw.names.to_pylist(), identity)
+                prints = fingerprints(lines, chunk.raw.names, identity)
                 for kind, hashes in zip(_KINDS, prints):
                     start, order = grouped(hashes % buckets, buckets)
                     parts = np.split(hashes[order], start[1:-1])

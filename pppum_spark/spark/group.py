@@ -1,137 +1,152 @@
-"""From a table's lines to chunks: group by transaction, sort by range, and pack."""
+"""From a table's lines to chunks: unite each transaction's lines, sort by range, and pack.
 
+Spark's own grouping and sorting cost about three times as much per line. So the workers do both,
+and the two shuffles move a few large binary values.
+"""
+
+import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from pppum_spark.core import dates, ordering
+from pppum_spark.core import dates, fragments, ordering
 from pppum_spark.core.arrays import ints, starts
 from pppum_spark.core.chunk import NO_ITEM, SKIP_REASONS, Chunk
-from pppum_spark.core.decimals import Scaled, scaled
+from pppum_spark.core.jit import Ints
 from pppum_spark.errors import InputError
 from pppum_spark.spark.index import CHUNK_TYPES, chunk_row
-from pppum_spark.spark.lines import Reading, key_hash, lines_of, order_kinds
+from pppum_spark.spark.lines import (
+    Reading,
+    lines_of,
+    measured,
+    order_kinds,
+    skip_reasons,
+    trimmed_items,
+)
 from pppum_spark.spark.table import Table
-from pppum_spark.spark.transport import Batches, map_batches
+from pppum_spark.spark.transport import Batches, map_batches, routed, rows_of, tables_of
 
 LINES_PER_CHUNK = 400_000
-_CHUNKS_PER_PARTITION = 2**20
-
-
-def _natural(column: Column) -> list[Column]:
-    return [F.length(column.cast("string")), column.cast("string")]
-
-
-def measured(
-    lines: pa.RecordBatch | pa.StructArray, names: pa.Array, item: np.ndarray, reading: Reading
-) -> tuple[Scaled, Scaled]:
-    """The quantities and values of counting lines."""
-    column = lines.field if isinstance(lines, pa.StructArray) else lines.column
-    roles = reading.roles
-    ones = Scaled(np.ones(len(item), dtype=np.int64), 0)
-    quantity = scaled(column("quantity")) if roles.quantity else ones
-    if roles.price:
-        price = scaled(column("price"))
-        return quantity, price if roles.price_is_amount else quantity.times(price)
-    if reading.prices:
-        return quantity, quantity.times(reading.prices.of(names).take(item))
-    return quantity, quantity
-
-
-def _baskets(table: Table, reading: Reading, keep_emptied: bool) -> DataFrame:
-    """One row per transaction key, in order."""
-    roles, kinds = reading.roles, order_kinds(table, reading)
-    counts = F.col("skipped").isNull()
-    holds_place = (F.col("skipped") == SKIP_REASONS.index(NO_ITEM)) & F.lit(keep_emptied)
-    fields = ["item"] + ["quantity"] * bool(roles.quantity) + ["price"] * bool(roles.price)
-    parts = [
-        part
-        for name, kind in zip(reading.orders, kinds)
-        for part in (_natural(F.col(name)) if kind == ordering.CODE else [F.col(name)])
-    ]
-    summaries = [
-        F.collect_list(F.when(counts, F.struct(*fields))).alias("lines"),
-        F.collect_list("skipped").alias("skipped"),
-    ]
-    if parts:
-        moment = F.struct(*[part.alias(f"p{k}") for k, part in enumerate(parts)])
-        moment = F.when(F.col("o0").isNotNull(), moment) if parts[1:] else parts[0]
-        earliest = F.min(F.when(counts, moment))
-        if keep_emptied:
-            earliest = F.coalesce(earliest, F.min(F.when(holds_place, moment)))
-        summaries.append(earliest.alias("earliest"))
-    grouped = lines_of(table, reading).groupBy(*reading.keys).agg(*summaries)
-    keys = [F.col(key) for key in reading.keys]
-    order = [F.col("earliest")] * bool(parts) + [part for key in keys for part in _natural(key)]
-    has_no_order = F.col("earliest").isNull() if parts else F.lit(False)
-    columns = [
-        F.spark_partition_id().alias("partition"),
-        key_hash(keys).alias("key"),
-        F.when(has_no_order, F.concat_ws(", ", *[k.cast("string") for k in keys])).alias("undated"),
-        F.col("lines"),
-        F.col("skipped"),
-    ]
-    if kinds and kinds[0] in ordering.MOMENTS:
-        columns.append(F.col("earliest.p0" if parts[1:] else "earliest").alias("moment"))
-    return grouped.repartitionByRange(*order).sortWithinPartitions(*order).select(columns)
-
-
-def _enough_for_a_chunk(batches: Batches) -> Iterator[pa.RecordBatch]:
-    pending, lines = [], 0
-    for batch in batches:
-        pending.append(batch)
-        lines += batch.num_rows + len(batch.column("lines").values)
-        if lines >= LINES_PER_CHUNK:
-            yield from pa.Table.from_batches(pending).combine_chunks().to_batches()
-            pending, lines = [], 0
-    if lines:
-        yield from pa.Table.from_batches(pending).combine_chunks().to_batches()
+LINES_PER_PART = 1_500_000
+_SAMPLES_PER_PART = 300
+_CHUNKS_PER_PART = 2**20
+# A parcel of fragments on its way to a part. The counts of skipped lines ride along.
+_PARCEL = {"part": pa.int64(), "skipped": pa.list_(pa.int64()), "data": pa.binary()}
 
 
 def chunks_of(
-    table: Table, reading: Reading, calendar: str | None, keep_emptied: bool
+    table: Table, reading: Reading, calendar: str | None, keep_emptied: bool, cores: int
 ) -> DataFrame:
+    keys, orders, rows = reading.keys, reading.orders, table.rows.count()
+    parts = 1 if rows <= LINES_PER_CHUNK else cores * math.ceil(rows / LINES_PER_PART / cores)
+    parcels = _fragments(table, reading, keep_emptied, parts)
+    if parts > 1:
+        borders = _borders(table, reading, parts, rows)
+
+        def by_rank(_: int, received: pa.Table, skipped: Ints) -> Iterator[dict[str, Any]]:
+            whole = fragments.united(received, keys, orders)
+            edges = whole.select([*keys, *orders])[:0] if borders is None else borders
+            return _parcels(fragments.split_by_rank(whole, edges, keys, orders), skipped)
+
+        parcels = _deliver(parcels, parts, by_rank, **_PARCEL)
     label, kinds = table.origin.label, order_kinds(table, reading)
     order_name = table.name_of(reading.roles.order[0]) if kinds else None
     zone = None if kinds[:1] == [ordering.WALL] else reading.zone
 
-    def packed(batch: pa.RecordBatch) -> tuple[Chunk, Counter[str]]:
-        reasons = batch.column("skipped").flatten().to_numpy()
-        is_transaction = pc.list_value_length(batch.column("lines")).to_numpy() > 0
-        if keep_emptied:
-            rows = pc.list_parent_indices(batch.column("skipped")).to_numpy()
-            is_transaction[rows[reasons == SKIP_REASONS.index(NO_ITEM)]] = True
-        if not is_transaction.all():
-            batch = batch.filter(pa.array(is_transaction))
-        if undated := batch.column("undated").drop_null()[:1].to_pylist():
+    def pack(part: int, received: pa.Table, skipped: Ints) -> Iterator[dict[str, Any]]:
+        whole = fragments.united(received, keys, orders) if parts == 1 else received
+        if orders and whole["o0"].null_count:
+            key = whole.filter(whole["o0"].is_null()).select(keys).slice(0, 1).to_pylist()[0]
             raise InputError(
-                f"{label}: transaction {undated[0]} has nothing in column {order_name}, so it has "
-                "no place in the order. Fill that cell, or remove the transaction."
+                f"{label}: transaction {', '.join(map(str, key.values()))} has nothing in column "
+                f"{order_name}, so it has no place in the order. Fill that cell, or remove it."
             )
-        lines = batch.column("lines").flatten()
-        coded = pc.dictionary_encode(lines.field("item"))
-        names, item = coded.dictionary.cast(pa.string()), ints(coded.indices.to_numpy())
-        time = ints([])
-        if calendar:
-            time = dates.buckets(ints(batch.column("moment").to_numpy()), calendar, zone)
-            time = np.maximum.accumulate(time)  # Clocks go back in autumn.
-        start = starts(pc.list_value_length(batch.column("lines")).to_numpy())
-        quantity, value = measured(lines, names, item, reading)
-        chunk = Chunk(
-            names, start, item, quantity, value, ints(batch.column("key").to_numpy()), time
-        )
-        return chunk, Counter(dict(zip(SKIP_REASONS, np.bincount(reasons).tolist())))
+        order = fragments.rank_order(whole, keys, orders)
+        load = np.cumsum(fragments.sizes(whole)[order] + 1) // LINES_PER_CHUNK
+        reasons = Counter(dict(zip(SKIP_REASONS, skipped.tolist())))
+        for number, rows in enumerate(np.split(order, np.flatnonzero(np.diff(load)) + 1)):
+            chunk = _chunk(whole.take(rows), reading, calendar, zone)
+            yield chunk_row(part * _CHUNKS_PER_PART + number, chunk, keep_emptied, reasons)
+            reasons.clear()
 
-    def pack_partition(batches: Batches) -> Iterator[dict[str, Any]]:
-        for number, batch in enumerate(_enough_for_a_chunk(batches)):
-            chunk, skipped = packed(batch)
-            ordinal = batch.column("partition")[0].as_py() * _CHUNKS_PER_PARTITION + number
-            yield chunk_row(ordinal, chunk, keep_emptied, skipped)
+    return _deliver(parcels, parts, pack, **CHUNK_TYPES)
 
-    return map_batches(_baskets(table, reading, keep_emptied), pack_partition, **CHUNK_TYPES)
+
+def _chunk(whole: pa.Table, reading: Reading, calendar: str | None, zone: str | None) -> Chunk:
+    lines, time = fragments.lines_in(whole), ints([])
+    coded = pc.dictionary_encode(lines.field("item"))
+    names, item = coded.dictionary.cast(pa.string()), ints(coded.indices.to_numpy())
+    if calendar:
+        time = dates.buckets(ints(whole["o0"].to_numpy()), calendar, zone)
+        time = np.maximum.accumulate(time)  # Clocks go back in autumn.
+    quantity, value = measured(lines.field, names, item, reading)
+    start, key = starts(fragments.sizes(whole)), ints(whole["key"].to_numpy())
+    return Chunk(names, start, item, quantity, value, key, time)
+
+
+def _parcels(parts: Iterable[pa.Table], skipped: Ints) -> Iterator[dict[str, Any]]:
+    for part, table in enumerate(parts):
+        if table.num_rows or part == 0:
+            counts = skipped * (part == 0)
+            yield {"part": [part], "skipped": [counts], "data": [fragments.to_bytes(table)]}
+
+
+def _fragments(table: Table, reading: Reading, keep_emptied: bool, parts: int) -> DataFrame:
+    """Parcels of fragments, addressed by key."""
+    roles, heads = reading.roles, ["key", *reading.keys, *reading.orders]
+    fields = ["item"] + ["quantity"] * bool(roles.quantity) + ["price"] * bool(roles.price)
+
+    def split(batches: Batches) -> Iterator[dict[str, Any]]:
+        for lines in map(trimmed_items, tables_of(batches, LINES_PER_PART // 2)):
+            reason = skip_reasons(lines, reading)
+            wanted = (reason < 0) | (reason == SKIP_REASONS.index(NO_ITEM)) & keep_emptied
+            lines = lines if wanted.all() else lines.filter(pa.array(wanted))
+            found = fragments.from_lines(lines, reason[wanted] < 0, heads, fields)
+            skipped = np.bincount(reason[reason >= 0], minlength=len(SKIP_REASONS))
+            yield from _parcels(fragments.split_by_key(found, parts), skipped)
+
+    return map_batches(lines_of(table, reading).select(*heads, *fields), split, **_PARCEL)
+
+
+def _borders(table: Table, reading: Reading, parts: int, rows: int) -> pa.Table | None:
+    """Where to cut the order so that the parts have about equal lines."""
+    keys, orders = reading.keys, reading.orders
+    some = replace(table, rows=table.rows.sample(min(1.0, _SAMPLES_PER_PART * parts / rows), 0))
+
+    def gather(batches: Batches) -> Iterator[dict[str, Any]]:
+        return ({"data": [fragments.to_bytes(heads)]} for heads in tables_of(batches))
+
+    heads = lines_of(some, reading).select(*keys, *orders)
+    found = [bytes(row[0]) for row in map_batches(heads, gather, data=pa.binary()).collect()]
+    if not found:
+        return None
+    sample = fragments.from_bytes(found)
+    order = fragments.rank_order(sample, keys, orders)
+    return sample.take(order[np.arange(1, parts) * len(order) // parts])
+
+
+def _deliver(
+    parcels: DataFrame,
+    parts: int,
+    receive: Callable[[int, pa.Table, Ints], Iterable[dict[str, Any]]],
+    /,
+    **types: pa.DataType,
+) -> DataFrame:
+    def run(batches: Batches) -> Iterator[dict[str, Any]]:
+        for part, rows in groupby(rows_of(batches), key=lambda row: row[0]):
+            _, skipped, data = zip(*rows)
+            received = fragments.from_bytes(data)
+            del data
+            yield from receive(part, received, ints(skipped).sum(axis=0))
+
+    return map_batches(
+        routed(parcels, F.col("part"), parts).sortWithinPartitions("part"), run, **types
+    )

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from pppum_spark.core.arrays import ints
 from pppum_spark.core.baskets import Baskets
@@ -110,7 +111,8 @@ class Index:
         self, chunks: DataFrame, scratch: Scratch, calendar: bool, keep_emptied: bool
     ) -> None:
         self.scratch, self.chunks = scratch, scratch.hold(chunks)
-        listed = sorted(self.chunks.select("ordinal", "summary").collect())
+        listed = sorted(self.chunks.select("ordinal", "summary", F.spark_partition_id()).collect())
+        self.partitions = len({row[2] for row in listed})
         parts = [Summary(*json.loads(row.summary)) for row in listed]
         filled = [part for part in parts if part.transactions]
         scale = max((part.scale for part in parts), default=0)

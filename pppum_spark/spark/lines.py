@@ -1,12 +1,11 @@
 """Reading a table's rows as lines: key, item, quantity, price and order, under fixed names."""
 
 import json
-import operator
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame
@@ -15,6 +14,8 @@ from pyspark.sql import types as T
 
 from pppum_spark.config import Settings, calendar_of, columns_of, decimal_mark_of
 from pppum_spark.core import chunk, dates, numerals, ordering
+from pppum_spark.core.decimals import Scaled, scaled
+from pppum_spark.core.jit import Ints
 from pppum_spark.core.numerals import BLANKS, Evidence, Numeral
 from pppum_spark.core.ordering import Ordering
 from pppum_spark.core.prices import Prices
@@ -115,7 +116,7 @@ def order_kinds(table: Table, reading: Reading) -> list[str]:
     ]
 
 
-def _label(name: str, kind: T.DataType) -> Column:
+def _label(name: str, kind: T.DataType, trim: bool = True) -> Column:
     """A key or an item. Integers stay integers, which group faster."""
     column = F.col(name)
     if isinstance(kind, T.IntegralType):
@@ -127,7 +128,7 @@ def _label(name: str, kind: T.DataType) -> Column:
         whole = (F.abs(column) < 2**53) & (column == F.rint(column))
         text = F.when(whole, column.cast("long").cast("string")).otherwise(column.cast("string"))
         return F.when(~F.isnan(column), text)
-    return F.nullif(F.btrim(column.cast("string"), F.lit(BLANKS)), F.lit(""))
+    return F.btrim(column.cast("string"), F.lit(BLANKS)) if trim else column.cast("string")
 
 
 def _typed(name: str, kind: T.DataType) -> Column:
@@ -150,28 +151,34 @@ def _typed(name: str, kind: T.DataType) -> Column:
     )
 
 
-def key_hash(keys: Sequence[Column]) -> Column:
-    return F.xxhash64(*[key.cast("string") for key in keys])
-
-
-def cell_of(table: Table, roles: Roles) -> tuple[Column, Column]:
-    """A row's transaction, hashed and null without a key, and its item."""
+def key_hash(table: Table, roles: Roles) -> Column:
     types = types_of(table)
     keys = [_label(column, types[column]) for column in roles.transaction]
-    keyed = reduce(operator.and_, [key.isNotNull() for key in keys])
-    return F.when(keyed, key_hash(keys)), _label(roles.item, types[roles.item]).cast("string")
+    # Spark's hash passes over nulls, which would confuse (1, null) with (null, 1).
+    return F.xxhash64(*keys, *[key.isNull() for key in keys[1:]])
+
+
+def key_kinds(table: Table, roles: Roles) -> list[str]:
+    """Two tables' hashes of a key agree only if these do."""
+    types = types_of(table)
+    keys = table.rows.select([_label(column, types[column]) for column in roles.transaction])
+    return [kind for _, kind in keys.dtypes]
+
+
+def item_text(table: Table, roles: Roles) -> Column:
+    return _label(roles.item, types_of(table)[roles.item]).cast("string")
 
 
 def lines_of(
     table: Table, reading: Reading, carried: Mapping[str, Column] | None = None
 ) -> DataFrame:
-    """Numbers that were text come out as plain text, and dates as microseconds.
-
-    `skipped` is null on a line that counts, and otherwise indexes SKIP_REASONS.
-    """
+    """Numbers that were text come out as plain text, dates as microseconds, items untrimmed."""
     roles, types = reading.roles, types_of(table)
     selected = {k: _label(c, types[c]) for k, c in zip(reading.keys, roles.transaction)}
-    selected["item"] = _label(roles.item, types[roles.item])
+    selected |= {
+        "key": key_hash(table, roles),
+        "item": _label(roles.item, types[roles.item], False),
+    }
     parsed: dict[str, tuple[str, Numeral | Ordering]] = {}
     numbers = [("quantity", roles.quantity), ("price", roles.price)]
     for name, column in [*numbers, *zip(reading.orders, roles.order)]:
@@ -188,7 +195,7 @@ def lines_of(
     if order_kinds(table, reading)[:2] == [ordering.WALL, ordering.TIME]:
         midnight = F.col("o0") - F.pmod(F.col("o0"), F.lit(dates.DAY))
         lines = lines.withColumn("o0", midnight + F.coalesce("o1", F.lit(0)))
-    return lines.withColumn("skipped", _skip_reason(reading))
+    return lines
 
 
 def _parse(
@@ -226,16 +233,54 @@ def _parse(
     return converted.withColumns({name: F.col(name).cast(kind) for name, kind in recast.items()})
 
 
-def _skip_reason(reading: Reading) -> Column:
-    keyless = reduce(operator.or_, [F.col(key).isNull() for key in reading.keys])
-    reasons = {chunk.NO_KEY: keyless, chunk.NO_ITEM: F.col("item").isNull()}
+def trimmed_items(lines: pa.Table) -> pa.Table:
+    """Spark trims several times slower than Arrow."""
+    if pa.types.is_integer(lines["item"].type):
+        return lines
+    return lines.set_column(
+        lines.column_names.index("item"), "item", numerals.trimmed(lines["item"])
+    )
+
+
+def skip_reasons(lines: pa.Table, reading: Reading) -> Ints:
+    """-1 for each line that counts, and otherwise an index into SKIP_REASONS."""
+
+    def blank(name: str) -> pa.ChunkedArray:
+        column = lines[name]
+        return (
+            pc.equal(column, "").fill_null(True) if column.type == pa.string() else column.is_null()
+        )
+
+    def sign(name: str) -> pa.ChunkedArray:
+        return pc.sign(lines[name].cast(pa.float64(), safe=False))
+
+    tests = [(chunk.NO_KEY, blank(key)) for key in reading.keys] + [(chunk.NO_ITEM, blank("item"))]
     if reading.roles.quantity:
-        reasons[chunk.NO_QUANTITY] = F.col("quantity").isNull()
-        reasons[chunk.RETURNED] = F.col("quantity").cast("double") <= 0
+        tests += [
+            (chunk.NO_QUANTITY, blank("quantity")),
+            (chunk.RETURNED, pc.less(sign("quantity"), 1)),
+        ]
     if reading.roles.price:
-        reasons[chunk.NO_VALUE] = F.col("price").isNull()
-        reasons[chunk.LOSS] = F.col("price").cast("double") < 0
-    if reading.prices and (losing := reading.prices.negative()):
-        reasons[chunk.LOSS] = F.col("item").cast("string").isin(losing)
-    numbered = [(chunk.SKIP_REASONS.index(reason), test) for reason, test in reasons.items()]
-    return F.coalesce(*[F.when(test, number) for number, test in numbered])
+        tests += [(chunk.NO_VALUE, blank("price")), (chunk.LOSS, pc.less(sign("price"), 0))]
+    if reading.prices and len(losing := reading.prices.negative()):
+        tests.append((chunk.LOSS, pc.is_in(lines["item"].cast(pa.string()), losing)))
+    reasons = np.full(lines.num_rows, -1, dtype=np.int64)
+    for reason, failed in reversed(tests):
+        if pc.any(failed).as_py():
+            reasons[failed.fill_null(False).to_numpy()] = chunk.SKIP_REASONS.index(reason)
+    return reasons
+
+
+def measured(
+    column: Callable[[str], pa.Array], names: pa.Array, item: np.ndarray, reading: Reading
+) -> tuple[Scaled, Scaled]:
+    """The quantities and values of counting lines, whose columns `column` gives by name."""
+    roles = reading.roles
+    ones = Scaled(np.ones(len(item), dtype=np.int64), 0)
+    quantity = scaled(column("quantity")) if roles.quantity else ones
+    if roles.price:
+        price = scaled(column("price"))
+        return quantity, price if roles.price_is_amount else quantity.times(price)
+    if reading.prices:
+        return quantity, quantity.times(reading.prices.of(names).take(item))
+    return quantity, quantity

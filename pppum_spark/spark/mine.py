@@ -61,6 +61,11 @@ def mine(index: Index, thresholds: Thresholds, limits: Limits) -> Patterns:
                 raise
             count = max(1, len(parts) // 4)
     if len(parts) > 1:
+        if (summaries := itemsets.size * index.partitions) > limits.driver_cells:
+            raise BudgetError(
+                f"Counting the candidates would bring {summaries:,} summaries to the driver. "
+                f"{_TIGHTEN}; or else raise --max-driver-cells."
+            )
         measures = count_numbered(index, itemsets, items.names)
     return Patterns(itemsets.named(items.names), measures, index.extent).within(thresholds).ranked()
 

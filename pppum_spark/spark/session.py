@@ -6,6 +6,7 @@ import logging
 import os
 import re
 import shutil
+import site
 import subprocess
 import sys
 from collections.abc import Iterator, Mapping
@@ -99,21 +100,30 @@ def local_settings(input_bytes: int | None) -> dict[str, str]:
     """Settings for one machine, sized from the input where its size is known."""
     size = 1024 * _MEBIBYTE if input_bytes is None else input_bytes
     # A short job ends before the optimizing compiler pays for itself.
-    compiler = "-XX:TieredStopAtLevel=1" if size < 64 * _MEBIBYTE else ""
+    compiler = "-XX:TieredStopAtLevel=1" if size < 16 * _MEBIBYTE else ""
+    heap = max(768, _memory() // 3 // _MEBIBYTE)
+    young = min(heap // 4, 192 * cores())  # Reused memory is far cheaper than memory first touched.
     return {
         "spark.master": f"local[{cores()}]",
         "spark.app.name": "pppum",
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
-        "spark.driver.memory": f"{max(768, _memory() // 3 // _MEBIBYTE)}m",
+        "spark.driver.memory": f"{heap}m",
         "spark.driver.maxResultSize": "0",  # The job's own budgets bound what it collects.
         "spark.driver.extraJavaOptions": f"-XX:+UseParallelGC -XX:-UsePerfData {compiler} "
-        "-XX:ReservedCodeCacheSize=256m -Duser.language=en -Duser.country=US",
+        "-XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote "
+        f"-Xmn{young}m -XX:ReservedCodeCacheSize=256m -Duser.language=en -Duser.country=US",
+        "spark.executorEnv.MALLOC_MMAP_THRESHOLD_": str(32 * _MEBIBYTE),  # Likewise in Python.
+        "spark.executorEnv.MALLOC_TRIM_THRESHOLD_": str(128 * _MEBIBYTE),
+        "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",  # Workers fork from a process with NumPy.
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
         "spark.python.sql.dataFrameDebugging.enabled": "false",
+        "spark.sql.adaptive.enabled": "false",  # The job sizes its own stages.
+        "spark.sql.broadcastTimeout": "-1",
+        "spark.sql.codegen.wholeStage": str(size >= 2 * _MEBIBYTE).lower(),
         "spark.sql.session.timeZone": "UTC",
-        "spark.sql.shuffle.partitions": str(cores() * (1 + size // (32 * _MEBIBYTE * cores()))),
+        "spark.sql.shuffle.partitions": str(cores() * (1 + size // (256 * _MEBIBYTE * cores()))),
         "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
         "spark.databricks.delta.snapshotPartitions": "1",
     }
@@ -164,6 +174,8 @@ def start_local(
     folder = PrivateFolder.temporary()
     atexit.register(folder.remove)
     settings["spark.local.dir"] = str(folder.path)
+    if Path(__file__).is_file() and Path(pyspark.__file__).is_file():
+        settings["spark.python.daemon.module"] = "pppum_spark.spark.daemon"
     settings |= overrides or {}
     if not verbose:
         (folder.path / "log4j2.properties").write_text(_QUIET_LOG)
@@ -186,6 +198,11 @@ def start_local(
 def _point_at_this_python(pyspark_home: Path) -> None:
     # Workers would otherwise run the `python3` on PATH, which may lack our packages.
     os.environ["PYSPARK_PYTHON"] = os.environ["PYSPARK_DRIVER_PYTHON"] = sys.executable
+    ours = str(Path(__file__).parents[2])  # It may have been imported without being installed.
+    if ours not in site.getsitepackages():
+        os.environ["PYTHONPATH"] = os.pathsep.join(
+            filter(None, [os.environ.get("PYTHONPATH"), ours])
+        )
     os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
     if (pyspark_home / "jars").is_dir():
         os.environ["SPARK_HOME"] = str(pyspark_home)

@@ -1,10 +1,11 @@
 """Getting arrays and errors between the driver and the Python workers."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from itertools import count
+from itertools import chain, count
 from typing import Any
 
 import pyarrow as pa
@@ -78,6 +79,21 @@ def rows_of(batches: Batches) -> Iterator[tuple[Any, ...]]:
             yield tuple(
                 v.as_buffer() if b and v.is_valid else v.as_py() for v, b in zip(row, binary)
             )
+
+
+def tables_of(batches: Batches, rows: float = math.inf) -> Iterator[pa.Table]:
+    """The batches, gathered to about that many rows. Text has one type, whatever Spark sends."""
+    pending: list[pa.RecordBatch] = []
+    for batch in chain(batches, [None]):
+        if batch is not None and batch.num_rows:
+            pending.append(batch)
+        if pending and (batch is None or sum(map(len, pending)) >= rows):
+            types = [
+                (f.name, pa.string() if f.type == pa.large_string() else f.type)
+                for f in pending[0].schema
+            ]
+            yield pa.Table.from_batches(pending).cast(pa.schema(types)).combine_chunks()
+            pending = []
 
 
 def from_arrow(spark: SparkSession, table: pa.Table) -> DataFrame:

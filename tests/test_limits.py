@@ -1,0 +1,71 @@
+"""Budgets, and kernels where nothing can be cached."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import BASKETS, write
+
+import pppum_spark
+from benchmarks.in_memory import Table
+from pppum_spark.core import search
+from pppum_spark.core.thresholds import Bounds
+
+KERNEL = (
+    "from pppum_spark.core.decimals import share_of as k; print(k(10, 2, 3), k.stats.cache_hits)"
+)
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ("--max-itemsets 5000", "raise --max-itemsets"),
+        ("--max-length 3 --max-search-steps 100", "raise --max-search-steps"),
+        ("--max-task-mb 1", "raise --max-task-mb"),
+    ],
+)
+def test_an_exploding_search_ends_with_advice_and_no_output(pppum, options, advice):
+    write("in.txt", " ".join(f"{k}:1" for k in range(100)) + "\n")
+    assert advice in pppum(
+        "mine --input in.txt --min-utility 2 --output o.jsonl", options, status=2
+    )
+    assert not Path("o.jsonl").exists()
+
+
+def test_long_itemsets_count_against_memory():
+    table = Table.of([[(str(k), 1, 1) for k in range(1000)]])
+    budget = search.Budget(itemsets=10**6, words=10**6)
+    found = search.search(table.lines, np.ones(1000, dtype=bool), Bounds(900), (0, 1), budget)
+    assert found.status == search.TOO_MUCH_MEMORY
+
+
+def test_what_the_driver_would_collect_is_estimated_first(pppum):
+    write("in.txt", BASKETS)
+    write("secret.txt", "a b\n")
+    job = (
+        "sanitize --input in.txt --min-utility 12 --sensitive secret.txt --method mu-map --dry-run"
+    )
+    printed = pppum(job, "--max-driver-cells 8", status=2)
+    assert "needs 9 cells" in printed
+    assert "--max-driver-cells" in printed
+
+
+def run_kernel(**environment):
+    command = [sys.executable, "-c", KERNEL]
+    return subprocess.check_output(command, env=os.environ | environment, text=True)
+
+
+def test_a_kernel_compiles_once_even_if_the_users_cache_cannot_be_written(here):
+    places = {"PPPUM_CACHE": str(write("a-file", "").resolve()), "TMPDIR": str(here)}
+    assert run_kernel(**places) == "6 Counter()\n"
+    assert "): 1})" in run_kernel(**places)
+
+
+def test_kernels_run_from_an_archive(here):
+    shutil.make_archive("code", "zip", Path(pppum_spark.__file__).parents[1], "pppum_spark")
+    wheel = Path("code.zip").rename("code.whl").resolve()
+    assert run_kernel(PYTHONPATH=str(wheel)).startswith("6 ")
