@@ -68,10 +68,12 @@ def mine(
 ) -> DataFrame:
     """The periodic high-utility itemsets, the most valuable first.
 
-    Columns: `items`, `utility`, `support`, `min_period`, `max_period` and `avg_period`.
+    Columns: `items`, `utility`, `support`, `min_period`, `max_period` and `avg_period`; and
+    `names`, for an SPMF file that names its items.
     """
     with running("mine", settings, spark, input=data, prices=prices) as job:
-        return as_frame(job.scratch.spark, job.mine(job.read()))
+        source = job.read()
+        return as_frame(job.scratch.spark, job.mine(source), source.item_names)
 
 
 def sanitize(

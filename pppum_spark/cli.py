@@ -22,7 +22,7 @@ COMMANDS = {
     "mine": ("list a table's periodic high-utility itemsets", (*_READING, "output", *_RUNNING)),
     "sanitize": (
         "hide sensitive itemsets and publish a verified release",
-        (*_READING, "secrets", "hiding", "gates", "output", "report", *_RUNNING),
+        (*_READING, "secrets", "hiding", "leaks", "gates", "output", "report", *_RUNNING),
     ),
     "evaluate": (
         "judge a release that any tool made",

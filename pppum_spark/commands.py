@@ -12,12 +12,15 @@ from pppum_spark.private import write_private
 
 def mine(settings: Settings) -> None:
     with api.running("mine", settings, None) as job:
-        phuis = job.mine(job.read())
+        source = job.read()
+        phuis = job.mine(source)
     if settings.output:
-        write_private(Path(settings.output).expanduser(), "".join(json_lines(phuis)))
+        write_private(
+            Path(settings.output).expanduser(), "".join(json_lines(phuis, source.item_names))
+        )
         print(f"{len(phuis):,} itemsets written to {settings.output}")
     else:
-        sys.stdout.writelines(json_lines(phuis))
+        sys.stdout.writelines(json_lines(phuis, source.item_names))
 
 
 def sanitize(settings: Settings) -> None:

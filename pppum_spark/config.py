@@ -84,6 +84,7 @@ class Settings:
 
     encoding: str | None = option("text", v.encoding, "NAME", "the input's character encoding")
     delimiter: str | None = option("text", v.delimiter, "CHAR", "what separates CSV cells")
+    sheet: str | None = option("text", v.text, "NAME", "the sheet of an Excel workbook")
     no_header: bool = option("text", v.flag, "", "CSV columns are named 1, 2, 3, ...", False)
     decimal: str | None = one_of("text", ("point", "comma"), "the decimal mark")
     date_order: str | None = one_of("text", ("dmy", "mdy", "ymd"), "how to read 01/02/03")
@@ -111,6 +112,11 @@ class Settings:
         "hiding", v.number(0, above=True), "X", "scales the work that least-loss may do", 1)
     seed: str | None = option("hiding", v.secret, "TEXT", "the secret behind the margin's jitter")
     dry_run: bool = option("hiding", v.flag, "", "report, but publish nothing", False)
+
+    rescale: Names | None = option("leaks", v.names, "COL,...", "columns that follow the quantity")
+    drop: Names | None = option("leaks", v.names, "COL,...", "columns to leave out of the release")
+    accept_leak: Names | None = option(
+        "leaks", v.names, "COL,...", "columns to release although they betray edits")
 
     max_mc: str | None = option("gates", v.percent, "N%", "the most harmless itemsets to lose")
     max_ac: str | None = option("gates", v.percent, "N%", "the most artificial itemsets")
@@ -194,6 +200,10 @@ def _conflicts(given: Mapping[str, Any]) -> Iterator[str]:
     for low, high in (("min_period", "max_period"), ("min_avg_period", "max_avg_period")):
         if low in given and high in given and v.exact(given[low]) > v.exact(given[high]):
             yield f"{flag_of(low)} is above {flag_of(high)}, so nothing could match; swap them."
+    roles = {fold(name) for role in Columns._fields for name in v.texts(given.get(role, []))}
+    for kind in ("drop", "rescale"):
+        for name in (name for name in given.get(kind, ()) if fold(name) in roles):
+            yield f"--{kind} names {name!r}, which the job reads; take it off that list."
     if v.share(given.get("margin", 0)) == 1:
         yield "--margin must be under 100%."
     for report in given.get("report", ()):

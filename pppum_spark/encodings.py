@@ -60,6 +60,15 @@ def detect_encoding(blocks: Iterable[bytes], label: str, chosen: str | None) -> 
     )
 
 
+def is_unicode(head: bytes) -> bool:
+    """Whether a file's first bytes are marked as Unicode, or are valid UTF-8."""
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return head.startswith(tuple(mark for mark, _ in _MARKS))
+    return True
+
+
 def undecodable(label: str, encoding: str) -> InputError:
     return InputError(f"{label} is not valid {encoding} text. Name its encoding with --encoding.")
 

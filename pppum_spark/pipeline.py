@@ -2,7 +2,6 @@
 
 from pppum_spark.core.verdict import Verdict
 from pppum_spark.errors import ReleaseRefusedError
-from pppum_spark.io.read import read_release
 from pppum_spark.io.target import Staged, Target, stage_in_scratch
 from pppum_spark.report.document import Report
 from pppum_spark.stages import Stages, Survey
@@ -43,13 +42,13 @@ def hide(job: Stages, survey: Survey, target: Target | None) -> tuple[Staged, Ve
         left |= {itemset: survey.secrets.target(itemset) for itemset in verdict.exposed}
         if not left:
             break
-        data, targets = staged.dataset, targets | left
+        data, targets = staged.draft or staged.dataset, targets | left
     return staged, verdict
 
 
 def evaluate(job: Stages) -> Report:
     survey = job.survey(to_edit=False)
-    verdict = job.verify(survey, read_release(job.scratch, job.inputs["sanitized"], survey.source))
+    verdict = job.verify(survey, job.read_release(survey))
     return job.report("evaluate", survey, verdict, _objections(job, verdict))
 
 

@@ -1,20 +1,26 @@
 """Checks on a job's paths that need no Spark, and the session that the job needs."""
 
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import suppress
+from importlib import import_module
+from typing import Any
 
+import pyarrow as pa
 from pyspark.sql import SparkSession
 
 from pppum_spark import values
 from pppum_spark.config import Settings, flag_of
+from pppum_spark.core.decimals import scaled
 from pppum_spark.errors import InputError
 from pppum_spark.io.files import local_files
 from pppum_spark.io.formats import detect_format, output_format
 from pppum_spark.io.location import Location
 from pppum_spark.io.target import Target
 from pppum_spark.private import can_create
-from pppum_spark.spark.session import existing_session, start_local
+from pppum_spark.spark.session import cores, existing_session, start_local
+from pppum_spark.spark.transport import Batches, map_batches
 
 READ_BY = {
     "mine": ("input", "prices"),
@@ -81,7 +87,7 @@ def session_for(command: str, settings: Settings, verbose: bool = False) -> Spar
                 size = sum(file.size for file in local_files(location))
     if command == "sanitize" and settings.output:
         forms.add(output_format(Location.of(settings.output), settings.output_format))
-    return start_local(
+    spark = start_local(
         delta=bool(forms & {"delta", "table"}),
         catalog="table" in forms,
         jars=str(settings.delta_jars or ""),
@@ -89,3 +95,17 @@ def session_for(command: str, settings: Settings, verbose: bool = False) -> Spar
         overrides=settings.spark_conf,
         verbose=verbose,
     )
+    threading.Thread(target=_start_workers, args=[spark], daemon=True).start()
+    return spark
+
+
+def _start_workers(spark: SparkSession) -> None:
+    """Python workers take seconds to start, which can pass while the driver opens the source."""
+
+    def load(batches: Batches) -> list[dict[str, Any]]:
+        import_module("pppum_spark.stages")
+        scaled(pa.array([sum(map(len, batches)) / 2]))  # The first kernel loads Numba's own code.
+        return []
+
+    with suppress(Exception):  # The job will meet the same fault, and report it.
+        map_batches(spark.range(0, cores(), 1, cores()), load, none=pa.int64()).collect()

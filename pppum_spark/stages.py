@@ -24,7 +24,8 @@ from pppum_spark.core.thresholds import Thresholds
 from pppum_spark.core.verdict import Verdict
 from pppum_spark.errors import InputError
 from pppum_spark.io.datasets import Dataset, TableData, share_keys
-from pppum_spark.io.read import read_dataset, read_itemsets, read_prices
+from pppum_spark.io.read import read_dataset, read_itemsets, read_prices, read_release
+from pppum_spark.io.target import releases_columns
 from pppum_spark.progress import Progress
 from pppum_spark.report import audit, document, text
 from pppum_spark.spark.collect import collect_lists, with_single_items
@@ -35,6 +36,7 @@ from pppum_spark.spark.transport import BudgetError
 from pppum_spark.spark.verify import verify
 
 log = logging.getLogger("pppum")
+_ITEMS_TO_EXPLAIN = 200_000
 Targets = dict[Itemset, Thresholds]
 
 
@@ -84,6 +86,11 @@ class Stages:
             remarks.append(
                 f"{found.meeting(self.thresholds).sum():,} periodic high-utility itemsets"
             )
+        if not found.meeting(self.thresholds).any():
+            singles = [(item,) for item in item_names(source.index, _ITEMS_TO_EXPLAIN)]
+            log.warning(
+                "%s", text.explain_nothing(count_itemsets(source.index, singles), self.thresholds)
+            )
         return found
 
     def survey(self, to_edit: bool) -> Survey:
@@ -94,6 +101,10 @@ class Stages:
         listed, protected = (_by_code(itemsets, source.item_names) for itemsets in lists)
         if both := set(listed) & set(protected):
             raise InputError(f"{', '.join(min(both))} is both sensitive and protected. Choose one.")
+        if not listed:
+            log.warning("The sensitive list is empty, so nothing is hidden.")
+        elif to_edit and isinstance(source, TableData) and releases_columns(settings):
+            source.check_leaks()
         counted = count_itemsets(source.index, with_single_items(listed))
         self._check_items_occur(source, counted)
         found = self.mine(source, to_edit and METHODS[settings.method].avoids_artificial)
@@ -184,6 +195,21 @@ class Stages:
             remarks.append(f"{len(verdict.exposed):,} sensitive itemsets can be mined")
         return verdict
 
+    def read_release(self, survey: Survey) -> Dataset:
+        with self.progress("read") as remarks:
+            release = read_release(self.scratch, self.inputs["sanitized"], survey.source)
+            remarks += text.describe_index(release.index)
+            old, new = (
+                set(item_names(side.index, _ITEMS_TO_EXPLAIN)) for side in (survey.source, release)
+            )
+        # Misread items would make every secret look hidden.
+        if len(old) < _ITEMS_TO_EXPLAIN and 2 * len(new - old) > len(new):
+            raise InputError(
+                f"Most items of the release, such as {min(new - old)!r}, are not in the source. "
+                "Check that --sanitized was made from --input, with the same columns."
+            )
+        return release
+
     def unwanted_artificial(self, verdict: Verdict) -> list[Itemset]:
         """A method that promises none must keep the promise, unless a gate allows some."""
         allowed = self.gates.max_ac is not None and verdict.metrics["ac"] <= 100 * self.gates.max_ac
@@ -213,11 +239,14 @@ def _by_code(itemsets: list[Itemset], item_names: Mapping[str, str]) -> list[Ite
 
     def code_of(item: str) -> str:
         meanings = codes.get(item, [item])
-        if len(meanings) > 1 and item not in item_names:
+        if item in item_names and item not in meanings:
+            meanings = [item, *meanings]
+        if len(meanings) > 1:
             raise InputError(
-                f"{item!r} names the items {', '.join(meanings[:9])}. List it by its code."
+                f"{item!r} could mean any of the items {', '.join(meanings[:9])}. "
+                "List it by a name or code that is its alone."
             )
-        return item if item in item_names else meanings[0]
+        return meanings[0]
 
     return list(dict.fromkeys(itemset_of(map(code_of, itemset)) for itemset in itemsets))
 

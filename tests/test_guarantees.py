@@ -108,3 +108,7 @@ def test_an_itemset_that_a_vanished_transaction_creates_is_hidden_too(pppum):
     assert [entry["items"] for entry in report()["artificial_itemsets"]] == [["b"]]
     pppum(job, "--output out")
     assert report()["metrics"]["artificial"] == 0
+    # The second round must still take whole units, though an SPMF file shows only their value.
+    write("prices.txt", "b 2\nc 1\ns 50\n")
+    pppum(job, "--output out.spmf --output-format spmf")
+    assert sum(int(line.split(":")[1]) for line in Path("out.spmf").read_text().splitlines()) == 9

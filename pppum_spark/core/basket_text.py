@@ -30,7 +30,8 @@ _ADVICE = {
     NEGATIVE: "has the negative utility {token}. Files with negative utilities are not supported",
 }
 _FORMS = {"baskets": "`item:quantity ...`", "spmf": "`items:total:utilities`"}
-_NEEDS_QUOTES = r'[\s:]|^["#%@]'
+_ESCAPES = {0xA0: r"\u00a0", 0xFEFF: r"\ufeff"}  # The reader takes these for blanks.
+_NEEDS_QUOTES = r'[\x00-\x20:\x{a0}\x{feff}]|^["#%@]'
 
 
 @inline_kernel
@@ -153,7 +154,7 @@ def _decoded(raw: bytes) -> str:
     name = raw.decode()
     if len(name) > 2 and name[0] == name[-1] == '"':
         try:
-            return str(json.loads(name)).strip() or name
+            return str(json.loads(name)).encode().decode().strip() or name  # No lone surrogates.
         except ValueError:
             pass
     return name
@@ -230,7 +231,7 @@ def render(chunk: Chunk, form: str) -> str:
 
     risky = pc.match_substring_regex(chunk.names, _NEEDS_QUOTES).to_pylist()
     names = [
-        json.dumps(name, ensure_ascii=False) if quoted else name
+        json.dumps(name, ensure_ascii=False).translate(_ESCAPES) if quoted else name
         for name, quoted in zip(chunk.names.to_pylist(), risky)
     ]
     items = pa.array(names, pa.string()).take(chunk.item)

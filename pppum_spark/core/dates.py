@@ -23,7 +23,11 @@ _MOMENT = (
     r"(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?[\s\x{a0}\x{202f}]*(?P<half>[ap]\.?m\.?)?"
     r"\s*(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?)?)?$"
 )
-_COMPACT = r"^(\d{8})T(\d\d)(\d\d)(\d\d)"
+_COMPACT = {
+    r"^(\d{8})T?(\d\d)$": r"\1T\2:00",
+    r"^(\d{8})T?(\d\d)(\d\d)$": r"\1T\2:\3",
+    r"^(\d{8})T?(\d\d)(\d\d)(\d\d)": r"\1T\2:\3:\4",
+}
 _TRIPLE = re.compile(r"(\d{1,4})([-/. ]) ?(\d{1,2})\2 ?(\d{1,4})\.?", re.ASCII)
 _YEAR_FIRST = re.compile(r"(\d{4})(?:(\d\d)(\d\d)|年(\d\d?)月(\d\d?)日|-(\d\d))", re.ASCII)
 _MONTH_NAME = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
@@ -79,7 +83,9 @@ def _offset(zone: str) -> int:
 
 
 def _split(texts: pa.Array) -> dict[str, pa.Array]:
-    texts = pc.replace_substring_regex(texts.fill_null(""), _COMPACT, r"\1T\2:\3:\4")
+    texts = texts.fill_null("")
+    for compact, spread in _COMPACT.items():
+        texts = pc.replace_substring_regex(texts, compact, spread)
     parts = pc.extract_regex(texts, _MOMENT)
     return {field.name: part.fill_null("") for field, part in zip(parts.type, parts.flatten())}
 

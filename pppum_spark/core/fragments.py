@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from pppum_spark.core.arrays import grouped, ints, starts
 from pppum_spark.core.jit import Flags, Ints
+from pppum_spark.core.metrics import scrambled
 
 
 def _whole(column: pa.ChunkedArray) -> pa.Array:
@@ -76,7 +77,7 @@ def rank_order(heads: pa.Table, keys: Sequence[str], orders: Sequence[str]) -> I
 
 
 def split_by_key(fragments: pa.Table, parts: int) -> list[pa.Table]:
-    start, order = grouped(ints(_whole(fragments["key"]).to_numpy()) % parts, parts)
+    start, order = grouped(scrambled(ints(_whole(fragments["key"]).to_numpy())) % parts, parts)
     return [fragments.take(order[first:end]) for first, end in zip(start, start[1:])]
 
 

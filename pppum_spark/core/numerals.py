@@ -146,3 +146,19 @@ def respelled(original: str, number: Fraction, numeral: Numeral) -> str:
         whole = whole.zfill(len(parts.group(1)))
     digits = whole + (numeral.mark + decimals if decimals else "")
     return original[: body.start()] + digits + original[body.end() :]
+
+
+def rescaled(
+    original: str | None, old: Fraction, new: Fraction, price: Fraction, numeral: Numeral
+) -> str | None:
+    """A cell once its line's quantity falls from `old` to `new`. One with no number stays."""
+    number = canonical((original or "").strip(BLANKS), numeral.mark)
+    if original is None or number is None:
+        return original
+    exact = Fraction(number) * new / old
+    if numeral.most_decimals <= 6:
+        return respelled(original, round(exact, numeral.most_decimals), numeral)
+    # The column was computed in floats. Repeat that, or its rounding error would mark the row.
+    is_product = float(number) == float(old) * float(price)
+    shortest = repr(float(new) * float(price)) if is_product else f"{float(exact):.12g}"
+    return respelled(original, Fraction(shortest), numeral)

@@ -15,7 +15,8 @@ WALL, INSTANT, TIME, EPOCH, WHOLE, NUMBER, CODE = (
 MOMENTS = (WALL, INSTANT, EPOCH)
 EXPECTED = {WALL: "a date", INSTANT: "a date", EPOCH: "a date", TIME: "a time"}
 _WHOLE = r"^[-+]?[0-9]{1,18}(\.0*)?$"
-_EPOCH = r"^([0-9]{9,10}|[0-9]{12,13})(\.[0-9]*)?$"  # Seconds or milliseconds.
+# Seconds or milliseconds, but not 2024013109 or 202401310905.
+_EPOCH = r"^([0-9]{9}|(1[0-8]|2[1-9]|[3-9][0-9])[0-9]{8}([0-9]{2})?|[0-9]{13})(\.[0-9]*)?$"
 # Only such plain identifiers sort as text, so that no date ever does.
 _CODE = r"(?i)^[a-z_#-]*[0-9]+[a-z]?$"
 

@@ -2,9 +2,11 @@
 
 import json
 import logging
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
+from urllib.parse import unquote
 
 import pyarrow as pa
 
@@ -19,6 +21,7 @@ from pppum_spark.spark.scratch import Scratch
 from pppum_spark.spark.table import ROW, ROW_BITS, Origin, Table, working_names
 
 log = logging.getLogger("pppum")
+_NO_PARTITION = ("", "__HIVE_DEFAULT_PARTITION__")
 _NOT_DATA = (".md", ".pdf", ".docx", ".png", ".jpg", ".json", ".yaml", ".yml", ".log")
 
 
@@ -32,13 +35,21 @@ def read_csv(scratch: Scratch, location: Location, hints: Hints) -> Table:
     orders = [_column_order(file, d.names, files[first], names) for file, d in zip(files, dialects)]
     if not hints.encoding and any(dialect.encoding == WESTERN for dialect in dialects):
         log.warning("%s is not UTF-8, and is read as Windows-1252; --encoding overrides.", location)
+    levels = [
+        dict(re.findall(r"/([^/=]+)=([^/]*)(?=/)", f.location.uri.removeprefix(location.uri)))
+        for f in files
+    ]
+    partitioned_by = [name for name in levels[first] if fold(name) not in map(fold, names)]
+    names = names + partitioned_by
     columns = working_names(len(names))
 
     def read(piece: Piece) -> Iterator[dict[str, Any]]:
         dialect, order = dialects[piece.file_number], orders[piece.file_number]
         for numbers, cells in csv_text.read_rows(piece.file, dialect) if dialect.names else ():
             row = numbers + (piece.file_number << ROW_BITS)
-            yield {**{name: cells[at] for name, at in zip(columns, order)}, ROW: row}
+            shared = [unquote(levels[piece.file_number].get(name, "")) for name in partitioned_by]
+            constant = [[None if cell in _NO_PARTITION else cell] * len(row) for cell in shared]
+            yield {**dict(zip(columns, [cells[at] for at in order] + constant)), ROW: row}
 
     types = {**dict.fromkeys(columns, pa.string()), ROW: pa.int64()}
     origin = Origin(

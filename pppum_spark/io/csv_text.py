@@ -1,10 +1,11 @@
-"""One CSV file: finding its dialect and header, and reading its rows as text."""
+"""One CSV file or worksheet: finding its dialect and header, and reading its rows as text."""
 
 import csv
 import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from pppum_spark.config import fold
 from pppum_spark.encodings import detect_encoding, undecodable
 from pppum_spark.errors import InputError
 from pppum_spark.io.files import BLOCK, File
+from pppum_spark.io.workbook import Sheets, is_workbook, sheets_of
 
 DELIMITERS = ",;\t|"
 MAX_COLUMNS = 10_000
@@ -30,6 +32,7 @@ class Hints(NamedTuple):
     encoding: str | None = None
     delimiter: str | None = None
     no_header: bool = False
+    sheet: str | None = None
 
 
 class Dialect(NamedTuple):
@@ -37,6 +40,7 @@ class Dialect(NamedTuple):
     delimiter: str
     skip: int  # Rows before the data.
     names: list[str]  # Empty for a file without rows.
+    sheet: str | None = None  # Set for a workbook.
 
 
 def records(
@@ -48,6 +52,10 @@ def records(
 
 def sniff(file: File, hints: Hints) -> Dialect:
     label = str(file.location)
+    with file.open() as stream:
+        if is_workbook(stream.read(4)):
+            with sheets_of(stream, label) as sheets:
+                return _choose_sheet(sheets, hints, label)
     encoding = detect_encoding(file.blocks(), label, hints.encoding)
     with file.open() as stream:
         head = stream.read(4 * MAX_CELL).decode(encoding, errors="replace")
@@ -67,6 +75,22 @@ def sniff(file: File, hints: Hints) -> Dialect:
     if not candidates:
         raise InputError(f"{label} has a cell over 1 MB, or a quote that is never closed. Fix it.")
     return max(candidates, key=lambda candidate: candidate[0])[1]
+
+
+def _choose_sheet(sheets: Sheets, hints: Hints, label: str) -> Dialect:
+    fits = {
+        name: find_header(list(islice(rows, _TITLE_ROWS)), hints, label)
+        for name, rows in sheets.items()
+        if hints.sheet is None or fold(name) == fold(hints.sheet)
+    }
+    score = {name: (fit[0], bool(names)) for name, (fit, _, names) in fits.items()}
+    best = [name for name in score if score[name] == max(score.values())]
+    if not best or (len(best) > 1 and score[best[0]][1]):
+        raise InputError(
+            f"{label} has the sheets {', '.join(map(repr, sheets))}. Name one with --sheet."
+        )
+    _, skip, names = fits[best[0]]
+    return Dialect("xlsx", ",", skip, names, best[0])
 
 
 def find_header(
@@ -111,38 +135,58 @@ def read_rows(file: File, dialect: Dialect) -> Iterator[tuple[np.ndarray, list[p
     done = dialect.skip
     for columns in _columns(file, dialect):
         numbers, done = np.arange(done, done + len(columns[0])) + 1, done + len(columns[0])
-        yield without_empty_rows(numbers, columns)
+        unwanted = _rows_equal_to([""] * len(columns), columns)
+        if dialect.skip:  # Files that were joined end to end repeat their header.
+            unwanted |= _rows_equal_to(dialect.names, columns)
+        if unwanted.any():
+            numbers, columns = numbers[~unwanted], [c.filter(pa.array(~unwanted)) for c in columns]
+        yield numbers, columns
 
 
-def without_empty_rows(
-    numbers: np.ndarray, columns: list[pa.Array]
-) -> tuple[np.ndarray, list[pa.Array]]:
-    filled = np.zeros(len(numbers), dtype=np.bool_)
-    for column in columns:
-        visible = pc.not_equal(pc.utf8_trim(column, " \t\u00a0\x1a"), "").fill_null(False)
-        filled |= visible.to_numpy(zero_copy_only=False)
-        if filled.all():
-            return numbers, columns
-    return numbers[filled], [column.filter(pa.array(filled)) for column in columns]
+def _rows_equal_to(cells: Sequence[str], columns: Sequence[pa.Array]) -> np.ndarray:
+    equal = np.ones(len(columns[0]), dtype=np.bool_)
+    for cell, column in zip(cells, columns):
+        bare = pc.utf8_trim(column.fill_null(""), " \t\u00a0\x1a\ufeff")
+        equal &= pc.equal(bare, cell).to_numpy(zero_copy_only=False)
+        if not equal.any():
+            break
+    return equal
 
 
 def _columns(file: File, dialect: Dialect) -> Iterator[list[pa.Array]]:
     """Arrow reads regular rows fast. From the first doubtful batch on, the strict reader does."""
     done = dialect.skip
-    try:
-        for columns in _regular_columns(file, dialect):
-            # Arrow lets an unclosed quote swallow the rest of the file.
-            if any(_has_line_end(column) for column in columns):
-                break
-            done += len(columns[0])
-            yield columns
-        else:
-            return
-    except (pa.ArrowInvalid, UnicodeError):
-        pass
-    rows = _checked_rows(file, dialect, done)
-    while batch := list(islice(rows, _ROWS_PER_BATCH)):
+    if dialect.sheet is None:
+        with suppress(pa.ArrowInvalid, UnicodeError, csv.Error):
+            for columns in _regular_columns(file, dialect):
+                # Arrow lets an unclosed quote swallow the rest of the file.
+                if any(_has_line_end(column) for column in columns):
+                    break
+                done += len(columns[0])
+                yield columns
+            else:
+                return
+    rows = _sheet_rows(file, dialect) if dialect.sheet else _strict_rows(file, dialect)
+    fitted = (_fitted(row, n, file, dialect) for n, row in enumerate(rows, 1) if n > done)
+    while batch := list(islice(fitted, _ROWS_PER_BATCH)):
         yield [pa.array([cell or None for cell in column], pa.string()) for column in zip(*batch)]
+
+
+def _fitted(row: list[str], number: int, file: File, dialect: Dialect) -> list[str]:
+    """Many programs leave out a row's empty last cells, or add some."""
+    width = len(dialect.names)
+    if "".join(row[width:]).strip():
+        fix = f"put quotes around any cell that holds {dialect.delimiter!r}"
+        raise InputError(
+            f"{file.location}, row {number} has {len(row)} cells for {width} columns; "
+            f"{'give each column a header' if dialect.sheet else fix}."
+        )
+    return row[:width] + [""] * (width - len(row))
+
+
+def _sheet_rows(file: File, dialect: Dialect) -> Iterator[list[str]]:
+    with file.open() as stream, sheets_of(stream, str(file.location)) as sheets:
+        yield from sheets[dialect.sheet or ""]
 
 
 def _has_line_end(column: pa.Array) -> bool:
@@ -152,11 +196,15 @@ def _has_line_end(column: pa.Array) -> bool:
 
 def _regular_columns(file: File, dialect: Dialect) -> Iterator[list[pa.Array]]:
     names = [str(number) for number in range(len(dialect.names))]
+    edge = rf"\r\n\x{ord(dialect.delimiter):02x}"
+    stray = rf'(^|[{edge}])"([^"{edge}]|"")*" *[^" {edge}]'
     with file.open() as stream:
         text = io.TextIOWrapper(stream, dialect.encoding, newline="")
         for _ in islice(records(text, dialect.delimiter, False), dialect.skip):
             pass
         while block := (text.read(BLOCK) + text.readline(BLOCK)).encode():
+            if b'"' in block and pc.match_substring_regex(pa.scalar(block), stray).as_py():
+                raise csv.Error('Arrow would drop the quotes of a cell such as `"Big" mug`.')
             table = pa.csv.read_csv(
                 pa.BufferReader(block),
                 pa.csv.ReadOptions(
@@ -174,20 +222,14 @@ def _regular_columns(file: File, dialect: Dialect) -> Iterator[list[pa.Array]]:
             yield [column.combine_chunks() for column in table.columns]
 
 
-def _checked_rows(file: File, dialect: Dialect, skip: int) -> Iterator[list[str]]:
-    width, number = len(dialect.names), 0
+def _strict_rows(file: File, dialect: Dialect) -> Iterator[list[str]]:
+    number = 0
     with file.open() as stream:
         text = io.TextIOWrapper(stream, dialect.encoding, newline="")
         try:
-            for number, row in enumerate(records(text, dialect.delimiter, True), 1):
-                if number <= skip:
-                    continue
-                if "".join(row[width:]).strip():
-                    raise InputError(
-                        f"{file.location}, row {number} has {len(row)} cells for {width} "
-                        f"columns. Put quotes around any cell that holds {dialect.delimiter!r}."
-                    )
-                yield row[:width] + [""] * (width - len(row))
+            for row in records(text, dialect.delimiter, True):
+                number += 1
+                yield row
         except csv.Error as error:
             raise InputError(
                 f"{file.location}, row {number + 1} has a stray or unclosed quote, or a cell over "

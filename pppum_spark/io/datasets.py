@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 from pyspark.sql import DataFrame
 
-from pppum_spark.config import Settings, calendar_of
+from pppum_spark import values
+from pppum_spark.config import Columns, Settings, calendar_of
 from pppum_spark.core.ordering import MOMENTS
 from pppum_spark.core.plan import Edits
 from pppum_spark.core.prices import Prices
-from pppum_spark.spark.apply import apply_edits
-from pppum_spark.spark.group import chunks_of
+from pppum_spark.spark.apply import apply_edits, in_neutral_order
+from pppum_spark.spark.group import Cuts, chunks_of, cuts_for
 from pppum_spark.spark.index import Index
+from pppum_spark.spark.leaks import check_other_columns, is_sorted_by_size
 from pppum_spark.spark.lines import Reading, key_kinds, settle_reading
 from pppum_spark.spark.scratch import Scratch
 from pppum_spark.spark.table import Origin, Table
@@ -25,11 +28,13 @@ class TableData:
     table: Table
     reading: Reading
     item_names: dict[str, str] = field(default_factory=dict)
+    sources_cuts: Cuts | None = None
 
     @classmethod
     def of(
         cls, scratch: Scratch, settings: Settings, table: Table, prices: Prices | None
     ) -> "TableData":
+        table = table.without(values.texts(settings.drop or []))
         return cls(scratch, settings, table, settle_reading(table, settings, prices))
 
     @property
@@ -37,13 +42,24 @@ class TableData:
         return self.reading.prices
 
     @cached_property
+    def cuts(self) -> Cuts:
+        return self.sources_cuts or cuts_for(self.table, self.reading, self.scratch.parallelism)
+
+    @cached_property
     def index(self) -> Index:
         calendar, keep = calendar_of(self.settings), self.settings.emptied == "keep"
-        chunks = chunks_of(self.table, self.reading, calendar, keep, self.scratch.parallelism)
+        chunks = chunks_of(self.table, self.reading, calendar, keep, self.cuts)
         return Index(chunks, self.scratch, calendar is not None, keep)
 
     def edited(self, edits: Edits) -> "TableData":
-        return replace(self, table=apply_edits(self.table, self.reading, edits, self.index.layout))
+        table = apply_edits(self.table, self.reading, edits, self.index.layout)
+        if not edits.deletes.all() and is_sorted_by_size(self.table, self.reading, self.index):
+            table = in_neutral_order(table, self.reading)
+        return replace(self, table=table, sources_cuts=self.cuts)
+
+    def check_leaks(self) -> None:
+        accepted = values.texts(self.settings.accept_leak or [])
+        check_other_columns(self.table, self.reading, self.index, accepted)
 
     def as_table(self) -> "TableData":
         return self
@@ -59,8 +75,17 @@ class TableData:
         """How to read these rows back from our own CSV, which edits may have left ambiguous."""
         marks = {numeral.mark for numeral in self.reading.numerals.values()}
         orders = {o.date_order for o in self.reading.orderings.values() if o.kind in MOMENTS}
+        settings, moved = self.settings, dict[str, Any]()
+        if not self.table.origin.header:  # Columns go by their place, which --drop has changed.
+            for option in (*Columns._fields, "rescale"):
+                if names := values.texts(getattr(settings, option) or []):
+                    places = [str(self.table.names.index(name) + 1) for name in names]
+                    moved[option] = ",".join(places)
         return replace(
-            self.settings,
+            settings,
+            **moved,
+            drop=None,
+            sheet=None,
             encoding="utf-8",
             delimiter=self.table.origin.delimiter,
             no_header=not self.table.origin.header,
@@ -101,5 +126,5 @@ def share_keys(one: Dataset, other: Dataset) -> bool:
 
 def default_layout(settings: Settings) -> Settings:
     """For the table that a text file becomes, whose columns are named like the options."""
-    unset = ("transaction", "order", "item", "quantity", "unit_price", "amount", "decimal")
+    unset = (*Columns._fields, "decimal", "drop", "rescale")
     return replace(settings, **dict.fromkeys(unset), no_header=False)  # type: ignore[arg-type]

@@ -9,6 +9,7 @@ from pppum_spark.encodings import detect_encoding
 from pppum_spark.errors import InputError
 from pppum_spark.io.files import head_of, list_files, local_files, remote_files
 from pppum_spark.io.location import Location, is_table_name
+from pppum_spark.io.workbook import is_workbook
 
 BY_SUFFIX = {".csv": "csv", ".tsv": "csv", ".parquet": "parquet", ".spmf": "spmf"}
 _FILE_SUFFIXES = (*BY_SUFFIX, ".txt", ".dat", ".xlsx", ".xls", ".json", ".jsonl", ".delta", ".zip")
@@ -49,6 +50,8 @@ def _refuse_part_of_delta_table(location: Location) -> None:
 def _by_content(head: bytes, location: Location) -> str:
     if head.startswith(b"PAR1"):
         return "parquet"
+    if is_workbook(head):
+        return "csv"  # The table reader takes both.
     # Only ASCII marks matter here, so any single-byte encoding will do.
     encoding = detect_encoding([head], str(location), None if b"\0" in head else "latin-1")
     lines = re.split("[\r\n]", head.decode(encoding, errors="ignore"))
@@ -56,7 +59,7 @@ def _by_content(head: bytes, location: Location) -> str:
     data = [line for line in whole if line and line[0] not in "#%@"][:50]
     if not data:
         return "spmf" if any(line.startswith("@") for line in lines) else "baskets"
-    if 2 * sum(bool(_SPMF.fullmatch(line)) for line in data) > len(data):
+    if data[0].count(":") > 1 and 2 * sum(bool(_SPMF.fullmatch(line)) for line in data) > len(data):
         return "spmf"
     return "baskets" if _ENTRY.search(data[0][-100:]) else "csv"
 

@@ -34,6 +34,14 @@ def parse_itemsets(text: str, label: str) -> list[Itemset]:
     return list(dict.fromkeys(itemsets))
 
 
+def parse_cells(rows: list[list[str]], label: str) -> list[Itemset]:
+    """A sheet has an itemset in each row: an item in each cell, or all as one line of text."""
+    if all(not "".join(row[1:]).strip() for row in rows):
+        return parse_itemsets("\n".join("".join(row) for row in rows), label)
+    filled = [(number, row) for number, row in enumerate(rows, 1) if "".join(row).strip()]
+    return list(dict.fromkeys(cleaned(row, f"{label}, row {number}") for number, row in filled))
+
+
 def _json_items(line: str, where: str) -> list[str]:
     try:
         items = json.loads(line, parse_int=str, parse_float=str)["items"]

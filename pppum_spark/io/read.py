@@ -1,5 +1,6 @@
 """Opens any supported input."""
 
+import io
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -11,17 +12,18 @@ from pyspark.sql import functions as F
 from pppum_spark.config import TEXT_FORMATS, Settings, calendar_of, columns_of, decimal_mark_of
 from pppum_spark.core.itemsets import Itemset
 from pppum_spark.core.prices import Prices
-from pppum_spark.encodings import decoded
+from pppum_spark.encodings import decoded, is_unicode
 from pppum_spark.errors import InputError
 from pppum_spark.io.basket_files import read_baskets
 from pppum_spark.io.csv_table import read_csv
 from pppum_spark.io.csv_text import Hints
 from pppum_spark.io.datasets import Dataset, TableData, TextData
-from pppum_spark.io.files import read_list
+from pppum_spark.io.files import BLOCK, head_of, list_files, read_list
 from pppum_spark.io.formats import detect_format
-from pppum_spark.io.itemset_lists import cleaned, parse_itemsets
+from pppum_spark.io.itemset_lists import cleaned, parse_cells, parse_itemsets
 from pppum_spark.io.location import Location, is_table_name, quoted_table
 from pppum_spark.io.price_lists import parse_prices, prices_of
+from pppum_spark.io.workbook import is_workbook, sheets_of
 from pppum_spark.spark.index import Index
 from pppum_spark.spark.scratch import Scratch
 from pppum_spark.spark.table import Origin, Table
@@ -57,7 +59,11 @@ def read_dataset(
         table = Table.of(data, Origin("The DataFrame"), repeatable=False)
         return TableData.of(scratch, settings, table, prices)
     location = Location.of(data)
-    form = form or detect_format(scratch.spark, location)
+    columns = [name for names in columns_of(settings) for name in names]
+    if form is None:
+        form = detect_format(scratch.spark, location)
+        # Times of day can make a table's rows look like baskets.
+        form = "csv" if form in TEXT_FORMATS and columns and location.suffix != ".spmf" else form
     if form in TEXT_FORMATS:
         if calendar_of(settings):
             raise InputError(f"{location} has no dates. Leave out --period-unit, or use a table.")
@@ -66,9 +72,10 @@ def read_dataset(
         index = Index(chunks, scratch, calendar=False, keep_emptied=keep)
         return TextData(settings, str(location), form, index, prices, names)
     if form == "csv":
-        columns = [name for names in columns_of(settings) for name in names]
         wanted = columns or ["transaction", "item"]
-        hints = Hints(wanted, settings.encoding, settings.delimiter, settings.no_header)
+        hints = Hints(
+            wanted, settings.encoding, settings.delimiter, settings.no_header, settings.sheet
+        )
         table = read_csv(scratch, location, hints)
     else:
         table = Table.of(read_frame(scratch.spark, location, form), Origin(str(location)))
@@ -77,7 +84,7 @@ def read_dataset(
 
 def read_release(scratch: Scratch, data: Data, source: Dataset) -> Dataset:
     """A release that any tool made, read with the source's columns and prices where they apply."""
-    settings, prices = source.settings, source.prices
+    settings, prices = replace(source.settings, drop=None, rescale=None), source.prices
     form = settings.sanitized_format
     if form is None and isinstance(data, str | Path):
         form = detect_format(scratch.spark, Location.of(data))
@@ -86,7 +93,14 @@ def read_release(scratch: Scratch, data: Data, source: Dataset) -> Dataset:
     elif form == "baskets" and isinstance(source, TableData) and source.reading.roles.price:
         raise InputError(f"{data} holds no prices. Judge it against an input that uses --prices.")
     elif isinstance(source, TableData) and form == "csv":
-        settings = replace(source.csv_settings(), encoding=settings.encoding, delimiter=None)
+        settings = replace(
+            source.csv_settings(), encoding=settings.encoding, delimiter=None, rescale=None
+        )
+    if settings.encoding and isinstance(data, str | Path) and form in ("csv", *TEXT_FORMATS):
+        # --encoding describes the source. Misread items would make every secret look hidden.
+        first = list_files(scratch.spark, Location.of(data))[0]
+        if is_unicode(head_of(scratch.spark, first, 8 * BLOCK)):
+            settings = replace(settings, encoding=None)
     return read_dataset(scratch, data, form, settings, prices)
 
 
@@ -96,6 +110,11 @@ def _stored_format(spark: SparkSession | None, location: Location) -> str | None
         return None
     form = detect_format(spark, location)
     return form if form in ("delta", "table", "parquet") else None
+
+
+def _filled_sheets(content: bytes, label: str) -> list[list[list[str]]]:
+    with sheets_of(io.BytesIO(content), label) as sheets:
+        return [rows for rows in map(list, sheets.values()) if rows]
 
 
 def _small(frame: DataFrame, label: str) -> list:
@@ -113,8 +132,14 @@ def read_prices(spark: SparkSession, source: Data | None, settings: Settings) ->
         location, label = Location.of(source), str(source)
         form = _stored_format(spark, location)
         if form is None:
-            text = decoded(read_list(spark, location), label, settings.encoding)
-            return parse_prices(text, label, settings.item, mark)
+            content = read_list(spark, location)
+            if is_workbook(content):
+                return prices_of(
+                    [*_filled_sheets(content, label), []][0], label, settings.item, mark
+                )
+            return parse_prices(
+                decoded(content, label, settings.encoding), label, settings.item, mark
+            )
         source = read_frame(spark, location, form)
     table = Table.of(source, Origin(label))
     texts = table.rows.select([F.col(column).cast("string") for column in table.columns])
@@ -128,8 +153,11 @@ def read_itemsets(spark: SparkSession, source: ItemsetList, settings: Settings) 
         location, label = Location.of(source), str(source)
         form = _stored_format(spark, location)
         if form is None:
-            text = decoded(read_list(spark, location), label, settings.encoding)
-            return parse_itemsets(text, label)
+            content = read_list(spark, location)
+            if is_workbook(content):
+                sheets = _filled_sheets(content, label)
+                return list(dict.fromkeys(x for rows in sheets for x in parse_cells(rows, label)))
+            return parse_itemsets(decoded(content, label, settings.encoding), label)
         source = read_frame(spark, location, form)
     if hasattr(source, "sparkSession"):
         table = Table.of(source, Origin(label))  # type: ignore[arg-type]

@@ -1,7 +1,7 @@
 """Mined itemsets as a DataFrame or as JSON Lines."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 
 import pyarrow as pa
@@ -12,7 +12,7 @@ from pppum_spark.core.patterns import Patterns
 from pppum_spark.spark.transport import from_arrow
 
 
-def as_frame(spark: SparkSession, patterns: Patterns) -> DataFrame:
+def as_frame(spark: SparkSession, patterns: Patterns, item_names: Mapping[str, str]) -> DataFrame:
     found = list(patterns)
     utilities = [Decimal(plain(pattern.utility)) for pattern in found]
     table = pa.table(
@@ -25,13 +25,19 @@ def as_frame(spark: SparkSession, patterns: Patterns) -> DataFrame:
             "avg_period": pa.array([float(pattern.avg_period) for pattern in found], pa.float64()),
         }
     )
+    if item_names:
+        names = [[item_names.get(item, item) for item in pattern.items] for pattern in found]
+        table = table.append_column("names", pa.array(names, pa.list_(pa.string())))
     return from_arrow(spark, table)
 
 
-def json_lines(patterns: Patterns) -> Iterator[str]:
+def json_lines(patterns: Patterns, item_names: Mapping[str, str]) -> Iterator[str]:
     """The utility is written digit for digit, never through a float."""
     for pattern in patterns:
         items = json.dumps(pattern.items, ensure_ascii=False)
+        if item_names:
+            names = [item_names.get(item, item) for item in pattern.items]
+            items += f', "names": {json.dumps(names, ensure_ascii=False)}'
         yield (
             f'{{"items": {items}, "utility": {plain(pattern.utility)}, '
             f'"support": {pattern.support}, '

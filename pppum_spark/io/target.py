@@ -23,6 +23,15 @@ from pppum_spark.spark.scratch import Scratch
 class Staged(NamedTuple):
     dataset: Dataset  # As its recipient would read it.
     path: Path | None = None  # Set if publishing is a rename.
+    draft: Dataset | None = None  # What to edit further, if `dataset` has lost the quantities.
+
+
+def releases_columns(settings: Settings) -> bool:
+    """Basket files hold nothing but items and numbers."""
+    return (
+        output_format(Location.of(settings.output or "."), settings.output_format)
+        not in TEXT_FORMATS
+    )
 
 
 class Target:
@@ -49,6 +58,8 @@ class Target:
             found.append(str(self._exists()))
         elif self.path and not can_create(self.path):
             found.append(f"{where} cannot be written. Choose another folder.")
+        if self.location.label.lower().endswith(".gz"):
+            found.append(f"{where}: releases are not written zipped. Leave out the .gz.")
         if self.is_one_file and not self.path:
             found.append(
                 f"{where} would be one file, which needs a local path. Use a folder format."
@@ -76,11 +87,12 @@ class Target:
         path = folder.path / "release"
         if self.form in TEXT_FORMATS:
             write.write_text_file(draft, self.form, path)
-            return Staged(self._read_text_back(scratch, draft, path), path)
+            return Staged(self._read_text_back(scratch, draft, path), path, draft)
         data, place = draft.as_table(), Location(self.location.label, path)
         if self.form != "csv":
             self._write(write.typed_frame(data.table), place)
             return Staged(data.holding(read_frame(scratch.spark, place, self.form)), path)
+        data = replace(data, table=write.without_nans(data))
         if self.location.suffix == ".tsv":
             origin = data.table.origin._replace(delimiter="\t")
             data = replace(data, table=replace(data.table, origin=origin))
@@ -117,7 +129,7 @@ class Target:
         if staged.path and self.path:
             self._rename(staged.path, self.path)
         elif self.form == "csv":
-            table = staged.dataset.as_table().table
+            table = write.without_nans(staged.dataset.as_table())
             write.write_csv_parts(table, self.location, table.origin.header)
         else:
             self._write(write.typed_frame(staged.dataset.as_table().table), self.location)

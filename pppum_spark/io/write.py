@@ -6,9 +6,11 @@ import io
 import re
 import shutil
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 from pyspark.sql import DataFrame, DataFrameWriter
+from pyspark.sql import functions as F
 
 from pppum_spark.errors import InputError
 from pppum_spark.io.datasets import Dataset, TableData
@@ -36,6 +38,15 @@ def delta_writer(frame: DataFrame) -> DataFrameWriter:
     if any(_NEEDS_COLUMN_MAPPING.search(name) for name in frame.columns):
         options["delta.columnMapping.mode"] = "name"
     return frame.write.format("delta").options(**options)
+
+
+def without_nans(data: TableData) -> Table:
+    """A NaN is read as an empty cell, so that is how CSV must spell it."""
+    rows = data.table.rows
+    floats = [name for name, kind in rows.dtypes if kind in ("float", "double")]
+    return replace(
+        data.table, rows=rows.withColumns({c: F.when(~F.isnan(c), F.col(c)) for c in floats})
+    )
 
 
 def write_csv_parts(table: Table, place: Location, header: bool) -> None:

@@ -5,7 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pppum_spark.core.decimals import plain
+from pppum_spark.core.measures import SUPPORT, UTILITY, broken_bounds, max_periods
+from pppum_spark.core.patterns import Patterns
 from pppum_spark.core.plan import Edits
+from pppum_spark.core.thresholds import Thresholds
 from pppum_spark.report.document import Report
 
 if TYPE_CHECKING:
@@ -24,6 +28,23 @@ def describe_edits(edits: Edits) -> str:
     deletions, transactions = int(edits.deletes.sum()), len(np.unique(edits.key))
     reductions = len(edits.key) - deletions
     return f"{deletions:,} deletions and {reductions:,} reductions in {transactions:,} transactions"
+
+
+def explain_nothing(items: Patterns, thresholds: Thresholds) -> str:
+    """Which threshold is most to blame for an empty result, judging by single items."""
+    if not items:
+        return "No itemset was found, as no line counts."
+    span, measures = items.extent.span, items.measures
+    broken = broken_bounds(measures, thresholds.bounds(items.extent), span)
+    bound = max(broken, key=lambda name: broken[name].sum())
+    richest = plain(items.extent.amount(measures[:, UTILITY].max()))
+    best = {
+        "min-utility": f"the most valuable is worth {richest}",
+        "max-period": f"the most regular has a max period of {max_periods(measures, span).min():,}",
+        "max-avg-period": f"the commonest has {span / (measures[:, SUPPORT].max() + 1):,.2f}",
+    }.get(bound, "lower it")
+    removed = f"{broken[bound].sum():,} of {len(items):,} items"
+    return f"No itemset was found. --{bound} removes the most: {removed}; {best}."
 
 
 def summary(report: Report) -> str:

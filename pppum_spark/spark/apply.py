@@ -13,9 +13,9 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from pppum_spark.core.arrays import ints
-from pppum_spark.core.decimals import Scaled, plain
+from pppum_spark.core.decimals import plain
 from pppum_spark.core.lots import lines_left
-from pppum_spark.core.numerals import respelled
+from pppum_spark.core.numerals import rescaled, respelled
 from pppum_spark.core.plan import Edits
 from pppum_spark.spark.index import Layout
 from pppum_spark.spark.lines import (
@@ -60,6 +60,13 @@ def apply_edits(table: Table, reading: Reading, edits: Edits, layout: Layout) ->
     return replace(table, rows=kept.select(*map(edited, table.columns), ROW))
 
 
+def in_neutral_order(table: Table, reading: Reading) -> Table:
+    """Sorted by what no edit changes."""
+    roles = reading.roles
+    rows = table.rows.orderBy(*roles.transaction, roles.item, F.xxhash64(ROW))
+    return replace(table, rows=rows)
+
+
 def _in_edited_cell(table: Table, reading: Reading) -> Column:
     # Were the item compared with ==, it would be a join key, and trimmed in every row.
     same_item = F.array_contains(F.array("edited_item"), item_text(table, reading.roles))
@@ -68,9 +75,8 @@ def _in_edited_cell(table: Table, reading: Reading) -> Column:
 
 def _lowered_columns(reading: Reading) -> list[str]:
     roles = reading.roles
-    if roles.quantity is None:
-        return []
-    return [roles.quantity] + ([roles.price] if roles.price and roles.price_is_amount else [])
+    amount = [roles.price] if roles.price and roles.price_is_amount else []
+    return [roles.quantity, *amount, *reading.rescaled] if roles.quantity else []
 
 
 def _changes(table: Table, reading: Reading, edits: Edits, layout: Layout) -> DataFrame:
@@ -130,11 +136,18 @@ def _resolve(table: pa.Table, reading: Reading, layout: Layout) -> dict[str, Any
         "action": pa.array(action, pa.int64()),
     }
     lowered = np.flatnonzero(changed & (action == LOWER))
-    numbers = Scaled(new_quantity, layout.quantity_scale), Scaled(new_value, layout.scale)
-    for name, new in zip(_lowered_columns(reading), numbers):
-        texts, numeral = np.full(len(edit), None, dtype=object), reading.numerals.get(name)
+    for name in _lowered_columns(reading):
+        texts = np.full(len(edit), None, dtype=object)
         for at, old in zip(lowered, rows.column(f"old_{name}").take(lowered).to_pylist()):
-            number = Fraction(int(new.units[at]), 10**new.scale)
+            if name in reading.rescaled:
+                before, after = (Fraction(int(q[at]), unit) for q in (old_quantity, new_quantity))
+                price = Fraction(int(value.units[at]), 10**value.scale) / before
+                texts[at] = rescaled(old, before, after, price, reading.rescaled[name])
+                continue
+            number = Fraction(int(new_value[at]), 10**layout.scale)
+            if name == reading.roles.quantity:
+                number = Fraction(int(new_quantity[at]), unit)
+            numeral = reading.numerals.get(name)
             texts[at] = respelled(old, number, numeral) if numeral else plain(number)
         columns[f"new_{name}"] = pa.array(texts, pa.string())
     return {name: values.filter(pa.array(changed)) for name, values in columns.items()}

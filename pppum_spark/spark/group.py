@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -25,6 +25,7 @@ from pppum_spark.errors import InputError
 from pppum_spark.spark.index import CHUNK_TYPES, chunk_row
 from pppum_spark.spark.lines import (
     Reading,
+    key_kinds,
     lines_of,
     measured,
     order_kinds,
@@ -42,14 +43,27 @@ _CHUNKS_PER_PART = 2**20
 _PARCEL = {"part": pa.int64(), "skipped": pa.list_(pa.int64()), "data": pa.binary()}
 
 
+class Cuts(NamedTuple):
+    """How to divide a table into parts. They affect only balance, so a release reuses them."""
+
+    parts: int
+    borders: pa.Table | None
+
+
+def cuts_for(table: Table, reading: Reading, cores: int) -> Cuts:
+    rows = table.rows.count()
+    if rows <= LINES_PER_CHUNK:
+        return Cuts(1, None)
+    parts = cores * math.ceil(rows / LINES_PER_PART / cores)
+    return Cuts(parts, _borders(table, reading, parts, rows))
+
+
 def chunks_of(
-    table: Table, reading: Reading, calendar: str | None, keep_emptied: bool, cores: int
+    table: Table, reading: Reading, calendar: str | None, keep_emptied: bool, cuts: Cuts
 ) -> DataFrame:
-    keys, orders, rows = reading.keys, reading.orders, table.rows.count()
-    parts = 1 if rows <= LINES_PER_CHUNK else cores * math.ceil(rows / LINES_PER_PART / cores)
+    keys, orders, (parts, borders) = reading.keys, reading.orders, cuts
     parcels = _fragments(table, reading, keep_emptied, parts)
     if parts > 1:
-        borders = _borders(table, reading, parts, rows)
 
         def by_rank(_: int, received: pa.Table, skipped: Ints) -> Iterator[dict[str, Any]]:
             whole = fragments.united(received, keys, orders)
@@ -61,6 +75,10 @@ def chunks_of(
     order_name = table.name_of(reading.roles.order[0]) if kinds else None
     zone = None if kinds[:1] == [ordering.WALL] else reading.zone
 
+    has_unused_time = (
+        calendar == "hour" and kinds[1:] and kinds[:2] != [ordering.WALL, ordering.TIME]
+    )
+
     def pack(part: int, received: pa.Table, skipped: Ints) -> Iterator[dict[str, Any]]:
         whole = fragments.united(received, keys, orders) if parts == 1 else received
         if orders and whole["o0"].null_count:
@@ -68,6 +86,11 @@ def chunks_of(
             raise InputError(
                 f"{label}: transaction {', '.join(map(str, key.values()))} has nothing in column "
                 f"{order_name}, so it has no place in the order. Fill that cell, or remove it."
+            )
+        if has_unused_time and len(whole) > 1 and not (whole["o0"].to_numpy() % dates.DAY).any():
+            raise InputError(
+                f"{label}: column {order_name} has no time of day for --period-unit hour. Give "
+                "--order a timestamp, or a date and then a time written as 09:05."
             )
         order = fragments.rank_order(whole, keys, orders)
         load = np.cumsum(fragments.sizes(whole)[order] + 1) // LINES_PER_CHUNK
@@ -104,16 +127,21 @@ def _fragments(table: Table, reading: Reading, keep_emptied: bool, parts: int) -
     roles, heads = reading.roles, ["key", *reading.keys, *reading.orders]
     fields = ["item"] + ["quantity"] * bool(roles.quantity) + ["price"] * bool(roles.price)
 
+    is_own_hash = key_kinds(table, roles) == ["bigint"]  # Then it need not travel twice.
+
     def split(batches: Batches) -> Iterator[dict[str, Any]]:
         for lines in map(trimmed_items, tables_of(batches, LINES_PER_PART // 2)):
             reason = skip_reasons(lines, reading)
             wanted = (reason < 0) | (reason == SKIP_REASONS.index(NO_ITEM)) & keep_emptied
             lines = lines if wanted.all() else lines.filter(pa.array(wanted))
+            lines = lines.append_column("key", lines["k0"]) if is_own_hash else lines
             found = fragments.from_lines(lines, reason[wanted] < 0, heads, fields)
             skipped = np.bincount(reason[reason >= 0], minlength=len(SKIP_REASONS))
             yield from _parcels(fragments.split_by_key(found, parts), skipped)
 
-    return map_batches(lines_of(table, reading).select(*heads, *fields), split, **_PARCEL)
+    return map_batches(
+        lines_of(table, reading).select(*heads[is_own_hash:], *fields), split, **_PARCEL
+    )
 
 
 def _borders(table: Table, reading: Reading, parts: int, rows: int) -> pa.Table | None:

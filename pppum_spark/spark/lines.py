@@ -12,6 +12,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from pppum_spark import values
 from pppum_spark.config import Settings, calendar_of, columns_of, decimal_mark_of
 from pppum_spark.core import chunk, dates, numerals, ordering
 from pppum_spark.core.decimals import Scaled, scaled
@@ -28,13 +29,14 @@ _DATE_TYPES = {"date": ordering.WALL, "timestamp_ntz": ordering.WALL, "timestamp
 
 @dataclass(frozen=True)
 class Reading:
-    """How to read a table. The two mappings cover the columns that are read as text."""
+    """How to read a table. `numerals` and `orderings` cover the columns that are read as text."""
 
     roles: Roles
     numerals: dict[str, Numeral]
     orderings: dict[str, Ordering]
     prices: Prices | None
     zone: str
+    rescaled: dict[str, Numeral]  # Further columns that follow the quantity.
 
     @property
     def keys(self) -> list[str]:
@@ -86,12 +88,24 @@ def settle_reading(table: Table, settings: Settings, prices: Prices | None) -> R
         for c in roles.order
         if types[c].typeName() not in _DATE_TYPES and (c in dated or not is_number(types[c]))
     ]
-    of_numbers, of_orders = survey(table, numbers, orders)
+    following = table.resolve({"rescale": values.texts(settings.rescale or [])})["rescale"]
+    following = [c for c in dict.fromkeys(following) if c not in (roles.quantity, roles.price)]
+    of_numbers, of_orders = survey(table, numbers + following, orders)
 
     def label(column: str) -> str:
         return f"Column {table.name_of(column)} of {table.origin.label}"
 
-    labelled = {label(column): evidence for column, evidence in of_numbers.items()}
+    labelled = {
+        label(column): evidence
+        for column, evidence in of_numbers.items()
+        if not is_number(types[column])
+    }
+    for column in following:
+        if unreadable := of_numbers[column].get("unreadable", "").removeprefix("NaN"):
+            raise InputError(
+                f"{label(column)} holds {unreadable[:80]!r}, so --rescale cannot scale it. "
+                "Correct that cell, or use --drop."
+            )
     spellings = numerals.settle(labelled, decimal_mark_of(settings), table.origin.delimiter == ";")
     orderings = {}
     for column, evidence in of_orders.items():
@@ -102,8 +116,10 @@ def settle_reading(table: Table, settings: Settings, prices: Prices | None) -> R
             if is_code and column not in dated
             else ordering.settle(label(column), evidence, settings.date_order, column in dated)
         )
-    settled = {column: spellings[label(column)] for column in numbers}
-    return Reading(roles, settled, orderings, prices, settings.timezone)
+    for column in filter(lambda c: is_number(types[c]), following):
+        spellings |= numerals.settle({label(column): of_numbers[column]}, ".", False)
+    settled, rescaled = ({c: spellings[label(c)] for c in group} for group in (numbers, following))
+    return Reading(roles, settled, orderings, prices, settings.timezone, rescaled)
 
 
 def order_kinds(table: Table, reading: Reading) -> list[str]:
@@ -152,8 +168,11 @@ def _typed(name: str, kind: T.DataType) -> Column:
 
 
 def key_hash(table: Table, roles: Roles) -> Column:
+    """64 bits that identify a transaction. A lone integer key serves as it is."""
     types = types_of(table)
     keys = [_label(column, types[column]) for column in roles.transaction]
+    if key_kinds(table, roles) == ["bigint"]:
+        return keys[0]
     # Spark's hash passes over nulls, which would confuse (1, null) with (null, 1).
     return F.xxhash64(*keys, *[key.isNull() for key in keys[1:]])
 
@@ -227,7 +246,7 @@ def _parse(
                         f"{origin.cell(row, key, label)}: cannot read {texts[at].as_py()[:80]!r} "
                         f"as {expected}. Correct that cell, or empty it."
                     )
-            yield {name: values.cast(types[name]) for name, values in columns.items()}
+            yield {name: column.cast(types[name]) for name, column in columns.items()}
 
     converted = map_batches(lines, convert, **types)
     return converted.withColumns({name: F.col(name).cast(kind) for name, kind in recast.items()})

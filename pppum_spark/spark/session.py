@@ -29,6 +29,11 @@ _INSTALL = (
     "install it with `pip install 'pppum-spark[local]'` (in a clone: `pip install '.[local]'`)"
 )
 _QUIET_LOG = "status = off\nrootLogger.level = off\n"
+# Ten times the usual thresholds: otherwise optimizing Spark's planner takes a fifth of the CPU.
+_ONLY_HOT_CODE = (
+    "-XX:Tier4InvocationThreshold=50000 -XX:Tier4MinInvocationThreshold=6000 "
+    "-XX:Tier4CompileThreshold=150000 -XX:Tier4BackEdgeThreshold=400000"
+)
 _MEBIBYTE = 2**20
 
 
@@ -100,7 +105,7 @@ def local_settings(input_bytes: int | None) -> dict[str, str]:
     """Settings for one machine, sized from the input where its size is known."""
     size = 1024 * _MEBIBYTE if input_bytes is None else input_bytes
     # A short job ends before the optimizing compiler pays for itself.
-    compiler = "-XX:TieredStopAtLevel=1" if size < 16 * _MEBIBYTE else ""
+    compiler = "-XX:TieredStopAtLevel=1" if size < 16 * _MEBIBYTE else _ONLY_HOT_CODE
     heap = max(768, _memory() // 3 // _MEBIBYTE)
     young = min(heap // 4, 192 * cores())  # Reused memory is far cheaper than memory first touched.
     return {
@@ -114,13 +119,15 @@ def local_settings(input_bytes: int | None) -> dict[str, str]:
         "-XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote "
         f"-Xmn{young}m -XX:ReservedCodeCacheSize=256m -Duser.language=en -Duser.country=US",
         "spark.executorEnv.MALLOC_MMAP_THRESHOLD_": str(32 * _MEBIBYTE),  # Likewise in Python.
-        "spark.executorEnv.MALLOC_TRIM_THRESHOLD_": str(128 * _MEBIBYTE),
+        "spark.executorEnv.MALLOC_TRIM_THRESHOLD_": str(256 * _MEBIBYTE),
+        "spark.executorEnv.ARROW_DEFAULT_MEMORY_POOL": "system",
         "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",  # Workers fork from a process with NumPy.
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
         "spark.python.sql.dataFrameDebugging.enabled": "false",
         "spark.sql.adaptive.enabled": "false",  # The job sizes its own stages.
         "spark.sql.broadcastTimeout": "-1",
+        "spark.sql.inMemoryColumnarStorage.compressed": "false",
         "spark.sql.codegen.wholeStage": str(size >= 2 * _MEBIBYTE).lower(),
         "spark.sql.session.timeZone": "UTC",
         "spark.sql.shuffle.partitions": str(cores() * (1 + size // (256 * _MEBIBYTE * cores()))),

@@ -3,7 +3,7 @@
 import difflib
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from pyspark.sql import DataFrame
@@ -29,6 +29,10 @@ class Origin(NamedTuple):
     delimiter: str = ","
     marked: bool = False  # Whether spreadsheets need a byte-order mark to read its text.
     header: bool = True
+
+    def header_advice(self, looks_wrong: bool) -> str:
+        advice = " If those are data, add --no-header and name the columns 1, 2, 3, ..."
+        return advice if looks_wrong and self.files and self.header else ""
 
     def cell(self, row: int, key: object, column: str) -> str:
         if self.files:
@@ -65,6 +69,12 @@ class Table:
             [F.col(c).alias(name, metadata={}) for c, name in zip(self.columns, self.names)]
         )
 
+    def without(self, names: Sequence[str]) -> "Table":
+        dropped = self.resolve({"drop": names})["drop"]
+        kept = [column for column in self.columns if column not in dropped]
+        rows = self.rows.select(*kept, ROW).toDF(*working_names(len(kept)), ROW)
+        return replace(self, rows=rows, names=[self.name_of(c) for c in kept]) if dropped else self
+
     def find(self, name: str) -> list[str]:
         exact = [c for c, own in zip(self.columns, self.names) if own == name]
         return exact or [c for c, own in zip(self.columns, self.names) if fold(own) == fold(name)]
@@ -83,7 +93,8 @@ class Table:
         if problems:
             raise InputError(
                 f"{self.origin.label} has {' and '.join(problems)}. "
-                f"Its columns are: {', '.join(self.names[:200])}."
+                f"Its columns are: {', '.join(map(repr, self.names[:200]))}."
+                + self.origin.header_advice(len(problems) > 1)
             )
         return {option: [self.find(name)[0] for name in names] for option, names in wanted.items()}
 

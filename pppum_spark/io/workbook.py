@@ -1,0 +1,66 @@
+"""Excel workbooks, read as the text that their cells show."""
+
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, datetime, time, timedelta
+from typing import IO, Any
+
+from pppum_spark.errors import InputError
+
+ZIP, OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+MAX_UNPACKED = 2 * 2**30
+Sheets = dict[str, Iterator[list[str]]]
+
+
+def is_workbook(head: bytes) -> bool:
+    return head.startswith((ZIP, OLD_OFFICE))
+
+
+@contextmanager
+def sheets_of(stream: IO[bytes], label: str) -> Iterator[Sheets]:
+    """The rows of each visible sheet."""
+    import openpyxl  # Slow to import, and seldom needed.
+
+    try:
+        with zipfile.ZipFile(stream) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED:
+                raise InputError(f"{label} unpacks to over 2 GB. Save it as CSV.")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # They concern styles and extensions.
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+            visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            yield {sheet.title: _rows(sheet) for sheet in visible}
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl has no error class of its own for a damaged file.
+        raise InputError(
+            f"{label} is no readable .xlsx workbook ({type(error).__name__}). Unzip it if it is an "
+            "archive, or save it as .xlsx without a password, or as CSV."
+        ) from None
+
+
+def _rows(sheet: Any) -> Iterator[list[str]]:
+    sheet.reset_dimensions()  # Some writers state a wrong size, which would cut rows off.
+    for row in sheet.iter_rows():
+        yield [_text(cell.value, cell.number_format or "") for cell in row]
+
+
+def _text(value: object, number_format: str) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, datetime):
+        shows_time = value.time() != time() or "h" in number_format.lower()
+        return value.isoformat(" ") if shows_time else value.date().isoformat()
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        return str(value)
+    if isinstance(value, float):
+        value = int(value) if value.is_integer() else f"{value:.15g}"  # Excel keeps 15 digits.
+    padded = isinstance(value, int) and re.fullmatch("0+", number_format)
+    return str(value).zfill(len(number_format)) if padded else str(value)

@@ -1,0 +1,288 @@
+"""The parsers, without Spark: ordinary files just work, and all else is a clear error."""
+
+import gzip
+import io
+import random
+from contextlib import suppress
+from datetime import datetime, timedelta
+from fractions import Fraction
+from pathlib import Path
+
+import openpyxl
+import pyarrow as pa
+import pytest
+from helpers import write
+
+from pppum_spark import InputError, Settings
+from pppum_spark.core import basket_text, numerals, ordering
+from pppum_spark.core.decimals import scaled
+from pppum_spark.encodings import decoded
+from pppum_spark.io import csv_text
+from pppum_spark.io.files import File
+from pppum_spark.io.formats import detect_format
+from pppum_spark.io.itemset_lists import parse_itemsets
+from pppum_spark.io.location import Location
+from pppum_spark.io.price_lists import parse_prices
+
+CSV = 'No,Item,Note\n1,007,"a ""b"", c"\n2,NA,"two\nlines"\n3,Crème,\n'
+ROWS = [("1", "007", 'a "b", c'), ("2", "NA", "two\nlines"), ("3", "Crème", None)]
+
+
+def table(content, **hints):
+    file = File(Location.of(write("table", content)), len(content))
+    dialect = csv_text.sniff(file, csv_text.Hints(["no", "item"], **hints))
+    batches = csv_text.read_rows(file, dialect) if dialect.names else ()
+    return [row for _, columns in batches for row in zip(*(c.to_pylist() for c in columns))]
+
+
+def numbers(*texts, chosen=None, semicolons=False):
+    column = numerals.trimmed(pa.array(texts))
+    numeral = numerals.settle({"c": numerals.survey(column)}, chosen, semicolons)["c"]
+    return numerals.canonicals(column, numeral.mark).to_pylist()
+
+
+def moments(*texts, date_order=None):
+    column = numerals.trimmed(pa.array(texts))
+    settled = ordering.settle("c", ordering.survey(column), date_order, calendar=False)
+    return ordering.sortable(column, settled, "UTC").to_pylist()
+
+
+def baskets(text, form, keep=False):
+    chunk = basket_text.parse(text.encode(), form, keep, None, lambda at: f"byte {at}")
+    return basket_text.render(chunk, "baskets")
+
+
+def prices(text):
+    found = parse_prices(text, "prices", None, None)
+    return dict(zip(found.items.to_pylist(), found.prices.text().to_pylist()))
+
+
+def workbook(**sheets):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(saved)
+    return saved.getvalue()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(CSV.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
+        gzip.compress(CSV.encode()),
+        "Sales, March\n\n" + CSV + "\n,,\n",
+        "sep=;\n" + CSV.replace(",", ";").replace("; c", ", c"),
+        CSV.replace(",", "\t").replace("\t c", ", c"),
+        CSV.replace("3,", "No,Item,Note\n3,").removesuffix(",\n"),
+        workbook(about=[["Exported today"]], sales=[["Title"], [], ["No", "Item", "Note"], *ROWS]),
+    ],
+    ids=range(11),
+)
+def test_ordinary_tables_read_alike(here, content):
+    assert table(content) == ROWS
+
+
+@pytest.mark.parametrize(
+    ("content", "complaint"),
+    [
+        ('No,Item\n1,"open\n2,b\n', "row 2 has a stray or unclosed quote"),
+        ("No,Item\n1,a\n2,b,c\n", "row 3 has 3 cells"),
+        ("No,Item\n1,Молоко\n".encode("cp1251"), "--encoding"),
+        (gzip.compress(CSV.encode())[:-9], "must be whole"),
+        (workbook(a=[["No", "Item"]], b=[["No", "Item"]]), "--sheet"),
+        (workbook(a=[["No", "Item"]])[:900], "no readable .xlsx"),
+        ('No,Item\n1,"Big" mug\n', "row 2 has a stray"),
+        ("No,Item" + ",x" * 10_000, "over 10,000 columns"),
+    ],
+    ids=range(8),
+)
+def test_doubtful_tables_name_the_cause(here, content, complaint):
+    with pytest.raises(InputError, match=complaint):
+        table(content)
+
+
+def test_options_settle_a_table(here):
+    assert table("1,Молоко\n".encode("cp1251"), encoding="cp1251", no_header=True) == [
+        ("1", "Молоко")
+    ]
+    cells = [["No", "Item"], [0.1 + 0.2, datetime(2024, 1, 2, 3, 4)]]
+    assert table(workbook(a=cells[:1], b=cells), sheet="B") == [("0.3", "2024-01-02 03:04:00")]
+
+
+def test_numbers_as_people_write_them():
+    assert numbers("£1,234.50", " 2 ", "(3.5)", "4-", "1e3", "1,000", "") == [
+        "1234.50",
+        "2",
+        "-3.5",
+        "-4",
+        "1e3",
+        "1000",
+        None,
+    ]
+    assert numbers("1.234,5 €", "1\u00a0234", "EUR 0,5", "1.000") == [
+        "1234.5",
+        "1234",
+        "0.5",
+        "1000",
+    ]
+    assert numbers("1,234", chosen=",") == numbers("1.234") == ["1.234"]
+    assert numbers("12 pcs", "1.2.3", "5%", "A1", "１２") == [None] * 5
+    for doubtful, semicolons in (("1,234", False), ("1.234", True)):
+        with pytest.raises(InputError, match="--decimal"):
+            numbers(doubtful, "5", semicolons=semicolons)
+    with pytest.raises(InputError, match="mixes"):
+        numbers("1,5", "1.5")
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S.000Z", "%d/%m/%Y %H:%M", "%-m/%-d/%y %-I:%M %p",
+        "%d.%m.%Y, %H:%M", "%d-%b-%Y %H:%M", "%B %-d, %Y %I:%M%p", "%Y%m%dT%H%M%S",
+        "%a, %d %b %Y %H:%M:%S GMT", "%Y/%m/%d %H:%M",
+    ],
+)  # fmt: skip
+def test_dates_in_the_usual_spellings(spelling):
+    times = [
+        datetime(2023, 12, 31, 0, 5),
+        datetime(2024, 2, 1, 12, 0),
+        datetime(2024, 10, 9, 21, 30),
+    ]
+    expected = [(time - datetime(1970, 1, 1)) // timedelta(microseconds=1) for time in times]
+    assert moments(*(time.strftime(spelling) for time in times)) == expected
+
+
+def test_doubtful_dates_are_asked_about_and_never_sorted_as_text():
+    with pytest.raises(InputError, match="--date-order dmy or --date-order mdy"):
+        moments("01/02/2024", "03/02/2024")
+    with pytest.raises(InputError, match="mixes"):
+        moments("13/02/2024", "02/13/2024")
+    assert moments("01/02/2024", date_order="dmy") == moments("2024-02-01")
+    assert moments("2024-02-01T01:30+01:30") == moments("2024-02-01 00:00")
+    assert moments("1er janvier 2024", "2024-02-30", "March") == [None] * 3
+
+
+def test_spmf_and_pami_files_as_they_occur():
+    messy = "@ITEM=1=Tea\r# note\r\n% note\n3\t1 1 : 999 :\t1.5\t2 4 \r\n\n2:7:7:1700000000"
+    assert baskets(messy, "spmf") == "3:1.5 1:2 1:4\n2:7"
+    assert (
+        baskets('"BANK CHARGES":1 a:b:2\n\nx : 3\n', "baskets", keep=True)
+        == '"BANK CHARGES":1 "a:b":2\n\nx:3'
+    )
+    for text, complaint in (
+        ("1 2:1:3 -2", "negative utilit"),
+        ("1 2:3:3", "one utility"),
+        ("1 2", "form"),
+    ):
+        with pytest.raises(InputError, match=complaint):
+            baskets(text, "spmf")
+
+
+def test_compact_stamps_are_not_taken_for_unix_time():
+    stamps = pa.array(["2024013109", "202401310900", "20240131090000"])
+    for column in (stamps, stamps[:1], stamps[1:2], pa.array(["1706691600"])):
+        settled = ordering.settle("c", ordering.survey(column), None, calendar=True)
+        assert set(ordering.sortable(column, settled, "UTC").to_pylist()) == {1706691600 * 10**6}
+
+
+def test_a_no_break_space_survives_a_basket_file():
+    assert baskets('"500\\u00a0ml":1', "baskets") == '"500\\u00a0ml":1'
+
+
+def test_sensitive_lists():
+    lines = [
+        "b a",
+        '"a", b',
+        "a b:405:3:1:5:2.5",
+        "a b #UTIL: 405 #SUP: 3",
+        '{"items": ["a", "b"]}',
+        "a;b;",
+    ]
+    assert [parse_itemsets(f"# note\r\n\r\n{line}", "list") for line in lines] == [[("a", "b")]] * 6
+    assert parse_itemsets('BANK CHARGES, 007\n"a,b" "12:30"\n#12', "list") == [
+        ("007", "BANK CHARGES"),
+        ("a,b", "12:30"),
+        ("#12",),
+    ]
+
+
+def test_price_lists():
+    lists = [
+        "a 1.5\nb c 2",
+        "item,price\na,1.50\nb c,2",
+        "Prices\nPrice;Item\n1,5 €;a\n2;b c",
+        "a\t$1.5\nb c\t2\na\t1.50",
+    ]
+    assert [prices(text) for text in lists] == [{"a": "1.5", "b c": "2"}] * 4
+    with pytest.raises(InputError, match="two prices for item 'a'"):
+        prices("a 1\na 2")
+    with pytest.raises(InputError, match="no price for item 'z'"):
+        parse_prices("a 1", "prices", None, None).of(pa.array(["a", "z"]))
+
+
+def test_an_edited_number_is_spelled_like_its_column():
+    for original, numeral, expected in (
+        ("2.469,00 €", numerals.Numeral(",", 2, 2), "1.234,50 €"),
+        (" $2469.0", numerals.Numeral(".", 1, 2), " $1234.5"),
+        ("(0012)", numerals.Numeral(), "(0006)"),
+    ):
+        assert (
+            numerals.rescaled(original, Fraction(2), Fraction(1), Fraction(1), numeral) == expected
+        )
+    for units in range(1, 6):
+        line = Fraction(6), Fraction(units), Fraction("2.55")
+        assert (
+            float(numerals.rescaled(repr(6 * 2.55), *line, numerals.Numeral(".", 1, 15)))
+            == units * 2.55
+        )
+
+
+def read_numbers(content):
+    found = numbers(*decoded(content, "f").split("|"))
+    return scaled(pa.array([number for number in found if number], pa.string()))
+
+
+FUZZED = {
+    "table": (CSV, table),
+    "format": ("1 2:3:1 2\n", lambda b: detect_format(None, Location.of(write("f", b)))),
+    "numbers": ("£1,234.50|-2e3|(7.25)", read_numbers),
+    "dates": (
+        "13/02/2024 1:05 pm|2024-01-02T03:04:05.6+01:00|3 Mar 2024",
+        lambda b: moments(*decoded(b, "f").split("|")),
+    ),
+    "order": ("1.5|2|1e3", lambda b: moments(*decoded(b, "f").split("|"))),
+    "baskets": ('a:1 "b c":2.5\r\n\nd:1e2\n', lambda b: baskets(decoded(b, "f"), "baskets")),
+    "spmf": ("@ITEM=1=a\n1 2:3:1 2.5:99\n", lambda b: baskets(decoded(b, "f"), "spmf", True)),
+    "itemsets": (
+        'a, "b c"\n{"items": ["a"]}\na b:1:2\n',
+        lambda b: parse_itemsets(decoded(b, "f"), "f"),
+    ),
+    "prices": ('item;price\na;1,5\n"b";2\n', lambda b: prices(decoded(b, "f"))),
+    "job": (
+        "min-utility: 5%\norder: [a, b]\ntimezone: UTC\nspark-conf: {a: b}\n",
+        lambda b: Settings.from_file(write("f", b)),
+    ),
+}
+PIECES = [
+    *(c.encode() for c in '",;:|\t\r\n -+.e0919#@%{}[]&*!\\\0é€²'),
+    b"\xff",
+    b"9" * 25,
+    b"\\ud800",
+]
+
+
+@pytest.mark.parametrize("name", FUZZED)
+def test_fuzzing_yields_only_results_or_clear_errors(here, name):
+    (sample, read), rng, results = FUZZED[name], random.Random(name), 0
+    for _ in range(1000):
+        content = bytearray(sample.encode())
+        for _ in range(rng.randint(1, 4)):
+            at = rng.randrange(len(content) + 1)
+            content[at : at + rng.choice([0, 0, 1, 4, 30])] = rng.choice([b"", *PIECES])
+        Path("last").write_bytes(content)
+        with suppress(InputError):
+            read(bytes(content))
+            results += 1
+    assert results > 30
