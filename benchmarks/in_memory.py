@@ -89,7 +89,8 @@ class Table:
         items, _ = m.item_measures(self.lines, len(self.names))
         broken = m.broken_bounds(items, bounds, span)
         hopeless = broken["min-utility"] | broken["max-period"] | broken["max-avg-period"]
-        order = [k for k in np.argsort(items[:, m.UTILITY], kind="stable") if not hopeless[k]]
+        order = np.argsort(items[:, m.UTILITY], kind="stable")
+        order = order[~hopeless[order]]
         rank = np.full(len(self.names), -1, dtype=np.int64)
         rank[order] = np.arange(len(order))
         everything = np.ones(len(order), dtype=np.bool_)

@@ -22,7 +22,9 @@ def read_job_file(path: Path) -> dict[str, Any]:
     if len(content) > _LARGEST:
         raise InputError(f"{path} is over 1 MB, too large for a job file. Check the path.")
     try:
-        root = yaml.compose(decoded(content, str(path)), Loader=yaml.BaseLoader)
+        # Text pasted from a page often has no-break spaces after its colons.
+        text = decoded(content, str(path)).replace(":\u00a0", ": ")
+        root = yaml.compose(text, Loader=yaml.BaseLoader)
     except RecursionError:
         raise InputError(
             f"{path} is nested too deeply. Write one `option: value` a line."

@@ -55,7 +55,7 @@ def test_mining_output_replaces_nothing_but_mining_output(cli, files):
 
 def test_a_job_file_keeps_text_and_yields_to_overrides(here):
     path = write(
-        "job.yaml", "item: 007\norder: [no, b]\nmin_utility: 1e3\nMax-Period: 5\namount: x"
+        "job.yaml", "item: 007\norder: [no, b]\nmin_utility: 1e3\nMax-Period:\u00a05\namount: x"
     )
     settings = Settings.from_file(path, max_period=9, unit_price="p")
     assert (settings.item, settings.order, settings.min_utility) == ("007", ("no", "b"), "1e3")

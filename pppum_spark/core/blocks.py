@@ -10,6 +10,7 @@ from pppum_spark.core.jit import Ints
 from pppum_spark.core.thresholds import Bounds
 
 CELLS_PER_TASK = 4_000_000  # About 250 MB in a worker.
+CELLS_PER_BLOCK = 1_000_000  # Small enough to stay in the processor's cache.
 PERIODS_PER_BLOCK = 8  # A shorter block prunes too little.
 
 
@@ -23,7 +24,7 @@ class Block(NamedTuple):
 
 def block_count(cells: int, span: int, bounds: Bounds) -> int:
     longest_useful = span // (PERIODS_PER_BLOCK * bounds.max_period)
-    return max(1, min(math.ceil(cells / CELLS_PER_TASK), longest_useful))
+    return max(1, min(math.ceil(cells / CELLS_PER_BLOCK), longest_useful))
 
 
 def cut(count: int, ends: Ints, lines: Ints, totals: Ints, bounds: Bounds) -> list[Block]:

@@ -309,7 +309,14 @@ def _search(
             else:
                 table[item, ROLE] = BRANCH
                 branch_cells += table[item, ROWS]
-        if own[0, m.MIN_GAP] >= bounds.min_period and own[0, m.SUPPORT] <= bounds.max_support:
+        most = own[0, m.UTILITY]
+        for k in range(free):
+            most += sums[k]
+        if (
+            most >= bounds.min_utility
+            and own[0, m.MIN_GAP] >= bounds.min_period
+            and own[0, m.SUPPORT] <= bounds.max_support
+        ):
             # Results get a quarter of the memory, which a huge basket's long itemsets would fill.
             room = (budget.words // 4 - used) // (
                 m.WIDTH + 1 + min(depth + free, bounds.max_length)
