@@ -180,9 +180,15 @@ def test_spmf_and_pami_files_as_they_occur():
             baskets(text, "spmf")
 
 
-def test_compact_stamps_are_not_taken_for_unix_time():
+def test_numbers_that_stand_for_moments():
     stamps = pa.array(["2024013109", "202401310900", "20240131090000"])
-    for column in (stamps, stamps[:1], stamps[1:2], pa.array(["1706691600"])):
+    for column in (
+        stamps,
+        stamps[:1],
+        stamps[1:2],
+        pa.array(["1706691600"]),
+        pa.array(["45322.375"]),
+    ):
         settled = ordering.settle("c", ordering.survey(column), None, calendar=True)
         assert set(ordering.sortable(column, settled, "UTC").to_pylist()) == {1706691600 * 10**6}
 

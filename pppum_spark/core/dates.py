@@ -82,6 +82,21 @@ def _offset(zone: str) -> int:
     return int(found[1] + "1") * (int(found[2]) * 60 + int(found[3] or 0)) * 60 * SECOND
 
 
+def _without_serials(texts: pa.Array) -> pa.Array:
+    """A spreadsheet cell that has lost its format shows days since 1899-12-30, such as 45296.4."""
+    is_serial = pc.match_substring_regex(texts, r"^[2-7][0-9]{4}([.,][0-9]+)?$")
+    if not pc.any(is_serial).as_py():
+        return texts
+    days = (
+        pc.replace_substring(pc.if_else(is_serial, texts, "0"), ",", ".")
+        .cast(pa.float64())
+        .to_numpy()
+        - 25569
+    )
+    spelled = pa.array(ints(np.rint(days * 86400)), pa.timestamp("s")).cast(pa.string())
+    return pc.if_else(is_serial, spelled, texts)
+
+
 def _split(texts: pa.Array) -> dict[str, pa.Array]:
     texts = texts.fill_null("")
     for compact, spread in _COMPACT.items():
@@ -96,7 +111,7 @@ def _flags(values: pa.Array) -> Flags:
 
 def moments(texts: pa.Array, order: str) -> Moments:
     """Reads trimmed dates, times, or both."""
-    parts = _split(texts)
+    parts = _split(_without_serials(texts))
     parts["fraction"] = pc.utf8_slice_codeunits(pc.utf8_rpad(parts["fraction"], 6, "0"), 0, 6)
     hour, minute, second, fraction = (
         ints(pc.utf8_lpad(parts[name], 1, "0").cast(pa.int64()).to_numpy())

@@ -104,12 +104,14 @@ def read_release(scratch: Scratch, data: Data, source: Dataset) -> Dataset:
     return read_dataset(scratch, data, form, settings, prices)
 
 
-def _stored_format(spark: SparkSession | None, location: Location) -> str | None:
-    """The format of a list that only Spark can read."""
-    if location.suffix in (".txt", ".csv", ".tsv", ".jsonl", ".json"):
-        return None
-    form = detect_format(spark, location)
-    return form if form in ("delta", "table", "parquet") else None
+def _open_list(spark: SparkSession, place: str | Path) -> bytes | DataFrame:
+    """A file's content, or a table that only Spark can read."""
+    location = Location.of(place)
+    if location.suffix not in (".txt", ".csv", ".tsv", ".jsonl", ".json"):
+        form = detect_format(spark, location)
+        if form in ("delta", "table", "parquet"):
+            return read_frame(spark, location, form)
+    return read_list(spark, location)
 
 
 def _filled_sheets(content: bytes, label: str) -> list[list[list[str]]]:
@@ -129,10 +131,8 @@ def read_prices(spark: SparkSession, source: Data | None, settings: Settings) ->
         return None
     label, mark = "The price table", decimal_mark_of(settings)
     if isinstance(source, str | Path):
-        location, label = Location.of(source), str(source)
-        form = _stored_format(spark, location)
-        if form is None:
-            content = read_list(spark, location)
+        label, content = str(source), _open_list(spark, source)
+        if isinstance(content, bytes):
             if is_workbook(content):
                 return prices_of(
                     [*_filled_sheets(content, label), []][0], label, settings.item, mark
@@ -140,7 +140,7 @@ def read_prices(spark: SparkSession, source: Data | None, settings: Settings) ->
             return parse_prices(
                 decoded(content, label, settings.encoding), label, settings.item, mark
             )
-        source = read_frame(spark, location, form)
+        source = content
     table = Table.of(source, Origin(label))
     texts = table.rows.select([F.col(column).cast("string") for column in table.columns])
     rows = [[cell or "" for cell in row] for row in _small(texts, label)]
@@ -150,15 +150,13 @@ def read_prices(spark: SparkSession, source: Data | None, settings: Settings) ->
 def read_itemsets(spark: SparkSession, source: ItemsetList, settings: Settings) -> list[Itemset]:
     label = "The list of itemsets"
     if isinstance(source, str | Path):
-        location, label = Location.of(source), str(source)
-        form = _stored_format(spark, location)
-        if form is None:
-            content = read_list(spark, location)
+        label, content = str(source), _open_list(spark, source)
+        if isinstance(content, bytes):
             if is_workbook(content):
                 sheets = _filled_sheets(content, label)
                 return list(dict.fromkeys(x for rows in sheets for x in parse_cells(rows, label)))
             return parse_itemsets(decoded(content, label, settings.encoding), label)
-        source = read_frame(spark, location, form)
+        source = content
     if hasattr(source, "sparkSession"):
         table = Table.of(source, Origin(label))  # type: ignore[arg-type]
         (column,) = table.resolve({"sensitive": ["items"]})["sensitive"]
