@@ -160,3 +160,8 @@ def test_edited_rows_stay_in_their_place_and_their_file(pppum, spark):
     assert [row for row in release if row not in source]
     cells = [(row["no"], row["sku"]) for row in release]
     assert cells == [cell for row in source if (cell := (row["no"], row["sku"])) in cells]
+
+
+def test_a_basket_file_has_no_other_columns_to_check(pppum):
+    save(sales())
+    assert "Verified" in pppum(JOB, "--output out.spmf")

@@ -292,3 +292,8 @@ def test_fuzzing_yields_only_results_or_clear_errors(here, name):
             read(bytes(content))
             results += 1
     assert results > 30
+
+
+def test_times_of_day_do_not_make_a_table_an_spmf_file(here):
+    export = write("export.txt", "No\tItem\tAt\tN\n" + "1\tTea\t2024-01-31 09:05:33\t2\n" * 3)
+    assert detect_format(None, Location.of(export)) == "csv"
