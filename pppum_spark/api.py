@@ -1,24 +1,22 @@
 """The public functions. Each takes DataFrames, or reads the places that its settings name."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 
-from pppum_spark import pipeline, values
-from pppum_spark.config import REQUIRED, Settings, missing, raise_all
+from pppum_spark import pipeline
+from pppum_spark.config import Settings
 from pppum_spark.errors import ReleaseRefusedError
-from pppum_spark.io.read import Data, ItemsetList
+from pppum_spark.io.publish import Publisher
+from pppum_spark.io.read import ItemsetList
 from pppum_spark.io.results import as_frame
+from pppum_spark.io.source import Data, Source
+from pppum_spark.io.staging import published_rows
 from pppum_spark.io.target import Target
-from pppum_spark.preflight import path_problems, session_for
-from pppum_spark.report import text
-from pppum_spark.report.document import Report, write_report
-from pppum_spark.spark.scratch import Scratch
-from pppum_spark.spark.transport import relayed_errors
+from pppum_spark.job import running
+from pppum_spark.report import document, files, text
+from pppum_spark.report.document import Report
 from pppum_spark.stages import Stages
 
 
@@ -39,24 +37,6 @@ class Result:
 
     def __repr__(self) -> str:
         return text.summary(self.report)
-
-
-@contextmanager
-def running(
-    command: str, settings: Settings, spark: SparkSession | None, **given: Any
-) -> Iterator[Stages]:
-    """A job whose inputs are `given`, or else the places in its settings."""
-    given = {name: value for name, value in given.items() if value is not None}
-    places = {
-        name: value if isinstance(value, str | Path) else None for name, value in given.items()
-    }
-    settings = replace(settings, **places)  # type: ignore[arg-type]
-    required = [name for name in REQUIRED[command] if name != "output"]
-    raise_all(missing(vars(settings) | given, required) + path_problems(command, settings))
-    owners = (value.sparkSession for value in given.values() if hasattr(value, "sparkSession"))
-    spark = spark or next(owners, None) or session_for(command, settings)
-    with relayed_errors(), Scratch(spark) as scratch:
-        yield Stages(scratch, settings, given)
 
 
 def mine(
@@ -91,19 +71,21 @@ def sanitize(
     """
     inputs = {"input": data, "sensitive": sensitive, "prices": prices, "protect": protect}
     with running("sanitize", settings, spark, **inputs) as job:
-        target = Target(job.settings) if settings.output and not settings.dry_run else None
-        if target:
-            target.check_free(job.scratch.spark)
+        spark, publisher = job.scratch.spark, None
+        if settings.output and not settings.dry_run:
+            publisher = Publisher(Target(job.settings), job.scratch, job.source, job.material())
+            if publisher.is_current:
+                return Result(_confirm(job, publisher), publisher.target.rows(spark))
         try:
-            staged, report = pipeline.sanitize(job, target)
+            staged, report = pipeline.sanitize(job, publisher)
         except ReleaseRefusedError as refusal:
-            _write_reports(refusal.report, settings)
+            _conclude(job, refusal.report or {})
             raise
-        _write_reports(report, settings)
+        report = _conclude(job, report, publisher)
+        if publisher:
+            return Result(report, published_rows(publisher.target, spark, staged))
         if settings.dry_run:
             return Result(report)
-        if target:
-            return Result(report, target.published(job.scratch.spark, staged))
         return Result(report, job.scratch.outliving(staged.dataset.as_table().table.frame()))
 
 
@@ -119,11 +101,31 @@ def evaluate(
     """Judges a release that any tool made. `verified` says whether everything is hidden."""
     inputs = {"input": data, "sensitive": sensitive, "sanitized": sanitized, "prices": prices}
     with running("evaluate", settings, spark, **inputs) as job:
-        report = pipeline.evaluate(job)
-    _write_reports(report, settings)
-    return Result(report)
+        release = Source(job.inputs["sanitized"], settings.sanitized_format)
+        return Result(_conclude(job, pipeline.evaluate(job, release)))
 
 
-def _write_reports(report: Report | None, settings: Settings) -> None:
-    for path in values.texts(settings.report or []) if report else ():
-        write_report(report or {}, Path(path).expanduser())
+def _conclude(job: Stages, report: Report, publisher: Publisher | None = None) -> Report:
+    job.run.report = report = report | document.release_of(publisher)
+    try:
+        files.write_reports(report, job.settings)
+    finally:
+        if publisher:
+            publisher.tidy()
+    return report
+
+
+def _confirm(job: Stages, publisher: Publisher) -> Report:
+    """The target is up to date. It is judged again only for a report that is lost or stale."""
+    target = publisher.target
+    if target.form != "baskets" and files.lack(publisher.receipt, job.settings):
+        report = pipeline.evaluate(job, Source(target.location.label, target.form))
+        if not report["verified"]:
+            _conclude(job, report)
+            raise ReleaseRefusedError(
+                f"{target.location} was altered after it was published. Withdraw it.", report
+            )
+        return _conclude(job, report | {"up_to_date": True}, publisher)
+    publisher.tidy()
+    job.run.report = document.up_to_date(job.run, job.settings) | document.release_of(publisher)
+    return job.run.report

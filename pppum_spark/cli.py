@@ -9,26 +9,37 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, NoReturn
 
-from pppum_spark import __version__, config
+from pppum_spark import __version__, config, logs
 from pppum_spark import values as v
 from pppum_spark.config import OPTIONS, Settings, flag_of
-from pppum_spark.errors import InputError, PppumError, ReleaseRefusedError
+from pppum_spark.errors import InputError, PppumError, ReleaseRefusedError, root_cause
 from pppum_spark.job_file import read_job_file
+from pppum_spark.logs import Console
 from pppum_spark.spark.session import require_spark
 
 _READING = ("input", "text", "thresholds")
-_RUNNING = ("limits", "spark")
+_RUNNING = ("limits", "running")
 COMMANDS = {
     "mine": ("list a table's periodic high-utility itemsets", (*_READING, "output", *_RUNNING)),
     "sanitize": (
         "hide sensitive itemsets and publish a verified release",
-        (*_READING, "secrets", "hiding", "leaks", "gates", "output", "report", *_RUNNING),
+        (
+            *_READING,
+            "secrets",
+            "hiding",
+            "leaks",
+            "gates",
+            "output",
+            "schedule",
+            "report",
+            *_RUNNING,
+        ),
     ),
     "evaluate": (
         "judge a release that any tool made",
         (*_READING, "secrets", "release", "gates", "report", *_RUNNING),
     ),
-    "demo": ("run the whole job on a made-up shop's sales", ("spark",)),
+    "demo": ("run the whole job on a made-up shop's sales", ("running",)),
 }
 log = logging.getLogger("pppum")
 
@@ -54,9 +65,6 @@ def _parser() -> argparse.ArgumentParser:
             allow_abbrev=False,
             usage="%(prog)s [options]",
             prog=f"pppum {name}",
-        )
-        command.add_argument(
-            "--verbose", action="store_true", help="show Spark's log, and tracebacks"
         )
         if name == "demo":
             command.add_argument(
@@ -85,13 +93,15 @@ def _add_options(section: Any, group: str) -> None:
         section.add_argument(flag_of(declared.name), help=words.replace("%", "%%"), **how)
 
 
-def _execute(arguments: argparse.Namespace) -> None:
+def _settings(argv: Sequence[str] | None, console: Console, form: str) -> tuple[str, Settings]:
+    arguments = _parser().parse_args(argv)
     command, job_file = arguments.command, getattr(arguments, "config", None)
     flags = {
         name: value
         for name, value in vars(arguments).items()
         if name in OPTIONS and value is not None
     }
+    console.use(flags.get("log_format", form))
     if command == "demo":
         from pppum_spark.demo import prepare
 
@@ -99,51 +109,53 @@ def _execute(arguments: argparse.Namespace) -> None:
         command, job_file = "sanitize", prepare(arguments.folder)
         log.info("Running: pppum sanitize --config %s", job_file)
     given = config.overridden(read_job_file(job_file) if job_file else {}, flags)
-    settings = config.settings_for(command, given)
-    require_spark()
-    from pppum_spark import commands, preflight
+    console.use(str(given.get("log_format") or form).strip().lower())
+    return command, config.settings_for(command, given)
 
-    config.raise_all(preflight.path_problems(command, settings))
-    preflight.session_for(command, settings, arguments.verbose)
+
+def _execute(command: str, settings: Settings) -> None:
+    require_spark()
+    from pppum_spark import commands
+
     getattr(commands, command)(settings)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0 when done, 2 for bad input, 3 for a refused release, and 1 otherwise."""
-    handler = logging.StreamHandler()
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)
-    log.propagate, verbose = False, False
-    try:
-        arguments = _parser().parse_args(argv)
-        verbose = arguments.verbose
-        _execute(arguments)
-    except PppumError as error:
-        if isinstance(error, ReleaseRefusedError) and error.report:
-            from pppum_spark.report.text import summary
+    with logs.console() as console:
+        settings = None
+        try:
+            command, settings = _settings(argv, console, "text")
+            _execute(command, settings)
+        except PppumError as error:
+            if isinstance(error, ReleaseRefusedError) and error.report:
+                from pppum_spark.report.text import summary
 
-            print(summary(error.report))
-        print(f"pppum: {error}", file=sys.stderr)
-        return error.exit_status
-    except BrokenPipeError:  # Whoever read the output has had enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except KeyboardInterrupt:
-        print("pppum: Interrupted.", file=sys.stderr)
-        return 1
-    except Exception as error:
-        if verbose:
-            raise
-        print(f"pppum: {_root_cause(error)} (--verbose shows more)", file=sys.stderr)
-        return 1
-    finally:
-        log.removeHandler(handler)
-        log.propagate = True
+                print(summary(error.report))
+            console.fail(console.wording(error))
+            return error.exit_status
+        except BrokenPipeError:  # Whoever read the output has had enough.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except KeyboardInterrupt:
+            console.fail("Interrupted.")
+            return 1
+        except Exception as error:
+            if settings and settings.verbose:
+                raise
+            console.fail(f"{root_cause(error)} (--verbose shows more)")
+            return 1
     return 0
 
 
-def _root_cause(error: Exception) -> str:
-    """One line out of what may be pages of Java and Python stack."""
-    lines = [line.strip(" :\t") for line in str(error).splitlines()]
-    causes = [line for line in lines if "Error" in line or "Exception" in line]
-    causes = [line for line in causes if not line.startswith(("at ", "File ", "raise "))]
-    return (causes[-1] if causes else f"{type(error).__name__}: {error}")[:500]
+def job() -> None:
+    """`pppum-job`, for Databricks, which takes any exit for a failure. It returns or raises."""
+    with logs.console() as console:
+        console.use("json")
+        try:
+            _execute(*_settings(None, console, "json"))
+        except SystemExit:  # After --help or --version.
+            return
+        except PppumError as error:
+            error.args = (console.wording(error),)
+            console.fail(str(error))
+            raise

@@ -7,11 +7,12 @@ from pppum_spark import api
 from pppum_spark.config import Settings
 from pppum_spark.errors import ReleaseRefusedError
 from pppum_spark.io.results import json_lines
+from pppum_spark.job import running
 from pppum_spark.private import write_private
 
 
 def mine(settings: Settings) -> None:
-    with api.running("mine", settings, None) as job:
+    with running("mine", settings, None) as job:
         source = job.read()
         phuis = job.mine(source)
     if settings.output:
@@ -24,8 +25,10 @@ def mine(settings: Settings) -> None:
 
 
 def sanitize(settings: Settings) -> None:
-    print(api.sanitize(settings))
-    print("Dry run: nothing was published." if settings.dry_run else f"Release: {settings.output}")
+    result = api.sanitize(settings)
+    print(result)
+    release = result.report.get("release")
+    print(f"Release: {release['place']}" if release else "Dry run: nothing was published.")
 
 
 def evaluate(settings: Settings) -> None:

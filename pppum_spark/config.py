@@ -70,6 +70,9 @@ class Settings:
     # fmt: off
     input: Place | None = option("input", v.text, "WHERE", "the table, file or folder to read")
     input_format: str | None = one_of("input", FORMATS, "detected if left out")
+    input_version: int | None = option(
+        "input", v.whole(0), "N", "a Delta table's version; the latest if left out")
+    filter: str | None = option("input", v.text, "SQL", "a condition that picks the rows to use")
     transaction: Names | None = option("input", v.names, "COL,...", "the transaction key")
     order: Names | None = option("input", v.names, "COL,...", "what orders transactions")
     item: str | None = option("input", v.text, "COL", "the item")
@@ -122,8 +125,12 @@ class Settings:
     max_ac: str | None = option("gates", v.percent, "N%", "the most artificial itemsets")
     min_dus: str | None = option("gates", v.percent, "N%", "the least of the table's value to keep")
 
-    output: Place | None = option("output", v.text, "WHERE", "where to write; must be new")
+    output: Place | None = option("output", v.text, "WHERE", "may hold {date} or {version}")
     output_format: str | None = one_of("output", FORMATS, "delta, unless the name says otherwise")
+
+    replace: bool = option("schedule", v.flag, "", "replace an earlier release, in one step", False)
+    purge: bool = option("schedule", v.flag, "", "then delete the older releases' files", False)
+    runs: Place | None = option("schedule", v.text, "WHERE", "a Delta table that records each run")
 
     sanitized: Place | None = option("release", v.text, "WHERE", "the release to judge")
     sanitized_format: str | None = one_of("release", FORMATS, "detected if left out")
@@ -139,10 +146,14 @@ class Settings:
     max_driver_cells: int = option(
         "limits", v.whole(1), "N", "cells that planning may hold on the driver", 30_000_000)
 
+    scratch: Place | None = option(
+        "running", v.text, "WHERE", "for working data: a catalog schema, or a folder as a path")
+    log_format: str = one_of("running", ("text", "json"), "json names no item, ever", "text")
+    verbose: bool = option("running", v.flag, "", "show Spark's log, and tracebacks", False)
     delta_jars: Place | None = option(
-        "spark", v.text, "WHERE", "local mode: a Maven mirror's URL, or a folder of Delta's JARs")
+        "running", v.text, "WHERE", "local mode: a Maven mirror's URL, or a folder of Delta's JARs")
     spark_conf: Mapping[str, str] | None = option(
-        "spark", v.pairs, "KEY=VALUE", "local mode: a Spark setting; may be repeated")
+        "running", v.pairs, "KEY=VALUE", "local mode: a Spark setting; may be repeated")
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -165,6 +176,7 @@ REQUIRED = {
     "sanitize": ("input", "min_utility", "sensitive", "output"),
     "evaluate": ("input", "min_utility", "sensitive", "sanitized"),
 }
+CONFIDENTIAL = ("spark_conf", "delta_jars", "seed")  # These can hold credentials.
 _VALUE_OPTIONS = ("unit_price", "amount", "prices")
 
 
@@ -190,7 +202,8 @@ def read_values(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
             try:
                 checked[name] = OPTIONS[name].read(value)
             except ValueError as error:
-                problems.append(f"{flag_of(name)} {error}, not {str(value)[:80]!r}.")
+                shown = "" if name in CONFIDENTIAL else f", not {str(value)[:80]!r}"
+                problems.append(f"{flag_of(name)} {error}{shown}.")
     return checked, problems + list(_conflicts(checked))
 
 
@@ -206,6 +219,8 @@ def _conflicts(given: Mapping[str, Any]) -> Iterator[str]:
             yield f"--{kind} names {name!r}, which the job reads; take it off that list."
     if v.share(given.get("margin", 0)) == 1:
         yield "--margin must be under 100%."
+    if given.get("purge") and not given.get("replace"):
+        yield "--purge deletes what --replace leaves behind; give both, or neither."
     for report in given.get("report", ()):
         if not report.lower().endswith(".json"):
             yield f"--report must end in .json, not {report!r}."

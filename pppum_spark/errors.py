@@ -1,6 +1,12 @@
 """The errors a user can act on. Each message names the cause and the fix."""
 
+import re
 from typing import Any
+
+_STORAGE_FAULT = re.compile(
+    "No space left|[Qq]uota.?[Ee]xceeded|Read-only file system|Permission denied|AccessDenied"
+    "|Mkdirs failed|Cannot create"
+)
 
 
 class PppumError(Exception):
@@ -23,3 +29,26 @@ class ReleaseRefusedError(PppumError):
     def __init__(self, message: str, report: dict[str, Any] | None = None) -> None:
         super().__init__(message)
         self.report = report
+
+
+class ListError(InputError):
+    """Its message names secrets. `discreet` says the same without them, for logs that are kept."""
+
+    def __init__(self, message: str, discreet: str = "") -> None:
+        super().__init__(message)
+        self.discreet = f"{discreet} Run with --log-format text to see the items."
+
+
+def root_cause(error: Exception) -> str:
+    """One sentence out of what may be pages of Java and Python stack."""
+    lines = [line.strip(" :\t") for line in str(error).splitlines()]
+    causes = [line for line in lines if "Error" in line or "Exception" in line]
+    causes = [line for line in causes if not line.startswith(("at ", "File ", "raise "))]
+    if not causes and lines and lines[0].startswith("["):
+        causes.append(lines[0].split(" SQLSTATE")[0])  # Spark's own errors lead with their class.
+    causes += filter(_STORAGE_FAULT.search, causes.copy())
+    return (causes[-1] if causes else f"{type(error).__name__}: {error}")[:500].rstrip(".") + "."
+
+
+def is_storage_fault(error: Exception) -> bool:
+    return isinstance(error, OSError) or bool(_STORAGE_FAULT.search(str(error)))

@@ -2,42 +2,43 @@
 
 from pppum_spark.core.verdict import Verdict
 from pppum_spark.errors import ReleaseRefusedError
-from pppum_spark.io.target import Staged, Target, stage_in_scratch
+from pppum_spark.io.publish import Publisher
+from pppum_spark.io.source import Source
+from pppum_spark.io.staging import Staged
 from pppum_spark.report.document import Report
 from pppum_spark.stages import Stages, Survey
 
 ROUNDS = 5
 
 
-def sanitize(job: Stages, target: Target | None) -> tuple[Staged, Report]:
+def sanitize(job: Stages, publisher: Publisher | None) -> tuple[Staged, Report]:
     survey = job.survey(to_edit=True)
-    staged, verdict = hide(job, survey, target)
+    staged, verdict = hide(job, survey, publisher)
     objections = _objections(job, verdict)
     if artificial := job.unwanted_artificial(verdict):
         objections.append(
             f"{len(artificial):,} artificial itemsets remain, as each round of deletions brings "
             "others within the period bounds; --max-ac can allow some"
         )
-    report = job.report("sanitize", survey, verdict, objections)
+    report = job.report(survey, verdict, objections)
     if objections:
         raise ReleaseRefusedError(
             f"Refused, and nothing was published: {'; '.join(objections)}.", report
         )
-    if target:
+    if publisher:
         with job.progress("publish"):
-            target.publish(staged)
-    return staged, report | {"published": target is not None}
+            publisher.publish(staged)
+    return staged, report | {"published": publisher is not None}
 
 
-def hide(job: Stages, survey: Survey, target: Target | None) -> tuple[Staged, Verdict]:
+def hide(job: Stages, survey: Survey, publisher: Publisher | None) -> tuple[Staged, Verdict]:
     """The plan foresees nearly all that a recipient reads differently. Rounds catch the rest."""
     data, targets = survey.source, job.targets(survey)
     absolute = job.thresholds.absolute(survey.phuis.extent)
     for _ in range(ROUNDS):
         edits = job.plan(survey, data, targets)
-        with job.progress("apply"):
-            staged = (target.stage if target else stage_in_scratch)(job.scratch, data.edited(edits))
-        verdict = job.verify(survey, staged.dataset, edits)
+        staged = job.apply(data, edits, publisher)
+        verdict = job.verify(survey, staged.dataset, (data, edits))
         left = dict.fromkeys(job.unwanted_artificial(verdict), absolute)
         left |= {itemset: survey.secrets.target(itemset) for itemset in verdict.exposed}
         if not left:
@@ -46,10 +47,10 @@ def hide(job: Stages, survey: Survey, target: Target | None) -> tuple[Staged, Ve
     return staged, verdict
 
 
-def evaluate(job: Stages) -> Report:
+def evaluate(job: Stages, release: Source) -> Report:
     survey = job.survey(to_edit=False)
-    verdict = job.verify(survey, job.read_release(survey))
-    return job.report("evaluate", survey, verdict, _objections(job, verdict))
+    verdict = job.verify(survey, job.read_release(survey, release))
+    return job.report(survey, verdict, _objections(job, verdict))
 
 
 def _objections(job: Stages, verdict: Verdict) -> list[str]:

@@ -1,26 +1,21 @@
 """Checks on a job's paths that need no Spark, and the session that the job needs."""
 
 import os
-import threading
 from collections.abc import Iterator
 from contextlib import suppress
-from importlib import import_module
-from typing import Any
 
-import pyarrow as pa
 from pyspark.sql import SparkSession
 
 from pppum_spark import values
 from pppum_spark.config import Settings, flag_of
-from pppum_spark.core.decimals import scaled
 from pppum_spark.errors import InputError
 from pppum_spark.io.files import local_files
 from pppum_spark.io.formats import detect_format, output_format
-from pppum_spark.io.location import Location
+from pppum_spark.io.location import Location, is_table_name
 from pppum_spark.io.target import Target
 from pppum_spark.private import can_create
-from pppum_spark.spark.session import cores, existing_session, start_local
-from pppum_spark.spark.transport import Batches, map_batches
+from pppum_spark.spark.session import existing_session, start_local
+from pppum_spark.spark.warm_up import start_workers
 
 READ_BY = {
     "mine": ("input", "prices"),
@@ -35,33 +30,63 @@ def _read(command: str, settings: Settings) -> Iterator[tuple[str, Location, str
             yield name, Location.of(where), getattr(settings, f"{name}_format", None)
 
 
-def path_problems(command: str, settings: Settings) -> list[str]:
-    problems, sources = [], []
+def scratch_folder(settings: Settings) -> Location | None:
+    """None for a schema."""
+    where = str(settings.scratch or "")
+    return Location.of(where) if "/" in where or os.path.isdir(where) else None  # noqa: PTH112
+
+
+def path_problems(
+    command: str, settings: Settings, source_folder: Location | None = None
+) -> list[str]:
+    """`source_folder` is where a catalog keeps the source."""
+    problems, taken, tables = [], [source_folder] if source_folder else [], []
     for name, location, form in _read(command, settings):
         try:
             if location.path and (form or detect_format(None, location)) == "table":
+                tables.append(location)
                 continue
-            sources.append(location)
+            taken.append(location)
             if location.path and not os.path.exists(location.path):  # noqa: PTH110
                 raise InputError(f"{location} does not exist. Check the path.")
         except InputError as error:
             problems.append(f"{flag_of(name)}: {error}")
     private = [("--report", path) for path in values.texts(settings.report or [])]
     if settings.output and command == "sanitize" and not settings.dry_run:
-        problems += Target(settings).problems(sources)
-        sources.append(Location.of(settings.output))
+        target = Target(settings)
+        problems += target.problems(taken)
+        (tables if target.form == "table" else taken).append(target.location)
     elif settings.output and command == "mine":
         private = [("--output", str(settings.output))]
         if not _replaceable(Location.of(settings.output)):
             problems.append(f"--output {settings.output} already exists. Choose a new name.")
     for flag, place in ((flag, Location.of(path)) for flag, path in private):
-        if place.path is None or os.path.isdir(place.path):  # noqa: PTH112
+        if place.drivers_path is None or os.path.isdir(place.drivers_path):  # noqa: PTH112
             problems.append(f"{flag} {place} must name a file on the driver's file system.")
-        elif not can_create(place.path):
+        elif not can_create(place.drivers_path):
             problems.append(f"{flag} {place} cannot be written. Choose another folder.")
-        for source in filter(place.overlaps, sources):
-            problems.append(f"{flag} {place} overlaps {source}. Choose another place.")
-    return problems
+        problems += _overlaps(flag, place, taken)
+    if settings.runs:
+        runs = Location.of(settings.runs)
+        problems += _overlaps("--runs", runs, taken + tables)
+    return problems + _scratch_problems(settings, taken)
+
+
+def _overlaps(flag: str, place: Location, taken: list[Location]) -> list[str]:
+    overlapped = filter(place.overlaps, taken)
+    return [f"{flag} {place} overlaps {other}. Choose another place." for other in overlapped]
+
+
+def _scratch_problems(settings: Settings, taken: list[Location]) -> list[str]:
+    folder = scratch_folder(settings)
+    if folder and folder.path:
+        return _overlaps("--scratch", Location.of(folder.path / "pppum-scratch"), taken)
+    if folder or (settings.scratch and not is_table_name(str(settings.scratch))):
+        return [
+            f"--scratch {settings.scratch} must be a schema or a local folder, since Spark can "
+            "delete nothing else. Create a schema with that location, and name it."
+        ]
+    return []
 
 
 def _replaceable(place: Location) -> bool:
@@ -72,7 +97,7 @@ def _replaceable(place: Location) -> bool:
         return b'{"items": ['.startswith(file.read(11))
 
 
-def session_for(command: str, settings: Settings, verbose: bool = False) -> SparkSession:
+def session_for(command: str, settings: Settings) -> SparkSession:
     """The session at hand, or a local one with only the parts that this job uses."""
     if spark := existing_session():
         return spark
@@ -87,25 +112,17 @@ def session_for(command: str, settings: Settings, verbose: bool = False) -> Spar
                 size = sum(file.size for file in local_files(location))
     if command == "sanitize" and settings.output:
         forms.add(output_format(Location.of(settings.output), settings.output_format))
+    if settings.runs:
+        forms.add("table" if Location.of(settings.runs).names_a_table else "delta")
+    if settings.scratch and not scratch_folder(settings):
+        forms.add("table")
     spark = start_local(
         delta=bool(forms & {"delta", "table"}),
         catalog="table" in forms,
         jars=str(settings.delta_jars or ""),
         input_bytes=size,
         overrides=settings.spark_conf,
-        verbose=verbose,
+        verbose=settings.verbose,
     )
-    threading.Thread(target=_start_workers, args=[spark], daemon=True).start()
+    start_workers(spark)
     return spark
-
-
-def _start_workers(spark: SparkSession) -> None:
-    """Python workers take seconds to start, which can pass while the driver opens the source."""
-
-    def load(batches: Batches) -> list[dict[str, Any]]:
-        import_module("pppum_spark.stages")
-        scaled(pa.array([sum(map(len, batches)) / 2]))  # The first kernel loads Numba's own code.
-        return []
-
-    with suppress(Exception):  # The job will meet the same fault, and report it.
-        map_batches(spark.range(0, cores(), 1, cores()), load, none=pa.int64()).collect()

@@ -5,6 +5,8 @@ import os
 import shutil
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pppum_spark.errors import InputError
@@ -40,8 +42,8 @@ class PrivateFolder:
 
 
 def clear_abandoned(parent: Path, prefix: str) -> None:
-    for folder in parent.iterdir():
-        if not folder.name.startswith(prefix) or folder.is_symlink():
+    for folder in parent.glob(f"{prefix}*"):
+        if folder.is_symlink():
             continue
         try:
             if (folder / _LOCK).exists():
@@ -52,6 +54,18 @@ def clear_abandoned(parent: Path, prefix: str) -> None:
         except OSError:
             continue  # In use, or someone else's.
         shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Waits for any other run that has locked the folder."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # Some network file systems cannot lock a folder.
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def can_create(path: Path) -> bool:

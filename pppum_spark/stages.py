@@ -1,11 +1,11 @@
 """The stages of a job. pipeline.py puts them in order."""
 
-import difflib
 import logging
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,26 +14,32 @@ from pppum_spark import config, values
 from pppum_spark.config import Settings
 from pppum_spark.core import measures as m
 from pppum_spark.core.arrays import ints
-from pppum_spark.core.itemsets import Itemset, Itemsets, itemset_of, vocabulary
+from pppum_spark.core.itemsets import Itemset, Itemsets, vocabulary
 from pppum_spark.core.ledger import Problem
 from pppum_spark.core.methods import METHODS
 from pppum_spark.core.patterns import Patterns
 from pppum_spark.core.plan import Edits, edits_of, settle
+from pppum_spark.core.prices import Prices
 from pppum_spark.core.secrets import Secrets, all_supersets, loosened, without_lower_bounds
 from pppum_spark.core.thresholds import Thresholds
 from pppum_spark.core.verdict import Verdict
-from pppum_spark.errors import InputError
+from pppum_spark.io import receipt
 from pppum_spark.io.datasets import Dataset, TableData, share_keys
+from pppum_spark.io.publish import Publisher
 from pppum_spark.io.read import read_dataset, read_itemsets, read_prices, read_release
+from pppum_spark.io.runs import Run
+from pppum_spark.io.source import Source
+from pppum_spark.io.staging import Staged, stage_in_scratch
 from pppum_spark.io.target import releases_columns
-from pppum_spark.progress import Progress
+from pppum_spark.listed import by_code, check_apart, check_items_occur
 from pppum_spark.report import audit, document, text
 from pppum_spark.spark.collect import collect_lists, with_single_items
+from pppum_spark.spark.compare import Pairing
 from pppum_spark.spark.count import count_itemsets, item_names
 from pppum_spark.spark.mine import mine
 from pppum_spark.spark.scratch import Scratch
 from pppum_spark.spark.transport import BudgetError
-from pppum_spark.spark.verify import verify
+from pppum_spark.spark.verify import check_complete, check_same_items, verify
 
 log = logging.getLogger("pppum")
 _ITEMS_TO_EXPLAIN = 200_000
@@ -53,26 +59,51 @@ class Survey:
 
 
 class Stages:
-    def __init__(self, scratch: Scratch, settings: Settings, given: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        scratch: Scratch,
+        settings: Settings,
+        given: Mapping[str, Any],
+        source: Source,
+        run: Run,
+    ) -> None:
         """`given` holds DataFrames and lists that stand in for places in the settings."""
         self.scratch, self.settings, self.inputs = scratch, settings, {**vars(settings), **given}
         self.limits, self.gates = config.limits_of(settings), config.gates_of(settings)
-        self.progress = Progress()
+        self.source, self.run, self.progress = source, run, run.progress
 
     @property
     def thresholds(self) -> Thresholds:
         return config.thresholds_of(self.settings)
 
+    @cached_property
+    def prices(self) -> Prices | None:
+        return read_prices(self.scratch.spark, self.inputs["prices"], self.settings)
+
+    @cached_property
+    def lists(self) -> list[list[Itemset]]:
+        """The sensitive and the protected itemsets, as the user wrote them."""
+        spark, places = self.scratch.spark, [self.inputs["sensitive"], self.inputs["protect"]]
+        return [[] if x is None else read_itemsets(spark, x, self.settings) for x in places]
+
+    def material(self) -> bytes | None:
+        """What a release is made from, or None if the source cannot tell whether it changed."""
+        if self.source.stamp is None:
+            return None
+        contents: dict[str, object] = {"source": self.source.stamp, "lists": self.lists}
+        if prices := self.prices:
+            units, scale = prices.prices
+            contents["prices"] = str([prices.items.to_pylist(), units.tolist(), scale])
+        return receipt.material_of(self.settings, contents)
+
     def read(self, to_edit: bool = False) -> Dataset:
-        settings = self.settings
         with self.progress("read") as remarks:
-            prices = read_prices(self.scratch.spark, self.inputs["prices"], settings)
-            source = read_dataset(
-                self.scratch, self.inputs["input"], settings.input_format, settings, prices
-            )
+            source = read_dataset(self.scratch, self.source, self.settings, self.prices)
             if to_edit and isinstance(source, TableData):
                 source = source.pinned()
             remarks += text.describe_index(source.index)
+            if self.source.version is not None:
+                remarks.append(f"version {self.source.version}")
         return source
 
     def mine(self, source: Dataset, with_near_phuis: bool = False) -> Patterns:
@@ -94,19 +125,23 @@ class Stages:
         return found
 
     def survey(self, to_edit: bool) -> Survey:
-        spark, settings = self.scratch.spark, self.settings
-        lists = [self.inputs["sensitive"], self.inputs["protect"]]
-        lists = [[] if x is None else read_itemsets(spark, x, settings) for x in lists]
+        settings, lists = self.settings, self.lists
         source = self.read(to_edit)
-        listed, protected = (_by_code(itemsets, source.item_names) for itemsets in lists)
-        if both := set(listed) & set(protected):
-            raise InputError(f"{', '.join(min(both))} is both sensitive and protected. Choose one.")
+        listed, protected = (by_code(itemsets, source.item_names) for itemsets in lists)
+        check_apart(listed, protected)
         if not listed:
             log.warning("The sensitive list is empty, so nothing is hidden.")
         elif to_edit and isinstance(source, TableData) and releases_columns(settings):
             source.check_leaks()
         counted = count_itemsets(source.index, with_single_items(listed))
-        self._check_items_occur(source, counted)
+        check_items_occur(
+            counted,
+            only_warn=settings.unknown_items == "warn",
+            known=lambda: [
+                *item_names(source.index, self.limits.itemsets),
+                *source.item_names.values(),
+            ],
+        )
         found = self.mine(source, to_edit and METHODS[settings.method].avoids_artificial)
         secrets = Secrets(
             listed,
@@ -116,22 +151,6 @@ class Stages:
             with_supersets=settings.hide_supersets,
         ).keyed(settings.seed, counted)
         return Survey(source, found.within(self.thresholds), found, secrets, counted, protected)
-
-    def _check_items_occur(self, source: Dataset, counted: Patterns) -> None:
-        """A typo must not pass as hidden."""
-        absent = [p.items[0] for p in counted if len(p.items) == 1 and not p.support]
-        if not absent:
-            return
-        if self.settings.unknown_items == "warn":
-            log.warning("%d sensitive items are nowhere in the data.", len(absent))
-            return
-        known = [*item_names(source.index, self.limits.itemsets), *source.item_names.values()]
-        raise InputError(
-            "These sensitive items are nowhere among the lines that count: "
-            + "; ".join(_with_suggestions(item, known) for item in absent[:10])
-            + (f"; and {len(absent) - 10} more" if absent[10:] else "")
-            + ". Correct them (an item with blanks needs quotes), or add --unknown-items warn."
-        )
 
     def targets(self, survey: Survey) -> Targets:
         secrets, itemsets = survey.secrets, survey.secrets.listed
@@ -179,35 +198,32 @@ class Stages:
             remarks.append(text.describe_edits(edits))
         return edits
 
-    def verify(self, survey: Survey, release: Dataset, edits: Edits | None = None) -> Verdict:
-        source = survey.source
+    def apply(self, data: Dataset, edits: Edits, publisher: Publisher | None) -> Staged:
+        with self.progress("apply"):
+            draft = data.edited(edits)
+            return publisher.stage(draft) if publisher else stage_in_scratch(self.scratch, draft)
+
+    def verify(
+        self, survey: Survey, release: Dataset, made_from: tuple[Dataset, Edits] | None = None
+    ) -> Verdict:
+        source, edited = survey.source, 0
         with self.progress("verify") as remarks:
-            keyed = share_keys(source, release)
+            if made_from:
+                data, edits = made_from
+                check_complete(data.index, edits, release.index)
+                edited = len(np.unique(edits.key))
+            pairing = Pairing(share_keys(source, release), edited)
             verdict = verify(
-                source.index, release.index, keyed, survey.phuis, survey.secrets, self.limits
+                source.index, release.index, pairing, survey.phuis, survey.secrets, self.limits
             )
-            if edits and not keyed and source.index.transactions != release.index.transactions:
-                # Without keys to pair transactions by, the count may fall short.
-                changed = max(verdict.metrics["changed_transactions"], len(np.unique(edits.key)))
-                verdict = replace(
-                    verdict, metrics=verdict.metrics | {"changed_transactions": changed}
-                )
             remarks.append(f"{len(verdict.exposed):,} sensitive itemsets can be mined")
         return verdict
 
-    def read_release(self, survey: Survey) -> Dataset:
+    def read_release(self, survey: Survey, place: Source) -> Dataset:
         with self.progress("read") as remarks:
-            release = read_release(self.scratch, self.inputs["sanitized"], survey.source)
+            release = read_release(self.scratch, place, survey.source)
             remarks += text.describe_index(release.index)
-            old, new = (
-                set(item_names(side.index, _ITEMS_TO_EXPLAIN)) for side in (survey.source, release)
-            )
-        # Misread items would make every secret look hidden.
-        if len(old) < _ITEMS_TO_EXPLAIN and 2 * len(new - old) > len(new):
-            raise InputError(
-                f"Most items of the release, such as {min(new - old)!r}, are not in the source. "
-                "Check that --sanitized was made from --input, with the same columns."
-            )
+            check_same_items(survey.source.index, release.index)
         return release
 
     def unwanted_artificial(self, verdict: Verdict) -> list[Itemset]:
@@ -216,45 +232,12 @@ class Stages:
         avoids = METHODS[self.settings.method].avoids_artificial
         return verdict.artificial.itemsets if avoids and not allowed else []
 
-    def report(
-        self, command: str, survey: Survey, verdict: Verdict, objections: list[str]
-    ) -> document.Report:
+    def report(self, survey: Survey, verdict: Verdict, objections: list[str]) -> document.Report:
         originally, sensitive = survey.counted, verdict.sensitive.itemsets
         if sensitive != survey.secrets.listed:
             originally = count_itemsets(survey.source.index, sensitive)
         exposure = audit.audit(
             verdict, survey.secrets, originally, survey.protected, survey.source.item_names
         )
-        outcome = document.build(
-            command, self.settings, survey.source.index, verdict, objections, self.progress.seconds
-        )
+        outcome = document.build(self.run, self.settings, survey.source.index, verdict, objections)
         return outcome | exposure
-
-
-def _by_code(itemsets: list[Itemset], item_names: Mapping[str, str]) -> list[Itemset]:
-    """Lists may call an item by the name that the source gives it."""
-    codes: dict[str, list[str]] = {}
-    for code, name in item_names.items():
-        codes.setdefault(name, []).append(code)
-
-    def code_of(item: str) -> str:
-        meanings = codes.get(item, [item])
-        if item in item_names and item not in meanings:
-            meanings = [item, *meanings]
-        if len(meanings) > 1:
-            raise InputError(
-                f"{item!r} could mean any of the items {', '.join(meanings[:9])}. "
-                "List it by a name or code that is its alone."
-            )
-        return meanings[0]
-
-    return list(dict.fromkeys(itemset_of(map(code_of, itemset)) for itemset in itemsets))
-
-
-def _with_suggestions(item: str, known: list[str]) -> str:
-    core = item.casefold().lstrip("0")
-    alike = [
-        name for name in known if core in (name.casefold().lstrip("0"), *name.casefold().split())
-    ]
-    nearest = list(dict.fromkeys(alike + difflib.get_close_matches(item, known, cutoff=0.4)))[:3]
-    return repr(item) + (f" (nearest: {', '.join(map(repr, nearest))})" if nearest else "")

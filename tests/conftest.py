@@ -1,7 +1,9 @@
 import os
+import uuid
 from functools import cache
 
 import pytest
+import till
 
 from benchmarks.in_memory import DATA, PUBLISHED, Table, thresholds_of
 from pppum_spark.cli import main
@@ -40,12 +42,18 @@ def here(tmp_path, monkeypatch):
     return tmp_path
 
 
+def _words(argument):
+    if isinstance(argument, str):
+        return argument.split()
+    return argument if isinstance(argument, list) else [str(argument)]
+
+
 @pytest.fixture
 def cli(capsys, here):
     """Runs a command line in this process, and returns what it printed."""
 
     def run(*arguments, status=0):
-        words = [w for a in arguments for w in (a.split() if isinstance(a, str) else [str(a)])]
+        words = [word for argument in arguments for word in _words(argument)]
         returned = main(words)
         printed = "".join(capsys.readouterr())
         assert returned == status, printed
@@ -59,3 +67,16 @@ def cli(capsys, here):
 def pppum(spark, cli):
     """The command line on the shared session."""
     return cli
+
+
+@pytest.fixture
+def sales(here):
+    till.create()
+
+
+@pytest.fixture
+def lake(spark, here):
+    """The working folder behind a URI, so that only Spark can reach it."""
+    name = f"lake{uuid.uuid4().hex}"
+    spark.conf.set(f"fs.viewfs.mounttable.{name}.link./here", here.as_uri())
+    return f"viewfs://{name}/here"

@@ -16,16 +16,17 @@ from helpers import (
 )
 from pyspark.sql import functions as F
 
-from pppum_spark import InputError, Settings, api, mine
+from pppum_spark import InputError, Settings, mine
 from pppum_spark.config import limits_of, thresholds_of
 from pppum_spark.core.chunk import SKIP_REASONS
+from pppum_spark.job import running
 from pppum_spark.spark import group
 from pppum_spark.spark import mine as mining
 
 
 def mined_in_blocks(spark, settings, data=None):
     """The PHUIs for 1, 2 and 7 blocks, from one index."""
-    with api.running("mine", settings, spark, input=data) as job:
+    with running("mine", settings, spark, input=data) as job:
         index, limits = job.read().index, limits_of(settings)
         for blocks in (1, 2, 7):
             found = mining.mine(index, thresholds_of(settings), limits._replace(blocks=blocks))
@@ -110,7 +111,7 @@ def test_which_lines_count_and_how_transactions_are_ordered(spark):
         unit_price="price",
         min_utility=0,
     )
-    with api.running("mine", settings, spark, input=frame_of(spark, schema, lines)) as job:
+    with running("mine", settings, spark, input=frame_of(spark, schema, lines)) as job:
         source = job.read()
         found = {
             pattern.items: (pattern.utility, pattern.max_period) for pattern in job.mine(source)

@@ -97,6 +97,18 @@ def remote_files(spark: SparkSession, location: Location) -> list[File] | None:
     return [File(Location(p, None), size) for p, size in sorted(rows, key=lambda r: natural(r[0]))]
 
 
+def stamp_of(spark: SparkSession, location: Location) -> str:
+    """Changes when a file does."""
+    if location.path:
+        paths = (file.location.path for file in local_files(location) if file.size)
+        stats = ((str(path), path.stat()) for path in paths if path)
+        return str([(p, s.st_size, s.st_mtime_ns, s.st_ctime_ns, s.st_ino) for p, s in stats])
+    if remote_files(spark, location) is None:
+        return ""  # Reading it will say so.
+    files = _remote(spark, location).select("path", "length", F.unix_micros("modificationTime"))
+    return str(sorted(map(tuple, files.collect())))
+
+
 def list_files(spark: SparkSession, location: Location) -> list[File]:
     files = local_files(location) if location.path else remote_files(spark, location)
     if not files:

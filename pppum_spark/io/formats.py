@@ -8,11 +8,10 @@ from pyspark.sql import SparkSession
 from pppum_spark.encodings import detect_encoding
 from pppum_spark.errors import InputError
 from pppum_spark.io.files import head_of, list_files, local_files, remote_files
-from pppum_spark.io.location import Location, is_table_name
+from pppum_spark.io.location import Location
 from pppum_spark.io.workbook import is_workbook
 
 BY_SUFFIX = {".csv": "csv", ".tsv": "csv", ".parquet": "parquet", ".spmf": "spmf"}
-_FILE_SUFFIXES = (*BY_SUFFIX, ".txt", ".dat", ".xlsx", ".xls", ".json", ".jsonl", ".delta", ".zip")
 _NUMBER = r"[-+]?[0-9.]+(?:[eE][-+]?\d+)?"
 _SPMF = re.compile(rf"[^:]+:\s*{_NUMBER}\s*:[-+0-9.eE\s]+(?::\s*\d+\s*)?")
 _ENTRY = re.compile(rf"\S\s*:\s*{_NUMBER}$")
@@ -24,8 +23,7 @@ def detect_format(spark: SparkSession | None, location: Location) -> str:
     if location.path:
         if os.path.isdir(location.path / "_delta_log"):  # noqa: PTH112
             return "delta"
-        dotted = "." in location.label and location.suffix not in _FILE_SUFFIXES
-        if dotted and is_table_name(location.label) and not os.path.exists(location.path):  # noqa: PTH110
+        if location.names_a_table:
             return "table"
         _refuse_part_of_delta_table(location)
         files = local_files(location)

@@ -8,6 +8,10 @@ from urllib.parse import unquote, urlsplit
 
 _SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
 _PART = r"(?:`(?:[^`]|``)+`|[^\s`./\\]+)"
+_FILE_SUFFIXES = (
+    *(".csv", ".tsv", ".parquet", ".spmf", ".txt", ".dat"),
+    *(".xlsx", ".xls", ".json", ".jsonl", ".delta", ".zip"),
+)
 _TABLE_NAME = re.compile(rf"{_PART}(?:\.{_PART}){{0,2}}")
 
 
@@ -28,6 +32,15 @@ class Location:
             return cls(text.rstrip("/"), None)
         return cls(text, Path(os.path.realpath(os.path.expanduser(text))))  # noqa: PTH111
 
+    @classmethod
+    def of_hadoop(cls, path: str) -> "Location":
+        """Hadoop spells a local path with `file:`, and without percent escapes."""
+        return cls.of(re.sub("^file:/+", "/", path))
+
+    @classmethod
+    def of_uri(cls, uri: str) -> "Location":
+        return cls.of_hadoop(unquote(uri))
+
     def __str__(self) -> str:
         return self.label
 
@@ -45,8 +58,20 @@ class Location:
     def suffix(self) -> str:
         return Path(self.label.lower().removesuffix(".gz")).suffix
 
+    @property
+    def names_a_table(self) -> bool:
+        """A dotted name that is not on the disk, and does not end like a file's."""
+        dotted = "." in self.label and self.suffix not in _FILE_SUFFIXES
+        absent = self.path is not None and not os.path.exists(self.path)  # noqa: PTH110
+        return dotted and absent and is_table_name(self.label)
+
+    @property
+    def drivers_path(self) -> Path | None:
+        """Databricks mounts its volumes on the driver too."""
+        return self.path or (Path(self.label) if self.label.startswith("/") else None)
+
     def overlaps(self, other: "Location") -> bool:
-        one, two = (f"{place.uri.rstrip('/')}/" for place in (self, other))
+        one, two = (re.sub("/+", "/", f"{place.uri}/") for place in (self, other))
         return one.startswith(two) or two.startswith(one)
 
 

@@ -13,7 +13,7 @@ from pppum_spark.config import TEXT_FORMATS, Settings, calendar_of, columns_of, 
 from pppum_spark.core.itemsets import Itemset
 from pppum_spark.core.prices import Prices
 from pppum_spark.encodings import decoded, is_unicode
-from pppum_spark.errors import InputError
+from pppum_spark.errors import InputError, root_cause
 from pppum_spark.io.basket_files import read_baskets
 from pppum_spark.io.csv_table import read_csv
 from pppum_spark.io.csv_text import Hints
@@ -23,40 +23,46 @@ from pppum_spark.io.formats import detect_format
 from pppum_spark.io.itemset_lists import cleaned, parse_cells, parse_itemsets
 from pppum_spark.io.location import Location, is_table_name, quoted_table
 from pppum_spark.io.price_lists import parse_prices, prices_of
+from pppum_spark.io.source import Data, Source, sliced
 from pppum_spark.io.workbook import is_workbook, sheets_of
 from pppum_spark.spark.index import Index
 from pppum_spark.spark.scratch import Scratch
+from pppum_spark.spark.session import is_classic
 from pppum_spark.spark.table import Origin, Table
 
-Data = DataFrame | str | Path
 ItemsetList = Data | Iterable[Iterable[str | int]]
 _LONGEST_LIST = 5_000_000
 
 
-def read_frame(spark: SparkSession, location: Location, form: str) -> DataFrame:
+def read_frame(
+    spark: SparkSession, location: Location, form: str, version: int | None = None
+) -> DataFrame:
     """A Delta path, a catalog table or Parquet."""
     if form == "table" and not is_table_name(location.label):
         raise InputError(f"{location} is no table name. Write it as catalog.schema.table.")
+    reader = spark.read if version is None else spark.read.option("versionAsOf", version)
     try:
         if form == "table":
-            frame = spark.table(quoted_table(location.label))
+            frame = reader.table(quoted_table(location.label))
         elif form == "delta":
-            frame = spark.read.format("delta").load(location.uri)
+            frame = reader.format("delta").load(location.uri)
         else:
-            frame = spark.read.option("mergeSchema", "true").parquet(location.pattern)
+            frame = reader.option("mergeSchema", "true").parquet(location.pattern)
         frame.schema  # noqa: B018 - Spark Connect resolves names only when asked.
     except AnalysisException as error:
-        cause = str(error).splitlines()[0].split(" SQLSTATE")[0]
         kind = "a file, nor a table" if form == "table" else f"readable as {form}"
-        raise InputError(f"{location} is not {kind}. Check its name and format. {cause}") from None
+        raise InputError(
+            f"{location} is not {kind}. Check its name and format. {root_cause(error)}"
+        ) from None
     return frame
 
 
 def read_dataset(
-    scratch: Scratch, data: Data, form: str | None, settings: Settings, prices: Prices | None
+    scratch: Scratch, source: Source, settings: Settings, prices: Prices | None
 ) -> Dataset:
+    data, form = source.data, source.form
     if not isinstance(data, str | Path):
-        table = Table.of(data, Origin("The DataFrame"), repeatable=False)
+        table = Table.of(sliced(data, source.filter), Origin("The DataFrame"), repeatable=False)
         return TableData.of(scratch, settings, table, prices)
     location = Location.of(data)
     columns = [name for names in columns_of(settings) for name in names]
@@ -67,6 +73,8 @@ def read_dataset(
     if form in TEXT_FORMATS:
         if calendar_of(settings):
             raise InputError(f"{location} has no dates. Leave out --period-unit, or use a table.")
+        if source.filter:
+            raise InputError(f"{location} has no columns. Leave out --filter, or use a table.")
         keep = settings.emptied == "keep"
         chunks, names = read_baskets(scratch, location, form, prices, keep, settings.encoding)
         index = Index(chunks, scratch, calendar=False, keep_emptied=keep)
@@ -77,15 +85,22 @@ def read_dataset(
             wanted, settings.encoding, settings.delimiter, settings.no_header, settings.sheet
         )
         table = read_csv(scratch, location, hints)
+        if source.filter:
+            named = sliced(table.rows.toDF(*table.names, "pppum_row"), source.filter)
+            table = replace(table, rows=named.toDF(*table.rows.columns))
     else:
-        table = Table.of(read_frame(scratch.spark, location, form), Origin(str(location)))
+        frame = sliced(read_frame(scratch.spark, location, form, source.version), source.filter)
+        # Spark Connect lists a folder anew for each read, and a view may compute anything.
+        steady = source.version is not None or (form == "parquet" and is_classic(scratch.spark))
+        table = Table.of(frame, Origin(str(location)), repeatable=steady)
+    table = replace(table, repeatable=table.repeatable and not source.filter_changes)
     return TableData.of(scratch, settings, table, prices)
 
 
-def read_release(scratch: Scratch, data: Data, source: Dataset) -> Dataset:
+def read_release(scratch: Scratch, release: Source, source: Dataset) -> Dataset:
     """A release that any tool made, read with the source's columns and prices where they apply."""
     settings, prices = replace(source.settings, drop=None, rescale=None), source.prices
-    form = settings.sanitized_format
+    data, form = release.data, release.form
     if form is None and isinstance(data, str | Path):
         form = detect_format(scratch.spark, Location.of(data))
     if form == "spmf":
@@ -101,7 +116,7 @@ def read_release(scratch: Scratch, data: Data, source: Dataset) -> Dataset:
         first = list_files(scratch.spark, Location.of(data))[0]
         if is_unicode(head_of(scratch.spark, first, 8 * BLOCK)):
             settings = replace(settings, encoding=None)
-    return read_dataset(scratch, data, form, settings, prices)
+    return read_dataset(scratch, Source(data, form), settings, prices)
 
 
 def _open_list(spark: SparkSession, place: str | Path) -> bytes | DataFrame:

@@ -3,13 +3,12 @@
 import codecs
 import csv
 import io
-import re
 import shutil
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from pyspark.sql import DataFrame, DataFrameWriter
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from pppum_spark.errors import InputError
@@ -17,8 +16,6 @@ from pppum_spark.io.datasets import Dataset, TableData
 from pppum_spark.io.location import Location
 from pppum_spark.spark.table import Table
 from pppum_spark.spark.text_chunks import text_of_chunks
-
-_NEEDS_COLUMN_MAPPING = re.compile(r"[ ,;{}()\n\t=]")
 
 
 def typed_frame(table: Table) -> DataFrame:
@@ -30,14 +27,6 @@ def typed_frame(table: Table) -> DataFrame:
             "--output-format csv."
         )
     return table.frame().toDF(*names)
-
-
-def delta_writer(frame: DataFrame) -> DataFrameWriter:
-    # Both features keep removed rows readable, and a workspace may turn them on by default.
-    options = {"delta.enableChangeDataFeed": "false", "delta.enableDeletionVectors": "false"}
-    if any(_NEEDS_COLUMN_MAPPING.search(name) for name in frame.columns):
-        options["delta.columnMapping.mode"] = "name"
-    return frame.write.format("delta").options(**options)
 
 
 def without_nans(data: TableData) -> Table:

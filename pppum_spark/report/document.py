@@ -2,24 +2,23 @@
 
 import json
 from fractions import Fraction
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pppum_spark.config import Settings
+from pppum_spark.config import CONFIDENTIAL, Settings
 from pppum_spark.core.decimals import plain
 from pppum_spark.core.verdict import Verdict
-from pppum_spark.private import write_private
 
 if TYPE_CHECKING:
+    from pppum_spark.io.publish import Publisher
+    from pppum_spark.io.runs import Run
     from pppum_spark.spark.index import Index
 
 FORMAT_VERSION = 1
 Report = dict[str, Any]
-_UNRECORDED = ("spark_conf", "delta_jars", "seed")  # These can hold credentials.
 
 
 def recorded(settings: Settings) -> dict[str, Any]:
-    given = {k: v for k, v in vars(settings).items() if v is not None and k not in _UNRECORDED}
+    given = {k: v for k, v in vars(settings).items() if v is not None and k not in CONFIDENTIAL}
     return dict(json.loads(json.dumps(given, default=str)))
 
 
@@ -38,26 +37,36 @@ def describe_table(index: "Index") -> dict[str, Any]:
     }
 
 
-def build(
-    command: str,
-    settings: Settings,
-    source: "Index",
-    verdict: Verdict,
-    objections: list[str],
-    seconds: dict[str, float],
-) -> Report:
+def _head(run: "Run", settings: Settings, objections: list[str]) -> Report:
     return {
         "format_version": FORMAT_VERSION,
-        "command": command,
+        "command": run.command,
+        "run_id": run.run_id,
+        "started": run.started.isoformat(timespec="seconds"),
         "verified": not objections,
         "objections": objections,
         "published": False,
-        "metrics": verdict.metrics,
-        "source": describe_table(source),
+        "up_to_date": False,
+        "metrics": {},
+        "source": {"version": run.source_version},
         "settings": recorded(settings),
-        "seconds": seconds,
+        "seconds": run.progress.seconds,
     }
 
 
-def write_report(report: Report, path: Path) -> None:
-    write_private(path, json.dumps(report, indent=2, ensure_ascii=False) + "\n")
+def build(
+    run: "Run", settings: Settings, source: "Index", verdict: Verdict, objections: list[str]
+) -> Report:
+    described = {"version": run.source_version, **describe_table(source)}
+    return _head(run, settings, objections) | {"metrics": verdict.metrics, "source": described}
+
+
+def up_to_date(run: "Run", settings: Settings) -> Report:
+    """Of a run that found its release in place, and so measured nothing."""
+    return _head(run, settings, []) | {"up_to_date": True}
+
+
+def release_of(publisher: "Publisher | None") -> Report:
+    if publisher is None:
+        return {}
+    return {"release": {"place": str(publisher.target.location), "receipt": publisher.receipt}}

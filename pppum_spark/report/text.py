@@ -48,6 +48,8 @@ def explain_nothing(items: Patterns, thresholds: Thresholds) -> str:
 
 
 def summary(report: Report) -> str:
+    if report.get("up_to_date"):
+        return "Up to date: this source and these settings are already released. Nothing to do."
     m, transactions = report["metrics"], report["source"]["transactions"]
     verdict = (
         f"Verified: none of the {m['sensitive']:,} sensitive itemsets can be mined."

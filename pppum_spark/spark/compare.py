@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -22,7 +22,12 @@ _TRANSACTIONS_PER_TASK = 2_000_000
 _KINDS = ("shape", "content")
 
 
-def compare(before: Index, after: Index, keyed: bool) -> tuple[float, int]:
+class Pairing(NamedTuple):
+    keyed: bool  # Whether the two tables' keys agree.
+    edited: int = 0  # Transactions known to differ, as pairing by content may fall short.
+
+
+def compare(before: Index, after: Index, pairing: Pairing) -> tuple[float, int]:
     """The cosine between their counts of item sets, and the transactions that changed.
 
     Without keys, transactions pair by rank if none vanished, and else by their content.
@@ -39,7 +44,7 @@ def compare(before: Index, after: Index, keyed: bool) -> tuple[float, int]:
         def split(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
             for chunk in chunks:
                 ranks = np.arange(len(chunk.key)) + chunk.first_rank
-                identity = chunk.key if keyed else ranks * by_rank
+                identity = chunk.key if pairing.keyed else ranks * by_rank
                 lines = chunk.lines._replace(value=Scaled(chunk.lines.value, own_scale).at(scale))
                 prints = fingerprints(lines, chunk.raw.names, identity)
                 for kind, hashes in zip(_KINDS, prints):
@@ -66,4 +71,5 @@ def compare(before: Index, after: Index, keyed: bool) -> tuple[float, int]:
     bucketed = prints.repartition(buckets, "bucket").sortWithinPartitions("bucket")
     rows = map_batches(bucketed, overlap, shapes=pa.list_(pa.int64()), changed=pa.int64()).collect()
     shapes = Overlap(*(sum(row.shapes[k] for row in rows) for k in range(len(Overlap._fields))))
-    return shapes.cosine, sum(row.changed for row in rows)
+    changed = sum(row.changed for row in rows)
+    return shapes.cosine, changed if pairing.keyed or by_rank else max(changed, pairing.edited)

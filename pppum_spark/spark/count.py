@@ -93,10 +93,13 @@ def count_itemsets(index: Index, itemsets: Iterable[Itemset]) -> Patterns:
     return Patterns(distinct, measures, index.extent)
 
 
-def item_names(index: Index, most: int) -> list[str]:
+def items_of(index: Index) -> DataFrame:
     def listed(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
         for chunk in chunks:
             yield {"item": chunk.raw.names.take(np.unique(chunk.lines.item))}
 
-    names = index.map(listed, item=pa.string()).distinct().limit(most)
-    return sorted(row[0] for row in names.collect())
+    return index.map(listed, item=pa.string()).distinct()
+
+
+def item_names(index: Index, most: int) -> list[str]:
+    return sorted(row[0] for row in items_of(index).limit(most).collect())

@@ -76,19 +76,23 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def parallelism(spark: "SparkSession") -> int:
+def is_classic(spark: "SparkSession") -> bool:
+    """Whether Spark's driver is beside this process, as it is not with Spark Connect."""
     try:
-        return spark.sparkContext.defaultParallelism
-    except Exception:  # Spark Connect does not tell.
-        return 8
+        return bool(spark.sparkContext.master)
+    except Exception:  # The error's class differs between platforms.
+        return False
+
+
+def parallelism(spark: "SparkSession") -> int:
+    return spark.sparkContext.defaultParallelism if is_classic(spark) else 8
 
 
 def is_embedded(spark: "SparkSession") -> bool:
     """Whether the executors run on this machine."""
-    try:
-        return str(spark.sparkContext.master).startswith("local")
-    except Exception:
-        return False
+    return is_classic(spark) and bool(
+        re.fullmatch(r"local(\[.*\])?", str(spark.sparkContext.master))
+    )
 
 
 def _memory() -> int:
@@ -132,6 +136,7 @@ def local_settings(input_bytes: int | None) -> dict[str, str]:
         "spark.sql.session.timeZone": "UTC",
         "spark.sql.shuffle.partitions": str(cores() * (1 + size // (256 * _MEBIBYTE * cores()))),
         "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
+        "spark.sql.sources.parallelPartitionDiscovery.parallelism": str(cores()),  # For VACUUM.
         "spark.databricks.delta.snapshotPartitions": "1",
     }
 

@@ -2,20 +2,29 @@
 
 from collections.abc import Sequence
 
+from pyspark.sql import functions as F
+
 from pppum_spark.config import Limits
 from pppum_spark.core.itemsets import Itemset
 from pppum_spark.core.metrics import side_effects
 from pppum_spark.core.patterns import Patterns
+from pppum_spark.core.plan import Edits
 from pppum_spark.core.secrets import Secrets, all_supersets
 from pppum_spark.core.verdict import Verdict
-from pppum_spark.spark.compare import compare
-from pppum_spark.spark.count import count_itemsets
+from pppum_spark.errors import InputError, PppumError
+from pppum_spark.spark.compare import Pairing, compare
+from pppum_spark.spark.count import count_itemsets, items_of
 from pppum_spark.spark.index import Index
 from pppum_spark.spark.mine import mine
 
 
 def verify(
-    source: Index, release: Index, keyed: bool, before: Patterns, secrets: Secrets, limits: Limits
+    source: Index,
+    release: Index,
+    pairing: Pairing,
+    before: Patterns,
+    secrets: Secrets,
+    limits: Limits,
 ) -> Verdict:
     """A min-utility in percent is the release's for secrets, and the source's for side effects."""
     absolute = secrets.thresholds.absolute(source.extent)
@@ -30,5 +39,33 @@ def verify(
     remains = counted.pick(sensitive)
     minable_now = remains.meeting(secrets.bar)
     exposed = [s for s, found in zip(sensitive, minable_now) if found or s in after]
-    metrics = side_effects(before, after, sensitive, len(exposed), *compare(source, release, keyed))
+    metrics = side_effects(
+        before, after, sensitive, len(exposed), *compare(source, release, pairing)
+    )
     return Verdict(before, after, remains, counted.pick(lost), exposed, metrics)
+
+
+def check_complete(data: Index, edits: Edits, release: Index) -> None:
+    """A release that lost its rows on the way would hide everything."""
+    most = data.transactions
+    if not most - int(edits.empties.sum()) <= release.transactions <= most:
+        raise PppumError(
+            f"The staged release has {release.transactions:,} transactions, but the source had "
+            f"{most:,}; nothing was published. If the source changed meanwhile, run again. On a "
+            "cluster, the executors must all see a local --output and --scratch."
+        )
+
+
+def check_same_items(source: Index, release: Index) -> None:
+    """Misread items would make every secret look hidden."""
+    known = items_of(source).withColumn("known", F.lit(True))
+    strange = F.when(F.col("known").isNull(), F.col("item"))
+    items = items_of(release).join(known, "item", "left")
+    ((count, strangers, example),) = items.agg(
+        F.count("item"), F.count(strange), F.min(strange)
+    ).collect()
+    if 2 * strangers > count:
+        raise InputError(
+            f"Most items of the release, such as {example!r}, are not in the source. "
+            "Check that --sanitized was made from --input, with the same columns."
+        )

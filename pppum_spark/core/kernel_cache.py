@@ -1,0 +1,67 @@
+"""Keeps compiled kernels on disk, keyed by their source text.
+
+Numba's own cache goes by a file's path and time. That would compile anew in each environment that
+a cluster unpacks, and it cannot serve a package that is imported from an archive.
+"""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching
+
+from pppum_spark.cache import cache_folder
+
+
+@cache
+def _folder(package: str) -> Path:
+    # A kernel may call into its own package and the ones above it.
+    names, digest = package.split("."), hashlib.sha256(numba.__version__.encode())
+    for depth in range(2, len(names) + 1):
+        files = resources.files(".".join(names[:depth])).iterdir()
+        for file in sorted(files, key=lambda file: file.name):
+            digest.update(file.read_bytes() if file.name.endswith(".py") else b"")
+    user = os.getuid()
+    for base in (cache_folder() / "kernels", Path(tempfile.gettempdir()) / f"pppum-kernels-{user}"):
+        try:
+            base.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The cache is executable code, so nobody else may own it.
+            if base.stat().st_uid == user and os.access(base, os.W_OK):
+                return base / digest.hexdigest()[:16]
+        except OSError:
+            continue
+    raise OSError("no folder can hold compiled kernels")
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._py_file = function.__code__.co_filename
+        self._line = function.__code__.co_firstlineno
+        self._folder = _folder(function.__globals__["__package__"])
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], file: str) -> "_Locator":
+        return cls(function)
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def get_source_stamp(self) -> str:
+        return self._folder.name
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+
+class _Storage(caching.CompileResultCacheImpl):
+    _locator_classes = (_Locator,)
+
+
+class KernelCache(caching.FunctionCache):
+    _impl_class = _Storage

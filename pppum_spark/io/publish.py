@@ -1,0 +1,162 @@
+"""Puts a verified release in its place, whole or not at all."""
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+
+from pyspark.sql import DataFrame
+
+from pppum_spark.errors import InputError, PppumError, is_storage_fault, root_cause
+from pppum_spark.io import delta, receipt, staging, write
+from pppum_spark.io.datasets import Dataset
+from pppum_spark.io.location import Location
+from pppum_spark.io.read import read_frame
+from pppum_spark.io.source import Source
+from pppum_spark.io.staging import Staged
+from pppum_spark.io.target import Target
+from pppum_spark.private import clear_abandoned, locked
+from pppum_spark.spark.scratch import Scratch
+
+log = logging.getLogger("pppum")
+
+
+class Publisher:
+    """One run's claim on a target. It holds for as long as no one else changes the target."""
+
+    def __init__(
+        self, target: Target, scratch: Scratch, source: Source, material: bytes | None
+    ) -> None:
+        self.target, self._scratch, self._spark = target, scratch, scratch.spark
+        self._table, self._has_orphans = target.table(self._spark), False
+        self._found = found = target.occupant(self._spark)
+        self.is_current = bool(found and receipt.matches(found.receipt, material))
+        self.receipt = str(found.receipt) if found and self.is_current else receipt.issue(material)
+        if found and not self.is_current:
+            self._check_replaceable(source)
+        if target.path and target.path.parent.is_dir():
+            clear_abandoned(target.path.parent, staging.PREFIX)
+
+    def _check_replaceable(self, source: Source) -> None:
+        found = self._found
+        if not (found and found.version is not None and self.target.settings.replace):
+            raise self.target.taken(found)
+        detail = self._table.detail()
+        if detail.files and not found.was_release:
+            raise self.target.taken(found)
+        if any(map(detail.folder.overlaps, self._places_of(source))):
+            raise InputError(
+                f"--output {self.target.location} is read by --input, and the source must stay "
+                "untouched. Choose another place."
+            )
+
+    def _places_of(self, source: Source) -> list[Location]:
+        if source.folder:
+            return [source.folder]
+        frame = source.data
+        if isinstance(frame, str | Path):
+            frame = read_frame(self._spark, Location.of(frame), "table")
+        return list(map(Location.of_uri, frame.inputFiles()))
+
+    @property
+    def replaces(self) -> bool:
+        return self._found is not None and not self.is_current
+
+    def stage(self, draft: Dataset) -> Staged:
+        with self._writing():
+            if self.target.path is None or self.replaces:
+                return staging.stage_in_scratch(self._scratch, draft)
+            return staging.stage_beside(self.target, self._scratch, draft, self.receipt)
+
+    def publish(self, staged: Staged) -> None:
+        # Delta cannot keep two writers apart on a local disk.
+        path = self.target.path if self.replaces else None
+        with self._writing(), locked(path) if path else nullcontext():
+            self._check_unchanged()
+            try:
+                self._commit(staged)
+            except Exception:
+                self._check_unchanged()
+                raise
+
+    def _check_unchanged(self) -> None:
+        now = self.target.occupant(self._spark)
+        if (now and now.identity) != (self._found and self._found.identity):
+            raise InputError(
+                f"--output {self.target.location} already exists: another run wrote it meanwhile, "
+                "so this one published nothing. Run again to check that it is up to date."
+            )
+
+    def _commit(self, staged: Staged) -> None:
+        target = self.target
+        if staged.path and target.path:
+            if not target.is_delta:
+                receipt.attach(staged.path, self.receipt)
+            _move(staged.path, target.path)
+        elif target.is_delta:
+            self._commit_delta(write.typed_frame(staged.dataset.as_table().table))
+        else:
+            log.warning("%s is whole only once it has a _SUCCESS file.", target.location)
+            data = staged.dataset.as_table()
+            if target.form == "csv":
+                table = write.without_nans(data)
+                write.write_csv_parts(table, target.location, table.origin.header)
+            else:
+                write.typed_frame(data.table).write.parquet(target.location.uri)
+
+    def _commit_delta(self, frame: DataFrame) -> None:
+        # A purge cannot reach the statistics of older releases, which stay in the log.
+        writer = delta.release_writer(frame, self.receipt, not self.target.settings.replace)
+        if self.replaces:
+            self._table.overwrite(writer)
+        else:
+            self._has_orphans = self.target.holds_unfinished_write(self._spark)
+            self._table.save(writer)
+
+    def tidy(self) -> None:
+        """Deals with the older data files of a target that is now up to date."""
+        has_history = self.replaces or bool(self._found and self._found.has_history)
+        if self._has_orphans or (has_history and self.target.settings.purge):
+            with locked(self.target.path) if self.target.path else nullcontext():
+                self._purge()
+        elif has_history:
+            log.warning(
+                "Older releases in %s stay readable by time travel, and comparing two shows the "
+                "edits. --purge deletes them.",
+                self.target.location,
+            )
+
+    def _purge(self) -> None:
+        try:
+            self._table.purge()
+        except Exception as error:
+            raise PppumError(
+                f"{self.target.location} holds the verified release, but older files could not be "
+                f"purged: {root_cause(error)} Run again with --replace --purge."
+            ) from None
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, PppumError) or not is_storage_fault(error):
+                raise
+            raise PppumError(
+                f"Cannot write the release for {self.target.location}: {root_cause(error)} "
+                "Nothing was published. Check free space and permissions, and run again."
+            ) from None
+
+
+def _move(staged: Path, path: Path) -> None:
+    """Fails if another run's release got there first."""
+    if staged.is_dir():
+        staged.rename(path)
+        return
+    try:
+        os.link(staged, path)
+    except OSError:
+        if os.path.lexists(path):
+            raise
+        staged.rename(path)  # Some file systems have no links.

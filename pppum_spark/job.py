@@ -1,0 +1,57 @@
+"""Opens a job: checks its settings, finds a session, pins the source, and records the run."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pyspark.sql import SparkSession
+
+from pppum_spark import naming
+from pppum_spark.config import REQUIRED, Settings, missing, raise_all
+from pppum_spark.io.location import Location, quoted_table
+from pppum_spark.io.runs import Run, recorded
+from pppum_spark.io.source import pin
+from pppum_spark.preflight import path_problems, scratch_folder, session_for
+from pppum_spark.spark.scratch import Scratch
+from pppum_spark.spark.transport import relayed_errors
+from pppum_spark.stages import Stages
+
+
+@contextmanager
+def running(
+    command: str, settings: Settings, spark: SparkSession | None, **given: Any
+) -> Iterator[Stages]:
+    """A job whose inputs are `given`, or else the places in its settings."""
+    run = Run(command)
+    given = {name: value for name, value in given.items() if value is not None}
+    places = {
+        name: value if isinstance(value, str | Path) else None for name, value in given.items()
+    }
+    settings = naming.with_date(replace(settings, **places), run.started)  # type: ignore[arg-type]
+    given = {name: value for name, value in given.items() if places[name] is None}
+    required = [name for name in REQUIRED[command] if name != "output"]
+    raise_all(missing(vars(settings) | given, required) + path_problems(command, settings))
+    owners = (value.sparkSession for value in given.values() if hasattr(value, "sparkSession"))
+    spark = spark or next(owners, None) or session_for(command, settings)
+    run.source = str(settings.input) if settings.input else None
+    with recorded(run, spark, Location.of(settings.runs) if settings.runs else None):
+        source = pin(spark, (vars(settings) | given)["input"], settings)
+        named = naming.with_version(settings, source.version)
+        run.source_version = source.version
+        run.output = str(named.output) if named.output else None
+        if named != settings or source.form == "table":
+            raise_all(path_problems(command, named, source.folder))
+        with relayed_errors(), _scratch(command, settings, spark) as scratch:
+            yield Stages(scratch, named, given, source, run)
+            scratch.clear_leftovers(run.status in ("published", "up-to-date"))
+
+
+def _scratch(command: str, settings: Settings, spark: SparkSession) -> Scratch:
+    folder = scratch_folder(settings)
+    schema = quoted_table(str(settings.scratch)) if settings.scratch and not folder else ""
+    publishes = command == "sanitize" and not settings.dry_run
+    return Scratch(
+        spark, folder.path if folder else None, schema, str(settings.output or "") * publishes
+    )

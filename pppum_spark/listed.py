@@ -1,0 +1,66 @@
+"""Matches the items in a user's lists with those of the source."""
+
+import difflib
+import logging
+from collections.abc import Callable, Mapping
+
+from pppum_spark.core.itemsets import Itemset, itemset_of
+from pppum_spark.core.patterns import Patterns
+from pppum_spark.errors import ListError
+
+log = logging.getLogger("pppum")
+
+
+def by_code(itemsets: list[Itemset], item_names: Mapping[str, str]) -> list[Itemset]:
+    """Lists may call an item by the name that the source gives it."""
+    codes: dict[str, list[str]] = {}
+    for code, name in item_names.items():
+        codes.setdefault(name, []).append(code)
+
+    def code_of(item: str) -> str:
+        meanings = codes.get(item, [item])
+        if item in item_names and item not in meanings:
+            meanings = [item, *meanings]
+        if len(meanings) > 1:
+            raise ListError(
+                f"{item!r} could mean any of the items {', '.join(meanings[:9])}. "
+                "List it by a name or code that is its alone.",
+                "A listed name could mean several items.",
+            )
+        return meanings[0]
+
+    return list(dict.fromkeys(itemset_of(map(code_of, itemset)) for itemset in itemsets))
+
+
+def check_apart(sensitive: list[Itemset], protected: list[Itemset]) -> None:
+    if both := set(sensitive) & set(protected):
+        raise ListError(
+            f"{', '.join(min(both))} is both sensitive and protected. Choose one.",
+            "An itemset is both sensitive and protected.",
+        )
+
+
+def check_items_occur(counted: Patterns, only_warn: bool, known: Callable[[], list[str]]) -> None:
+    """A typo must not pass as hidden."""
+    absent = [p.items[0] for p in counted if len(p.items) == 1 and not p.support]
+    counted_only = f"{len(absent)} sensitive items are nowhere in the data."
+    if absent and only_warn:
+        log.warning("%s", counted_only)
+    elif absent:
+        names = known()
+        raise ListError(
+            "These sensitive items are nowhere among the lines that count: "
+            + "; ".join(_with_suggestions(item, names) for item in absent[:10])
+            + (f"; and {len(absent) - 10} more" if absent[10:] else "")
+            + ". Correct them (an item with blanks needs quotes), or add --unknown-items warn.",
+            f"{counted_only} --unknown-items warn allows that.",
+        )
+
+
+def _with_suggestions(item: str, known: list[str]) -> str:
+    core = item.casefold().lstrip("0")
+    alike = [
+        name for name in known if core in (name.casefold().lstrip("0"), *name.casefold().split())
+    ]
+    nearest = list(dict.fromkeys(alike + difflib.get_close_matches(item, known, cutoff=0.4)))[:3]
+    return repr(item) + (f" (nearest: {', '.join(map(repr, nearest))})" if nearest else "")

@@ -1,0 +1,59 @@
+"""How the command line shows the log: as text for people, or as JSON Lines for machines."""
+
+import json
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, timezone
+
+from pppum_spark.errors import ListError
+
+log = logging.getLogger("pppum")
+
+
+class _JsonLines(logging.Formatter):
+    run_id: str | None = None
+
+    def format(self, record: logging.LogRecord) -> str:
+        facts = getattr(record, "facts", {})
+        self.run_id = facts.get("run_id", self.run_id)
+        entry = {
+            "time": datetime.fromtimestamp(record.created, timezone.utc).isoformat(),
+            "level": record.levelname.lower(),
+            "run_id": self.run_id,
+            "event": "message",
+            "message": " ".join(record.getMessage().split()),
+        }
+        return json.dumps(entry | facts, ensure_ascii=False)
+
+
+class Console(logging.StreamHandler):
+    is_structured = False
+
+    def use(self, form: str) -> None:
+        self.is_structured = form == "json"
+        self.setFormatter(_JsonLines() if self.is_structured else None)
+        self.setLevel(logging.DEBUG if self.is_structured else logging.INFO)
+
+    def wording(self, error: Exception) -> str:
+        return error.discreet if self.is_structured and isinstance(error, ListError) else str(error)
+
+    def fail(self, message: str) -> None:
+        prefix = "" if self.is_structured else "pppum: "
+        log.error("%s%s", prefix, message, extra={"facts": {"event": "error"}})
+
+
+@contextmanager
+def console() -> Iterator[Console]:
+    """Sends the log to standard error, and afterwards leaves the logger as it was."""
+    handler, level, propagate = Console(), log.level, log.propagate
+    handler.use("text")
+    log.addHandler(handler)
+    log.setLevel(logging.DEBUG)
+    log.propagate = False
+    try:
+        yield handler
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+        log.propagate = propagate

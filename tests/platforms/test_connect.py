@@ -1,0 +1,78 @@
+"""A real Spark Connect server, and clients that lack a cache or are killed."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+
+import pyarrow.csv
+import pytest
+import till
+from helpers import report, write
+from processes import ROOT, environment, free_port, run, started, submit, wait_for
+
+TROUBLED = [Path(sys.executable), Path(__file__).with_name("troubled.py")]
+SANITIZE = [*TROUBLED, ROOT / "jobs/sanitize.py", till.JOB]
+
+
+@pytest.fixture(scope="module")
+def warehouse(tmp_path_factory):
+    return tmp_path_factory.mktemp("warehouse")
+
+
+@pytest.fixture(scope="module")
+def remote(tmp_path_factory, warehouse):
+    folder, port = tmp_path_factory.mktemp("connect"), free_port()
+    settings = {
+        "spark.connect.grpc.binding.address": "127.0.0.1",
+        "spark.connect.grpc.binding.port": port,
+        "spark.sql.warehouse.dir": warehouse,
+    }
+    server = "org.apache.spark.sql.connect.service.SparkConnectServer"
+    command = [*submit(**settings), "--master", "local[2]", "--class", server, "spark-internal"]
+    with started(command, folder / "log", environment(), folder) as process:
+        wait_for("Spark Connect server started", folder / "log", process)
+        yield f"sc://127.0.0.1:{port}"
+
+
+PROGRAM = """
+import pppum_spark as pppum
+from pyspark.sql import SparkSession
+
+spark = SparkSession.builder.getOrCreate()
+sales = spark.read.csv("{here}/in.csv", header=True)
+settings = pppum.Settings(min_utility=12, max_period=3)
+before = sorted(spark.sql("SET").collect())
+result = pppum.sanitize(settings, sales, [["apple", "brandy"]])
+assert [] == [row for row in pppum.mine(settings, result.release).collect() if len(row[0]) > 1]
+assert sorted(spark.sql("SET").collect()) == before
+(kept,) = spark.catalog.listTables()
+assert spark.table(kept.name).count() == result.release.count() > 0
+spark.sql(f"DROP TABLE {{kept.name}}")
+"""
+
+
+def test_a_platform_that_refuses_caching_gets_scratch_tables(remote, warehouse, here):
+    pyarrow.csv.write_csv(till.lines(), "in.csv")
+    program = write("program.py", PROGRAM.format(here=here))
+    run([*TROUBLED, program], here / "log", environment(SPARK_REMOTE=remote, SERVERLESS=1))
+    assert os.listdir(warehouse) == []
+
+
+def test_a_driver_killed_at_any_stage_leaves_the_earlier_release(remote, warehouse, sales, here):
+    job = [*SANITIZE, "--input sales --output out --replace --purge --report report.json"]
+    run(job, here / "log", environment(SPARK_REMOTE=remote))
+    earlier = till.rows_of("out")
+    till.append()
+    source = till.snapshot("sales")
+    for stage in ("read", "mine", "collect", "plan", "apply", "verify", "publish"):
+        env = environment(SPARK_REMOTE=remote, KILL_DRIVER_AT=f"{stage} end")
+        run(job, here / "log", env, status=-signal.SIGKILL)
+        assert (till.rows_of("out") == earlier) == (stage != "publish")
+    assert {folder.stat().st_mode & 0o777 for folder in warehouse.iterdir()} == {0o700}
+
+    assert "Up to date" in run(job, here / "log", environment(SPARK_REMOTE=remote))
+    till.check_release("out")
+    assert (report()["source"]["version"], report()["metrics"]["sensitive"]) == (1, 1)
+    assert len(list(Path("out").glob("*.parquet"))) == len(till.DeltaTable("out").file_uris())
+    assert (till.snapshot("sales"), os.listdir(warehouse)) == (source, [])

@@ -1,0 +1,35 @@
+"""Local mode, where Spark dies with the driver."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+
+import till
+from processes import ROOT, environment, run
+
+TROUBLED = [Path(sys.executable), Path(__file__).with_name("troubled.py")]
+
+
+def test_a_rerun_clears_what_killed_runs_left(sales, here, tmp_path_factory):
+    temporary, log = tmp_path_factory.mktemp("tmp"), tmp_path_factory.mktemp("logs") / "log"
+    job = [*TROUBLED, ROOT / "jobs/sanitize.py", till.JOB, "--input sales --output out --replace"]
+
+    def attempt(*options, killed_at=""):
+        env = environment(TMPDIR=temporary, KILL_DRIVER_AT=killed_at)
+        run([*job, *options], log, env, status=-signal.SIGKILL if killed_at else 0)
+
+    source = till.snapshot("sales")
+    attempt(killed_at="apply end")
+    left = [*here.glob(".pppum-*"), *temporary.glob("pppum-scratch-*")]
+    assert not Path("out").exists()
+    assert [folder.stat().st_mode & 0o777 for folder in left] == [0o700] * 3
+    attempt()
+    assert sorted(os.listdir()) == ["out", "sales", "secret.txt"]
+    earlier = till.rows_of("out")
+    attempt("--min-utility 5", killed_at="publish writing")
+    assert till.rows_of("out") == earlier
+    attempt("--min-utility 5 --purge")
+    assert till.SECRET not in till.phuis_of("out", 5)
+    assert len(list(Path("out").glob("*.parquet"))) == len(till.DeltaTable("out").file_uris())
+    assert (till.snapshot("sales"), list(temporary.glob("pppum-scratch-*"))) == (source, [])
