@@ -43,7 +43,7 @@ def running(
         run.output = str(named.output) if named.output else None
         if named != settings or source.form == "table":
             raise_all(path_problems(command, named, source.folder))
-        with relayed_errors(), _scratch(command, settings, spark) as scratch:
+        with relayed_errors(), _scratch(command, named, spark) as scratch:
             yield Stages(scratch, named, given, source, run)
             scratch.clear_leftovers(run.status in ("published", "up-to-date"))
 

@@ -30,7 +30,7 @@ from pppum_spark.io.read import read_dataset, read_itemsets, read_prices, read_r
 from pppum_spark.io.runs import Run
 from pppum_spark.io.source import Source
 from pppum_spark.io.staging import Staged, stage_in_scratch
-from pppum_spark.io.target import releases_columns
+from pppum_spark.io.target import Target, releases_columns
 from pppum_spark.listed import by_code, check_apart, check_items_occur
 from pppum_spark.report import audit, document, text
 from pppum_spark.spark.collect import collect_lists, with_single_items
@@ -91,6 +91,7 @@ class Stages:
         if self.source.stamp is None:
             return None
         contents: dict[str, object] = {"source": self.source.stamp, "lists": self.lists}
+        contents["form"] = Target(self.settings).form
         if prices := self.prices:
             units, scale = prices.prices
             contents["prices"] = str([prices.items.to_pylist(), units.tolist(), scale])

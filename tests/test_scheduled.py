@@ -1,5 +1,6 @@
 """Runs that repeat: pinned versions, reruns, replacing, purging, and the record of it all."""
 
+import errno
 import json
 import os
 import sys
@@ -19,7 +20,9 @@ from till import JOB
 from pppum_spark import InputError, Settings, cli, naming, sanitize
 from pppum_spark.config import OPTIONS
 from pppum_spark.io import receipt
+from pppum_spark.io.location import Location
 from pppum_spark.io.source import Source
+from pppum_spark.private import write_private
 
 ROOT = Path(__file__).parents[1]
 
@@ -83,6 +86,7 @@ def test_files_are_released_again_only_if_they_or_the_list_change(pppum, sales):
     assert "5," not in Path("out.csv").read_text()
     assert "Up to date" in pppum(job, "--filter transaction<5 --report report.json")
     assert report()["metrics"]["changed_transactions"] == 1
+    assert "already" in pppum(job, "--filter transaction<5 --output-format baskets", status=2)
     write("secret.txt", "apple")
     assert "already exists" in pppum(job, "--filter transaction<5", status=2)
     write("secret.txt", "brandy, apple")
@@ -95,7 +99,6 @@ def test_files_are_released_again_only_if_they_or_the_list_change(pppum, sales):
 def test_catalog_tables_are_pinned_replaced_and_never_overwritten_by_mistake(pppum, spark, sales):
     spark.sql("CREATE SCHEMA shop")
     spark.sql(f"CREATE TABLE shop.sales USING delta LOCATION '{Path('sales').resolve()}'")
-    spark.sql("CREATE TABLE shop.shared (waiting int) USING delta")
     job = f"sanitize --input spark_catalog.shop.sales {JOB} --replace --output"
     assert "overlaps" in pppum(job, "sales/inside", status=2)
     assert "earlier release" in pppum(job, "shop.sales --output-format table", status=2)
@@ -103,9 +106,54 @@ def test_catalog_tables_are_pinned_replaced_and_never_overwritten_by_mistake(ppp
     pppum(job)
     assert spark.table("shop.shared").count() == len(till.lines()) - 1
     assert "Up to date" in pppum(job)
+    pppum(job, "--min-utility 5")
     spark.sql("CREATE VIEW shop.seen AS SELECT * FROM shop.shared")
     for source in ("shop.shared", "shop.seen"):
         assert "must stay untouched" in pppum(job, "--input", source, status=2)
+    spark.sql("DELETE FROM shop.shared WHERE transaction = 0")
+    assert "earlier release" in pppum(job, status=2)
+
+
+@pytest.mark.oldest
+def test_a_table_made_in_advance_loses_the_features_that_keep_rows(pppum, spark, sales):
+    names = ["transaction", "item", "quantity", "Store name"]
+    pyarrow.csv.write_csv(till.lines().rename_columns(names), "in.csv")
+    features = "delta.enableChangeDataFeed = true, delta.dataSkippingStatsColumns = 'item'"
+    spark.sql(f"CREATE TABLE ready (item string) USING delta TBLPROPERTIES ({features})")
+    printed = pppum(f"sanitize --input in.csv {JOB} --output ready --output-format table --replace")
+    assert "time travel" not in printed
+    detail = spark.sql("DESCRIBE DETAIL ready").first()
+    assert detail.properties["delta.enableChangeDataFeed"] == "false"
+    assert spark.table("ready").columns == names
+    log = till.snapshot(detail.location.removeprefix("file:") + "/_delta_log")
+    assert log
+    assert not any(b"apple" in content for content in log.values())
+
+
+def test_lists_and_tables_that_spark_would_misread_are_refused(pppum, sales, lake):
+    write("_secret.txt", "apple brandy")
+    write("parts.txt/part-0", "apple brandy")
+    write("parts.txt/part-1", "cress")
+    job = f"sanitize --input sales {JOB} --output out"
+    for name in ("_secret.txt", "parts.txt"):
+        assert "not one file" in pppum(job, f"--sensitive {lake}/{name}", status=2)
+    part = data_files("sales")[0]
+    for source in (f"{lake}/{part}", "sales --input-format parquet"):
+        assert "inside the Delta table" in pppum(job, "--input", source, status=2)
+
+
+def test_one_store_under_two_schemes_overlaps():
+    assert Location.of("s3://lake/sales").overlaps(Location.of("s3a://lake/sales/out"))
+    assert not Location.of("s3://lake/sales").overlaps(Location.of("/lake/sales"))
+
+
+def test_a_report_is_written_where_files_cannot_be_renamed(here, monkeypatch):
+    def refuse(*paths):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(Path, "replace", refuse)
+    write_private(Path("report.json"), "{}")
+    assert (os.listdir(), report()) == (["report.json"], {})
 
 
 @pytest.mark.oldest
@@ -114,6 +162,8 @@ def test_a_uri_serves_as_source_list_and_target(pppum, sales, lake):
     # What a driver leaves that is killed before its first commit.
     Path("out/_delta_log").mkdir(parents=True)
     pq.write_table(till.lines(), "out/part-00000-orphan.parquet")
+    assert "already exists" in pppum(job, "--replace --purge", status=2)
+    Path("out/_started").mkdir()
     pppum(job)
     till.check_release("out")
     assert not Path("out/part-00000-orphan.parquet").exists()
@@ -182,6 +232,7 @@ def test_dates_go_into_paths_table_names_and_filters():
 def test_a_filter_that_moves_with_the_clock_is_never_up_to_date():
     assert Source("t", filter="day > date_sub(current_date(), 7)").filter_changes
     assert Source("t", filter="at < NOW ()").filter_changes
+    assert Source("t", filter="store IN (TABLE allowed)").filter_changes
     assert not Source("t", filter="brand = 'snow' AND selected").filter_changes
 
 

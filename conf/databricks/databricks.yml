@@ -36,6 +36,7 @@ resources:
       tasks:
         - task_key: sanitize
           environment_key: pppum
+          disable_auto_optimization: true  # Or serverless would retry a refused release.
           python_wheel_task:
             package_name: pppum_spark
             entry_point: pppum-job
@@ -45,7 +46,7 @@ resources:
               - --input=${var.source}
               - --output=${var.release}
               - --sensitive=${var.private_volume}/sensitive.txt
-              - --report=${var.private_volume}/reports/{date}.json
+              - --report=${var.private_volume}/reports/${bundle.target}-{date}.json
               - --scratch=${var.private_schema}
               - --runs=${var.private_schema}.runs
       environments:
@@ -59,6 +60,8 @@ targets:
   dev:
     mode: development  # Pauses the schedule.
     default: true
+    variables:
+      release: main.pppum_private.trial_release
   prod:
     mode: production
     workspace:

@@ -54,7 +54,7 @@ class File(NamedTuple):
             yield from iter(lambda: stream.read(BLOCK), b"")
 
 
-def local_files(location: Location) -> list[File]:
+def local_files(location: Location, follow_links: bool = False) -> list[File]:
     """The file, or a folder's files in natural order, without hidden and temporary ones."""
     root = location.path
     assert root is not None
@@ -69,7 +69,7 @@ def local_files(location: Location) -> list[File]:
         raise InputError(f"Cannot read {error.filename}: {error.strerror}. Check its permissions.")
 
     files = []
-    for folder, folders, names in os.walk(root, onerror=refuse):
+    for folder, folders, names in os.walk(root, onerror=refuse, followlinks=follow_links):
         folders[:] = [name for name in folders if _is_data(name) or "=" in name]
         for path in (Path(folder, name) for name in names if _is_data(name)):
             label = str(Path(location.label, path.relative_to(root)))
@@ -100,7 +100,9 @@ def remote_files(spark: SparkSession, location: Location) -> list[File] | None:
 def stamp_of(spark: SparkSession, location: Location) -> str:
     """Changes when a file does."""
     if location.path:
-        paths = (file.location.path for file in local_files(location) if file.size)
+        paths = (
+            file.location.path for file in local_files(location, follow_links=True) if file.size
+        )
         stats = ((str(path), path.stat()) for path in paths if path)
         return str([(p, s.st_size, s.st_mtime_ns, s.st_ctime_ns, s.st_ino) for p, s in stats])
     if remote_files(spark, location) is None:
@@ -129,6 +131,11 @@ def head_of(spark: SparkSession | None, file: File, size: int) -> bytes:
 
 def read_list(spark: SparkSession | None, location: Location) -> bytes:
     """A sensitive list or a price list, whole."""
+    if location.path is None and spark and len(remote_files(spark, location) or ()) != 1:
+        raise InputError(
+            f"{location} is not one file with a list in it. Check the path; Spark does not see a "
+            "name that starts with _ or a dot."
+        )
     content = head_of(spark, File(location, 0), _LARGEST_LIST + 1)
     if len(content) > _LARGEST_LIST:
         raise InputError(f"{location} is over 256 MB, too large for a list. Check the path.")

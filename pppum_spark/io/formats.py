@@ -25,11 +25,11 @@ def detect_format(spark: SparkSession | None, location: Location) -> str:
             return "delta"
         if location.names_a_table:
             return "table"
-        _refuse_part_of_delta_table(location)
+        refuse_files_of_delta_table(None, location)
         files = local_files(location)
     else:
         assert spark is not None
-        if remote_files(spark, Location.of(f"{location}/_delta_log")) is not None:
+        if _is_remote_delta(spark, location.label):
             return "delta"
         files = list_files(spark, location)
     if not files:
@@ -38,11 +38,23 @@ def detect_format(spark: SparkSession | None, location: Location) -> str:
     return known[0] if known else _by_content(head_of(spark, files[0], _HEAD), location)
 
 
-def _refuse_part_of_delta_table(location: Location) -> None:
-    # Its files still hold the rows that the table has deleted.
-    for folder in location.path.parents if location.path else ():
-        if os.path.isdir(folder / "_delta_log"):  # noqa: PTH112
-            raise InputError(f"{location} is inside the Delta table {folder}. Name that table.")
+def refuse_files_of_delta_table(spark: SparkSession | None, location: Location) -> None:
+    """They still hold the rows that the table has deleted."""
+    if location.path:
+        folders = (location.path, *location.path.parents)
+        tables = [str(f) for f in folders if os.path.isdir(f / "_delta_log")]  # noqa: PTH112
+    else:
+        assert spark is not None
+        root = re.sub(r"(/[^/]+=[^/]*)*(/[^/]+\.parquet)?$", "", location.label)
+        tables = [root] * _is_remote_delta(spark, root)
+    if tables:
+        raise InputError(
+            f"{location} is inside the Delta table {tables[0]}. Name that table, as delta."
+        )
+
+
+def _is_remote_delta(spark: SparkSession, uri: str) -> bool:
+    return remote_files(spark, Location.of(f"{uri}/_delta_log")) is not None
 
 
 def _by_content(head: bytes, location: Location) -> str:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
+from pppum_spark.spark.session import on_databricks
+
 _SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
 _PART = r"(?:`(?:[^`]|``)+`|[^\s`./\\]+)"
 _FILE_SUFFIXES = (
@@ -27,8 +29,7 @@ class Location:
         text = str(where)
         if text.startswith("file:/"):
             return cls(text, Path(unquote(urlsplit(text).path)).resolve())
-        on_databricks = "DATABRICKS_RUNTIME_VERSION" in os.environ
-        if _SCHEME.match(text) or (on_databricks and text.startswith("/Volumes/")):
+        if _SCHEME.match(text) or (on_databricks() and text.startswith("/Volumes/")):
             return cls(text.rstrip("/"), None)
         return cls(text, Path(os.path.realpath(os.path.expanduser(text))))  # noqa: PTH111
 
@@ -71,7 +72,10 @@ class Location:
         return self.path or (Path(self.label) if self.label.startswith("/") else None)
 
     def overlaps(self, other: "Location") -> bool:
-        one, two = (re.sub("/+", "/", f"{place.uri}/") for place in (self, other))
+        # One store can have several schemes, so they do not count.
+        one, two = (re.sub("/+", "/", _SCHEME.sub("/", f"{p.uri}/", 1)) for p in (self, other))
+        if (self.path is None) != (other.path is None):
+            return False
         return one.startswith(two) or two.startswith(one)
 
 

@@ -9,13 +9,13 @@ from pathlib import Path
 from pyspark.sql import DataFrame
 
 from pppum_spark.errors import InputError, PppumError, is_storage_fault, root_cause
-from pppum_spark.io import delta, receipt, staging, write
+from pppum_spark.io import receipt, staging, write
 from pppum_spark.io.datasets import Dataset
 from pppum_spark.io.location import Location
 from pppum_spark.io.read import read_frame
 from pppum_spark.io.source import Source
 from pppum_spark.io.staging import Staged
-from pppum_spark.io.target import Target
+from pppum_spark.io.target import Occupant, Target
 from pppum_spark.private import clear_abandoned, locked
 from pppum_spark.spark.scratch import Scratch
 
@@ -43,9 +43,10 @@ class Publisher:
         if not (found and found.version is not None and self.target.settings.replace):
             raise self.target.taken(found)
         detail = self._table.detail()
-        if detail.files and not found.was_release:
+        if detail.files and not found.is_release:
             raise self.target.taken(found)
-        if any(map(detail.folder.overlaps, self._places_of(source))):
+        is_source = detail.id in (source.stamp or "")
+        if is_source or any(map(detail.folder.overlaps, self._places_of(source))):
             raise InputError(
                 f"--output {self.target.location} is read by --input, and the source must stay "
                 "untouched. Choose another place."
@@ -106,17 +107,17 @@ class Publisher:
                 write.typed_frame(data.table).write.parquet(target.location.uri)
 
     def _commit_delta(self, frame: DataFrame) -> None:
-        # A purge cannot reach the statistics of older releases, which stay in the log.
-        writer = delta.release_writer(frame, self.receipt, not self.target.settings.replace)
         if self.replaces:
-            self._table.overwrite(writer)
-        else:
-            self._has_orphans = self.target.holds_unfinished_write(self._spark)
-            self._table.save(writer)
+            self._table.overwrite(frame, self.receipt)
+            return
+        self._has_orphans = self.target.holds_unfinished_write(self._spark)
+        self.target.mark_as_ours(self._spark)
+        self._table.create(frame, self.receipt, with_statistics=not self.target.settings.replace)
 
     def tidy(self) -> None:
         """Deals with the older data files of a target that is now up to date."""
-        has_history = self.replaces or bool(self._found and self._found.has_history)
+        found = self._found or Occupant()
+        has_history = found.has_history or (self.replaces and found.is_release)
         if self._has_orphans or (has_history and self.target.settings.purge):
             with locked(self.target.path) if self.target.path else nullcontext():
                 self._purge()

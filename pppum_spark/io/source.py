@@ -12,13 +12,14 @@ from pppum_spark.config import Settings
 from pppum_spark.errors import InputError, root_cause
 from pppum_spark.io.delta import DeltaTable
 from pppum_spark.io.files import stamp_of
-from pppum_spark.io.formats import detect_format
+from pppum_spark.io.formats import detect_format, refuse_files_of_delta_table
 from pppum_spark.io.location import Location, is_table_name
 
 log = logging.getLogger("pppum")
 Data = DataFrame | str | Path
 _CHANGING = re.compile(
-    r"\b(current_\w+|localtimestamp|select)\b|\b(now|curdate|getdate|rand\w*|uuid|uniform)\s*\("
+    r"\b(current_\w+|localtimestamp|select|table|session_user)\b|\w\.\w+\s*\("
+    r"|\b(now|curdate|getdate|rand\w*|uuid|uniform|user|is_\w*member)\s*\("
     r"|\bunix_timestamp\s*\(\s*\)|'(today|yesterday|tomorrow|now)'",
     re.IGNORECASE,
 )
@@ -47,27 +48,29 @@ def pin(spark: SparkSession, data: Data, settings: Settings) -> Source:
             table = DeltaTable(spark, location, in_catalog=form == "table")
             source = _at_version(source._replace(form=form), table, settings.input_version)
         else:
+            if form == "parquet":
+                refuse_files_of_delta_table(spark, location)
             source = source._replace(stamp=stamp_of(spark, location), folder=location)
     if settings.input_version is not None and source.version is None:
         raise InputError("--input-version needs a Delta table as --input. Leave it out.")
-    return source._replace(stamp=None) if source.filter_changes else source
+    if source.filter and source.stamp:  # The session's zone decides what a date in it means.
+        (zone,) = spark.sql("SELECT current_timezone()").collect()[0]
+        source = source._replace(stamp=None if source.filter_changes else f"{source.stamp} {zone}")
+    return source
 
 
 def _at_version(source: Source, table: DeltaTable, wanted: int | None) -> Source:
     if table.in_catalog and not is_table_name(table.location.label):
         raise InputError(f"{table.location} is no table name. Write it as catalog.schema.table.")
-    commits = table.history(1)
-    if not commits:
-        return source
-    version = commits[0].version if wanted is None else wanted
     try:
-        detail = table.detail()
+        if not (commits := table.history(1)):
+            return source
+        version, detail = commits[0].version if wanted is None else wanted, table.detail()
         if table.in_catalog:  # Row filters, column masks and sharing forbid time travel.
             table.spark.read.option("versionAsOf", version).table(table.name).schema  # noqa: B018
-    except AnalysisException as error:
-        if wanted is not None:
-            cause = root_cause(error)
-            raise InputError(f"Cannot read version {wanted} of {table.location}: {cause}") from None
+    except Exception as error:  # Platforms refuse with errors of their own.
+        if wanted is not None or not table.in_catalog:
+            raise InputError(f"Cannot read {table.location}: {root_cause(error)}") from None
         log.warning("%s allows no time travel, so it is read once and held.", table.location)
         return source
     return source._replace(version=version, stamp=f"{detail.id} {version}", folder=detail.folder)

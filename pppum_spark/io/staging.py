@@ -8,8 +8,9 @@ from pyspark.sql import DataFrame, SparkSession
 
 from pppum_spark.config import TEXT_FORMATS
 from pppum_spark.errors import PppumError
-from pppum_spark.io import delta, write
+from pppum_spark.io import write
 from pppum_spark.io.datasets import Dataset, TableData
+from pppum_spark.io.delta import DeltaTable
 from pppum_spark.io.location import Location
 from pppum_spark.io.read import read_dataset, read_frame
 from pppum_spark.io.source import Source
@@ -45,7 +46,8 @@ def stage_beside(target: Target, scratch: Scratch, draft: Dataset, receipt: str)
     if target.form != "csv":
         frame = write.typed_frame(data.table)
         if target.form == "delta":
-            delta.release_writer(frame, receipt, not target.settings.replace).save(place.uri)
+            table = DeltaTable(scratch.spark, place, in_catalog=False)
+            table.create(frame, receipt, with_statistics=not target.settings.replace)
         else:
             frame.write.parquet(place.uri)
         return Staged(data.holding(read_frame(scratch.spark, place, target.form)), path)

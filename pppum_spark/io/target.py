@@ -8,13 +8,15 @@ from pyspark.sql import DataFrame, SparkSession
 
 from pppum_spark.config import TEXT_FORMATS, Settings, calendar_of
 from pppum_spark.errors import InputError
-from pppum_spark.io import delta, receipt
+from pppum_spark.io import delta
 from pppum_spark.io.delta import DeltaTable
 from pppum_spark.io.files import remote_files
 from pppum_spark.io.formats import output_format
 from pppum_spark.io.location import Location, is_table_name, quoted_table
 from pppum_spark.io.read import read_frame
+from pppum_spark.io.receipt import attached, is_receipt
 from pppum_spark.private import can_create
+from pppum_spark.spark.session import on_databricks
 
 _COMMITS_TO_READ = 200
 
@@ -24,8 +26,11 @@ class Occupant(NamedTuple):
 
     receipt: str | None = None  # Unless its rows have changed since.
     version: int | None = None  # Of the last commit that changed rows.
-    was_release: bool = False
     has_history: bool = False  # Whether older files may remain.
+
+    @property
+    def is_release(self) -> bool:
+        return is_receipt(self.receipt)
 
     @property
     def identity(self) -> tuple[str | None, int | None]:
@@ -83,7 +88,7 @@ class Target:
 
     def taken(self, occupant: Occupant | None = None) -> InputError:
         advice = "Choose a new name."
-        if self.is_delta and occupant and occupant.was_release:
+        if self.is_delta and occupant and occupant.is_release:
             advice = "Choose a new name, put {date} or {version} in it, or add --replace."
         elif self.settings.replace:
             advice = "--replace replaces only an earlier release or an empty Delta table."
@@ -98,7 +103,7 @@ class Target:
         return self.is_delta and self.path is not None and (self.path / "_delta_log").is_dir()
 
     def _attached_receipt(self) -> str | None:
-        return receipt.attached(self.path) if self.path and not self.is_delta else None
+        return attached(self.path) if self.path and not self.is_delta else None
 
     def table(self, spark: SparkSession) -> DeltaTable:
         return DeltaTable(spark, self.location, in_catalog=self.form == "table")
@@ -110,24 +115,30 @@ class Target:
         elif self.path and not self._is_local_and_taken():
             return None
         if commits := self.table(spark).history(_COMMITS_TO_READ) if self.is_delta else []:
-            last = next(filter(delta.changes_rows, commits), commits[-1])
-            return Occupant(
-                last.userMetadata,
-                last.version,
-                was_release=any(receipt.is_receipt(commit.userMetadata) for commit in commits),
-                has_history=last.version > 0
-                and not any(delta.ends_purge(c) for c in commits if c.version > last.version),
-            )
+            changes = list(filter(delta.changes_rows, commits)) or commits[-1:]
+            since = [commit for commit in commits if commit.version > changes[0].version]
+            older = any(c.operation != "CREATE TABLE" for c in changes[1:])
+            has_history = (older or commits[-1].version > 0) and not delta.include_purge(since)
+            return Occupant(delta.note_of(changes[0]), changes[0].version, has_history)
         if self.path or self.form == "table":
             return Occupant(self._attached_receipt())
         is_free = remote_files(spark, self.location) is None or self.holds_unfinished_write(spark)
         return None if is_free else Occupant()
 
+    @property
+    def _mark(self) -> Location | None:
+        # Databricks may refuse to start a table in a folder that is not empty.
+        is_needed = self.form == "delta" and not self.path and not on_databricks()
+        return Location.of(f"{self.location}/_started") if is_needed else None
+
+    def mark_as_ours(self, spark: SparkSession) -> None:
+        """So that a rerun may delete the files of a first write that never reached its commit."""
+        if self._mark:
+            spark.createDataFrame([], "mark string").write.mode("ignore").text(self._mark.uri)
+
     def holds_unfinished_write(self, spark: SparkSession) -> bool:
-        """Delta makes its log's folder first, then the data files, and then the first commit."""
-        if self.path or self.form != "delta":
-            return False
-        return remote_files(spark, Location.of(f"{self.location}/_delta_log")) == []
+        """For a place that has no commit."""
+        return self._mark is not None and remote_files(spark, self._mark) is not None
 
     def rows(self, spark: SparkSession) -> DataFrame | None:
         """None for a text format."""

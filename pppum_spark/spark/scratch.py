@@ -1,7 +1,6 @@
 """Working data of one run. It is as secret as the source, and goes when the run ends."""
 
 import logging
-import os
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from pppum_spark.private import PrivateFolder
 from pppum_spark.spark.scratch_tables import ScratchTables
-from pppum_spark.spark.session import is_classic, is_embedded, parallelism
+from pppum_spark.spark.session import is_classic, is_embedded, on_databricks, parallelism
 
 log = logging.getLogger("pppum")
 _PREFIX = "pppum-scratch-"
@@ -78,7 +77,7 @@ def _private_folder(spark: SparkSession, chosen: Path | None) -> PrivateFolder |
         return PrivateFolder(chosen, _PREFIX)
     if is_embedded(spark):
         return PrivateFolder.temporary()
-    if not is_classic(spark) or "DATABRICKS_RUNTIME_VERSION" in os.environ:
+    if not is_classic(spark) or on_databricks():
         return None
     scheme, _, path = (spark.conf.get("spark.sql.warehouse.dir") or "").partition(":")
     # Tables in such a warehouse would be open to all, and lost from view if the driver died.

@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-import os
 import re
 import time
 import uuid
@@ -12,12 +11,16 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 
 from pppum_spark.errors import InputError, root_cause
+from pppum_spark.spark.session import on_databricks
 
 log = logging.getLogger("pppum")
 _NAME = re.compile(r"pppum_scratch_(?P<started>\d+)_(?P<job>[0-9a-f]*)_[0-9a-f]{12}")
 _LONGEST_RUN = 3 * 24 * 3600
-# Hadoop shares one local file system object, which would ignore the mask.
-_OWNER_ONLY = {"fs.permissions.umask-mode": "077", "fs.file.impl.disable.cache": "true"}
+_FILE_OPTIONS = {
+    "fs.permissions.umask-mode": "077",
+    "fs.file.impl.disable.cache": "true",  # Hadoop's shared file system would ignore the mask.
+    "ignoreMissingFiles": "false",
+}
 
 
 class ScratchTables:
@@ -32,7 +35,7 @@ class ScratchTables:
     def store(self, frame: DataFrame, lasting: bool = False) -> DataFrame:
         job = "" if lasting else self._job
         name = self._qualified(f"pppum_scratch_{self._started}_{job}_{uuid.uuid4().hex[:12]}")
-        options = {} if "DATABRICKS_RUNTIME_VERSION" in os.environ else _OWNER_ONLY
+        options = {} if on_databricks() else _FILE_OPTIONS
         self._own.append(name)
         try:
             # The table comes first, so that a killed write leaves no files that the catalog lacks.
@@ -54,7 +57,7 @@ class ScratchTables:
                 log.warning("The scratch table %s remains. Drop it, or run the job again.", name)
 
     def drop_abandoned(self, target_is_current: bool) -> None:
-        """Once the target is up to date, earlier runs for it have died or can no longer publish."""
+        """Once the target is up to date, earlier runs for it are dead or out of date."""
         within = f"IN {self._schema}" if self._schema else ""
         with suppress(AnalysisException):
             for row in self._spark.sql(f"SHOW TABLES {within} LIKE 'pppum_scratch_*'").collect():

@@ -10,7 +10,7 @@ import site
 import subprocess
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -68,8 +68,12 @@ def existing_session() -> "SparkSession | None":
     try:
         return SparkSession.active()
     except Exception:  # The error's class differs between versions.
-        provided = ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION")
-        return SparkSession.builder.getOrCreate() if any(map(os.environ.get, provided)) else None
+        provided = on_databricks() or any(map(os.getenv, ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE")))
+        return SparkSession.builder.getOrCreate() if provided else None
+
+
+def on_databricks() -> bool:
+    return "DATABRICKS_RUNTIME_VERSION" in os.environ
 
 
 def cores() -> int:
@@ -185,6 +189,8 @@ def start_local(
     # Shuffle files and logs are as secret as the source.
     folder = PrivateFolder.temporary()
     atexit.register(folder.remove)
+    if not (warehouse := Path("spark-warehouse").absolute()).exists():
+        atexit.register(_remove_if_empty, warehouse)  # Any SQL makes Spark create it.
     settings["spark.local.dir"] = str(folder.path)
     if Path(__file__).is_file() and Path(pyspark.__file__).is_file():
         settings["spark.python.daemon.module"] = "pppum_spark.spark.daemon"
@@ -205,6 +211,11 @@ def start_local(
         said = log_file.read_text(errors="replace").strip() if log_file.exists() else ""
         cause = " ".join((said.splitlines()[-2:]) + str(error).splitlines()[:2])
         raise PppumError(f"Spark did not start: {cause} Add --verbose for its log.") from None
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def _point_at_this_python(pyspark_home: Path) -> None:

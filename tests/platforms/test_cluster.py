@@ -69,7 +69,7 @@ def test_a_release_survives_an_executor_that_dies_in_the_search(cluster, install
     till.check_release("out")
     assert (till.snapshot("sales"), os.listdir("spark-warehouse")) == (source, [])
 
-    unchanged = [ROOT / "jobs/evaluate.py", job, "--sanitized sales"]
+    unchanged = [ROOT / "jobs/evaluate.py", job.replace("--method mu-map", "--sanitized sales")]
     run([*cluster, *unchanged], here / "log", environment(installed), status=3)
     assert report()["metrics"]["not_hidden"] == 1
 

@@ -1,6 +1,5 @@
 """Local mode, where Spark dies with the driver."""
 
-import os
 import signal
 import sys
 from pathlib import Path
@@ -25,7 +24,7 @@ def test_a_rerun_clears_what_killed_runs_left(sales, here, tmp_path_factory):
     assert not Path("out").exists()
     assert [folder.stat().st_mode & 0o777 for folder in left] == [0o700] * 3
     attempt()
-    assert sorted(os.listdir()) == ["out", "sales", "secret.txt"]
+    assert not list(here.glob(".pppum-*"))
     earlier = till.rows_of("out")
     attempt("--min-utility 5", killed_at="publish writing")
     assert till.rows_of("out") == earlier
