@@ -40,7 +40,7 @@ def test_a_target_follows_its_settings_from_a_to_b_and_back(pppum, sales):
     assert (till.snapshot("out"), report()) == (written, told)
 
     assert "add --replace" in pppum(job.replace("--replace", "--min-utility 5"), status=2)
-    assert "time travel" in pppum(job, "--min-utility 5")
+    assert "time travel" in pppum(job, "--min-utility 5 --max-period 5")
     assert till.rows_of("out", version=0) == first != till.rows_of("out")
     second = till.rows_of("out")
 
