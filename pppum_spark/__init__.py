@@ -10,17 +10,22 @@ from pppum_spark.config import Settings
 from pppum_spark.errors import InputError, PppumError, ReleaseRefusedError
 
 if TYPE_CHECKING:
-    from pppum_spark.api import Result, evaluate, mine, sanitize
+    from pppum_spark.api import compare, evaluate, mine, profile, sanitize
+    from pppum_spark.outcomes import Comparison, Profile, Result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
+    "Comparison",
     "InputError",
     "PppumError",
+    "Profile",
     "ReleaseRefusedError",
     "Result",
     "Settings",
+    "compare",
     "evaluate",
     "mine",
+    "profile",
     "sanitize",
 ]
 

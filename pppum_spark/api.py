@@ -1,11 +1,8 @@
 """The public functions. Each takes DataFrames, or reads the places that its settings name."""
 
-from dataclasses import dataclass
-from typing import Any
-
 from pyspark.sql import DataFrame, SparkSession
 
-from pppum_spark import pipeline
+from pppum_spark import comparing, pipeline, profiling
 from pppum_spark.config import Settings
 from pppum_spark.errors import ReleaseRefusedError
 from pppum_spark.io.publish import Publisher
@@ -15,28 +12,22 @@ from pppum_spark.io.source import Data, Source
 from pppum_spark.io.staging import published_rows
 from pppum_spark.io.target import Target
 from pppum_spark.job import running
-from pppum_spark.report import document, files, text
+from pppum_spark.outcomes import Comparison, Profile, Result
+from pppum_spark.report import document, files
 from pppum_spark.report.document import Report
 from pppum_spark.stages import Stages
 
 
-@dataclass(frozen=True, repr=False)
-class Result:
-    """`report` is the JSON report. `release` holds the verified rows, where there are any."""
-
-    report: dict[str, Any]
-    release: DataFrame | None = None
-
-    @property
-    def verified(self) -> bool:
-        return bool(self.report["verified"])
-
-    @property
-    def metrics(self) -> dict[str, float]:
-        return dict(self.report["metrics"])
-
-    def __repr__(self) -> str:
-        return text.summary(self.report)
+def profile(
+    settings: Settings,
+    data: Data | None = None,
+    *,
+    prices: Data | None = None,
+    spark: SparkSession | None = None,
+) -> Profile:
+    """Describes the table, and advises thresholds that give a workable number of itemsets."""
+    with running("profile", settings, spark, input=data, prices=prices) as job:
+        return Profile(*profiling.profile(job))
 
 
 def mine(
@@ -49,11 +40,11 @@ def mine(
     """The periodic high-utility itemsets, the most valuable first.
 
     Columns: `items`, `utility`, `support`, `min_period`, `max_period` and `avg_period`; and
-    `names`, for an SPMF file that names its items.
+    `names`, where items have them.
     """
     with running("mine", settings, spark, input=data, prices=prices) as job:
         source = job.read()
-        return as_frame(job.scratch.spark, job.mine(source), source.item_names)
+        return as_frame(job.scratch.spark, job.results(source), source.item_names)
 
 
 def sanitize(
@@ -103,6 +94,23 @@ def evaluate(
     with running("evaluate", settings, spark, **inputs) as job:
         release = Source(job.inputs["sanitized"], settings.sanitized_format)
         return Result(_conclude(job, pipeline.evaluate(job, release)))
+
+
+def compare(
+    settings: Settings,
+    data: Data | None = None,
+    sensitive: ItemsetList | None = None,
+    *,
+    protect: ItemsetList | None = None,
+    prices: Data | None = None,
+    spark: SparkSession | None = None,
+) -> Comparison:
+    """Tries the hiding methods side by side. It writes nothing but its reports."""
+    inputs = {"input": data, "sensitive": sensitive, "prices": prices, "protect": protect}
+    with running("compare", settings, spark, **inputs) as job:
+        report = comparing.compare(job)
+        files.write_reports(report, job.settings)
+    return Comparison(report)
 
 
 def _conclude(job: Stages, report: Report, publisher: Publisher | None = None) -> Report:

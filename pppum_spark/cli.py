@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from pppum_spark import __version__, config, logs
 from pppum_spark import values as v
@@ -19,27 +19,59 @@ from pppum_spark.spark.session import require_spark
 
 _READING = ("input", "text", "thresholds")
 _RUNNING = ("limits", "running")
+_SALES = "--input sales.csv --transaction receipt --order sold_at --item product \\\n    "
+_SALES += "--quantity quantity --unit-price unit_price"
+
+
+class Command(NamedTuple):
+    purpose: str
+    groups: Sequence[str]
+    examples: Sequence[str]
+
+
 COMMANDS = {
-    "mine": ("list a table's periodic high-utility itemsets", (*_READING, "output", *_RUNNING)),
-    "sanitize": (
+    "demo": Command("run the whole job on a made-up shop's sales", ["running"], ["demo"]),
+    "profile": Command(
+        "describe a table, and advise thresholds",
+        [*_READING, "ranking", "advice", *_RUNNING],
+        [
+            "profile --input sales.csv --save-config job.yaml",
+            "profile --input sales.csv --period-unit day --top 50",
+        ],
+    ),
+    "mine": Command(
+        "list a table's periodic high-utility itemsets (PHUIs)",
+        [*_READING, "ranking", "output", *_RUNNING],
+        [
+            f"mine {_SALES} --max-period 200 --top 20",
+            "mine --config job.yaml --min-utility 1% --output phuis.csv",
+        ],
+    ),
+    "sanitize": Command(
         "hide sensitive itemsets and publish a verified release",
-        (
-            *_READING,
-            "secrets",
-            "hiding",
-            "leaks",
-            "gates",
-            "output",
-            "schedule",
-            "report",
-            *_RUNNING,
-        ),
+        [
+            *(*_READING, "secrets", "hiding", "planning", "leaks", "gates"),
+            *("output", "schedule", "report", *_RUNNING),
+        ],
+        [
+            f"sanitize {_SALES} --min-utility 1500 --max-period 200 \\\n    "
+            "--sensitive sensitive.txt --output shared --report shared.html",
+            "sanitize --config job.yaml --sensitive-items Lager --margin 10% --dry-run",
+        ],
     ),
-    "evaluate": (
+    "evaluate": Command(
         "judge a release that any tool made",
-        (*_READING, "secrets", "release", "gates", "report", *_RUNNING),
+        [*_READING, "secrets", "release", "gates", "report", *_RUNNING],
+        ["evaluate --config job.yaml --sanitized release --report judged.html"],
     ),
-    "demo": ("run the whole job on a made-up shop's sales", ("running",)),
+    "compare": Command(
+        "try the hiding methods side by side",
+        [*_READING, "secrets", "trials", "planning", "report", *_RUNNING],
+        [
+            "compare --config job.yaml --report compare.html",
+            "compare --config job.yaml --methods mu-map,smse --sweep share=1%,2%,4% --repeats 3",
+        ],
+    ),
 }
 log = logging.getLogger("pppum")
 
@@ -49,19 +81,27 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
 
+def _examples(lines: Sequence[str]) -> str:
+    return "examples:" + "".join(f"\n  pppum {line}" for line in lines)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="pppum",
         description="Hide recurring, valuable patterns in transaction tables.",
+        epilog=_examples(["demo", "profile --input sales.csv", "sanitize --help"]),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"pppum {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, (purpose, groups) in COMMANDS.items():
+    for name, (purpose, groups, examples) in COMMANDS.items():
         command = commands.add_parser(
             name,
             help=purpose,
             description=purpose,
+            epilog=_examples(examples),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
             usage="%(prog)s [options]",
             prog=f"pppum {name}",
@@ -88,9 +128,20 @@ def _add_options(section: Any, group: str) -> None:
         how: dict[str, Any] = {"metavar": option.placeholder}
         if option.read is v.flag:
             how = {"action": "store_const", "const": True}
-        elif option.read in (v.texts, v.pairs):
+        elif option.read in (v.texts, v.pairs, v.sweeps):
             how["action"] = "append"
+        elif declared.name == "sensitive_items":  # A repeat must not drop a secret.
+            how |= {"action": "extend", "type": v.names}
         section.add_argument(flag_of(declared.name), help=words.replace("%", "%%"), **how)
+
+
+def _job_for(command: str, path: Path) -> dict[str, Any]:
+    """A release's place and reports are not for what the other commands write."""
+    job = read_job_file(path)
+    hides = any(job.get(name) for name in ("sensitive", "sensitive_items", "sensitive_share"))
+    unwanted: tuple[str, ...] = ("output", "output_format") if command == "mine" and hides else ()
+    unwanted += ("report",) if command == "compare" and job.get("output") else ()
+    return {name: value for name, value in job.items() if name not in unwanted}
 
 
 def _settings(argv: Sequence[str] | None, console: Console, form: str) -> tuple[str, Settings]:
@@ -108,16 +159,20 @@ def _settings(argv: Sequence[str] | None, console: Console, form: str) -> tuple[
         require_spark()
         command, job_file = "sanitize", prepare(arguments.folder)
         log.info("Running: pppum sanitize --config %s", job_file)
-    given = config.overridden(read_job_file(job_file) if job_file else {}, flags)
+    given = config.overridden(_job_for(command, job_file) if job_file else {}, flags)
     console.use(str(given.get("log_format") or form).strip().lower())
     return command, config.settings_for(command, given)
 
 
 def _execute(command: str, settings: Settings) -> None:
     require_spark()
-    from pppum_spark import commands
+    from pppum_spark import commands, preflight
 
-    getattr(commands, command)(settings)
+    token = preflight.is_only_job.set(True)
+    try:
+        getattr(commands, command)(settings)
+    finally:
+        preflight.is_only_job.reset(token)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

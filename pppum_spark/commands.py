@@ -1,27 +1,47 @@
 """What each command does once its settings are read."""
 
 import sys
-from pathlib import Path
+from collections.abc import Mapping
 
 from pppum_spark import api
 from pppum_spark.config import Settings
-from pppum_spark.errors import ReleaseRefusedError
-from pppum_spark.io.results import json_lines
+from pppum_spark.core.patterns import Patterns
+from pppum_spark.errors import InputError, ReleaseRefusedError
+from pppum_spark.io import results
+from pppum_spark.io.location import Location
 from pppum_spark.job import running
-from pppum_spark.private import write_private
+from pppum_spark.report import audit, tables
+from pppum_spark.report.document import Report
+
+_ROWS_ON_A_SCREEN = 50
 
 
 def mine(settings: Settings) -> None:
+    form = results.results_format(settings)
+    if form in ("delta", "table", "parquet") and not settings.output:
+        raise InputError(f"--output-format {form} needs an --output.")
     with running("mine", settings, None) as job:
+        spark = job.scratch.spark
+        place = Location.of(job.settings.output) if job.settings.output else None
+        if place and not results.is_free(form, place, spark):
+            raise InputError(f"--output {place} already exists. Choose a new name.")
         source = job.read()
-        phuis = job.mine(source)
-    if settings.output:
-        write_private(
-            Path(settings.output).expanduser(), "".join(json_lines(phuis, source.item_names))
-        )
-        print(f"{len(phuis):,} itemsets written to {settings.output}")
+        phuis = job.results(source)
+        if place:
+            results.write_results(spark, phuis, source.item_names, form, place)
+    if place:
+        print(f"{len(phuis):,} itemsets written to {place}")
+    elif sys.stdout.isatty() and not settings.output_format:
+        _show(phuis, source.item_names, settings.top or _ROWS_ON_A_SCREEN)
     else:
-        sys.stdout.writelines(json_lines(phuis, source.item_names))
+        sys.stdout.writelines(results.as_text(phuis, source.item_names, form))
+
+
+def _show(phuis: Patterns, item_names: Mapping[str, str], most: int) -> None:
+    shown = phuis.take(range(min(most, len(phuis))))
+    print(tables.itemsets([audit.named(p.items, item_names) | audit.measures_of(p) for p in shown]))
+    if len(phuis) > most:
+        print(f"... and {len(phuis) - most:,} more. --output phuis.csv saves them all.")
 
 
 def sanitize(settings: Settings) -> None:
@@ -29,6 +49,7 @@ def sanitize(settings: Settings) -> None:
     print(result)
     release = result.report.get("release")
     print(f"Release: {release['place']}" if release else "Dry run: nothing was published.")
+    _name_reports(result.report)
 
 
 def evaluate(settings: Settings) -> None:
@@ -38,3 +59,21 @@ def evaluate(settings: Settings) -> None:
             f"The release fails: {'; '.join(result.report['objections'])}.", result.report
         )
     print(result)
+    _name_reports(result.report)
+
+
+def profile(settings: Settings) -> None:
+    print(api.profile(settings))
+
+
+def compare(settings: Settings) -> None:
+    comparison = api.compare(settings)
+    print(comparison)
+    _name_reports(comparison.report)
+    if not settings.report:
+        print("\n--report compare.html adds charts.")
+
+
+def _name_reports(report: Report) -> None:
+    for path in report["settings"].get("report", ()):
+        print(f"Report: {path}")

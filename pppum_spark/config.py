@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from pppum_spark import values as v
 from pppum_spark.core.gates import Gates
+from pppum_spark.core.limits import Limits
 from pppum_spark.core.thresholds import Thresholds
 from pppum_spark.errors import InputError
 
@@ -55,14 +56,6 @@ class Columns(NamedTuple):
         return {name.replace("_", "-"): names for name, names in self._asdict().items()}
 
 
-class Limits(NamedTuple):
-    blocks: int | None
-    itemsets: int
-    work: int
-    task_mb: int
-    driver_cells: int
-
-
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """A job's options, named like the flags. All are checked on construction."""
@@ -76,6 +69,7 @@ class Settings:
     transaction: Names | None = option("input", v.names, "COL,...", "the transaction key")
     order: Names | None = option("input", v.names, "COL,...", "what orders transactions")
     item: str | None = option("input", v.text, "COL", "the item")
+    item_name: str | None = option("input", v.text, "COL", "a name to show beside each item")
     quantity: str | None = option("input", v.text, "COL", "the quantity; else a line counts 1")
     unit_price: str | None = option("input", v.text, "COL", "the value of one unit")
     amount: str | None = option("input", v.text, "COL", "the value of the whole line")
@@ -101,8 +95,14 @@ class Settings:
         "thresholds", v.number(0, above=True), "X", "the greatest mean gap")
     max_length: int | None = option("thresholds", v.whole(1), "N", "the most items in an itemset")
 
-    sensitive: Place | None = option("secrets", v.text, "FILE", "itemsets to hide, one a line")
+    top: int | None = option("ranking", v.whole(1), "K", "the K most valuable itemsets")
+    save_config: Place | None = option("advice", v.text, "FILE", "write the advice as a job file")
 
+    sensitive: Place | None = option("secrets", v.text, "FILE", "itemsets to hide, one a line")
+    sensitive_items: Names | None = option(
+        "secrets", v.names, "ITEM,...", "hide every PHUI that holds any of these items")
+    sensitive_share: str | None = option("secrets", v.percent, "N%", "hide a random share of PHUIs")
+    seed: str | None = option("secrets", v.secret, "TEXT", "the secret behind all random draws")
     unknown_items: str = one_of(
         "secrets", ("error", "warn"), "if a sensitive item is nowhere in the data", "error")
     margin: str | None = option("secrets", v.percent, "N%", "hide from thresholds this much looser")
@@ -111,10 +111,16 @@ class Settings:
     protect: Place | None = option("secrets", v.text, "FILE", "harmless itemsets to save first")
 
     method: str = one_of("hiding", METHOD_NAMES, "how to choose edits", "least-loss")
-    effort: Number = option(
-        "hiding", v.number(0, above=True), "X", "scales the work that least-loss may do", 1)
-    seed: str | None = option("hiding", v.secret, "TEXT", "the secret behind the margin's jitter")
     dry_run: bool = option("hiding", v.flag, "", "report, but publish nothing", False)
+
+    effort: Number = option(
+        "planning", v.number(0, above=True), "X", "scales the work that least-loss may do", 1)
+
+    methods: Names | None = option(
+        "trials", v.choices(*METHOD_NAMES), "NAME,...", "the methods to compare; all if left out")
+    sweep: Mapping[str, Any] | Sequence[str] | None = option(
+        "trials", v.sweeps, "WHAT=A,B,...", "vary share, min-utility, max-period or size")
+    repeats: int | None = option("trials", v.whole(1), "N", "timed runs of each; 3 in a sweep")
 
     rescale: Names | None = option("leaks", v.names, "COL,...", "columns that follow the quantity")
     drop: Names | None = option("leaks", v.names, "COL,...", "columns to leave out of the release")
@@ -126,7 +132,8 @@ class Settings:
     min_dus: str | None = option("gates", v.percent, "N%", "the least of the table's value to keep")
 
     output: Place | None = option("output", v.text, "WHERE", "may hold {date} or {version}")
-    output_format: str | None = one_of("output", FORMATS, "delta, unless the name says otherwise")
+    output_format: str | None = one_of(
+        "output", (*FORMATS, "jsonl"), "if the name does not say: delta, or jsonl for itemsets")
 
     replace: bool = option("schedule", v.flag, "", "replace an earlier release, in one step", False)
     purge: bool = option("schedule", v.flag, "", "then delete the older releases' files", False)
@@ -136,7 +143,7 @@ class Settings:
     sanitized_format: str | None = one_of("release", FORMATS, "detected if left out")
 
     report: Place | Sequence[Place] | None = option(
-        "report", v.texts, "FILE", "a .json report; may be repeated")
+        "report", v.texts, "FILE", "a .json or .html report; may be repeated")
 
     blocks: int | None = option("limits", v.whole(1), "N", "blocks to mine in; sized if left out")
     max_itemsets: int = option("limits", v.whole(1), "N", "itemsets a search may find", 1_000_000)
@@ -171,10 +178,13 @@ class Settings:
 
 
 OPTIONS: dict[str, Option] = {f.name: f.metadata["option"] for f in fields(Settings)}
+_SECRETS = "sensitive sensitive_items sensitive_share"  # Any one of them will do.
 REQUIRED = {
-    "mine": ("input", "min_utility"),
-    "sanitize": ("input", "min_utility", "sensitive", "output"),
-    "evaluate": ("input", "min_utility", "sensitive", "sanitized"),
+    "profile": ("input",),
+    "mine": ("input", "min_utility top"),
+    "sanitize": ("input", "min_utility", _SECRETS, "output"),
+    "evaluate": ("input", "min_utility", _SECRETS, "sanitized"),
+    "compare": ("input", "min_utility"),
 }
 CONFIDENTIAL = ("spark_conf", "delta_jars", "seed")  # These can hold credentials.
 _VALUE_OPTIONS = ("unit_price", "amount", "prices")
@@ -202,7 +212,11 @@ def read_values(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
             try:
                 checked[name] = OPTIONS[name].read(value)
             except ValueError as error:
-                shown = "" if name in CONFIDENTIAL else f", not {str(value)[:80]!r}"
+                shown = (
+                    ""
+                    if name in (*CONFIDENTIAL, "sensitive_items")
+                    else f", not {str(value)[:80]!r}"
+                )
                 problems.append(f"{flag_of(name)} {error}{shown}.")
     return checked, problems + list(_conflicts(checked))
 
@@ -222,8 +236,8 @@ def _conflicts(given: Mapping[str, Any]) -> Iterator[str]:
     if given.get("purge") and not given.get("replace"):
         yield "--purge deletes what --replace leaves behind; give both, or neither."
     for report in given.get("report", ()):
-        if not report.lower().endswith(".json"):
-            yield f"--report must end in .json, not {report!r}."
+        if not report.lower().endswith((".json", ".html", ".htm")):
+            yield f"--report must end in .json or .html, not {report!r}."
 
 
 def raise_all(problems: Sequence[str]) -> None:
@@ -234,8 +248,13 @@ def raise_all(problems: Sequence[str]) -> None:
 
 
 def missing(given: Mapping[str, Any], required: Sequence[str]) -> list[str]:
-    absent = [name for name in required if given.get(name) is None]
-    return [f"{flag_of(name)} is needed: {OPTIONS[name].help}." for name in absent]
+    problems = []
+    for first, *others in map(str.split, required):
+        if all(given.get(name) is None for name in (first, *others)):
+            instead = f" Or give {' or '.join(map(flag_of, others))}." if others else ""
+            advice = " `pppum profile` suggests one." if first == "min_utility" else ""
+            problems.append(f"{flag_of(first)} is needed: {OPTIONS[first].help}.{instead}{advice}")
+    return problems
 
 
 def settings_for(command: str | None, given: Mapping[str, Any]) -> Settings:
@@ -270,11 +289,10 @@ def limits_of(settings: Settings) -> Limits:
 
 
 def thresholds_of(settings: Settings) -> Thresholds:
-    raise_all(missing(vars(settings), ["min_utility"]))
     relative = v.is_percent(settings.min_utility)
     low, high = settings.min_avg_period, settings.max_avg_period
     return Thresholds(
-        min_utility=(v.share if relative else v.exact)(settings.min_utility),
+        min_utility=(v.share if relative else v.exact)(settings.min_utility or 0),
         relative=relative,
         max_period=settings.max_period,
         min_period=settings.min_period,

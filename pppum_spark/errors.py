@@ -31,6 +31,10 @@ class ReleaseRefusedError(PppumError):
         self.report = report
 
 
+class BudgetError(InputError):
+    """A search ran out of a budget."""
+
+
 class ListError(InputError):
     """Its message names secrets. `discreet` says the same without them, for logs that are kept."""
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from pppum_spark.io.runs import Run, recorded
 from pppum_spark.io.source import pin
 from pppum_spark.preflight import path_problems, scratch_folder, session_for
 from pppum_spark.spark.scratch import Scratch
+from pppum_spark.spark.session import running_tasks
 from pppum_spark.spark.transport import relayed_errors
 from pppum_spark.stages import Stages
 
@@ -29,12 +31,15 @@ def running(
     places = {
         name: value if isinstance(value, str | Path) else None for name, value in given.items()
     }
+    if command not in ("sanitize", "evaluate"):  # They may share a job file with these.
+        settings = replace(settings, runs=None)
     settings = naming.with_date(replace(settings, **places), run.started)  # type: ignore[arg-type]
     given = {name: value for name, value in given.items() if places[name] is None}
     required = [name for name in REQUIRED[command] if name != "output"]
     raise_all(missing(vars(settings) | given, required) + path_problems(command, settings))
     owners = (value.sparkSession for value in given.values() if hasattr(value, "sparkSession"))
     spark = spark or next(owners, None) or session_for(command, settings)
+    run.progress.gauge = partial(running_tasks, spark)
     run.source = str(settings.input) if settings.input else None
     with recorded(run, spark, Location.of(settings.runs) if settings.runs else None):
         source = pin(spark, (vars(settings) | given)["input"], settings)

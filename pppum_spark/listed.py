@@ -3,6 +3,7 @@
 import difflib
 import logging
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 from pppum_spark.core.itemsets import Itemset, itemset_of
 from pppum_spark.core.patterns import Patterns
@@ -11,7 +12,25 @@ from pppum_spark.errors import ListError
 log = logging.getLogger("pppum")
 
 
-def by_code(itemsets: list[Itemset], item_names: Mapping[str, str]) -> list[Itemset]:
+class Lists(NamedTuple):
+    sensitive: list[Itemset]
+    protected: list[Itemset]
+    items: list[str]  # Every PHUI that holds one of these is sensitive.
+
+    def by_code(self, item_names: Mapping[str, str]) -> "Lists":
+        singles: list[Itemset] = [(item,) for item in self.items]
+        sensitive, protected, singles = (
+            _by_code(itemsets, item_names) for itemsets in (self.sensitive, self.protected, singles)
+        )
+        if both := set(sensitive) & set(protected):
+            raise ListError(
+                f"{', '.join(min(both))} is both sensitive and protected. Choose one.",
+                "An itemset is both sensitive and protected.",
+            )
+        return Lists(sensitive, protected, [item for (item,) in singles])
+
+
+def _by_code(itemsets: list[Itemset], item_names: Mapping[str, str]) -> list[Itemset]:
     """Lists may call an item by the name that the source gives it."""
     codes: dict[str, list[str]] = {}
     for code, name in item_names.items():
@@ -30,14 +49,6 @@ def by_code(itemsets: list[Itemset], item_names: Mapping[str, str]) -> list[Item
         return meanings[0]
 
     return list(dict.fromkeys(itemset_of(map(code_of, itemset)) for itemset in itemsets))
-
-
-def check_apart(sensitive: list[Itemset], protected: list[Itemset]) -> None:
-    if both := set(sensitive) & set(protected):
-        raise ListError(
-            f"{', '.join(min(both))} is both sensitive and protected. Choose one.",
-            "An itemset is both sensitive and protected.",
-        )
 
 
 def check_items_occur(counted: Patterns, only_warn: bool, known: Callable[[], list[str]]) -> None:

@@ -3,10 +3,11 @@
 import json
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import datetime, timezone
 
 from pppum_spark.errors import ListError
+from pppum_spark.ticker import Ticker
 
 log = logging.getLogger("pppum")
 
@@ -29,11 +30,26 @@ class _JsonLines(logging.Formatter):
 
 class Console(logging.StreamHandler):
     is_structured = False
+    _ticker: Ticker | None = None
 
     def use(self, form: str) -> None:
         self.is_structured = form == "json"
         self.setFormatter(_JsonLines() if self.is_structured else None)
-        self.setLevel(logging.DEBUG if self.is_structured else logging.INFO)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        facts = getattr(record, "facts", {})
+        if facts.get("event") in ("start", "end", "result", "error"):
+            self.stop_ticking()
+        if self.is_structured or record.levelno > logging.DEBUG:
+            with self._ticker.paused() if self._ticker else nullcontext():
+                super().emit(record)
+        elif facts.get("event") == "start":
+            self._ticker = Ticker(facts["stage"], vars(record)["gauge"], self.stream)
+
+    def stop_ticking(self) -> None:
+        if self._ticker:
+            self._ticker.stop()
+            self._ticker = None
 
     def wording(self, error: Exception) -> str:
         return error.discreet if self.is_structured and isinstance(error, ListError) else str(error)
@@ -54,6 +70,7 @@ def console() -> Iterator[Console]:
     try:
         yield handler
     finally:
+        handler.stop_ticking()
         log.removeHandler(handler)
         log.setLevel(level)
         log.propagate = propagate

@@ -20,7 +20,7 @@ def sanitize(job: Stages, publisher: Publisher | None) -> tuple[Staged, Report]:
             f"{len(artificial):,} artificial itemsets remain, as each round of deletions brings "
             "others within the period bounds; --max-ac can allow some"
         )
-    report = job.report(survey, verdict, objections)
+    report = job.report(survey, staged.dataset, verdict, objections)
     if objections:
         raise ReleaseRefusedError(
             f"Refused, and nothing was published: {'; '.join(objections)}.", report
@@ -49,8 +49,9 @@ def hide(job: Stages, survey: Survey, publisher: Publisher | None) -> tuple[Stag
 
 def evaluate(job: Stages, release: Source) -> Report:
     survey = job.survey(to_edit=False)
-    verdict = job.verify(survey, job.read_release(survey, release))
-    return job.report(survey, verdict, _objections(job, verdict))
+    released = job.read_release(survey, release)
+    verdict = job.verify(survey, released)
+    return job.report(survey, released, verdict, _objections(job, verdict))
 
 
 def _objections(job: Stages, verdict: Verdict) -> list[str]:

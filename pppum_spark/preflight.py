@@ -3,22 +3,28 @@
 import os
 from collections.abc import Iterator
 from contextlib import suppress
+from contextvars import ContextVar
 
 from pyspark.sql import SparkSession
 
 from pppum_spark import values
 from pppum_spark.config import Settings, flag_of
 from pppum_spark.errors import InputError
+from pppum_spark.io import results
 from pppum_spark.io.files import local_files
 from pppum_spark.io.formats import detect_format, output_format
 from pppum_spark.io.location import Location, is_table_name
 from pppum_spark.io.target import Target
 from pppum_spark.private import can_create
-from pppum_spark.spark.session import existing_session, start_local
+from pppum_spark.spark.session import can_have_delta, existing_session, start_local
 from pppum_spark.spark.warm_up import start_workers
 
+# A program's later jobs may need Delta, which cannot be added to a session once it runs.
+is_only_job = ContextVar("is_only_job", default=False)
 READ_BY = {
+    "profile": ("input", "prices"),
     "mine": ("input", "prices"),
+    "compare": ("input", "prices", "sensitive", "protect"),
     "sanitize": ("input", "prices", "sensitive", "protect"),
     "evaluate": ("input", "prices", "sensitive", "protect", "sanitized"),
 }
@@ -26,7 +32,7 @@ READ_BY = {
 
 def _read(command: str, settings: Settings) -> Iterator[tuple[str, Location, str | None]]:
     for name in READ_BY[command]:
-        if where := getattr(settings, name):
+        if (where := getattr(settings, name)) and "{version}" not in str(where):
             yield name, Location.of(where), getattr(settings, f"{name}_format", None)
 
 
@@ -56,10 +62,22 @@ def path_problems(
         target = Target(settings)
         problems += target.problems(taken)
         (tables if target.form == "table" else taken).append(target.location)
-    elif settings.output and command == "mine":
-        private = [("--output", str(settings.output))]
-        if not _replaceable(Location.of(settings.output)):
-            problems.append(f"--output {settings.output} already exists. Choose a new name.")
+    elif command in ("mine", "profile"):
+        private = []
+    if command == "profile" and settings.save_config:
+        private = [("--save-config", str(settings.save_config))]
+        if os.path.lexists(Location.of(settings.save_config).drivers_path or ""):
+            problems.append(
+                f"--save-config {settings.save_config} already exists. Choose a new name."
+            )
+    if command == "mine" and settings.output:
+        form, place = results.results_format(settings), Location.of(settings.output)
+        if results.is_one_file(form, place):
+            private = [("--output", place.label)]
+        elif form != "table":
+            problems += _overlaps("--output", place, taken)
+        if not results.is_free(form, place):
+            problems.append(f"--output {place} already exists. Choose a new name.")
     for flag, place in ((flag, Location.of(path)) for flag, path in private):
         if place.drivers_path is None or os.path.isdir(place.drivers_path):  # noqa: PTH112
             problems.append(f"{flag} {place} must name a file on the driver's file system.")
@@ -89,16 +107,8 @@ def _scratch_problems(settings: Settings, taken: list[Location]) -> list[str]:
     return []
 
 
-def _replaceable(place: Location) -> bool:
-    """Trying other thresholds may overwrite earlier mining output, and nothing else."""
-    if place.path is None or not os.path.isfile(place.path):  # noqa: PTH113
-        return True
-    with place.path.open("rb") as file:
-        return b'{"items": ['.startswith(file.read(11))
-
-
 def session_for(command: str, settings: Settings) -> SparkSession:
-    """The session at hand, or a local one with only the parts that this job uses."""
+    """The session at hand, or a local one."""
     if spark := existing_session():
         return spark
     forms, size = set(), None
@@ -110,16 +120,19 @@ def session_for(command: str, settings: Settings) -> SparkSession:
         if name == "input" and form != "table":
             with suppress(InputError):
                 size = sum(file.size for file in local_files(location))
-    if command == "sanitize" and settings.output:
+    if command == "mine" and settings.output:
+        forms.add(results.results_format(settings))
+    elif command == "sanitize" and settings.output:
         forms.add(output_format(Location.of(settings.output), settings.output_format))
     if settings.runs:
         forms.add("table" if Location.of(settings.runs).names_a_table else "delta")
     if settings.scratch and not scratch_folder(settings):
         forms.add("table")
+    jars = str(settings.delta_jars or "")
     spark = start_local(
-        delta=bool(forms & {"delta", "table"}),
+        delta=bool(forms & {"delta", "table"}) or (not is_only_job.get() and can_have_delta(jars)),
         catalog="table" in forms,
-        jars=str(settings.delta_jars or ""),
+        jars=jars,
         input_bytes=size,
         overrides=settings.spark_conf,
         verbose=settings.verbose,

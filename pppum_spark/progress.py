@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 log = logging.getLogger("pppum")
@@ -11,15 +11,18 @@ log = logging.getLogger("pppum")
 class Progress:
     def __init__(self) -> None:
         self.seconds: dict[str, float] = {}
+        self.gauge: Callable[[], str] = str  # Says how far the current stage is.
 
     @contextmanager
     def __call__(self, stage: str) -> Iterator[list[str]]:
         """The stage may add remarks to the list that it gets."""
         remarks: list[str] = []
-        log.debug("%s started", stage, extra={"facts": {"stage": stage, "event": "start"}})
+        extra = {"facts": {"stage": stage, "event": "start"}, "gauge": self.gauge}
+        log.debug("%s started", stage, extra=extra)
         started = time.perf_counter()
         yield remarks
         seconds = round(time.perf_counter() - started, 2)
         self.seconds[stage] = round(self.seconds.get(stage, 0) + seconds, 2)
         facts = {"stage": stage, "event": "end", "seconds": seconds}
-        log.info("%-8s %6.1f s  %s", stage, seconds, "; ".join(remarks), extra={"facts": facts})
+        line = f"{stage:<8} {seconds:6.1f} s  {'; '.join(remarks)}"
+        log.info("%s", line.rstrip(), extra={"facts": facts})

@@ -3,26 +3,25 @@
 import logging
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from fractions import Fraction
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pppum_spark import config, values
 from pppum_spark.config import Settings
 from pppum_spark.core import measures as m
-from pppum_spark.core.arrays import ints
-from pppum_spark.core.itemsets import Itemset, Itemsets, vocabulary
-from pppum_spark.core.ledger import Problem
+from pppum_spark.core import top
+from pppum_spark.core.itemsets import Itemset, vocabulary, with_single_items
 from pppum_spark.core.methods import METHODS
 from pppum_spark.core.patterns import Patterns
-from pppum_spark.core.plan import Edits, edits_of, settle
+from pppum_spark.core.plan import Brief, Edits, edits_of, settle
 from pppum_spark.core.prices import Prices
-from pppum_spark.core.secrets import Secrets, all_supersets, loosened, without_lower_bounds
+from pppum_spark.core.secrets import Secrets, Targets, key_of, without_lower_bounds
 from pppum_spark.core.thresholds import Thresholds
 from pppum_spark.core.verdict import Verdict
+from pppum_spark.errors import BudgetError
+from pppum_spark.goals import brief_of, secrets_of
 from pppum_spark.io import receipt
 from pppum_spark.io.datasets import Dataset, TableData, share_keys
 from pppum_spark.io.publish import Publisher
@@ -31,28 +30,25 @@ from pppum_spark.io.runs import Run
 from pppum_spark.io.source import Source
 from pppum_spark.io.staging import Staged, stage_in_scratch
 from pppum_spark.io.target import Target, releases_columns
-from pppum_spark.listed import by_code, check_apart, check_items_occur
-from pppum_spark.report import audit, document, text
-from pppum_spark.spark.collect import collect_lists, with_single_items
+from pppum_spark.listed import Lists, check_items_occur
+from pppum_spark.report import audit, chart_data, document, files, text
+from pppum_spark.spark.collect import collect_lists
 from pppum_spark.spark.compare import Pairing
 from pppum_spark.spark.count import count_itemsets, item_names
 from pppum_spark.spark.mine import mine
 from pppum_spark.spark.scratch import Scratch
-from pppum_spark.spark.transport import BudgetError
 from pppum_spark.spark.verify import check_complete, check_same_items, verify
 
 log = logging.getLogger("pppum")
 _ITEMS_TO_EXPLAIN = 200_000
-Targets = dict[Itemset, Thresholds]
 
 
-@dataclass(frozen=True)
-class Survey:
+class Survey(NamedTuple):
     """What a job has learnt of its source before it edits or judges anything."""
 
     source: Dataset
     phuis: Patterns
-    near_phuis: Patterns  # The PHUIs, and itemsets that fail only a lower period bound.
+    brief: Brief
     secrets: Secrets
     counted: Patterns  # The listed secrets and their items.
     protected: list[Itemset]
@@ -81,25 +77,30 @@ class Stages:
         return read_prices(self.scratch.spark, self.inputs["prices"], self.settings)
 
     @cached_property
-    def lists(self) -> list[list[Itemset]]:
-        """The sensitive and the protected itemsets, as the user wrote them."""
+    def lists(self) -> Lists:
+        """As the user wrote them."""
         spark, places = self.scratch.spark, [self.inputs["sensitive"], self.inputs["protect"]]
-        return [[] if x is None else read_itemsets(spark, x, self.settings) for x in places]
+        listed, protected = (
+            [] if place is None else read_itemsets(spark, place, self.settings) for place in places
+        )
+        return Lists(listed, protected, list(values.texts(self.settings.sensitive_items or [])))
 
     def material(self) -> bytes | None:
         """What a release is made from, or None if the source cannot tell whether it changed."""
         if self.source.stamp is None:
             return None
-        contents: dict[str, object] = {"source": self.source.stamp, "lists": self.lists}
+        contents: dict[str, object] = {"source": self.source.stamp, "lists": self.lists[:2]}
         contents["form"] = Target(self.settings).form
         if prices := self.prices:
             units, scale = prices.prices
             contents["prices"] = str([prices.items.to_pylist(), units.tolist(), scale])
         return receipt.material_of(self.settings, contents)
 
-    def read(self, to_edit: bool = False) -> Dataset:
+    def read(self, to_edit: bool = False, guess_columns: bool = False) -> Dataset:
         with self.progress("read") as remarks:
-            source = read_dataset(self.scratch, self.source, self.settings, self.prices)
+            source = read_dataset(
+                self.scratch, self.source, self.settings, self.prices, guess_columns
+            )
             if to_edit and isinstance(source, TableData):
                 source = source.pinned()
             remarks += text.describe_index(source.index)
@@ -125,76 +126,72 @@ class Stages:
             )
         return found
 
-    def survey(self, to_edit: bool) -> Survey:
-        settings, lists = self.settings, self.lists
-        source = self.read(to_edit)
-        listed, protected = (by_code(itemsets, source.item_names) for itemsets in lists)
-        check_apart(listed, protected)
-        if not listed:
-            log.warning("The sensitive list is empty, so nothing is hidden.")
-        elif to_edit and isinstance(source, TableData) and releases_columns(settings):
-            source.check_leaks()
-        counted = count_itemsets(source.index, with_single_items(listed))
+    def at_least(self, count: int, source: Dataset, thresholds: Thresholds) -> Patterns:
+        index = source.index
+        return top.at_least(count, partial(mine, index), thresholds, index.extent, self.limits)
+
+    def results(self, source: Dataset) -> Patterns:
+        """What `mine` lists."""
+        if not (count := self.settings.top):
+            return self.mine(source)
+        with self.progress("mine") as remarks:
+            found = self.at_least(count, source, self.thresholds)
+            found = found.take(range(min(count, len(found))))
+            remarks.append(text.describe_top(found))
+        return found
+
+    def checked_lists(self, source: Dataset) -> tuple[Lists, Patterns]:
+        """The lists in the source's own codes, and the measures of the secrets and their items."""
+        index, names = source.index, source.item_names
+        lists = self.lists.by_code(names)
+        singles = [(item,) for item in lists.items]
+        counted = count_itemsets(index, with_single_items(lists.sensitive) + singles)
         check_items_occur(
             counted,
-            only_warn=settings.unknown_items == "warn",
-            known=lambda: [
-                *item_names(source.index, self.limits.itemsets),
-                *source.item_names.values(),
-            ],
+            only_warn=self.settings.unknown_items == "warn",
+            known=lambda: [*item_names(index, self.limits.itemsets), *names.values()],
         )
+        return lists, counted
+
+    def survey(self, to_edit: bool) -> Survey:
+        settings = self.settings
+        has_secrets = self.lists.sensitive or self.lists.items or settings.sensitive_share
+        source = self.read(to_edit)
+        if has_secrets and to_edit and isinstance(source, TableData) and releases_columns(settings):
+            source.check_leaks()
+        lists, counted = self.checked_lists(source)
         found = self.mine(source, to_edit and METHODS[settings.method].avoids_artificial)
-        secrets = Secrets(
-            listed,
-            self.thresholds,
-            margin=values.share(settings.margin or 0),
-            by_utility=settings.hide_by == "utility",
-            with_supersets=settings.hide_supersets,
-        ).keyed(settings.seed, counted)
-        return Survey(source, found.within(self.thresholds), found, secrets, counted, protected)
+        phuis = found.within(self.thresholds)
+        key = key_of(settings.seed, phuis) if settings.sensitive_share else b""
+        secrets = secrets_of(settings, lists.sensitive, lists.items, phuis, key)
+        if secrets.listed != lists.sensitive:
+            counted = count_itemsets(source.index, with_single_items(secrets.listed))
+        if not secrets.listed:
+            log.warning("The sensitive list is empty, so nothing is hidden.")
+        brief, secrets = (
+            brief_of(settings, found, lists.protected),
+            secrets.keyed(settings.seed, counted),
+        )
+        return Survey(source, phuis, brief, secrets, counted, lists.protected)
 
     def targets(self, survey: Survey) -> Targets:
-        secrets, itemsets = survey.secrets, survey.secrets.listed
-        if secrets.with_supersets:
-            reach = without_lower_bounds(secrets.bar)
-            # A min-utility in percent will fall, so look a little under it.
-            reach = loosened(reach, Fraction(1, 10)) if reach.relative else reach
-            itemsets = itemsets + all_supersets(
-                itemsets, mine(survey.source.index, reach, self.limits).itemsets
-            )
-        return {itemset: secrets.target(itemset) for itemset in itemsets}
+        return survey.secrets.targets(partial(mine, survey.source.index, limits=self.limits))
 
     def plan(self, survey: Survey, data: Dataset, targets: Targets) -> Edits:
-        settings, method, sensitive = self.settings, METHODS[self.settings.method], list(targets)
-        others = (
-            survey.near_phuis.without(sensitive) if method.sees_harmless else survey.phuis.take([])
-        )
+        method, sensitive = METHODS[self.settings.method], list(targets)
+        others = survey.brief.others(method, sensitive)
         names = vocabulary(sensitive + others.itemsets)
         with self.progress("collect") as remarks:
             counted = survey.counted
             if data is not survey.source or sensitive != survey.secrets.listed:
                 counted = count_itemsets(data.index, with_single_items(sensitive))
             tracked = int(others.measures[:, m.TRANSACTIONS].sum())
-            sil, sisl = collect_lists(
+            lists = collect_lists(
                 data.index, sensitive, counted, names, method.sees_harmless, tracked, self.limits
             )
-            remarks.append(f"{len(sil.quantity):,} cells for {len(sensitive):,} itemsets")
+            remarks.append(f"{len(lists[0].quantity):,} cells for {len(sensitive):,} itemsets")
         with self.progress("plan") as remarks:
-            precious, extent = set(survey.protected), survey.phuis.extent
-            weights = ints([len(others) + 1 if x in precious else 1 for x in others.itemsets])
-            least_left = self.gates.min_dus and self.gates.min_dus * extent.amount(extent.total)
-            problem = Problem(
-                sil,
-                sisl,
-                data.index.extent,
-                targets=list(targets.values()),
-                thresholds=self.thresholds.absolute(extent),
-                others=Itemsets.numbered(others.itemsets, names),
-                weights=np.where(others.meeting(self.thresholds), weights, 0),
-                ranks_close_up=settings.emptied == "drop" and not config.calendar_of(settings),
-                effort=float(values.exact(settings.effort)),
-                least_left=least_left or None,
-            )
+            problem = survey.brief.problem(method, lists, data.index.extent, targets, names)
             edits = edits_of(settle(problem, method), names)
             remarks.append(text.describe_edits(edits))
         return edits
@@ -233,7 +230,9 @@ class Stages:
         avoids = METHODS[self.settings.method].avoids_artificial
         return verdict.artificial.itemsets if avoids and not allowed else []
 
-    def report(self, survey: Survey, verdict: Verdict, objections: list[str]) -> document.Report:
+    def report(
+        self, survey: Survey, release: Dataset, verdict: Verdict, objections: list[str]
+    ) -> document.Report:
         originally, sensitive = survey.counted, verdict.sensitive.itemsets
         if sensitive != survey.secrets.listed:
             originally = count_itemsets(survey.source.index, sensitive)
@@ -241,4 +240,11 @@ class Stages:
             verdict, survey.secrets, originally, survey.protected, survey.source.item_names
         )
         outcome = document.build(self.run, self.settings, survey.source.index, verdict, objections)
-        return outcome | exposure
+        if not files.need_charts(self.settings):
+            return outcome | exposure
+        with self.progress("report"):
+            source, secrets = survey.source, exposure["sensitive_itemsets"]
+            charts = chart_data.gather(
+                source.index, release.index, verdict, secrets, source.item_names
+            )
+        return outcome | exposure | {"charts": charts}

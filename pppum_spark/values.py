@@ -1,6 +1,7 @@
 """Readers for option values, shared by flags, job files and code. They raise ValueError."""
 
 import csv
+import io
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -28,6 +29,13 @@ def names(value: object) -> tuple[str, ...]:
     if isinstance(value, str):
         value = next(csv.reader([" ".join(value.splitlines())], skipinitialspace=True))
     return texts(value)
+
+
+def spelled_names(listed: Sequence[str]) -> str:
+    """What `names` reads."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="").writerow(listed)
+    return text.getvalue()
 
 
 def exact(value: object) -> Fraction:
@@ -86,6 +94,10 @@ def choice(*choices: str) -> Reader:
     return read
 
 
+def choices(*allowed: str) -> Reader:
+    return lambda value: tuple(dict.fromkeys(map(choice(*allowed), names(value))))
+
+
 def secret(value: object) -> str:
     return text(str(value) if isinstance(value, int) else value)
 
@@ -123,3 +135,22 @@ def pairs(value: object) -> dict[str, str]:
     if not all("=" in entry for entry in entries):
         raise ValueError("must be written KEY=VALUE")
     return dict(entry.split("=", 1) for entry in entries)
+
+
+def sweeps(value: object) -> dict[str, tuple[str, ...]]:
+    readers: dict[str, Reader] = {
+        "share": percent,
+        "min-utility": amount_or_percent,
+        "max-period": whole(1),
+        "size": percent,
+    }
+    found = {}
+    for key, given in (value if isinstance(value, Mapping) else pairs(value)).items():
+        what = choice(*readers)(str(key).replace("_", "-"))
+        levels = given if isinstance(given, list | tuple) else str(given).split(",")
+        found[what] = tuple(dict.fromkeys(str(level).strip() for level in levels))
+        for level in found[what]:
+            readers[what](level)
+            if what == "size" and not share(level):
+                raise ValueError("must have sizes above 0%")
+    return found

@@ -114,7 +114,7 @@ def test_side_effects_equal_their_definitions():
             assert scores["ius"] == pytest.approx(100 * sum(x[0] for x in after.values()) / total)
 
 
-@pytest.mark.parametrize("method", list(METHODS)[1:])
+@pytest.mark.parametrize("method", ["mu-map", "mu-mip", "smau", "smiu", "smse"])
 @pytest.mark.parametrize(("name", "case"), CASES)
 def test_the_published_cases_have_their_known_side_effects(data, published, name, case, method):
     table, thresholds, phuis = published(name)

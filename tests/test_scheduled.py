@@ -284,5 +284,5 @@ def test_the_bundle_calls_the_wheel_with_valid_settings():
 
 
 def test_every_option_belongs_to_a_command():
-    offered = {group for _, groups in cli.COMMANDS.values() for group in groups}
+    offered = {group for command in cli.COMMANDS.values() for group in command.groups}
     assert {OPTIONS[option.name].group for option in fields(Settings)} == offered

@@ -27,6 +27,10 @@ def vocabulary(itemsets: Iterable[Itemset]) -> list[str]:
     return list(itemset_of(chain.from_iterable(itemsets)))
 
 
+def with_single_items(itemsets: list[Itemset]) -> list[Itemset]:
+    return itemsets + [(item,) for item in vocabulary(itemsets)]
+
+
 class Itemsets(NamedTuple):
     """Itemsets over numbered items: number k is `item[start[k]:start[k + 1]]`."""
 

@@ -12,7 +12,7 @@ from pppum_spark.core.arrays import row_of_each, row_sums
 from pppum_spark.core.baskets import Baskets, project
 from pppum_spark.core.decimals import text_buffers
 from pppum_spark.core.itemsets import Itemset
-from pppum_spark.core.jit import Ints
+from pppum_spark.core.jit import Floats, Ints
 from pppum_spark.core.patterns import Patterns
 
 
@@ -36,6 +36,22 @@ class Overlap(NamedTuple):
         if not self.before_squared or not self.after_squared:
             return float(self.before_squared == self.after_squared)
         return self.dot / math.sqrt(self.before_squared * self.after_squared)
+
+
+class Difference(NamedTuple):
+    """How a release's transactions differ from the source's."""
+
+    cosine: float  # Between the counts of each distinct set of items.
+    changed: int
+    changed_by_bin: Sequence[int] = ()
+
+
+def changed_by_bin(before: Ints, after: Ints, bin_of: Ints, bins: int) -> Floats:
+    """Transactions with equal fingerprints share the blame for those of them that are gone."""
+    distinct, which = np.unique(np.concatenate([before, after]), return_inverse=True)
+    own, others = np.split(which, [len(before)])
+    old, new = (np.bincount(side, minlength=len(distinct))[own] for side in (own, others))
+    return np.bincount(bin_of, (old - new).clip(0) / old, bins).astype(np.float64)
 
 
 def scrambled(values: Ints) -> Ints:
@@ -69,8 +85,7 @@ def side_effects(
     after: Patterns,
     sensitive: Sequence[Itemset],
     not_hidden: int,
-    similarity: float,
-    changed_transactions: int,
+    difference: Difference,
 ) -> dict[str, float]:
     """Ratios are in percent. docs/reports.md defines each key."""
     harmless = before.without(sensitive)
@@ -89,6 +104,6 @@ def side_effects(
         "ius": percent(after.utility, before.utility, of_nothing=100.0),
         "ius_nonsensitive": percent(after.utility, harmless.utility, of_nothing=100.0),
         "dus": percent(new_total, old_total, of_nothing=100.0),
-        "dss": 100 * similarity,
-        "changed_transactions": changed_transactions,
+        "dss": 100 * difference.cosine,
+        "changed_transactions": difference.changed,
     }

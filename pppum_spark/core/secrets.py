@@ -5,13 +5,17 @@ import hmac
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import chain
 
 from pppum_spark.core.itemsets import Itemset
 from pppum_spark.core.patterns import Patterns
 from pppum_spark.core.thresholds import Thresholds
+
+Mine = Callable[[Thresholds], Patterns]
+Targets = dict[Itemset, Thresholds]
 
 
 def loosened(t: Thresholds, margin: Fraction) -> Thresholds:
@@ -45,8 +49,21 @@ def supersets(
     return found
 
 
-def all_supersets(secrets: Sequence[Itemset], itemsets: Iterable[Itemset]) -> list[Itemset]:
-    return list(dict.fromkeys(x for found in supersets(secrets, itemsets).values() for x in found))
+def key_of(seed: str | None, measured: Patterns) -> bytes:
+    """Without a seed, the key comes from measures of the source.
+
+    A recipient knows neither, and a rerun gives the same release rather than a second sample.
+    """
+    material = seed or json.dumps([measured.itemsets, measured.measures.tolist(), measured.extent])
+    return hashlib.sha256(material.encode()).digest()
+
+
+def drawn(itemsets: Sequence[Itemset], share: Fraction, key: bytes) -> list[Itemset]:
+    """A random share, rounded down but not to none. A larger share holds every smaller one."""
+    if not share:
+        return []
+    order = sorted(itemsets, key=lambda x: hmac.digest(key, json.dumps([x]).encode(), "sha256"))
+    return order[: max(1, int(share * len(itemsets)))]
 
 
 @dataclass(frozen=True)
@@ -56,15 +73,33 @@ class Secrets:
     margin: Fraction = Fraction(0)
     by_utility: bool = False
     with_supersets: bool = False
+    items: frozenset[str] = frozenset()  # Every itemset that holds one of these is a secret.
     key: bytes = b""
 
     def keyed(self, seed: str | None, counted: Patterns) -> "Secrets":
-        """Without a seed, the key comes from the secrets' measures in the source.
+        return replace(self, key=key_of(seed, counted))
 
-        A recipient knows neither, and a rerun gives the same release rather than a second sample.
-        """
-        material = seed or json.dumps([counted.itemsets, counted.measures.tolist(), counted.extent])
-        return replace(self, key=hashlib.sha256(material.encode()).digest())
+    @property
+    def are_open_ended(self) -> bool:
+        return self.with_supersets or bool(self.items)
+
+    def holding_an_item(self, itemsets: Sequence[Itemset]) -> list[Itemset]:
+        return [itemset for itemset in itemsets if not self.items.isdisjoint(itemset)]
+
+    def widened(self, itemsets: Sequence[Itemset]) -> list[Itemset]:
+        """The listed secrets, and those of the itemsets that are secrets by extension."""
+        larger = supersets(self.listed, itemsets).values() if self.with_supersets else ()
+        return list(dict.fromkeys(chain(self.listed, *larger, self.holding_an_item(itemsets))))
+
+    def targets(self, mine: Mine) -> Targets:
+        """What a plan must hide. `mine` searches the source."""
+        itemsets = self.listed
+        if self.are_open_ended:
+            reach = without_lower_bounds(self.bar)
+            # A min-utility in percent will fall, so look a little under it.
+            reach = loosened(reach, Fraction(1, 10)) if reach.relative else reach
+            itemsets = self.widened(mine(reach).itemsets)
+        return {itemset: self.target(itemset) for itemset in itemsets}
 
     @property
     def bar(self) -> Thresholds:

@@ -36,7 +36,7 @@ def prepare(folder: Path | None) -> Path:
         "max-period": 200,
         "sensitive": str(folder / "sensitive.txt"),
         "output": str(folder / "release"),
-        "report": [str(folder / "report.json")],
+        "report": [str(folder / "report.html"), str(folder / "report.json")],
     }
     (folder / "job.yaml").write_text(yaml.safe_dump(job, sort_keys=False))
     return folder / "job.yaml"

@@ -16,6 +16,7 @@ from pppum_spark.spark.group import Cuts, chunks_of, cuts_for
 from pppum_spark.spark.index import Index
 from pppum_spark.spark.leaks import check_other_columns, is_sorted_by_size
 from pppum_spark.spark.lines import Reading, key_kinds, settle_reading
+from pppum_spark.spark.overview import date_range, usual_names
 from pppum_spark.spark.scratch import Scratch
 from pppum_spark.spark.table import Origin, Table
 from pppum_spark.spark.text_chunks import edit_chunks, rows_of_chunks
@@ -34,8 +35,13 @@ class TableData:
     def of(
         cls, scratch: Scratch, settings: Settings, table: Table, prices: Prices | None
     ) -> "TableData":
-        table = table.without(values.texts(settings.drop or []))
-        return cls(scratch, settings, table, settle_reading(table, settings, prices))
+        kept, names = table.without(values.texts(settings.drop or [])), {}
+        reading = settle_reading(kept, settings, prices)
+        if settings.item_name:
+            wanted = {"item": [kept.name_of(reading.roles.item)], "item-name": [settings.item_name]}
+            (item,), (name,) = table.resolve(dict(wanted)).values()
+            names = usual_names(table, item, name, settings.max_itemsets)
+        return cls(scratch, settings, kept, reading, names)
 
     @property
     def prices(self) -> Prices | None:
@@ -61,6 +67,9 @@ class TableData:
         accepted = values.texts(self.settings.accept_leak or [])
         check_other_columns(self.table, self.reading, self.index, accepted)
 
+    def dates(self) -> tuple[str, str] | None:
+        return date_range(self.table, self.reading)
+
     def as_table(self) -> "TableData":
         return self
 
@@ -85,6 +94,7 @@ class TableData:
             settings,
             **moved,
             drop=None,
+            item_name=None,
             sheet=None,
             encoding="utf-8",
             delimiter=self.table.origin.delimiter,
@@ -110,6 +120,9 @@ class TextData:
     def edited(self, edits: Edits) -> "TextData":
         return replace(self, index=edit_chunks(self.index, edits))
 
+    def dates(self) -> None:
+        return None
+
     def as_table(self) -> TableData:
         table = Table.of(rows_of_chunks(self.index), Origin(self.label))
         return TableData.of(self.index.scratch, default_layout(self.settings), table, self.prices)
@@ -126,5 +139,5 @@ def share_keys(one: Dataset, other: Dataset) -> bool:
 
 def default_layout(settings: Settings) -> Settings:
     """For the table that a text file becomes, whose columns are named like the options."""
-    unset = (*Columns._fields, "decimal", "drop", "rescale")
+    unset = (*Columns._fields, "item_name", "decimal", "drop", "rescale")
     return replace(settings, **dict.fromkeys(unset), no_header=False)  # type: ignore[arg-type]

@@ -1,8 +1,10 @@
 """Lists of itemsets: typed by hand, or cut from mining output."""
 
+import csv
+import io
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from pppum_spark.core.itemsets import Itemset, itemset_of
 from pppum_spark.core.numerals import BLANKS
@@ -12,6 +14,18 @@ MAX_ITEMS = 1000
 _QUOTED = r'"(?:[^"]|"")*"|“[^”]*”'
 _WHOLE_ITEM_QUOTED = re.compile(rf"(?<![^\s,;])(?:{_QUOTED})(?![^\s,;:])")
 _MEASURES = re.compile(r"\s#(?:UTIL|SUP)\s*:|(?:\s*:\s*(?:[-+.\deE]+|None))+\s*$")
+_RESULTS_HEADER = re.compile(r'"?items"?[,;\t]("?names"?[,;\t])?"?utility\b')
+_PLAIN = re.compile(r"\w[\w./&'()-]*")
+
+
+def spelled(items: Sequence[str], separator: str) -> str:
+    """A line that reads back as these items. It never starts as a spreadsheet's formulas do."""
+    blanks_are_safe = "," in separator and len(items) > 1
+
+    def needs_quotes(item: str) -> bool:
+        return not _PLAIN.fullmatch(item.replace(" ", "_") if blanks_are_safe else item)
+
+    return separator.join('"' + x.replace('"', '""') + '"' if needs_quotes(x) else x for x in items)
 
 
 def cleaned(items: Iterable[object], where: str) -> Itemset:
@@ -22,6 +36,11 @@ def cleaned(items: Iterable[object], where: str) -> Itemset:
 
 
 def parse_itemsets(text: str, label: str) -> list[Itemset]:
+    if _RESULTS_HEADER.match(text):
+        rows = csv.reader(
+            io.StringIO(text, newline=""), delimiter=text.lstrip('"')[5:].lstrip('"')[0]
+        )
+        return parse_cells(list(rows), label)
     itemsets = []
     for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
         line, where = line.strip(BLANKS + "\x1a"), f"{label}, line {number}"
@@ -36,6 +55,8 @@ def parse_itemsets(text: str, label: str) -> list[Itemset]:
 
 def parse_cells(rows: list[list[str]], label: str) -> list[Itemset]:
     """A sheet has an itemset in each row: an item in each cell, or all as one line of text."""
+    if rows and _RESULTS_HEADER.match(",".join(rows[0])):
+        return parse_itemsets("\n".join("".join(row[:1]) for row in rows[1:]), label)
     if all(not "".join(row[1:]).strip() for row in rows):
         return parse_itemsets("\n".join("".join(row) for row in rows), label)
     filled = [(number, row) for number, row in enumerate(rows, 1) if "".join(row).strip()]

@@ -20,6 +20,7 @@ from pppum_spark.io.csv_text import Hints
 from pppum_spark.io.datasets import Dataset, TableData, TextData
 from pppum_spark.io.files import BLOCK, head_of, list_files, read_list
 from pppum_spark.io.formats import detect_format
+from pppum_spark.io.guessing import with_guessed_columns
 from pppum_spark.io.itemset_lists import cleaned, parse_cells, parse_itemsets
 from pppum_spark.io.location import Location, is_table_name, quoted_table
 from pppum_spark.io.price_lists import parse_prices, prices_of
@@ -58,12 +59,22 @@ def read_frame(
 
 
 def read_dataset(
-    scratch: Scratch, source: Source, settings: Settings, prices: Prices | None
+    scratch: Scratch, source: Source, settings: Settings, prices: Prices | None, guess: bool = False
 ) -> Dataset:
+    """`guess` allows taking the columns' roles from their names."""
+    found = _open(scratch, source, settings, prices)
+    if isinstance(found, TextData):
+        return found
+    settings = with_guessed_columns(settings, found.names) if guess else settings
+    return TableData.of(scratch, settings, found, prices)
+
+
+def _open(
+    scratch: Scratch, source: Source, settings: Settings, prices: Prices | None
+) -> Table | TextData:
     data, form = source.data, source.form
     if not isinstance(data, str | Path):
-        table = Table.of(sliced(data, source.filter), Origin("The DataFrame"), repeatable=False)
-        return TableData.of(scratch, settings, table, prices)
+        return Table.of(sliced(data, source.filter), Origin("The DataFrame"), repeatable=False)
     location = Location.of(data)
     columns = [name for names in columns_of(settings) for name in names]
     if form is None:
@@ -93,13 +104,15 @@ def read_dataset(
         # Spark Connect lists a folder anew for each read, and a view may compute anything.
         steady = source.version is not None or (form == "parquet" and is_classic(scratch.spark))
         table = Table.of(frame, Origin(str(location)), repeatable=steady)
-    table = replace(table, repeatable=table.repeatable and not source.filter_changes)
-    return TableData.of(scratch, settings, table, prices)
+    return replace(table, repeatable=table.repeatable and not source.filter_changes)
 
 
 def read_release(scratch: Scratch, release: Source, source: Dataset) -> Dataset:
     """A release that any tool made, read with the source's columns and prices where they apply."""
-    settings, prices = replace(source.settings, drop=None, rescale=None), source.prices
+    settings, prices = (
+        replace(source.settings, drop=None, rescale=None, item_name=None),
+        source.prices,
+    )
     data, form = release.data, release.form
     if form is None and isinstance(data, str | Path):
         form = detect_format(scratch.spark, Location.of(data))

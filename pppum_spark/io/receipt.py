@@ -18,7 +18,10 @@ from pppum_spark.config import OPTIONS, Settings
 
 _FORM = re.compile(r"release-1:([0-9a-f]{32})[0-9a-f]{32}")
 _ATTRIBUTE = "user.release"
-_GROUPS_WITHOUT_EFFECT = ("output", "schedule", "report", "limits", "running")
+_GROUPS_WITHOUT_EFFECT = (
+    *("output", "schedule", "report", "limits", "running"),
+    *("ranking", "advice", "trials", "release"),
+)
 _KNOWN_BY_CONTENT = ("input", "input_format", "input_version", "prices", "sensitive", "protect")
 
 

@@ -66,6 +66,8 @@ class Target:
                 return [
                     f"{where} overlaps {source}, which must stay untouched. Choose another place."
                 ]
+        if self.form == "jsonl":
+            return ["--output-format jsonl is for itemsets. Choose a table format, or baskets."]
         if self.settings.replace and not self.is_delta:
             found.append(
                 f"--replace needs a Delta table, as {self.form} cannot be swapped in one step. "

@@ -69,7 +69,7 @@ def write_csv_file(table: Table, path: Path) -> None:
 
 
 def write_text_file(dataset: Dataset, form: str, path: Path) -> None:
-    names = dataset.item_names if form == "spmf" else {}
+    names = dataset.item_names if form == "spmf" and not isinstance(dataset, TableData) else {}
     header = ["@CONVERTED_FROM_TEXT\n"] * bool(names) + [
         f"@ITEM={i}={n}\n" for i, n in names.items()
     ]

@@ -25,6 +25,20 @@ def measures_of(pattern: Pattern) -> Entry:
     }
 
 
+def named(items: Itemset, item_names: Mapping[str, str]) -> Entry:
+    names = {"names": [item_names.get(item, item) for item in items]} if item_names else {}
+    return {"items": list(items), **names}
+
+
+def by_urgency(secrets: Sequence[Entry]) -> list[Entry]:
+    """Those that can be mined, and then the most thinly hidden."""
+
+    def cover(secret: Entry) -> tuple[bool, float]:
+        return secret["hidden"], max((f["by_percent"] for f in secret["hidden_by"]), default=0)
+
+    return sorted(secrets, key=cover)
+
+
 def _failures(patterns: Patterns, thresholds: Thresholds) -> Iterator[list[Entry]]:
     """For each itemset, the bounds that it fails and by how much, the widest miss first."""
     t, extent = thresholds.absolute(patterns.extent), patterns.extent
@@ -59,14 +73,10 @@ def audit(
 ) -> dict[str, list[Entry]]:
     """`originally` measures the sensitive itemsets on the source."""
 
-    def named(items: Itemset) -> Entry:
-        names = {"names": [item_names.get(item, item) for item in items]} if item_names else {}
-        return {"items": list(items), **names}
-
     def compared(old: Patterns, new: Patterns, thresholds: Thresholds) -> Iterator[Entry]:
         for before, after, failures in zip(old.pick(new.itemsets), new, _failures(new, thresholds)):
             measures = {"before": measures_of(before), "after": measures_of(after)}
-            yield {**named(after.items), **measures, "hidden_by": failures}
+            yield {**named(after.items, item_names), **measures, "hidden_by": failures}
 
     sensitive, listed, exposed = (
         verdict.sensitive.itemsets,
@@ -100,9 +110,9 @@ def audit(
         ],
         "lost_itemsets": list(compared(verdict.before, verdict.lost, absolute)),
         "artificial_itemsets": [
-            {**named(p.items), "after": measures_of(p)} for p in verdict.artificial
+            {**named(p.items, item_names), "after": measures_of(p)} for p in verdict.artificial
         ],
         "protected_itemsets": [
-            {**named(itemset), "status": fate(itemset)} for itemset in protected
+            {**named(itemset, item_names), "status": fate(itemset)} for itemset in protected
         ],
     }

@@ -37,33 +37,37 @@ def describe_table(index: "Index") -> dict[str, Any]:
     }
 
 
-def _head(run: "Run", settings: Settings, objections: list[str]) -> Report:
+def _identity(run: "Run", settings: Settings) -> Report:
     return {
         "format_version": FORMAT_VERSION,
         "command": run.command,
         "run_id": run.run_id,
         "started": run.started.isoformat(timespec="seconds"),
-        "verified": not objections,
-        "objections": objections,
-        "published": False,
-        "up_to_date": False,
-        "metrics": {},
         "source": {"version": run.source_version},
         "settings": recorded(settings),
         "seconds": run.progress.seconds,
     }
 
 
+def _outcome(objections: list[str], metrics: dict[str, float]) -> Report:
+    flags = {"published": False, "up_to_date": False}
+    return {"verified": not objections, "objections": objections, **flags, "metrics": metrics}
+
+
+def study(run: "Run", settings: Settings, source: "Index", facts: Report) -> Report:
+    described = {"version": run.source_version, **describe_table(source)}
+    return _identity(run, settings) | {"source": described} | facts
+
+
 def build(
     run: "Run", settings: Settings, source: "Index", verdict: Verdict, objections: list[str]
 ) -> Report:
-    described = {"version": run.source_version, **describe_table(source)}
-    return _head(run, settings, objections) | {"metrics": verdict.metrics, "source": described}
+    return study(run, settings, source, _outcome(objections, verdict.metrics))
 
 
 def up_to_date(run: "Run", settings: Settings) -> Report:
     """Of a run that found its release in place, and so measured nothing."""
-    return _head(run, settings, []) | {"up_to_date": True}
+    return _identity(run, settings) | _outcome([], {}) | {"up_to_date": True}
 
 
 def release_of(publisher: "Publisher | None") -> Report:

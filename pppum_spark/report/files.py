@@ -6,6 +6,7 @@ from pathlib import Path
 from pppum_spark import values
 from pppum_spark.config import Settings
 from pppum_spark.private import write_private
+from pppum_spark.report import html
 from pppum_spark.report.document import Report
 
 
@@ -13,9 +14,21 @@ def _paths(settings: Settings) -> list[Path]:
     return [Path(path).expanduser() for path in values.texts(settings.report or [])]
 
 
+def _is_json(path: Path) -> bool:
+    return path.name.lower().endswith(".json")
+
+
+def _json(report: Report) -> str:
+    return json.dumps(report, indent=2, ensure_ascii=False) + "\n"
+
+
+def need_charts(settings: Settings) -> bool:
+    return not all(map(_is_json, _paths(settings)))
+
+
 def write_reports(report: Report, settings: Settings) -> None:
     for path in _paths(settings):
-        write_private(path, json.dumps(report, indent=2, ensure_ascii=False) + "\n")
+        write_private(path, _json(report) if _is_json(path) else html.page(report))
 
 
 def lack(receipt: str, settings: Settings) -> bool:

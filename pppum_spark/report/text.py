@@ -15,6 +15,8 @@ from pppum_spark.report.document import Report
 if TYPE_CHECKING:
     from pppum_spark.spark.index import Index
 
+_UP_TO_DATE = "Up to date: this source and these settings are already released. Nothing to do."
+
 
 def describe_index(index: "Index") -> list[str]:
     remarks = [f"{index.transactions:,} transactions, {index.lines:,} lines"]
@@ -22,6 +24,11 @@ def describe_index(index: "Index") -> list[str]:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in index.skipped.most_common())
         remarks.append(f"{index.skipped.total():,} more don't count ({reasons})")
     return remarks
+
+
+def describe_top(found: Patterns) -> str:
+    least = plain(found.extent.amount(found.measures[-1, UTILITY])) if found else None
+    return f"{len(found):,} itemsets" + (f", down to --min-utility {least}" if least else "")
 
 
 def describe_edits(edits: Edits) -> str:
@@ -47,17 +54,21 @@ def explain_nothing(items: Patterns, thresholds: Thresholds) -> str:
     return f"No itemset was found. --{bound} removes the most: {removed}; {best}."
 
 
+def verdict(report: Report) -> str:
+    m = report["metrics"]
+    if not m:
+        return _UP_TO_DATE
+    if report["verified"]:
+        return f"Verified: none of the {m['sensitive']:,} sensitive itemsets can be mined."
+    if m["not_hidden"]:
+        return f"Not verified: {m['not_hidden']:,} of {m['sensitive']:,} secrets can be mined."
+    return "Not verified: the secrets are hidden, but the side effects are past a limit."
+
+
 def summary(report: Report) -> str:
     if report.get("up_to_date"):
-        return "Up to date: this source and these settings are already released. Nothing to do."
+        return _UP_TO_DATE
     m, transactions = report["metrics"], report["source"]["transactions"]
-    verdict = (
-        f"Verified: none of the {m['sensitive']:,} sensitive itemsets can be mined."
-        if report["verified"]
-        else f"Not verified: {m['not_hidden']:,} of {m['sensitive']:,} secrets can be mined."
-        if m["not_hidden"]
-        else "Not verified: the secrets are hidden, but the side effects are past a limit."
-    )
     rows = {
         "Itemsets before": f"{m['phuis']:,}",
         "Not hidden (HF)": f"{m['not_hidden']:,} ({m['hf']:.2f}%)",
@@ -69,7 +80,7 @@ def summary(report: Report) -> str:
         "Transactions changed": f"{m['changed_transactions']:,} of {transactions:,}",
     }
     rows |= _exposure(report)
-    return "\n".join([verdict, *(f"  {name:<29}{value}" for name, value in rows.items())])
+    return "\n".join([verdict(report), *(f"  {name:<29}{value}" for name, value in rows.items())])
 
 
 def _exposure(report: Report) -> dict[str, str]:

@@ -69,7 +69,7 @@ def in_neutral_order(table: Table, reading: Reading) -> Table:
 
 def _in_edited_cell(table: Table, reading: Reading) -> Column:
     # Were the item compared with ==, it would be a join key, and trimmed in every row.
-    same_item = F.array_contains(F.array("edited_item"), item_text(table, reading.roles))
+    same_item = F.array_contains(F.array("edited_item"), item_text(table, reading.roles.item))
     return (key_hash(table, reading.roles) == F.col("edited_key")) & same_item
 
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pyarrow as pa
 
-from pppum_spark.config import Limits
 from pppum_spark.core import measures as m
 from pppum_spark.core.arrays import ints
 from pppum_spark.core.chunk import Arrays
-from pppum_spark.core.itemsets import Itemset, Itemsets, vocabulary
+from pppum_spark.core.itemsets import Itemset, Itemsets
+from pppum_spark.core.limits import Limits
 from pppum_spark.core.lists import (
     SIL,
     SISL,
@@ -23,10 +23,6 @@ from pppum_spark.core.lists import (
 from pppum_spark.core.patterns import Patterns
 from pppum_spark.errors import InputError
 from pppum_spark.spark.index import Index, Placed
-
-
-def with_single_items(itemsets: list[Itemset]) -> list[Itemset]:
-    return itemsets + [(item,) for item in vocabulary(itemsets)]
 
 
 def collect_lists(

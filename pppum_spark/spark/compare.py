@@ -14,7 +14,8 @@ from pppum_spark.core.arrays import grouped, joined
 from pppum_spark.core.chunk import pack, unpack
 from pppum_spark.core.decimals import Scaled
 from pppum_spark.core.jit import Ints
-from pppum_spark.core.metrics import Overlap, fingerprints
+from pppum_spark.core.metrics import Difference, Overlap, changed_by_bin, fingerprints
+from pppum_spark.core.timelines import bin_count, bin_of
 from pppum_spark.spark.index import Index, Placed
 from pppum_spark.spark.transport import Batches, map_batches, rows_of
 
@@ -27,11 +28,9 @@ class Pairing(NamedTuple):
     edited: int = 0  # Transactions known to differ, as pairing by content may fall short.
 
 
-def compare(before: Index, after: Index, pairing: Pairing) -> tuple[float, int]:
-    """The cosine between their counts of item sets, and the transactions that changed.
-
-    Without keys, transactions pair by rank if none vanished, and else by their content.
-    """
+def compare(before: Index, after: Index, pairing: Pairing) -> Difference:
+    """Without keys, transactions pair by rank if none vanished, and else by their content."""
+    span = before.extent.span
     buckets = math.ceil(max(1, before.transactions) / _TRANSACTIONS_PER_TASK)
     by_rank, scale = (
         before.transactions == after.transactions,
@@ -49,8 +48,13 @@ def compare(before: Index, after: Index, pairing: Pairing) -> tuple[float, int]:
                 prints = fingerprints(lines, chunk.raw.names, identity)
                 for kind, hashes in zip(_KINDS, prints):
                     start, order = grouped(hashes % buckets, buckets)
-                    parts = np.split(hashes[order], start[1:-1])
-                    data = [pack({f"{kind} {side}": part}) for part in parts]
+                    arrays = {f"{kind} {side}": hashes}
+                    if (kind, side) == ("content", "before"):
+                        arrays["bin"] = bin_of(lines.position, span)
+                    data = [
+                        pack({name: values[rows] for name, values in arrays.items()})
+                        for rows in np.split(order, start[1:-1])
+                    ]
                     yield {"bucket": np.arange(buckets), "data": data}
 
         return index.map(split, bucket=pa.int64(), data=pa.binary())
@@ -62,14 +66,17 @@ def compare(before: Index, after: Index, pairing: Pairing) -> tuple[float, int]:
                 for name, hashes in unpack(data).items():
                     parts[name].append(hashes)
             shapes, contents = (
-                Overlap.of(joined(parts[f"{kind} before"]), joined(parts[f"{kind} after"]))
-                for kind in _KINDS
+                (joined(parts[f"{kind} before"]), joined(parts[f"{kind} after"])) for kind in _KINDS
             )
-            yield {"shapes": [list(shapes)], "changed": [contents.only_before]}
+            changed = changed_by_bin(*contents, joined(parts["bin"]), bin_count(span))
+            yield {"shapes": [list(Overlap.of(*shapes))], "changed": [changed]}
 
     prints = prints_of(before, "before").union(prints_of(after, "after"))
     bucketed = prints.repartition(buckets, "bucket").sortWithinPartitions("bucket")
-    rows = map_batches(bucketed, overlap, shapes=pa.list_(pa.int64()), changed=pa.int64()).collect()
+    rows = map_batches(
+        bucketed, overlap, shapes=pa.list_(pa.int64()), changed=pa.list_(pa.float64())
+    ).collect()
     shapes = Overlap(*(sum(row.shapes[k] for row in rows) for k in range(len(Overlap._fields))))
-    changed = sum(row.changed for row in rows)
-    return shapes.cosine, changed if pairing.keyed or by_rank else max(changed, pairing.edited)
+    by_bin = sum((np.array(row.changed) for row in rows), np.zeros(bin_count(span)))
+    changed = max(round(by_bin.sum()), 0 if pairing.keyed or by_rank else pairing.edited)
+    return Difference(shapes.cosine, changed, by_bin.round().astype(int).tolist())

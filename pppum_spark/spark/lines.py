@@ -184,8 +184,8 @@ def key_kinds(table: Table, roles: Roles) -> list[str]:
     return [kind for _, kind in keys.dtypes]
 
 
-def item_text(table: Table, roles: Roles) -> Column:
-    return _label(roles.item, types_of(table)[roles.item]).cast("string")
+def item_text(table: Table, column: str) -> Column:
+    return _label(column, types_of(table)[column]).cast("string")
 
 
 def lines_of(

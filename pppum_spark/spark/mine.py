@@ -10,7 +10,6 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from pppum_spark.config import Limits
 from pppum_spark.core import blocks, search
 from pppum_spark.core import measures as m
 from pppum_spark.core.arrays import ints, starts
@@ -18,21 +17,19 @@ from pppum_spark.core.baskets import Baskets, concatenate, project, suffixes
 from pppum_spark.core.chunk import pack, unpack
 from pppum_spark.core.itemsets import Itemsets
 from pppum_spark.core.jit import Ints
+from pppum_spark.core.limits import TIGHTEN, Limits
 from pppum_spark.core.patterns import Patterns
 from pppum_spark.core.thresholds import Bounds, Thresholds
+from pppum_spark.errors import BudgetError
 from pppum_spark.spark.count import count_numbered, item_periods
 from pppum_spark.spark.index import Index, Placed
 from pppum_spark.spark.transport import (
     Batches,
-    BudgetError,
     map_batches,
     relayed_errors,
     routed,
     rows_of,
 )
-
-_TIGHTEN = "Raise --min-utility, lower --max-period or --max-avg-period, or set --max-length"
-_WORDS_PER_MEGABYTE = 2**20 // 8
 
 
 class Items(NamedTuple):
@@ -64,7 +61,7 @@ def mine(index: Index, thresholds: Thresholds, limits: Limits) -> Patterns:
         if (summaries := itemsets.size * index.partitions) > limits.driver_cells:
             raise BudgetError(
                 f"Counting the candidates would bring {summaries:,} summaries to the driver. "
-                f"{_TIGHTEN}; or else raise --max-driver-cells."
+                f"{TIGHTEN}; or else raise --max-driver-cells."
             )
         measures = count_numbered(index, itemsets, items.names)
     return Patterns(itemsets.named(items.names), measures, index.extent).within(thresholds).ranked()
@@ -78,19 +75,10 @@ def _promising_items(index: Index, bounds: Bounds, limits: Limits) -> Items:
     )
     rows = promising.coalesce(1).limit(limits.itemsets + 1).collect()
     if len(rows) > limits.itemsets:
-        raise _over_budget(search.TOO_MANY_ITEMSETS, limits)
+        raise limits.exceeded(search.TOO_MANY_ITEMSETS)
     rows.sort(key=lambda row: (row.bound, row["item"]))
     transactions, lines = (ints([row[name] for row in rows]) for name in ("transactions", "lines"))
     return Items([row["item"] for row in rows], transactions, lines)
-
-
-def _over_budget(status: int, limits: Limits) -> BudgetError:
-    what, option = {
-        search.TOO_MANY_ITEMSETS: (f"yield over {limits.itemsets:,} itemsets", "max-itemsets"),
-        search.TOO_MUCH_WORK: (f"need over {limits.work:,} steps in a task", "max-search-steps"),
-        search.TOO_MUCH_MEMORY: (f"need over {limits.task_mb:,} MB in a task", "max-task-mb"),
-    }[status]
-    return BudgetError(f"These thresholds {what}. {_TIGHTEN}; or else raise --{option}.")
 
 
 def _prefix_groups(index: Index, items: Items, block_count: int) -> Ints:
@@ -136,7 +124,7 @@ def _search(
     groups = int(group_of.max()) + 1
     # With several blocks there is a way back, so give up on them early.
     work = limits.work if len(parts) == 1 else limits.work // 4
-    budget = search.Budget(limits.itemsets, work, limits.task_mb * _WORDS_PER_MEGABYTE)
+    budget = limits.budget._replace(work=work)
 
     def load(rows: Iterable[tuple[Any, ...]]) -> Baskets:
         pieces, words = [], 0
@@ -144,7 +132,7 @@ def _search(
             pieces.append(Baskets(**unpack(data)))
             words += search.root_words(pieces[-1])
             if words > budget.words:
-                raise _over_budget(search.TOO_MUCH_MEMORY, limits)
+                raise limits.exceeded(search.TOO_MUCH_MEMORY)
         return concatenate(pieces)
 
     def run(batches: Batches) -> Iterator[dict[str, Any]]:
@@ -152,7 +140,7 @@ def _search(
             (after, through, bounds), prefixes = parts[task // groups], group_of == task % groups
             found = search.search(load(rows), prefixes, bounds, (after, through), budget)
             if found.status != search.DONE:
-                raise _over_budget(found.status, limits)
+                raise limits.exceeded(found.status)
             itemsets, rows_start = found.itemsets, np.arange(found.itemsets.size + 1) * m.WIDTH
             yield {
                 "items": _binary(itemsets.sorted().item.astype("<i4"), itemsets.start),
@@ -163,7 +151,7 @@ def _search(
     found = map_batches(projections, run, items=pa.binary(), measures=pa.binary())
     rows = found.dropDuplicates(["items"]).coalesce(1).limit(limits.itemsets + 1).collect()
     if len(rows) > limits.itemsets:
-        raise _over_budget(search.TOO_MANY_ITEMSETS, limits)
+        raise limits.exceeded(search.TOO_MANY_ITEMSETS)
     item = ints(np.frombuffer(b"".join(row[0] for row in rows), "<i4"))
     measures = ints(np.frombuffer(b"".join(row[1] for row in rows), "<i8")).reshape(-1, m.WIDTH)
     return Itemsets(starts([len(row[0]) // 4 for row in rows]), item), measures

@@ -92,6 +92,16 @@ def parallelism(spark: "SparkSession") -> int:
     return spark.sparkContext.defaultParallelism if is_classic(spark) else 8
 
 
+def running_tasks(spark: "SparkSession") -> str:
+    """How far Spark is with what it is doing now, where it tells."""
+    with suppress(Exception):
+        tracker = spark.sparkContext.statusTracker()
+        stages = list(filter(None, map(tracker.getStageInfo, tracker.getActiveStageIds())))
+        done, total = sum(s.numCompletedTasks for s in stages), sum(s.numTasks for s in stages)
+        return f"{done} of {total} tasks" if total else ""
+    return ""
+
+
 def is_embedded(spark: "SparkSession") -> bool:
     """Whether the executors run on this machine."""
     return is_classic(spark) and bool(
@@ -162,6 +172,19 @@ def _output_to(path: Path) -> Iterator[None]:
             os.close(original)
 
 
+def _delta_paths(jars: str | None) -> list[Path]:
+    if importlib.util.find_spec("delta") is None:
+        raise PppumError(f"delta-spark is not installed; {_INSTALL}.")
+    return delta_jars(jars or os.environ.get("PPPUM_DELTA_JARS"))
+
+
+def can_have_delta(jars: str | None) -> bool:
+    try:
+        return bool(_delta_paths(jars))
+    except PppumError:
+        return False
+
+
 def start_local(
     *,
     delta: bool = True,
@@ -178,9 +201,7 @@ def start_local(
     check_java(pyspark.__version__)
     settings = local_settings(input_bytes)
     if delta:
-        if importlib.util.find_spec("delta") is None:
-            raise PppumError(f"delta-spark is not installed; {_INSTALL}.")
-        paths = delta_jars(jars or os.environ.get("PPPUM_DELTA_JARS"))
+        paths = _delta_paths(jars)
         settings |= DELTA_SETTINGS | {
             "spark.driver.extraClassPath": os.pathsep.join(map(str, paths))
         }

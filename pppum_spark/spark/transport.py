@@ -12,7 +12,7 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from pppum_spark.errors import InputError
+from pppum_spark.errors import BudgetError, InputError
 
 Batches = Iterable[pa.RecordBatch]
 _RELAYED = re.compile(r"pppum-error:(\w+):([0-9a-f]*);")
@@ -23,10 +23,6 @@ _SPARK_TYPES = {
     pa.string(): "string",
     pa.binary(): "binary",
 }
-
-
-class BudgetError(InputError):
-    """A search ran out of a budget."""
 
 
 def _spark_type(kind: pa.DataType) -> str:

@@ -1,16 +1,14 @@
 """Judges a release by reading and mining it afresh. The plan plays no part."""
 
-from collections.abc import Sequence
+from functools import partial
 
 from pyspark.sql import functions as F
 
-from pppum_spark.config import Limits
-from pppum_spark.core.itemsets import Itemset
-from pppum_spark.core.metrics import side_effects
+from pppum_spark.core.limits import Limits
 from pppum_spark.core.patterns import Patterns
 from pppum_spark.core.plan import Edits
-from pppum_spark.core.secrets import Secrets, all_supersets
-from pppum_spark.core.verdict import Verdict
+from pppum_spark.core.secrets import Secrets
+from pppum_spark.core.verdict import Verdict, judge
 from pppum_spark.errors import InputError, PppumError
 from pppum_spark.spark.compare import Pairing, compare
 from pppum_spark.spark.count import count_itemsets, items_of
@@ -26,23 +24,8 @@ def verify(
     secrets: Secrets,
     limits: Limits,
 ) -> Verdict:
-    """A min-utility in percent is the release's for secrets, and the source's for side effects."""
-    absolute = secrets.thresholds.absolute(source.extent)
-    after = mine(release, absolute, limits)
-    sensitive: Sequence[Itemset] = secrets.listed
-    if secrets.with_supersets:
-        minable = after if secrets.bar == absolute else mine(release, secrets.bar, limits)
-        found = all_supersets(secrets.listed, before.itemsets + minable.itemsets)
-        sensitive = list(dict.fromkeys(secrets.listed + found))
-    lost = [itemset for itemset in before.without(sensitive).itemsets if itemset not in after]
-    counted = count_itemsets(release, [*sensitive, *lost])
-    remains = counted.pick(sensitive)
-    minable_now = remains.meeting(secrets.bar)
-    exposed = [s for s, found in zip(sensitive, minable_now) if found or s in after]
-    metrics = side_effects(
-        before, after, sensitive, len(exposed), *compare(source, release, pairing)
-    )
-    return Verdict(before, after, remains, counted.pick(lost), exposed, metrics)
+    search, count = partial(mine, release, limits=limits), partial(count_itemsets, release)
+    return judge(before, secrets, search, count, compare(source, release, pairing))
 
 
 def check_complete(data: Index, edits: Edits, release: Index) -> None:

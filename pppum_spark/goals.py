@@ -1,0 +1,38 @@
+"""What the settings ask of a release: which itemsets must go, and how to weigh the damage."""
+
+from dataclasses import replace
+
+from pppum_spark import values
+from pppum_spark.config import Settings, calendar_of, gates_of, thresholds_of
+from pppum_spark.core.itemsets import Itemset
+from pppum_spark.core.patterns import Patterns
+from pppum_spark.core.plan import Brief
+from pppum_spark.core.secrets import Secrets, drawn
+
+
+def secrets_of(
+    settings: Settings, listed: list[Itemset], items: list[str], phuis: Patterns, key: bytes
+) -> Secrets:
+    """The listed itemsets, and the PHUIs that the rules choose. `key` seeds the draw."""
+    secrets = Secrets(
+        listed,
+        thresholds_of(settings),
+        margin=values.share(settings.margin or 0),
+        by_utility=settings.hide_by == "utility",
+        with_supersets=settings.hide_supersets,
+        items=frozenset(items),
+    )
+    chosen = secrets.holding_an_item(phuis.itemsets)
+    chosen += drawn(phuis.itemsets, values.share(settings.sensitive_share or 0), key)
+    return replace(secrets, listed=list(dict.fromkeys(listed + chosen)))
+
+
+def brief_of(settings: Settings, near_phuis: Patterns, protected: list[Itemset]) -> Brief:
+    return Brief(
+        near_phuis,
+        thresholds_of(settings),
+        frozenset(protected),
+        ranks_close_up=settings.emptied == "drop" and not calendar_of(settings),
+        effort=float(values.exact(settings.effort)),
+        min_dus=gates_of(settings).min_dus,
+    )

@@ -1,0 +1,137 @@
+"""Charts as SVG data URIs. Users' text stays out of them, in the page, where it is escaped."""
+
+import base64
+import io
+import statistics
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from pppum_spark.config import METHOD_NAMES
+
+SOURCE, RELEASE, REMOVED, GAP, INK = "#94a3b8", "#2563eb", "#c2410c", "#fde4c8", "#475569"
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+_PALETTE = ("#0072b2", "#d55e00", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#000000")
+METHOD_COLOURS = dict(zip(METHOD_NAMES, cycle(_PALETTE)))
+_MARKERS = dict(zip(METHOD_NAMES, cycle("osD^vPX")))
+MEASURES = {
+    "mc": "Harmless itemsets lost (%)",
+    "dus": "Table value kept (%)",
+    "dss": "Basket structure kept (%)",
+    "seconds": "Seconds to plan",
+}
+_SHORT = FuncFormatter(
+    lambda x, _: next(
+        (f"{x / size:g}{unit}" for size, unit in ((1e9, "B"), (1e6, "M"), (1e3, "k")) if x >= size),
+        f"{x:g}",
+    )
+)
+
+
+def _uri(figure: Figure, stretchy: bool = False) -> str:
+    text = io.StringIO()
+    with matplotlib.rc_context({"svg.fonttype": "path", "svg.hashsalt": "pppum"}):
+        figure.savefig(text, format="svg", transparent=True, metadata={"Date": None})
+    svg = text.getvalue()
+    svg = svg.replace("<svg ", '<svg preserveAspectRatio="none" ', 1) if stretchy else svg
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
+
+
+def _axes(left: float = 0.14) -> tuple[Figure, Axes]:
+    """Small, so that its text stays legible on a phone."""
+    figure = Figure(figsize=(4.4, 2.6))
+    axes = figure.add_axes((left, 0.19, 0.96 - left, 0.77))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(SOURCE)
+    axes.tick_params(which="both", color=SOURCE, labelcolor=INK, labelsize=9)
+    axes.set_axisbelow(True)
+    return figure, axes
+
+
+class Timelines:
+    """Strips without text, which stretch to any width. One figure serves them all."""
+
+    def __init__(self) -> None:
+        self._figure = Figure(figsize=(8, 0.5))
+        self._axes = self._figure.add_axes((0, 0, 1, 1), xlim=(0, 1), ylim=(0, 1))
+        self._axes.set_axis_off()
+
+    def draw(self, timeline: dict[str, Any], top: float, after: bool, show_gap: bool) -> str:
+        value = np.array(timeline["value"]) / (top or 1)
+        heights = np.where(value > 0, np.maximum(value, 0.06), 0)  # No occurrence may vanish.
+        edges, drawn = np.linspace(0, 1, len(value) + 1), list[Artist]()
+        if show_gap:
+            start, end = np.array(timeline["longest_gap"]) / max(1, timeline["positions"])
+            drawn.append(self._axes.axvspan(start, end, color=GAP, linewidth=0))
+        colour = RELEASE if after else SOURCE
+        drawn.append(self._axes.stairs(heights, edges, fill=True, color=colour, linewidth=0))
+        uri = _uri(self._figure, stretchy=True)
+        for artist in drawn:
+            artist.remove()
+        return uri
+
+
+def harmless_by_value(histogram: dict[str, list[float]]) -> str:
+    figure, axes = _axes()
+    axes.stairs(histogram["all"], histogram["edges"], fill=True, color=SOURCE, label="kept")
+    axes.stairs(histogram["lost"], histogram["edges"], fill=True, color=REMOVED, label="lost")
+    axes.set_xscale("log")
+    decades = np.log10(histogram["edges"][-1] / histogram["edges"][0])
+    steps = LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,))
+    axes.xaxis.set(major_locator=steps if decades > 0.7 else MaxNLocator(4), major_formatter=_SHORT)
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.yaxis.set(major_locator=MaxNLocator(4, integer=True), major_formatter=_SHORT)
+    axes.set_xlabel("value in the source", color=INK, fontsize=9)
+    axes.legend(frameon=False, fontsize=9, labelcolor=INK)
+    return _uri(figure)
+
+
+def changed_transactions(counts: Sequence[float], positions: int, unit: str) -> str:
+    figure, axes = _axes()
+    axes.stairs(counts, np.linspace(0, positions, len(counts) + 1), fill=True, color=REMOVED)
+    axes.set_xlim(0, max(1, positions))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set(major_locator=MaxNLocator(5, integer=True), major_formatter=_SHORT)
+    axes.set_xlabel(f"{unit} number", color=INK, fontsize=9)
+    return _uri(figure)
+
+
+def _measured(trial: dict[str, Any], measure: str) -> float:
+    return (
+        statistics.median(trial["seconds"]) if measure == "seconds" else trial["metrics"][measure]
+    )
+
+
+def method_bars(trials: Sequence[dict[str, Any]], measure: str) -> str:
+    figure, axes = _axes(left=0.2)
+    methods = [trial["method"] for trial in trials]
+    heights = [_measured(trial, measure) for trial in trials]
+    bars = axes.barh(methods, heights, color=[METHOD_COLOURS[method] for method in methods])
+    axes.bar_label(bars, fmt="%.2f", padding=3, fontsize=9, color=INK)
+    axes.set_xlim(0, 1.2 * max(heights) or 1)
+    axes.invert_yaxis()
+    return _uri(figure)
+
+
+def method_lines(trials: Sequence[dict[str, Any]], measure: str, title: str) -> str:
+    figure, axes = _axes()
+    levels = list(dict.fromkeys(trial["level"] for trial in trials))
+    for method in dict.fromkeys(trial["method"] for trial in trials):
+        heights = [_measured(trial, measure) for trial in trials if trial["method"] == method]
+        axes.plot(heights, color=METHOD_COLOURS[method], marker=_MARKERS[method], markersize=5)
+    axes.set_xticks(range(len(levels)), levels)
+    axes.set_xlabel(title, color=INK, fontsize=9)
+    axes.grid(axis="y", color="#e2e8f0")
+    if measure == "seconds":
+        axes.set_yscale("log")
+        axes.yaxis.set(major_formatter=_SHORT, minor_formatter=NullFormatter())
+    else:
+        axes.ticklabel_format(axis="y", useOffset=False)
+    return _uri(figure)

@@ -1,0 +1,110 @@
+"""Reports as one offline page without scripts, and their summaries for notebooks."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import jinja2
+
+from pppum_spark.report import tables, text
+from pppum_spark.report.audit import Entry, by_urgency
+from pppum_spark.report.document import Report
+
+_ROWS = 200  # Longer lists are cut, and the JSON report has them whole.
+_FURTHER_SECRETS = 2000
+_BOUNDS = {
+    "min-utility": "Its value, {value}, is under the min-utility of {limit}",
+    "max-period": "Its longest gap, {value}, is over the max-period of {limit}",
+    "max-avg-period": "Its average gap, {value}, is over the max-avg-period of {limit}",
+    "min-period": "Its shortest gap, {value}, is under the min-period of {limit}",
+    "min-avg-period": "Its average gap, {value}, is under the min-avg-period of {limit}",
+}
+
+
+def _reason(failure: dict[str, Any]) -> str:
+    shown = {name: tables.number(failure[name]) for name in ("value", "limit")}
+    if shown["value"] == shown["limit"]:
+        shown = failure
+    return _BOUNDS[failure["bound"]].format(**shown)
+
+
+def _margin(failure: dict[str, Any]) -> str:
+    percent = failure["by_percent"]
+    return "less than 0.1%" if percent < 0.1 else f"{percent:,.1f}%"
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("pppum_spark.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(number=tables.number, reason=_reason, margin=_margin)
+    environment.globals.update(tables=tables, verdict=text.verdict, by_urgency=by_urgency)
+    return environment
+
+
+def _render(template: str, report: Report, **more: Any) -> str:
+    return _environment().get_template(f"{template}.html").render(report=report, **more)
+
+
+def summary(report: Report) -> str:
+    """For a notebook."""
+    if report["command"] == "compare":
+        return _render("notebook", report, part="trials", sweeps=list(_sweeps(report)))
+    return _render("notebook", report, part="profile" if "spreads" in report else "verdict")
+
+
+def page(report: Report) -> str:
+    if report["command"] == "compare":
+        return _render("comparison", report, sweeps=list(_sweeps(report)))
+    from pppum_spark.report import charts  # Matplotlib takes a second to load.
+
+    data, secrets = report["charts"], by_urgency(report["sensitive_itemsets"])
+    histogram, shown = data["harmless_by_value"], len(data["timelines"])
+    span = report["source"]["positions"], report["settings"]["period_unit"]
+    return _render(
+        "release",
+        report,
+        cards=list(_cards(secrets, data["timelines"])),
+        further=secrets[shown : shown + _FURTHER_SECRETS],
+        rows=_ROWS,
+        lost_chart=histogram and charts.harmless_by_value(histogram),
+        edits_chart=charts.changed_transactions(data["changed_transactions"], *span),
+    )
+
+
+def _cards(secrets: list[Entry], timelines: list[dict[str, Any]]) -> Iterator[Entry]:
+    from pppum_spark.report.charts import Timelines
+
+    strips = Timelines()
+    for secret, timeline in zip(secrets, timelines):
+        top = max(timeline["before"]["value"] + timeline["after"]["value"])
+        by_gap = any(failure["bound"] == "max-period" for failure in secret["hidden_by"])
+        yield secret | {
+            "by_gap": by_gap,
+            "source_strip": strips.draw(timeline["before"], top, after=False, show_gap=False),
+            "release_strip": strips.draw(timeline["after"], top, after=True, show_gap=by_gap),
+        }
+
+
+def _sweeps(report: Report) -> Iterator[dict[str, Any]]:
+    from pppum_spark.report import charts
+
+    for sweep, trials in tables.sweeps(report):
+        title = tables.SWEEP_TITLES[sweep] if sweep else "At the given settings"
+        yield {
+            "title": title,
+            "legend": {t["method"]: charts.METHOD_COLOURS[t["method"]] for t in trials if sweep},
+            "charts": {
+                caption: charts.method_lines(trials, measure, title.lower())
+                if sweep
+                else charts.method_bars(trials, measure)
+                for measure, caption in charts.MEASURES.items()
+            },
+            "trials": tables.trials(sweep, trials),
+            "anova": tables.anova(report, sweep),
+        }

@@ -1,0 +1,143 @@
+"""Profiles, comparisons and itemsets as tables, and those tables as text for a terminal."""
+
+import statistics
+from collections.abc import Sequence
+from decimal import Decimal
+from fractions import Fraction
+from itertools import groupby
+from typing import Any, NamedTuple
+
+from pppum_spark.report.document import Report
+
+SWEEP_TITLES = {
+    "share": "Sensitive share",
+    "min-utility": "Min-utility",
+    "max-period": "Max-period",
+    "size": "Share of the transactions",
+}
+_SPREADS = {
+    "basket_lines": "Lines in a basket",
+    "item_utility": "An item's utility",
+    "item_support": "An item's support",
+    "item_max_period": "An item's max period",
+    "item_avg_period": "An item's average period",
+}
+
+
+class Grid(NamedTuple):
+    head: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: Sequence[int] = (0,)
+
+    def __str__(self) -> str:
+        # A terminal would obey control characters in users' text.
+        cells = [[_printable(cell) for cell in row] for row in (self.head, *self.rows)]
+        widths = [max(map(len, column)) for column in zip(*cells)]
+        return "\n".join(
+            "  ".join(
+                cell.ljust(width) if at in self.text_columns else cell.rjust(width)
+                for at, (cell, width) in enumerate(zip(row, widths))
+            ).rstrip()
+            for row in cells
+        )
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def number(value: object) -> str:
+    """With separators. Large amounts lose their decimals beyond two."""
+    if value is None:
+        return "none"
+    fraction = Fraction(str(value))
+    exact = Decimal(fraction.numerator) / fraction.denominator
+    if exact == exact.to_integral():
+        return f"{exact:,.0f}"
+    return f"{exact:,.2f}" if abs(exact) >= 1 else f"{exact:.3g}"
+
+
+def label(entry: dict[str, Any]) -> str:
+    pairs = zip(entry["items"], entry.get("names", entry["items"]))
+    return " + ".join(item if item == name else f"{item} {name}" for item, name in pairs)
+
+
+def itemsets(entries: Sequence[dict[str, Any]]) -> Grid:
+    keys = ("utility", "support", "max_period", "avg_period")
+    rows = [[*(number(entry[key]) for key in keys), label(entry)] for entry in entries]
+    return Grid(["utility", "support", "max period", "avg period", "items"], rows, (4,))
+
+
+def profile_facts(report: Report) -> list[tuple[str, str]]:
+    source, unit = report["source"], report["settings"]["period_unit"]
+    dates = ", from {} to {}".format(*report["dates"]) if report["dates"] else ""
+    skipped = ", ".join(f"{n:,} with {why}" for why, n in source["lines_not_counted"].items())
+    return [
+        ("Size", f"{source['transactions']:,} transactions of {report['items']:,} items"),
+        ("Span", f"{source['positions']:,} {unit}s{dates}"),
+        ("Lines that count", f"{source['lines']:,}, worth {number(source['utility'])}"),
+        ("Lines that don't", skipped or "none"),
+    ]
+
+
+def spreads(report: Report) -> Grid:
+    rows = [[_SPREADS[k], *map(number, spread.values())] for k, spread in report["spreads"].items()]
+    return Grid(["", *report["spreads"]["basket_lines"]], rows)
+
+
+def advice(report: Report) -> str:
+    settings = report["settings"]
+    return (
+        f"A min-utility of {number(settings['min_utility'])} and a max-period of "
+        f"{settings['max_period']:,} {settings['period_unit']}s give {report['phuis']:,} itemsets, "
+        f"{report['longer_phuis']:,} of them with several items."
+    )
+
+
+def profile(report: Report) -> str:
+    facts = "\n".join(f"{name:<18}{value}" for name, value in profile_facts(report))
+    leading = f"{advice(report)} The first:\n{itemsets(report['leading_phuis'])}"
+    return f"{facts}\n\n{spreads(report)}\n\n{leading}\n\nNext:\n{report['next_command']}"
+
+
+def sweeps(report: Report) -> list[tuple[str | None, list[dict[str, Any]]]]:
+    by_sweep = groupby(report["trials"], key=lambda trial: trial["sweep"])
+    return [(sweep, list(own)) for sweep, own in by_sweep]
+
+
+def trials(sweep: str | None, own: Sequence[dict[str, Any]]) -> Grid:
+    counts = {"phuis": "PHUIs", "sensitive": "secrets", "not_hidden": "exposed", "missing": "lost"}
+    counts |= {"artificial": "artificial", "changed_transactions": "changed"}
+    shares = ("mc", "ius", "dus", "dss")
+    rows = [
+        [
+            *[trial["level"]] * bool(sweep),
+            trial["method"],
+            *(f"{trial['metrics'][key]:,}" for key in counts),
+            *(f"{trial['metrics'][key]:.2f}" for key in shares),
+            f"{statistics.median(trial['seconds']):.3f}",
+        ]
+        for trial in own
+    ]
+    leading = [sweep, "method"] if sweep else ["method"]
+    head = [*leading, *counts.values(), *(f"{key.upper()} %" for key in shares), "seconds"]
+    return Grid(head, rows, range(len(leading)))
+
+
+def anova(report: Report, sweep: str | None) -> Grid | None:
+    rows = [
+        [
+            effect["effect"],
+            f"{effect['degrees']}, {effect['error_degrees']}",
+            f"{effect['f']:,.2f}",
+            "<0.0001" if effect["p"] < 0.0001 else f"{effect['p']:.4f}",
+        ]
+        for effect in report["anova"]
+        if effect["sweep"] == sweep
+    ]
+    return Grid(["effect on time", "degrees", "F", "p"], rows) if rows else None
+
+
+def comparison(report: Report) -> str:
+    grids = (g for sweep, own in sweeps(report) for g in (trials(sweep, own), anova(report, sweep)))
+    return "\n\n".join(str(grid) for grid in grids if grid)

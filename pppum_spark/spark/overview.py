@@ -1,0 +1,115 @@
+"""Summaries of a table, for its profile and for a report's charts."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from pppum_spark.core import ordering
+from pppum_spark.core.arrays import joined
+from pppum_spark.core.baskets import Baskets, concatenate
+from pppum_spark.core.chunk import Arrays
+from pppum_spark.core.in_memory import InMemory
+from pppum_spark.core.itemsets import Itemset, Itemsets, Trie, itemset_of, vocabulary
+from pppum_spark.core.limits import Limits
+from pppum_spark.core.numerals import BLANKS
+from pppum_spark.core.timelines import Stretch, Timeline, stretch_of, timelines
+from pppum_spark.errors import InputError
+from pppum_spark.spark.count import item_names
+from pppum_spark.spark.index import Index, Placed
+from pppum_spark.spark.lines import Reading, item_text, lines_of, order_kinds
+from pppum_spark.spark.table import Table
+
+
+def basket_sizes(index: Index) -> Counter[int]:
+    def tally(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
+        for chunk in chunks:
+            sizes, counts = np.unique(np.diff(chunk.lines.start), return_counts=True)
+            yield chunk.number, {"sizes": sizes, "counts": counts}
+
+    parts = (zip(part["sizes"].tolist(), part["counts"].tolist()) for part in index.gather(tally))
+    return sum((Counter(dict(part)) for part in parts), Counter())
+
+
+def item_totals(index: Index, scale: int) -> DataFrame:
+    """Per item: its counting `lines`, and their `value` in units of that scale."""
+    factor = 10 ** (scale - index.extent.scale)
+
+    def total(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
+        for chunk in chunks:
+            lines = np.bincount(chunk.lines.item, minlength=len(chunk.raw.names))
+            value, seen = np.zeros_like(lines), np.flatnonzero(lines)
+            np.add.at(value, chunk.lines.item, chunk.lines.value * factor)
+            yield {"item": chunk.raw.names.take(seen), "lines": lines[seen], "value": value[seen]}
+
+    pieces = index.map(total, item=pa.string(), lines=pa.int64(), value=pa.int64())
+    return pieces.groupBy("item").agg(F.sum("lines").alias("lines"), F.sum("value").alias("value"))
+
+
+def item_losses(source: Index, release: Index, most: int) -> list[dict[str, Any]]:
+    """The items that lost the most value, with what they had."""
+    scale = max(source.extent.scale, release.extent.scale)
+    left = item_totals(release, scale).toDF("item", "lines_left", "value_left")
+    both = item_totals(source, scale).join(left, "item", "left").fillna(0)
+    lost = F.col("value") - F.col("value_left")
+    changed = both.where((lost != 0) | (F.col("lines") != F.col("lines_left")))
+    rows = changed.orderBy(lost.desc(), "item").limit(most).collect()
+    return [row.asDict() | {"scale": scale} for row in rows]
+
+
+def timelines_of(index: Index, itemsets: Sequence[Itemset]) -> list[Timeline]:
+    names, span = vocabulary(itemsets), index.extent.span
+    trie = Trie.of(Itemsets.numbered(itemsets, names), len(names))
+    known = pa.array(names, pa.string())
+
+    def follow(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
+        for chunk in chunks:
+            yield chunk.number, stretch_of(chunk.lines_in(known), trie, span)._asdict()
+
+    return timelines((Stretch(**arrays) for arrays in index.gather(follow)), len(itemsets), span)
+
+
+def date_range(table: Table, reading: Reading) -> tuple[str, str] | None:
+    if not set(order_kinds(table, reading)[:1]) & set(ordering.MOMENTS):
+        return None
+    ((first, last),) = lines_of(table, reading).agg(F.min("o0"), F.max("o0")).collect()
+    if first is None:
+        return None
+    start, end = (datetime(1970, 1, 1) + timedelta(microseconds=at) for at in (first, last))
+    return start.date().isoformat(), end.date().isoformat()
+
+
+def usual_names(table: Table, item: str, column: str, most: int) -> dict[str, str]:
+    """What `column` most often says of each item."""
+    name = F.btrim(F.col(column).cast("string"), F.lit(BLANKS))
+    pairs = table.rows.select(item_text(table, item).alias("item"), name.alias("name"))
+    counted = pairs.where((F.col("name") != "") & F.col("item").isNotNull()).groupBy(*pairs.columns)
+    best = counted.count().groupBy("item").agg(F.max(F.struct("count", "name")).alias("best"))
+    return dict(map(tuple, best.select("item", "best.name").limit(most).collect()))
+
+
+def in_memory(index: Index, limits: Limits) -> InMemory:
+    if index.lines > limits.driver_cells:
+        raise InputError(
+            f"Comparing holds all {index.lines:,} lines on the driver, over the budget of "
+            f"{limits.driver_cells:,}. Pick a slice with --filter, raise --max-driver-cells, or "
+            "try each method with `sanitize --dry-run`."
+        )
+    names = list(itemset_of(item_names(index, index.lines)))
+    known = pa.array(names, pa.string())
+
+    def lines(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
+        for chunk in chunks:
+            yield chunk.number, {**chunk.lines_in(known)._asdict(), "quantity": chunk.quantity}
+
+    parts = list(index.gather(lines))
+    quantity = joined(part.pop("quantity") for part in parts)
+    # The driver stands in for all the tasks at once.
+    limits = limits._replace(task_mb=limits.task_mb + index.lines // 10_000)
+    whole, unit = concatenate([Baskets(**part) for part in parts]), 10**index.layout.quantity_scale
+    return InMemory(names, whole, quantity, index.extent.scale, unit, limits)

@@ -1,0 +1,97 @@
+"""Top-K mining, threshold advice, and guessed columns."""
+
+import random
+import shlex
+from collections import Counter
+from dataclasses import replace
+from fractions import Fraction
+
+import pytest
+from helpers import read_phuis
+
+from benchmarks.in_memory import Table, thresholds_of
+from pppum_spark import Settings, cli
+from pppum_spark.core import top
+from pppum_spark.core.advice import advise, rounded_up
+from pppum_spark.core.limits import Limits
+from pppum_spark.core.thresholds import Thresholds
+from pppum_spark.io.guessing import with_guessed_columns
+from pppum_spark.logs import console
+from pppum_spark.profiling import command_for, quantiles
+
+ANY = Thresholds(Fraction(0))
+
+
+def at_least(count, table, thresholds):
+    def mine(thresholds, limits):
+        return replace(table, limits=limits).mine(thresholds)
+
+    return top.at_least(count, mine, thresholds, table.extent, Limits(itemsets=1_000_000))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_top_itemsets_are_the_head_of_the_whole_ranking(seed, monkeypatch):
+    monkeypatch.setattr(top, "_SPARE_ITEMSETS", 3)
+    draw = random.Random(seed)
+    baskets = [draw.sample("abcdefgh", draw.randint(1, 7)) for _ in range(12)]
+    table = Table.of([[(item, 1, draw.randint(0, 9)) for item in basket] for basket in baskets])
+    thresholds = thresholds_of(f"{draw.choice([0, 30])} {draw.randint(0, 2)} {seed % 9 + 3} 0 9")
+    count, whole = draw.choice([1, 5, 20, 400]), table.mine(thresholds).itemsets
+    found = at_least(count, table, thresholds).itemsets
+    assert found == whole[: len(found)]
+    assert len(found) >= min(count, len(whole))
+
+
+def test_the_top_of_dense_data_is_found_without_listing_it_all(published):
+    table, thresholds, phuis = published("mushrooms")
+    found = at_least(200, table, replace(thresholds, min_utility=Fraction(0)))
+    assert found.itemsets[:200] == phuis.itemsets[:200]
+
+
+@pytest.mark.parametrize("name", ["example", "foodmart", "mushrooms", "liquor", "retail"])
+def test_advised_thresholds_give_a_workable_number(published, name):
+    table = published(name)[0]
+    items, count = table.mine(replace(ANY, max_length=1)), 10 if name == "example" else 300
+    thresholds, phuis = advise(items, ANY, count, lambda t: at_least(count, table, t))
+    assert table.mine(thresholds).itemsets == phuis.itemsets
+    assert count / 2 <= len(phuis) <= 2 * count
+
+
+def test_numbers_round_up_and_quantiles_are_counted_values():
+    assert [rounded_up(Fraction(x), 2) for x in ("14001", "0.1234", "100", "0")] == [
+        Fraction(x) for x in ("15000", "0.13", "100", "0")
+    ]
+    assert list(quantiles(Counter({1: 30, 2: 30, 5: 39, 900: 1})).values()) == [1, 1, 2, 5, 5, 900]
+
+
+def test_columns_are_guessed_only_where_none_is_named():
+    names = ["Order ID", "Order Date", "Time", "Product Name", "Product_ID", "Sales", "Qty"]
+    guessed = with_guessed_columns(Settings(), names)
+    assert (guessed.transaction, guessed.order) == (("Order ID",), ("Order Date", "Time"))
+    assert (guessed.item, guessed.item_name) == ("Product_ID", "Product Name")
+    assert (guessed.quantity, guessed.amount, guessed.unit_price) == ("Qty", "Sales", None)
+    assert with_guessed_columns(Settings(item="Sales"), names) == Settings(item="Sales")
+    assert with_guessed_columns(Settings(), ["a", "Qty"]) == Settings()
+
+
+def test_the_ready_command_keeps_awkward_text_as_text():
+    settings = Settings(
+        input="it's $(here).csv", transaction=["a,b", "c"], item="-x", delimiter="\t",
+        no_header=True, filter="`n` > 1; ls", min_utility="1.5",
+    )  # fmt: skip
+    with console() as shown:
+        command, read = cli._settings(shlex.split(command_for(settings))[1:], shown, "text")
+    assert (command, read) == ("mine", settings)
+
+
+def test_online_retail_from_its_bare_files_to_a_command_that_runs(pppum, data):
+    printed = pppum("profile --input", data / "online_retail/by-day", "--save-config job.yaml")
+    for fact in ("20,726 transactions of 3,941 items", "2010-12-01 to 2011-12-09", "10,624 with"):
+        assert fact in printed
+    (command,) = (line for line in printed.splitlines() if line.startswith("pppum mine"))
+    pppum(shlex.split(command)[1:], "--output phuis.jsonl")
+    found = read_phuis("phuis.jsonl")
+    assert 100 <= len(found) <= 600
+    assert f"give {len(found)} itemsets" in printed
+    assert command_for(Settings.from_file("job.yaml")) == command
+    assert "already exists" in pppum("profile --input job.yaml --save-config job.yaml", status=2)

@@ -1,0 +1,150 @@
+"""The manual's examples, the notebooks, the help, and the shape of the code."""
+
+import ast
+import fcntl
+import io
+import logging
+import os
+import pty
+import re
+import runpy
+import shlex
+import struct
+import termios
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from helpers import write
+
+from pppum_spark import cli, logs, ticker
+from pppum_spark.demo import prepare
+from pppum_spark.progress import Progress
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?^```(\w+)\n(.*?)^```", re.S | re.M)
+RUNNABLE = re.compile("^(pppum |```python)", re.M)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if RUNNABLE.search(page.read_text())], ids=lambda p: p.name
+)
+def test_the_examples_run_in_the_demos_folder(page, pppum, spark, here, monkeypatch):
+    monkeypatch.chdir(prepare(here / "shop").parent)
+    Path("job.yaml").unlink()
+    names = {"spark": spark}
+    for file, language, code in BLOCK.findall(page.read_text()):
+        if file:
+            write(file, code)
+        elif language == "python":
+            exec(code, names)
+        elif language == "sh":
+            for line in code.replace("\\\n", " ").splitlines():
+                if line.startswith("pppum ") and "demo" not in line:
+                    pppum(shlex.split(line, comments=True)[1:])
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_flags_in_the_manual_exist(page):
+    text = page.read_text()
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    flags = {flag.replace("-", "_") for flag in re.findall(r"`--([a-z-]+)", text)}
+    others = {"config", "help", "version", "py_files", "archives", "files"}
+    assert flags - others <= set(cli.OPTIONS)
+
+
+@pytest.mark.parametrize("name", cli.COMMANDS)
+def test_help_shows_examples_that_parse(name, capsys):
+    with pytest.raises(SystemExit):
+        cli.main([name, "--help"])
+    examples = capsys.readouterr().out.split("examples:\n")[1].replace("\\\n", " ").splitlines()
+    assert {cli._parser().parse_args(shlex.split(x)[1:]).command for x in examples} == {name}
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.name)
+def test_a_notebook_runs_in_a_kernel_of_its_own(path, here):
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(path, as_version=4)
+    nbclient.execute(notebook, cwd=str(here), timeout=600)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("text/html" in output.get("data", {}) for output in outputs)
+
+
+def test_the_databricks_notebook_runs_with_stand_ins_for_its_widgets(spark, sales):
+    spark.sql(f"CREATE TABLE widget_sales USING delta LOCATION '{Path('sales').resolve()}'")
+    chosen = {"input": "widget_sales", "sensitive_items": "brandy", "output": "widget_release"}
+    chosen |= {"dry_run": "no", "min_utility": "12"}
+
+    def declare(name, default, *labels):
+        chosen.setdefault(name, default)
+
+    shown, widgets = [], SimpleNamespace(text=declare, dropdown=declare, get=chosen.__getitem__)
+    provided = {"spark": spark, "dbutils": SimpleNamespace(widgets=widgets)}
+    provided |= {"display": shown.append, "displayHTML": shown.append}
+    runpy.run_path(str(ROOT / "notebooks/databricks.py"), provided)
+    assert "Verified" in shown[-1]
+    assert spark.table("widget_release").count() > 0
+
+
+def a_slow_stage(stream, written):
+    with logs.console() as console:
+        console.setStream(stream)
+        progress, ticks = Progress(), []
+        progress.gauge = lambda: ticks.append(1) or "3 of 8 tasks"
+        with progress("mine"):
+            while len(ticks) < 2:
+                time.sleep(0.01)
+            logging.getLogger("pppum").warning("A notice.")
+    return written()
+
+
+def test_progress_moves_in_a_terminal_and_is_plain_lines_elsewhere(monkeypatch):
+    monkeypatch.setattr(ticker, "SECONDS_BETWEEN_LINES", 0.01)
+    plain = io.StringIO()
+    text = a_slow_stage(plain, plain.getvalue)
+    assert "so far  3 of 8 tasks\n" in text
+    assert "\r" not in text
+    screen, end = pty.openpty()
+    fcntl.ioctl(end, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
+    with os.fdopen(end, "w") as terminal:
+        text = a_slow_stage(terminal, lambda: os.read(screen, 2**16).decode())
+    os.close(screen)
+    lines = [line.split("\r")[-1] for line in text.split("\r\n")]
+    assert "3 of 8 tasks" in text
+    assert [line[:4] for line in lines] == ["A no", "mine", ""]
+
+
+LAYERS = [
+    "errors cache encodings values private progress ticker logs",
+    "core",
+    "config job_file naming goals listed",
+    "spark",
+    "io",
+    "report demo",
+    "stages preflight",
+    "pipeline profiling comparing job outcomes",
+    "api",
+    "commands",
+    "cli __init__",
+    "__main__",
+]
+
+
+def test_imports_point_one_way_and_the_core_has_no_spark():
+    height = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
+    for path in (ROOT / "pppum_spark").rglob("*.py"):
+        own = path.relative_to(ROOT / "pppum_spark").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                for alias in node.names:
+                    root, *parts = f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(
+                        "."
+                    )
+                    assert root != "pyspark" or height[own] >= height["spark"], path
+                    if root == "pppum_spark" and parts[0] != "__version__":
+                        assert height[parts[0]] <= height[own], (path, parts)

@@ -1,0 +1,108 @@
+"""Mined itemsets in each form, and secrets chosen by rule."""
+
+import csv
+import io
+import os
+import random
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+import pyarrow.parquet as pq
+import pytest
+from deltalake import DeltaTable
+from helpers import BASKETS, basket_flags, read_phuis, report, write
+
+from benchmarks.in_memory import Table, thresholds_of
+from pppum_spark.core.itemsets import itemset_of
+from pppum_spark.core.secrets import drawn
+from pppum_spark.io import results
+from pppum_spark.io.itemset_lists import parse_itemsets, spelled
+from pppum_spark.io.location import Location
+
+AWKWARD = ["=1+1", "-5", "@a", "+x", "007", "a b", 'say "hi"', "a,b", "x;y", "#1", "n:3", "é", "{"]
+
+
+def awkward_phuis():
+    table = Table.of([[(item, 1, 5) for item in AWKWARD[at : at + 3]] for at in range(11)])
+    return table.mine(thresholds_of("1 0 99 0 99"))
+
+
+@pytest.mark.parametrize("form", ["jsonl", "csv", "spmf"])
+def test_results_read_back_as_a_sensitive_list(form):
+    phuis = awkward_phuis()
+    text = "".join(results.as_text(phuis, {"007": "=Bond"}, form))
+    assert parse_itemsets(text, "results") == phuis.itemsets
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_any_spelled_itemset_reads_back(seed):
+    draw = random.Random(seed)
+    for _ in range(300):
+        texts = ("".join(draw.choices("a1 ,;:\"#=.'“", k=draw.randint(1, 4))) for _ in range(3))
+        items = itemset_of(text.strip() or "b" for text in texts)[: draw.randint(1, 3)]
+        assert parse_itemsets(spelled(items, draw.choice([" ", ", "])), "list") == [items]
+
+
+def test_no_cell_of_a_csv_file_is_a_formula():
+    text = results.csv_text(awkward_phuis(), {"007": "=Bond"})
+    cells = [cell for row in csv.reader(io.StringIO(text)) for cell in row]
+    assert '"=1+1"' in cells
+    assert not [cell for cell in cells if cell.startswith(("=", "+", "-", "@"))]
+
+
+@pytest.mark.parametrize("name", ["r.jsonl", "r.csv", "r.tsv", "r.spmf", "r.parquet"])
+def test_only_earlier_results_may_be_overwritten(here, name):
+    form, place = name[2:].replace("tsv", "csv"), Location.of(name)
+    results.write_results(None, awkward_phuis(), {}, form, place)
+    assert results.is_free(form, place)
+    assert Path(name).stat().st_mode & 0o077 == 0
+    write(name, "items,price\n")
+    assert not results.is_free(form, place)
+
+
+def test_the_top_itemsets_go_by_name_to_a_terminal_and_to_tables(pppum, monkeypatch):
+    lines = ["1,a,Tea \x1b[2J,2", "1,b,Milk,3", "2,a,Tea \x1b[2J,5", "2,b,,1", "3,a,?,1", "3,c,,1"]
+    write("in.csv", "\n".join(["transaction,item,label,quantity", *lines]))
+    job = "mine --input in.csv --item-name label --top 2"
+    pppum(job, "--output top --output-format delta")
+    rows = DeltaTable("top").to_pyarrow_dataset().to_table().to_pylist()
+    assert [(row["items"], row["utility"]) for row in rows] == [(["a", "b"], 11), (["a"], 8)]
+    assert rows[0]["names"] == ["Tea \x1b[2J", "Milk"]
+    assert "already exists" in pppum(job, "--output top --output-format delta", status=2)
+    pppum(job, "--output top.parquet")
+    assert pq.read_table("top.parquet").to_pylist() == rows
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    assert "a Tea \\x1b[2J + b Milk" in pppum(job)
+
+
+def test_mining_with_a_releases_job_file_leaves_its_place_alone(pppum):
+    write("in.txt", BASKETS)
+    write("job.yaml", "input: in.txt\nmin-utility: 17\nsensitive: s.txt\noutput: shared")
+    assert '{"items": ["a", "b"]' in pppum("mine --config job.yaml")
+    assert sorted(os.listdir()) == ["in.txt", "job.yaml"]
+
+
+def test_draws_are_nested_even_and_seeded():
+    itemsets = [(str(k),) for k in range(574)]
+    small, large = (drawn(itemsets, Fraction(p, 100), b"k") for p in (5, 7))
+    assert (len(small), len(large), large[:28]) == (28, 40, small)
+    assert small == drawn(itemsets[::-1], Fraction(5, 100), b"k")
+    assert len(drawn(itemsets[:3], Fraction(1, 100), b"k")) == 1
+    firsts = [drawn(itemsets[:4], Fraction(1, 4), bytes([k]))[0] for k in range(200)]
+    assert all(30 < firsts.count(itemset) < 70 for itemset in itemsets[:4])
+
+
+def test_rules_choose_the_secrets(pppum, data, published):
+    job, phuis = basket_flags(data, "example"), published("example")[2].itemsets
+    rule = "--sensitive-items i --sensitive-items g --report report.json"
+    pppum("sanitize", *job, rule, "--output out --output-format baskets")
+    chosen = {tuple(secret["items"]) for secret in report()["sensitive_itemsets"]}
+    assert chosen == {itemset for itemset in phuis if {"i", "g"} & set(itemset)}
+    pppum("mine", *job, "--input out --output left.jsonl")
+    assert not [itemset for itemset in read_phuis("left.jsonl") if {"i", "g"} & set(itemset)]
+    rule = "--sensitive-share 50% --seed 7 --report report.json"
+    pppum("sanitize", *job, rule, "--output half --output-format baskets --method mu-map")
+    pppum("evaluate", *job, rule, "--sanitized half")
+    assert report()["metrics"]["sensitive"] == 4
+    assert "nearest" in pppum("sanitize", *job, "--sensitive-items I --dry-run", status=2)
