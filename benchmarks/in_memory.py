@@ -89,5 +89,5 @@ class Table(InMemory):
         self, phuis: Patterns, sensitive: Sequence[Itemset], ledger: Ledger
     ) -> dict[str, float]:
         secrets = Secrets(list(sensitive), ledger.problem.thresholds)
-        difference = self.difference(self.with_edits(ledger))
+        difference = self.difference(self.with_edits(ledger), not ledger.problem.ranks_close_up)
         return self.edited(ledger).judged(phuis, secrets, difference).metrics

@@ -12,7 +12,6 @@ from benchmarks.harness import hardware, print_table
 from benchmarks.in_memory import DATA, PUBLISHED, Table, read_itemsets, thresholds_of
 from pppum_spark.comparing import Case, analyses, trials_of
 from pppum_spark.config import Settings
-from pppum_spark.core.ledger import Ledger
 from pppum_spark.core.plan import Brief
 from pppum_spark.core.secrets import Secrets
 
@@ -27,15 +26,6 @@ PUBLISHED_F = {
 Trial = dict[str, Any]
 
 
-class ReadClosedUp(Case):
-    """The authors plan with emptied transactions in place, but drop them to score a baseline."""
-
-    def score(self, ledger: Ledger) -> dict[str, float]:
-        edited = self.table.with_edits(ledger)
-        phuis, difference = self.brief.near_phuis, self.table.difference(edited)
-        return edited.without_emptied().judged(phuis, self.secrets, difference).metrics
-
-
 def published() -> dict[tuple[str, ...], list[float]]:
     lines = Path(__file__).with_name("paper_figures.csv").read_text().splitlines()
     rows = csv.reader(line for line in lines if not line.startswith("#"))
@@ -46,10 +36,14 @@ def trials_on(name: str, repeats: int) -> list[Trial]:
     table, thresholds = Table.read(name), thresholds_of(PUBLISHED[name])
     brief, trials = Brief(table.mine(thresholds), thresholds), list[Trial]()
     for number, file in enumerate(sorted((DATA / name / "sensitive").glob("*.txt"))):
-        parts = table, Settings(emptied="keep"), Secrets(read_itemsets(file), thresholds), brief
-        found = trials_of(Case(*parts), OWN, 1, warm_up=False)
-        found += trials_of(Case(*parts), PROPOSED, repeats, warm_up=number == 0)
-        found += trials_of(ReadClosedUp(*parts), BASELINES, repeats, warm_up=number == 0)
+        kept = Case(
+            table, Settings(emptied="keep"), Secrets(read_itemsets(file), thresholds), brief
+        )
+        # The authors plan with emptied transactions in place, but drop them to score a baseline.
+        dropped = kept._replace(settings=Settings(emptied="drop"))
+        found = trials_of(kept, OWN, 1, warm_up=False)
+        found += trials_of(kept, PROPOSED, repeats, warm_up=number == 0)
+        found += trials_of(dropped, BASELINES, repeats, warm_up=number == 0)
         trials += [{"sweep": "share", "level": f"{int(file.stem)}%", **trial} for trial in found]
     return trials
 
@@ -72,7 +66,7 @@ def show(name: str, trials: list[Trial]) -> None:
     print(f"\n### {name}: two-way ANOVA on the five published methods' times\n")
     effects = analyses([trial for trial in trials if trial["method"] not in OWN])
     print_table(
-        {"effect": e["effect"], "F": f"{e['f']:.2f} ({theirs:.2f})", "p": f"{e['p']:.4f}"}
+        {"effect": e["effect"], "F": f"{e['f']:.2f} ({theirs:.2f})", "p": f"{e['p']:.2g}"}
         for e, theirs in zip(effects, PUBLISHED_F[name])
     )
 

@@ -53,10 +53,13 @@ class Case(NamedTuple):
 
     def score(self, ledger: Ledger) -> dict[str, float]:
         release = edited = self.table.with_edits(ledger)
-        if self.settings.emptied == "drop":
+        keep_emptied = self.settings.emptied == "keep"
+        if not keep_emptied:
             release = edited.without_emptied(calendar=bool(calendar_of(self.settings)))
         phuis = self.brief.near_phuis.within(self.brief.thresholds)
-        return release.judged(phuis, self.secrets, self.table.difference(edited)).metrics
+        return release.judged(
+            phuis, self.secrets, self.table.difference(edited, keep_emptied)
+        ).metrics
 
 
 def compare(job: Stages) -> document.Report:

@@ -33,6 +33,7 @@ def test_results_read_back_as_a_sensitive_list(form):
     phuis = awkward_phuis()
     text = "".join(results.as_text(phuis, {"007": "=Bond"}, form))
     assert parse_itemsets(text, "results") == phuis.itemsets
+    assert parse_itemsets("\n".join(text.splitlines()[-20:]), "rows") == phuis.itemsets[-20:]
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -101,12 +101,13 @@ class InMemory:
         lines = self.lines._replace(position=position, start=starts(sizes[sizes > 0]))
         return replace(self, lines=lines)
 
-    def difference(self, edited: "InMemory") -> Difference:
-        """`edited` still has its emptied transactions."""
+    def difference(self, edited: "InMemory", keep_emptied: bool = True) -> Difference:
+        """`edited` still has its emptied transactions, whether or not they are to count."""
         names, rows = pa.array(self.names, pa.string()), np.arange(self.transactions)
-        prints = [fingerprints(table.lines, names, rows) for table in (self, edited)]
-        shapes, contents = (Overlap.of(old, new) for old, new in zip(*prints))
-        return Difference(shapes.cosine, contents.only_before)
+        shapes, contents = zip(*(fingerprints(side.lines, names, rows) for side in (self, edited)))
+        counted = (np.diff(edited.lines.start) > 0) | keep_emptied
+        cosine = Overlap.of(shapes[0], shapes[1][counted]).cosine
+        return Difference(cosine, Overlap.of(*contents).only_before)
 
     def judged(self, before: Patterns, secrets: Secrets, difference: Difference) -> Verdict:
         return judge(before, secrets, self.mine, self.measured, difference)

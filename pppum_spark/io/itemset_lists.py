@@ -15,6 +15,7 @@ _QUOTED = r'"(?:[^"]|"")*"|“[^”]*”'
 _WHOLE_ITEM_QUOTED = re.compile(rf"(?<![^\s,;])(?:{_QUOTED})(?![^\s,;:])")
 _MEASURES = re.compile(r"\s#(?:UTIL|SUP)\s*:|(?:\s*:\s*(?:[-+.\deE]+|None))+\s*$")
 _RESULTS_HEADER = re.compile(r'"?items"?[,;\t]("?names"?[,;\t])?"?utility\b')
+_RESULTS_ROW = re.compile(r"([,\t])[\d.]+\1\d+\1\d*\1\d+\1\d+\.\d+$")
 _PLAIN = re.compile(r"\w[\w./&'()-]*")
 
 
@@ -48,6 +49,7 @@ def parse_itemsets(text: str, label: str) -> list[Itemset]:
             raise InputError(f"{where} is too long for an itemset. Put one on each line.")
         # An item such as #12 is no comment: dropping a secret unseen would be far worse.
         if line.strip(",;" + BLANKS) and not re.match(r"#+(\s|$)", line):
+            line = _without_result_columns(line)
             items = _json_items(line, where) if line.startswith('{"') else _split(line, where)
             itemsets.append(cleaned(items, where))
     return list(dict.fromkeys(itemsets))
@@ -61,6 +63,14 @@ def parse_cells(rows: list[list[str]], label: str) -> list[Itemset]:
         return parse_itemsets("\n".join("".join(row) for row in rows), label)
     filled = [(number, row) for number, row in enumerate(rows, 1) if "".join(row).strip()]
     return list(dict.fromkeys(cleaned(row, f"{label}, row {number}") for number, row in filled))
+
+
+def _without_result_columns(line: str) -> str:
+    """A row copied from our CSV results, or from a spreadsheet that shows them."""
+    if not (found := _RESULTS_ROW.search(line, max(0, len(line) - 200))):
+        return line
+    is_pasted = found[1] == "\t" and '""' not in line
+    return line.split("\t")[0] if is_pasted else next(csv.reader([line], delimiter=found[1]))[0]
 
 
 def _json_items(line: str, where: str) -> list[str]:

@@ -11,6 +11,7 @@ import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
@@ -55,6 +56,14 @@ def _axes(left: float = 0.14) -> tuple[Figure, Axes]:
     return figure, axes
 
 
+def _label_logarithmic(axis: Axis) -> None:
+    low, high = axis.get_view_interval()
+    decades = np.log10(high / low)
+    steps = LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,))
+    axis.set_major_locator(steps if decades > 0.7 else MaxNLocator(4))
+    axis.set(major_formatter=_SHORT, minor_formatter=NullFormatter())
+
+
 class Timelines:
     """Strips without text, which stretch to any width. One figure serves them all."""
 
@@ -83,10 +92,7 @@ def harmless_by_value(histogram: dict[str, list[float]]) -> str:
     axes.stairs(histogram["all"], histogram["edges"], fill=True, color=SOURCE, label="kept")
     axes.stairs(histogram["lost"], histogram["edges"], fill=True, color=REMOVED, label="lost")
     axes.set_xscale("log")
-    decades = np.log10(histogram["edges"][-1] / histogram["edges"][0])
-    steps = LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,))
-    axes.xaxis.set(major_locator=steps if decades > 0.7 else MaxNLocator(4), major_formatter=_SHORT)
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    _label_logarithmic(axes.xaxis)
     axes.yaxis.set(major_locator=MaxNLocator(4, integer=True), major_formatter=_SHORT)
     axes.set_xlabel("value in the source", color=INK, fontsize=9)
     axes.legend(frameon=False, fontsize=9, labelcolor=INK)
@@ -131,7 +137,7 @@ def method_lines(trials: Sequence[dict[str, Any]], measure: str, title: str) -> 
     axes.grid(axis="y", color="#e2e8f0")
     if measure == "seconds":
         axes.set_yscale("log")
-        axes.yaxis.set(major_formatter=_SHORT, minor_formatter=NullFormatter())
+        _label_logarithmic(axes.yaxis)
     else:
         axes.ticklabel_format(axis="y", useOffset=False)
     return _uri(figure)
