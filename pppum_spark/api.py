@@ -1,5 +1,8 @@
 """The public functions. Each takes DataFrames, or reads the places that its settings name."""
 
+import logging
+from dataclasses import replace
+
 from pyspark.sql import DataFrame, SparkSession
 
 from pppum_spark import comparing, pipeline, profiling
@@ -16,6 +19,8 @@ from pppum_spark.outcomes import Comparison, Profile, Result
 from pppum_spark.report import document, files
 from pppum_spark.report.document import Report
 from pppum_spark.stages import Stages
+
+log = logging.getLogger("pppum")
 
 
 def profile(
@@ -42,7 +47,7 @@ def mine(
     Columns: `items`, `utility`, `support`, `min_period`, `max_period` and `avg_period`; and
     `names`, where items have them.
     """
-    with running("mine", settings, spark, input=data, prices=prices) as job:
+    with running("mine", replace(settings, output=None), spark, input=data, prices=prices) as job:
         source = job.read()
         return as_frame(job.scratch.spark, job.results(source), source.item_names)
 
@@ -126,7 +131,10 @@ def _conclude(job: Stages, report: Report, publisher: Publisher | None = None) -
 def _confirm(job: Stages, publisher: Publisher) -> Report:
     """The target is up to date. It is judged again only for a report that is lost or stale."""
     target = publisher.target
-    if target.form != "baskets" and files.lack(publisher.receipt, job.settings):
+    is_due = files.lack(publisher.receipt, job.settings)
+    if is_due and target.form == "baskets":
+        log.warning("The report is missing or stale. --dry-run writes it again.")
+    elif is_due:
         report = pipeline.evaluate(job, Source(target.location.label, target.form))
         if not report["verified"]:
             _conclude(job, report)

@@ -3,6 +3,7 @@
 import argparse
 import logging
 import os
+import re
 import sys
 from collections.abc import Sequence
 from dataclasses import fields
@@ -12,7 +13,8 @@ from typing import Any, NamedTuple, NoReturn
 from pppum_spark import __version__, config, logs
 from pppum_spark import values as v
 from pppum_spark.config import OPTIONS, Settings, flag_of
-from pppum_spark.errors import InputError, PppumError, ReleaseRefusedError, root_cause
+from pppum_spark.errors import InputError, ListError, PppumError, ReleaseRefusedError, root_cause
+from pppum_spark.io.location import Location
 from pppum_spark.job_file import read_job_file
 from pppum_spark.logs import Console
 from pppum_spark.spark.session import require_spark
@@ -78,7 +80,10 @@ log = logging.getLogger("pppum")
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. See `{self.prog} --help`.")
+        told = f"{message}. See `{self.prog} --help`."
+        if message.startswith("unrecognized"):  # They may be the rest of a list of secrets.
+            raise ListError(told, "Some arguments belong to no option.")
+        raise InputError(told)
 
 
 def _examples(lines: Sequence[str]) -> str:
@@ -128,38 +133,44 @@ def _add_options(section: Any, group: str) -> None:
         how: dict[str, Any] = {"metavar": option.placeholder}
         if option.read is v.flag:
             how = {"action": "store_const", "const": True}
-        elif option.read in (v.texts, v.pairs, v.sweeps):
+        elif option.read in (v.texts, v.pairs, v.sweeps, v.items):
             how["action"] = "append"
-        elif declared.name == "sensitive_items":  # A repeat must not drop a secret.
-            how |= {"action": "extend", "type": v.names}
         section.add_argument(flag_of(declared.name), help=words.replace("%", "%%"), **how)
 
 
-def _job_for(command: str, path: Path) -> dict[str, Any]:
+def _job_for(command: str, path: Path, flags: dict[str, Any]) -> dict[str, Any]:
     """A release's place and reports are not for what the other commands write."""
-    job = read_job_file(path)
-    hides = any(job.get(name) for name in ("sensitive", "sensitive_items", "sensitive_share"))
-    unwanted: tuple[str, ...] = ("output", "output_format") if command == "mine" and hides else ()
-    unwanted += ("report",) if command == "compare" and job.get("output") else ()
+    job, unwanted = read_job_file(path), list[str]()
+    if command == "compare" and job.get("output"):
+        unwanted = ["report"]
+    elif command == "mine":
+        hides = any(job.get(name) for name in ("sensitive", "sensitive_items", "sensitive_share"))
+        is_table = str(job.get("output_format")).strip().lower() == "table"
+        is_local = job.get("output") and Location.of(job["output"]).path and not is_table
+        if hides or not is_local or "output" in flags:
+            unwanted = ["output", "output_format"]
     return {name: value for name, value in job.items() if name not in unwanted}
 
 
 def _settings(argv: Sequence[str] | None, console: Console, form: str) -> tuple[str, Settings]:
-    arguments = _parser().parse_args(argv)
+    words = sys.argv[1:] if argv is None else list(argv)
+    console.use("json" if re.search("--log-format[ =]json", " ".join(words)) else form)
+    arguments = _parser().parse_args(words)
     command, job_file = arguments.command, getattr(arguments, "config", None)
     flags = {
         name: value
         for name, value in vars(arguments).items()
         if name in OPTIONS and value is not None
     }
-    console.use(flags.get("log_format", form))
+    if "sensitive_items" in flags:
+        flags["sensitive_items"] = ",".join(flags["sensitive_items"])
     if command == "demo":
         from pppum_spark.demo import prepare
 
         require_spark()
         command, job_file = "sanitize", prepare(arguments.folder)
         log.info("Running: pppum sanitize --config %s", job_file)
-    given = config.overridden(_job_for(command, job_file) if job_file else {}, flags)
+    given = config.overridden(_job_for(command, job_file, flags) if job_file else {}, flags)
     console.use(str(given.get("log_format") or form).strip().lower())
     return command, config.settings_for(command, given)
 
@@ -205,7 +216,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 def job() -> None:
     """`pppum-job`, for Databricks, which takes any exit for a failure. It returns or raises."""
     with logs.console() as console:
-        console.use("json")
         try:
             _execute(*_settings(None, console, "json"))
         except SystemExit:  # After --help or --version.

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Mapping
+from pathlib import Path
 
 from pppum_spark import api
 from pppum_spark.config import Settings
@@ -76,4 +77,5 @@ def compare(settings: Settings) -> None:
 
 def _name_reports(report: Report) -> None:
     for path in report["settings"].get("report", ()):
-        print(f"Report: {path}")
+        if Path(path).expanduser().exists():
+            print(f"Report: {path}")

@@ -115,7 +115,7 @@ def _case(table: InMemory, mined: Patterns, level: Level, lists: Lists, key: byt
         mined = _mine_for_all(table, [settings])
     known = set(table.names)
     listed: list[Itemset] = [itemset for itemset in lists.sensitive if known.issuperset(itemset)]
-    secrets = secrets_of(settings, listed, lists.items, mined.within(thresholds), key)
+    secrets = secrets_of(settings, lists._replace(sensitive=listed), mined.within(thresholds), key)
     secrets = secrets.keyed(settings.seed, table.measured(with_single_items(secrets.listed)))
     near = mined.within(without_lower_bounds(thresholds))
     return Case(table, settings, secrets, brief_of(settings, near, lists.protected))

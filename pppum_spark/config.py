@@ -100,7 +100,7 @@ class Settings:
 
     sensitive: Place | None = option("secrets", v.text, "FILE", "itemsets to hide, one a line")
     sensitive_items: Names | None = option(
-        "secrets", v.names, "ITEM,...", "hide every PHUI that holds any of these items")
+        "secrets", v.items, "ITEM,...", "hide every PHUI that holds any of these items")
     sensitive_share: str | None = option("secrets", v.percent, "N%", "hide a random share of PHUIs")
     seed: str | None = option("secrets", v.secret, "TEXT", "the secret behind all random draws")
     unknown_items: str = one_of(
@@ -155,7 +155,7 @@ class Settings:
 
     scratch: Place | None = option(
         "running", v.text, "WHERE", "for working data: a catalog schema, or a folder as a path")
-    log_format: str = one_of("running", ("text", "json"), "json names no item, ever", "text")
+    log_format: str = one_of("running", ("text", "json"), "json never names a secret", "text")
     verbose: bool = option("running", v.flag, "", "show Spark's log, and tracebacks", False)
     delta_jars: Place | None = option(
         "running", v.text, "WHERE", "local mode: a Maven mirror's URL, or a folder of Delta's JARs")

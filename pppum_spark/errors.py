@@ -40,7 +40,7 @@ class ListError(InputError):
 
     def __init__(self, message: str, discreet: str = "") -> None:
         super().__init__(message)
-        self.discreet = f"{discreet} Run with --log-format text to see the items."
+        self.discreet = f"{discreet} Run with --log-format text to see which."
 
 
 def root_cause(error: Exception) -> str:

@@ -8,23 +8,23 @@ from pppum_spark.core.itemsets import Itemset
 from pppum_spark.core.patterns import Patterns
 from pppum_spark.core.plan import Brief
 from pppum_spark.core.secrets import Secrets, drawn
+from pppum_spark.listed import Lists
 
 
-def secrets_of(
-    settings: Settings, listed: list[Itemset], items: list[str], phuis: Patterns, key: bytes
-) -> Secrets:
+def secrets_of(settings: Settings, lists: Lists, phuis: Patterns, key: bytes) -> Secrets:
     """The listed itemsets, and the PHUIs that the rules choose. `key` seeds the draw."""
     secrets = Secrets(
-        listed,
+        lists.sensitive,
         thresholds_of(settings),
         margin=values.share(settings.margin or 0),
         by_utility=settings.hide_by == "utility",
         with_supersets=settings.hide_supersets,
-        items=frozenset(items),
+        items=frozenset(lists.items),
     )
     chosen = secrets.holding_an_item(phuis.itemsets)
-    chosen += drawn(phuis.itemsets, values.share(settings.sensitive_share or 0), key)
-    return replace(secrets, listed=list(dict.fromkeys(listed + chosen)))
+    share = values.share(settings.sensitive_share or 0)
+    chosen += drawn(phuis.without(lists.protected).itemsets, share, key) if share else []
+    return replace(secrets, listed=list(dict.fromkeys(lists.sensitive + chosen)))
 
 
 def brief_of(settings: Settings, near_phuis: Patterns, protected: list[Itemset]) -> Brief:

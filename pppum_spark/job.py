@@ -41,13 +41,17 @@ def running(
     spark = spark or next(owners, None) or session_for(command, settings)
     run.progress.gauge = partial(running_tasks, spark)
     run.source = str(settings.input) if settings.input else None
-    with recorded(run, spark, Location.of(settings.runs) if settings.runs else None):
+    run.table = Location.of(settings.runs) if settings.runs else None
+    with recorded(run, spark):
         source = pin(spark, (vars(settings) | given)["input"], settings)
         named = naming.with_version(settings, source.version)
         run.source_version = source.version
         run.output = str(named.output) if named.output else None
         if named != settings or source.form == "table":
-            raise_all(path_problems(command, named, source.folder))
+            problems = path_problems(command, named, source.folder)
+            if any(problem.startswith("--runs") for problem in problems):
+                run.table = None
+            raise_all(problems)
         with relayed_errors(), _scratch(command, named, spark) as scratch:
             yield Stages(scratch, named, given, source, run)
             scratch.clear_leftovers(run.status in ("published", "up-to-date"))

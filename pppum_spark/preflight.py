@@ -64,6 +64,8 @@ def path_problems(
         (tables if target.form == "table" else taken).append(target.location)
     elif command in ("mine", "profile"):
         private = []
+    elif settings.output:
+        taken.append(Location.of(settings.output))
     if command == "profile" and settings.save_config:
         private = [("--save-config", str(settings.save_config))]
         if os.path.lexists(Location.of(settings.save_config).drivers_path or ""):

@@ -156,6 +156,8 @@ class Stages:
     def survey(self, to_edit: bool) -> Survey:
         settings = self.settings
         has_secrets = self.lists.sensitive or self.lists.items or settings.sensitive_share
+        if settings.sensitive_share and not settings.seed and to_edit and not settings.dry_run:
+            log.warning("Without --seed, a changed source draws other secrets, and reveals these.")
         source = self.read(to_edit)
         if has_secrets and to_edit and isinstance(source, TableData) and releases_columns(settings):
             source.check_leaks()
@@ -163,7 +165,7 @@ class Stages:
         found = self.mine(source, to_edit and METHODS[settings.method].avoids_artificial)
         phuis = found.within(self.thresholds)
         key = key_of(settings.seed, phuis) if settings.sensitive_share else b""
-        secrets = secrets_of(settings, lists.sensitive, lists.items, phuis, key)
+        secrets = secrets_of(settings, lists, phuis, key)
         if secrets.listed != lists.sensitive:
             counted = count_itemsets(source.index, with_single_items(secrets.listed))
         if not secrets.listed:

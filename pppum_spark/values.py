@@ -5,6 +5,7 @@ import io
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -29,6 +30,17 @@ def names(value: object) -> tuple[str, ...]:
     if isinstance(value, str):
         value = next(csv.reader([" ".join(value.splitlines())], skipinitialspace=True))
     return texts(value)
+
+
+def items(value: object) -> tuple[str, ...]:
+    """An empty list must not pass for a choice of secrets."""
+    listed = (
+        [str(x) if isinstance(x, int) else x for x in value] if isinstance(value, list) else value
+    )
+    with suppress(ValueError):
+        if found := names(listed):
+            return found
+    raise ValueError("must be one item or more, split by commas")
 
 
 def spelled_names(listed: Sequence[str]) -> str:

@@ -14,6 +14,7 @@ from deltalake import DeltaTable
 from helpers import BASKETS, basket_flags, read_phuis, report, write
 
 from benchmarks.in_memory import Table, thresholds_of
+from pppum_spark import cli
 from pppum_spark.core.itemsets import itemset_of
 from pppum_spark.core.secrets import drawn
 from pppum_spark.io import results
@@ -75,6 +76,50 @@ def test_the_top_itemsets_go_by_name_to_a_terminal_and_to_tables(pppum, monkeypa
     assert pq.read_table("top.parquet").to_pylist() == rows
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     assert "a Tea \\x1b[2J + b Milk" in pppum(job)
+
+
+@pytest.mark.parametrize(
+    ("text", "itemsets"),
+    [
+        ("250,401,272,414,428,5.9", ["250 401 272 414 428 5.9"]),
+        ("a, b\t405.5\t3\t1\t5\t2", ["a b"]),
+        ("12\t405\t1\t\t5\t2.5", ["12"]),
+        ("items,utility,support,min_period,max_period,avg_period\n7,9,1,,5,2\na,b", ["7", "a b"]),
+        ("items;utility;support;min_period;max_period;avg_period\na, b;9,5;1;;5;2,5", ["a b"]),
+    ],
+)
+def test_rows_of_results_are_told_from_lists_of_items(text, itemsets):
+    assert parse_itemsets(text, "list") == [itemset_of(x.split()) for x in itemsets]
+
+
+def test_a_line_that_could_be_either_gets_a_warning(caplog):
+    assert len(parse_itemsets("12\t405\t3\t1\t5\t2", "list")[0]) == 6
+    assert "line 1 is read as items" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "output: s3a://shared/lines\noutput-format: delta",
+        "output: main.shared.lines\noutput-format: table",
+        "output-format: parquet",
+    ],
+)
+def test_mining_takes_no_shared_place_from_a_job_file(here, lines):
+    job = write("job.yaml", f"input: x\n{lines}")
+    assert (
+        cli._job_for("mine", job, {})
+        == cli._job_for("mine", job, {"output": "p"})
+        == {"input": "x"}
+    )
+
+
+@pytest.mark.parametrize("items", [[""], ["Nappies,Lager,"], ["Nappies", "Lager"]])
+def test_a_bad_list_of_items_is_refused_and_not_logged(pppum, items):
+    job = "sanitize --input x --min-utility 1 --output o --log-format json --sensitive-items"
+    printed = pppum(job, items, status=2)
+    assert "Lager" not in printed
+    assert "does not exist" not in printed
 
 
 def test_mining_with_a_releases_job_file_leaves_its_place_alone(pppum):

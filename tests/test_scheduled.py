@@ -101,6 +101,8 @@ def test_catalog_tables_are_pinned_replaced_and_never_overwritten_by_mistake(ppp
     spark.sql(f"CREATE TABLE shop.sales USING delta LOCATION '{Path('sales').resolve()}'")
     job = f"sanitize --input spark_catalog.shop.sales {JOB} --replace --output"
     assert "overlaps" in pppum(job, "sales/inside", status=2)
+    assert "overlaps" in pppum(job, "out --runs sales/runs", status=2)
+    assert not Path("sales/runs").exists()
     assert "earlier release" in pppum(job, "shop.sales --output-format table", status=2)
     job += " spark_catalog.shop.shared --output-format table --purge"
     pppum(job)
@@ -233,6 +235,7 @@ def test_a_filter_that_moves_with_the_clock_is_never_up_to_date():
     assert Source("t", filter="day > date_sub(current_date(), 7)").filter_changes
     assert Source("t", filter="at < NOW ()").filter_changes
     assert Source("t", filter="store IN (TABLE allowed)").filter_changes
+    assert Source("t", filter='day >= date "yesterday"').filter_changes
     assert not Source("t", filter="brand = 'snow' AND selected").filter_changes
 
 

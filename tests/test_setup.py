@@ -37,6 +37,7 @@ def test_all_problems_in_the_settings_come_at_once(cli):
         ("--input data --output data/out", "overlaps"),
         ("--output empty", "already exists"),
         ("--output out --report out/report.json", "overlaps"),
+        ("--output out --report out/report.html --dry-run", "overlaps"),
         ("--output out --prices nowhere.txt", "does not exist"),
     ],
 )

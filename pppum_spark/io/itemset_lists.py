@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import logging
 import re
 from collections.abc import Iterable, Sequence
 
@@ -15,7 +16,11 @@ _QUOTED = r'"(?:[^"]|"")*"|“[^”]*”'
 _WHOLE_ITEM_QUOTED = re.compile(rf"(?<![^\s,;])(?:{_QUOTED})(?![^\s,;:])")
 _MEASURES = re.compile(r"\s#(?:UTIL|SUP)\s*:|(?:\s*:\s*(?:[-+.\deE]+|None))+\s*$")
 _RESULTS_HEADER = re.compile(r'"?items"?[,;\t]("?names"?[,;\t])?"?utility\b')
-_RESULTS_ROW = re.compile(r"([,\t])[\d.]+\1\d+\1\d*\1\d+\1\d+\.\d+$")
+_RESULTS_ROW = re.compile(
+    r"([,\t])[\d.]+\1\d+\1(?P<min>\d*)\1(?P<max>\d+)\1(?P<avg>\d+(\.\d+)?)$", re.ASCII
+)
+_NUMBER = re.compile(r"\d[\d.,]*")
+log = logging.getLogger("pppum")
 _PLAIN = re.compile(r"\w[\w./&'()-]*")
 
 
@@ -49,7 +54,7 @@ def parse_itemsets(text: str, label: str) -> list[Itemset]:
             raise InputError(f"{where} is too long for an itemset. Put one on each line.")
         # An item such as #12 is no comment: dropping a secret unseen would be far worse.
         if line.strip(",;" + BLANKS) and not re.match(r"#+(\s|$)", line):
-            line = _without_result_columns(line)
+            line = _without_result_columns(line, where)
             items = _json_items(line, where) if line.startswith('{"') else _split(line, where)
             itemsets.append(cleaned(items, where))
     return list(dict.fromkeys(itemsets))
@@ -58,19 +63,33 @@ def parse_itemsets(text: str, label: str) -> list[Itemset]:
 def parse_cells(rows: list[list[str]], label: str) -> list[Itemset]:
     """A sheet has an itemset in each row: an item in each cell, or all as one line of text."""
     if rows and _RESULTS_HEADER.match(",".join(rows[0])):
-        return parse_itemsets("\n".join("".join(row[:1]) for row in rows[1:]), label)
+        width = sum(map(bool, rows[0]))
+        lines = ["", *(_line_of(row, width) for row in rows[1:])]
+        return parse_itemsets("\n".join(lines), label)
     if all(not "".join(row[1:]).strip() for row in rows):
         return parse_itemsets("\n".join("".join(row) for row in rows), label)
     filled = [(number, row) for number, row in enumerate(rows, 1) if "".join(row).strip()]
     return list(dict.fromkeys(cleaned(row, f"{label}, row {number}") for number, row in filled))
 
 
-def _without_result_columns(line: str) -> str:
+def _line_of(row: list[str], width: int) -> str:
+    """Under the header of our results, where people also add itemsets of their own."""
+    filled = [cell.strip() for cell in row if cell.strip()]
+    is_result = len(row) >= width and _NUMBER.fullmatch(row[width - 1].strip())
+    return "".join(filled[:1]) if is_result or len(filled) < 2 else spelled(filled, ", ")
+
+
+def _without_result_columns(line: str, where: str) -> str:
     """A row copied from our CSV results, or from a spreadsheet that shows them."""
-    if not (found := _RESULTS_ROW.search(line, max(0, len(line) - 200))):
+    found = _RESULTS_ROW.search(line, max(0, len(line) - 200))
+    if not found or not int(found["min"] or 0) <= int(found["max"]) >= float(found["avg"]):
         return line
-    is_pasted = found[1] == "\t" and '""' not in line
-    return line.split("\t")[0] if is_pasted else next(csv.reader([line], delimiter=found[1]))[0]
+    if found[1] == ",":  # We always quote the items, which tells our rows from lists of numbers.
+        return next(csv.reader([line]))[0] if line.startswith('"') else line
+    if not re.fullmatch(r"[\d\t]+", line):
+        return line.split("\t")[0]
+    log.warning("%s is read as items. If it is a row of results, put their header above it.", where)
+    return line
 
 
 def _json_items(line: str, where: str) -> list[str]:

@@ -1,6 +1,5 @@
 """Mined itemsets in each form that users ask for. The text forms all work as sensitive lists."""
 
-import csv
 import io
 import json
 import os
@@ -84,14 +83,20 @@ def spmf_lines(patterns: Patterns) -> Iterator[str]:
 
 
 def csv_text(patterns: Patterns, item_names: Names, delimiter: str = ",") -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
-    writer.writerow(["items", *["names"] * bool(item_names), *_MEASURES])
+    """The items are always in quotes, by which a row is known without its header."""
+    rows = [["items", *["names"] * bool(item_names), *_MEASURES]]
     for p in patterns:
-        names = [spelled(_named(p.items, item_names), ", ")] if item_names else []
-        measures = plain(p.utility), p.support, p.min_period, p.max_period, float(p.avg_period)
-        writer.writerow([spelled(p.items, ", "), *names, *measures])
-    return text.getvalue()
+        lists = [p.items, *[_named(p.items, item_names)] * bool(item_names)]
+        texts = ['"' + spelled(items, ", ").replace('"', '""') + '"' for items in lists]
+        measures = (
+            plain(p.utility),
+            p.support,
+            p.min_period or "",
+            p.max_period,
+            float(p.avg_period),
+        )
+        rows.append([*texts, *map(str, measures)])
+    return "".join(delimiter.join(row) + "\n" for row in rows)
 
 
 def results_format(settings: Settings) -> str:

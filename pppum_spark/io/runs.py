@@ -39,6 +39,7 @@ class Run:
     source_version: int | None = None
     output: str | None = None
     report: dict[str, Any] = field(default_factory=dict)
+    table: Location | None = None  # Where to record it.
     error: BaseException | None = None
 
     @property
@@ -63,7 +64,7 @@ class Run:
 
 
 @contextmanager
-def recorded(run: Run, spark: SparkSession, place: Location | None) -> Iterator[None]:
+def recorded(run: Run, spark: SparkSession) -> Iterator[None]:
     log.debug("Run %s", run.run_id, extra={"facts": {"event": "run", "run_id": run.run_id}})
     try:
         yield
@@ -74,7 +75,7 @@ def recorded(run: Run, spark: SparkSession, place: Location | None) -> Iterator[
         raise
     finally:
         log.debug("Run %s", run.status, extra={"facts": {"event": "result", **run.row()}})
-        if place:
+        if place := run.table:
             _append(run.row(), DeltaTable(spark, place, in_catalog=place.names_a_table))
 
 

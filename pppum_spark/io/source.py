@@ -20,7 +20,8 @@ Data = DataFrame | str | Path
 _CHANGING = re.compile(
     r"\b(current_\w+|localtimestamp|select|table|session_user)\b|\w\.\w+\s*\("
     r"|\b(now|curdate|getdate|rand\w*|uuid|uniform|user|is_\w*member)\s*\("
-    r"|\bunix_timestamp\s*\(\s*\)|'(today|yesterday|tomorrow|now)'",
+    r"|\bunix_timestamp\s*\(\s*\)"
+    r"""|['"]\s*(today|yesterday|tomorrow|now)\b|\$\{""",
     re.IGNORECASE,
 )
 

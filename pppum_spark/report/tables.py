@@ -50,7 +50,7 @@ def number(value: object) -> str:
     """With separators. Large amounts lose their decimals beyond two."""
     if value is None:
         return "none"
-    fraction = Fraction(str(value))
+    fraction = Fraction(str(value).replace("_", ""))
     exact = Decimal(fraction.numerator) / fraction.denominator
     if exact == exact.to_integral():
         return f"{exact:,.0f}"

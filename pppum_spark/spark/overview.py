@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from pppum_spark.core import ordering
-from pppum_spark.core.arrays import joined
+from pppum_spark.core import dates, ordering
+from pppum_spark.core.arrays import ints, joined
 from pppum_spark.core.baskets import Baskets, concatenate
 from pppum_spark.core.chunk import Arrays
 from pppum_spark.core.in_memory import InMemory
@@ -75,13 +74,15 @@ def timelines_of(index: Index, itemsets: Sequence[Itemset]) -> list[Timeline]:
 
 
 def date_range(table: Table, reading: Reading) -> tuple[str, str] | None:
-    if not set(order_kinds(table, reading)[:1]) & set(ordering.MOMENTS):
+    kinds = order_kinds(table, reading)
+    if not kinds or kinds[0] not in ordering.MOMENTS:
         return None
     ((first, last),) = lines_of(table, reading).agg(F.min("o0"), F.max("o0")).collect()
     if first is None:
         return None
-    start, end = (datetime(1970, 1, 1) + timedelta(microseconds=at) for at in (first, last))
-    return start.date().isoformat(), end.date().isoformat()
+    zone = None if kinds[0] == ordering.WALL else reading.zone
+    start, end = dates.buckets(ints([first, last]), "day", zone).astype("datetime64[D]")
+    return str(start), str(end)
 
 
 def usual_names(table: Table, item: str, column: str, most: int) -> dict[str, str]:
