@@ -1,6 +1,7 @@
 """The `pppum` command."""
 
 import argparse
+import difflib
 import logging
 import os
 import re
@@ -80,10 +81,18 @@ log = logging.getLogger("pppum")
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        told = f"{message}. See `{self.prog} --help`."
-        if message.startswith("unrecognized"):  # They may be the rest of a list of secrets.
-            raise ListError(told, "Some arguments belong to no option.")
-        raise InputError(told)
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def _stray(command: str, words: Sequence[str]) -> ListError:
+    """They may be the rest of a list of secrets."""
+    flags = [flag_of(name) for name, o in OPTIONS.items() if o.group in COMMANDS[command].groups]
+    near = difflib.get_close_matches(words[0], flags, n=1, cutoff=0.8)
+    hint = f" Did you mean {near[0]}?" if near else ""
+    if not words[0].startswith("-"):
+        hint = " Each value follows its option, as in --input sales.csv."
+    told = f"{command} does not take {' '.join(words)}.{hint} See `pppum {command} --help`."
+    return ListError(told, "Some arguments belong to no option.")
 
 
 def _examples(lines: Sequence[str]) -> str:
@@ -155,7 +164,9 @@ def _job_for(command: str, path: Path, flags: dict[str, Any]) -> dict[str, Any]:
 def _settings(argv: Sequence[str] | None, console: Console, form: str) -> tuple[str, Settings]:
     words = sys.argv[1:] if argv is None else list(argv)
     console.use("json" if re.search("--log-format[ =]json", " ".join(words)) else form)
-    arguments = _parser().parse_args(words)
+    arguments, unknown = _parser().parse_known_args(words)
+    if unknown:
+        raise _stray(arguments.command, unknown)
     command, job_file = arguments.command, getattr(arguments, "config", None)
     flags = {
         name: value

@@ -56,9 +56,9 @@ def sanitize(settings: Settings) -> None:
 def evaluate(settings: Settings) -> None:
     result = api.evaluate(settings)
     if not result.verified:
-        raise ReleaseRefusedError(
-            f"The release fails: {'; '.join(result.report['objections'])}.", result.report
-        )
+        advice = "" if settings.report else " --report FILE.html shows more."
+        objections = "; ".join(result.report["objections"])
+        raise ReleaseRefusedError(f"The release fails: {objections}.{advice}", result.report)
     print(result)
     _name_reports(result.report)
 

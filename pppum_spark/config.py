@@ -131,7 +131,7 @@ class Settings:
     max_ac: str | None = option("gates", v.percent, "N%", "the most artificial itemsets")
     min_dus: str | None = option("gates", v.percent, "N%", "the least of the table's value to keep")
 
-    output: Place | None = option("output", v.text, "WHERE", "may hold {date} or {version}")
+    output: Place | None = option("output", v.text, "WHERE", "the place to write to")
     output_format: str | None = one_of(
         "output", (*FORMATS, "jsonl"), "if the name does not say: delta, or jsonl for itemsets")
 
@@ -186,6 +186,7 @@ REQUIRED = {
     "evaluate": ("input", "min_utility", _SECRETS, "sanitized"),
     "compare": ("input", "min_utility"),
 }
+_ADVICE = {"min_utility": " `pppum profile` suggests one.", "output": " Or add --dry-run."}
 CONFIDENTIAL = ("spark_conf", "delta_jars", "seed")  # These can hold credentials.
 _VALUE_OPTIONS = ("unit_price", "amount", "prices")
 
@@ -252,7 +253,7 @@ def missing(given: Mapping[str, Any], required: Sequence[str]) -> list[str]:
     for first, *others in map(str.split, required):
         if all(given.get(name) is None for name in (first, *others)):
             instead = f" Or give {' or '.join(map(flag_of, others))}." if others else ""
-            advice = " `pppum profile` suggests one." if first == "min_utility" else ""
+            advice = _ADVICE.get(first, "")
             problems.append(f"{flag_of(first)} is needed: {OPTIONS[first].help}.{instead}{advice}")
     return problems
 

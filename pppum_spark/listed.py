@@ -3,11 +3,13 @@
 import difflib
 import logging
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
-from pppum_spark.core.itemsets import Itemset, itemset_of
+from pppum_spark.core.itemsets import Itemset, itemset_of, with_single_items
 from pppum_spark.core.patterns import Patterns
-from pppum_spark.errors import ListError
+from pppum_spark.errors import InputError, ListError
+from pppum_spark.io.itemset_lists import parse_itemsets
 
 log = logging.getLogger("pppum")
 
@@ -16,6 +18,30 @@ class Lists(NamedTuple):
     sensitive: list[Itemset]
     protected: list[Itemset]
     items: list[str]  # Every PHUI that holds one of these is sensitive.
+
+    @property
+    def itemsets_to_count(self) -> list[Itemset]:
+        return with_single_items(self.sensitive) + [(item,) for item in self.items]
+
+    def reread(self, known: set[str]) -> "Lists":
+        """A line that names unknown items may have one reading that names only known ones."""
+        by_words: dict[Itemset, list[str]] = {}
+        for name in known:
+            by_words.setdefault(itemset_of(name.split()), []).append(name)
+
+        def reading(itemset: Itemset) -> Itemset:
+            if known.issuperset(itemset):
+                return itemset
+            if len(by_words.get(itemset, ())) == 1:  # One name with blanks, and no quotes.
+                return tuple(by_words[itemset])
+            with suppress(InputError):  # A spreadsheet's cell, quoted whole.
+                cell = parse_itemsets(itemset[0], "") if len(itemset) == 1 else []
+                if len(cell) == 1 and known.issuperset(cell[0]):
+                    return cell[0]
+            return itemset
+
+        has_header = self.sensitive[:1] == [("items",)] and "items" not in known
+        return self._replace(sensitive=list(map(reading, self.sensitive[has_header:])))
 
     def by_code(self, item_names: Mapping[str, str]) -> "Lists":
         singles: list[Itemset] = [(item,) for item in self.items]
@@ -51,9 +77,13 @@ def _by_code(itemsets: list[Itemset], item_names: Mapping[str, str]) -> list[Ite
     return list(dict.fromkeys(itemset_of(map(code_of, itemset)) for itemset in itemsets))
 
 
+def absent_items(counted: Patterns) -> list[str]:
+    return [p.items[0] for p in counted if len(p.items) == 1 and not p.support]
+
+
 def check_items_occur(counted: Patterns, only_warn: bool, known: Callable[[], list[str]]) -> None:
     """A typo must not pass as hidden."""
-    absent = [p.items[0] for p in counted if len(p.items) == 1 and not p.support]
+    absent = absent_items(counted)
     counted_only = f"{len(absent)} sensitive items are nowhere in the data."
     if absent and only_warn:
         log.warning("%s", counted_only)

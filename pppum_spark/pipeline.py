@@ -6,6 +6,7 @@ from pppum_spark.io.publish import Publisher
 from pppum_spark.io.source import Source
 from pppum_spark.io.staging import Staged
 from pppum_spark.report.document import Report
+from pppum_spark.report.text import describe_exposed
 from pppum_spark.stages import Stages, Survey
 
 ROUNDS = 5
@@ -55,5 +56,5 @@ def evaluate(job: Stages, release: Source) -> Report:
 
 
 def _objections(job: Stages, verdict: Verdict) -> list[str]:
-    exposed = [f"{len(verdict.exposed):,} sensitive itemsets can be mined"] * bool(verdict.exposed)
+    exposed = [describe_exposed(verdict)] if verdict.exposed else []
     return exposed + job.gates.broken(verdict.metrics)

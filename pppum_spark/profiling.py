@@ -40,7 +40,7 @@ def profile(job: Stages) -> tuple[Settings, document.Report]:
         raise InputError(f"No line counts{reasons}. Check the columns that the options name.")
     with job.progress("profile"):
         items, item_count = _items(source)
-        facts = {"items": item_count, **_spreads(source, items)}
+        facts = {"items": item_count, "has_prices": source.has_prices, **_spreads(source, items)}
     count = settings.top or min(WORKABLE, max(10, index.transactions // 10))
     with job.progress("mine") as remarks:
         thresholds, phuis = advise(

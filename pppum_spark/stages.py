@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,10 +27,10 @@ from pppum_spark.io.datasets import Dataset, TableData, share_keys
 from pppum_spark.io.publish import Publisher
 from pppum_spark.io.read import read_dataset, read_itemsets, read_prices, read_release
 from pppum_spark.io.runs import Run
-from pppum_spark.io.source import Source
+from pppum_spark.io.source import Source, filter_errors
 from pppum_spark.io.staging import Staged, stage_in_scratch
 from pppum_spark.io.target import Target, releases_columns
-from pppum_spark.listed import Lists, check_items_occur
+from pppum_spark.listed import Lists, absent_items, check_items_occur
 from pppum_spark.report import audit, chart_data, document, files, text
 from pppum_spark.spark.collect import collect_lists
 from pppum_spark.spark.compare import Pairing
@@ -97,7 +97,7 @@ class Stages:
         return receipt.material_of(self.settings, contents)
 
     def read(self, to_edit: bool = False, guess_columns: bool = False) -> Dataset:
-        with self.progress("read") as remarks:
+        with self.progress("read") as remarks, filter_errors(self.source):
             source = read_dataset(
                 self.scratch, self.source, self.settings, self.prices, guess_columns
             )
@@ -143,14 +143,13 @@ class Stages:
     def checked_lists(self, source: Dataset) -> tuple[Lists, Patterns]:
         """The lists in the source's own codes, and the measures of the secrets and their items."""
         index, names = source.index, source.item_names
+        known = cache(lambda: [*item_names(index, self.limits.itemsets), *names.values()])
         lists = self.lists.by_code(names)
-        singles = [(item,) for item in lists.items]
-        counted = count_itemsets(index, with_single_items(lists.sensitive) + singles)
-        check_items_occur(
-            counted,
-            only_warn=self.settings.unknown_items == "warn",
-            known=lambda: [*item_names(index, self.limits.itemsets), *names.values()],
-        )
+        counted = count_itemsets(index, lists.itemsets_to_count)
+        if absent_items(counted) and (reread := self.lists.reread(set(known()))) != self.lists:
+            lists = reread.by_code(names)
+            counted = count_itemsets(index, lists.itemsets_to_count)
+        check_items_occur(counted, self.settings.unknown_items == "warn", known)
         return lists, counted
 
     def survey(self, to_edit: bool) -> Survey:
@@ -216,7 +215,7 @@ class Stages:
             verdict = verify(
                 source.index, release.index, pairing, survey.phuis, survey.secrets, self.limits
             )
-            remarks.append(f"{len(verdict.exposed):,} sensitive itemsets can be mined")
+            remarks.append(text.describe_exposed(verdict))
         return verdict
 
     def read_release(self, survey: Survey, place: Source) -> Dataset:
@@ -246,7 +245,5 @@ class Stages:
             return outcome | exposure
         with self.progress("report"):
             source, secrets = survey.source, exposure["sensitive_itemsets"]
-            charts = chart_data.gather(
-                source.index, release.index, verdict, secrets, source.item_names
-            )
+            charts = chart_data.gather(source, release.index, verdict, secrets)
         return outcome | exposure | {"charts": charts}

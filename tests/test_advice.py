@@ -10,7 +10,7 @@ import pytest
 from helpers import read_phuis
 
 from benchmarks.in_memory import Table, thresholds_of
-from pppum_spark import Settings, cli
+from pppum_spark import InputError, Settings, cli
 from pppum_spark.core import top
 from pppum_spark.core.advice import advise, rounded_up
 from pppum_spark.core.limits import Limits
@@ -64,14 +64,18 @@ def test_numbers_round_up_and_quantiles_are_counted_values():
     assert list(quantiles(Counter({1: 30, 2: 30, 5: 39, 900: 1})).values()) == [1, 1, 2, 5, 5, 900]
 
 
-def test_columns_are_guessed_only_where_none_is_named():
+def test_columns_are_guessed_until_both_key_and_item_are_named():
     names = ["Order ID", "Order Date", "Time", "Product Name", "Product_ID", "Sales", "Qty"]
     guessed = with_guessed_columns(Settings(), names)
     assert (guessed.transaction, guessed.order) == (("Order ID",), ("Order Date", "Time"))
     assert (guessed.item, guessed.item_name) == ("Product_ID", "Product Name")
     assert (guessed.quantity, guessed.amount, guessed.unit_price) == ("Qty", "Sales", None)
-    assert with_guessed_columns(Settings(item="Sales"), names) == Settings(item="Sales")
-    assert with_guessed_columns(Settings(), ["a", "Qty"]) == Settings()
+    corrected = with_guessed_columns(Settings(item="product name"), names)
+    assert (corrected.transaction, corrected.item_name) == (("Order ID",), None)
+    named = Settings(transaction="Time", item="Sales")
+    assert with_guessed_columns(named, names) == named
+    with pytest.raises(InputError, match="Cannot guess"):
+        with_guessed_columns(Settings(), ["a", "Qty"])
 
 
 def test_the_ready_command_keeps_awkward_text_as_text():

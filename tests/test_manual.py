@@ -122,10 +122,10 @@ def test_progress_moves_in_a_terminal_and_is_plain_lines_elsewhere(monkeypatch):
 LAYERS = [
     "errors cache encodings values private progress ticker logs",
     "core",
-    "config job_file naming goals listed",
+    "config job_file naming",
     "spark",
     "io",
-    "report demo",
+    "report demo goals listed",
     "stages preflight",
     "pipeline profiling comparing job outcomes",
     "api",

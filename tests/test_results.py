@@ -20,6 +20,7 @@ from pppum_spark.core.secrets import drawn
 from pppum_spark.io import results
 from pppum_spark.io.itemset_lists import parse_itemsets, spelled
 from pppum_spark.io.location import Location
+from pppum_spark.listed import Lists
 
 AWKWARD = ["=1+1", "-5", "@a", "+x", "007", "a b", 'say "hi"', "a,b", "x;y", "#1", "n:3", "é", "{"]
 
@@ -152,3 +153,22 @@ def test_rules_choose_the_secrets(pppum, data, published):
     pppum("evaluate", *job, rule, "--sanitized half")
     assert report()["metrics"]["sensitive"] == 4
     assert "nearest" in pppum("sanitize", *job, "--sensitive-items I --dry-run", status=2)
+
+
+def test_lines_with_unknown_items_get_the_reading_that_the_data_knows():
+    listed = parse_itemsets('items\n"a, b"\nRed wine\n"""Red wine"""\nb c\n"a, x"', "list")
+    reread = Lists(listed, [], []).reread({"a", "b", "c", "b c", "Red wine"})
+    assert reread.sensitive == [("a", "b"), ("Red wine",), ("Red wine",), ("b", "c"), ("a, x",)]
+
+
+def test_a_release_without_edits_says_that_nothing_was_hidden(pppum):
+    write("in.csv", "transaction,item,quantity\n1,Red wine,1.5\n2,Tea,9")
+    write("secret.txt", "Red wine")
+    job = "sanitize --input in.csv --min-utility 5 --sensitive secret.txt --dry-run"
+    assert "nothing was hidden" in pppum(job, "--report r.html")
+    assert "Never minable" in Path("r.html").read_text()
+    assert "--filter meets" in pppum(job, "--filter quantity>1", status=2)
+
+
+def test_a_misspelt_flag_is_met_with_the_right_one(pppum):
+    assert "Did you mean --min-utility? See `pppum mine" in pppum("mine --min-utilty 5", status=2)

@@ -47,6 +47,10 @@ class TableData:
     def prices(self) -> Prices | None:
         return self.reading.prices
 
+    @property
+    def has_prices(self) -> bool:
+        return bool(self.reading.roles.price or self.prices)
+
     @cached_property
     def cuts(self) -> Cuts:
         return self.sources_cuts or cuts_for(self.table, self.reading, self.scratch.parallelism)
@@ -116,6 +120,10 @@ class TextData:
     index: Index
     prices: Prices | None
     item_names: dict[str, str]
+
+    @property
+    def has_prices(self) -> bool:
+        return self.form == "spmf" or self.prices is not None
 
     def edited(self, edits: Edits) -> "TextData":
         return replace(self, index=edit_chunks(self.index, edits))

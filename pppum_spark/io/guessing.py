@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from pppum_spark.config import Settings, flag_of
+from pppum_spark import values
+from pppum_spark.config import Settings, flag_of, fold
+from pppum_spark.errors import InputError
 
 log = logging.getLogger("pppum")
 _ID = "(id|no|nr|num|number|code|key)"
@@ -36,9 +38,16 @@ _PATTERNS = {
 
 
 def with_guessed_columns(settings: Settings, names: Sequence[str]) -> Settings:
-    if settings.transaction or settings.item:
+    if settings.transaction and settings.item:
         return settings
-    free = {re.sub("[^a-z0-9]", "", name.lower()): name for name in reversed(names)}
+    given = {
+        fold(name) for role in _PATTERNS for name in values.texts(getattr(settings, role) or [])
+    }
+    free = {
+        re.sub("[^a-z0-9]", "", name.lower()): name
+        for name in reversed(names)
+        if fold(name) not in given
+    }
     guessed: dict[str, Any] = {}
     for role, patterns in _PATTERNS.items():
         is_valued = settings.prices or settings.unit_price or settings.amount
@@ -49,8 +58,12 @@ def with_guessed_columns(settings: Settings, names: Sequence[str]) -> Settings:
             guessed[role] = free.pop(fitting[0])
     if "order" in guessed and "time" in free:
         guessed["order"] = [guessed["order"], free["time"]]
-    if not {"transaction", "item"} <= set(guessed):
-        return settings  # Reading will list the columns, and ask for these two.
+    if not all(role in guessed or getattr(settings, role) for role in ("transaction", "item")):
+        raise InputError(
+            f"Cannot guess what the columns {', '.join(map(repr, names[:200]))} hold. Name them: "
+            "--transaction COL --item COL, and if there are such, --order COL --quantity COL and "
+            "--unit-price COL or --amount COL. If those names are data, add --no-header."
+        )
     said = ", ".join(f"{flag_of(role)} {name}" for role, name in guessed.items())
     log.warning("Guessed from the columns' names, so check them: %s", said)
     for role in {"transaction", "order"} & set(guessed):

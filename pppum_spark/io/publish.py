@@ -131,6 +131,7 @@ class Publisher:
     def _purge(self) -> None:
         try:
             self._table.purge()
+            log.info("Purged the older files of %s.", self.target.location)
         except Exception as error:
             raise PppumError(
                 f"{self.target.location} holds the verified release, but older files could not be "

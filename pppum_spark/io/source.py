@@ -2,6 +2,8 @@
 
 import logging
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +19,7 @@ from pppum_spark.io.location import Location, is_table_name
 
 log = logging.getLogger("pppum")
 Data = DataFrame | str | Path
+_BAD_VALUE = re.compile("CAST_INVALID_INPUT|CANNOT_PARSE_TIMESTAMP|DIVIDE_BY_ZERO")
 _CHANGING = re.compile(
     r"\b(current_\w+|localtimestamp|select|table|session_user)\b|\w\.\w+\s*\("
     r"|\b(now|curdate|getdate|rand\w*|uuid|uniform|user|is_\w*member)\s*\("
@@ -89,3 +92,17 @@ def sliced(frame: DataFrame, condition: str | None) -> DataFrame:
             f"{root_cause(error)}"
         ) from None
     return rows
+
+
+@contextmanager
+def filter_errors(source: Source) -> Iterator[None]:
+    """Some faults of a filter show only once it meets the rows."""
+    try:
+        yield
+    except Exception as error:
+        if not source.filter or not _BAD_VALUE.search(str(error)):
+            raise
+        raise InputError(
+            "--filter meets a value that it cannot compute with. A CSV file's columns are text, so "
+            f"write CAST(price AS DOUBLE) > 2, or TRY_CAST. {root_cause(error)}"
+        ) from None

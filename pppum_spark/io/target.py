@@ -91,7 +91,9 @@ class Target:
     def taken(self, occupant: Occupant | None = None) -> InputError:
         advice = "Choose a new name."
         if self.is_delta and occupant and occupant.is_release:
-            advice = "Choose a new name, put {date} or {version} in it, or add --replace."
+            advice = (
+                "It is of another source or other settings. Choose a new name, or add --replace."
+            )
         elif self.settings.replace:
             advice = "--replace replaces only an earlier release or an empty Delta table."
         return InputError(f"--output {self.location} already exists. {advice}")

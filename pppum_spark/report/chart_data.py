@@ -1,6 +1,5 @@
 """The numbers behind an HTML report's charts. They take a few more passes over both tables."""
 
-from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from pppum_spark.core import measures as m
 from pppum_spark.core.decimals import plain
 from pppum_spark.core.verdict import Verdict
+from pppum_spark.io.datasets import Dataset
 from pppum_spark.report.audit import Entry, by_urgency, named
 from pppum_spark.spark.index import Index
 from pppum_spark.spark.overview import item_losses, timelines_of
@@ -19,19 +19,16 @@ _VALUE_BINS = 24
 
 
 def gather(
-    source: Index,
-    release: Index,
-    verdict: Verdict,
-    secrets: list[Entry],
-    item_names: Mapping[str, str],
+    source: Dataset, release: Index, verdict: Verdict, secrets: list[Entry]
 ) -> dict[str, Any]:
     shown = [tuple(entry["items"]) for entry in by_urgency(secrets)[:TIMELINES]]
-    pairs = zip(*(_timelines(index, shown) for index in (source, release)))
+    pairs = zip(*(_timelines(index, shown) for index in (source.index, release)))
     return {
+        "dates": source.dates(),
         "timelines": [{"before": before, "after": after} for before, after in pairs],
         "changed_transactions": list(verdict.difference.changed_by_bin),
         "edited_items": [
-            named((row["item"],), item_names)
+            named((row["item"],), source.item_names)
             | {
                 "lines_removed": row["lines"] - row["lines_left"],
                 "value": plain(Fraction(row["value"], 10 ** row["scale"])),
@@ -39,7 +36,7 @@ def gather(
                     Fraction(row["value"] - row["value_left"], 10 ** row["scale"])
                 ),
             }
-            for row in item_losses(source, release, EDITED_ITEMS)
+            for row in item_losses(source.index, release, EDITED_ITEMS)
         ],
         "harmless_by_value": _harmless_by_value(verdict),
     }

@@ -43,7 +43,9 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(number=tables.number, reason=_reason, margin=_margin)
-    environment.globals.update(tables=tables, verdict=text.verdict, by_urgency=by_urgency)
+    environment.globals.update(
+        tables=tables, verdict=text.verdict, is_idle=text.is_idle, by_urgency=by_urgency
+    )
     return environment
 
 

@@ -72,10 +72,11 @@ def profile_facts(report: Report) -> list[tuple[str, str]]:
     source, unit = report["source"], report["settings"]["period_unit"]
     dates = ", from {} to {}".format(*report["dates"]) if report["dates"] else ""
     skipped = ", ".join(f"{n:,} with {why}" for why, n in source["lines_not_counted"].items())
+    unpriced = "" if report["has_prices"] else " at 1 a unit (see --unit-price, --amount, --prices)"
     return [
         ("Size", f"{source['transactions']:,} transactions of {report['items']:,} items"),
         ("Span", f"{source['positions']:,} {unit}s{dates}"),
-        ("Lines that count", f"{source['lines']:,}, worth {number(source['utility'])}"),
+        ("Lines that count", f"{source['lines']:,}, worth {number(source['utility'])}{unpriced}"),
         ("Lines that don't", skipped or "none"),
     ]
 
@@ -114,7 +115,7 @@ def trials(sweep: str | None, own: Sequence[dict[str, Any]]) -> Grid:
             *[trial["level"]] * bool(sweep),
             trial["method"],
             *(f"{trial['metrics'][key]:,}" for key in counts),
-            *(f"{trial['metrics'][key]:.2f}" for key in shares),
+            *(f"{trial['metrics'][key]:.{3 if key == 'dus' else 2}f}" for key in shares),
             f"{statistics.median(trial['seconds']):.3f}",
         ]
         for trial in own

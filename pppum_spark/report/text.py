@@ -10,12 +10,17 @@ from pppum_spark.core.measures import SUPPORT, UTILITY, broken_bounds, max_perio
 from pppum_spark.core.patterns import Patterns
 from pppum_spark.core.plan import Edits
 from pppum_spark.core.thresholds import Thresholds
+from pppum_spark.core.verdict import Verdict
 from pppum_spark.report.document import Report
 
 if TYPE_CHECKING:
     from pppum_spark.spark.index import Index
 
-_UP_TO_DATE = "Up to date: this source and these settings are already released. Nothing to do."
+_UP_TO_DATE = "Up to date: this source is already released with these settings. Nothing to publish."
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def describe_index(index: "Index") -> list[str]:
@@ -26,6 +31,10 @@ def describe_index(index: "Index") -> list[str]:
     return remarks
 
 
+def describe_exposed(verdict: Verdict) -> str:
+    return f"{counted(len(verdict.exposed), 'sensitive itemset')} can be mined"
+
+
 def describe_top(found: Patterns) -> str:
     least = plain(found.extent.amount(found.measures[-1, UTILITY])) if found else None
     return f"{len(found):,} itemsets" + (f", down to --min-utility {least}" if least else "")
@@ -34,7 +43,10 @@ def describe_top(found: Patterns) -> str:
 def describe_edits(edits: Edits) -> str:
     deletions, transactions = int(edits.deletes.sum()), len(np.unique(edits.key))
     reductions = len(edits.key) - deletions
-    return f"{deletions:,} deletions and {reductions:,} reductions in {transactions:,} transactions"
+    return (
+        f"{counted(deletions, 'deletion')} and {counted(reductions, 'reduction')} in "
+        f"{counted(transactions, 'transaction')}"
+    )
 
 
 def explain_nothing(items: Patterns, thresholds: Thresholds) -> str:
@@ -54,10 +66,19 @@ def explain_nothing(items: Patterns, thresholds: Thresholds) -> str:
     return f"No itemset was found. --{bound} removes the most: {removed}; {best}."
 
 
+def is_idle(report: Report) -> bool:
+    return bool(report["verified"]) and report["metrics"].get("changed_transactions") == 0
+
+
 def verdict(report: Report) -> str:
     m = report["metrics"]
     if not m:
         return _UP_TO_DATE
+    if is_idle(report):
+        why = "no secret could be mined from it anyway" if m["sensitive"] else "no secret was named"
+        return f"Verified, but nothing was hidden: the release equals the source, as {why}."
+    if report["verified"] and m["sensitive"] == 1:
+        return "Verified: the sensitive itemset cannot be mined."
     if report["verified"]:
         return f"Verified: none of the {m['sensitive']:,} sensitive itemsets can be mined."
     if m["not_hidden"]:
@@ -85,9 +106,15 @@ def summary(report: Report) -> str:
 
 def _exposure(report: Report) -> dict[str, str]:
     secrets, rows = report["sensitive_itemsets"], {}
-    if misses := [s["hidden_by"][0] for s in secrets if s["hidden"] and s["hidden_by"]]:
+    hidden = [s for s in secrets if s["was_phui"] and s["hidden"] and s["hidden_by"]]
+    if misses := [s["hidden_by"][0] for s in hidden]:
         closest = min(misses, key=lambda miss: miss["by_percent"])
-        rows["Thinnest cover"] = f"{closest['by_percent']:.2f}% past --{closest['bound']}"
+        rows["Thinnest cover"] = (
+            f"a --{closest['bound']} over {closest['by_percent']:.2f}% looser can reveal a secret; "
+            "see --margin"
+        )
+    if rich := [s for s in hidden if all(f["bound"] != "min-utility" for f in s["hidden_by"])]:
+        rows["Hidden by periods alone"] = f"{len(rich):,}, still worth min-utility; see --hide-by"
     if surviving := {tuple(x) for secret in secrets for x in secret["surviving_supersets"]}:
         rows["Supersets that survive"] = f"{len(surviving):,}"
     if idle := sum(not secret["was_phui"] for secret in secrets):

@@ -98,7 +98,7 @@ def running_tasks(spark: "SparkSession") -> str:
         tracker = spark.sparkContext.statusTracker()
         stages = list(filter(None, map(tracker.getStageInfo, tracker.getActiveStageIds())))
         done, total = sum(s.numCompletedTasks for s in stages), sum(s.numTasks for s in stages)
-        return f"{done} of {total} tasks" if total else ""
+        return f"{done} of {total} tasks" if total > 2 else ""
     return ""
 
 
