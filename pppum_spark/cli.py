@@ -188,13 +188,13 @@ def _settings(argv: Sequence[str] | None, console: Console, form: str) -> tuple[
 
 def _execute(command: str, settings: Settings) -> None:
     require_spark()
-    from pppum_spark import commands, preflight
+    from pppum_spark import commands, startup
 
-    token = preflight.is_only_job.set(True)
+    token = startup.is_only_job.set(True)
     try:
         getattr(commands, command)(settings)
     finally:
-        preflight.is_only_job.reset(token)
+        startup.is_only_job.reset(token)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

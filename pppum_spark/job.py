@@ -14,11 +14,12 @@ from pppum_spark.config import REQUIRED, Settings, missing, raise_all
 from pppum_spark.io.location import Location, quoted_table
 from pppum_spark.io.runs import Run, recorded
 from pppum_spark.io.source import pin
-from pppum_spark.preflight import path_problems, scratch_folder, session_for
+from pppum_spark.preflight import path_problems, scratch_folder
 from pppum_spark.spark.scratch import Scratch
 from pppum_spark.spark.session import running_tasks
 from pppum_spark.spark.transport import relayed_errors
 from pppum_spark.stages import Stages
+from pppum_spark.startup import session_for
 
 
 @contextmanager

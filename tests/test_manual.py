@@ -126,7 +126,7 @@ LAYERS = [
     "spark",
     "io",
     "report demo goals listed",
-    "stages preflight",
+    "stages preflight startup",
     "pipeline profiling comparing job outcomes",
     "api",
     "commands",

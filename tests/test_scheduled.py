@@ -220,6 +220,12 @@ def test_a_receipt_answers_to_all_that_shapes_a_release_and_to_nothing_else():
     assert not receipt.matches(receipt.issue(None), None)
 
 
+def test_a_stored_receipt_still_matches():
+    settings = Settings(min_utility=5, transaction="a,b", margin="10%")
+    stored = "release-1:81553d3038ade3569f4af244257be4d9ab1a15d61f452c5eed00dff4c65ee4f7"
+    assert receipt.matches(stored, receipt.material_of(settings, {"source": "id 1"}))
+
+
 def test_dates_go_into_paths_table_names_and_filters():
     late = datetime(2026, 3, 1, 23, 30, tzinfo=timezone.utc)
     settings = Settings(output="a.r_{date}", report="{date}.json", filter="d < '{date}'")

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -20,6 +21,7 @@ from pppum_spark.private import clear_abandoned, locked
 from pppum_spark.spark.scratch import Scratch
 
 log = logging.getLogger("pppum")
+_THREE_PARTS = re.compile(r"\w+\.\w+\.(?!csv$|tsv$|parquet$|spmf$|delta$)\w+")
 
 
 class Publisher:
@@ -35,6 +37,8 @@ class Publisher:
         self.receipt = str(found.receipt) if found and self.is_current else receipt.issue(material)
         if found and not self.is_current:
             self._check_replaceable(source)
+        if not target.settings.output_format and _THREE_PARTS.fullmatch(target.location.label):
+            log.warning("--output names a folder here. For a table, add --output-format table.")
         if target.path and target.path.parent.is_dir():
             clear_abandoned(target.path.parent, staging.PREFIX)
 

@@ -93,7 +93,7 @@ def csv_text(patterns: Patterns, item_names: Names, delimiter: str = ",") -> str
             p.support,
             p.min_period or "",
             p.max_period,
-            float(p.avg_period),
+            round(float(p.avg_period), 4),
         )
         rows.append([*texts, *map(str, measures)])
     return "".join(delimiter.join(row) + "\n" for row in rows)

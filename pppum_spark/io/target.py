@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame, Row, SparkSession
 
 from pppum_spark.config import TEXT_FORMATS, Settings, calendar_of
 from pppum_spark.errors import InputError
@@ -27,6 +27,14 @@ class Occupant(NamedTuple):
     receipt: str | None = None  # Unless its rows have changed since.
     version: int | None = None  # Of the last commit that changed rows.
     has_history: bool = False  # Whether older files may remain.
+
+    @classmethod
+    def of(cls, commits: Sequence[Row]) -> "Occupant":
+        """From a Delta table's latest commits, newest first."""
+        last, *earlier = list(filter(delta.changes_rows, commits)) or commits[-1:]
+        had_rows = commits[-1].version > 0 or any(c.operation != "CREATE TABLE" for c in earlier)
+        is_purged = delta.include_purge([c for c in commits if c.version > last.version])
+        return cls(delta.note_of(last), last.version, had_rows and not is_purged)
 
     @property
     def is_release(self) -> bool:
@@ -118,12 +126,8 @@ class Target:
                 return None
         elif self.path and not self._is_local_and_taken():
             return None
-        if commits := self.table(spark).history(_COMMITS_TO_READ) if self.is_delta else []:
-            changes = list(filter(delta.changes_rows, commits)) or commits[-1:]
-            since = [commit for commit in commits if commit.version > changes[0].version]
-            older = any(c.operation != "CREATE TABLE" for c in changes[1:])
-            has_history = (older or commits[-1].version > 0) and not delta.include_purge(since)
-            return Occupant(delta.note_of(changes[0]), changes[0].version, has_history)
+        if self.is_delta and (commits := self.table(spark).history(_COMMITS_TO_READ)):
+            return Occupant.of(commits)
         if self.path or self.form == "table":
             return Occupant(self._attached_receipt())
         is_free = remote_files(spark, self.location) is None or self.holds_unfinished_write(spark)
