@@ -7,6 +7,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from deltalake import DeltaTable
 from helpers import RETAIL_COLUMNS, report, write
 from playwright.sync_api import sync_playwright
 
@@ -75,13 +76,21 @@ def test_changes_fall_in_the_bins_of_their_transactions():
     assert changed.tolist() == [1.5, 0, 0.5, 0]
 
 
-def test_online_retail_as_its_owner_reads_it(pppum, data, opened):
+def test_online_retail_as_its_recipient_and_its_owner_read_it(pppum, data, opened):
     retail = data / "online_retail"
     pppum(
         "sanitize --input", retail / "by-day", RETAIL_COLUMNS, "--item-name Description",
-        "--period-unit day --min-utility 15000 --max-period 14 --max-avg-period 2.5 --dry-run",
+        "--min-utility 15000 --max-period 1000 --max-avg-period 100 --output release",
         "--sensitive", retail / "sensitive.txt", "--report r.html --report report.json",
     )  # fmt: skip
+    assert (report()["metrics"]["phuis"], report()["metrics"]["not_hidden"]) == (435, 0)
+    assert report()["source"]["utility"] == "10666684.544"
+    release = DeltaTable("release").to_pyarrow_dataset().to_table().to_pandas()
+    assert list(release.columns)[:3] == ["InvoiceNo", "StockCode", "Description"]
+    assert (release.Quantity.astype(int) < 0).sum() == 10624
+    assert 530_000 < len(release) <= 541_909
+    assert len(list(DeltaTable("release").history())) == 1
+
     text, charts = opened("r.html"), report()["charts"]
     order = ["Verified: none of the 12", "LUNCH BAG", "What was lost", "Where the edits fell"]
     assert sorted(order, key=text.index) == order
@@ -94,7 +103,6 @@ def test_online_retail_as_its_owner_reads_it(pppum, data, opened):
     assert 100 - removed / 106666.84544 == pytest.approx(report()["metrics"]["dus"])
 
 
-@pytest.mark.oldest
 def test_users_text_stays_text_and_a_refusal_comes_first(pppum, opened):
     long = "x" * 300
     lines = [f"{k},{item},{HOSTILE} name" for k in range(4) for item in (HOSTILE, long)]

@@ -50,6 +50,7 @@ def test_the_job_hides_and_leaves_the_session_as_it_was(spark, here, request, an
     settings = Settings(
         input="sales", transaction="receipt", order="sold_at", item="product", quantity="quantity",
         unit_price="unit_price", min_utility=250, max_period=100, method=method, output="out",
+        report="report.html",
     )  # fmt: skip
     before = state_of(spark)
     result = sanitize(settings, sensitive=SECRETS, spark=spark)
@@ -60,3 +61,4 @@ def test_the_job_hides_and_leaves_the_session_as_it_was(spark, here, request, an
         assert secret in phuis(source.to_pylist())(secret)
         assert secret not in phuis(release.to_pylist())(secret)
     assert result.metrics["dus"] > 95
+    assert "Verified" in (here / "report.html").read_text()

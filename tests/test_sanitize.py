@@ -6,10 +6,8 @@ from decimal import Decimal
 from pathlib import Path
 
 import pytest
-from deltalake import DeltaTable
 from helpers import (
     BASKETS,
-    RETAIL_COLUMNS,
     basket_flags,
     expected_scores,
     frame_of,
@@ -49,23 +47,6 @@ def test_the_papers_protocol_fails_its_recipient_and_the_default_does_not(pppum,
     assert "\n\n" in Path("kept").read_text()
     assert "\n\n" not in Path("dropped").read_text()
     pppum("evaluate", *job, "--sanitized dropped")
-
-
-def test_online_retail_to_a_delta_table_that_another_reader_opens(pppum, data):
-    retail = data / "online_retail"
-    printed = pppum(
-        "sanitize --input", retail / "by-day", RETAIL_COLUMNS,
-        "--min-utility 15000 --max-period 1000 --max-avg-period 100",
-        "--sensitive", retail / "sensitive.txt", "--output release --report report.json",
-    )  # fmt: skip
-    assert "Verified" in printed
-    assert (report()["metrics"]["phuis"], report()["metrics"]["not_hidden"]) == (435, 0)
-    assert report()["source"]["utility"] == "10666684.544"
-    release = DeltaTable("release").to_pyarrow_dataset().to_table().to_pandas()
-    assert list(release.columns)[:3] == ["InvoiceNo", "StockCode", "Description"]
-    assert (release.Quantity.astype(int) < 0).sum() == 10624
-    assert 530_000 < len(release) <= 541_909
-    assert len(list(DeltaTable("release").history())) == 1
 
 
 SCHEMA = [

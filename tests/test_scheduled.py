@@ -44,7 +44,8 @@ def test_a_target_follows_its_settings_from_a_to_b_and_back(pppum, sales):
     assert till.rows_of("out", version=0) == first != till.rows_of("out")
     second = till.rows_of("out")
 
-    assert "Verified" in pppum(job, "--purge")
+    assert "Verified" in pppum(job)
+    assert "Purged" in pppum(job, "--purge")  # As after a run that died before its purge.
     assert till.rows_of("out") == first
     on_disk = [row for file in data_files("out") for row in pq.read_table(file).to_pylist()]
     assert sorted(tuple(row.values()) for row in on_disk) == first

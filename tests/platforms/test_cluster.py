@@ -60,7 +60,7 @@ def cluster(tmp_path_factory):
 
 
 def test_a_release_survives_an_executor_that_dies_in_the_search(cluster, installed, sales, here):
-    source, job = till.snapshot("sales"), f"--input sales {till.JOB} --report report.json"
+    source, job = till.snapshot("sales"), f"--input sales {till.JOB}"
     troubled = [Path(__file__).with_name("troubled.py"), ROOT / "jobs/sanitize.py"]
     env = environment(installed, KILL_EXECUTOR=here / "killed")
     printed = run([*cluster, *troubled, job, "--output out"], here / "log", env)
@@ -69,8 +69,11 @@ def test_a_release_survives_an_executor_that_dies_in_the_search(cluster, install
     till.check_release("out")
     assert (till.snapshot("sales"), os.listdir("spark-warehouse")) == (source, [])
 
-    unchanged = [ROOT / "jobs/evaluate.py", job.replace("--method mu-map", "--sanitized sales")]
-    run([*cluster, *unchanged], here / "log", environment(installed), status=3)
+
+def test_evaluate_hands_its_status_to_spark_submit(cluster, installed, here):
+    Path("in.txt").write_text(till.BASKETS)
+    job = "--input in.txt --min-utility 17 --sensitive-items b --sanitized in.txt --report report.json"
+    run([*cluster, ROOT / "jobs/evaluate.py", job], here / "log", environment(installed), status=3)
     assert report()["metrics"]["not_hidden"] == 1
 
 

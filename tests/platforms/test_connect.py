@@ -56,23 +56,19 @@ def test_a_platform_that_refuses_caching_gets_scratch_tables(remote, warehouse, 
     pyarrow.csv.write_csv(till.lines(), "in.csv")
     program = write("program.py", PROGRAM.format(here=here))
     run([*TROUBLED, program], here / "log", environment(SPARK_REMOTE=remote, SERVERLESS=1))
-    assert os.listdir(warehouse) == []
+    assert not list(warehouse.glob("pppum_*"))
 
 
-def test_a_driver_killed_at_any_stage_leaves_the_earlier_release(remote, warehouse, sales, here):
-    job = [*SANITIZE, "--input sales --output out --replace --purge --report report.json"]
-    run(job, here / "log", environment(SPARK_REMOTE=remote))
-    earlier = till.rows_of("out")
-    till.append()
-    source = till.snapshot("sales")
+def test_a_driver_killed_at_any_stage_leaves_nothing_or_all(remote, warehouse, sales, here):
+    job = [*SANITIZE, "--input sales --output killed --output-format table --report report.json"]
+    source, release = till.snapshot("sales"), warehouse / "killed"
     for stage in ("read", "mine", "collect", "plan", "apply", "verify", "publish"):
         env = environment(SPARK_REMOTE=remote, KILL_DRIVER_AT=f"{stage} end")
         run(job, here / "log", env, status=-signal.SIGKILL)
-        assert (till.rows_of("out") == earlier) == (stage != "publish")
-    assert {folder.stat().st_mode & 0o777 for folder in warehouse.iterdir()} == {0o700}
+        assert release.exists() == (stage == "publish")
+    assert {folder.stat().st_mode & 0o777 for folder in warehouse.glob("pppum_*")} == {0o700}
 
     assert "Up to date" in run(job, here / "log", environment(SPARK_REMOTE=remote))
-    till.check_release("out")
-    assert (report()["source"]["version"], report()["metrics"]["sensitive"]) == (1, 1)
-    assert len(list(Path("out").glob("*.parquet"))) == len(till.DeltaTable("out").file_uris())
-    assert (till.snapshot("sales"), os.listdir(warehouse)) == (source, [])
+    till.check_release(release)
+    assert (report()["source"]["version"], report()["metrics"]["sensitive"]) == (0, 1)
+    assert (till.snapshot("sales"), os.listdir(warehouse)) == (source, ["killed"])

@@ -1,4 +1,4 @@
-"""Faults that a live driver meets. tests/platforms kills processes."""
+"""Faults that a live driver meets."""
 
 import logging
 import os
