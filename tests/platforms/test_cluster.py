@@ -72,7 +72,8 @@ def test_a_release_survives_an_executor_that_dies_in_the_search(cluster, install
 
 def test_evaluate_hands_its_status_to_spark_submit(cluster, installed, here):
     Path("in.txt").write_text(till.BASKETS)
-    job = "--input in.txt --min-utility 17 --sensitive-items b --sanitized in.txt --report report.json"
+    job = "--input in.txt --min-utility 17 --sensitive-items b --sanitized in.txt"
+    job += " --report report.json"
     run([*cluster, ROOT / "jobs/evaluate.py", job], here / "log", environment(installed), status=3)
     assert report()["metrics"]["not_hidden"] == 1
 
