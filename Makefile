@@ -5,15 +5,18 @@ READY := $(VENV)/.ready
 OLDEST_PYTHON ?= $(firstword $(foreach p,python3.11 python3.10,$(shell $(p) -c 'print("$(p)")' 2>/dev/null)))
 OLDEST := $(VENV)-oldest
 
-.PHONY: demo test test-local test-platforms test-oldest lint wheel
+.PHONY: demo test test-local test-platforms test-manual test-oldest lint wheel
 
 demo: $(READY)
 	$(VENV)/bin/pppum demo
 
-test: test-local test-platforms test-oldest
+test: test-local test-platforms test-oldest test-manual
 
 test-local: $(READY)
-	$(VENV)/bin/python -m pytest --ignore tests/platforms $(PYTEST_ARGS)
+	$(VENV)/bin/python -m pytest --ignore tests/platforms --ignore tests/test_manual.py $(PYTEST_ARGS)
+
+test-manual: $(READY)
+	$(VENV)/bin/python -m pytest tests/test_manual.py $(PYTEST_ARGS)
 
 test-platforms: $(READY)
 	$(VENV)/bin/python -m pytest tests/platforms $(PYTEST_ARGS)

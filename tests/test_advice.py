@@ -1,13 +1,14 @@
 """Top-K mining, threshold advice, and guessed columns."""
 
 import random
+import re
 import shlex
 from collections import Counter
 from dataclasses import replace
 from fractions import Fraction
 
 import pytest
-from helpers import read_phuis
+from helpers import BASKETS, read_phuis, write
 
 from benchmarks.in_memory import Table, thresholds_of
 from pppum_spark import InputError, Settings, cli
@@ -88,14 +89,19 @@ def test_the_ready_command_keeps_awkward_text_as_text():
     assert (command, read) == ("mine", settings)
 
 
-def test_online_retail_from_its_bare_files_to_a_command_that_runs(pppum, data):
-    printed = pppum("profile --input", data / "online_retail/by-day", "--save-config job.yaml")
+def test_online_retail_is_profiled_from_its_bare_files(pppum, data):
+    printed = pppum("profile --input", data / "online_retail/by-day")
     for fact in ("20,726 transactions of 3,941 items", "2010-12-01 to 2011-12-09", "10,624 with"):
         assert fact in printed
+    assert "--quantity Quantity --unit-price UnitPrice --min-utility" in printed
+    assert 200 <= int(re.search(r"give (\d+) itemsets", printed)[1]) <= 300
+
+
+def test_the_ready_command_gives_what_the_profile_says(pppum):
+    write("in.txt", BASKETS)
+    printed = pppum("profile --input in.txt --top 3 --save-config job.yaml")
     (command,) = (line for line in printed.splitlines() if line.startswith("pppum mine"))
     pppum(shlex.split(command)[1:], "--output phuis.jsonl")
-    found = read_phuis("phuis.jsonl")
-    assert 100 <= len(found) <= 600
-    assert f"give {len(found)} itemsets" in printed
+    assert f"give {len(read_phuis('phuis.jsonl'))} itemsets" in printed
     assert command_for(Settings.from_file("job.yaml")) == command
-    assert "already exists" in pppum("profile --input job.yaml --save-config job.yaml", status=2)
+    assert "already exists" in pppum("profile --input in.txt --save-config job.yaml", status=2)

@@ -159,7 +159,6 @@ def test_a_report_is_written_where_files_cannot_be_renamed(here, monkeypatch):
     assert (os.listdir(), report()) == (["report.json"], {})
 
 
-@pytest.mark.oldest
 def test_a_uri_serves_as_source_list_and_target(pppum, sales, lake):
     job = f"sanitize --input {lake}/sales {JOB} --sensitive {lake}/secret.txt --output {lake}/out"
     # What a driver leaves that is killed before its first commit.

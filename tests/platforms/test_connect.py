@@ -5,7 +5,6 @@ import signal
 import sys
 from pathlib import Path
 
-import pyarrow.csv
 import pytest
 import till
 from helpers import report, write
@@ -40,28 +39,28 @@ import pppum_spark as pppum
 from pyspark.sql import SparkSession
 
 spark = SparkSession.builder.getOrCreate()
-sales = spark.read.csv("{here}/in.csv", header=True)
 settings = pppum.Settings(min_utility=12, max_period=3)
 before = sorted(spark.sql("SET").collect())
-result = pppum.sanitize(settings, sales, [["apple", "brandy"]])
+result = pppum.sanitize(settings, "sales", [["apple", "brandy"]])
+assert result.report["source"]["version"] == 0
 assert [] == [row for row in pppum.mine(settings, result.release).collect() if len(row[0]) > 1]
 assert sorted(spark.sql("SET").collect()) == before
 (kept,) = spark.catalog.listTables()
 assert spark.table(kept.name).count() == result.release.count() > 0
-spark.sql(f"DROP TABLE {{kept.name}}")
+spark.sql(f"DROP TABLE {kept.name}")
 """
 
 
-def test_a_platform_that_refuses_caching_gets_scratch_tables(remote, warehouse, here):
-    pyarrow.csv.write_csv(till.lines(), "in.csv")
-    program = write("program.py", PROGRAM.format(here=here))
+def test_a_platform_that_refuses_caching_gets_scratch_tables(remote, warehouse, sales, here):
+    program = write("program.py", PROGRAM)
     run([*TROUBLED, program], here / "log", environment(SPARK_REMOTE=remote, SERVERLESS=1))
     assert not list(warehouse.glob("pppum_*"))
 
 
 def test_a_driver_killed_at_any_stage_leaves_nothing_or_all(remote, warehouse, sales, here):
-    job = [*SANITIZE, "--input sales --output killed --output-format table --report report.json"]
-    source, release = till.snapshot("sales"), warehouse / "killed"
+    write("in/baskets.txt", till.BASKETS.translate(str.maketrans(till.NAMES)))
+    job = [*SANITIZE, "--input in --output killed --output-format table --report report.json"]
+    source, release = till.snapshot("in"), warehouse / "killed"
     for stage in ("read", "mine", "collect", "plan", "apply", "verify", "publish"):
         env = environment(SPARK_REMOTE=remote, KILL_DRIVER_AT=f"{stage} end")
         run(job, here / "log", env, status=-signal.SIGKILL)
@@ -70,5 +69,5 @@ def test_a_driver_killed_at_any_stage_leaves_nothing_or_all(remote, warehouse, s
 
     assert "Up to date" in run(job, here / "log", environment(SPARK_REMOTE=remote))
     till.check_release(release)
-    assert (report()["source"]["version"], report()["metrics"]["sensitive"]) == (0, 1)
-    assert (till.snapshot("sales"), os.listdir(warehouse)) == (source, ["killed"])
+    assert report()["metrics"]["changed_transactions"] == 1
+    assert (till.snapshot("in"), os.listdir(warehouse)) == (source, ["killed"])
