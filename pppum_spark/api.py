@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from pyspark.sql import DataFrame, SparkSession
 
-from pppum_spark import comparing, pipeline, profiling
+from pppum_spark import pipeline, profiling
 from pppum_spark.config import Settings
 from pppum_spark.errors import ReleaseRefusedError
 from pppum_spark.io.publish import Publisher
@@ -111,6 +111,8 @@ def compare(
     spark: SparkSession | None = None,
 ) -> Comparison:
     """Tries the hiding methods side by side. It writes nothing but its reports."""
+    from pppum_spark import comparing  # SciPy is slow to load, and nothing else needs it.
+
     inputs = {"input": data, "sensitive": sensitive, "prices": prices, "protect": protect}
     with running("compare", settings, spark, **inputs) as job:
         report = comparing.compare(job)

@@ -2,6 +2,8 @@
 
 from contextlib import suppress
 from contextvars import ContextVar
+from importlib import import_module
+from threading import Thread
 
 from pyspark.sql import SparkSession
 
@@ -12,6 +14,7 @@ from pppum_spark.io.files import local_files
 from pppum_spark.io.formats import detect_format, output_format
 from pppum_spark.io.location import Location
 from pppum_spark.preflight import places_read, scratch_folder
+from pppum_spark.report import files
 from pppum_spark.spark.session import can_have_delta, existing_session, start_local
 from pppum_spark.spark.warm_up import start_workers
 
@@ -40,6 +43,8 @@ def session_for(command: str, settings: Settings) -> SparkSession:
         forms.add("table" if Location.of(settings.runs).names_a_table else "delta")
     if settings.scratch and not scratch_folder(settings):
         forms.add("table")
+    if files.need_charts(settings):  # Matplotlib can load while Java starts.
+        Thread(target=import_module, args=["pppum_spark.report.charts"]).start()
     jars = str(settings.delta_jars or "")
     spark = start_local(
         delta=bool(forms & {"delta", "table"}) or (not is_only_job.get() and can_have_delta(jars)),
