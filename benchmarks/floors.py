@@ -6,9 +6,9 @@ python -m benchmarks.floors one-row TARGET
 
 import sys
 
-from pppum_spark.io.files import local_files
-from pppum_spark.io.location import Location
-from pppum_spark.spark.session import start_local
+from pppum_spark.spark.engine.session import start_local
+from pppum_spark.storage.files import local_files
+from pppum_spark.storage.location import Location
 
 
 def main(task: str, *paths: str) -> None:

@@ -6,16 +6,16 @@ from fractions import Fraction
 from pathlib import Path
 from typing import cast
 
-from pppum_spark.core.arrays import ints, starts
-from pppum_spark.core.baskets import Baskets
-from pppum_spark.core.in_memory import InMemory
-from pppum_spark.core.itemsets import Itemset, itemset_of
-from pppum_spark.core.ledger import Ledger, Problem
-from pppum_spark.core.methods import METHODS
-from pppum_spark.core.patterns import Patterns
-from pppum_spark.core.plan import Brief
-from pppum_spark.core.secrets import Secrets
-from pppum_spark.core.thresholds import Thresholds
+from pppum_spark.core.data.arrays import ints, starts
+from pppum_spark.core.data.baskets import Baskets
+from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.hiding.ledger import Ledger, Problem
+from pppum_spark.core.hiding.methods import METHODS
+from pppum_spark.core.hiding.plan import PlanInputs
+from pppum_spark.core.hiding.secrets import Secrets
+from pppum_spark.core.mining.itemsets import Itemset, itemset_of
+from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.mining.thresholds import Thresholds
 
 DATA = Path(os.environ.get("PPPUM_DATA", Path(__file__).parents[2] / "shared" / "data"))
 Line = tuple[str, int, int]  # Item, quantity and the line's value.
@@ -77,7 +77,7 @@ class Table(InMemory):
         ranks_close_up: bool = False,
     ) -> Problem:
         """`phuis` may include itemsets that fail only a lower period bound."""
-        brief = Brief(phuis, thresholds, ranks_close_up=ranks_close_up)
+        brief = PlanInputs(phuis, thresholds, ranks_close_up=ranks_close_up)
         lists, targets = self.lists(sensitive, wide), dict.fromkeys(sensitive, thresholds)
         return brief.problem(METHODS["least-loss"], lists, self.extent, targets, self.names)
 

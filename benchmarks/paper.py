@@ -10,10 +10,10 @@ from typing import Any
 
 from benchmarks.harness import hardware, print_table
 from benchmarks.in_memory import DATA, PUBLISHED, Table, read_itemsets, thresholds_of
-from pppum_spark.comparing import Case, analyses, trials_of
-from pppum_spark.config import Settings
-from pppum_spark.core.plan import Brief
-from pppum_spark.core.secrets import Secrets
+from pppum_spark.core.hiding.plan import PlanInputs
+from pppum_spark.core.hiding.secrets import Secrets
+from pppum_spark.settings.options import Settings
+from pppum_spark.workflow.comparing import Case, analyses, trials_of
 
 OWN, PROPOSED, BASELINES = ["least-loss"], ["mu-map", "mu-mip"], ["smau", "smiu", "smse"]
 KEYS = {"ac": "ac", "ius": "ius_nonsensitive", "dus": "dus", "dss": "dss", "mc": "mc"}
@@ -34,7 +34,7 @@ def published() -> dict[tuple[str, ...], list[float]]:
 
 def trials_on(name: str, repeats: int) -> list[Trial]:
     table, thresholds = Table.read(name), thresholds_of(PUBLISHED[name])
-    brief, trials = Brief(table.mine(thresholds), thresholds), list[Trial]()
+    brief, trials = PlanInputs(table.mine(thresholds), thresholds), list[Trial]()
     for number, file in enumerate(sorted((DATA / name / "sensitive").glob("*.txt"))):
         kept = Case(
             table, Settings(emptied="keep"), Secrets(read_itemsets(file), thresholds), brief

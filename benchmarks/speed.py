@@ -16,7 +16,7 @@ from pathlib import Path
 from benchmarks.harness import Run, hardware, print_table, run, side_by_side
 from benchmarks.in_memory import DATA, Table, thresholds_of
 from benchmarks.workloads import shop_table, spmf_file, spmf_jar
-from pppum_spark.core.itemsets import Itemset, itemset_of
+from pppum_spark.core.mining.itemsets import Itemset, itemset_of
 from pppum_spark.demo import SECRETS
 
 Row = dict[str, object]

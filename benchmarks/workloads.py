@@ -10,8 +10,8 @@ import pyarrow as pa
 from deltalake import write_deltalake
 
 from benchmarks.in_memory import Table
-from pppum_spark.cache import cache_folder
 from pppum_spark.demo.shop import Shop
+from pppum_spark.system.cache import cache_folder
 
 FOLDER = cache_folder() / "benchmarks"
 _BASKETS_PER_MILLION_LINES, _BASKETS_PER_FILE = 120_000, 150_000

@@ -6,12 +6,12 @@ The names below are the whole public interface. Every other module may change.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pppum_spark.config import Settings
 from pppum_spark.errors import InputError, PppumError, ReleaseRefusedError
+from pppum_spark.settings.options import Settings
 
 if TYPE_CHECKING:
     from pppum_spark.api import compare, evaluate, mine, profile, sanitize
-    from pppum_spark.outcomes import Comparison, Profile, Result
+    from pppum_spark.workflow.outcomes import Comparison, Profile, Result
 
 __version__ = "0.2.0"
 __all__ = [
@@ -34,5 +34,5 @@ def __getattr__(name: str) -> Any:
     # Spark is optional, and slow to import.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    import_module("pppum_spark.spark.session").require_spark()
+    import_module("pppum_spark.spark.engine.session").require_spark()
     return getattr(import_module("pppum_spark.api"), name)

@@ -5,20 +5,20 @@ from dataclasses import replace
 
 from pyspark.sql import DataFrame, SparkSession
 
-from pppum_spark import pipeline, profiling
-from pppum_spark.config import Settings
 from pppum_spark.errors import ReleaseRefusedError
-from pppum_spark.io.publish import Publisher
-from pppum_spark.io.read import ItemsetList
-from pppum_spark.io.results import as_frame
-from pppum_spark.io.source import Data, Source
-from pppum_spark.io.staging import published_rows
-from pppum_spark.io.target import Target
-from pppum_spark.job import running
-from pppum_spark.outcomes import Comparison, Profile, Result
+from pppum_spark.publishing.mined_itemsets import as_frame
+from pppum_spark.publishing.publish import Publisher
+from pppum_spark.publishing.staging import published_rows
+from pppum_spark.publishing.target import Target
 from pppum_spark.report import document, files
 from pppum_spark.report.document import Report
-from pppum_spark.stages import Stages
+from pppum_spark.settings.options import Settings
+from pppum_spark.storage.readers.read import ItemsetList
+from pppum_spark.storage.source import Data, Source
+from pppum_spark.workflow import pipeline, profiling
+from pppum_spark.workflow.job import running
+from pppum_spark.workflow.outcomes import Comparison, Profile, Result
+from pppum_spark.workflow.steps.stages import Stages
 
 log = logging.getLogger("pppum")
 

@@ -11,14 +11,15 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
-from pppum_spark import __version__, config, logs
-from pppum_spark import values as v
-from pppum_spark.config import OPTIONS, Settings, flag_of
+from pppum_spark import __version__
 from pppum_spark.errors import InputError, ListError, PppumError, ReleaseRefusedError, root_cause
-from pppum_spark.io.location import Location
-from pppum_spark.job_file import read_job_file
-from pppum_spark.logs import Console
-from pppum_spark.spark.session import require_spark
+from pppum_spark.settings import option_parsers as v
+from pppum_spark.settings import options
+from pppum_spark.settings.job_file import read_job_file
+from pppum_spark.settings.options import OPTIONS, Settings, flag_of
+from pppum_spark.spark.engine.session import require_spark
+from pppum_spark.storage.location import Location
+from pppum_spark.system.console import Console, showing_log
 
 _READING = ("input", "text", "thresholds")
 _RUNNING = ("limits", "running")
@@ -181,14 +182,15 @@ def _settings(argv: Sequence[str] | None, console: Console, form: str) -> tuple[
         require_spark()
         command, job_file = "sanitize", prepare(arguments.folder)
         log.info("Running: pppum sanitize --config %s", job_file)
-    given = config.overridden(_job_for(command, job_file, flags) if job_file else {}, flags)
+    given = options.overridden(_job_for(command, job_file, flags) if job_file else {}, flags)
     console.use(str(given.get("log_format") or form).strip().lower())
-    return command, config.settings_for(command, given)
+    return command, options.settings_for(command, given)
 
 
 def _execute(command: str, settings: Settings) -> None:
     require_spark()
-    from pppum_spark import commands, startup
+    from pppum_spark import commands
+    from pppum_spark.workflow import startup
 
     token = startup.is_only_job.set(True)
     try:
@@ -199,7 +201,7 @@ def _execute(command: str, settings: Settings) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0 when done, 2 for bad input, 3 for a refused release, and 1 otherwise."""
-    with logs.console() as console:
+    with showing_log() as console:
         settings = None
         try:
             command, settings = _settings(argv, console, "text")
@@ -226,7 +228,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def job() -> None:
     """`pppum-job`, for Databricks, which takes any exit for a failure. It returns or raises."""
-    with logs.console() as console:
+    with showing_log() as console:
         try:
             _execute(*_settings(None, console, "json"))
         except SystemExit:  # After --help or --version.

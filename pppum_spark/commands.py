@@ -5,37 +5,37 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from pppum_spark import api
-from pppum_spark.config import Settings
-from pppum_spark.core.patterns import Patterns
+from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.errors import InputError, ReleaseRefusedError
-from pppum_spark.io import results
-from pppum_spark.io.location import Location
-from pppum_spark.job import running
+from pppum_spark.publishing import mined_itemsets
 from pppum_spark.report import audit, tables
 from pppum_spark.report.document import Report
+from pppum_spark.settings.options import Settings
+from pppum_spark.storage.location import Location
+from pppum_spark.workflow.job import running
 
 _ROWS_ON_A_SCREEN = 50
 
 
 def mine(settings: Settings) -> None:
-    form = results.results_format(settings)
+    form = mined_itemsets.results_format(settings)
     if form in ("delta", "table", "parquet") and not settings.output:
         raise InputError(f"--output-format {form} needs an --output.")
     with running("mine", settings, None) as job:
         spark = job.scratch.spark
         place = Location.of(job.settings.output) if job.settings.output else None
-        if place and not results.is_free(form, place, spark):
+        if place and not mined_itemsets.is_free(form, place, spark):
             raise InputError(f"--output {place} already exists. Choose a new name.")
         source = job.read()
         phuis = job.results(source)
         if place:
-            results.write_results(spark, phuis, source.item_names, form, place)
+            mined_itemsets.write_results(spark, phuis, source.item_names, form, place)
     if place:
         print(f"{len(phuis):,} itemsets written to {place}")
     elif sys.stdout.isatty() and not settings.output_format:
         _show(phuis, source.item_names, settings.top or _ROWS_ON_A_SCREEN)
     else:
-        sys.stdout.writelines(results.as_text(phuis, source.item_names, form))
+        sys.stdout.writelines(mined_itemsets.as_text(phuis, source.item_names, form))
 
 
 def _show(phuis: Patterns, item_names: Mapping[str, str], most: int) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from pyspark.sql import functions as F
 
 from benchmarks.in_memory import PUBLISHED
-from pppum_spark.core.itemsets import itemset_of
+from pppum_spark.core.mining.itemsets import itemset_of
 
 OPTIONS = ["min-utility", "min-period", "max-period", "min-avg-period", "max-avg-period"]
 RETAIL_COLUMNS = (

@@ -5,7 +5,7 @@ from collections import Counter
 from fractions import Fraction
 from itertools import accumulate, combinations, pairwise
 
-from pppum_spark.core.thresholds import Thresholds
+from pppum_spark.core.mining.thresholds import Thresholds
 
 
 def natural(text):

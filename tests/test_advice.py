@@ -12,13 +12,13 @@ from helpers import BASKETS, read_phuis, write
 
 from benchmarks.in_memory import Table, thresholds_of
 from pppum_spark import InputError, Settings, cli
-from pppum_spark.core import top
-from pppum_spark.core.advice import advise, rounded_up
-from pppum_spark.core.limits import Limits
-from pppum_spark.core.thresholds import Thresholds
-from pppum_spark.io.guessing import with_guessed_columns
-from pppum_spark.logs import console
-from pppum_spark.profiling import command_for, quantiles
+from pppum_spark.core.mining import top_k
+from pppum_spark.core.mining.advice import advise, rounded_up
+from pppum_spark.core.mining.limits import Limits
+from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.storage.readers.guess_columns import with_guessed_columns
+from pppum_spark.system.console import showing_log
+from pppum_spark.workflow.profiling import command_for, quantiles
 
 ANY = Thresholds(Fraction(0))
 
@@ -27,12 +27,12 @@ def at_least(count, table, thresholds):
     def mine(thresholds, limits):
         return replace(table, limits=limits).mine(thresholds)
 
-    return top.at_least(count, mine, thresholds, table.extent, Limits(itemsets=1_000_000))
+    return top_k.at_least(count, mine, thresholds, table.extent, Limits(itemsets=1_000_000))
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_the_top_itemsets_are_the_head_of_the_whole_ranking(seed, monkeypatch):
-    monkeypatch.setattr(top, "_SPARE_ITEMSETS", 3)
+    monkeypatch.setattr(top_k, "_SPARE_ITEMSETS", 3)
     draw = random.Random(seed)
     baskets = [draw.sample("abcdefgh", draw.randint(1, 7)) for _ in range(12)]
     table = Table.of([[(item, 1, draw.randint(0, 9)) for item in basket] for basket in baskets])
@@ -84,7 +84,7 @@ def test_the_ready_command_keeps_awkward_text_as_text():
         input="it's $(here).csv", transaction=["a,b", "c"], item="-x", delimiter="\t",
         no_header=True, filter="`n` > 1; ls", min_utility="1.5",
     )  # fmt: skip
-    with console() as shown:
+    with showing_log() as shown:
         command, read = cli._settings(shlex.split(command_for(settings))[1:], shown, "text")
     assert (command, read) == ("mine", settings)
 

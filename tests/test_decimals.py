@@ -8,9 +8,9 @@ import pyarrow as pa
 import pytest
 
 from pppum_spark import InputError
-from pppum_spark.core.arrays import ints
-from pppum_spark.core.decimals import scaled, share_of
-from pppum_spark.core.lots import Lots, lines_left, taken_to_reach
+from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.cell_lines import CellLines, lines_left, taken_to_reach
+from pppum_spark.core.data.decimals import scaled, share_of
 
 
 def values(numbers):
@@ -69,6 +69,6 @@ def test_units_leave_the_dearest_line_first():
         ceiling = rng.randint(-1, int(value.sum()))
         enough = (n for n in range(99) if naive.worth(naive.take(row, "a", n), "a") <= ceiling)
         taken = next(enough, quantity.sum())
-        assert taken_to_reach(Lots.of(cell, quantity, value, 1)[0], 0, ceiling) == taken
+        assert taken_to_reach(CellLines.of(cell, quantity, value, 1)[0], 0, ceiling) == taken
         left = zip(*lines_left(cell, quantity, value, cell + taken, 1))
         assert naive.same_rows([[("a", q, v) for q, v in left if q]], [naive.take(row, "a", taken)])

@@ -9,9 +9,9 @@ import pytest
 from helpers import BASKETS, basket_flags, report, write
 
 from benchmarks.in_memory import Table, thresholds_of
-from pppum_spark.core.gates import Gates
-from pppum_spark.core.patterns import Patterns
-from pppum_spark.core.secrets import Secrets, loosened
+from pppum_spark.core.evaluation.gates import Gates
+from pppum_spark.core.hiding.secrets import Secrets, loosened
+from pppum_spark.core.mining.patterns import Patterns
 
 TENTH = Fraction(1, 10)
 

@@ -10,11 +10,11 @@ import pytest
 from helpers import expected_scores, rounded
 
 from benchmarks.in_memory import Table, read_itemsets, thresholds_of
-from pppum_spark.config import METHOD_NAMES
-from pppum_spark.core.ledger import Ledger
-from pppum_spark.core.methods import METHODS
-from pppum_spark.core.plan import settle
-from pppum_spark.core.secrets import without_lower_bounds
+from pppum_spark.core.hiding.ledger import Ledger
+from pppum_spark.core.hiding.methods import METHODS
+from pppum_spark.core.hiding.plan import settle
+from pppum_spark.core.hiding.secrets import without_lower_bounds
+from pppum_spark.settings.options import METHOD_NAMES
 
 CASES = [("foodmart", f"{n:02}") for n in range(5, 11)] + [
     (name, f"{n:02}") for name in ("mushrooms", "liquor") for n in range(1, 7)

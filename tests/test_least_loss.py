@@ -10,11 +10,11 @@ from helpers import expected_scores
 from test_hiding import hide, problem_for
 
 from benchmarks.in_memory import Table, read_itemsets
-from pppum_spark.core.ledger import Ledger
-from pppum_spark.core.methods import METHODS, board
-from pppum_spark.core.methods.layout import open_board, write_back
-from pppum_spark.core.plan import settle
-from pppum_spark.core.thresholds import Thresholds
+from pppum_spark.core.hiding.ledger import Ledger
+from pppum_spark.core.hiding.methods import METHODS, tracker
+from pppum_spark.core.hiding.methods.build_tracker import open_board, write_back
+from pppum_spark.core.hiding.plan import settle
+from pppum_spark.core.mining.thresholds import Thresholds
 
 LEAST_LOSS = METHODS["least-loss"]
 
@@ -35,7 +35,7 @@ def test_the_board_tracks_what_a_recount_finds():
         )
         state = open_board(ledger)
         for cell in rng.choices(range(len(state.cells)), k=30):
-            board.set_taken(state, cell, rng.randint(0, state.cells["quantity"][cell]))
+            tracker.set_taken(state, cell, rng.randint(0, state.cells["quantity"][cell]))
         write_back(state, ledger)
         rows = table.edited(ledger).rows()
         minable = naive.mine(rows, replace(thresholds, max_length=None), positions)
@@ -47,9 +47,9 @@ def test_the_board_tracks_what_a_recount_finds():
                 :2
             ]
             assert record["minable"] == (items in minable), seed
-        assert state.totals[board.EMPTIED] == rows.count([])
+        assert state.totals[tracker.EMPTIED] == rows.count([])
         assert (
-            state.totals[board.LOST] == state.itemsets["weight"][~state.itemsets["minable"]].sum()
+            state.totals[tracker.LOST] == state.itemsets["weight"][~state.itemsets["minable"]].sum()
         )
 
 

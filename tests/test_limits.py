@@ -12,12 +12,10 @@ from helpers import BASKETS, write
 
 import pppum_spark
 from benchmarks.in_memory import Table
-from pppum_spark.core import search
-from pppum_spark.core.thresholds import Bounds
+from pppum_spark.core.mining import search
+from pppum_spark.core.mining.thresholds import Bounds
 
-KERNEL = (
-    "from pppum_spark.core.decimals import share_of as k; print(k(10, 2, 3), k.stats.cache_hits)"
-)
+KERNEL = "from pppum_spark.core.data.decimals import share_of as k; print(k(10, 2, 3), k.stats.cache_hits)"
 
 
 @pytest.mark.parametrize(
@@ -55,17 +53,25 @@ def test_what_the_driver_would_collect_is_estimated_first(pppum):
 
 
 def run_kernel(**environment):
+    """Its result, how often it came from the cache, and the file that it is in."""
     command = [sys.executable, "-c", KERNEL]
-    return subprocess.check_output(command, env=os.environ | environment, text=True)
+    return subprocess.check_output(command, env=os.environ | environment, text=True).split()
 
 
 def test_a_kernel_compiles_once_even_if_the_users_cache_cannot_be_written(here):
     places = {"PPPUM_CACHE": str(write("a-file", "").resolve()), "TMPDIR": str(here)}
-    assert run_kernel(**places) == "6 Counter()\n"
-    assert "): 1})" in run_kernel(**places)
+    assert [run_kernel(**places)[:2] for _ in range(2)] == [["6", "0"], ["6", "1"]]
 
 
-def test_kernels_run_from_an_archive(here):
-    shutil.make_archive("code", "zip", Path(pppum_spark.__file__).parents[1], "pppum_spark")
-    wheel = Path("code.zip").rename("code.whl").resolve()
-    assert run_kernel(PYTHONPATH=str(wheel)).startswith("6 ")
+def test_kernels_from_an_archive_are_cached_until_any_part_of_the_core_changes(here):
+    shutil.copytree(Path(pppum_spark.__file__).parent, "code/pppum_spark")
+
+    def run():
+        wheel = Path(shutil.make_archive("code", "zip", "code")).replace(here / "code.whl")
+        result, hits, file = run_kernel(PYTHONPATH=str(wheel), PPPUM_CACHE=str(here / "cache"))
+        assert (result, file.startswith(str(wheel))) == ("6", True)
+        return hits
+
+    assert [run(), run()] == ["0", "1"]
+    write("code/pppum_spark/core/mining/another.py", "")
+    assert run() == "0"

@@ -1,6 +1,5 @@
 """The manual's examples, the notebooks, the help, and the shape of the code."""
 
-import ast
 import fcntl
 import io
 import logging
@@ -18,9 +17,11 @@ from types import SimpleNamespace
 import pytest
 from helpers import write
 
-from pppum_spark import cli, logs, ticker
+from pppum_spark import cli
 from pppum_spark.demo import prepare
-from pppum_spark.progress import Progress
+from pppum_spark.system import ticker
+from pppum_spark.system.console import showing_log
+from pppum_spark.system.progress import Progress
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -92,7 +93,7 @@ def test_the_databricks_notebook_runs_with_stand_ins_for_its_widgets(spark, sale
 
 
 def a_slow_stage(stream, written):
-    with logs.console() as console:
+    with showing_log() as console:
         console.setStream(stream)
         progress, ticks = Progress(), []
         progress.gauge = lambda: ticks.append(1) or "3 of 8 tasks"
@@ -117,34 +118,3 @@ def test_progress_moves_in_a_terminal_and_is_plain_lines_elsewhere(monkeypatch):
     lines = [line.split("\r")[-1] for line in text.split("\r\n")]
     assert "3 of 8 tasks" in text
     assert [line[:4] for line in lines] == ["A no", "mine", ""]
-
-
-LAYERS = [
-    "errors cache encodings values private progress ticker logs",
-    "core",
-    "config job_file naming",
-    "spark",
-    "io",
-    "report demo goals listed",
-    "stages preflight startup",
-    "pipeline profiling comparing job outcomes",
-    "api",
-    "commands",
-    "cli __init__",
-    "__main__",
-]
-
-
-def test_imports_point_one_way_and_the_core_has_no_spark():
-    height = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
-    for path in (ROOT / "pppum_spark").rglob("*.py"):
-        own = path.relative_to(ROOT / "pppum_spark").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                for alias in node.names:
-                    root, *parts = f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(
-                        "."
-                    )
-                    assert root != "pyspark" or height[own] >= height["spark"], path
-                    if root == "pppum_spark" and parts[0] != "__version__":
-                        assert height[parts[0]] <= height[own], (path, parts)

@@ -14,15 +14,15 @@ import pytest
 from helpers import write
 
 from pppum_spark import InputError, Settings
-from pppum_spark.core import basket_text, numerals, ordering
-from pppum_spark.core.decimals import scaled
-from pppum_spark.encodings import decoded
-from pppum_spark.io import csv_text
-from pppum_spark.io.files import File
-from pppum_spark.io.formats import detect_format
-from pppum_spark.io.itemset_lists import parse_itemsets
-from pppum_spark.io.location import Location
-from pppum_spark.io.price_lists import parse_prices
+from pppum_spark.core.data.decimals import scaled
+from pppum_spark.core.parsing import basket_text, numerals, ordering
+from pppum_spark.storage.files import File
+from pppum_spark.storage.formats import detect_format
+from pppum_spark.storage.location import Location
+from pppum_spark.storage.readers import csv_text
+from pppum_spark.storage.readers.itemset_lists import parse_itemsets
+from pppum_spark.storage.readers.price_lists import parse_prices
+from pppum_spark.system.encodings import decoded
 
 CSV = 'No,Item,Note\n1,007,"a ""b"", c"\n2,NA,"two\nlines"\n3,Crème,\n'
 ROWS = [("1", "007", 'a "b", c'), ("2", "NA", "two\nlines"), ("3", "Crème", None)]

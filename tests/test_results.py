@@ -15,12 +15,12 @@ from helpers import BASKETS, basket_flags, read_phuis, report, write
 
 from benchmarks.in_memory import Table, thresholds_of
 from pppum_spark import cli
-from pppum_spark.core.itemsets import itemset_of
-from pppum_spark.core.secrets import drawn
-from pppum_spark.io import results
-from pppum_spark.io.itemset_lists import parse_itemsets, spelled
-from pppum_spark.io.location import Location
-from pppum_spark.listed import Lists
+from pppum_spark.core.hiding.secrets import drawn
+from pppum_spark.core.mining.itemsets import itemset_of
+from pppum_spark.publishing import mined_itemsets
+from pppum_spark.storage.location import Location
+from pppum_spark.storage.readers.itemset_lists import parse_itemsets, spelled
+from pppum_spark.storage.readers.match_items import UserLists
 
 AWKWARD = ["=1+1", "-5", "@a", "+x", "007", "a b", 'say "hi"', "a,b", "x;y", "#1", "n:3", "é", "{"]
 
@@ -33,7 +33,7 @@ def awkward_phuis():
 @pytest.mark.parametrize("form", ["jsonl", "csv", "spmf"])
 def test_results_read_back_as_a_sensitive_list(form):
     phuis = awkward_phuis()
-    text = "".join(results.as_text(phuis, {"007": "=Bond"}, form))
+    text = "".join(mined_itemsets.as_text(phuis, {"007": "=Bond"}, form))
     assert parse_itemsets(text, "results") == phuis.itemsets
     assert parse_itemsets("\n".join(text.splitlines()[-20:]), "rows") == phuis.itemsets[-20:]
 
@@ -48,7 +48,7 @@ def test_any_spelled_itemset_reads_back(seed):
 
 
 def test_no_cell_of_a_csv_file_is_a_formula():
-    text = results.csv_text(awkward_phuis(), {"007": "=Bond"})
+    text = mined_itemsets.csv_text(awkward_phuis(), {"007": "=Bond"})
     cells = [cell for row in csv.reader(io.StringIO(text)) for cell in row]
     assert '"=1+1"' in cells
     assert not [cell for cell in cells if cell.startswith(("=", "+", "-", "@"))]
@@ -57,11 +57,11 @@ def test_no_cell_of_a_csv_file_is_a_formula():
 @pytest.mark.parametrize("name", ["r.jsonl", "r.csv", "r.tsv", "r.spmf", "r.parquet"])
 def test_only_earlier_results_may_be_overwritten(here, name):
     form, place = name[2:].replace("tsv", "csv"), Location.of(name)
-    results.write_results(None, awkward_phuis(), {}, form, place)
-    assert results.is_free(form, place)
+    mined_itemsets.write_results(None, awkward_phuis(), {}, form, place)
+    assert mined_itemsets.is_free(form, place)
     assert Path(name).stat().st_mode & 0o077 == 0
     write(name, "items,price\n")
-    assert not results.is_free(form, place)
+    assert not mined_itemsets.is_free(form, place)
 
 
 def test_the_top_itemsets_go_by_name_to_a_terminal_and_to_tables(pppum, monkeypatch):
@@ -157,7 +157,7 @@ def test_rules_choose_the_secrets(pppum, data, published):
 
 def test_lines_with_unknown_items_get_the_reading_that_the_data_knows():
     listed = parse_itemsets('items\n"a, b"\nRed wine\n"""Red wine"""\nb c\n"a, x"', "list")
-    reread = Lists(listed, [], []).reread({"a", "b", "c", "b c", "Red wine"})
+    reread = UserLists(listed, [], []).reread({"a", "b", "c", "b c", "Red wine"})
     assert reread.sensitive == [("a", "b"), ("Red wine",), ("Red wine",), ("b", "c"), ("a, x",)]
 
 

@@ -16,7 +16,9 @@ from helpers import (
     write,
 )
 
-from pppum_spark import Settings, evaluate, pipeline, sanitize, stages
+from pppum_spark import Settings, evaluate, sanitize
+from pppum_spark.workflow import pipeline
+from pppum_spark.workflow.steps import stages
 
 SMALL = "--min-utility 12 --max-period 3 --sensitive secret.txt --method mu-map"
 

@@ -17,12 +17,14 @@ from deltalake import DeltaTable, write_deltalake
 from helpers import report, write
 from till import JOB
 
-from pppum_spark import InputError, Settings, cli, naming, sanitize
-from pppum_spark.config import OPTIONS
-from pppum_spark.io import receipt
-from pppum_spark.io.location import Location
-from pppum_spark.io.source import Source
-from pppum_spark.private import write_private
+from pppum_spark import InputError, Settings, cli, sanitize
+from pppum_spark.publishing import receipt
+from pppum_spark.settings import placeholders
+from pppum_spark.settings.options import OPTIONS
+from pppum_spark.storage.location import Location
+from pppum_spark.storage.source import Source
+from pppum_spark.system.console import showing_log
+from pppum_spark.system.private_files import write_private
 
 ROOT = Path(__file__).parents[1]
 
@@ -229,12 +231,12 @@ def test_a_stored_receipt_still_matches():
 def test_dates_go_into_paths_table_names_and_filters():
     late = datetime(2026, 3, 1, 23, 30, tzinfo=timezone.utc)
     settings = Settings(output="a.r_{date}", report="{date}.json", filter="d < '{date}'")
-    named = naming.with_date(replace(settings, timezone="Asia/Tokyo"), late)
+    named = placeholders.with_date(replace(settings, timezone="Asia/Tokyo"), late)
     assert (named.output, named.report) == ("a.r_2026-03-02", ("2026-03-02.json",))
-    named = naming.with_date(replace(settings, output_format="table"), late)
+    named = placeholders.with_date(replace(settings, output_format="table"), late)
     assert (named.output, named.filter) == ("a.r_2026_03_01", "d < '2026-03-01'")
     with pytest.raises(InputError, match="needs a Delta table"):
-        naming.with_version(Settings(output="v{version}"), None)
+        placeholders.with_version(Settings(output="v{version}"), None)
 
 
 def test_a_filter_that_moves_with_the_clock_is_never_up_to_date():
@@ -287,7 +289,7 @@ def test_the_bundle_calls_the_wheel_with_valid_settings():
     )
     for name, variable in bundle["variables"].items():
         words = words.replace(f"${{var.{name}}}", variable["default"])
-    with cli.logs.console() as console:
+    with showing_log() as console:
         command, settings = cli._settings(json.loads(words), console, "json")
     assert (command, settings.output_format) == ("sanitize", "table")
 

@@ -11,13 +11,14 @@ import pytest
 from helpers import authors_phuis
 
 from benchmarks.in_memory import Table
-from pppum_spark.core import blocks, fragments, search
-from pppum_spark.core import measures as m
-from pppum_spark.core.arrays import ints
-from pppum_spark.core.baskets import project, suffixes
-from pppum_spark.core.itemsets import Itemsets, Trie, count, occurrences
-from pppum_spark.core.patterns import Patterns
-from pppum_spark.core.thresholds import Bounds, Thresholds
+from pppum_spark.core.data import fragments
+from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.baskets import project, suffixes
+from pppum_spark.core.mining import blocks, search
+from pppum_spark.core.mining import measures as m
+from pppum_spark.core.mining.itemsets import Itemsets, Trie, count, occurrences
+from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.mining.thresholds import Bounds, Thresholds
 
 
 def as_dict(patterns):

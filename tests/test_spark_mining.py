@@ -17,11 +17,11 @@ from helpers import (
 from pyspark.sql import functions as F
 
 from pppum_spark import InputError, Settings, mine
-from pppum_spark.config import limits_of, thresholds_of
-from pppum_spark.core.chunk import SKIP_REASONS
-from pppum_spark.job import running
+from pppum_spark.core.data.chunk import SKIP_REASONS
+from pppum_spark.settings.options import limits_of, thresholds_of
 from pppum_spark.spark import group
 from pppum_spark.spark import mine as mining
+from pppum_spark.workflow.job import running
 
 
 def mined_in_blocks(spark, settings, data=None):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from pppum_spark.core.arrays import joined
+from pppum_spark.core.data.arrays import joined
 
 # Name: price in cents, share of baskets, and the month that it peaks in (0 for none).
 PRODUCTS = {

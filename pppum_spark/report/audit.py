@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from pppum_spark.core import measures as m
-from pppum_spark.core.decimals import plain
-from pppum_spark.core.itemsets import Itemset
-from pppum_spark.core.patterns import Pattern, Patterns
-from pppum_spark.core.secrets import Secrets, supersets
-from pppum_spark.core.thresholds import Thresholds
-from pppum_spark.core.verdict import Verdict
+from pppum_spark.core.data.decimals import plain
+from pppum_spark.core.evaluation.verdict import Verdict
+from pppum_spark.core.hiding.secrets import Secrets, supersets
+from pppum_spark.core.mining import measures as m
+from pppum_spark.core.mining.itemsets import Itemset
+from pppum_spark.core.mining.patterns import Pattern, Patterns
+from pppum_spark.core.mining.thresholds import Thresholds
 
 Entry = dict[str, Any]
 

@@ -4,14 +4,14 @@ import json
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from pppum_spark.config import CONFIDENTIAL, Settings
-from pppum_spark.core.decimals import plain
-from pppum_spark.core.verdict import Verdict
+from pppum_spark.core.data.decimals import plain
+from pppum_spark.core.evaluation.verdict import Verdict
+from pppum_spark.settings.options import CONFIDENTIAL, Settings
 
 if TYPE_CHECKING:
-    from pppum_spark.io.publish import Publisher
-    from pppum_spark.io.runs import Run
-    from pppum_spark.spark.index import Index
+    from pppum_spark.publishing.publish import Publisher
+    from pppum_spark.publishing.runs import Run
+    from pppum_spark.spark.transactions import OrderedTransactions
 
 FORMAT_VERSION = 1
 Report = dict[str, Any]
@@ -27,7 +27,7 @@ def amount(value: Fraction) -> str:
     return plain(value)
 
 
-def describe_table(index: "Index") -> dict[str, Any]:
+def describe_table(index: "OrderedTransactions") -> dict[str, Any]:
     return {
         "transactions": index.transactions,
         "positions": index.extent.span,
@@ -54,13 +54,17 @@ def _outcome(objections: list[str], metrics: dict[str, float]) -> Report:
     return {"verified": not objections, "objections": objections, **flags, "metrics": metrics}
 
 
-def study(run: "Run", settings: Settings, source: "Index", facts: Report) -> Report:
+def study(run: "Run", settings: Settings, source: "OrderedTransactions", facts: Report) -> Report:
     described = {"version": run.source_version, **describe_table(source)}
     return _identity(run, settings) | {"source": described} | facts
 
 
 def build(
-    run: "Run", settings: Settings, source: "Index", verdict: Verdict, objections: list[str]
+    run: "Run",
+    settings: Settings,
+    source: "OrderedTransactions",
+    verdict: Verdict,
+    objections: list[str],
 ) -> Report:
     return study(run, settings, source, _outcome(objections, verdict.metrics))
 

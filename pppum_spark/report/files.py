@@ -3,15 +3,15 @@
 import json
 from pathlib import Path
 
-from pppum_spark import values
-from pppum_spark.config import Settings
-from pppum_spark.private import write_private
 from pppum_spark.report import html
 from pppum_spark.report.document import Report
+from pppum_spark.settings import option_parsers
+from pppum_spark.settings.options import Settings
+from pppum_spark.system.private_files import write_private
 
 
 def _paths(settings: Settings) -> list[Path]:
-    return [Path(path).expanduser() for path in values.texts(settings.report or [])]
+    return [Path(path).expanduser() for path in option_parsers.texts(settings.report or [])]
 
 
 def _is_json(path: Path) -> bool:

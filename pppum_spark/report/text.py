@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pppum_spark.core.decimals import plain
-from pppum_spark.core.measures import SUPPORT, UTILITY, broken_bounds, max_periods
-from pppum_spark.core.patterns import Patterns
-from pppum_spark.core.plan import Edits
-from pppum_spark.core.thresholds import Thresholds
-from pppum_spark.core.verdict import Verdict
+from pppum_spark.core.data.decimals import plain
+from pppum_spark.core.evaluation.verdict import Verdict
+from pppum_spark.core.hiding.plan import Edits
+from pppum_spark.core.mining.measures import SUPPORT, UTILITY, broken_bounds, max_periods
+from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.report.document import Report
 
 if TYPE_CHECKING:
-    from pppum_spark.spark.index import Index
+    from pppum_spark.spark.transactions import OrderedTransactions
 
 _UP_TO_DATE = "Up to date: this source is already released with these settings. Nothing to publish."
 
@@ -23,7 +23,7 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def describe_index(index: "Index") -> list[str]:
+def describe_index(index: "OrderedTransactions") -> list[str]:
     remarks = [f"{index.transactions:,} transactions, {index.lines:,} lines"]
     if index.skipped:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in index.skipped.most_common())

@@ -12,14 +12,14 @@ import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from pppum_spark.core.arrays import ints
-from pppum_spark.core.decimals import plain
-from pppum_spark.core.lots import lines_left
-from pppum_spark.core.numerals import rescaled, respelled
-from pppum_spark.core.plan import Edits
-from pppum_spark.spark.index import Layout
+from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.cell_lines import lines_left
+from pppum_spark.core.data.decimals import plain
+from pppum_spark.core.hiding.plan import Edits
+from pppum_spark.core.parsing.numerals import rescaled, respelled
+from pppum_spark.spark.engine.transport import Batches, from_arrow, map_batches, tables_of
 from pppum_spark.spark.lines import (
-    Reading,
+    ParseRules,
     item_text,
     key_hash,
     lines_of,
@@ -29,13 +29,13 @@ from pppum_spark.spark.lines import (
     types_of,
 )
 from pppum_spark.spark.table import ROW, Table
-from pppum_spark.spark.transport import Batches, from_arrow, map_batches, tables_of
+from pppum_spark.spark.transactions import Layout
 
 DELETE, BLANK, LOWER = range(3)
 _EDITS_PER_TASK = 500_000
 
 
-def apply_edits(table: Table, reading: Reading, edits: Edits, layout: Layout) -> Table:
+def apply_edits(table: Table, reading: ParseRules, edits: Edits, layout: Layout) -> Table:
     """With `--emptied keep`, an emptied transaction keeps one row with only its key and order."""
     if not len(edits.key):
         return table
@@ -60,26 +60,26 @@ def apply_edits(table: Table, reading: Reading, edits: Edits, layout: Layout) ->
     return replace(table, rows=kept.select(*map(edited, table.columns), ROW))
 
 
-def in_neutral_order(table: Table, reading: Reading) -> Table:
+def in_neutral_order(table: Table, reading: ParseRules) -> Table:
     """Sorted by what no edit changes."""
     roles = reading.roles
     rows = table.rows.orderBy(*roles.transaction, roles.item, F.xxhash64(ROW))
     return replace(table, rows=rows)
 
 
-def _in_edited_cell(table: Table, reading: Reading) -> Column:
+def _in_edited_cell(table: Table, reading: ParseRules) -> Column:
     # Were the item compared with ==, it would be a join key, and trimmed in every row.
     same_item = F.array_contains(F.array("edited_item"), item_text(table, reading.roles.item))
     return (key_hash(table, reading.roles) == F.col("edited_key")) & same_item
 
 
-def _lowered_columns(reading: Reading) -> list[str]:
+def _lowered_columns(reading: ParseRules) -> list[str]:
     roles = reading.roles
     amount = [roles.price] if roles.price and roles.price_is_amount else []
     return [roles.quantity, *amount, *reading.rescaled] if roles.quantity else []
 
 
-def _changes(table: Table, reading: Reading, edits: Edits, layout: Layout) -> DataFrame:
+def _changes(table: Table, reading: ParseRules, edits: Edits, layout: Layout) -> DataFrame:
     """What becomes of each row of an edited cell."""
     wanted = pa.table(
         {
@@ -111,7 +111,7 @@ def _changes(table: Table, reading: Reading, edits: Edits, layout: Layout) -> Da
     )
 
 
-def _resolve(table: pa.Table, reading: Reading, layout: Layout) -> dict[str, Any]:
+def _resolve(table: pa.Table, reading: ParseRules, layout: Layout) -> dict[str, Any]:
     """Spreads each cell's loss over its counting lines, as the plan did."""
     rows_in_cell = np.bincount(table["edit"].to_numpy())
     # The order settles which of two equal lines is cut, and which row holds an emptied place.

@@ -5,12 +5,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pyarrow as pa
 
-from pppum_spark.core import measures as m
-from pppum_spark.core.arrays import ints
-from pppum_spark.core.chunk import Arrays
-from pppum_spark.core.itemsets import Itemset, Itemsets
-from pppum_spark.core.limits import Limits
-from pppum_spark.core.lists import (
+from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.chunk import Arrays
+from pppum_spark.core.hiding.sensitive_lists import (
     SIL,
     SISL,
     Piece,
@@ -20,13 +17,16 @@ from pppum_spark.core.lists import (
     join_pieces,
     lines_in_scope,
 )
-from pppum_spark.core.patterns import Patterns
+from pppum_spark.core.mining import measures as m
+from pppum_spark.core.mining.itemsets import Itemset, Itemsets
+from pppum_spark.core.mining.limits import Limits
+from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.errors import InputError
-from pppum_spark.spark.index import Index, Placed
+from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
 
 def collect_lists(
-    index: Index,
+    index: OrderedTransactions,
     sensitive: list[Itemset],
     counted: Patterns,
     names: list[str],
@@ -66,7 +66,7 @@ def check_driver_budget(cells: int, limits: Limits) -> None:
         )
 
 
-def _lines_in_scope(index: Index, scope: Scope, known: pa.Array) -> int:
+def _lines_in_scope(index: OrderedTransactions, scope: Scope, known: pa.Array) -> int:
     def size(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
         for chunk in chunks:
             lines = chunk.lines_in(known)

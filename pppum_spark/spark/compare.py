@@ -10,14 +10,14 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from pppum_spark.core.arrays import grouped, joined
-from pppum_spark.core.chunk import pack, unpack
-from pppum_spark.core.decimals import Scaled
-from pppum_spark.core.jit import Ints
-from pppum_spark.core.metrics import Difference, Overlap, changed_by_bin, fingerprints
-from pppum_spark.core.timelines import bin_count, bin_of
-from pppum_spark.spark.index import Index, Placed
-from pppum_spark.spark.transport import Batches, map_batches, rows_of
+from pppum_spark.core.data.arrays import grouped, joined
+from pppum_spark.core.data.chunk import pack, unpack
+from pppum_spark.core.data.decimals import Scaled
+from pppum_spark.core.data.jit import Ints
+from pppum_spark.core.evaluation.metrics import Difference, Overlap, changed_by_bin, fingerprints
+from pppum_spark.core.mining.timelines import bin_count, bin_of
+from pppum_spark.spark.engine.transport import Batches, map_batches, rows_of
+from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
 _TRANSACTIONS_PER_TASK = 2_000_000
 _KINDS = ("shape", "content")
@@ -28,7 +28,9 @@ class Pairing(NamedTuple):
     edited: int = 0  # Transactions known to differ, as pairing by content may fall short.
 
 
-def compare(before: Index, after: Index, pairing: Pairing) -> Difference:
+def compare(
+    before: OrderedTransactions, after: OrderedTransactions, pairing: Pairing
+) -> Difference:
     """Without keys, transactions pair by rank if none vanished, and else by their content."""
     span = before.extent.span
     buckets = math.ceil(max(1, before.transactions) / _TRANSACTIONS_PER_TASK)
@@ -37,7 +39,7 @@ def compare(before: Index, after: Index, pairing: Pairing) -> Difference:
         max(before.extent.scale, after.extent.scale),
     )
 
-    def prints_of(index: Index, side: str) -> DataFrame:
+    def prints_of(index: OrderedTransactions, side: str) -> DataFrame:
         own_scale = index.extent.scale
 
         def split(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:

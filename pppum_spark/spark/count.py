@@ -8,12 +8,12 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
-from pppum_spark.core import measures as m
-from pppum_spark.core.chunk import Arrays
-from pppum_spark.core.itemsets import Itemset, Itemsets, Trie, count, vocabulary
-from pppum_spark.core.jit import UNBOUNDED, Ints
-from pppum_spark.core.patterns import Patterns
-from pppum_spark.spark.index import Index, Placed
+from pppum_spark.core.data.chunk import Arrays
+from pppum_spark.core.data.jit import UNBOUNDED, Ints
+from pppum_spark.core.mining import measures as m
+from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, count, vocabulary
+from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
 _ITEM_COLUMNS = {
     "bound": m.UTILITY,
@@ -25,7 +25,7 @@ _ITEM_COLUMNS = {
 }
 
 
-def item_periods(index: Index, max_period: int = UNBOUNDED) -> DataFrame:
+def item_periods(index: OrderedTransactions, max_period: int = UNBOUNDED) -> DataFrame:
     """Per item: support, max period, a bound on its itemsets' utility, and its baskets' lines.
 
     Items that break `max_period` come out with a period that is too long, or not at all.
@@ -58,7 +58,7 @@ def item_periods(index: Index, max_period: int = UNBOUNDED) -> DataFrame:
     )
 
 
-def count_numbered(index: Index, itemsets: Itemsets, names: Sequence[str]) -> Ints:
+def count_numbered(index: OrderedTransactions, itemsets: Itemsets, names: Sequence[str]) -> Ints:
     measures = m.blank(itemsets.size)
     if not itemsets.size:
         return measures
@@ -86,14 +86,14 @@ def _sparse(measures: Ints) -> Arrays:
     return {"seen": seen} | {str(column): measures[seen, column] for column in range(m.WIDTH)}
 
 
-def count_itemsets(index: Index, itemsets: Iterable[Itemset]) -> Patterns:
+def count_itemsets(index: OrderedTransactions, itemsets: Iterable[Itemset]) -> Patterns:
     distinct = list(dict.fromkeys(itemsets))
     names = vocabulary(distinct)
     measures = count_numbered(index, Itemsets.numbered(distinct, names), names)
     return Patterns(distinct, measures, index.extent)
 
 
-def items_of(index: Index) -> DataFrame:
+def items_of(index: OrderedTransactions) -> DataFrame:
     def listed(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
         for chunk in chunks:
             yield {"item": chunk.raw.names.take(np.unique(chunk.lines.item))}
@@ -101,5 +101,5 @@ def items_of(index: Index) -> DataFrame:
     return index.map(listed, item=pa.string()).distinct()
 
 
-def item_names(index: Index, most: int) -> list[str]:
+def item_names(index: OrderedTransactions, most: int) -> list[str]:
     return sorted(row[0] for row in items_of(index).limit(most).collect())

@@ -17,14 +17,15 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from pppum_spark.core import dates, fragments, ordering
-from pppum_spark.core.arrays import ints, starts
-from pppum_spark.core.chunk import NO_ITEM, SKIP_REASONS, Chunk
-from pppum_spark.core.jit import Ints
+from pppum_spark.core.data import fragments
+from pppum_spark.core.data.arrays import ints, starts
+from pppum_spark.core.data.chunk import NO_ITEM, SKIP_REASONS, Chunk
+from pppum_spark.core.data.jit import Ints
+from pppum_spark.core.parsing import dates, ordering
 from pppum_spark.errors import InputError
-from pppum_spark.spark.index import CHUNK_TYPES, chunk_row
+from pppum_spark.spark.engine.transport import Batches, map_batches, routed, rows_of, tables_of
 from pppum_spark.spark.lines import (
-    Reading,
+    ParseRules,
     key_kinds,
     lines_of,
     measured,
@@ -33,7 +34,7 @@ from pppum_spark.spark.lines import (
     trimmed_items,
 )
 from pppum_spark.spark.table import Table
-from pppum_spark.spark.transport import Batches, map_batches, routed, rows_of, tables_of
+from pppum_spark.spark.transactions import CHUNK_TYPES, chunk_row
 
 LINES_PER_CHUNK = 400_000
 LINES_PER_PART = 1_500_000
@@ -50,7 +51,7 @@ class Cuts(NamedTuple):
     borders: pa.Table | None
 
 
-def cuts_for(table: Table, reading: Reading, cores: int) -> Cuts:
+def cuts_for(table: Table, reading: ParseRules, cores: int) -> Cuts:
     rows = table.rows.count()
     if rows <= LINES_PER_CHUNK:
         return Cuts(1, None)
@@ -59,7 +60,7 @@ def cuts_for(table: Table, reading: Reading, cores: int) -> Cuts:
 
 
 def chunks_of(
-    table: Table, reading: Reading, calendar: str | None, keep_emptied: bool, cuts: Cuts
+    table: Table, reading: ParseRules, calendar: str | None, keep_emptied: bool, cuts: Cuts
 ) -> DataFrame:
     keys, orders, (parts, borders) = reading.keys, reading.orders, cuts
     parcels = _fragments(table, reading, keep_emptied, parts)
@@ -103,7 +104,7 @@ def chunks_of(
     return _deliver(parcels, parts, pack, **CHUNK_TYPES)
 
 
-def _chunk(whole: pa.Table, reading: Reading, calendar: str | None, zone: str | None) -> Chunk:
+def _chunk(whole: pa.Table, reading: ParseRules, calendar: str | None, zone: str | None) -> Chunk:
     lines, time = fragments.lines_in(whole), ints([])
     coded = pc.dictionary_encode(lines.field("item"))
     names, item = coded.dictionary.cast(pa.string()), ints(coded.indices.to_numpy())
@@ -122,7 +123,7 @@ def _parcels(parts: Iterable[pa.Table], skipped: Ints) -> Iterator[dict[str, Any
             yield {"part": [part], "skipped": [counts], "data": [fragments.to_bytes(table)]}
 
 
-def _fragments(table: Table, reading: Reading, keep_emptied: bool, parts: int) -> DataFrame:
+def _fragments(table: Table, reading: ParseRules, keep_emptied: bool, parts: int) -> DataFrame:
     """Parcels of fragments, addressed by key."""
     roles, heads = reading.roles, ["key", *reading.keys, *reading.orders]
     fields = ["item"] + ["quantity"] * bool(roles.quantity) + ["price"] * bool(roles.price)
@@ -144,7 +145,7 @@ def _fragments(table: Table, reading: Reading, keep_emptied: bool, parts: int) -
     )
 
 
-def _borders(table: Table, reading: Reading, parts: int, rows: int) -> pa.Table | None:
+def _borders(table: Table, reading: ParseRules, parts: int, rows: int) -> pa.Table | None:
     """Where to cut the order so that the parts have about equal lines."""
     keys, orders = reading.keys, reading.orders
     some = replace(table, rows=table.rows.sample(min(1.0, _SAMPLES_PER_PART * parts / rows), 0))

@@ -13,12 +13,12 @@ import pyarrow.compute as pc
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from pppum_spark.core import give_aways as g
-from pppum_spark.core import ordering
+from pppum_spark.core.evaluation import leaking_columns as g
+from pppum_spark.core.parsing import ordering
 from pppum_spark.errors import InputError
-from pppum_spark.spark.index import Index
+from pppum_spark.spark.engine.transport import Batches, map_batches, tables_of
 from pppum_spark.spark.lines import (
-    Reading,
+    ParseRules,
     key_hash,
     lines_of,
     order_kinds,
@@ -27,7 +27,7 @@ from pppum_spark.spark.lines import (
     types_of,
 )
 from pppum_spark.spark.table import ROW, Table
-from pppum_spark.spark.transport import Batches, map_batches, tables_of
+from pppum_spark.spark.transactions import OrderedTransactions
 
 _SAMPLE_LINES, _SAMPLE_CELLS = 30_000, 3_000_000
 _DANGER = {
@@ -38,7 +38,9 @@ _DANGER = {
 }
 
 
-def _sample(lines: pa.Table, reading: Reading, others: Sequence[str], table_rows: int) -> g.Sample:
+def _sample(
+    lines: pa.Table, reading: ParseRules, others: Sequence[str], table_rows: int
+) -> g.Sample:
     def floats(name: str) -> pd.Series:
         return lines[name].cast(pa.float64(), safe=False).to_pandas()
 
@@ -64,8 +66,8 @@ def _sample(lines: pa.Table, reading: Reading, others: Sequence[str], table_rows
 
 def _examine(
     table: Table,
-    reading: Reading,
-    index: Index,
+    reading: ParseRules,
+    index: OrderedTransactions,
     others: Sequence[str],
     look: Callable[[g.Sample], Any],
 ) -> Any:
@@ -86,7 +88,7 @@ def _examine(
 
 
 def check_other_columns(
-    table: Table, reading: Reading, index: Index, accepted: Sequence[str]
+    table: Table, reading: ParseRules, index: OrderedTransactions, accepted: Sequence[str]
 ) -> None:
     roles, types = reading.roles, types_of(table)
     dated = [
@@ -119,7 +121,7 @@ def check_other_columns(
         raise InputError("\n  ".join(["Other columns would betray the edits.", *problems, ending]))
 
 
-def is_sorted_by_size(table: Table, reading: Reading, index: Index) -> bool:
+def is_sorted_by_size(table: Table, reading: ParseRules, index: OrderedTransactions) -> bool:
     return bool(
         _examine(table, reading, index, [], lambda sample: g.is_sorted_by_size(sample.lines))
     )

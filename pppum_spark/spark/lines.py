@@ -12,23 +12,24 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from pppum_spark import values
-from pppum_spark.config import Settings, calendar_of, columns_of, decimal_mark_of
-from pppum_spark.core import chunk, dates, numerals, ordering
-from pppum_spark.core.decimals import Scaled, scaled
-from pppum_spark.core.jit import Ints
-from pppum_spark.core.numerals import BLANKS, Evidence, Numeral
-from pppum_spark.core.ordering import Ordering
-from pppum_spark.core.prices import Prices
+from pppum_spark.core.data import chunk
+from pppum_spark.core.data.decimals import Scaled, scaled
+from pppum_spark.core.data.jit import Ints
+from pppum_spark.core.data.prices import Prices
+from pppum_spark.core.parsing import dates, numerals, ordering
+from pppum_spark.core.parsing.numerals import BLANKS, Evidence, Numeral
+from pppum_spark.core.parsing.ordering import Ordering
 from pppum_spark.errors import InputError
+from pppum_spark.settings import option_parsers
+from pppum_spark.settings.options import Settings, calendar_of, columns_of, decimal_mark_of
+from pppum_spark.spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.spark.table import ROW, Roles, Table
-from pppum_spark.spark.transport import Batches, map_batches, rows_of
 
 _DATE_TYPES = {"date": ordering.WALL, "timestamp_ntz": ordering.WALL, "timestamp": ordering.INSTANT}
 
 
 @dataclass(frozen=True)
-class Reading:
+class ParseRules:
     """How to read a table. `numerals` and `orderings` cover the columns that are read as text."""
 
     roles: Roles
@@ -76,7 +77,7 @@ def survey(
     return dict(zip(numbers, merged)), dict(zip(orders, merged[len(numbers) :]))
 
 
-def settle_reading(table: Table, settings: Settings, prices: Prices | None) -> Reading:
+def settle_reading(table: Table, settings: Settings, prices: Prices | None) -> ParseRules:
     roles, types = Roles.of(table, columns_of(settings), prices is not None), types_of(table)
     calendar = calendar_of(settings) is not None
     if calendar and not roles.order:
@@ -88,7 +89,7 @@ def settle_reading(table: Table, settings: Settings, prices: Prices | None) -> R
         for c in roles.order
         if types[c].typeName() not in _DATE_TYPES and (c in dated or not is_number(types[c]))
     ]
-    following = table.resolve({"rescale": values.texts(settings.rescale or [])})["rescale"]
+    following = table.resolve({"rescale": option_parsers.texts(settings.rescale or [])})["rescale"]
     following = [c for c in dict.fromkeys(following) if c not in (roles.quantity, roles.price)]
     of_numbers, of_orders = survey(table, numbers + following, orders)
 
@@ -119,10 +120,10 @@ def settle_reading(table: Table, settings: Settings, prices: Prices | None) -> R
     for column in filter(lambda c: is_number(types[c]), following):
         spellings |= numerals.settle({label(column): of_numbers[column]}, ".", False)
     settled, rescaled = ({c: spellings[label(c)] for c in group} for group in (numbers, following))
-    return Reading(roles, settled, orderings, prices, settings.timezone, rescaled)
+    return ParseRules(roles, settled, orderings, prices, settings.timezone, rescaled)
 
 
-def order_kinds(table: Table, reading: Reading) -> list[str]:
+def order_kinds(table: Table, reading: ParseRules) -> list[str]:
     types = types_of(table)
     return [
         reading.orderings[c].kind
@@ -189,7 +190,7 @@ def item_text(table: Table, column: str) -> Column:
 
 
 def lines_of(
-    table: Table, reading: Reading, carried: Mapping[str, Column] | None = None
+    table: Table, reading: ParseRules, carried: Mapping[str, Column] | None = None
 ) -> DataFrame:
     """Numbers that were text come out as plain text, dates as microseconds, items untrimmed."""
     roles, types = reading.roles, types_of(table)
@@ -261,7 +262,7 @@ def trimmed_items(lines: pa.Table) -> pa.Table:
     )
 
 
-def skip_reasons(lines: pa.Table, reading: Reading) -> Ints:
+def skip_reasons(lines: pa.Table, reading: ParseRules) -> Ints:
     """-1 for each line that counts, and otherwise an index into SKIP_REASONS."""
 
     def blank(name: str) -> pa.ChunkedArray:
@@ -291,7 +292,7 @@ def skip_reasons(lines: pa.Table, reading: Reading) -> Ints:
 
 
 def measured(
-    column: Callable[[str], pa.Array], names: pa.Array, item: np.ndarray, reading: Reading
+    column: Callable[[str], pa.Array], names: pa.Array, item: np.ndarray, reading: ParseRules
 ) -> tuple[Scaled, Scaled]:
     """The quantities and values of counting lines, whose columns `column` gives by name."""
     roles = reading.roles

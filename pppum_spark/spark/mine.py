@@ -10,26 +10,26 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from pppum_spark.core import blocks, search
-from pppum_spark.core import measures as m
-from pppum_spark.core.arrays import ints, starts
-from pppum_spark.core.baskets import Baskets, concatenate, project, suffixes
-from pppum_spark.core.chunk import pack, unpack
-from pppum_spark.core.itemsets import Itemsets
-from pppum_spark.core.jit import Ints
-from pppum_spark.core.limits import TIGHTEN, Limits
-from pppum_spark.core.patterns import Patterns
-from pppum_spark.core.thresholds import Bounds, Thresholds
+from pppum_spark.core.data.arrays import ints, starts
+from pppum_spark.core.data.baskets import Baskets, concatenate, project, suffixes
+from pppum_spark.core.data.chunk import pack, unpack
+from pppum_spark.core.data.jit import Ints
+from pppum_spark.core.mining import blocks, search
+from pppum_spark.core.mining import measures as m
+from pppum_spark.core.mining.itemsets import Itemsets
+from pppum_spark.core.mining.limits import TIGHTEN, Limits
+from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.mining.thresholds import Bounds, Thresholds
 from pppum_spark.errors import BudgetError
 from pppum_spark.spark.count import count_numbered, item_periods
-from pppum_spark.spark.index import Index, Placed
-from pppum_spark.spark.transport import (
+from pppum_spark.spark.engine.transport import (
     Batches,
     map_batches,
     relayed_errors,
     routed,
     rows_of,
 )
+from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
 
 class Items(NamedTuple):
@@ -40,7 +40,7 @@ class Items(NamedTuple):
     basket_lines: Ints
 
 
-def mine(index: Index, thresholds: Thresholds, limits: Limits) -> Patterns:
+def mine(index: OrderedTransactions, thresholds: Thresholds, limits: Limits) -> Patterns:
     bounds, span = thresholds.bounds(index.extent), index.extent.span
     items = _promising_items(index, bounds, limits)
     if not items.names:
@@ -67,7 +67,7 @@ def mine(index: Index, thresholds: Thresholds, limits: Limits) -> Patterns:
     return Patterns(itemsets.named(items.names), measures, index.extent).within(thresholds).ranked()
 
 
-def _promising_items(index: Index, bounds: Bounds, limits: Limits) -> Items:
+def _promising_items(index: OrderedTransactions, bounds: Bounds, limits: Limits) -> Items:
     promising = item_periods(index, bounds.max_period).where(
         (F.col("bound") >= bounds.min_utility)
         & (F.col("support") >= bounds.min_support)
@@ -81,7 +81,7 @@ def _promising_items(index: Index, bounds: Bounds, limits: Limits) -> Items:
     return Items([row["item"] for row in rows], transactions, lines)
 
 
-def _prefix_groups(index: Index, items: Items, block_count: int) -> Ints:
+def _prefix_groups(index: OrderedTransactions, items: Items, block_count: int) -> Ints:
     """Enough groups to keep every core busy, and every task's projection small."""
     sizes = blocks.projection_sizes(items.transactions, items.basket_lines)
     groups = math.ceil(index.scratch.parallelism / block_count)
@@ -91,7 +91,7 @@ def _prefix_groups(index: Index, items: Items, block_count: int) -> Ints:
 
 
 def _projections(
-    index: Index, items: Items, parts: Sequence[blocks.Block], group_of: Ints
+    index: OrderedTransactions, items: Items, parts: Sequence[blocks.Block], group_of: Ints
 ) -> DataFrame:
     """The baskets that each task reads, a task being a block and a group of prefixes."""
     known, groups = pa.array(items.names, pa.string()), int(group_of.max()) + 1
@@ -117,7 +117,7 @@ def _binary(values: np.ndarray, start: Ints) -> pa.Array:
 
 
 def _search(
-    index: Index, items: Items, parts: Sequence[blocks.Block], limits: Limits
+    index: OrderedTransactions, items: Items, parts: Sequence[blocks.Block], limits: Limits
 ) -> tuple[Itemsets, Ints]:
     """The itemsets that meet some block's bounds. With one block, their measures are final."""
     group_of = _prefix_groups(index, items, len(parts))

@@ -9,23 +9,23 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from pppum_spark.core import dates, ordering
-from pppum_spark.core.arrays import ints, joined
-from pppum_spark.core.baskets import Baskets, concatenate
-from pppum_spark.core.chunk import Arrays
-from pppum_spark.core.in_memory import InMemory
-from pppum_spark.core.itemsets import Itemset, Itemsets, Trie, itemset_of, vocabulary
-from pppum_spark.core.limits import Limits
-from pppum_spark.core.numerals import BLANKS
-from pppum_spark.core.timelines import Stretch, Timeline, stretch_of, timelines
+from pppum_spark.core.data.arrays import ints, joined
+from pppum_spark.core.data.baskets import Baskets, concatenate
+from pppum_spark.core.data.chunk import Arrays
+from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, itemset_of, vocabulary
+from pppum_spark.core.mining.limits import Limits
+from pppum_spark.core.mining.timelines import Stretch, Timeline, stretch_of, timelines
+from pppum_spark.core.parsing import dates, ordering
+from pppum_spark.core.parsing.numerals import BLANKS
 from pppum_spark.errors import InputError
 from pppum_spark.spark.count import item_names
-from pppum_spark.spark.index import Index, Placed
-from pppum_spark.spark.lines import Reading, item_text, lines_of, order_kinds
+from pppum_spark.spark.lines import ParseRules, item_text, lines_of, order_kinds
 from pppum_spark.spark.table import Table
+from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
 
-def basket_sizes(index: Index) -> Counter[int]:
+def basket_sizes(index: OrderedTransactions) -> Counter[int]:
     def tally(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
         for chunk in chunks:
             sizes, counts = np.unique(np.diff(chunk.lines.start), return_counts=True)
@@ -35,7 +35,7 @@ def basket_sizes(index: Index) -> Counter[int]:
     return sum((Counter(dict(part)) for part in parts), Counter())
 
 
-def item_totals(index: Index, scale: int) -> DataFrame:
+def item_totals(index: OrderedTransactions, scale: int) -> DataFrame:
     """Per item: its counting `lines`, and their `value` in units of that scale."""
     factor = 10 ** (scale - index.extent.scale)
 
@@ -50,7 +50,9 @@ def item_totals(index: Index, scale: int) -> DataFrame:
     return pieces.groupBy("item").agg(F.sum("lines").alias("lines"), F.sum("value").alias("value"))
 
 
-def item_losses(source: Index, release: Index, most: int) -> list[dict[str, Any]]:
+def item_losses(
+    source: OrderedTransactions, release: OrderedTransactions, most: int
+) -> list[dict[str, Any]]:
     """The items that lost the most value, with what they had."""
     scale = max(source.extent.scale, release.extent.scale)
     left = item_totals(release, scale).toDF("item", "lines_left", "value_left")
@@ -61,7 +63,7 @@ def item_losses(source: Index, release: Index, most: int) -> list[dict[str, Any]
     return [row.asDict() | {"scale": scale} for row in rows]
 
 
-def timelines_of(index: Index, itemsets: Sequence[Itemset]) -> list[Timeline]:
+def timelines_of(index: OrderedTransactions, itemsets: Sequence[Itemset]) -> list[Timeline]:
     names, span = vocabulary(itemsets), index.extent.span
     trie = Trie.of(Itemsets.numbered(itemsets, names), len(names))
     known = pa.array(names, pa.string())
@@ -73,7 +75,7 @@ def timelines_of(index: Index, itemsets: Sequence[Itemset]) -> list[Timeline]:
     return timelines((Stretch(**arrays) for arrays in index.gather(follow)), len(itemsets), span)
 
 
-def date_range(table: Table, reading: Reading) -> tuple[str, str] | None:
+def date_range(table: Table, reading: ParseRules) -> tuple[str, str] | None:
     kinds = order_kinds(table, reading)
     if not kinds or kinds[0] not in ordering.MOMENTS:
         return None
@@ -94,7 +96,7 @@ def usual_names(table: Table, item: str, column: str, most: int) -> dict[str, st
     return dict(map(tuple, best.select("item", "best.name").limit(most).collect()))
 
 
-def in_memory(index: Index, limits: Limits) -> InMemory:
+def in_memory(index: OrderedTransactions, limits: Limits) -> InMemory:
     if index.lines > limits.driver_cells:
         raise InputError(
             f"Comparing holds all {index.lines:,} lines on the driver, over the budget of "

@@ -10,19 +10,19 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from pppum_spark.core import basket_text
-from pppum_spark.core.arrays import find, ints, row_of_each, starts
-from pppum_spark.core.chunk import Chunk, pack, unpack
-from pppum_spark.core.decimals import Scaled
-from pppum_spark.core.lots import lines_left
-from pppum_spark.core.plan import Edits
-from pppum_spark.spark.index import CHUNK_TYPES, Index, Placed, chunk_row
-from pppum_spark.spark.transport import Batches, from_arrow, map_batches, rows_of
+from pppum_spark.core.data.arrays import find, ints, row_of_each, starts
+from pppum_spark.core.data.cell_lines import lines_left
+from pppum_spark.core.data.chunk import Chunk, pack, unpack
+from pppum_spark.core.data.decimals import Scaled
+from pppum_spark.core.hiding.plan import Edits
+from pppum_spark.core.parsing import basket_text
+from pppum_spark.spark.engine.transport import Batches, from_arrow, map_batches, rows_of
+from pppum_spark.spark.transactions import CHUNK_TYPES, OrderedTransactions, Placed, chunk_row
 
 KEY_BITS = 32  # A text line's key is its chunk's ordinal above these bits, and its row below.
 
 
-def edit_chunks(index: Index, edits: Edits) -> Index:
+def edit_chunks(index: OrderedTransactions, edits: Edits) -> OrderedTransactions:
     """Joins each chunk with its edits."""
     layout, names = index.layout, pa.array(edits.names, pa.string())
     ordinals, packed = [], []
@@ -61,10 +61,12 @@ def edit_chunks(index: Index, edits: Edits) -> Index:
 
     by_chunk = F.broadcast(from_arrow(index.scratch.spark, wanted))
     chunks = map_batches(index.chunks.join(by_chunk, "ordinal", "left"), run, **CHUNK_TYPES)
-    return Index(chunks, index.scratch, calendar=False, keep_emptied=layout.keep_emptied)
+    return OrderedTransactions(
+        chunks, index.scratch, calendar=False, keep_emptied=layout.keep_emptied
+    )
 
 
-def rows_of_chunks(index: Index) -> DataFrame:
+def rows_of_chunks(index: OrderedTransactions) -> DataFrame:
     """Columns `transaction`, `item` and `quantity`. Transactions are numbered without holes."""
     scale = index.layout.quantity_scale
 
@@ -87,7 +89,7 @@ def rows_of_chunks(index: Index) -> DataFrame:
     return rows.withColumn("quantity", exact) if scale else rows
 
 
-def text_of_chunks(index: Index, form: str, from_table: bool) -> DataFrame:
+def text_of_chunks(index: OrderedTransactions, form: str, from_table: bool) -> DataFrame:
     """One row of many lines per chunk, in order."""
     keep_emptied = index.layout.keep_emptied
 

@@ -4,21 +4,21 @@ from functools import partial
 
 from pyspark.sql import functions as F
 
-from pppum_spark.core.limits import Limits
-from pppum_spark.core.patterns import Patterns
-from pppum_spark.core.plan import Edits
-from pppum_spark.core.secrets import Secrets
-from pppum_spark.core.verdict import Verdict, judge
+from pppum_spark.core.evaluation.verdict import Verdict, judge
+from pppum_spark.core.hiding.plan import Edits
+from pppum_spark.core.hiding.secrets import Secrets
+from pppum_spark.core.mining.limits import Limits
+from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.errors import InputError, PppumError
 from pppum_spark.spark.compare import Pairing, compare
 from pppum_spark.spark.count import count_itemsets, items_of
-from pppum_spark.spark.index import Index
 from pppum_spark.spark.mine import mine
+from pppum_spark.spark.transactions import OrderedTransactions
 
 
 def verify(
-    source: Index,
-    release: Index,
+    source: OrderedTransactions,
+    release: OrderedTransactions,
     pairing: Pairing,
     before: Patterns,
     secrets: Secrets,
@@ -28,7 +28,7 @@ def verify(
     return judge(before, secrets, search, count, compare(source, release, pairing))
 
 
-def check_complete(data: Index, edits: Edits, release: Index) -> None:
+def check_complete(data: OrderedTransactions, edits: Edits, release: OrderedTransactions) -> None:
     """A release that lost its rows on the way would hide everything."""
     most = data.transactions
     if not most - int(edits.empties.sum()) <= release.transactions <= most:
@@ -39,7 +39,7 @@ def check_complete(data: Index, edits: Edits, release: Index) -> None:
         )
 
 
-def check_same_items(source: Index, release: Index) -> None:
+def check_same_items(source: OrderedTransactions, release: OrderedTransactions) -> None:
     """Misread items would make every secret look hidden."""
     known = items_of(source).withColumn("known", F.lit(True))
     strange = F.when(F.col("known").isNull(), F.col("item"))

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import pyspark
 
-from pppum_spark.spark.jars import delta_jars
-from pppum_spark.spark.session import DELTA_SETTINGS
+from pppum_spark.spark.engine.jars import delta_jars
+from pppum_spark.spark.engine.session import DELTA_SETTINGS
 
 ROOT = Path(__file__).parents[2]
 SPARK_HOME = Path(pyspark.__file__).parent

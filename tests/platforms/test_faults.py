@@ -15,7 +15,7 @@ from helpers import report
 from till import JOB
 
 from pppum_spark import InputError, Settings, sanitize
-from pppum_spark.io.publish import Publisher
+from pppum_spark.publishing.publish import Publisher
 
 
 @contextmanager

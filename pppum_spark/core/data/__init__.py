@@ -1,0 +1,1 @@
+"""Arrays that hold transactions, and the compiler that makes loops over them fast."""

@@ -1,0 +1,91 @@
+"""Transactions as flat arrays, and the projections that the search reads."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pppum_spark.core.data.arrays import joined, starts
+from pppum_spark.core.data.jit import Flags, Ints, kernel
+
+
+class Baskets(NamedTuple):
+    """Row r sits at `position[r]`, which never falls, and holds `start[r]:start[r + 1]`."""
+
+    position: Ints
+    start: Ints
+    item: Ints
+    value: Ints
+
+    def between(self, after: int, through: int) -> "Baskets":
+        first, last = np.searchsorted(self.position, [after, through], side="right")
+        cells = slice(self.start[first], self.start[last])
+        start = self.start[first : last + 1] - self.start[first]
+        return Baskets(self.position[first:last], start, self.item[cells], self.value[cells])
+
+
+def concatenate(parts: Sequence[Baskets]) -> Baskets:
+    return Baskets(
+        joined(part.position for part in parts),
+        starts(joined(np.diff(part.start) for part in parts)),
+        joined(part.item for part in parts),
+        joined(part.value for part in parts),
+    )
+
+
+@kernel
+def project(baskets: Baskets, rank: Ints) -> Baskets:
+    """Renames items to their rank and sorts rows by it. Repeats add up; rank -1 is dropped."""
+    position, start = np.empty_like(baskets.position), np.empty_like(baskets.start)
+    item, value = np.empty_like(baskets.item), np.empty_like(baskets.value)
+    rows = cells = 0
+    for row in range(len(baskets.position)):
+        end = cells
+        for cell in range(baskets.start[row], baskets.start[row + 1]):
+            item[end], value[end] = rank[baskets.item[cell]], baskets.value[cell]
+            end += item[end] >= 0
+        if end == cells:
+            continue
+        # Shell sort: plain insertion on the usual short row, and no quadratic time on a huge one.
+        step = 1
+        while step * 9 < end - cells:
+            step = step * 3 + 1
+        while step > 0:
+            for cell in range(cells + step, end):
+                moved_item, moved_value, at = item[cell], value[cell], cell
+                while at - step >= cells and item[at - step] > moved_item:
+                    item[at], value[at] = item[at - step], value[at - step]
+                    at -= step
+                item[at], value[at] = moved_item, moved_value
+            step //= 3
+        position[rows], start[rows] = baskets.position[row], cells
+        rows += 1
+        for cell in range(cells + 1, end):
+            if item[cell] == item[cells]:
+                value[cells] += value[cell]
+            else:
+                cells += 1
+                item[cells], value[cells] = item[cell], value[cell]
+        cells += 1
+    start[rows] = cells
+    return Baskets(position[:rows], start[: rows + 1], item[:cells], value[:cells])
+
+
+@kernel
+def suffixes(baskets: Baskets, prefixes: Flags) -> Baskets:
+    """Each projected row from its first prefix item on: all that their search reads."""
+    position, start = np.empty_like(baskets.position), np.empty_like(baskets.start)
+    item, value = np.empty_like(baskets.item), np.empty_like(baskets.value)
+    rows = cells = 0
+    for row in range(len(baskets.position)):
+        first, end = baskets.start[row], baskets.start[row + 1]
+        while first < end and not prefixes[baskets.item[first]]:
+            first += 1
+        if first < end:
+            position[rows], start[rows] = baskets.position[row], cells
+            rows += 1
+            for cell in range(first, end):
+                item[cells], value[cells] = baskets.item[cell], baskets.value[cell]
+                cells += 1
+    start[rows] = cells
+    return Baskets(position[:rows], start[: rows + 1], item[:cells], value[:cells])

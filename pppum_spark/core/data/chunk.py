@@ -1,0 +1,113 @@
+"""A chunk: consecutive transactions with all their lines, packed as one binary value.
+
+Spark moves and caches chunks rather than lines, so its cost per row hardly counts.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from pppum_spark.core.data.arrays import ints, row_sums, starts
+from pppum_spark.core.data.decimals import Scaled
+from pppum_spark.core.data.jit import Flags, Ints
+
+Arrays = Mapping[str, Ints | pa.Array]
+
+NO_KEY, NO_ITEM, NO_QUANTITY, NO_VALUE, RETURNED, LOSS = SKIP_REASONS = (
+    "no transaction key",
+    "no item",
+    "no quantity",
+    "no value",
+    "quantity not above 0",
+    "negative value",
+)
+
+
+def pack(arrays: Arrays) -> bytes:
+    """Named arrays as Arrow bytes, with integers at their narrowest width."""
+    columns = {}
+    for name, values in arrays.items():
+        if isinstance(values, np.ndarray):
+            reach = max(int(values.max(initial=0)), -int(values.min(initial=0)))
+            widths = (np.int8, np.int16, np.int32)
+            width = next((w for w in widths if reach <= np.iinfo(w).max), np.int64)
+            values = pa.array(values.astype(width, copy=False))
+        columns[name] = pa.LargeListArray.from_arrays([0, len(values)], values)
+    batch, sink = pa.RecordBatch.from_pydict(columns), pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, batch.schema) as writer:
+        writer.write_batch(batch)
+    return bytes(sink.getvalue())
+
+
+def unpack(data: bytes | pa.Buffer) -> dict[str, Ints | pa.Array]:
+    batch = pa.ipc.open_stream(data).read_next_batch()
+    arrays = {name: column.values for name, column in zip(batch.schema.names, batch.columns)}
+    return {
+        name: ints(values.to_numpy()) if pa.types.is_integer(values.type) else values
+        for name, values in arrays.items()
+    }
+
+
+@dataclass(frozen=True)
+class Chunk:
+    names: pa.Array  # This chunk's own items, which `item` numbers.
+    start: Ints
+    item: Ints
+    quantity: Scaled
+    value: Scaled
+    key: Ints  # Identifies each transaction within its source.
+    time: Ints  # Calendar buckets, or a text file's timestamps. Empty if there are neither.
+
+    def pack(self) -> bytes:
+        return pack(
+            {
+                "names": self.names,
+                "sizes": np.diff(self.start),
+                "item": self.item,
+                "quantity": self.quantity.units,
+                "value": self.value.units,
+                "scales": ints([self.quantity.scale, self.value.scale]),
+                "key": self.key,
+                "time": self.time,
+            }
+        )
+
+    @classmethod
+    def unpack(cls, data: bytes | pa.Buffer) -> "Chunk":
+        arrays = unpack(data)
+        quantity_scale, value_scale = arrays["scales"].tolist()
+        return cls(
+            names=arrays["names"],
+            start=starts(arrays["sizes"]),
+            item=arrays["item"],
+            quantity=Scaled(arrays["quantity"], quantity_scale),
+            value=Scaled(arrays["value"], value_scale),
+            key=arrays["key"],
+            time=arrays["time"],
+        )
+
+    @property
+    def counts(self) -> Flags:
+        return (self.quantity.units > 0) & (self.value.units >= 0)
+
+    def keeping(self, lines: Flags, emptied_too: bool) -> "Chunk":
+        """Only the given lines. Transactions that were empty already stay."""
+        if lines.all():
+            return self
+        sizes = row_sums(lines, self.start)
+        rows = (sizes > 0) | (np.diff(self.start) == 0) | emptied_too
+        return replace(
+            self,
+            start=starts(sizes[rows]),
+            item=self.item[lines],
+            quantity=self.quantity.take(lines),
+            value=self.value.take(lines),
+            key=self.key[rows],
+            time=self.time[rows] if len(self.time) else self.time,
+        )
+
+    def counting(self, emptied_too: bool) -> "Chunk":
+        """What mining sees. A text file's chunks also carry its lines that don't count."""
+        return self.keeping(self.counts, emptied_too)

@@ -1,0 +1,164 @@
+"""Exact numbers: 64-bit integers that count units of 10 ** -scale."""
+
+from decimal import Decimal
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.jit import UNBOUNDED, Bytes, Ints, int64, kernel, lean_kernel
+from pppum_spark.errors import InputError
+
+CENTS = 2  # Trailing zeros are kept up to here, so that a lowered amount can have cents.
+MAX_SCALE = 18
+UNREADABLE, TOO_LONG = -1, -2
+
+
+def overflow() -> InputError:
+    return InputError(
+        "The quantities or values are too large, or have too many decimals, to add up exactly in "
+        "64 bits. Round them (a computed float such as 0.30000000000000004 has 17 decimals), or "
+        "state them in a larger unit."
+    )
+
+
+class Scaled(NamedTuple):
+    units: Ints
+    scale: int
+
+    def at(self, scale: int) -> Ints:
+        """The same numbers with as many decimals or more."""
+        if scale == self.scale:
+            return self.units
+        factor = 10 ** (scale - self.scale)
+        if scale > MAX_SCALE or int(np.abs(self.units).max(initial=0)) * factor >= UNBOUNDED:
+            raise overflow()
+        return self.units * factor
+
+    def times(self, other: "Scaled") -> "Scaled":
+        if np.abs(self.units * other.units.astype(np.float64)).max(initial=0) >= UNBOUNDED:
+            raise overflow()
+        return Scaled(self.units * other.units, self.scale + other.scale)
+
+    def take(self, which: np.ndarray) -> "Scaled":
+        return Scaled(self.units[which], self.scale)
+
+    def total(self) -> int:
+        if self.units.sum(dtype=np.float64) >= UNBOUNDED:
+            raise overflow()
+        return int(self.units.sum())
+
+    def text(self) -> pa.Array:
+        """Shortest spellings, the same for every number however it came about."""
+        if self.scale == 0:
+            return pa.array(self.units).cast(pa.string())
+        distinct, which = np.unique(self.units, return_inverse=True)
+        spelled = [plain(Fraction(units, 10**self.scale)) for units in distinct.tolist()]
+        return pa.array(spelled, pa.string()).take(which)
+
+
+def plain(number: Fraction) -> str:
+    """A number in decimal notation, exact if it ends within 28 digits."""
+    return format((Decimal(number.numerator) / number.denominator).normalize(), "f")
+
+
+def aligned(mantissa: Ints, decimals: Ints) -> Scaled:
+    """Numbers that each have their own count of decimals, on one scale."""
+    scale = int(decimals.max(initial=0))
+    if scale > MAX_SCALE or decimals.min(initial=0) < 0:
+        raise overflow()
+    if scale == 0:
+        return Scaled(mantissa, 0)
+    return Scaled(mantissa, 0).times(Scaled(10 ** (scale - decimals), scale))
+
+
+def scaled(numbers: pa.Array) -> Scaled:
+    """Integers, decimals, floats or plain text, without nulls. A float is its shortest spelling."""
+    if pa.types.is_integer(numbers.type):
+        return Scaled(ints(numbers.to_numpy()), 0)
+    coded = pc.dictionary_encode(numbers)
+    texts = coded.dictionary.cast(pa.string())
+    mantissa, decimals = _parse_all(*text_buffers(texts))
+    if (decimals == UNREADABLE).any():
+        culprit = texts[int(np.argmax(decimals == UNREADABLE))].as_py()
+        raise InputError(f"{culprit!r} is not a finite number. Correct or empty that cell.")
+    return aligned(mantissa, decimals).take(coded.indices.to_numpy())
+
+
+def text_buffers(texts: pa.Array) -> tuple[Bytes, Ints]:
+    """The bytes of a string array, and where each string starts."""
+    _, offsets, data = texts.cast(pa.large_string()).buffers()
+    start = np.frombuffer(offsets, np.int64)[texts.offset : texts.offset + len(texts) + 1]
+    return np.frombuffer(data or b"", np.uint8).copy(), ints(start)
+
+
+@lean_kernel
+def parse_number(data: Bytes, at: int, end: int) -> tuple[int, int]:
+    """Mantissa and decimals of `-12.5` or `1e-3`. Decimals below 0 say why there is no number."""
+    sign = -1 if at < end and data[at] == ord("-") else 1
+    at += at < end and (data[at] == ord("-") or data[at] == ord("+"))
+    mantissa = decimals = digits = zeros = 0
+    point = False
+    while at < end and (data[at] | 32) != ord("e"):
+        digit = int64(data[at]) - ord("0")
+        at += 1
+        if digit == ord(".") - ord("0") and not point:
+            point = True
+            continue
+        if not 0 <= digit <= 9:
+            return 0, UNREADABLE
+        digits += 1
+        zeros += 1
+        if digit or not point or decimals < CENTS:
+            for _ in range(zeros):
+                if mantissa >= UNBOUNDED // 10:
+                    return 0, TOO_LONG
+                mantissa *= 10
+            mantissa, decimals, zeros = mantissa + digit, decimals + zeros * point, 0
+    if digits == 0:
+        return 0, UNREADABLE
+    if at < end:
+        at += 1
+        direction = -1 if at < end and data[at] == ord("-") else 1
+        at += at < end and (data[at] == ord("-") or data[at] == ord("+"))
+        exponent = 0
+        for k in range(at, end):
+            if not ord("0") <= data[k] <= ord("9"):
+                return 0, UNREADABLE
+            exponent = min(exponent * 10 + int64(data[k]) - ord("0"), 999)
+        if at == end:
+            return 0, UNREADABLE
+        decimals = decimals - direction * exponent if mantissa else 0
+        while decimals < 0:
+            if mantissa >= UNBOUNDED // 10:
+                return 0, TOO_LONG
+            mantissa, decimals = mantissa * 10, decimals + 1
+    return sign * mantissa, decimals
+
+
+@kernel
+def _parse_all(data: Bytes, start: Ints) -> tuple[Ints, Ints]:
+    mantissa, decimals = np.empty(len(start) - 1, np.int64), np.empty(len(start) - 1, np.int64)
+    for k in range(len(mantissa)):
+        mantissa[k], decimals[k] = parse_number(data, start[k], start[k + 1])
+    return mantissa, decimals
+
+
+@lean_kernel
+def share_of(value: int, part: int, whole: int) -> int:
+    """floor(value * part / whole) without overflow, for 0 <= part <= whole."""
+    result, rest = value // whole * part, value % whole
+    if rest == 0 or part < UNBOUNDED // rest:
+        return result + rest * part // whole
+    quotient = remainder = 0
+    for bit in range(62, -1, -1):
+        quotient, remainder = 2 * quotient, 2 * remainder
+        if remainder >= whole:
+            quotient, remainder = quotient + 1, remainder - whole
+        remainder += rest * ((part >> bit) & 1)
+        if remainder >= whole:
+            quotient, remainder = quotient + 1, remainder - whole
+    return result + quotient

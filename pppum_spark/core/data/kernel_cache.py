@@ -1,0 +1,74 @@
+"""Keeps compiled kernels on disk, keyed by their source text.
+
+Numba's own cache goes by a file's path and time. That would compile anew in each environment that
+a cluster unpacks, and it cannot serve a package that is imported from an archive.
+"""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import cache
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching
+
+from pppum_spark.system.cache import cache_folder
+
+
+def _sources(folder: Any, prefix: str = "") -> Iterator[bytes]:
+    """The path and the content of every module in the folder and below it."""
+    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
+        if entry.is_dir():
+            yield from _sources(entry, f"{prefix}{entry.name}/")
+        elif entry.name.endswith(".py"):
+            yield f"{prefix}{entry.name}\0".encode() + entry.read_bytes() + b"\0"
+
+
+@cache
+def _folder() -> Path:
+    # A compiled kernel holds copies of the kernels that it calls, from any part of the core.
+    digest = hashlib.sha256(numba.__version__.encode())
+    for source in _sources(resources.files("pppum_spark.core")):
+        digest.update(source)
+    user = os.getuid()
+    for base in (cache_folder() / "kernels", Path(tempfile.gettempdir()) / f"pppum-kernels-{user}"):
+        try:
+            base.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The cache is executable code, so nobody else may own it.
+            if base.stat().st_uid == user and os.access(base, os.W_OK):
+                return base / digest.hexdigest()[:16]
+        except OSError:
+            continue
+    raise OSError("no folder can hold compiled kernels")
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._py_file = function.__code__.co_filename
+        self._key = f"{function.__module__}.{function.__code__.co_firstlineno}"
+        self._folder = _folder()
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], file: str) -> "_Locator":
+        return cls(function)
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def get_source_stamp(self) -> str:
+        return self._folder.name
+
+    def get_disambiguator(self) -> str:
+        return self._key
+
+
+class _Storage(caching.CompileResultCacheImpl):
+    _locator_classes = (_Locator,)
+
+
+class KernelCache(caching.FunctionCache):
+    _impl_class = _Storage

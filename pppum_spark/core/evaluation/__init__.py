@@ -1,0 +1,1 @@
+"""Judging a release: what it still shows, and what it has lost."""

@@ -1,0 +1,101 @@
+"""Side effects of a release, and the fingerprints that compare two tables' transactions."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from pppum_spark.core.data.arrays import row_of_each, row_sums, scrambled
+from pppum_spark.core.data.baskets import Baskets, project
+from pppum_spark.core.data.decimals import text_buffers
+from pppum_spark.core.data.jit import Floats, Ints
+from pppum_spark.core.mining.itemsets import Itemset
+from pppum_spark.core.mining.patterns import Patterns
+
+
+class Overlap(NamedTuple):
+    """How two multisets of fingerprints compare. It adds up over disjoint sets of fingerprints."""
+
+    dot: int
+    before_squared: int
+    after_squared: int
+    only_before: int
+
+    @classmethod
+    def of(cls, before: Ints, after: Ints) -> "Overlap":
+        distinct, which = np.unique(np.concatenate([before, after]), return_inverse=True)
+        old = np.bincount(which[: len(before)], minlength=len(distinct))
+        new = np.bincount(which[len(before) :], minlength=len(distinct))
+        return cls(int(old @ new), int(old @ old), int(new @ new), int((old - new).clip(0).sum()))
+
+    @property
+    def cosine(self) -> float:
+        if not self.before_squared or not self.after_squared:
+            return float(self.before_squared == self.after_squared)
+        return self.dot / math.sqrt(self.before_squared * self.after_squared)
+
+
+class Difference(NamedTuple):
+    """How a release's transactions differ from the source's."""
+
+    cosine: float  # Between the counts of each distinct set of items.
+    changed: int
+    changed_by_bin: Sequence[int] = ()
+
+
+def changed_by_bin(before: Ints, after: Ints, bin_of: Ints, bins: int) -> Floats:
+    """Transactions with equal fingerprints share the blame for those of them that are gone."""
+    distinct, which = np.unique(np.concatenate([before, after]), return_inverse=True)
+    own, others = np.split(which, [len(before)])
+    old, new = (np.bincount(side, minlength=len(distinct))[own] for side in (own, others))
+    return np.bincount(bin_of, (old - new).clip(0) / old, bins).astype(np.float64)
+
+
+def fingerprints(lines: Baskets, names: pa.Array, identity: Ints) -> tuple[Ints, Ints]:
+    """Per transaction, a hash of its set of items, and one of its identity and values."""
+    text, start = text_buffers(names)
+    text, start = text[start[0] : start[-1]], start - start[0]
+    place = np.arange(len(text)) - start[row_of_each(start)] + 1
+    item_hash = scrambled(row_sums(scrambled(place * 256 + text), start))
+    rows = np.arange(len(lines.position))
+    cells = project(lines._replace(position=rows), np.arange(len(names)))
+    shape, content = np.zeros_like(rows), scrambled(identity)
+    shape[cells.position] = row_sums(item_hash[cells.item], cells.start)
+    content[cells.position] += row_sums(scrambled(item_hash[cells.item] + cells.value), cells.start)
+    return shape, content
+
+
+def percent(part: int | Fraction, whole: int | Fraction, of_nothing: float = 0.0) -> float:
+    return float(100 * Fraction(part) / whole) if whole else of_nothing
+
+
+def side_effects(
+    before: Patterns,
+    after: Patterns,
+    sensitive: Sequence[Itemset],
+    not_hidden: int,
+    difference: Difference,
+) -> dict[str, float]:
+    """Ratios are in percent. docs/reports.md defines each key."""
+    harmless = before.without(sensitive)
+    missing = sum(itemset not in after for itemset in harmless.itemsets)
+    artificial = sum(itemset not in before for itemset in after.itemsets)
+    old_total, new_total = (side.extent.amount(side.extent.total) for side in (before, after))
+    return {
+        "phuis": len(before),
+        "sensitive": len(sensitive),
+        "not_hidden": not_hidden,
+        "hf": percent(not_hidden, len(sensitive)),
+        "missing": missing,
+        "mc": percent(missing, len(harmless)),
+        "artificial": artificial,
+        "ac": percent(artificial, len(after)),
+        "ius": percent(after.utility, before.utility, of_nothing=100.0),
+        "ius_nonsensitive": percent(after.utility, harmless.utility, of_nothing=100.0),
+        "dus": percent(new_total, old_total, of_nothing=100.0),
+        "dss": 100 * difference.cosine,
+        "changed_transactions": difference.changed,
+    }

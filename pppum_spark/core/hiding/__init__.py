@@ -1,0 +1,1 @@
+"""Choosing the edits that hide the sensitive itemsets."""

@@ -1,0 +1,99 @@
+"""A hiding problem, and the ledger of the edits made to it so far."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from pppum_spark.core.data.arrays import row_sums
+from pppum_spark.core.data.cell_lines import taken_to_reach, value_left
+from pppum_spark.core.data.jit import Flags, Ints
+from pppum_spark.core.hiding.sensitive_lists import SIL, SISL
+from pppum_spark.core.mining import measures as m
+from pppum_spark.core.mining.itemsets import Itemsets
+from pppum_spark.core.mining.thresholds import Bounds, Extent, Thresholds
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Items are numbered in natural order."""
+
+    sil: SIL
+    sisl: SISL
+    extent: Extent
+    targets: list[Thresholds]  # What each sensitive itemset must fail on the release.
+    thresholds: Thresholds  # What side effects are measured with; absolute.
+    # The harmless PHUIs, each with what losing it costs. Weight 0 marks an itemset that fails only
+    # a lower period bound, which a deletion could turn into an artificial PHUI.
+    others: Itemsets
+    weights: Ints
+    ranks_close_up: bool  # Whether an emptied transaction moves the later ones forward.
+    effort: float = 1.0
+    least_left: Fraction | None = None  # The utility that a gate wants the table to keep.
+
+
+class RecipientView(NamedTuple):
+    """The edited table as its recipient numbers it."""
+
+    position: Ints  # By row of the SIL.
+    extent: Extent
+
+
+class Ledger:
+    """What is left of each cell of the SIL."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.quantity = problem.sil.quantity.copy()
+        self.value = problem.sil.cells.value.copy()
+
+    def delete(self, cells: Ints) -> None:
+        self.quantity[cells] = self.value[cells] = 0
+
+    def lower(self, cell: int, ceiling: int) -> None:
+        """Takes the fewest units that leave the cell worth at most `ceiling`, or else all."""
+        sil = self.problem.sil
+        taken = taken_to_reach(sil.lots, cell, ceiling)
+        self.quantity[cell] = sil.quantity[cell] - taken
+        self.value[cell] = value_left(sil.lots, cell, taken)
+
+    def taken(self) -> Ints:
+        return self.problem.sil.quantity - self.quantity
+
+    def emptied(self) -> Flags:
+        sil = self.problem.sil
+        return ~sil.has_others & (row_sums(self.quantity > 0, sil.cells.start) == 0)
+
+    def holding(self, sensitive: int) -> tuple[Ints, Ints]:
+        """The rows that still hold a sensitive itemset, and its cells in each."""
+        sisl = self.problem.sisl
+        rows = sisl.occurrences.row[sisl.occurrences.of(sensitive)]
+        cells = self.problem.sil.cells_at(rows, sisl.itemsets.items_of(sensitive))
+        whole = (self.quantity[cells] > 0).all(axis=1)
+        return rows[whole], cells[whole]
+
+    def reading(self) -> RecipientView:
+        problem = self.problem
+        position, span = problem.sil.cells.position, problem.extent.span
+        if problem.ranks_close_up:
+            emptied = self.emptied()
+            position, span = position - np.cumsum(emptied), span - int(emptied.sum())
+        total = problem.extent.total - int((problem.sil.cells.value - self.value).sum())
+        return RecipientView(position, Extent(span, total, problem.extent.scale))
+
+    def goals(self, reading: RecipientView) -> list[Bounds]:
+        return [target.bounds(reading.extent) for target in self.problem.targets]
+
+    def exposed(self) -> list[int]:
+        """The sensitive itemsets that the recipient could still mine."""
+        reading, exposed = self.reading(), []
+        for sensitive, goal in enumerate(self.goals(reading)):
+            rows, cells = self.holding(sensitive)
+            summary = m.summarize(reading.position[rows], self.value[cells].sum(axis=1))
+            if m.within(summary, goal, reading.extent.span)[0]:
+                exposed.append(sensitive)
+        return exposed
+
+    def longest_first(self) -> list[int]:
+        return np.argsort(-np.diff(self.problem.sisl.itemsets.start), kind="stable").tolist()

@@ -1,0 +1,25 @@
+"""The hiding methods. A method edits a ledger until the sensitive itemsets miss their goals."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from pppum_spark.core.hiding.ledger import Ledger
+from pppum_spark.core.hiding.methods.fewest_itemsets import smau, smiu, smse
+from pppum_spark.core.hiding.methods.least_loss import least_loss
+from pppum_spark.core.hiding.methods.max_utility import mu_map, mu_mip
+
+
+class Method(NamedTuple):
+    hide: Callable[[Ledger], None]
+    sees_harmless: bool  # Whether it needs the cells of the harmless itemsets too.
+    avoids_artificial: bool = False
+
+
+METHODS = {
+    "least-loss": Method(least_loss, sees_harmless=True, avoids_artificial=True),
+    "mu-map": Method(mu_map, sees_harmless=False),
+    "mu-mip": Method(mu_mip, sees_harmless=False),
+    "smau": Method(smau, sees_harmless=True),
+    "smiu": Method(smiu, sees_harmless=True),
+    "smse": Method(smse, sees_harmless=True),
+}

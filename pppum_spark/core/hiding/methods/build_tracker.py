@@ -1,0 +1,166 @@
+"""Lays a hiding problem out as a board."""
+
+import numpy as np
+
+from pppum_spark.core.data.arrays import ints, joined, row_sums, starts
+from pppum_spark.core.data.cell_lines import lots_left
+from pppum_spark.core.data.jit import Flags, Ints, lean_kernel
+from pppum_spark.core.hiding.ledger import Ledger, Problem
+from pppum_spark.core.hiding.methods import tracker as b
+from pppum_spark.core.hiding.methods.tracker import ItemsetTracker, Records, rescore, set_all
+from pppum_spark.core.mining.itemsets import Itemsets, Occurrences, Trie, occurrences
+from pppum_spark.core.mining.thresholds import Bounds
+
+_LARGEST = 2**31 - 1
+
+
+def _holds_secrets(problem: Problem) -> Flags:
+    """By item."""
+    return np.bincount(problem.sisl.itemsets.item, minlength=len(problem.sil.max_period)) > 0
+
+
+def at_risk(problem: Problem) -> Flags:
+    """Which other itemsets share an item with a secret."""
+    return row_sums(_holds_secrets(problem)[problem.others.item], problem.others.start) > 0
+
+
+def _build(ledger: Ledger) -> ItemsetTracker:
+    """The sensitive itemsets come first, then the others that are at risk."""
+    problem, sil, reading = ledger.problem, ledger.problem.sil, ledger.reading()
+    secrets, items = problem.sisl.itemsets, len(sil.max_period)
+    touched = np.flatnonzero(at_risk(problem))
+    others, weights = problem.others.take(touched), problem.weights[touched]
+    tracked = Itemsets(
+        starts(joined([np.diff(secrets.start), np.diff(others.start)])),
+        joined([secrets.item, others.item]),
+    )
+    found = occurrences(sil.cells, Trie.of(tracked, items))
+    itemsets = np.zeros(tracked.size, b.ITEMSET)
+    itemsets["first_slot"], itemsets["end_slot"] = found.start[:-1], found.start[1:]
+    itemsets["first_item"], itemsets["end_item"] = tracked.start[:-1], tracked.start[1:]
+    itemsets["weight"][secrets.size :] = weights
+    itemsets["secret"][: secrets.size] = True
+    _set_bounds(itemsets[secrets.size :], problem.thresholds.bounds(reading.extent))
+    for number, goal in enumerate(ledger.goals(reading)):
+        _set_bounds(itemsets[number : number + 1], goal)
+
+    # Undoing an artificial itemset may take any cell of a sensitive item.
+    editable = _holds_secrets(problem)[sil.cells.item]
+    if weights.all():
+        editable[:] = False
+        for number in range(secrets.size):
+            editable[sil.cells_at(found.row[found.of(number)], secrets.items_of(number))] = True
+    rows = np.zeros(len(sil.key), b.ROW)
+    cell_start = starts(row_sums(editable, sil.cells.start))
+    # Transactions with nothing to edit need no entries, only their slots.
+    entry_start = starts(np.bincount(found.row, minlength=len(rows)) * (np.diff(cell_start) > 0))
+    rows["first_cell"], rows["end_cell"] = cell_start[:-1], cell_start[1:]
+    rows["first_entry"] = rows["end_entry"] = entry_start[:-1]
+    rows["left"] = np.diff(sil.cells.start) + sil.has_others
+
+    entries, slots = np.zeros(entry_start[-1], b.ENTRY), np.zeros(len(found.row), b.SLOT)
+    totals = ints([0, 0, itemsets["weight"].sum(), 0, 0, reading.extent.span])
+    _place(itemsets, entries, rows, slots, found, reading.position, totals)
+    cells = _cells(ledger, editable)
+    cell_of = np.full(items, -1, dtype=np.int64)
+    links = np.zeros(0, dtype=np.int32)
+    for _ in ("count", "fill"):
+        _link(itemsets, entries, rows, cells, tracked.item, cell_of, links)
+        if not len(links):
+            link_start = starts(ints(cells["end_link"] - cells["first_link"]))
+            cells["first_link"] = cells["end_link"] = link_start[:-1]
+            links = np.zeros(link_start[-1], dtype=np.int32)
+    live = np.full(len(slots) // 64 + 1, -1, dtype=np.int64)
+    return ItemsetTracker(
+        itemsets, entries, cells, rows, slots, tracked.item, links, live, totals, sil.lots
+    )
+
+
+def _set_bounds(itemsets: Records, bounds: Bounds) -> None:
+    itemsets["min_utility"] = bounds.min_utility
+    for name in ("min_support", "max_support", "min_period", "max_period"):
+        itemsets[name] = min(getattr(bounds, name), _LARGEST)
+
+
+def _cells(ledger: Ledger, editable: Flags) -> Records:
+    sil, source = ledger.problem.sil, np.flatnonzero(editable)
+    most_taken = (sil.quantity - 1) // sil.lots.unit * sil.lots.unit
+    cells = np.zeros(len(source), b.CELL)
+    cells["source"], cells["row"], cells["item"] = source, sil.row[source], sil.cells.item[source]
+    cells["value"] = cells["full_value"] = sil.cells.value[source]
+    cells["quantity"], cells["most_taken"] = sil.quantity[source], most_taken[source]
+    cells["least_value"] = row_sums(lots_left(sil.lots, most_taken)[1], sil.lots.start)[source]
+    return cells
+
+
+@lean_kernel
+def _place(
+    itemsets: Records,
+    entries: Records,
+    rows: Records,
+    slots: Records,
+    found: Occurrences,
+    position: Ints,
+    totals: Ints,
+) -> None:
+    for number in range(len(itemsets)):
+        itemset, last = itemsets[number], 0
+        for at in range(itemset["first_slot"], itemset["end_slot"]):
+            row, slot = rows[found.row[at]], slots[at]
+            slot["position"], slot["row"], slot["entry"] = (
+                position[found.row[at]],
+                found.row[at],
+                -1,
+            )
+            if row["end_cell"] > row["first_cell"]:
+                entry, slot["entry"] = entries[row["end_entry"]], row["end_entry"]
+                entry["itemset"], entry["slot"] = number, at
+                entry["worth"] = entry["full_worth"] = found.utility[at]
+                row["end_entry"] += 1
+            gap, is_first = slot["position"] - last, at == itemset["first_slot"]
+            itemset["utility"] += found.utility[at]
+            itemset["support"] += gap > 0 or is_first
+            itemset["long_gaps"] += gap > itemset["max_period"]
+            itemset["short_gaps"] += 0 < gap < itemset["min_period"] and not is_first
+            last = slot["position"]
+        itemset["long_gaps"] += totals[b.SPAN] - last > itemset["max_period"]
+        rescore(itemset, totals)
+
+
+@lean_kernel
+def _link(
+    itemsets: Records,
+    entries: Records,
+    rows: Records,
+    cells: Records,
+    items: Ints,
+    cell_of: Ints,
+    links: np.ndarray,
+) -> None:
+    """Advances each cell's `end_link` by its entries, and lists them if there is room."""
+    for row in rows:
+        for cell in range(row["first_cell"], row["end_cell"]):
+            cell_of[cells[cell]["item"]] = cell
+        for entry in range(row["first_entry"], row["end_entry"]):
+            itemset = itemsets[entries[entry]["itemset"]]
+            for at in range(itemset["first_item"], itemset["end_item"]):
+                if row["first_cell"] <= cell_of[items[at]] < row["end_cell"]:
+                    linked = cells[cell_of[items[at]]]
+                    if len(links):
+                        links[linked["end_link"]] = entry
+                    linked["end_link"] += 1
+                    bit = min(cell_of[items[at]] - row["first_cell"], b.MASK_BITS)
+                    entries[entry]["cells"] |= 1 << bit
+
+
+def open_board(ledger: Ledger) -> ItemsetTracker:
+    """A board that holds the ledger's edits so far."""
+    board = _build(ledger)
+    set_all(board, np.arange(len(board.cells)), ledger.taken()[board.cells["source"]])
+    return board
+
+
+def write_back(board: ItemsetTracker, ledger: Ledger) -> None:
+    cells = board.cells
+    ledger.quantity[cells["source"]] = cells["quantity"] - cells["taken"]
+    ledger.value[cells["source"]] = cells["value"]

@@ -1,0 +1,70 @@
+"""`least-loss`: lose as few harmless PHUIs as possible, then change as little as possible.
+
+docs/hiding.md explains the search. It is deterministic, and bounded by a count of work.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import count
+
+from pppum_spark.core.hiding.ledger import Ledger
+from pppum_spark.core.hiding.methods import fewest_itemsets
+from pppum_spark.core.hiding.methods.build_tracker import write_back
+from pppum_spark.core.hiding.methods.least_loss import moves
+from pppum_spark.core.hiding.methods.least_loss.planner import Planner
+from pppum_spark.core.hiding.methods.max_utility import mu_map, mu_mip
+from pppum_spark.core.hiding.methods.tracker import DAMAGE, LOST
+
+WORK = 400_000_000  # Roughly entries visited; about ten seconds of one core.
+
+
+def least_loss(ledger: Ledger) -> None:
+    planner = Planner(ledger, WORK * ledger.problem.effort)
+    if ledger.taken().any():
+        # A transaction had to be emptied and positions moved. Only add edits, so that this ends.
+        planner.repair()
+    elif planner.secrets:
+        _start(planner, ledger)
+        _improve(planner)
+        planner.trim()
+    write_back(planner.board, ledger)
+
+
+def _start(planner: Planner, ledger: Ledger) -> None:
+    """The best of several whole plans. The published ones make sure that none of them is better."""
+    planner.attempt(partial(moves.all_by_utility, planner))
+    if planner.is_small(0.02) or planner.score[LOST] == 0:
+        planner.attempt(planner.clear)
+    if not planner.is_small(0.15):
+        return
+    for method in (mu_map, mu_mip):
+        other = Ledger(ledger.problem)
+        method(other)
+        planner.attempt(partial(planner.return_to, other.taken()[planner.cells["source"]]))
+    bystanders = fewest_itemsets.bystanders(ledger)
+
+    def baseline(rule: int) -> None:
+        planner.clear()
+        fewest_itemsets.hide_on(planner.board, ledger, bystanders, rule)
+
+    for rule in fewest_itemsets.RULES:
+        planner.attempt(partial(baseline, rule))
+
+
+def _improve(planner: Planner) -> None:
+    def each(move: Callable[[Planner, int], None], subjects: Iterable[int], share: float) -> None:
+        limit = planner.spent + share * (1 - planner.spent)
+        for subject in subjects:
+            if planner.spent >= limit:
+                return
+            planner.attempt(partial(move, planner, subject))
+
+    idle = 0
+    for number in count():
+        before = planner.score
+        each(moves.reroute, moves.worth_rerouting(planner), share=0.5)
+        each(moves.rebalance, [number], share=1)
+        each(moves.revive, moves.lost_nearest_first(planner), share=0.3)
+        idle = idle + 1 if planner.score[:DAMAGE] == before[:DAMAGE] else 0
+        if planner.spent >= 1 or idle == (3 if planner.score[LOST] else 1):
+            return

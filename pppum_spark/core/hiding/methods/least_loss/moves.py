@@ -1,0 +1,141 @@
+"""The moves of the local search. A move may leave secrets exposed; the planner repairs that."""
+
+import numpy as np
+
+from pppum_spark.core.data.arrays import ints, joined, members, scrambled
+from pppum_spark.core.data.jit import Ints
+from pppum_spark.core.hiding.methods import tracker as b
+from pppum_spark.core.hiding.methods.least_loss import market, routes
+from pppum_spark.core.hiding.methods.least_loss.planner import CALL, Planner
+
+SWEEPS, LOCAL_SWEEPS = 100, 20
+# Each rebalancing takes the next pair: how stiff prices are, and the share of min-utility that an
+# itemset may lack before it is half given up. No one pair suits both dense and sparse data.
+TEMPERS = ((0.04, 0.2), (0.1, 0.05), (0.015, 0.5), (0.04, 0.05), (0.1, 0.3))
+FINAL_PATIENCE, RATCHET_FROM = 0.02, 0.8
+
+
+def all_by_utility(planner: Planner) -> None:
+    rebalance(planner, -1)
+
+
+def rebalance(planner: Planner, number: int) -> None:
+    """Lets every transaction trade, while gaps that hide a secret stay open."""
+    for secret in planner.secrets:
+        _pin(planner, secret)
+    rows, records = _rows_of(planner, planner.secrets), planner.board.rows
+    per_sweep = int((records["end_entry"] - records["first_entry"] + 8)[rows].sum())
+    affordable = int(planner.work * (1 - planner.spent) / per_sweep)
+    sweeps = max(LOCAL_SWEEPS, min(SWEEPS, affordable, len(rows)))
+    _balance(planner, rows, sweeps, *TEMPERS[(number + 1) % len(TEMPERS)])
+
+
+def worth_rerouting(planner: Planner) -> list[int]:
+    """The secrets whose other route may be better, the likeliest first."""
+    itemsets = planner.itemsets
+    lost = np.flatnonzero((itemsets["weight"] > 0) & ~itemsets["minable"])
+    lost_with = np.zeros(len(planner.problem.sil.max_period))
+    start = joined([itemsets["first_item"], ints([len(planner.board.items)])])
+    lengths = np.diff(start)[lost]
+    np.add.at(
+        lost_with,
+        planner.board.items[members(start, lost)],
+        np.repeat(itemsets["weight"][lost], lengths),
+    )
+    hopes = {}
+    for secret in planner.secrets:
+        nearby = lost_with[planner.items_of(secret)].sum()
+        if _is_aperiodic(planner, secret):
+            hopes[secret] = nearby / 1000 if nearby or planner.is_small(0.001) else -1
+        else:
+            cost = planner.kept_supersets(secret)
+            pressure = -planner.market.quotes["price"][secret] * itemsets["min_utility"][secret]
+            hopes[secret] = (pressure + 0.01) / (1 + cost) if cost <= nearby else -1
+    return sorted((secret for secret in hopes if hopes[secret] >= 0), key=lambda s: -hopes[s])
+
+
+def reroute(planner: Planner, secret: int) -> None:
+    """Hides one secret the other way, and lets its transactions settle."""
+    was_aperiodic, rows = _is_aperiodic(planner, secret), _rows_of(planner, [secret])
+    cell_start = joined([planner.board.rows["first_cell"], ints([len(planner.cells)])])
+    cells = members(cell_start, rows)
+    for other in planner.secrets:
+        _pin(planner, other)
+    cells = cells[np.isin(planner.cells["item"][cells], planner.items_of(secret))]
+    b.set_all(planner.board, cells, np.zeros_like(cells))
+    if not was_aperiodic and planner.itemsets["minable"][secret]:
+        planner.break_periods(secret)
+    _pin(planner, secret)
+    _balance(planner, rows, LOCAL_SWEEPS, *TEMPERS[0])
+
+
+def lost_nearest_first(planner: Planner) -> list[int]:
+    itemsets = planner.itemsets
+    lost = np.flatnonzero((itemsets["weight"] > 0) & ~itemsets["minable"])
+    shortfall = (itemsets["min_utility"] - itemsets["utility"])[lost]
+    order = np.lexsort((shortfall, itemsets["long_gaps"][lost] > 0, -itemsets["weight"][lost]))
+    return list(lost[order].tolist())
+
+
+def revive(planner: Planner, harmless: int) -> None:
+    """Brings a lost itemset back, and hides what that exposes at someone else's expense."""
+    record = planner.itemsets[harmless]
+    routes.revive(planner.board, harmless)
+    if record["minable"]:
+        favour = int(record["weight"]) + 3
+        record["weight"] += favour
+        planner.repair()
+        record["weight"] -= favour
+        planner.board.totals[b.LOST] -= favour * (not record["minable"])
+
+
+def _is_aperiodic(planner: Planner, secret: int) -> bool:
+    record = planner.itemsets[secret]
+    return bool(record["long_gaps"] or record["support"] < record["min_support"])
+
+
+def _pin(planner: Planner, secret: int) -> None:
+    """Holds on to the deletions that hide a secret by its periods, if any do."""
+    record, aperiodic = planner.itemsets[secret], _is_aperiodic(planner, secret)
+    if not aperiodic and not record["pinned"]:
+        return
+    slots, live = planner.slots_of(secret)
+    pinned, places = ~live & aperiodic, planner.board.slots[slots]
+    if record["long_gaps"]:
+        edges = joined([ints([0]), places["position"][live], ints([planner.extent.span])])
+        widest = int(np.argmax(np.diff(edges)))
+        pinned &= (places["position"] >= edges[widest]) & (places["position"] <= edges[widest + 1])
+    record["pinned"], planner.board.entries["pinned"][places["entry"]] = aperiodic, pinned
+    planner.charge(CALL + len(slots))
+
+
+def _rows_of(planner: Planner, secrets: list[int]) -> Ints:
+    chosen = np.zeros(len(planner.board.rows), dtype=np.bool_)
+    for record in planner.itemsets[secrets]:
+        chosen[planner.board.slots["row"][record["first_slot"] : record["end_slot"]]] = True
+    return np.flatnonzero(chosen)
+
+
+def _balance(planner: Planner, rows: Ints, sweeps: int, stiffness: float, patience: float) -> None:
+    """Prices harden from sweep to sweep, until each itemset is clearly kept or given up."""
+    board, grain, value_price = planner.board, planner.grain, planner.value_price
+    scale = max(grain, planner.problem.thresholds.least_utility(planner.extent))
+    # Shuffled, so that no stretch of time takes all the edits; in runs, to spare the cache.
+    run = 1 + len(rows) // 4000
+    order = scrambled(np.arange(len(rows)) // run + planner.attempts * len(board.rows))
+    rows = rows[np.argsort(order, kind="stable")]
+    for number, progress in enumerate(np.linspace(0, 1, sweeps).tolist()):
+        planner.follow_the_total()
+        if progress >= RATCHET_FROM:
+            planner.repair()
+        wanted = value_price * (1.3 if planner.is_over_allowance else 0.9)
+        value_price = max(planner.value_price, min(wanted, planner.excess_price))
+        terms = market.Terms(
+            stiffness=stiffness * 10**progress / (grain * scale),
+            patience=scale * patience * (FINAL_PATIENCE / patience) ** progress,
+            safety=min(grain + 0.002 * scale, 0.05 * scale),
+            value_price=value_price,
+            ratchet=progress >= RATCHET_FROM,
+        )
+        market.sweep(board, planner.market, rows, terms, number)
+        planner.charge(CALL)

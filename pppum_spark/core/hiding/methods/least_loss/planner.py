@@ -1,0 +1,190 @@
+"""A plan under search: try a move, hide whatever it exposes, and keep it only if it is better."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pppum_spark.core.data.arrays import ints, joined, members, run_starts
+from pppum_spark.core.data.jit import Flags, Ints
+from pppum_spark.core.hiding.ledger import Ledger
+from pppum_spark.core.hiding.methods import tracker as b
+from pppum_spark.core.hiding.methods.build_tracker import open_board
+from pppum_spark.core.hiding.methods.least_loss import market, routes
+
+WINDOWS = 8  # Gaps to try for an itemset, out of those that look cheapest.
+ITEMSETS_PER_TABLE = 30  # What the table's whole value is worth where costs weigh the two.
+ALLOWANCE = 0.055  # Past this share of the value, 0.1% more costs as much as 1% of the itemsets.
+CALL = 2_000  # The work that a few NumPy calls stand for.
+_PROHIBITIVE = 1e6
+
+
+class Planner:
+    def __init__(self, ledger: Ledger, work: float) -> None:
+        self.problem, self.board, self.work = ledger.problem, open_board(ledger), work
+        self.itemsets, self.cells = self.board.itemsets, self.board.cells
+        self.extent = ledger.reading().extent._replace(total=self.problem.extent.total)
+        self.secrets = [k for k in ledger.longest_first() if self.itemsets["minable"][k]]
+        self.value_price = ITEMSETS_PER_TABLE / max(1, self.extent.total)
+        sample = self.board.entries["full_worth"][:: 1 + len(self.board.entries) // 1000].tolist()
+        self.grain = 1 + sum(sample) / max(1, len(sample))  # About what one edit moves.
+        # A share says little about a table with few cells, hence the further hundred edits.
+        self.allowance = int(ALLOWANCE * self.extent.total + 100 * self.grain)
+        self.excess_price = 10 * np.count_nonzero(self.problem.weights) / max(1, self.extent.total)
+        if self.problem.least_left is not None:
+            least = math.ceil(self.problem.least_left * 10**self.extent.scale)
+            self.allowance, self.excess_price = self.extent.total - least, 100 * self.excess_price
+        self.market = market.market_for(self.board)
+        self.best: tuple[int, ...] | None = None
+        self.attempts = 0
+        self.is_relative = any(target.relative for target in self.problem.targets)
+
+    @property
+    def score(self) -> tuple[int, ...]:
+        exposed, emptied, lost, damage = self.board.totals[: b.WORK].tolist()
+        return (
+            exposed,
+            emptied,
+            lost + math.ceil(max(0, damage - self.allowance) * self.excess_price),
+            damage,
+        )
+
+    @property
+    def is_over_allowance(self) -> bool:
+        return bool(self.board.totals[b.DAMAGE] > self.allowance)
+
+    @property
+    def spent(self) -> float:
+        return int(self.board.totals[b.WORK]) / self.work
+
+    def is_small(self, share: float) -> bool:
+        """Whether a dozen passes over the whole board fit that share of the work."""
+        return 12 * len(self.board.links) < share * self.work
+
+    def charge(self, work: int) -> None:
+        self.board.totals[b.WORK] += work
+
+    def edits(self) -> Ints:
+        self.charge(len(self.cells) // 8 + CALL)
+        return ints(self.cells["taken"])
+
+    def return_to(self, taken: Ints) -> None:
+        changed = np.flatnonzero(self.edits() != taken)
+        b.set_all(self.board, changed, taken[changed])
+
+    def clear(self) -> None:
+        self.return_to(np.zeros(len(self.cells), dtype=np.int64))
+
+    def attempt(self, move: Callable[[], None]) -> None:
+        before, prices = self.edits(), self.market.quotes["price"].copy()
+        self.attempts += 1
+        move()
+        self.repair()
+        routes.give_back(self.board, np.flatnonzero(self.edits() > before))
+        if self.best is None or self.score < self.best:
+            self.best = self.score
+        else:
+            self.return_to(before)
+            self.market.quotes["price"] = prices
+        self.follow_the_total()
+
+    def trim(self) -> None:
+        """Undoes every edit that is not needed, the largest first."""
+        edited = np.flatnonzero(self.cells["taken"])
+        loss = (self.cells["full_value"] - self.cells["value"])[edited]
+        routes.give_back(self.board, edited[np.argsort(-loss, kind="stable")])
+
+    def follow_the_total(self) -> None:
+        """A min-utility in percent falls with every edit."""
+        if self.is_relative:
+            left = self.extent._replace(total=self.extent.total - self.score[b.DAMAGE])
+            least = [target.least_utility(left) for target in self.problem.targets]
+            b.set_min_utilities(self.itemsets, ints(least), self.board.totals)
+            self.charge(200 * len(least))
+
+    def repair(self) -> None:
+        """Hides every secret and every artificial itemset that can be mined, longest first."""
+        self.follow_the_total()
+        while self.score[b.EXPOSED]:
+            exposed = np.flatnonzero(self.itemsets["minable"] & (self.itemsets["weight"] == 0))
+            lengths = (self.itemsets["end_item"] - self.itemsets["first_item"])[exposed]
+            for itemset in exposed[np.argsort(-lengths, kind="stable")].tolist():
+                if self.itemsets["minable"][itemset]:
+                    self._hide(itemset)
+            self.follow_the_total()
+
+    def _hide(self, itemset: int) -> None:
+        """By utility or by periods, whichever is better right now."""
+        before, start = self.edits(), self.score
+        routes.spend_slack(self.board, itemset, self.value_price)
+        by_utility, hidden = self.score, not self.itemsets["minable"][itemset]
+        harmless = by_utility[b.EMPTIED : b.DAMAGE] == start[b.EMPTIED : b.DAMAGE]
+        edits = self.edits()
+        if hidden and harmless and np.count_nonzero(edits != before) <= 3:
+            return
+        self.return_to(before)
+        self.break_periods(itemset, by_utility if hidden else None)
+        if self.itemsets["minable"][itemset]:
+            self.return_to(edits)
+
+    def items_of(self, itemset: int) -> Ints:
+        return self.board.items[
+            self.itemsets[itemset]["first_item"] : self.itemsets[itemset]["end_item"]
+        ]
+
+    def slots_of(self, itemset: int) -> tuple[Ints, Flags]:
+        """Its slots, and which of them are live."""
+        slots = np.arange(self.itemsets[itemset]["first_slot"], self.itemsets[itemset]["end_slot"])
+        return slots, (self.board.live[slots >> 6] >> (slots & 63)) & 1 > 0
+
+    def kept_supersets(self, itemset: int) -> int:
+        """The weight that hiding an itemset by its periods is sure to lose."""
+        items, itemsets = self.items_of(itemset), self.itemsets
+        held = np.add.reduceat(np.isin(self.board.items, items), itemsets["first_item"], dtype=int)
+        self.charge(len(self.board.items) + 3 * CALL)
+        return int(itemsets["weight"][(held == len(items)) & itemsets["minable"]].sum())
+
+    def break_periods(self, itemset: int, to_beat: tuple[int, ...] | None = None) -> None:
+        """Takes the best gap or cut in support, unless none would beat the given score."""
+        at_best = (0, self.score[b.EMPTIED], self.score[b.LOST] + self.kept_supersets(itemset))
+        if to_beat and to_beat[b.EMPTIED : b.DAMAGE] < at_best[b.EMPTIED :]:
+            return
+        items, best, shortest = self.items_of(itemset).tolist(), None, math.inf
+        for slots in self._ways_to_break(itemset):
+            shortest = min(shortest, len(slots))
+            for favourite in [-1, *items * (len(items) > 1)] * (len(slots) <= 2 * shortest + 20):
+                undo = routes.break_occurrences(
+                    self.board, itemset, slots, favourite, self.value_price
+                )
+                if to_beat is None or self.score < to_beat:
+                    to_beat, best = self.score, (slots, favourite)
+                b.set_all(self.board, *undo)
+                self.charge(2 * CALL)
+            if shortest > 200 and not self.is_small(0.02):
+                break
+        if best:
+            routes.break_occurrences(self.board, itemset, *best, self.value_price)
+
+    def _ways_to_break(self, itemset: int) -> Iterator[Ints]:
+        """Sets of occurrences whose loss opens too long a gap, or breaks the support bound."""
+        record, (slots, live) = self.itemsets[itemset], self.slots_of(itemset)
+        slots = slots[live]
+        position = ints(self.board.slots["position"][slots])
+        start = run_starts(position)
+        each = routes.deletion_costs(self.board, itemset, slots, self.value_price)
+        costs = np.add.reduceat(np.minimum(each, _PROHIBITIVE), start[:-1])
+        cheapest = np.argsort(costs, kind="stable")[: record["support"] - record["min_support"] + 1]
+        # A window clears all between an occurrence and the first that is too far from it.
+        edges = joined([ints([0]), position[start[:-1]], ints([self.extent.span])])
+        ends = np.searchsorted(edges, edges + int(record["max_period"]), side="right")
+        firsts = np.flatnonzero(ends < len(edges))
+        running = np.append(0, np.cumsum(costs))
+        windows = running[ends[firsts] - 1] - running[firsts]
+        if costs[cheapest].sum() <= 3 * windows.min(initial=np.inf):
+            yield slots[members(start, np.sort(cheapest))]
+        for _ in range(WINDOWS):
+            if not np.isfinite(windows).any():
+                return
+            first = firsts[np.argmin(windows)]
+            yield slots[start[first] : start[ends[first] - 1]]
+            windows[np.abs(firsts - first) <= (ends[first] - first) // 3] = np.inf

@@ -1,0 +1,90 @@
+"""Runs a method until the recipient's reading is clean, and lists the edits."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.jit import Flags, Ints
+from pppum_spark.core.hiding.ledger import Ledger, Problem
+from pppum_spark.core.hiding.methods import Method
+from pppum_spark.core.hiding.secrets import Targets
+from pppum_spark.core.hiding.sensitive_lists import SIL, SISL
+from pppum_spark.core.mining.itemsets import Itemset, Itemsets
+from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.mining.thresholds import Extent, Thresholds
+
+
+class Edits(NamedTuple):
+    """One entry per edited cell, in transaction order."""
+
+    names: list[str]
+    key: Ints
+    item: Ints  # Numbers into `names`.
+    taken: Ints  # The quantity to remove; all of it deletes the cell.
+    deletes: Flags
+    empties: Flags  # Set on one deletion of each transaction that is left with nothing.
+
+
+class PlanInputs(NamedTuple):
+    """How a plan is to weigh its damage."""
+
+    near_phuis: Patterns  # The source's PHUIs, and itemsets that fail only a lower period bound.
+    thresholds: Thresholds
+    protected: frozenset[Itemset] = frozenset()
+    ranks_close_up: bool = False
+    effort: float = 1.0
+    min_dus: Fraction | None = None
+
+    def others(self, method: Method, sensitive: Sequence[Itemset]) -> Patterns:
+        near = self.near_phuis
+        return near.without(sensitive) if method.sees_harmless else near.take([])
+
+    def problem(
+        self,
+        method: Method,
+        lists: tuple[SIL, SISL],
+        extent: Extent,
+        targets: Targets,
+        names: Sequence[str],
+    ) -> Problem:
+        """`extent` is that of the table to edit, which an earlier round may have shrunk."""
+        others, source = self.others(method, list(targets)), self.near_phuis.extent
+        weights = ints([len(others) + 1 if x in self.protected else 1 for x in others.itemsets])
+        return Problem(
+            *lists,
+            extent,
+            targets=list(targets.values()),
+            thresholds=self.thresholds.absolute(source),
+            others=Itemsets.numbered(others.itemsets, names),
+            weights=np.where(others.meeting(self.thresholds), weights, 0),
+            ranks_close_up=self.ranks_close_up,
+            effort=self.effort,
+            least_left=self.min_dus * source.amount(source.total) if self.min_dus else None,
+        )
+
+
+def settle(problem: Problem, method: Method) -> Ledger:
+    ledger = Ledger(problem)
+    # Edits move the goals: emptied transactions close gaps, and a min-utility in percent falls.
+    while True:
+        before = ledger.quantity.copy()
+        method.hide(ledger)
+        if not ledger.exposed() or np.array_equal(before, ledger.quantity):
+            return ledger
+
+
+def edits_of(ledger: Ledger, names: list[str]) -> Edits:
+    sil, taken = ledger.problem.sil, ledger.taken()
+    cells = np.flatnonzero(taken)
+    rows = sil.row[cells]
+    return Edits(
+        names=names,
+        key=sil.key[rows],
+        item=sil.cells.item[cells],
+        taken=taken[cells],
+        deletes=ledger.quantity[cells] == 0,
+        empties=ledger.emptied()[rows] & (cells == sil.cells.start[rows]),
+    )

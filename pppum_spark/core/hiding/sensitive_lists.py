@@ -1,0 +1,128 @@
+"""SIL and SISL: what the hiding methods need to know, built per chunk and joined in order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pppum_spark.core.data.arrays import find, grouped, joined, row_of_each, row_sums, starts
+from pppum_spark.core.data.baskets import Baskets
+from pppum_spark.core.data.cell_lines import CellLines
+from pppum_spark.core.data.jit import Flags, Ints
+from pppum_spark.core.mining.itemsets import Itemsets, Occurrences, Trie, occurrences
+
+
+class Scope(NamedTuple):
+    """Which cells the lists hold, over a numbered vocabulary of items."""
+
+    sensitive: Itemsets
+    items: int
+    # Wide: every known item in each transaction with a sensitive item, so that a method sees all
+    # occurrences of the itemsets it can harm. Narrow: only occurrences of the sensitive itemsets.
+    wide: bool
+
+
+class Piece(NamedTuple):
+    """One chunk's part of both lists, as the flat arrays that travel to the driver."""
+
+    key: Ints
+    position: Ints
+    has_others: Ints
+    cells_in_row: Ints
+    item: Ints
+    lots_in_cell: Ints
+    quantity: Ints
+    value: Ints
+    occurrences_of_itemset: Ints
+    occurrence_row: Ints
+    occurrence_utility: Ints
+
+
+@dataclass(frozen=True)
+class SIL:
+    """The sensitive item list: per transaction, its items' utility, quantity and max period."""
+
+    key: Ints
+    has_others: Flags  # Whether the transaction holds cells that are not listed.
+    cells: Baskets  # Rows are sorted by item; a cell's value is its utility.
+    quantity: Ints
+    lots: CellLines
+    max_period: Ints  # By item, in the original data; known for the sensitive items.
+
+    @cached_property
+    def row(self) -> Ints:
+        return row_of_each(self.cells.start)
+
+    @cached_property
+    def _address(self) -> Ints:
+        return self.row * len(self.max_period) + self.cells.item
+
+    def cells_at(self, rows: Ints, items: Ints) -> Ints:
+        """The cell of each item in each row, as a matrix."""
+        return find(self._address, rows[:, None] * len(self.max_period) + items)
+
+
+@dataclass(frozen=True)
+class SISL:
+    """The sensitive itemset list: per itemset, its summary and its utility per transaction."""
+
+    itemsets: Itemsets
+    measures: Ints  # Utility, support and periods in the original data.
+    occurrences: Occurrences  # Rows of the SIL.
+
+
+def lines_in_scope(lines: Baskets, scope: Scope, found: Occurrences) -> Flags:
+    """Lines of items outside the vocabulary have item -1."""
+    row = row_of_each(lines.start)
+    is_sensitive = np.zeros(scope.items + 1, dtype=np.bool_)
+    is_sensitive[scope.sensitive.item] = True
+    wanted = np.zeros(len(lines.position), dtype=np.bool_)
+    wanted[row[is_sensitive[lines.item]] if scope.wide else found.row] = True
+    return wanted[row] & (lines.item >= 0 if scope.wide else is_sensitive[lines.item])
+
+
+def find_sensitive(lines: Baskets, scope: Scope) -> Occurrences:
+    return occurrences(lines, Trie.of(scope.sensitive, scope.items))
+
+
+def build_piece(lines: Baskets, quantity: Ints, key: Ints, scope: Scope) -> Piece:
+    found = find_sensitive(lines, scope)
+    kept = lines_in_scope(lines, scope, found)
+    kept_in_row = row_sums(kept, lines.start)
+    rows = np.flatnonzero(kept_in_row)
+    address = row_of_each(starts(kept_in_row[rows])) * scope.items + lines.item[kept]
+    lots, order = CellLines.of(address, quantity[kept], lines.value[kept], unit=1)
+    row, item = np.divmod(address[order[lots.start[:-1]]], max(scope.items, 1))
+    return Piece(
+        key=key[rows],
+        position=lines.position[rows],
+        has_others=(kept_in_row < np.diff(lines.start))[rows].astype(np.int64),
+        cells_in_row=np.bincount(row, minlength=len(rows)),
+        item=item,
+        lots_in_cell=np.diff(lots.start),
+        quantity=lots.quantity,
+        value=lots.value,
+        occurrences_of_itemset=np.diff(found.start),
+        occurrence_row=np.searchsorted(rows, found.row),
+        occurrence_utility=found.utility,
+    )
+
+
+def join_pieces(
+    pieces: Sequence[Piece], scope: Scope, unit: int, measures: Ints, max_period: Ints
+) -> tuple[SIL, SISL]:
+    whole = Piece(*(joined(piece[k] for piece in pieces) for k in range(len(Piece._fields))))
+    lots = CellLines(starts(whole.lots_in_cell), whole.quantity, whole.value, unit)
+    utility, quantity = row_sums(lots.value, lots.start), row_sums(lots.quantity, lots.start)
+    cells = Baskets(whole.position, starts(whole.cells_in_row), whole.item, utility)
+    first_rows = starts([len(piece.key) for piece in pieces])
+    rows = joined(piece.occurrence_row + first for piece, first in zip(pieces, first_rows))
+    owner = joined(row_of_each(starts(piece.occurrences_of_itemset)) for piece in pieces)
+    start, order = grouped(owner, scope.sensitive.size)
+    found = Occurrences(start, rows[order], whole.occurrence_utility[order])
+    return (
+        SIL(whole.key, whole.has_others > 0, cells, quantity, lots, max_period),
+        SISL(scope.sensitive, measures, found),
+    )

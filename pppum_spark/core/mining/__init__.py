@@ -1,0 +1,1 @@
+"""Finding and measuring itemsets. docs/miner.md works through an example."""

@@ -1,0 +1,68 @@
+"""How a search is cut up: into blocks of positions, and each block by first item."""
+
+import heapq
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pppum_spark.core.data.jit import Ints
+from pppum_spark.core.mining.thresholds import Bounds
+
+CELLS_PER_TASK = 4_000_000  # About 250 MB in a worker.
+CELLS_PER_BLOCK = 1_000_000  # Small enough to stay in the processor's cache.
+PERIODS_PER_BLOCK = 8  # A shorter block prunes too little.
+
+
+class Block(NamedTuple):
+    """The positions above `after` up to `through`, and what a candidate must meet there."""
+
+    after: int
+    through: int
+    bounds: Bounds
+
+
+def block_count(cells: int, span: int, bounds: Bounds) -> int:
+    longest_useful = span // (PERIODS_PER_BLOCK * bounds.max_period)
+    return max(1, min(math.ceil(cells / CELLS_PER_BLOCK), longest_useful))
+
+
+def cut(count: int, ends: Ints, lines: Ints, totals: Ints, bounds: Bounds) -> list[Block]:
+    """Blocks with about equal lines. The arrays give each chunk's last position, size and utility.
+
+    The blocks' shares of min-utility add up to the whole, so a PHUI reaches its share in one.
+    """
+    span, position = int(ends[-1]), np.append(0, ends)
+    lines_so_far, worth_so_far = np.append(0, lines).cumsum(), np.append(0, totals).cumsum()
+    inner = np.interp(np.arange(1, count) * lines_so_far[-1] / count, lines_so_far, position)
+    edges = sorted({0, *(min(span, round(edge)) for edge in inner), span})
+    weights = [int(worth) for worth in np.interp(edges[1:-1], position, worth_so_far)]
+    whole = max(int(worth_so_far[-1]), 1, *weights)
+    reached = [0, *(bounds.min_utility * w // whole for w in weights), bounds.min_utility]
+    return [
+        Block(
+            after,
+            through,
+            bounds._replace(
+                min_utility=high - low,
+                min_support=max(1, bounds.min_support - (span - (through - after))),
+            ),
+        )
+        for after, through, low, high in zip(edges, edges[1:], reached, reached[1:])
+    ]
+
+
+def projection_sizes(transactions: Ints, basket_lines: Ints) -> Ints:
+    """Estimates the cells that follow each item, in rank order, over all its baskets."""
+    later = 1 - np.cumsum(transactions) / max(1, transactions.sum())
+    return (transactions + (basket_lines - transactions) * later).astype(np.int64)
+
+
+def balance(costs: Ints, groups: int) -> Ints:
+    """Each item's group: the dearest items first, each to the least loaded group."""
+    loads = [(0, group) for group in range(groups)]
+    group_of = np.zeros_like(costs)
+    for item in np.argsort(-costs, kind="stable"):
+        load, group_of[item] = loads[0]
+        heapq.heapreplace(loads, (load + int(costs[item]), loads[0][1]))
+    return group_of

@@ -1,0 +1,76 @@
+"""Itemsets with their measures on one table."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.jit import Flags, Ints
+from pppum_spark.core.mining import measures as m
+from pppum_spark.core.mining.itemsets import Itemset
+from pppum_spark.core.mining.thresholds import Extent, Thresholds
+
+
+class Pattern(NamedTuple):
+    items: Itemset
+    utility: Fraction
+    support: int
+    min_period: int | None
+    max_period: int
+    avg_period: Fraction
+
+
+@dataclass(frozen=True)
+class Patterns:
+    itemsets: list[Itemset]
+    measures: Ints
+    extent: Extent
+
+    def __len__(self) -> int:
+        return len(self.itemsets)
+
+    def __contains__(self, itemset: Itemset) -> bool:
+        return itemset in self._number
+
+    def __iter__(self) -> Iterator[Pattern]:
+        longest = m.max_periods(self.measures, self.extent.span).tolist()
+        for items, row, max_period in zip(self.itemsets, self.measures.tolist(), longest):
+            support = row[m.SUPPORT]
+            min_period = row[m.MIN_GAP] if support > 1 else None
+            average = Fraction(self.extent.span, support + 1)
+            utility = self.extent.amount(row[m.UTILITY])
+            yield Pattern(items, utility, support, min_period, max_period, average)
+
+    @cached_property
+    def _number(self) -> dict[Itemset, int]:
+        return {itemset: number for number, itemset in enumerate(self.itemsets)}
+
+    @property
+    def utility(self) -> Fraction:
+        return self.extent.amount(sum(self.measures[:, m.UTILITY].tolist()))
+
+    def take(self, numbers: Sequence[int] | Ints) -> "Patterns":
+        itemsets = [self.itemsets[number] for number in numbers]
+        return Patterns(itemsets, self.measures[ints(numbers)], self.extent)
+
+    def pick(self, itemsets: Sequence[Itemset]) -> "Patterns":
+        return self.take([self._number[itemset] for itemset in itemsets])
+
+    def without(self, itemsets: Sequence[Itemset]) -> "Patterns":
+        unwanted = set(itemsets)
+        return self.pick([itemset for itemset in self.itemsets if itemset not in unwanted])
+
+    def meeting(self, thresholds: Thresholds) -> Flags:
+        return m.within(self.measures, thresholds.bounds(self.extent), self.extent.span)
+
+    def within(self, thresholds: Thresholds) -> "Patterns":
+        return self.take(np.flatnonzero(self.meeting(thresholds)))
+
+    def ranked(self) -> "Patterns":
+        """The most valuable first, in an order that depends on nothing but the itemsets."""
+        utility = self.measures[:, m.UTILITY].tolist()
+        return self.take(sorted(range(len(self)), key=lambda k: (-utility[k], self.itemsets[k])))

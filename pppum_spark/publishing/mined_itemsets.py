@@ -1,0 +1,169 @@
+"""Mined itemsets in each form that users ask for. The text forms all work as sensitive lists."""
+
+import io
+import json
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from decimal import Decimal
+
+import pyarrow as pa
+import pyarrow.parquet
+from pyspark.sql import DataFrame, SparkSession
+
+from pppum_spark.core.data.decimals import plain
+from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.publishing.staging import PREFIX
+from pppum_spark.settings.options import Settings
+from pppum_spark.spark.engine.transport import from_arrow
+from pppum_spark.storage.delta import DeltaTable
+from pppum_spark.storage.files import remote_files
+from pppum_spark.storage.formats import BY_SUFFIX
+from pppum_spark.storage.location import Location, is_table_name
+from pppum_spark.storage.readers.itemset_lists import spelled
+from pppum_spark.system.private_files import PrivateFolder, write_private
+
+Names = Mapping[str, str]
+_MEASURES = ("utility", "support", "min_period", "max_period", "avg_period")
+_OUR_TEXT = re.compile(
+    rb'\{"items": \[|(\xef\xbb\xbf)?items[,\t](names[,\t])?utility[,\t]support'
+    rb"|.* #UTIL: .* #AVGPER|\Z"
+)
+
+
+def as_arrow(patterns: Patterns, item_names: Names) -> pa.Table:
+    found = list(patterns)
+    utilities = [Decimal(plain(pattern.utility)) for pattern in found]
+    table = pa.table(
+        {
+            "items": pa.array([pattern.items for pattern in found], pa.list_(pa.string())),
+            "utility": pa.array(utilities, pa.decimal128(38, patterns.extent.scale)),
+            "support": pa.array([pattern.support for pattern in found], pa.int64()),
+            "min_period": pa.array([pattern.min_period for pattern in found], pa.int64()),
+            "max_period": pa.array([pattern.max_period for pattern in found], pa.int64()),
+            "avg_period": pa.array([float(pattern.avg_period) for pattern in found], pa.float64()),
+        }
+    )
+    if item_names:
+        names = [_named(pattern.items, item_names) for pattern in found]
+        table = table.append_column("names", pa.array(names, pa.list_(pa.string())))
+    return table
+
+
+def as_frame(spark: SparkSession, patterns: Patterns, item_names: Names) -> DataFrame:
+    return from_arrow(spark, as_arrow(patterns, item_names))
+
+
+def _named(items: Iterable[str], item_names: Names) -> list[str]:
+    return [item_names.get(item, item) for item in items]
+
+
+def json_lines(patterns: Patterns, item_names: Names) -> Iterator[str]:
+    """The utility is written digit for digit, never through a float."""
+    for pattern in patterns:
+        items = json.dumps(pattern.items, ensure_ascii=False)
+        if item_names:
+            names = _named(pattern.items, item_names)
+            items += f', "names": {json.dumps(names, ensure_ascii=False)}'
+        yield (
+            f'{{"items": {items}, "utility": {plain(pattern.utility)}, '
+            f'"support": {pattern.support}, '
+            f'"min_period": {pattern.min_period or "null"}, "max_period": {pattern.max_period}, '
+            f'"avg_period": {float(pattern.avg_period)}}}\n'
+        )
+
+
+def spmf_lines(patterns: Patterns) -> Iterator[str]:
+    """An itemset that occurs once has no min period, which this form writes as 0."""
+    for p in patterns:
+        yield (
+            f"{spelled(p.items, ' ')} #UTIL: {plain(p.utility)} #SUP: {p.support} "
+            f"#MINPER: {p.min_period or 0} #MAXPER: {p.max_period} #AVGPER: {float(p.avg_period)}\n"
+        )
+
+
+def csv_text(patterns: Patterns, item_names: Names, delimiter: str = ",") -> str:
+    """The items are always in quotes, by which a row is known without its header."""
+    rows = [["items", *["names"] * bool(item_names), *_MEASURES]]
+    for p in patterns:
+        lists = [p.items, *[_named(p.items, item_names)] * bool(item_names)]
+        texts = ['"' + spelled(items, ", ").replace('"', '""') + '"' for items in lists]
+        measures = (
+            plain(p.utility),
+            p.support,
+            p.min_period or "",
+            p.max_period,
+            round(float(p.avg_period), 4),
+        )
+        rows.append([*texts, *map(str, measures)])
+    return "".join(delimiter.join(row) + "\n" for row in rows)
+
+
+def results_format(settings: Settings) -> str:
+    """`baskets` is no form for itemsets."""
+    suffix = Location.of(settings.output or ".").suffix
+    if settings.output_format not in (None, "baskets") and suffix != ".jsonl":
+        return str(settings.output_format)
+    return (BY_SUFFIX | {".delta": "delta"}).get(suffix, "jsonl")
+
+
+def is_one_file(form: str, place: Location) -> bool:
+    return form not in ("delta", "table") and not (form == "parquet" and place.path is None)
+
+
+def is_free(form: str, place: Location, spark: SparkSession | None = None) -> bool:
+    """Trying other thresholds may overwrite a file of earlier results, and nothing else.
+
+    Without a session, only what the driver can see is checked.
+    """
+    if form == "table":
+        name = DeltaTable(spark, place, True).name if spark else ""
+        return is_table_name(place.label) and not (spark and spark.catalog.tableExists(name))
+    path = place.drivers_path if is_one_file(form, place) else place.path
+    if path is None:
+        return spark is None or remote_files(spark, place) is None
+    if not is_one_file(form, place) or not os.path.isfile(path):  # noqa: PTH113
+        return not os.path.lexists(path)
+    with path.open("rb") as file:
+        head = file.read(2**16)
+        if head.startswith(b"PAR1") and form == "parquet":
+            return pyarrow.parquet.read_schema(file).names[:6] == ["items", *_MEASURES]
+        return bool(_OUR_TEXT.match(head))
+
+
+def as_text(patterns: Patterns, item_names: Names, form: str, suffix: str = "") -> Iterable[str]:
+    if form == "csv":
+        return [csv_text(patterns, item_names, "\t" if suffix == ".tsv" else ",")]
+    return spmf_lines(patterns) if form == "spmf" else json_lines(patterns, item_names)
+
+
+def write_results(
+    spark: SparkSession, patterns: Patterns, item_names: Names, form: str, place: Location
+) -> None:
+    if is_one_file(form, place):
+        assert place.drivers_path
+        write_private(place.drivers_path, _content(patterns, item_names, form, place.suffix))
+        return
+    writer = as_frame(spark, patterns, item_names).write
+    if form == "parquet":
+        writer.parquet(place.uri)
+    elif form == "table" or place.path is None:
+        DeltaTable(spark, place, form == "table").save(writer.format("delta"))
+    else:
+        folder = PrivateFolder(place.path.parent, PREFIX)
+        try:
+            writer.format("delta").save(Location.of(folder.path / "results").uri)
+            (folder.path / "results").chmod(0o700)
+            (folder.path / "results").rename(place.path)
+        finally:
+            folder.remove()
+
+
+def _content(patterns: Patterns, item_names: Names, form: str, suffix: str) -> bytes:
+    if form == "parquet":
+        sink = io.BytesIO()
+        pyarrow.parquet.write_table(as_arrow(patterns, item_names), sink)
+        return sink.getvalue()
+    text = "".join(as_text(patterns, item_names, form, suffix))
+    # Without the mark, spreadsheets read other scripts as Western text.
+    return text.encode("utf-8-sig" if form == "csv" and not text.isascii() else "utf-8")

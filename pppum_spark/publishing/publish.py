@@ -1,0 +1,168 @@
+"""Puts a verified release in its place, whole or not at all."""
+
+import logging
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+
+from pyspark.sql import DataFrame
+
+from pppum_spark.errors import InputError, PppumError, is_storage_fault, root_cause
+from pppum_spark.publishing import receipt, staging, write
+from pppum_spark.publishing.staging import Staged
+from pppum_spark.publishing.target import Occupant, Target
+from pppum_spark.spark.engine.scratch import Scratch
+from pppum_spark.storage.datasets import Dataset
+from pppum_spark.storage.location import Location
+from pppum_spark.storage.readers.read import read_frame
+from pppum_spark.storage.source import Source
+from pppum_spark.system.private_files import clear_abandoned, locked
+
+log = logging.getLogger("pppum")
+_THREE_PARTS = re.compile(r"\w+\.\w+\.(?!csv$|tsv$|parquet$|spmf$|delta$)\w+")
+
+
+class Publisher:
+    """One run's claim on a target. It holds for as long as no one else changes the target."""
+
+    def __init__(
+        self, target: Target, scratch: Scratch, source: Source, material: bytes | None
+    ) -> None:
+        self.target, self._scratch, self._spark = target, scratch, scratch.spark
+        self._table, self._has_orphans = target.table(self._spark), False
+        self._found = found = target.occupant(self._spark)
+        self.is_current = bool(found and receipt.matches(found.receipt, material))
+        self.receipt = str(found.receipt) if found and self.is_current else receipt.issue(material)
+        if found and not self.is_current:
+            self._check_replaceable(source)
+        if not target.settings.output_format and _THREE_PARTS.fullmatch(target.location.label):
+            log.warning("--output names a folder here. For a table, add --output-format table.")
+        if target.path and target.path.parent.is_dir():
+            clear_abandoned(target.path.parent, staging.PREFIX)
+
+    def _check_replaceable(self, source: Source) -> None:
+        found = self._found
+        if not (found and found.version is not None and self.target.settings.replace):
+            raise self.target.taken(found)
+        detail = self._table.detail()
+        if detail.files and not found.is_release:
+            raise self.target.taken(found)
+        is_source = detail.id in (source.stamp or "")
+        if is_source or any(map(detail.folder.overlaps, self._places_of(source))):
+            raise InputError(
+                f"--output {self.target.location} is read by --input, and the source must stay "
+                "untouched. Choose another place."
+            )
+
+    def _places_of(self, source: Source) -> list[Location]:
+        if source.folder:
+            return [source.folder]
+        frame = source.data
+        if isinstance(frame, str | Path):
+            frame = read_frame(self._spark, Location.of(frame), "table")
+        return list(map(Location.of_uri, frame.inputFiles()))
+
+    @property
+    def replaces(self) -> bool:
+        return self._found is not None and not self.is_current
+
+    def stage(self, draft: Dataset) -> Staged:
+        with self._writing():
+            if self.target.path is None or self.replaces:
+                return staging.stage_in_scratch(self._scratch, draft)
+            return staging.stage_beside(self.target, self._scratch, draft, self.receipt)
+
+    def publish(self, staged: Staged) -> None:
+        # Delta cannot keep two writers apart on a local disk.
+        path = self.target.path if self.replaces else None
+        with self._writing(), locked(path) if path else nullcontext():
+            self._check_unchanged()
+            try:
+                self._commit(staged)
+            except Exception:
+                self._check_unchanged()
+                raise
+
+    def _check_unchanged(self) -> None:
+        now = self.target.occupant(self._spark)
+        if (now and now.identity) != (self._found and self._found.identity):
+            raise InputError(
+                f"--output {self.target.location} already exists: another run wrote it meanwhile, "
+                "so this one published nothing. Run again to check that it is up to date."
+            )
+
+    def _commit(self, staged: Staged) -> None:
+        target = self.target
+        if staged.path and target.path:
+            if not target.is_delta:
+                receipt.attach(staged.path, self.receipt)
+            _move(staged.path, target.path)
+        elif target.is_delta:
+            self._commit_delta(write.typed_frame(staged.dataset.as_table().table))
+        else:
+            log.warning("%s is whole only once it has a _SUCCESS file.", target.location)
+            data = staged.dataset.as_table()
+            if target.form == "csv":
+                table = write.without_nans(data)
+                write.write_csv_parts(table, target.location, table.origin.header)
+            else:
+                write.typed_frame(data.table).write.parquet(target.location.uri)
+
+    def _commit_delta(self, frame: DataFrame) -> None:
+        if self.replaces:
+            self._table.overwrite(frame, self.receipt)
+            return
+        self._has_orphans = self.target.holds_unfinished_write(self._spark)
+        self.target.mark_as_ours(self._spark)
+        self._table.create(frame, self.receipt, with_statistics=not self.target.settings.replace)
+
+    def tidy(self) -> None:
+        """Deals with the older data files of a target that is now up to date."""
+        found = self._found or Occupant()
+        has_history = found.has_history or (self.replaces and found.is_release)
+        if self._has_orphans or (has_history and self.target.settings.purge):
+            with locked(self.target.path) if self.target.path else nullcontext():
+                self._purge()
+        elif has_history:
+            log.warning(
+                "Older releases in %s stay readable by time travel, and comparing two shows the "
+                "edits. --purge deletes them.",
+                self.target.location,
+            )
+
+    def _purge(self) -> None:
+        try:
+            self._table.purge()
+            log.info("Purged the older files of %s.", self.target.location)
+        except Exception as error:
+            raise PppumError(
+                f"{self.target.location} holds the verified release, but older files could not be "
+                f"purged: {root_cause(error)} Run again with --replace --purge."
+            ) from None
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, PppumError) or not is_storage_fault(error):
+                raise
+            raise PppumError(
+                f"Cannot write the release for {self.target.location}: {root_cause(error)} "
+                "Nothing was published. Check free space and permissions, and run again."
+            ) from None
+
+
+def _move(staged: Path, path: Path) -> None:
+    """Fails if another run's release got there first."""
+    if staged.is_dir():
+        staged.rename(path)
+        return
+    try:
+        os.link(staged, path)
+    except OSError:
+        if os.path.lexists(path):
+            raise
+        staged.rename(path)  # Some file systems have no links.

@@ -1,0 +1,74 @@
+"""The receipt: a mark on a release by which a rerun knows that it has nothing to do.
+
+A recipient can read it. So it is a salted, slow hash, and its material holds the source's stamp,
+which a recipient lacks: guesses at the secrets cannot be checked against it.
+"""
+
+import hashlib
+import json
+import os
+import re
+import secrets
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+
+from pppum_spark.settings.options import OPTIONS, Settings
+
+_FORM = re.compile(r"release-1:([0-9a-f]{32})[0-9a-f]{32}")
+_ATTRIBUTE = "user.release"
+_GROUPS_WITHOUT_EFFECT = (
+    *("output", "schedule", "report", "limits", "running"),
+    *("ranking", "advice", "trials", "release"),
+)
+_KNOWN_BY_CONTENT = ("input", "input_format", "input_version", "prices", "sensitive", "protect")
+
+
+def material_of(settings: Settings, contents: Mapping[str, object]) -> bytes:
+    """All that shapes a release. Defaults are left out, so that a new option changes no receipt."""
+    chosen = {
+        option.name: str(value)
+        for option in fields(settings)
+        if (value := getattr(settings, option.name)) != option.default
+        and OPTIONS[option.name].group not in _GROUPS_WITHOUT_EFFECT
+        and option.name not in _KNOWN_BY_CONTENT
+    }
+    return json.dumps([chosen, contents], sort_keys=True).encode()
+
+
+def issue(material: bytes | None, salt: str | None = None) -> str:
+    """Without material, the receipt matches nothing."""
+    salt = salt or secrets.token_hex(16)
+    digest = hashlib.sha256(material or secrets.token_bytes(32)).digest()
+    slow = hashlib.scrypt(digest, salt=bytes.fromhex(salt), n=2**14, r=8, p=1, dklen=16)
+    return f"release-1:{salt}{slow.hex()}"
+
+
+def is_receipt(text: str | None) -> bool:
+    return bool(_FORM.fullmatch(text or ""))
+
+
+def matches(receipt: str | None, material: bytes | None) -> bool:
+    found = _FORM.fullmatch(receipt or "")
+    return bool(found and material and issue(material, found[1]) == receipt)
+
+
+def _state(path: Path) -> str:
+    files = sorted(path.rglob("*")) if path.is_dir() else [path]
+    facts = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files]
+    return hashlib.sha256(str(facts).encode()).hexdigest()[:16]
+
+
+def attach(path: Path, receipt: str) -> None:
+    """For formats that have no commit. Where files have no attributes, a rerun cannot tell."""
+    with suppress(OSError, AttributeError):
+        os.setxattr(path, _ATTRIBUTE, f"{receipt} {_state(path)}".encode())
+
+
+def attached(path: Path) -> str | None:
+    """None if the files have changed since."""
+    with suppress(OSError, AttributeError, ValueError):
+        receipt, state = os.getxattr(path, _ATTRIBUTE).decode().split()
+        return receipt if state == _state(path) else None
+    return None

@@ -1,0 +1,91 @@
+"""The table of runs: one row for each, with nothing that names an item."""
+
+import json
+import logging
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import datetime, timezone
+from typing import Any
+
+from pyspark.sql import SparkSession
+from pyspark.sql import functions as F
+
+from pppum_spark.errors import ReleaseRefusedError, root_cause
+from pppum_spark.storage.delta import DeltaTable
+from pppum_spark.storage.location import Location
+from pppum_spark.system.progress import Progress
+
+log = logging.getLogger("pppum")
+_SCHEMA = (
+    "run_id string, command string, started timestamp, finished timestamp, status string, "
+    "source string, source_version long, output string, seconds map<string, double>, "
+    "metrics map<string, double>, error string"
+)
+
+
+def _now() -> datetime:
+    return datetime.now(timezone.utc)
+
+
+@dataclass
+class Run:
+    command: str
+    run_id: str = field(default_factory=lambda: uuid.uuid4().hex)
+    started: datetime = field(default_factory=_now)
+    progress: Progress = field(default_factory=Progress)
+    source: str | None = None
+    source_version: int | None = None
+    output: str | None = None
+    report: dict[str, Any] = field(default_factory=dict)
+    table: Location | None = None  # Where to record it.
+    error: BaseException | None = None
+
+    @property
+    def status(self) -> str:
+        if self.report and not self.report["verified"]:
+            return "refused"
+        if self.error:
+            return "failed"
+        if self.report.get("up_to_date"):
+            return "up-to-date"
+        return "published" if self.report.get("published") else "done"
+
+    def row(self) -> dict[str, Any]:
+        copied = ("run_id", "command", "status", "source", "source_version", "output")
+        return {name: getattr(self, name) for name in copied} | {
+            "started": self.started.isoformat(),
+            "finished": _now().isoformat(),
+            "seconds": self.progress.seconds,
+            "metrics": self.report.get("metrics", {}),
+            "error": type(self.error).__name__ if self.error else None,  # A message can name items.
+        }
+
+
+@contextmanager
+def recorded(run: Run, spark: SparkSession) -> Iterator[None]:
+    log.debug("Run %s", run.run_id, extra={"facts": {"event": "run", "run_id": run.run_id}})
+    try:
+        yield
+    except BaseException as error:
+        run.error = error
+        if isinstance(error, ReleaseRefusedError):
+            run.report = error.report or {}
+        raise
+    finally:
+        log.debug("Run %s", run.status, extra={"facts": {"event": "result", **run.row()}})
+        if place := run.table:
+            _append(run.row(), DeltaTable(spark, place, in_catalog=place.names_a_table))
+
+
+def _append(row: dict[str, Any], table: DeltaTable) -> None:
+    for last_try in (False, True):  # Two runs may both try to create the table.
+        try:
+            parsed = F.from_json(F.lit(json.dumps(row)), _SCHEMA).alias("run")
+            frame = table.spark.range(0, 1, 1, 1).select(parsed).select("run.*")
+            table.save(frame.write.format("delta").mode("append").option("mergeSchema", "false"))
+            return
+        except Exception as error:  # The run's own outcome matters more.
+            if last_try:
+                log.warning("The run is not recorded in %s: %s", table.location, root_cause(error))

@@ -1,0 +1,157 @@
+"""Where a release goes, and what is there now."""
+
+import os
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pyspark.sql import DataFrame, Row, SparkSession
+
+from pppum_spark.errors import InputError
+from pppum_spark.publishing.receipt import attached, is_receipt
+from pppum_spark.settings.options import TEXT_FORMATS, Settings, calendar_of
+from pppum_spark.spark.engine.session import on_databricks
+from pppum_spark.storage import delta
+from pppum_spark.storage.delta import DeltaTable
+from pppum_spark.storage.files import remote_files
+from pppum_spark.storage.formats import output_format
+from pppum_spark.storage.location import Location, is_table_name, quoted_table
+from pppum_spark.storage.readers.read import read_frame
+from pppum_spark.system.private_files import can_create
+
+_COMMITS_TO_READ = 200
+
+
+class Occupant(NamedTuple):
+    """What a target holds. The defaults describe something that is no release."""
+
+    receipt: str | None = None  # Unless its rows have changed since.
+    version: int | None = None  # Of the last commit that changed rows.
+    has_history: bool = False  # Whether older files may remain.
+
+    @classmethod
+    def of(cls, commits: Sequence[Row]) -> "Occupant":
+        """From a Delta table's latest commits, newest first."""
+        last, *earlier = list(filter(delta.changes_rows, commits)) or commits[-1:]
+        had_rows = commits[-1].version > 0 or any(c.operation != "CREATE TABLE" for c in earlier)
+        is_purged = delta.include_purge([c for c in commits if c.version > last.version])
+        return cls(delta.note_of(last), last.version, had_rows and not is_purged)
+
+    @property
+    def is_release(self) -> bool:
+        return is_receipt(self.receipt)
+
+    @property
+    def identity(self) -> tuple[str | None, int | None]:
+        return self.receipt, self.version
+
+
+def releases_columns(settings: Settings) -> bool:
+    """Basket files hold nothing but items and numbers."""
+    return (
+        output_format(Location.of(settings.output or "."), settings.output_format)
+        not in TEXT_FORMATS
+    )
+
+
+class Target:
+    def __init__(self, settings: Settings) -> None:
+        assert settings.output is not None
+        self.settings, self.location = settings, Location.of(settings.output)
+        self.form = output_format(self.location, settings.output_format)
+        self.path = None if self.form == "table" else self.location.path
+        self.is_delta = self.form in ("delta", "table")
+        self.is_one_file = self.form in TEXT_FORMATS or (
+            self.form == "csv" and self.location.suffix in (".csv", ".tsv", ".txt")
+        )
+
+    def problems(self, sources: Sequence[Location]) -> list[str]:
+        """What can be known without Spark."""
+        where, found = f"--output {self.location}", []
+        if self.form == "table":
+            return [] if is_table_name(self.location.label) else [f"{where} is no table name."]
+        for source in sources:
+            if source.overlaps(self.location):
+                return [
+                    f"{where} overlaps {source}, which must stay untouched. Choose another place."
+                ]
+        if self.form == "jsonl":
+            return ["--output-format jsonl is for itemsets. Choose a table format, or baskets."]
+        if self.settings.replace and not self.is_delta:
+            found.append(
+                f"--replace needs a Delta table, as {self.form} cannot be swapped in one step. "
+                "Put {date} or {version} in --output instead."
+            )
+        elif self._is_local_and_taken():
+            if not self._holds_delta_log() and not self._attached_receipt():
+                found.append(str(self.taken()))
+        elif self.path and not can_create(self.path):
+            found.append(f"{where} cannot be written. Choose another folder.")
+        if self.location.label.lower().endswith(".gz"):
+            found.append(f"{where}: releases are not written zipped. Leave out the .gz.")
+        if self.is_one_file and not self.path:
+            found.append(
+                f"{where} would be one file, which needs a local path. Use a folder format."
+            )
+        if self.form in TEXT_FORMATS and calendar_of(self.settings):
+            found.append(f"{self.form} files hold no dates for --period-unit. Use a table format.")
+        return found
+
+    def taken(self, occupant: Occupant | None = None) -> InputError:
+        advice = "Choose a new name."
+        if self.is_delta and occupant and occupant.is_release:
+            advice = (
+                "It is of another source or other settings. Choose a new name, or add --replace."
+            )
+        elif self.settings.replace:
+            advice = "--replace replaces only an earlier release or an empty Delta table."
+        return InputError(f"--output {self.location} already exists. {advice}")
+
+    def _is_local_and_taken(self) -> bool:
+        return self.path is not None and any(
+            map(os.path.lexists, (str(self.path), self.location.label))
+        )
+
+    def _holds_delta_log(self) -> bool:
+        return self.is_delta and self.path is not None and (self.path / "_delta_log").is_dir()
+
+    def _attached_receipt(self) -> str | None:
+        return attached(self.path) if self.path and not self.is_delta else None
+
+    def table(self, spark: SparkSession) -> DeltaTable:
+        return DeltaTable(spark, self.location, in_catalog=self.form == "table")
+
+    def occupant(self, spark: SparkSession) -> Occupant | None:
+        if self.form == "table":
+            if not spark.catalog.tableExists(quoted_table(self.location.label)):
+                return None
+        elif self.path and not self._is_local_and_taken():
+            return None
+        if self.is_delta and (commits := self.table(spark).history(_COMMITS_TO_READ)):
+            return Occupant.of(commits)
+        if self.path or self.form == "table":
+            return Occupant(self._attached_receipt())
+        is_free = remote_files(spark, self.location) is None or self.holds_unfinished_write(spark)
+        return None if is_free else Occupant()
+
+    @property
+    def _mark(self) -> Location | None:
+        # Databricks may refuse to start a table in a folder that is not empty.
+        is_needed = self.form == "delta" and not self.path and not on_databricks()
+        return Location.of(f"{self.location}/_started") if is_needed else None
+
+    def mark_as_ours(self, spark: SparkSession) -> None:
+        """So that a rerun may delete the files of a first write that never reached its commit."""
+        if self._mark:
+            spark.createDataFrame([], "mark string").write.mode("ignore").text(self._mark.uri)
+
+    def holds_unfinished_write(self, spark: SparkSession) -> bool:
+        """For a place that has no commit."""
+        return self._mark is not None and remote_files(spark, self._mark) is not None
+
+    def rows(self, spark: SparkSession) -> DataFrame | None:
+        """None for a text format."""
+        return (
+            None
+            if self.form in ("csv", *TEXT_FORMATS)
+            else read_frame(spark, self.location, self.form)
+        )

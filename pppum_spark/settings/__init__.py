@@ -1,0 +1,1 @@
+"""A job's options: declared, checked, and split into the parts that each step needs."""

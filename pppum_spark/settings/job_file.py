@@ -1,0 +1,64 @@
+"""YAML job files."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from pppum_spark.errors import InputError
+from pppum_spark.system.encodings import decoded
+
+_LARGEST = 2**20
+_NOTHING = ("", "~", "null")
+
+
+def read_job_file(path: Path) -> dict[str, Any]:
+    """Values stay text, as on the command line, so `007` and `no` are not reinterpreted."""
+    try:
+        with path.expanduser().open("rb") as file:
+            content = file.read(_LARGEST + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read the job file {path}: {error.strerror}.") from None
+    if len(content) > _LARGEST:
+        raise InputError(f"{path} is over 1 MB, too large for a job file. Check the path.")
+    try:
+        # Text pasted from a page often has no-break spaces after its colons.
+        text = decoded(content, str(path)).replace(":\u00a0", ": ")
+        root = yaml.compose(text, Loader=yaml.BaseLoader)
+    except RecursionError:
+        raise InputError(
+            f"{path} is nested too deeply. Write one `option: value` a line."
+        ) from None
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f"{path}, line {mark.line + 1}" if mark else str(path)
+        cause = getattr(error, "problem", None) or getattr(error, "reason", "unreadable")
+        raise InputError(f"{where} is not valid YAML: {cause}. Quotes may help.") from None
+    if root is None:
+        return {}
+    if not isinstance(root, yaml.MappingNode):
+        raise InputError(f"{path} must hold lines of the form `option: value`.")
+    options: dict[str, Any] = {}
+    for key, node in root.value:
+        name = "_".join(_text(key, path).lower().replace("-", " ").split())
+        if name in options:
+            raise InputError(f"{path}, line {key.start_mark.line + 1}: {key.value} is set twice.")
+        options[name] = _value(node, path)
+    return options
+
+
+def _value(node: yaml.Node, path: Path) -> Any:
+    if isinstance(node, yaml.SequenceNode):
+        return [_text(entry, path) for entry in node.value]
+    if isinstance(node, yaml.MappingNode):
+        return {_text(key, path): _text(entry, path) for key, entry in node.value}
+    return None if node.value in _NOTHING and not getattr(node, "style", None) else node.value
+
+
+def _text(node: yaml.Node, path: Path) -> str:
+    if not isinstance(node, yaml.ScalarNode):
+        raise InputError(
+            f"{path}, line {node.start_mark.line + 1} is nested too deeply. An option takes a "
+            "value, a list of values, or `key: value` pairs."
+        )
+    return str(node.value)

@@ -1,0 +1,308 @@
+"""Every setting, declared once for code, job files and the command line."""
+
+import difflib
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pppum_spark.core.evaluation.gates import Gates
+from pppum_spark.core.mining.limits import Limits
+from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.errors import InputError
+from pppum_spark.settings import option_parsers as v
+
+FORMATS = ("delta", "table", "parquet", "csv", "baskets", "spmf")
+TEXT_FORMATS = ("baskets", "spmf")
+METHOD_NAMES = ("least-loss", "mu-map", "mu-mip", "smau", "smiu", "smse")
+PERIOD_UNITS = ("transaction", "hour", "day", "week", "month")
+Number = int | float | str | Decimal | Fraction
+Place = str | Path
+Names = str | Sequence[str]
+
+
+def fold(name: str) -> str:
+    """A column or option name, without regard to case or to how its words are joined."""
+    return re.sub(r"[\s_-]+", " ", name.strip("\ufeff")).strip().casefold()
+
+
+class Option(NamedTuple):
+    group: str
+    read: v.Reader
+    placeholder: str
+    help: str
+
+
+def option(group: str, read: v.Reader, placeholder: str, help: str, default: Any = None) -> Any:
+    return field(default=default, metadata={"option": Option(group, read, placeholder, help)})
+
+
+def one_of(group: str, choices: Sequence[str], help: str, default: str | None = None) -> Any:
+    return option(group, v.choice(*choices), "|".join(choices), help, default)
+
+
+class Columns(NamedTuple):
+    transaction: tuple[str, ...] = ()
+    order: tuple[str, ...] = ()
+    item: tuple[str, ...] = ()
+    quantity: tuple[str, ...] = ()
+    unit_price: tuple[str, ...] = ()
+    amount: tuple[str, ...] = ()
+
+    def by_option(self) -> dict[str, tuple[str, ...]]:
+        return {name.replace("_", "-"): names for name, names in self._asdict().items()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """A job's options, named like the flags. All are checked on construction."""
+
+    # fmt: off
+    input: Place | None = option("input", v.text, "WHERE", "the table, file or folder to read")
+    input_format: str | None = one_of("input", FORMATS, "detected if left out")
+    input_version: int | None = option(
+        "input", v.whole(0), "N", "a Delta table's version; the latest if left out")
+    filter: str | None = option("input", v.text, "SQL", "a condition that picks the rows to use")
+    transaction: Names | None = option("input", v.names, "COL,...", "the transaction key")
+    order: Names | None = option("input", v.names, "COL,...", "what orders transactions")
+    item: str | None = option("input", v.text, "COL", "the item")
+    item_name: str | None = option("input", v.text, "COL", "a name to show beside each item")
+    quantity: str | None = option("input", v.text, "COL", "the quantity; else a line counts 1")
+    unit_price: str | None = option("input", v.text, "COL", "the value of one unit")
+    amount: str | None = option("input", v.text, "COL", "the value of the whole line")
+    prices: Place | None = option("input", v.text, "FILE", "a table of items and prices")
+    period_unit: str = one_of("input", PERIOD_UNITS, "what periods count", "transaction")
+    timezone: str = option("input", v.zone, "ZONE", "the zone of calendar periods", "UTC")
+    emptied: str = one_of(
+        "input", ("drop", "keep"), "whether a transaction with no item holds its position", "drop")
+
+    encoding: str | None = option("text", v.encoding, "NAME", "the input's character encoding")
+    delimiter: str | None = option("text", v.delimiter, "CHAR", "what separates CSV cells")
+    sheet: str | None = option("text", v.text, "NAME", "the sheet of an Excel workbook")
+    no_header: bool = option("text", v.flag, "", "CSV columns are named 1, 2, 3, ...", False)
+    decimal: str | None = one_of("text", ("point", "comma"), "the decimal mark")
+    date_order: str | None = one_of("text", ("dmy", "mdy", "ymd"), "how to read 01/02/03")
+
+    min_utility: Number | None = option(
+        "thresholds", v.amount_or_percent, "N|N%", "the least value, or share of the total")
+    max_period: int | None = option("thresholds", v.whole(1), "N", "the longest gap allowed")
+    min_period: int | None = option("thresholds", v.whole(0), "N", "the shortest gap allowed")
+    min_avg_period: Number | None = option("thresholds", v.number(0), "X", "the least mean gap")
+    max_avg_period: Number | None = option(
+        "thresholds", v.number(0, above=True), "X", "the greatest mean gap")
+    max_length: int | None = option("thresholds", v.whole(1), "N", "the most items in an itemset")
+
+    top: int | None = option("ranking", v.whole(1), "K", "the K most valuable itemsets")
+    save_config: Place | None = option("advice", v.text, "FILE", "write the advice as a job file")
+
+    sensitive: Place | None = option("secrets", v.text, "FILE", "itemsets to hide, one a line")
+    sensitive_items: Names | None = option(
+        "secrets", v.items, "ITEM,...", "hide every PHUI that holds any of these items")
+    sensitive_share: str | None = option("secrets", v.percent, "N%", "hide a random share of PHUIs")
+    seed: str | None = option("secrets", v.secret, "TEXT", "the secret behind all random draws")
+    unknown_items: str = one_of(
+        "secrets", ("error", "warn"), "if a sensitive item is nowhere in the data", "error")
+    margin: str | None = option("secrets", v.percent, "N%", "hide from thresholds this much looser")
+    hide_by: str = one_of("secrets", ("any", "utility"), "which bounds may hide a secret", "any")
+    hide_supersets: bool = option("secrets", v.flag, "", "hide the secrets' supersets too", False)
+    protect: Place | None = option("secrets", v.text, "FILE", "harmless itemsets to save first")
+
+    method: str = one_of("hiding", METHOD_NAMES, "how to choose edits", "least-loss")
+    dry_run: bool = option("hiding", v.flag, "", "report, but publish nothing", False)
+
+    effort: Number = option(
+        "planning", v.number(0, above=True), "X", "scales the work that least-loss may do", 1)
+
+    methods: Names | None = option(
+        "trials", v.choices(*METHOD_NAMES), "NAME,...", "the methods to compare; all if left out")
+    sweep: Mapping[str, Any] | Sequence[str] | None = option(
+        "trials", v.sweeps, "WHAT=A,B,...", "vary share, min-utility, max-period or size")
+    repeats: int | None = option("trials", v.whole(1), "N", "timed runs of each; 3 in a sweep")
+
+    rescale: Names | None = option("leaks", v.names, "COL,...", "columns that follow the quantity")
+    drop: Names | None = option("leaks", v.names, "COL,...", "columns to leave out of the release")
+    accept_leak: Names | None = option(
+        "leaks", v.names, "COL,...", "columns to release although they betray edits")
+
+    max_mc: str | None = option("gates", v.percent, "N%", "the most harmless itemsets to lose")
+    max_ac: str | None = option("gates", v.percent, "N%", "the most artificial itemsets")
+    min_dus: str | None = option("gates", v.percent, "N%", "the least of the table's value to keep")
+
+    output: Place | None = option("output", v.text, "WHERE", "the place to write to")
+    output_format: str | None = one_of(
+        "output", (*FORMATS, "jsonl"), "if the name does not say: delta, or jsonl for itemsets")
+
+    replace: bool = option("schedule", v.flag, "", "replace an earlier release, in one step", False)
+    purge: bool = option("schedule", v.flag, "", "then delete the older releases' files", False)
+    runs: Place | None = option("schedule", v.text, "WHERE", "a Delta table that records each run")
+
+    sanitized: Place | None = option("release", v.text, "WHERE", "the release to judge")
+    sanitized_format: str | None = one_of("release", FORMATS, "detected if left out")
+
+    report: Place | Sequence[Place] | None = option(
+        "report", v.texts, "FILE", "a .json or .html report; may be repeated")
+
+    blocks: int | None = option("limits", v.whole(1), "N", "blocks to mine in; sized if left out")
+    max_itemsets: int = option("limits", v.whole(1), "N", "itemsets a search may find", 1_000_000)
+    max_search_steps: int = option(
+        "limits", v.whole(1), "N", "cells that one search task may read", 5_000_000_000)
+    max_task_mb: int = option("limits", v.whole(1), "N", "memory for one search task", 600)
+    max_driver_cells: int = option(
+        "limits", v.whole(1), "N", "cells that planning may hold on the driver", 30_000_000)
+
+    scratch: Place | None = option(
+        "running", v.text, "WHERE", "for working data: a catalog schema, or a folder as a path")
+    log_format: str = one_of("running", ("text", "json"), "json never names a secret", "text")
+    verbose: bool = option("running", v.flag, "", "show Spark's log, and tracebacks", False)
+    delta_jars: Place | None = option(
+        "running", v.text, "WHERE", "local mode: a Maven mirror's URL, or a folder of Delta's JARs")
+    spark_conf: Mapping[str, str] | None = option(
+        "running", v.pairs, "KEY=VALUE", "local mode: a Spark setting; may be repeated")
+    # fmt: on
+
+    def __post_init__(self) -> None:
+        checked, problems = read_values(vars(self))
+        raise_all(problems)
+        for declared in fields(self):
+            object.__setattr__(self, declared.name, checked.get(declared.name, declared.default))
+
+    @classmethod
+    def from_file(cls, path: Place, **overrides: Any) -> "Settings":
+        """The settings in a YAML job file, with any that are given here in their place."""
+        from pppum_spark.settings.job_file import read_job_file
+
+        return settings_for(None, overridden(read_job_file(Path(path)), overrides))
+
+
+OPTIONS: dict[str, Option] = {f.name: f.metadata["option"] for f in fields(Settings)}
+_SECRETS = "sensitive sensitive_items sensitive_share"  # Any one of them will do.
+REQUIRED = {
+    "profile": ("input",),
+    "mine": ("input", "min_utility top"),
+    "sanitize": ("input", "min_utility", _SECRETS, "output"),
+    "evaluate": ("input", "min_utility", _SECRETS, "sanitized"),
+    "compare": ("input", "min_utility"),
+}
+_ADVICE = {"min_utility": " `pppum profile` suggests one.", "output": " Or add --dry-run."}
+CONFIDENTIAL = ("spark_conf", "delta_jars", "seed")  # These can hold credentials.
+_VALUE_OPTIONS = ("unit_price", "amount", "prices")
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def overridden(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """One way of giving values replaces another."""
+    replaced = _VALUE_OPTIONS if any(map(overrides.get, _VALUE_OPTIONS)) else ()
+    return {**{name: value for name, value in base.items() if name not in replaced}, **overrides}
+
+
+def read_values(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """The values that are set and valid, and what is wrong with the rest."""
+    checked, problems = {}, []
+    for name, value in given.items():
+        if name not in OPTIONS:
+            near = difflib.get_close_matches(name, OPTIONS, n=1)
+            hint = f"; did you mean {flag_of(near[0])}?" if near else "; see --help."
+            problems.append(f"There is no option {flag_of(name)}{hint}")
+        elif value is not None:
+            try:
+                checked[name] = OPTIONS[name].read(value)
+            except ValueError as error:
+                shown = (
+                    ""
+                    if name in (*CONFIDENTIAL, "sensitive_items")
+                    else f", not {str(value)[:80]!r}"
+                )
+                problems.append(f"{flag_of(name)} {error}{shown}.")
+    return checked, problems + list(_conflicts(checked))
+
+
+def _conflicts(given: Mapping[str, Any]) -> Iterator[str]:
+    if len(values := [flag_of(name) for name in _VALUE_OPTIONS if name in given]) > 1:
+        yield f"{' and '.join(values)} each give the value of a line; keep one."
+    for low, high in (("min_period", "max_period"), ("min_avg_period", "max_avg_period")):
+        if low in given and high in given and v.exact(given[low]) > v.exact(given[high]):
+            yield f"{flag_of(low)} is above {flag_of(high)}, so nothing could match; swap them."
+    roles = {fold(name) for role in Columns._fields for name in v.texts(given.get(role, []))}
+    for kind in ("drop", "rescale"):
+        for name in (name for name in given.get(kind, ()) if fold(name) in roles):
+            yield f"--{kind} names {name!r}, which the job reads; take it off that list."
+    if v.share(given.get("margin", 0)) == 1:
+        yield "--margin must be under 100%."
+    if given.get("purge") and not given.get("replace"):
+        yield "--purge deletes what --replace leaves behind; give both, or neither."
+    for report in given.get("report", ()):
+        if not report.lower().endswith((".json", ".html", ".htm")):
+            yield f"--report must end in .json or .html, not {report!r}."
+
+
+def raise_all(problems: Sequence[str]) -> None:
+    if len(problems) == 1:
+        raise InputError(problems[0])
+    if problems:
+        raise InputError("\n  - ".join([f"{len(problems)} problems in the settings:", *problems]))
+
+
+def missing(given: Mapping[str, Any], required: Sequence[str]) -> list[str]:
+    problems = []
+    for first, *others in map(str.split, required):
+        if all(given.get(name) is None for name in (first, *others)):
+            instead = f" Or give {' or '.join(map(flag_of, others))}." if others else ""
+            advice = _ADVICE.get(first, "")
+            problems.append(f"{flag_of(first)} is needed: {OPTIONS[first].help}.{instead}{advice}")
+    return problems
+
+
+def settings_for(command: str | None, given: Mapping[str, Any]) -> Settings:
+    checked, problems = read_values(given)
+    required = [
+        n for n in REQUIRED.get(command or "", ()) if n != "output" or not checked.get("dry_run")
+    ]
+    raise_all(problems + missing(given, required))
+    return Settings(**checked)
+
+
+def columns_of(settings: Settings) -> Columns:
+    return Columns(*(v.texts(getattr(settings, name) or []) for name in Columns._fields))
+
+
+def calendar_of(settings: Settings) -> str | None:
+    return None if settings.period_unit == "transaction" else settings.period_unit
+
+
+def decimal_mark_of(settings: Settings) -> str | None:
+    return {"point": ".", "comma": ","}.get(settings.decimal or "")
+
+
+def limits_of(settings: Settings) -> Limits:
+    return Limits(
+        settings.blocks,
+        settings.max_itemsets,
+        settings.max_search_steps,
+        settings.max_task_mb,
+        settings.max_driver_cells,
+    )
+
+
+def thresholds_of(settings: Settings) -> Thresholds:
+    relative = v.is_percent(settings.min_utility)
+    low, high = settings.min_avg_period, settings.max_avg_period
+    return Thresholds(
+        min_utility=(v.share if relative else v.exact)(settings.min_utility or 0),
+        relative=relative,
+        max_period=settings.max_period,
+        min_period=settings.min_period,
+        min_avg_period=None if low is None else v.exact(low),
+        max_avg_period=None if high is None else v.exact(high),
+        max_length=settings.max_length,
+    )
+
+
+def gates_of(settings: Settings) -> Gates:
+    limits = (getattr(settings, name) for name in Gates._fields)
+    return Gates(*(None if limit is None else v.share(limit) for limit in limits))

@@ -1,0 +1,161 @@
+"""The index: a table's transactions in order, as chunks held on the executors."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.baskets import Baskets
+from pppum_spark.core.data.chunk import LOSS, RETURNED, Arrays, Chunk, pack, unpack
+from pppum_spark.core.data.decimals import MAX_SCALE, overflow
+from pppum_spark.core.data.jit import UNBOUNDED, Ints
+from pppum_spark.core.mining.thresholds import Extent
+from pppum_spark.spark.engine.scratch import Scratch
+from pppum_spark.spark.engine.transport import Batches, map_batches, rows_of
+
+CHUNK_TYPES = {"ordinal": pa.int64(), "summary": pa.string(), "data": pa.binary()}
+
+
+class Summary(NamedTuple):
+    """All that the driver learns of a chunk."""
+
+    rows: int
+    transactions: int
+    lines: int
+    quantity: int
+    quantity_scale: int
+    total: int
+    scale: int
+    first_time: int
+    last_time: int
+    skipped: dict[str, int]
+
+
+def chunk_row(
+    ordinal: int, chunk: Chunk, keep_emptied: bool, skipped: Mapping[str, int] | None = None
+) -> dict[str, Any]:
+    """A row of CHUNK_TYPES. Ordinals give the chunks' order, and may have gaps."""
+    counted = chunk.counting(keep_emptied)
+    returned = int((chunk.quantity.units <= 0).sum())
+    losing = len(chunk.item) - len(counted.item) - returned
+    times = counted.time[[0, -1]].tolist() if len(counted.time) else [0, 0]
+    summary = Summary(
+        len(chunk.key),
+        len(counted.key),
+        len(counted.item),
+        counted.quantity.total(),
+        counted.quantity.scale,
+        counted.value.total(),
+        counted.value.scale,
+        times[0],
+        times[1],
+        Counter(skipped) + Counter({RETURNED: returned, LOSS: losing}),
+    )
+    return {"ordinal": [ordinal], "summary": [json.dumps(summary)], "data": [chunk.pack()]}
+
+
+class Placed(NamedTuple):
+    """A chunk's counting lines, with the positions and scales of the whole table."""
+
+    number: int
+    first_rank: int
+    first_row: int
+    raw: Chunk
+    lines: Baskets
+    quantity: Ints
+    key: Ints
+
+    def numbered(self, vocabulary: pa.Array) -> Ints:
+        """Each of the chunk's own items in a shared vocabulary, or -1."""
+        return ints(pc.index_in(self.raw.names, vocabulary).fill_null(-1).to_numpy())
+
+    def lines_in(self, vocabulary: pa.Array) -> Baskets:
+        return self.lines._replace(item=self.numbered(vocabulary)[self.lines.item])
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where each chunk lies in the table. Tasks carry it."""
+
+    places: dict[int, tuple[int, int, int]]  # By ordinal: number, first rank and first row.
+    first_bucket: int | None
+    quantity_scale: int
+    scale: int
+    keep_emptied: bool
+
+    def place(self, ordinal: int, data: pa.Buffer) -> Placed:
+        raw = Chunk.unpack(data)
+        chunk, (number, first_rank, first_row) = (
+            raw.counting(self.keep_emptied),
+            self.places[ordinal],
+        )
+        if self.first_bucket is None:
+            position = np.arange(first_rank, first_rank + len(chunk.key))
+        else:
+            position = chunk.time - self.first_bucket + 1
+        lines = Baskets(position, chunk.start, chunk.item, chunk.value.at(self.scale))
+        quantity = chunk.quantity.at(self.quantity_scale)
+        return Placed(number, first_rank, first_row, raw, lines, quantity, chunk.key)
+
+
+class OrderedTransactions:
+    def __init__(
+        self, chunks: DataFrame, scratch: Scratch, calendar: bool, keep_emptied: bool
+    ) -> None:
+        self.scratch, self.chunks = scratch, scratch.hold(chunks)
+        listed = sorted(self.chunks.select("ordinal", "summary", F.spark_partition_id()).collect())
+        self.partitions = len({row[2] for row in listed})
+        parts = [Summary(*json.loads(row.summary)) for row in listed]
+        filled = [part for part in parts if part.transactions]
+        scale = max((part.scale for part in parts), default=0)
+        quantity_scale = max((part.quantity_scale for part in parts), default=0)
+        totals = [part.total * 10 ** (scale - part.scale) for part in filled]
+        quantity = sum(p.quantity * 10 ** (quantity_scale - p.quantity_scale) for p in filled)
+        if max(sum(totals), quantity) >= UNBOUNDED or scale > MAX_SCALE:
+            raise overflow()
+        ranks = np.cumsum([1] + [part.transactions for part in parts]).tolist()
+        rows = np.cumsum([1] + [part.rows for part in parts]).tolist()
+        places = {row.ordinal: (k, ranks[k], rows[k]) for k, row in enumerate(listed)}
+        first_bucket = filled[0].first_time if calendar and filled else None
+        self.layout = Layout(places, first_bucket, quantity_scale, scale, keep_emptied)
+        # The last position, lines and utility of each chunk that has transactions.
+        self.ends = ints(
+            np.cumsum([part.transactions for part in filled])
+            if first_bucket is None
+            else [part.last_time - first_bucket + 1 for part in filled]
+        )
+        self.sizes, self.totals = ints([part.lines for part in filled]), ints(totals)
+        self.extent = Extent(int(self.ends.max(initial=0)), sum(totals), scale)
+        self.transactions: int = ranks[-1] - 1
+        self.lines = int(self.sizes.sum())
+        self.skipped: Counter[str] = sum((Counter(part.skipped) for part in parts), Counter())
+
+    def map(
+        self, work: Callable[[Iterable[Placed]], Iterable[dict[str, Any]]], /, **types: pa.DataType
+    ) -> DataFrame:
+        layout = self.layout
+
+        def run(batches: Batches) -> Iterable[dict[str, Any]]:
+            return work(layout.place(ordinal, data) for ordinal, data in rows_of(batches))
+
+        return map_batches(self.chunks.select("ordinal", "data"), run, **types)
+
+    def gather(
+        self, work: Callable[[Iterable[Placed]], Iterable[tuple[int, Arrays]]]
+    ) -> Iterator[dict[str, Any]]:
+        """Collects the arrays that `work` yields with a chunk's number, in that order."""
+
+        def run(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
+            for number, arrays in work(chunks):
+                yield {"number": [number], "data": [pack(arrays)]}
+
+        rows = self.map(run, number=pa.int64(), data=pa.binary()).collect()
+        return (unpack(bytes(row.data)) for row in sorted(rows, key=lambda row: row.number))

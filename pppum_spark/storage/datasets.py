@@ -1,0 +1,151 @@
+"""A source or a release, as the job sees it: something to index, to edit and to write."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from pyspark.sql import DataFrame
+
+from pppum_spark.core.data.prices import Prices
+from pppum_spark.core.hiding.plan import Edits
+from pppum_spark.core.parsing.ordering import MOMENTS
+from pppum_spark.settings import option_parsers
+from pppum_spark.settings.options import Columns, Settings, calendar_of
+from pppum_spark.spark.apply import apply_edits, in_neutral_order
+from pppum_spark.spark.engine.scratch import Scratch
+from pppum_spark.spark.group import Cuts, chunks_of, cuts_for
+from pppum_spark.spark.leaks import check_other_columns, is_sorted_by_size
+from pppum_spark.spark.lines import ParseRules, key_kinds, settle_reading
+from pppum_spark.spark.overview import date_range, usual_names
+from pppum_spark.spark.table import Origin, Table
+from pppum_spark.spark.text_chunks import edit_chunks, rows_of_chunks
+from pppum_spark.spark.transactions import OrderedTransactions
+
+
+@dataclass(frozen=True)
+class TableData:
+    scratch: Scratch
+    settings: Settings
+    table: Table
+    reading: ParseRules
+    item_names: dict[str, str] = field(default_factory=dict)
+    sources_cuts: Cuts | None = None
+
+    @classmethod
+    def of(
+        cls, scratch: Scratch, settings: Settings, table: Table, prices: Prices | None
+    ) -> "TableData":
+        kept, names = table.without(option_parsers.texts(settings.drop or [])), {}
+        reading = settle_reading(kept, settings, prices)
+        if settings.item_name:
+            wanted = {"item": [kept.name_of(reading.roles.item)], "item-name": [settings.item_name]}
+            (item,), (name,) = table.resolve(dict(wanted)).values()
+            names = usual_names(table, item, name, settings.max_itemsets)
+        return cls(scratch, settings, kept, reading, names)
+
+    @property
+    def prices(self) -> Prices | None:
+        return self.reading.prices
+
+    @property
+    def has_prices(self) -> bool:
+        return bool(self.reading.roles.price or self.prices)
+
+    @cached_property
+    def cuts(self) -> Cuts:
+        return self.sources_cuts or cuts_for(self.table, self.reading, self.scratch.parallelism)
+
+    @cached_property
+    def index(self) -> OrderedTransactions:
+        calendar, keep = calendar_of(self.settings), self.settings.emptied == "keep"
+        chunks = chunks_of(self.table, self.reading, calendar, keep, self.cuts)
+        return OrderedTransactions(chunks, self.scratch, calendar is not None, keep)
+
+    def edited(self, edits: Edits) -> "TableData":
+        table = apply_edits(self.table, self.reading, edits, self.index.layout)
+        if not edits.deletes.all() and is_sorted_by_size(self.table, self.reading, self.index):
+            table = in_neutral_order(table, self.reading)
+        return replace(self, table=table, sources_cuts=self.cuts)
+
+    def check_leaks(self) -> None:
+        accepted = option_parsers.texts(self.settings.accept_leak or [])
+        check_other_columns(self.table, self.reading, self.index, accepted)
+
+    def dates(self) -> tuple[str, str] | None:
+        return date_range(self.table, self.reading)
+
+    def as_table(self) -> "TableData":
+        return self
+
+    def pinned(self) -> "TableData":
+        """Editing reads the rows twice, and must meet the same ones."""
+        if self.table.repeatable:
+            return self
+        rows = self.scratch.hold(self.table.rows)
+        return replace(self, table=replace(self.table, rows=rows, repeatable=True))
+
+    def csv_settings(self) -> Settings:
+        """How to read these rows back from our own CSV, which edits may have left ambiguous."""
+        marks = {numeral.mark for numeral in self.reading.numerals.values()}
+        orders = {o.date_order for o in self.reading.orderings.values() if o.kind in MOMENTS}
+        settings, moved = self.settings, dict[str, Any]()
+        if not self.table.origin.header:  # Columns go by their place, which --drop has changed.
+            for option in (*Columns._fields, "rescale"):
+                if names := option_parsers.texts(getattr(settings, option) or []):
+                    places = [str(self.table.names.index(name) + 1) for name in names]
+                    moved[option] = ",".join(places)
+        return replace(
+            settings,
+            **moved,
+            drop=None,
+            item_name=None,
+            sheet=None,
+            encoding="utf-8",
+            delimiter=self.table.origin.delimiter,
+            no_header=not self.table.origin.header,
+            decimal="comma" if marks == {","} else None if "," in marks else "point",
+            date_order=orders.pop() if len(orders) == 1 else None,
+        )
+
+    def holding(self, frame: DataFrame) -> "TableData":
+        """A stored copy of these rows, read the same way."""
+        return replace(self, table=Table.of(frame, self.table.origin._replace(files=())))
+
+
+@dataclass(frozen=True)
+class TextData:
+    settings: Settings
+    label: str
+    form: str
+    index: OrderedTransactions
+    prices: Prices | None
+    item_names: dict[str, str]
+
+    @property
+    def has_prices(self) -> bool:
+        return self.form == "spmf" or self.prices is not None
+
+    def edited(self, edits: Edits) -> "TextData":
+        return replace(self, index=edit_chunks(self.index, edits))
+
+    def dates(self) -> None:
+        return None
+
+    def as_table(self) -> TableData:
+        table = Table.of(rows_of_chunks(self.index), Origin(self.label))
+        return TableData.of(self.index.scratch, default_layout(self.settings), table, self.prices)
+
+
+Dataset = TableData | TextData
+
+
+def share_keys(one: Dataset, other: Dataset) -> bool:
+    if isinstance(one, TextData) or isinstance(other, TextData):
+        return False
+    return key_kinds(one.table, one.reading.roles) == key_kinds(other.table, other.reading.roles)
+
+
+def default_layout(settings: Settings) -> Settings:
+    """For the table that a text file becomes, whose columns are named like the options."""
+    unset = (*Columns._fields, "item_name", "decimal", "drop", "rescale")
+    return replace(settings, **dict.fromkeys(unset), no_header=False)  # type: ignore[arg-type]

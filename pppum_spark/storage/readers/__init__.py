@@ -1,0 +1,1 @@
+"""Readers for tables, basket files, and the lists that users write."""

@@ -1,0 +1,107 @@
+"""Matches the items in a user's lists with those of the source."""
+
+import difflib
+import logging
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import NamedTuple
+
+from pppum_spark.core.mining.itemsets import Itemset, itemset_of, with_single_items
+from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.errors import InputError, ListError
+from pppum_spark.storage.readers.itemset_lists import parse_itemsets
+
+log = logging.getLogger("pppum")
+
+
+class UserLists(NamedTuple):
+    sensitive: list[Itemset]
+    protected: list[Itemset]
+    items: list[str]  # Every PHUI that holds one of these is sensitive.
+
+    @property
+    def itemsets_to_count(self) -> list[Itemset]:
+        return with_single_items(self.sensitive) + [(item,) for item in self.items]
+
+    def reread(self, known: set[str]) -> "UserLists":
+        """A line that names unknown items may have one reading that names only known ones."""
+        by_words: dict[Itemset, list[str]] = {}
+        for name in known:
+            by_words.setdefault(itemset_of(name.split()), []).append(name)
+
+        def reading(itemset: Itemset) -> Itemset:
+            if known.issuperset(itemset):
+                return itemset
+            if len(by_words.get(itemset, ())) == 1:  # One name with blanks, and no quotes.
+                return tuple(by_words[itemset])
+            with suppress(InputError):  # A spreadsheet's cell, quoted whole.
+                cell = parse_itemsets(itemset[0], "") if len(itemset) == 1 else []
+                if len(cell) == 1 and known.issuperset(cell[0]):
+                    return cell[0]
+            return itemset
+
+        has_header = self.sensitive[:1] == [("items",)] and "items" not in known
+        return self._replace(sensitive=list(map(reading, self.sensitive[has_header:])))
+
+    def by_code(self, item_names: Mapping[str, str]) -> "UserLists":
+        singles: list[Itemset] = [(item,) for item in self.items]
+        sensitive, protected, singles = (
+            _by_code(itemsets, item_names) for itemsets in (self.sensitive, self.protected, singles)
+        )
+        if both := set(sensitive) & set(protected):
+            raise ListError(
+                f"{', '.join(min(both))} is both sensitive and protected. Choose one.",
+                "An itemset is both sensitive and protected.",
+            )
+        return UserLists(sensitive, protected, [item for (item,) in singles])
+
+
+def _by_code(itemsets: list[Itemset], item_names: Mapping[str, str]) -> list[Itemset]:
+    """Lists may call an item by the name that the source gives it."""
+    codes: dict[str, list[str]] = {}
+    for code, name in item_names.items():
+        codes.setdefault(name, []).append(code)
+
+    def code_of(item: str) -> str:
+        meanings = codes.get(item, [item])
+        if item in item_names and item not in meanings:
+            meanings = [item, *meanings]
+        if len(meanings) > 1:
+            raise ListError(
+                f"{item!r} could mean any of the items {', '.join(meanings[:9])}. "
+                "List it by a name or code that is its alone.",
+                "A listed name could mean several items.",
+            )
+        return meanings[0]
+
+    return list(dict.fromkeys(itemset_of(map(code_of, itemset)) for itemset in itemsets))
+
+
+def absent_items(counted: Patterns) -> list[str]:
+    return [p.items[0] for p in counted if len(p.items) == 1 and not p.support]
+
+
+def check_items_occur(counted: Patterns, only_warn: bool, known: Callable[[], list[str]]) -> None:
+    """A typo must not pass as hidden."""
+    absent = absent_items(counted)
+    counted_only = f"{len(absent)} sensitive items are nowhere in the data."
+    if absent and only_warn:
+        log.warning("%s", counted_only)
+    elif absent:
+        names = known()
+        raise ListError(
+            "These sensitive items are nowhere among the lines that count: "
+            + "; ".join(_with_suggestions(item, names) for item in absent[:10])
+            + (f"; and {len(absent) - 10} more" if absent[10:] else "")
+            + ". Correct them (an item with blanks needs quotes), or add --unknown-items warn.",
+            f"{counted_only} --unknown-items warn allows that.",
+        )
+
+
+def _with_suggestions(item: str, known: list[str]) -> str:
+    core = item.casefold().lstrip("0")
+    alike = [
+        name for name in known if core in (name.casefold().lstrip("0"), *name.casefold().split())
+    ]
+    nearest = list(dict.fromkeys(alike + difflib.get_close_matches(item, known, cutoff=0.4)))[:3]
+    return repr(item) + (f" (nearest: {', '.join(map(repr, nearest))})" if nearest else "")

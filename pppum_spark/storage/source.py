@@ -1,0 +1,108 @@
+"""Fixes which rows a run reads: one version of the source, and one slice of it."""
+
+import logging
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from pyspark.errors import AnalysisException
+from pyspark.sql import DataFrame, SparkSession
+
+from pppum_spark.errors import InputError, root_cause
+from pppum_spark.settings.options import Settings
+from pppum_spark.storage.delta import DeltaTable
+from pppum_spark.storage.files import stamp_of
+from pppum_spark.storage.formats import detect_format, refuse_files_of_delta_table
+from pppum_spark.storage.location import Location, is_table_name
+
+log = logging.getLogger("pppum")
+Data = DataFrame | str | Path
+_BAD_VALUE = re.compile("CAST_INVALID_INPUT|CANNOT_PARSE_TIMESTAMP|DIVIDE_BY_ZERO")
+_CHANGING = re.compile(
+    r"\b(current_\w+|localtimestamp|select|table|session_user)\b|\w\.\w+\s*\("
+    r"|\b(now|curdate|getdate|rand\w*|uuid|uniform|user|is_\w*member)\s*\("
+    r"|\bunix_timestamp\s*\(\s*\)"
+    r"""|['"]\s*(today|yesterday|tomorrow|now)\b|\$\{""",
+    re.IGNORECASE,
+)
+
+
+class Source(NamedTuple):
+    data: Data
+    form: str | None = None
+    version: int | None = None
+    filter: str | None = None
+    stamp: str | None = None  # Changes whenever the rows may have. None if there is no telling.
+    folder: Location | None = None
+
+    @property
+    def filter_changes(self) -> bool:
+        return bool(_CHANGING.search(self.filter or ""))
+
+
+def pin(spark: SparkSession, data: Data, settings: Settings) -> Source:
+    """The stamp is taken before the rows are read, so a later change makes the next run act."""
+    source = Source(data, settings.input_format, filter=settings.filter)
+    if isinstance(data, str | Path):
+        location = Location.of(data)
+        form = source.form or detect_format(spark, location)
+        if form in ("delta", "table"):
+            table = DeltaTable(spark, location, in_catalog=form == "table")
+            source = _at_version(source._replace(form=form), table, settings.input_version)
+        else:
+            if form == "parquet":
+                refuse_files_of_delta_table(spark, location)
+            source = source._replace(stamp=stamp_of(spark, location), folder=location)
+    if settings.input_version is not None and source.version is None:
+        raise InputError("--input-version needs a Delta table as --input. Leave it out.")
+    if source.filter and source.stamp:  # The session's zone decides what a date in it means.
+        (zone,) = spark.sql("SELECT current_timezone()").collect()[0]
+        source = source._replace(stamp=None if source.filter_changes else f"{source.stamp} {zone}")
+    return source
+
+
+def _at_version(source: Source, table: DeltaTable, wanted: int | None) -> Source:
+    if table.in_catalog and not is_table_name(table.location.label):
+        raise InputError(f"{table.location} is no table name. Write it as catalog.schema.table.")
+    try:
+        if not (commits := table.history(1)):
+            return source
+        version, detail = commits[0].version if wanted is None else wanted, table.detail()
+        if table.in_catalog:  # Row filters, column masks and sharing forbid time travel.
+            table.spark.read.option("versionAsOf", version).table(table.name).schema  # noqa: B018
+    except Exception as error:  # Platforms refuse with errors of their own.
+        if wanted is not None or not table.in_catalog:
+            raise InputError(f"Cannot read {table.location}: {root_cause(error)}") from None
+        log.warning("%s allows no time travel, so it is read once and held.", table.location)
+        return source
+    return source._replace(version=version, stamp=f"{detail.id} {version}", folder=detail.folder)
+
+
+def sliced(frame: DataFrame, condition: str | None) -> DataFrame:
+    if condition is None:
+        return frame
+    try:
+        rows = frame.where(condition)
+        rows.schema  # noqa: B018 - Spark Connect resolves names only when asked.
+    except AnalysisException as error:
+        raise InputError(
+            f"--filter must be a SQL condition such as \"`Store name` = 'North'\": "
+            f"{root_cause(error)}"
+        ) from None
+    return rows
+
+
+@contextmanager
+def filter_errors(source: Source) -> Iterator[None]:
+    """Some faults of a filter show only once it meets the rows."""
+    try:
+        yield
+    except Exception as error:
+        if not source.filter or not _BAD_VALUE.search(str(error)):
+            raise
+        raise InputError(
+            "--filter meets a value that it cannot compute with. A CSV file's columns are text, so "
+            f"write CAST(price AS DOUBLE) > 2, or TRY_CAST. {root_cause(error)}"
+        ) from None

@@ -1,0 +1,76 @@
+"""How the command line shows the log: as text for people, or as JSON Lines for machines."""
+
+import json
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from datetime import datetime, timezone
+
+from pppum_spark.errors import ListError
+from pppum_spark.system.ticker import Ticker
+
+log = logging.getLogger("pppum")
+
+
+class _JsonLines(logging.Formatter):
+    run_id: str | None = None
+
+    def format(self, record: logging.LogRecord) -> str:
+        facts = getattr(record, "facts", {})
+        self.run_id = facts.get("run_id", self.run_id)
+        entry = {
+            "time": datetime.fromtimestamp(record.created, timezone.utc).isoformat(),
+            "level": record.levelname.lower(),
+            "run_id": self.run_id,
+            "event": "message",
+            "message": " ".join(record.getMessage().split()),
+        }
+        return json.dumps(entry | facts, ensure_ascii=False)
+
+
+class Console(logging.StreamHandler):
+    is_structured = False
+    _ticker: Ticker | None = None
+
+    def use(self, form: str) -> None:
+        self.is_structured = form == "json"
+        self.setFormatter(_JsonLines() if self.is_structured else None)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        facts = getattr(record, "facts", {})
+        if facts.get("event") in ("start", "end", "result", "error"):
+            self.stop_ticking()
+        if self.is_structured or record.levelno > logging.DEBUG:
+            with self._ticker.paused() if self._ticker else nullcontext():
+                super().emit(record)
+        elif facts.get("event") == "start":
+            self._ticker = Ticker(facts["stage"], vars(record)["gauge"], self.stream)
+
+    def stop_ticking(self) -> None:
+        if self._ticker:
+            self._ticker.stop()
+            self._ticker = None
+
+    def wording(self, error: Exception) -> str:
+        return error.discreet if self.is_structured and isinstance(error, ListError) else str(error)
+
+    def fail(self, message: str) -> None:
+        prefix = "" if self.is_structured else "pppum: "
+        log.error("%s%s", prefix, message, extra={"facts": {"event": "error"}})
+
+
+@contextmanager
+def showing_log() -> Iterator[Console]:
+    """Sends the log to standard error, and afterwards leaves the logger as it was."""
+    handler, level, propagate = Console(), log.level, log.propagate
+    handler.use("text")
+    log.addHandler(handler)
+    log.setLevel(logging.DEBUG)
+    log.propagate = False
+    try:
+        yield handler
+    finally:
+        handler.stop_ticking()
+        log.removeHandler(handler)
+        log.setLevel(level)
+        log.propagate = propagate

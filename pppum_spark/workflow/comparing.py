@@ -1,0 +1,148 @@
+"""Methods side by side. Spark reads the table once; the trials then run on the driver."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pppum_spark.core.evaluation.anova import two_way
+from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.hiding.ledger import Ledger
+from pppum_spark.core.hiding.methods import METHODS
+from pppum_spark.core.hiding.plan import PlanInputs, settle
+from pppum_spark.core.hiding.secrets import Secrets, key_of, without_lower_bounds
+from pppum_spark.core.mining.itemsets import Itemset, with_single_items
+from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.errors import BudgetError
+from pppum_spark.report import document
+from pppum_spark.settings import option_parsers
+from pppum_spark.settings.options import METHOD_NAMES, Settings, calendar_of, thresholds_of
+from pppum_spark.spark.overview import in_memory
+from pppum_spark.storage.readers.match_items import UserLists
+from pppum_spark.workflow.steps.choose_secrets import brief_of, secrets_of
+from pppum_spark.workflow.steps.stages import Stages
+
+DEFAULT_SHARE = "5%"
+_SWEPT = {"share": "sensitive_share", "min-utility": "min_utility", "max-period": "max_period"}
+
+
+class Level(NamedTuple):
+    sweep: str | None
+    level: str | None
+    settings: Settings
+
+
+class Case(NamedTuple):
+    table: InMemory
+    settings: Settings
+    secrets: Secrets
+    brief: PlanInputs
+
+    def plan(self, name: str) -> tuple[Ledger, float]:
+        """The time covers building the lists and choosing the edits, as in the paper."""
+        method, table = METHODS[name], self.table
+        targets = self.secrets.targets(table.mine)
+        started = time.perf_counter()
+        lists = table.lists(list(targets), method.sees_harmless)
+        problem = self.brief.problem(method, lists, table.extent, targets, table.names)
+        return settle(problem, method), time.perf_counter() - started
+
+    def score(self, ledger: Ledger) -> dict[str, float]:
+        release = edited = self.table.with_edits(ledger)
+        keep_emptied = self.settings.emptied == "keep"
+        if not keep_emptied:
+            release = edited.without_emptied(calendar=bool(calendar_of(self.settings)))
+        phuis = self.brief.near_phuis.within(self.brief.thresholds)
+        return release.judged(
+            phuis, self.secrets, self.table.difference(edited, keep_emptied)
+        ).metrics
+
+
+def compare(job: Stages) -> document.Report:
+    source, settings = job.read(), job.settings
+    lists = job.checked_lists(source)[0]
+    if not (lists.sensitive or lists.items or settings.sensitive_share):
+        settings = replace(settings, sensitive_share=DEFAULT_SHARE)
+    with job.progress("collect"):
+        table = in_memory(source.index, job.limits)
+    levels = list(_levels(settings))
+    with job.progress("mine") as remarks:
+        mined = _mine_for_all(table, [settings, *(level.settings for level in levels)])
+        phuis = mined.within(thresholds_of(settings))
+        remarks.append(f"{len(phuis):,} periodic high-utility itemsets")
+    key, methods = (
+        key_of(settings.seed, phuis),
+        option_parsers.texts(settings.methods or METHOD_NAMES),
+    )
+    repeats, trials = settings.repeats or (3 if settings.sweep else 1), list[dict[str, Any]]()
+    for number, level in enumerate(levels):
+        with job.progress("plan") as remarks:
+            case = _case(table, mined, level, lists, key)
+            for trial in trials_of(case, methods, repeats, warm_up=number == 0):
+                trials.append({"sweep": level.sweep, "level": level.level, **trial})
+            remarks += [f"{level.sweep} {level.level}"] * bool(level.sweep)
+            remarks.append(f"{len(case.secrets.listed):,} secrets, {len(methods)} methods")
+    facts = {"trials": trials, "anova": list(analyses(trials))}
+    return document.study(job.run, settings, source.index, facts)
+
+
+def _levels(settings: Settings) -> Iterator[Level]:
+    """Each sweep moves one setting, and leaves the others as given."""
+    if not settings.sweep:
+        yield Level(None, None, settings)
+    for sweep, levels in option_parsers.sweeps(settings.sweep or {}).items():
+        for level in levels:
+            changed: dict[str, Any] = {_SWEPT[sweep]: level} if sweep in _SWEPT else {}
+            yield Level(sweep, level, replace(settings, **changed))
+
+
+def _mine_for_all(table: InMemory, settings: Sequence[Settings]) -> Patterns:
+    each = [thresholds_of(one).absolute(table.extent) for one in settings]
+    periods = [t.max_period or table.extent.span for t in each]
+    loosest = replace(
+        each[0], min_utility=min(t.min_utility for t in each), max_period=max(periods)
+    )
+    with suppress(BudgetError):
+        return table.mine(without_lower_bounds(loosest))
+    return table.mine(loosest)
+
+
+def _case(table: InMemory, mined: Patterns, level: Level, lists: UserLists, key: bytes) -> Case:
+    settings, thresholds = level.settings, thresholds_of(level.settings)
+    if level.sweep == "size":
+        table = table.first(int(table.transactions * option_parsers.share(level.level)))
+        mined = _mine_for_all(table, [settings])
+    known = set(table.names)
+    listed: list[Itemset] = [itemset for itemset in lists.sensitive if known.issuperset(itemset)]
+    secrets = secrets_of(settings, lists._replace(sensitive=listed), mined.within(thresholds), key)
+    secrets = secrets.keyed(settings.seed, table.measured(with_single_items(secrets.listed)))
+    near = mined.within(without_lower_bounds(thresholds))
+    return Case(table, settings, secrets, brief_of(settings, near, lists.protected))
+
+
+def trials_of(
+    case: Case, methods: Sequence[str], repeats: int, warm_up: bool
+) -> list[dict[str, Any]]:
+    """The methods take turns, so that drift hits them alike. Each always makes the same edits."""
+    trials: dict[str, dict[str, Any]] = {}
+    for turn in range(repeats + warm_up):
+        for method in methods:
+            ledger, seconds = case.plan(method)
+            if turn == 0:
+                trials[method] = {"method": method, "seconds": [], "metrics": case.score(ledger)}
+            if turn >= warm_up:  # A first run also loads the kernels.
+                trials[method]["seconds"].append(seconds)
+    return list(trials.values())
+
+
+def analyses(trials: Sequence[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """Whether the level, the method, and the two together explain the time."""
+    for sweep, own in groupby(trials, key=lambda trial: trial["sweep"]):
+        by_level = groupby(own, key=lambda trial: trial["level"])
+        seconds = np.array([[trial["seconds"] for trial in level] for _, level in by_level])
+        for name, effect in zip((sweep, "method", f"{sweep} x method"), two_way(seconds)):
+            yield {"sweep": sweep, "effect": name, **effect._asdict()}

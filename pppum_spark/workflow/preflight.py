@@ -1,0 +1,107 @@
+"""Checks on a job's paths that need no Spark."""
+
+import os
+from collections.abc import Iterator
+
+from pppum_spark.errors import InputError
+from pppum_spark.publishing import mined_itemsets
+from pppum_spark.publishing.target import Target
+from pppum_spark.settings import option_parsers
+from pppum_spark.settings.options import Settings, flag_of
+from pppum_spark.storage.formats import detect_format
+from pppum_spark.storage.location import Location, is_table_name
+from pppum_spark.system.private_files import can_create
+
+READ_BY = {
+    "profile": ("input", "prices"),
+    "mine": ("input", "prices"),
+    "compare": ("input", "prices", "sensitive", "protect"),
+    "sanitize": ("input", "prices", "sensitive", "protect"),
+    "evaluate": ("input", "prices", "sensitive", "protect", "sanitized"),
+}
+
+
+def places_read(command: str, settings: Settings) -> Iterator[tuple[str, Location, str | None]]:
+    for name in READ_BY[command]:
+        if (where := getattr(settings, name)) and "{version}" not in str(where):
+            yield name, Location.of(where), getattr(settings, f"{name}_format", None)
+
+
+def scratch_folder(settings: Settings) -> Location | None:
+    """None for a schema."""
+    where = str(settings.scratch or "")
+    return Location.of(where) if "/" in where or os.path.isdir(where) else None  # noqa: PTH112
+
+
+def path_problems(
+    command: str, settings: Settings, source_folder: Location | None = None
+) -> list[str]:
+    """`source_folder` is where a catalog keeps the source."""
+    problems, taken, tables = [], [source_folder] if source_folder else [], []
+    for name, location, form in places_read(command, settings):
+        try:
+            if location.path and (form or detect_format(None, location)) == "table":
+                tables.append(location)
+                continue
+            taken.append(location)
+            if location.path and not os.path.exists(location.path):  # noqa: PTH110
+                raise InputError(f"{location} does not exist. Check the path.")
+        except InputError as error:
+            problems.append(f"{flag_of(name)}: {error}")
+    if command == "mine":
+        problems += _results_problems(settings, taken)
+    elif command == "sanitize" and settings.output and not settings.dry_run:
+        target = Target(settings)
+        problems += target.problems(taken)
+        (tables if target.form == "table" else taken).append(target.location)
+    elif settings.output:
+        taken.append(Location.of(settings.output))
+    if command == "profile" and settings.save_config:
+        place = Location.of(settings.save_config)
+        problems += _file_problems("--save-config", place, taken)
+        if os.path.lexists(place.drivers_path or ""):
+            problems.append(f"--save-config {place} already exists. Choose a new name.")
+    if command not in ("mine", "profile"):
+        for path in option_parsers.texts(settings.report or []):
+            problems += _file_problems("--report", Location.of(path), taken)
+    if settings.runs:
+        runs = Location.of(settings.runs)
+        problems += _overlaps("--runs", runs, taken + tables)
+    return problems + _scratch_problems(settings, taken)
+
+
+def _results_problems(settings: Settings, taken: list[Location]) -> list[str]:
+    if not settings.output:
+        return []
+    form, place = mined_itemsets.results_format(settings), Location.of(settings.output)
+    problems = [] if form == "table" else _overlaps("--output", place, taken)
+    if mined_itemsets.is_one_file(form, place):
+        problems = _file_problems("--output", place, taken)
+    if not mined_itemsets.is_free(form, place):
+        problems.append(f"--output {place} already exists. Choose a new name.")
+    return problems
+
+
+def _file_problems(flag: str, place: Location, taken: list[Location]) -> list[str]:
+    if place.drivers_path is None or os.path.isdir(place.drivers_path):  # noqa: PTH112
+        return [f"{flag} {place} must name a file on the driver's file system."]
+    if not can_create(place.drivers_path):
+        return [f"{flag} {place} cannot be written. Choose another folder."]
+    return _overlaps(flag, place, taken)
+
+
+def _overlaps(flag: str, place: Location, taken: list[Location]) -> list[str]:
+    overlapped = filter(place.overlaps, taken)
+    return [f"{flag} {place} overlaps {other}. Choose another place." for other in overlapped]
+
+
+def _scratch_problems(settings: Settings, taken: list[Location]) -> list[str]:
+    folder = scratch_folder(settings)
+    if folder and folder.path:
+        return _overlaps("--scratch", Location.of(folder.path / "pppum-scratch"), taken)
+    if folder or (settings.scratch and not is_table_name(str(settings.scratch))):
+        return [
+            f"--scratch {settings.scratch} must be a schema or a local folder, since Spark can "
+            "delete nothing else. Create a schema with that location, and name it."
+        ]
+    return []

@@ -1,0 +1,130 @@
+"""A table's profile, and thresholds to start from."""
+
+import shlex
+from collections import Counter
+from dataclasses import fields, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+from pyspark.sql import functions as F
+
+from pppum_spark.core.data.decimals import plain
+from pppum_spark.core.data.jit import Ints
+from pppum_spark.core.mining import measures as m
+from pppum_spark.core.mining.advice import advise
+from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.errors import InputError
+from pppum_spark.report import audit, document
+from pppum_spark.settings import option_parsers
+from pppum_spark.settings.options import OPTIONS, Settings, flag_of, thresholds_of
+from pppum_spark.spark import overview
+from pppum_spark.spark.count import count_itemsets
+from pppum_spark.storage.datasets import Dataset
+from pppum_spark.system.private_files import write_private
+from pppum_spark.workflow.steps.stages import Stages
+
+WORKABLE = 300
+SHARES = {"min": 0.0, "25%": 0.25, "median": 0.5, "75%": 0.75, "99%": 0.99, "max": 1.0}
+_ITEMS_TO_MEASURE = 200_000
+_GROUPS_TO_REPEAT = ("input", "text", "thresholds", "limits")
+
+
+def profile(job: Stages) -> tuple[Settings, document.Report]:
+    source = job.read(guess_columns=True)
+    index, settings = source.index, source.settings
+    if not index.lines:
+        reasons = "".join(f"; {count:,} have {why}" for why, count in index.skipped.items())
+        raise InputError(f"No line counts{reasons}. Check the columns that the options name.")
+    with job.progress("profile"):
+        items, item_count = _items(source)
+        facts = {"items": item_count, "has_prices": source.has_prices, **_spreads(source, items)}
+    count = settings.top or min(WORKABLE, max(10, index.transactions // 10))
+    with job.progress("mine") as remarks:
+        thresholds, phuis = advise(
+            items,
+            replace(thresholds_of(settings), min_utility=Fraction(0), relative=False),
+            count,
+            lambda bounds: job.at_least(count, source, bounds),
+        )
+        remarks.append(f"{len(phuis):,} periodic high-utility itemsets")
+    advised = replace(
+        settings,
+        top=None,
+        save_config=None,
+        min_utility=plain(thresholds.min_utility),
+        max_period=thresholds.max_period,
+    )
+    if settings.save_config:
+        job_file = yaml.safe_dump(_options(advised), sort_keys=False, allow_unicode=True)
+        write_private(Path(settings.save_config).expanduser(), job_file)
+    leading = phuis.take(range(min(5, len(phuis))))
+    facts |= {
+        "phuis": len(phuis),
+        "longer_phuis": sum(len(itemset) > 1 for itemset in phuis.itemsets),
+        "leading_phuis": [
+            audit.named(p.items, source.item_names) | audit.measures_of(p) for p in leading
+        ],
+        "next_command": command_for(advised),
+    }
+    return advised, document.study(job.run, advised, index, facts)
+
+
+def _items(source: Dataset) -> tuple[Patterns, int]:
+    totals = overview.item_totals(source.index, source.index.extent.scale)
+    rows = totals.orderBy(F.desc("value"), "item").limit(_ITEMS_TO_MEASURE).collect()
+    count = len(rows) if len(rows) < _ITEMS_TO_MEASURE else totals.count()
+    return count_itemsets(source.index, [(row[0],) for row in rows]), count
+
+
+def _spreads(source: Dataset, items: Patterns) -> dict[str, Any]:
+    extent, support = items.extent, items.measures[:, m.SUPPORT]
+
+    def spread(numbers: Ints) -> dict[str, int]:
+        return quantiles(Counter(numbers.tolist()))
+
+    utilities = spread(items.measures[:, m.UTILITY])
+    averages = quantiles(Counter(np.round(extent.span / (support + 1), 1).tolist()))
+    return {
+        "dates": source.dates(),
+        "spreads": {
+            "basket_lines": quantiles(overview.basket_sizes(source.index)),
+            "item_utility": {at: plain(extent.amount(units)) for at, units in utilities.items()},
+            "item_support": spread(support),
+            "item_max_period": spread(m.max_periods(items.measures, extent.span)),
+            "item_avg_period": averages,
+        },
+    }
+
+
+def quantiles(counts: Counter[Any]) -> dict[str, Any]:
+    """Each is one of the counted values."""
+    ordered = sorted(counts)
+    reached = np.cumsum([counts[value] for value in ordered])
+    return {
+        name: ordered[np.searchsorted(reached, share * reached[-1])]
+        for name, share in SHARES.items()
+    }
+
+
+def _options(settings: Settings) -> dict[str, str | bool]:
+    """What a later command needs to read the same table with the same thresholds."""
+    options: dict[str, str | bool] = {}
+    for option in fields(settings):
+        value = getattr(settings, option.name)
+        if value != option.default and OPTIONS[option.name].group in _GROUPS_TO_REPEAT:
+            text = option_parsers.spelled_names(value) if isinstance(value, tuple) else str(value)
+            options[flag_of(option.name)[2:]] = value is True or ("tab" if text == "\t" else text)
+    return options
+
+
+def command_for(settings: Settings) -> str:
+    words = ["pppum", "mine"]
+    for name, value in _options(settings).items():
+        if isinstance(value, str):
+            words += [f"--{name}={value}"] if value.startswith("-") else [f"--{name}", value]
+        else:
+            words.append(f"--{name}")
+    return shlex.join(words)

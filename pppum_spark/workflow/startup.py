@@ -1,0 +1,58 @@
+"""The session that a job needs."""
+
+from contextlib import suppress
+from contextvars import ContextVar
+from importlib import import_module
+from threading import Thread
+
+from pyspark.sql import SparkSession
+
+from pppum_spark.errors import InputError
+from pppum_spark.publishing import mined_itemsets
+from pppum_spark.report import files
+from pppum_spark.settings.options import Settings
+from pppum_spark.spark.engine.session import can_have_delta, existing_session, start_local
+from pppum_spark.spark.engine.warm_up import start_workers
+from pppum_spark.storage.files import local_files
+from pppum_spark.storage.formats import detect_format, output_format
+from pppum_spark.storage.location import Location
+from pppum_spark.workflow.preflight import places_read, scratch_folder
+
+# A program's later jobs may need Delta, which cannot be added to a session once it runs.
+is_only_job = ContextVar("is_only_job", default=False)
+
+
+def session_for(command: str, settings: Settings) -> SparkSession:
+    """The session at hand, or a local one."""
+    if spark := existing_session():
+        return spark
+    forms, size = set(), None
+    for name, location, form in places_read(command, settings):
+        if location.path is None:
+            forms.add(form or "delta")
+            continue
+        forms.add(form := form or detect_format(None, location))
+        if name == "input" and form != "table":
+            with suppress(InputError):
+                size = sum(file.size for file in local_files(location))
+    if command == "mine" and settings.output:
+        forms.add(mined_itemsets.results_format(settings))
+    elif command == "sanitize" and settings.output:
+        forms.add(output_format(Location.of(settings.output), settings.output_format))
+    if settings.runs:
+        forms.add("table" if Location.of(settings.runs).names_a_table else "delta")
+    if settings.scratch and not scratch_folder(settings):
+        forms.add("table")
+    if files.need_charts(settings):  # Matplotlib can load while Java starts.
+        Thread(target=import_module, args=["pppum_spark.report.charts"]).start()
+    jars = str(settings.delta_jars or "")
+    spark = start_local(
+        delta=bool(forms & {"delta", "table"}) or (not is_only_job.get() and can_have_delta(jars)),
+        catalog="table" in forms,
+        jars=jars,
+        input_bytes=size,
+        overrides=settings.spark_conf,
+        verbose=settings.verbose,
+    )
+    start_workers(spark, "pppum_spark.workflow.pipeline")
+    return spark
