@@ -5,21 +5,30 @@ READY := $(VENV)/.ready
 OLDEST_PYTHON ?= $(firstword $(foreach p,python3.11 python3.10,$(shell $(p) -c 'print("$(p)")' 2>/dev/null)))
 OLDEST := $(VENV)-oldest
 
-.PHONY: demo test test-local test-platforms test-manual test-oldest lint wheel
+PYTEST := $(VENV)/bin/python -m $(if $(COVERAGE),coverage run -m) pytest $(PYTEST_ARGS)
+
+.PHONY: demo test test-all test-slow test-platforms test-oldest test-wheel lint wheel
 
 demo: $(READY)
 	$(VENV)/bin/pppum demo
 
-test: test-local test-platforms test-oldest test-manual
+test: $(READY)
+	$(PYTEST) -m 'not slow'
 
-test-local: $(READY)
-	$(VENV)/bin/python -m pytest --ignore tests/platforms --ignore tests/test_manual.py $(PYTEST_ARGS)
+test-all: test test-slow test-platforms test-oldest test-wheel
 
-test-manual: $(READY)
-	$(VENV)/bin/python -m pytest tests/test_manual.py $(PYTEST_ARGS)
+test-slow: $(READY)
+	$(PYTEST) -m slow --ignore tests/platforms
 
 test-platforms: $(READY)
-	$(VENV)/bin/python -m pytest tests/platforms $(PYTEST_ARGS)
+	$(PYTEST) tests/platforms
+
+# As a user gets it: installed from the wheel, and run far from this checkout.
+test-wheel: wheel
+	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && \
+	$(PYTHON) -m venv "$$folder/venv" && \
+	"$$folder/venv/bin/pip" install --quiet "$$(ls -t $(CURDIR)/dist/*.whl | head -1)[local]" && \
+	cd "$$folder" && venv/bin/pppum demo
 
 ifneq ($(OLDEST_PYTHON)$(CI),)
 test-oldest: $(OLDEST)/.ready
@@ -33,6 +42,7 @@ lint: $(READY)
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports
 
 wheel: $(READY)
 	$(VENV)/bin/python -m build --wheel

@@ -12,7 +12,7 @@ from benchmarks.harness import hardware, print_table
 from benchmarks.in_memory import DATA, PUBLISHED, Table, read_itemsets, thresholds_of
 from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.hiding.secrets import Secrets
-from pppum_spark.settings.options import Settings
+from pppum_spark.settings.parts import ReadOptions
 from pppum_spark.workflow.comparing import Case, analyses, trials_of
 
 OWN, PROPOSED, BASELINES = ["least-loss"], ["mu-map", "mu-mip"], ["smau", "smiu", "smse"]
@@ -37,10 +37,10 @@ def trials_on(name: str, repeats: int) -> list[Trial]:
     brief, trials = PlanInputs(table.mine(thresholds), thresholds), list[Trial]()
     for number, file in enumerate(sorted((DATA / name / "sensitive").glob("*.txt"))):
         kept = Case(
-            table, Settings(emptied="keep"), Secrets(read_itemsets(file), thresholds), brief
+            table, ReadOptions(keep_emptied=True), Secrets(read_itemsets(file), thresholds), brief
         )
         # The authors plan with emptied transactions in place, but drop them to score a baseline.
-        dropped = kept._replace(settings=Settings(emptied="drop"))
+        dropped = kept._replace(reading=ReadOptions())
         found = trials_of(kept, OWN, 1, warm_up=False)
         found += trials_of(kept, PROPOSED, repeats, warm_up=number == 0)
         found += trials_of(dropped, BASELINES, repeats, warm_up=number == 0)

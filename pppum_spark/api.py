@@ -1,26 +1,17 @@
 """The public functions. Each takes DataFrames, or reads the places that its settings name."""
 
-import logging
 from dataclasses import replace
 
 from pyspark.sql import DataFrame, SparkSession
 
-from pppum_spark.errors import ReleaseRefusedError
 from pppum_spark.publishing.mined_itemsets import as_frame
-from pppum_spark.publishing.publish import Publisher
-from pppum_spark.publishing.staging import published_rows
-from pppum_spark.publishing.target import Target
-from pppum_spark.report import document, files
-from pppum_spark.report.document import Report
+from pppum_spark.report import files
 from pppum_spark.settings.options import Settings
-from pppum_spark.storage.readers.read import ItemsetList
+from pppum_spark.storage.readers.lists import ItemsetList
 from pppum_spark.storage.source import Data, Source
-from pppum_spark.workflow import pipeline, profiling
-from pppum_spark.workflow.job import running
+from pppum_spark.workflow import pipeline, profiling, releasing
+from pppum_spark.workflow.opening import running
 from pppum_spark.workflow.outcomes import Comparison, Profile, Result
-from pppum_spark.workflow.steps.stages import Stages
-
-log = logging.getLogger("pppum")
 
 
 def profile(
@@ -30,7 +21,20 @@ def profile(
     prices: Data | None = None,
     spark: SparkSession | None = None,
 ) -> Profile:
-    """Describes the table, and advises thresholds that give a workable number of itemsets."""
+    """Describes a table, and advises thresholds that give a workable number of itemsets.
+
+    Args:
+        settings: The job's options.
+        data: The table, as a DataFrame or a place. It takes the place of `settings.input`.
+        prices: A table of items and their prices, as a DataFrame or a place.
+        spark: The session to use. Else that of `data`, the active one, or a new local one.
+
+    Returns:
+        The description. Its `settings` have the advised thresholds and any guessed columns.
+
+    Raises:
+        InputError: A setting or an input is wrong, or a budget is too small.
+    """
     with running("profile", settings, spark, input=data, prices=prices) as job:
         return Profile(*profiling.profile(job))
 
@@ -42,14 +46,24 @@ def mine(
     prices: Data | None = None,
     spark: SparkSession | None = None,
 ) -> DataFrame:
-    """The periodic high-utility itemsets, the most valuable first.
+    """Finds a table's periodic high-utility itemsets. It writes nothing.
 
-    Columns: `items`, `utility`, `support`, `min_period`, `max_period` and `avg_period`; and
-    `names`, where items have them.
+    Args:
+        settings: The job's options.
+        data: The table, as a DataFrame or a place. It takes the place of `settings.input`.
+        prices: A table of items and their prices, as a DataFrame or a place.
+        spark: The session to use. Else that of `data`, the active one, or a new local one.
+
+    Returns:
+        One row for each, the most valuable first: `items`, `utility`, `support`, `min_period`,
+        `max_period` and `avg_period`; and `names`, where items have them.
+
+    Raises:
+        InputError: A setting or an input is wrong, or a budget is too small.
     """
     with running("mine", replace(settings, output=None), spark, input=data, prices=prices) as job:
         source = job.read()
-        return as_frame(job.scratch.spark, job.results(source), source.item_names)
+        return as_frame(job.scratch.spark, job.mined(source), source.item_names)
 
 
 def sanitize(
@@ -63,26 +77,26 @@ def sanitize(
 ) -> Result:
     """Hides the sensitive itemsets, verifies the result, and publishes it to `settings.output`.
 
-    Without an output the release is only returned. Raises ReleaseRefusedError if it fails.
+    Args:
+        settings: The job's options.
+        data: The table, as a DataFrame or a place. It takes the place of `settings.input`.
+        sensitive: The itemsets to hide: a list such as `[["tea", "jam"]]`, a file, or a
+            DataFrame with an `items` column. It takes the place of `settings.sensitive`.
+        protect: Harmless itemsets to save first, given like `sensitive`.
+        prices: A table of items and their prices, as a DataFrame or a place.
+        spark: The session to use. Else that of `data`, the active one, or a new local one.
+
+    Returns:
+        The report and the release. Without an output, the release is only returned.
+
+    Raises:
+        InputError: A setting or an input is wrong, or a budget is too small.
+        ReleaseRefusedError: Verification or a gate refused the release. Its `report` says why.
+        PppumError: The release could not be written.
     """
     inputs = {"input": data, "sensitive": sensitive, "prices": prices, "protect": protect}
     with running("sanitize", settings, spark, **inputs) as job:
-        spark, publisher = job.scratch.spark, None
-        if settings.output and not settings.dry_run:
-            publisher = Publisher(Target(job.settings), job.scratch, job.source, job.material())
-            if publisher.is_current:
-                return Result(_confirm(job, publisher), publisher.target.rows(spark))
-        try:
-            staged, report = pipeline.sanitize(job, publisher)
-        except ReleaseRefusedError as refusal:
-            _conclude(job, refusal.report or {})
-            raise
-        report = _conclude(job, report, publisher)
-        if publisher:
-            return Result(report, published_rows(publisher.target, spark, staged))
-        if settings.dry_run:
-            return Result(report)
-        return Result(report, job.scratch.outliving(staged.dataset.as_table().table.frame()))
+        return releasing.release(job)
 
 
 def evaluate(
@@ -94,11 +108,27 @@ def evaluate(
     prices: Data | None = None,
     spark: SparkSession | None = None,
 ) -> Result:
-    """Judges a release that any tool made. `verified` says whether everything is hidden."""
+    """Judges a release that any tool made.
+
+    Args:
+        settings: The job's options.
+        data: The table, as a DataFrame or a place. It takes the place of `settings.input`.
+        sensitive: The itemsets to hide: a list such as `[["tea", "jam"]]`, a file, or a
+            DataFrame with an `items` column. It takes the place of `settings.sensitive`.
+        sanitized: The release, as a DataFrame or a place.
+        prices: A table of items and their prices, as a DataFrame or a place.
+        spark: The session to use. Else that of `data`, the active one, or a new local one.
+
+    Returns:
+        The report. Its `verified` says whether all is hidden and every gate holds.
+
+    Raises:
+        InputError: A setting or an input is wrong, or a budget is too small.
+    """
     inputs = {"input": data, "sensitive": sensitive, "sanitized": sanitized, "prices": prices}
     with running("evaluate", settings, spark, **inputs) as job:
         release = Source(job.inputs["sanitized"], settings.sanitized_format)
-        return Result(_conclude(job, pipeline.evaluate(job, release)))
+        return Result(releasing.conclude(job, pipeline.evaluate(job, release)))
 
 
 def compare(
@@ -110,40 +140,27 @@ def compare(
     prices: Data | None = None,
     spark: SparkSession | None = None,
 ) -> Comparison:
-    """Tries the hiding methods side by side. It writes nothing but its reports."""
+    """Tries the hiding methods side by side. It writes nothing but its reports.
+
+    Args:
+        settings: The job's options.
+        data: The table, as a DataFrame or a place. It takes the place of `settings.input`.
+        sensitive: The itemsets to hide: a list such as `[["tea", "jam"]]`, a file, or a
+            DataFrame with an `items` column. It takes the place of `settings.sensitive`.
+        protect: Harmless itemsets to save first, given like `sensitive`.
+        prices: A table of items and their prices, as a DataFrame or a place.
+        spark: The session to use. Else that of `data`, the active one, or a new local one.
+
+    Returns:
+        Each method's side effects and time, under `report["trials"]`.
+
+    Raises:
+        InputError: A setting or an input is wrong, or a budget is too small.
+    """
     from pppum_spark import comparing  # SciPy is slow to load, and nothing else needs it.
 
     inputs = {"input": data, "sensitive": sensitive, "prices": prices, "protect": protect}
     with running("compare", settings, spark, **inputs) as job:
         report = comparing.compare(job)
-        files.write_reports(report, job.settings)
+        files.write_reports(report, job.reports)
     return Comparison(report)
-
-
-def _conclude(job: Stages, report: Report, publisher: Publisher | None = None) -> Report:
-    job.run.report = report = report | document.release_of(publisher)
-    try:
-        files.write_reports(report, job.settings)
-    finally:
-        if publisher:
-            publisher.tidy()
-    return report
-
-
-def _confirm(job: Stages, publisher: Publisher) -> Report:
-    """The target is up to date. It is judged again only for a report that is lost or stale."""
-    target = publisher.target
-    is_due = files.lack(publisher.receipt, job.settings)
-    if is_due and target.form == "baskets":
-        log.warning("The report is missing or stale. --dry-run writes it again.")
-    elif is_due:
-        report = pipeline.evaluate(job, Source(target.location.label, target.form))
-        if not report["verified"]:
-            _conclude(job, report)
-            raise ReleaseRefusedError(
-                f"{target.location} was altered after it was published. Withdraw it.", report
-            )
-        return _conclude(job, report | {"up_to_date": True}, publisher)
-    publisher.tidy()
-    job.run.report = document.up_to_date(job.run, job.settings) | document.release_of(publisher)
-    return job.run.report

@@ -15,8 +15,9 @@ from pppum_spark import __version__
 from pppum_spark.errors import InputError, ListError, PppumError, ReleaseRefusedError, root_cause
 from pppum_spark.settings import option_parsers as v
 from pppum_spark.settings import options
+from pppum_spark.settings.choices import flag_of
 from pppum_spark.settings.job_file import read_job_file
-from pppum_spark.settings.options import OPTIONS, Settings, flag_of
+from pppum_spark.settings.options import OPTIONS, Settings
 from pppum_spark.spark.engine.session import require_spark
 from pppum_spark.storage.location import Location
 from pppum_spark.system.console import Console, showing_log
@@ -86,7 +87,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _stray(command: str, words: Sequence[str]) -> ListError:
-    """They may be the rest of a list of secrets."""
+    """For words that belong to no option. They may be secrets, from a list that lacks quotes."""
     flags = [flag_of(name) for name, o in OPTIONS.items() if o.group in COMMANDS[command].groups]
     near = difflib.get_close_matches(words[0], flags, n=1, cutoff=0.8)
     hint = f" Did you mean {near[0]}?" if near else ""
@@ -149,7 +150,7 @@ def _add_options(section: Any, group: str) -> None:
 
 
 def _job_for(command: str, path: Path, flags: dict[str, Any]) -> dict[str, Any]:
-    """A release's place and reports are not for what the other commands write."""
+    """The job file's options. `mine` and `compare` must not write where it puts a release."""
     job, unwanted = read_job_file(path), list[str]()
     if command == "compare" and job.get("output"):
         unwanted = ["report"]

@@ -10,15 +10,16 @@ from pppum_spark.errors import InputError, ReleaseRefusedError
 from pppum_spark.publishing import mined_itemsets
 from pppum_spark.report import audit, tables
 from pppum_spark.report.document import Report
+from pppum_spark.settings import split
 from pppum_spark.settings.options import Settings
 from pppum_spark.storage.location import Location
-from pppum_spark.workflow.job import running
+from pppum_spark.workflow.opening import running
 
 _ROWS_ON_A_SCREEN = 50
 
 
 def mine(settings: Settings) -> None:
-    form = mined_itemsets.results_format(settings)
+    form = mined_itemsets.results_format(split.output_options(settings))
     if form in ("delta", "table", "parquet") and not settings.output:
         raise InputError(f"--output-format {form} needs an --output.")
     with running("mine", settings, None) as job:
@@ -27,7 +28,7 @@ def mine(settings: Settings) -> None:
         if place and not mined_itemsets.is_free(form, place, spark):
             raise InputError(f"--output {place} already exists. Choose a new name.")
         source = job.read()
-        phuis = job.results(source)
+        phuis = job.mined(source)
         if place:
             mined_itemsets.write_results(spark, phuis, source.item_names, form, place)
     if place:
@@ -39,8 +40,7 @@ def mine(settings: Settings) -> None:
 
 
 def _show(phuis: Patterns, item_names: Mapping[str, str], most: int) -> None:
-    shown = phuis.take(range(min(most, len(phuis))))
-    print(tables.itemsets([audit.named(p.items, item_names) | audit.measures_of(p) for p in shown]))
+    print(tables.itemsets(audit.leading(phuis, item_names, most)))
     if len(phuis) > most:
         print(f"... and {len(phuis) - most:,} more. --output phuis.csv saves them all.")
 

@@ -36,7 +36,7 @@ class BudgetError(InputError):
 
 
 class ListError(InputError):
-    """Its message names secrets. `discreet` says the same without them, for logs that are kept."""
+    """An error whose message names secrets. Logs that are kept get `discreet`, which does not."""
 
     def __init__(self, message: str, discreet: str = "") -> None:
         super().__init__(message)

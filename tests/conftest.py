@@ -10,6 +10,14 @@ from pppum_spark.cli import main
 from pppum_spark.spark.engine.session import start_local
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """`make test` needs neither the public data sets nor a cluster."""
+    for item in items:
+        if "data" in item.fixturenames or item.path.parent.name == "platforms":
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session")
 def spark(tmp_path_factory):
     warehouse = {"spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse"))}

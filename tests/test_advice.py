@@ -16,6 +16,7 @@ from pppum_spark.core.mining import top_k
 from pppum_spark.core.mining.advice import advise, rounded_up
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.settings.split import read_options, with_columns
 from pppum_spark.storage.readers.guess_columns import with_guessed_columns
 from pppum_spark.system.console import showing_log
 from pppum_spark.workflow.profiling import command_for, quantiles
@@ -67,16 +68,20 @@ def test_numbers_round_up_and_quantiles_are_counted_values():
 
 def test_columns_are_guessed_until_both_key_and_item_are_named():
     names = ["Order ID", "Order Date", "Time", "Product Name", "Product_ID", "Sales", "Qty"]
-    guessed = with_guessed_columns(Settings(), names)
+
+    def guess(settings, names=names):
+        return with_columns(settings, with_guessed_columns(read_options(settings), names))
+
+    guessed = guess(Settings())
     assert (guessed.transaction, guessed.order) == (("Order ID",), ("Order Date", "Time"))
     assert (guessed.item, guessed.item_name) == ("Product_ID", "Product Name")
     assert (guessed.quantity, guessed.amount, guessed.unit_price) == ("Qty", "Sales", None)
-    corrected = with_guessed_columns(Settings(item="product name"), names)
+    corrected = guess(Settings(item="product name"))
     assert (corrected.transaction, corrected.item_name) == (("Order ID",), None)
     named = Settings(transaction="Time", item="Sales")
-    assert with_guessed_columns(named, names) == named
+    assert guess(named) == named
     with pytest.raises(InputError, match="Cannot guess"):
-        with_guessed_columns(Settings(), ["a", "Qty"])
+        guess(Settings(), ["a", "Qty"])
 
 
 def test_the_ready_command_keeps_awkward_text_as_text():

@@ -14,7 +14,7 @@ from pppum_spark.core.hiding.ledger import Ledger
 from pppum_spark.core.hiding.methods import METHODS
 from pppum_spark.core.hiding.plan import settle
 from pppum_spark.core.hiding.secrets import without_lower_bounds
-from pppum_spark.settings.options import METHOD_NAMES
+from pppum_spark.settings.choices import METHOD_NAMES
 
 CASES = [("foodmart", f"{n:02}") for n in range(5, 11)] + [
     (name, f"{n:02}") for name in ("mushrooms", "liquor") for n in range(1, 7)

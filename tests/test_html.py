@@ -103,6 +103,7 @@ def test_online_retail_as_its_recipient_and_its_owner_read_it(pppum, data, opene
     assert 100 - removed / 106666.84544 == pytest.approx(report()["metrics"]["dus"])
 
 
+@pytest.mark.slow
 def test_users_text_stays_text_and_a_refusal_comes_first(pppum, opened):
     long = "x" * 300
     lines = [f"{k},{item},{HOSTILE} name" for k in range(4) for item in (HOSTILE, long)]
@@ -119,6 +120,7 @@ def test_users_text_stays_text_and_a_refusal_comes_first(pppum, opened):
     assert "Two-way ANOVA" in opened("r.html")
 
 
+@pytest.mark.slow
 def test_a_hundred_thousand_itemsets_make_a_page_that_opens(pppum, opened):
     write("in.txt", (" ".join(f"i{k}:{k + 1}" for k in range(17)) + "\n") * 3)
     job = "--input in.txt --min-utility 1 --sensitive-share 0.2% --seed 1 --method mu-map --dry-run"

@@ -15,7 +15,10 @@ from benchmarks.in_memory import Table
 from pppum_spark.core.mining import search
 from pppum_spark.core.mining.thresholds import Bounds
 
-KERNEL = "from pppum_spark.core.data.decimals import share_of as k; print(k(10, 2, 3), k.stats.cache_hits)"
+KERNEL = """
+from pppum_spark.core.data.decimals import share_of as k
+print(k(10, 2, 3), sum(k.stats.cache_hits.values()), k.py_func.__code__.co_filename)
+"""
 
 
 @pytest.mark.parametrize(

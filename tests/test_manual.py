@@ -1,4 +1,4 @@
-"""The manual's examples, the notebooks, the help, and the shape of the code."""
+"""The manual's examples, the notebooks, the help, and the progress display."""
 
 import fcntl
 import io
@@ -11,6 +11,8 @@ import shlex
 import struct
 import termios
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -29,6 +31,7 @@ BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?^```(\w+)\n(.*?)^```", re.S | re
 RUNNABLE = re.compile("^(pppum |```python)", re.M)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if RUNNABLE.search(page.read_text())], ids=lambda p: p.name
 )
@@ -65,6 +68,7 @@ def test_help_shows_examples_that_parse(name, capsys):
     assert {cli._parser().parse_args(shlex.split(x)[1:]).command for x in examples} == {name}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.name)
 def test_a_notebook_runs_in_a_kernel_of_its_own(path, here):
     import nbclient
@@ -92,7 +96,16 @@ def test_the_databricks_notebook_runs_with_stand_ins_for_its_widgets(spark, sale
     assert spark.table("widget_release").count() > 0
 
 
-def a_slow_stage(stream, written):
+def read_until_closed(screen):
+    """A terminal hands over its text in pieces, and fails once its other end has closed."""
+    pieces = []
+    with os.fdopen(screen, "rb", buffering=0) as stream, suppress(OSError):
+        while piece := stream.read(2**16):
+            pieces.append(piece)
+    return b"".join(pieces).decode()
+
+
+def a_slow_stage(stream):
     with showing_log() as console:
         console.setStream(stream)
         progress, ticks = Progress(), []
@@ -101,20 +114,22 @@ def a_slow_stage(stream, written):
             while len(ticks) < 2:
                 time.sleep(0.01)
             logging.getLogger("pppum").warning("A notice.")
-    return written()
 
 
 def test_progress_moves_in_a_terminal_and_is_plain_lines_elsewhere(monkeypatch):
     monkeypatch.setattr(ticker, "SECONDS_BETWEEN_LINES", 0.01)
     plain = io.StringIO()
-    text = a_slow_stage(plain, plain.getvalue)
+    a_slow_stage(plain)
+    text = plain.getvalue()
     assert "so far  3 of 8 tasks\n" in text
     assert "\r" not in text
     screen, end = pty.openpty()
     fcntl.ioctl(end, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
-    with os.fdopen(end, "w") as terminal:
-        text = a_slow_stage(terminal, lambda: os.read(screen, 2**16).decode())
-    os.close(screen)
+    with ThreadPoolExecutor() as pool:
+        shown = pool.submit(read_until_closed, screen)
+        with os.fdopen(end, "w") as terminal:
+            a_slow_stage(terminal)
+        text = shown.result()
     lines = [line.split("\r")[-1] for line in text.split("\r\n")]
     assert "3 of 8 tasks" in text
     assert [line[:4] for line in lines] == ["A no", "mine", ""]

@@ -14,7 +14,7 @@ from deltalake import DeltaTable
 from helpers import BASKETS, basket_flags, read_phuis, report, write
 
 from benchmarks.in_memory import Table, thresholds_of
-from pppum_spark import cli
+from pppum_spark.cli import _job_for
 from pppum_spark.core.hiding.secrets import drawn
 from pppum_spark.core.mining.itemsets import itemset_of
 from pppum_spark.publishing import mined_itemsets
@@ -108,19 +108,22 @@ def test_a_line_that_could_be_either_gets_a_warning(caplog):
 )
 def test_mining_takes_no_shared_place_from_a_job_file(here, lines):
     job = write("job.yaml", f"input: x\n{lines}")
-    assert (
-        cli._job_for("mine", job, {})
-        == cli._job_for("mine", job, {"output": "p"})
-        == {"input": "x"}
-    )
+    assert _job_for("mine", job, {}) == _job_for("mine", job, {"output": "p"}) == {"input": "x"}
 
 
-@pytest.mark.parametrize("items", [[""], ["Nappies,Lager,"], ["Nappies", "Lager"]])
-def test_a_bad_list_of_items_is_refused_and_not_logged(pppum, items):
+@pytest.mark.parametrize(
+    ("items", "complaint"),
+    [
+        ([""], "must be one item or more"),
+        (["Nappies,Lager,"], "must be one item or more"),
+        (["Nappies", "Lager"], "belong to no option"),
+    ],
+)
+def test_a_bad_list_of_items_is_refused_and_not_logged(cli, items, complaint):
     job = "sanitize --input x --min-utility 1 --output o --log-format json --sensitive-items"
-    printed = pppum(job, items, status=2)
+    printed = cli(job, items, status=2)
     assert "Lager" not in printed
-    assert "does not exist" not in printed
+    assert complaint in printed
 
 
 def test_mining_with_a_releases_job_file_leaves_its_place_alone(pppum):

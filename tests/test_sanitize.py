@@ -5,6 +5,7 @@ from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
+import naive
 import pytest
 from helpers import (
     BASKETS,
@@ -18,7 +19,7 @@ from helpers import (
 
 from pppum_spark import Settings, evaluate, sanitize
 from pppum_spark.workflow import pipeline
-from pppum_spark.workflow.steps import stages
+from pppum_spark.workflow.steps import hide
 
 SMALL = "--min-utility 12 --max-period 3 --sensitive secret.txt --method mu-map"
 
@@ -91,14 +92,13 @@ def test_an_emptied_transaction_keeps_a_bare_row_on_request(spark):
         output="kept_lines",
         output_format="table",
     )
-    result = sanitize(settings, frame_of(spark, SCHEMA, LINES), [["a"]])
+    sanitize(settings, frame_of(spark, SCHEMA, LINES), [["a"]])
     bare = (1, date(2024, 1, 1), None, None, None, None)
     assert [tuple(row) for row in spark.table("kept_lines").collect()] == [
         bare,
         LINES[1],
         *LINES[4:],
     ]
-    assert result.verified
 
 
 def test_a_release_that_reorders_transactions_is_hidden_further(spark):
@@ -113,8 +113,11 @@ def test_a_release_that_reorders_transactions_is_hidden_further(spark):
     ]
     source = frame_of(spark, ["transaction int", "order int", "item string", "amount int"], lines)
     result = sanitize(Settings(min_utility=1, max_period=2, method="mu-map"), source, [["s"]])
-    assert result.verified
-    assert result.release.where("item = 's'").count() < 3
+    left = sorted(result.release.collect(), key=lambda line: line.order)
+    rows = [[(line.item, 1, line.amount)] for line in left]
+    assert len({line.transaction for line in left}) == len(rows)
+    assert naive.measure(rows, ["s"])[3] > 2
+    assert sorted(line.item for line in left) == ["s", "x", "x"]
 
 
 @pytest.mark.parametrize(
@@ -140,13 +143,13 @@ def test_a_csv_file_goes_to_each_format(pppum, spark, output, form):
 
 
 def test_a_corrupted_plan_is_refused_and_nothing_is_published(pppum, monkeypatch):
-    real = stages.edits_of
+    real = hide.edits_of
 
     def corrupted(ledger, names):
         edits = real(ledger, names)
         return edits._replace(taken=edits.taken * 0)
 
-    monkeypatch.setattr(stages, "edits_of", corrupted)
+    monkeypatch.setattr(hide, "edits_of", corrupted)
     monkeypatch.setattr(pipeline, "ROUNDS", 2)
     write("in.txt", BASKETS)
     write("secret.txt", "a b\n")

@@ -21,6 +21,7 @@ from pppum_spark import InputError, Settings, cli, sanitize
 from pppum_spark.publishing import receipt
 from pppum_spark.settings import placeholders
 from pppum_spark.settings.options import OPTIONS
+from pppum_spark.settings.records import material_of
 from pppum_spark.storage.location import Location
 from pppum_spark.storage.source import Source
 from pppum_spark.system.console import showing_log
@@ -44,7 +45,6 @@ def test_a_target_follows_its_settings_from_a_to_b_and_back(pppum, sales):
     assert "add --replace" in pppum(job.replace("--replace", "--min-utility 5"), status=2)
     assert "time travel" in pppum(job, "--min-utility 5 --max-period 5")
     assert till.rows_of("out", version=0) == first != till.rows_of("out")
-    second = till.rows_of("out")
 
     assert "Verified" in pppum(job)
     assert "Purged" in pppum(job, "--purge")  # As after a run that died before its purge.
@@ -52,7 +52,7 @@ def test_a_target_follows_its_settings_from_a_to_b_and_back(pppum, sales):
     on_disk = [row for file in data_files("out") for row in pq.read_table(file).to_pylist()]
     assert sorted(tuple(row.values()) for row in on_disk) == first
     with pytest.raises(FileNotFoundError):
-        assert till.rows_of("out", version=1) == second
+        till.rows_of("out", version=1)
     assert not any(b"apple" in content for content in till.snapshot("out/_delta_log").values())
     assert "delta.deletedFileRetentionDuration" not in DeltaTable("out").metadata().configuration
     written = till.snapshot("out")
@@ -208,24 +208,24 @@ def test_no_file_of_a_release_holds_a_removed_row_a_secret_or_the_seed(spark, he
 
 def test_a_receipt_answers_to_all_that_shapes_a_release_and_to_nothing_else():
     base, contents = Settings(min_utility=5), {"source": "id 1", "lists": [[["a"]], []]}
-    issued = receipt.issue(receipt.material_of(base, contents))
+    issued = receipt.issue(material_of(base, contents))
 
     def matches(settings=base, **changes):
-        return receipt.matches(issued, receipt.material_of(settings, contents | changes))
+        return receipt.matches(issued, material_of(settings, contents | changes))
 
     assert matches(replace(base, min_utility="5", report="r.json", blocks=3, replace=True))
     assert not matches(source="id 2")
     assert not matches(lists=[[["b"]], []])
     shaping = {"max_period": 3, "seed": "x", "filter": "a", "max_mc": "1%", "drop": "c"}
     assert not any(matches(replace(base, **{name: value})) for name, value in shaping.items())
-    assert issued != receipt.issue(receipt.material_of(base, contents))
+    assert issued != receipt.issue(material_of(base, contents))
     assert not receipt.matches(receipt.issue(None), None)
 
 
 def test_a_stored_receipt_still_matches():
     settings = Settings(min_utility=5, transaction="a,b", margin="10%")
     stored = "release-1:81553d3038ade3569f4af244257be4d9ab1a15d61f452c5eed00dff4c65ee4f7"
-    assert receipt.matches(stored, receipt.material_of(settings, {"source": "id 1"}))
+    assert receipt.matches(stored, material_of(settings, {"source": "id 1"}))
 
 
 def test_dates_go_into_paths_table_names_and_filters():

@@ -18,10 +18,10 @@ from pyspark.sql import functions as F
 
 from pppum_spark import InputError, Settings, mine
 from pppum_spark.core.data.chunk import SKIP_REASONS
-from pppum_spark.settings.options import limits_of, thresholds_of
+from pppum_spark.settings.split import limits_of, thresholds_of
 from pppum_spark.spark import group
 from pppum_spark.spark import mine as mining
-from pppum_spark.workflow.job import running
+from pppum_spark.workflow.opening import running
 
 
 def mined_in_blocks(spark, settings, data=None):
@@ -114,7 +114,7 @@ def test_which_lines_count_and_how_transactions_are_ordered(spark):
     with running("mine", settings, spark, input=frame_of(spark, schema, lines)) as job:
         source = job.read()
         found = {
-            pattern.items: (pattern.utility, pattern.max_period) for pattern in job.mine(source)
+            pattern.items: (pattern.utility, pattern.max_period) for pattern in job.mined(source)
         }
     assert found == {("first",): (0, 2), ("007",): (Decimal("4.0015"), 2), ("late",): (1, 3)}
     assert source.index.skipped == dict.fromkeys(SKIP_REASONS, 1)

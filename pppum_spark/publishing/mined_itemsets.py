@@ -12,9 +12,10 @@ import pyarrow.parquet
 from pyspark.sql import DataFrame, SparkSession
 
 from pppum_spark.core.data.decimals import plain
+from pppum_spark.core.mining.item_names import names_of
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.publishing.staging import PREFIX
-from pppum_spark.settings.options import Settings
+from pppum_spark.settings.parts import OutputOptions
 from pppum_spark.spark.engine.transport import from_arrow
 from pppum_spark.storage.delta import DeltaTable
 from pppum_spark.storage.files import remote_files
@@ -45,7 +46,7 @@ def as_arrow(patterns: Patterns, item_names: Names) -> pa.Table:
         }
     )
     if item_names:
-        names = [_named(pattern.items, item_names) for pattern in found]
+        names = [names_of(pattern.items, item_names) for pattern in found]
         table = table.append_column("names", pa.array(names, pa.list_(pa.string())))
     return table
 
@@ -54,16 +55,12 @@ def as_frame(spark: SparkSession, patterns: Patterns, item_names: Names) -> Data
     return from_arrow(spark, as_arrow(patterns, item_names))
 
 
-def _named(items: Iterable[str], item_names: Names) -> list[str]:
-    return [item_names.get(item, item) for item in items]
-
-
 def json_lines(patterns: Patterns, item_names: Names) -> Iterator[str]:
     """The utility is written digit for digit, never through a float."""
     for pattern in patterns:
         items = json.dumps(pattern.items, ensure_ascii=False)
         if item_names:
-            names = _named(pattern.items, item_names)
+            names = names_of(pattern.items, item_names)
             items += f', "names": {json.dumps(names, ensure_ascii=False)}'
         yield (
             f'{{"items": {items}, "utility": {plain(pattern.utility)}, '
@@ -86,7 +83,7 @@ def csv_text(patterns: Patterns, item_names: Names, delimiter: str = ",") -> str
     """The items are always in quotes, by which a row is known without its header."""
     rows = [["items", *["names"] * bool(item_names), *_MEASURES]]
     for p in patterns:
-        lists = [p.items, *[_named(p.items, item_names)] * bool(item_names)]
+        lists = [p.items, *[names_of(p.items, item_names)] * bool(item_names)]
         texts = ['"' + spelled(items, ", ").replace('"', '""') + '"' for items in lists]
         measures = (
             plain(p.utility),
@@ -99,11 +96,11 @@ def csv_text(patterns: Patterns, item_names: Names, delimiter: str = ",") -> str
     return "".join(delimiter.join(row) + "\n" for row in rows)
 
 
-def results_format(settings: Settings) -> str:
-    """`baskets` is no form for itemsets."""
-    suffix = Location.of(settings.output or ".").suffix
-    if settings.output_format not in (None, "baskets") and suffix != ".jsonl":
-        return str(settings.output_format)
+def results_format(options: OutputOptions) -> str:
+    """The format of mined itemsets. `baskets` in a shared job file is meant for the release."""
+    suffix = Location.of(options.place or ".").suffix
+    if options.form not in (None, "baskets") and suffix != ".jsonl":
+        return str(options.form)
     return (BY_SUFFIX | {".delta": "delta"}).get(suffix, "jsonl")
 
 

@@ -37,14 +37,14 @@ class Publisher:
         self.receipt = str(found.receipt) if found and self.is_current else receipt.issue(material)
         if found and not self.is_current:
             self._check_replaceable(source)
-        if not target.settings.output_format and _THREE_PARTS.fullmatch(target.location.label):
+        if not target.options.form and _THREE_PARTS.fullmatch(target.location.label):
             log.warning("--output names a folder here. For a table, add --output-format table.")
         if target.path and target.path.parent.is_dir():
             clear_abandoned(target.path.parent, staging.PREFIX)
 
     def _check_replaceable(self, source: Source) -> None:
         found = self._found
-        if not (found and found.version is not None and self.target.settings.replace):
+        if not (found and found.version is not None and self.target.options.replace):
             raise self.target.taken(found)
         detail = self._table.detail()
         if detail.files and not found.is_release:
@@ -116,13 +116,13 @@ class Publisher:
             return
         self._has_orphans = self.target.holds_unfinished_write(self._spark)
         self.target.mark_as_ours(self._spark)
-        self._table.create(frame, self.receipt, with_statistics=not self.target.settings.replace)
+        self._table.create(frame, self.receipt, with_statistics=not self.target.options.replace)
 
     def tidy(self) -> None:
         """Deals with the older data files of a target that is now up to date."""
         found = self._found or Occupant()
         has_history = found.has_history or (self.replaces and found.is_release)
-        if self._has_orphans or (has_history and self.target.settings.purge):
+        if self._has_orphans or (has_history and self.target.options.purge):
             with locked(self.target.path) if self.target.path else nullcontext():
                 self._purge()
         elif has_history:
@@ -156,7 +156,7 @@ class Publisher:
 
 
 def _move(staged: Path, path: Path) -> None:
-    """Fails if another run's release got there first."""
+    """Moves a staged release into place. It fails if another run's got there first."""
     if staged.is_dir():
         staged.rename(path)
         return

@@ -5,40 +5,18 @@ which a recipient lacks: guesses at the secrets cannot be checked against it.
 """
 
 import hashlib
-import json
 import os
 import re
 import secrets
-from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import fields
 from pathlib import Path
-
-from pppum_spark.settings.options import OPTIONS, Settings
 
 _FORM = re.compile(r"release-1:([0-9a-f]{32})[0-9a-f]{32}")
 _ATTRIBUTE = "user.release"
-_GROUPS_WITHOUT_EFFECT = (
-    *("output", "schedule", "report", "limits", "running"),
-    *("ranking", "advice", "trials", "release"),
-)
-_KNOWN_BY_CONTENT = ("input", "input_format", "input_version", "prices", "sensitive", "protect")
-
-
-def material_of(settings: Settings, contents: Mapping[str, object]) -> bytes:
-    """All that shapes a release. Defaults are left out, so that a new option changes no receipt."""
-    chosen = {
-        option.name: str(value)
-        for option in fields(settings)
-        if (value := getattr(settings, option.name)) != option.default
-        and OPTIONS[option.name].group not in _GROUPS_WITHOUT_EFFECT
-        and option.name not in _KNOWN_BY_CONTENT
-    }
-    return json.dumps([chosen, contents], sort_keys=True).encode()
 
 
 def issue(material: bytes | None, salt: str | None = None) -> str:
-    """Without material, the receipt matches nothing."""
+    """`material` is all that the release was made from. Without it, no rerun will match."""
     salt = salt or secrets.token_hex(16)
     digest = hashlib.sha256(material or secrets.token_bytes(32)).digest()
     slow = hashlib.scrypt(digest, salt=bytes.fromhex(salt), n=2**14, r=8, p=1, dklen=16)
@@ -61,13 +39,13 @@ def _state(path: Path) -> str:
 
 
 def attach(path: Path, receipt: str) -> None:
-    """For formats that have no commit. Where files have no attributes, a rerun cannot tell."""
+    """Puts the receipt in a file attribute, for formats that have no commit to hold it."""
     with suppress(OSError, AttributeError):
         os.setxattr(path, _ATTRIBUTE, f"{receipt} {_state(path)}".encode())
 
 
 def attached(path: Path) -> str | None:
-    """None if the files have changed since."""
+    """The receipt that was attached, or None if the files have changed since."""
     with suppress(OSError, AttributeError, ValueError):
         receipt, state = os.getxattr(path, _ATTRIBUTE).decode().split()
         return receipt if state == _state(path) else None

@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pppum_spark.errors import PppumError
 from pppum_spark.publishing import write
 from pppum_spark.publishing.target import Target
-from pppum_spark.settings.options import TEXT_FORMATS
+from pppum_spark.settings.choices import TEXT_FORMATS
 from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.delta import DeltaTable
@@ -34,7 +34,7 @@ def stage_in_scratch(scratch: Scratch, draft: Dataset) -> Staged:
 
 
 def stage_beside(target: Target, scratch: Scratch, draft: Dataset, receipt: str) -> Staged:
-    """In its final form, on the target's own file system."""
+    """Writes the release in its final form beside the target, so that a rename publishes it."""
     assert target.path
     folder = PrivateFolder(target.path.parent, PREFIX)
     scratch.callback(folder.remove)
@@ -47,7 +47,7 @@ def stage_beside(target: Target, scratch: Scratch, draft: Dataset, receipt: str)
         frame = write.typed_frame(data.table)
         if target.form == "delta":
             table = DeltaTable(scratch.spark, place, in_catalog=False)
-            table.create(frame, receipt, with_statistics=not target.settings.replace)
+            table.create(frame, receipt, with_statistics=not target.options.replace)
         else:
             frame.write.parquet(place.uri)
         return Staged(data.holding(read_frame(scratch.spark, place, target.form)), path)
@@ -59,15 +59,13 @@ def stage_beside(target: Target, scratch: Scratch, draft: Dataset, receipt: str)
         write.write_csv_file(data.table, path)
     else:
         write.write_csv_parts(data.table, place, data.table.origin.header)
-    return Staged(
-        read_dataset(scratch, Source(path, "csv"), data.csv_settings(), data.prices), path
-    )
+    return Staged(read_dataset(scratch, Source(path, "csv"), data.csv_options(), data.prices), path)
 
 
 def _read_text_back(target: Target, scratch: Scratch, draft: Dataset, path: Path) -> Dataset:
     prices = draft.prices if target.form == "baskets" else None
-    settings = replace(target.settings, encoding="utf-8")
-    written = read_dataset(scratch, Source(path, target.form), settings, prices)
+    options = replace(draft.options, encoding="utf-8")
+    written = read_dataset(scratch, Source(path, target.form), options, prices)
     if target.form == "spmf" or not (isinstance(draft, TableData) and draft.reading.roles.price):
         return written
     # The file has no room for the lines' prices, so the table that it was made from is judged.
@@ -77,7 +75,7 @@ def _read_text_back(target: Target, scratch: Scratch, draft: Dataset, path: Path
 
 
 def published_rows(target: Target, spark: SparkSession, staged: Staged) -> DataFrame | None:
-    """None for a basket file."""
+    """The rows that were just published, or None for a basket file."""
     if target.form != "csv":
         return target.rows(spark)
     table = staged.dataset.as_table().table

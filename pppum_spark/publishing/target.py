@@ -8,7 +8,8 @@ from pyspark.sql import DataFrame, Row, SparkSession
 
 from pppum_spark.errors import InputError
 from pppum_spark.publishing.receipt import attached, is_receipt
-from pppum_spark.settings.options import TEXT_FORMATS, Settings, calendar_of
+from pppum_spark.settings.choices import TEXT_FORMATS
+from pppum_spark.settings.parts import OutputOptions
 from pppum_spark.spark.engine.session import on_databricks
 from pppum_spark.storage import delta
 from pppum_spark.storage.delta import DeltaTable
@@ -24,7 +25,7 @@ _COMMITS_TO_READ = 200
 class Occupant(NamedTuple):
     """What a target holds. The defaults describe something that is no release."""
 
-    receipt: str | None = None  # Unless its rows have changed since.
+    receipt: str | None = None  # None if its rows have changed since it was published.
     version: int | None = None  # Of the last commit that changed rows.
     has_history: bool = False  # Whether older files may remain.
 
@@ -45,19 +46,18 @@ class Occupant(NamedTuple):
         return self.receipt, self.version
 
 
-def releases_columns(settings: Settings) -> bool:
-    """Basket files hold nothing but items and numbers."""
-    return (
-        output_format(Location.of(settings.output or "."), settings.output_format)
-        not in TEXT_FORMATS
-    )
+def releases_columns(options: OutputOptions) -> bool:
+    """Whether the table's other columns go out too. Basket files hold only items and numbers."""
+    return output_format(Location.of(options.place or "."), options.form) not in TEXT_FORMATS
 
 
 class Target:
-    def __init__(self, settings: Settings) -> None:
-        assert settings.output is not None
-        self.settings, self.location = settings, Location.of(settings.output)
-        self.form = output_format(self.location, settings.output_format)
+    """The place that --output names, and the format that it is to have."""
+
+    def __init__(self, options: OutputOptions) -> None:
+        assert options.place is not None
+        self.options, self.location = options, Location.of(options.place)
+        self.form = output_format(self.location, options.form)
         self.path = None if self.form == "table" else self.location.path
         self.is_delta = self.form in ("delta", "table")
         self.is_one_file = self.form in TEXT_FORMATS or (
@@ -65,7 +65,7 @@ class Target:
         )
 
     def problems(self, sources: Sequence[Location]) -> list[str]:
-        """What can be known without Spark."""
+        """What is wrong with the target, as far as that can be known without Spark."""
         where, found = f"--output {self.location}", []
         if self.form == "table":
             return [] if is_table_name(self.location.label) else [f"{where} is no table name."]
@@ -76,7 +76,7 @@ class Target:
                 ]
         if self.form == "jsonl":
             return ["--output-format jsonl is for itemsets. Choose a table format, or baskets."]
-        if self.settings.replace and not self.is_delta:
+        if self.options.replace and not self.is_delta:
             found.append(
                 f"--replace needs a Delta table, as {self.form} cannot be swapped in one step. "
                 "Put {date} or {version} in --output instead."
@@ -92,7 +92,7 @@ class Target:
             found.append(
                 f"{where} would be one file, which needs a local path. Use a folder format."
             )
-        if self.form in TEXT_FORMATS and calendar_of(self.settings):
+        if self.form in TEXT_FORMATS and self.options.needs_dates:
             found.append(f"{self.form} files hold no dates for --period-unit. Use a table format.")
         return found
 
@@ -102,7 +102,7 @@ class Target:
             advice = (
                 "It is of another source or other settings. Choose a new name, or add --replace."
             )
-        elif self.settings.replace:
+        elif self.options.replace:
             advice = "--replace replaces only an earlier release or an empty Delta table."
         return InputError(f"--output {self.location} already exists. {advice}")
 
@@ -140,16 +140,16 @@ class Target:
         return Location.of(f"{self.location}/_started") if is_needed else None
 
     def mark_as_ours(self, spark: SparkSession) -> None:
-        """So that a rerun may delete the files of a first write that never reached its commit."""
+        """Marks the folder, so that a rerun may clear it if this write dies before its commit."""
         if self._mark:
             spark.createDataFrame([], "mark string").write.mode("ignore").text(self._mark.uri)
 
     def holds_unfinished_write(self, spark: SparkSession) -> bool:
-        """For a place that has no commit."""
+        """Whether a place without a commit holds the files of a first write of ours."""
         return self._mark is not None and remote_files(spark, self._mark) is not None
 
     def rows(self, spark: SparkSession) -> DataFrame | None:
-        """None for a text format."""
+        """The published rows, or None for a text format."""
         return (
             None
             if self.form in ("csv", *TEXT_FORMATS)

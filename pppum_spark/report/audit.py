@@ -8,6 +8,7 @@ from pppum_spark.core.data.decimals import plain
 from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.core.hiding.secrets import Secrets, supersets
 from pppum_spark.core.mining import measures as m
+from pppum_spark.core.mining.item_names import names_of
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.patterns import Pattern, Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
@@ -26,12 +27,20 @@ def measures_of(pattern: Pattern) -> Entry:
 
 
 def named(items: Itemset, item_names: Mapping[str, str]) -> Entry:
-    names = {"names": [item_names.get(item, item) for item in items]} if item_names else {}
+    names = {"names": names_of(items, item_names)} if item_names else {}
     return {"items": list(items), **names}
 
 
+def leading(patterns: Patterns, item_names: Mapping[str, str], most: int) -> list[Entry]:
+    """The first few itemsets, with their names and measures."""
+    return [
+        named(p.items, item_names) | measures_of(p)
+        for p in patterns.take(range(min(most, len(patterns))))
+    ]
+
+
 def by_urgency(secrets: Sequence[Entry]) -> list[Entry]:
-    """Those that can be mined, and then the most thinly hidden."""
+    """The secrets that can be mined come first, and then the most thinly hidden."""
 
     def cover(secret: Entry) -> tuple[bool, float]:
         return secret["hidden"], max((f["by_percent"] for f in secret["hidden_by"]), default=0)

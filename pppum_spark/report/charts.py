@@ -15,7 +15,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from pppum_spark.settings.options import METHOD_NAMES
+from pppum_spark.settings.choices import METHOD_NAMES
 
 SOURCE, RELEASE, REMOVED, GAP, INK = "#94a3b8", "#2563eb", "#c2410c", "#fde4c8", "#475569"
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.

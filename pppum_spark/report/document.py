@@ -1,12 +1,10 @@
 """The report as JSON-ready data. docs/reports.md describes the format."""
 
-import json
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from pppum_spark.core.data.decimals import plain
 from pppum_spark.core.evaluation.verdict import Verdict
-from pppum_spark.settings.options import CONFIDENTIAL, Settings
 
 if TYPE_CHECKING:
     from pppum_spark.publishing.publish import Publisher
@@ -15,11 +13,6 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 Report = dict[str, Any]
-
-
-def recorded(settings: Settings) -> dict[str, Any]:
-    given = {k: v for k, v in vars(settings).items() if v is not None and k not in CONFIDENTIAL}
-    return dict(json.loads(json.dumps(given, default=str)))
 
 
 def amount(value: Fraction) -> str:
@@ -37,14 +30,14 @@ def describe_table(index: "OrderedTransactions") -> dict[str, Any]:
     }
 
 
-def _identity(run: "Run", settings: Settings) -> Report:
+def _identity(run: "Run", settings: Report) -> Report:
     return {
         "format_version": FORMAT_VERSION,
         "command": run.command,
         "run_id": run.run_id,
         "started": run.started.isoformat(timespec="seconds"),
         "source": {"version": run.source_version},
-        "settings": recorded(settings),
+        "settings": settings,
         "seconds": run.progress.seconds,
     }
 
@@ -54,14 +47,14 @@ def _outcome(objections: list[str], metrics: dict[str, float]) -> Report:
     return {"verified": not objections, "objections": objections, **flags, "metrics": metrics}
 
 
-def study(run: "Run", settings: Settings, source: "OrderedTransactions", facts: Report) -> Report:
+def study(run: "Run", settings: Report, source: "OrderedTransactions", facts: Report) -> Report:
     described = {"version": run.source_version, **describe_table(source)}
     return _identity(run, settings) | {"source": described} | facts
 
 
 def build(
     run: "Run",
-    settings: Settings,
+    settings: Report,
     source: "OrderedTransactions",
     verdict: Verdict,
     objections: list[str],
@@ -69,8 +62,8 @@ def build(
     return study(run, settings, source, _outcome(objections, verdict.metrics))
 
 
-def up_to_date(run: "Run", settings: Settings) -> Report:
-    """Of a run that found its release in place, and so measured nothing."""
+def up_to_date(run: "Run", settings: Report) -> Report:
+    """The report of a run that found its release in place, and so measured nothing."""
     return _identity(run, settings) | _outcome([], {}) | {"up_to_date": True}
 
 

@@ -1,36 +1,29 @@
 """The report files that a job asks for."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 
 from pppum_spark.report import html
 from pppum_spark.report.document import Report
-from pppum_spark.settings import option_parsers
-from pppum_spark.settings.options import Settings
 from pppum_spark.system.private_files import write_private
 
 
-def _paths(settings: Settings) -> list[Path]:
-    return [Path(path).expanduser() for path in option_parsers.texts(settings.report or [])]
+def _is_json(place: str) -> bool:
+    return place.lower().endswith(".json")
 
 
-def _is_json(path: Path) -> bool:
-    return path.name.lower().endswith(".json")
+def need_charts(places: Sequence[str]) -> bool:
+    return not all(map(_is_json, places))
 
 
-def _json(report: Report) -> str:
-    return json.dumps(report, indent=2, ensure_ascii=False) + "\n"
+def write_reports(report: Report, places: Sequence[str]) -> None:
+    for place in places:
+        as_json = _is_json(place) and json.dumps(report, indent=2, ensure_ascii=False) + "\n"
+        write_private(Path(place).expanduser(), as_json or html.page(report))
 
 
-def need_charts(settings: Settings) -> bool:
-    return not all(map(_is_json, _paths(settings)))
-
-
-def write_reports(report: Report, settings: Settings) -> None:
-    for path in _paths(settings):
-        write_private(path, _json(report) if _is_json(path) else html.page(report))
-
-
-def lack(receipt: str, settings: Settings) -> bool:
-    """Whether any of them does not describe that release."""
-    return not all(p.is_file() and receipt.encode() in p.read_bytes() for p in _paths(settings))
+def lack(receipt: str, places: Sequence[str]) -> bool:
+    """Whether any report is missing, or describes another release than the receipt's."""
+    paths = (Path(place).expanduser() for place in places)
+    return not all(path.is_file() and receipt.encode() in path.read_bytes() for path in paths)

@@ -33,7 +33,7 @@ def names(value: object) -> tuple[str, ...]:
 
 
 def items(value: object) -> tuple[str, ...]:
-    """An empty list must not pass for a choice of secrets."""
+    """At least one item, since an empty list would hide nothing and still be verified."""
     listed = (
         [str(x) if isinstance(x, int) else x for x in value] if isinstance(value, list) else value
     )
@@ -44,7 +44,7 @@ def items(value: object) -> tuple[str, ...]:
 
 
 def spelled_names(listed: Sequence[str]) -> str:
-    """What `names` reads."""
+    """The text that `names` reads back as this list."""
     text = io.StringIO()
     csv.writer(text, lineterminator="").writerow(listed)
     return text.getvalue()
@@ -87,7 +87,7 @@ def share(value: object) -> Fraction:
 
 
 def percent(value: object) -> object:
-    """The sign is required, since a bare 0.1 could mean 10% or 0.1%."""
+    """The percent sign is required, since a bare 0.1 could mean 10% or 0.1%."""
     if not (is_percent(value) or str(value) == "0") or not 0 <= share(value) <= 1:
         raise ValueError("must be between 0% and 100%, with the percent sign")
     return value

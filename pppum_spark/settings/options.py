@@ -1,7 +1,6 @@
 """Every setting, declared once for code, job files and the command line."""
 
 import difflib
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from decimal import Decimal
@@ -9,24 +8,14 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pppum_spark.core.evaluation.gates import Gates
-from pppum_spark.core.mining.limits import Limits
-from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.errors import InputError
 from pppum_spark.settings import option_parsers as v
+from pppum_spark.settings.choices import FORMATS, METHOD_NAMES, PERIOD_UNITS, flag_of
+from pppum_spark.settings.columns import Columns, fold
 
-FORMATS = ("delta", "table", "parquet", "csv", "baskets", "spmf")
-TEXT_FORMATS = ("baskets", "spmf")
-METHOD_NAMES = ("least-loss", "mu-map", "mu-mip", "smau", "smiu", "smse")
-PERIOD_UNITS = ("transaction", "hour", "day", "week", "month")
 Number = int | float | str | Decimal | Fraction
 Place = str | Path
 Names = str | Sequence[str]
-
-
-def fold(name: str) -> str:
-    """A column or option name, without regard to case or to how its words are joined."""
-    return re.sub(r"[\s_-]+", " ", name.strip("\ufeff")).strip().casefold()
 
 
 class Option(NamedTuple):
@@ -44,21 +33,17 @@ def one_of(group: str, choices: Sequence[str], help: str, default: str | None = 
     return option(group, v.choice(*choices), "|".join(choices), help, default)
 
 
-class Columns(NamedTuple):
-    transaction: tuple[str, ...] = ()
-    order: tuple[str, ...] = ()
-    item: tuple[str, ...] = ()
-    quantity: tuple[str, ...] = ()
-    unit_price: tuple[str, ...] = ()
-    amount: tuple[str, ...] = ()
-
-    def by_option(self) -> dict[str, tuple[str, ...]]:
-        return {name.replace("_", "-"): names for name, names in self._asdict().items()}
-
-
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """A job's options, named like the flags. All are checked on construction."""
+    """A job's options. Each is named like its flag, with `_` for `-`.
+
+    `pppum COMMAND --help` describes them all. Values may be text, as on the command line, or Python
+    values: `min_utility="0.5%"`, `max_period=200`, `transaction=["store", "receipt"]`. Settings
+    cannot be changed; `dataclasses.replace` makes a changed copy.
+
+    Raises:
+        InputError: A value is invalid, or two options conflict. It lists every such problem.
+    """
 
     # fmt: off
     input: Place | None = option("input", v.text, "WHERE", "the table, file or folder to read")
@@ -171,7 +156,15 @@ class Settings:
 
     @classmethod
     def from_file(cls, path: Place, **overrides: Any) -> "Settings":
-        """The settings in a YAML job file, with any that are given here in their place."""
+        """Reads a YAML job file.
+
+        Args:
+            path: The file, with one `option: value` on each line.
+            overrides: Options that take the place of the file's.
+
+        Raises:
+            InputError: The file cannot be read, or holds an unknown option or an invalid value.
+        """
         from pppum_spark.settings.job_file import read_job_file
 
         return settings_for(None, overridden(read_job_file(Path(path)), overrides))
@@ -191,12 +184,8 @@ CONFIDENTIAL = ("spark_conf", "delta_jars", "seed")  # These can hold credential
 _VALUE_OPTIONS = ("unit_price", "amount", "prices")
 
 
-def flag_of(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def overridden(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """One way of giving values replaces another."""
+    """The base with its overrides. An override such as `amount` also unsets `unit_price`."""
     replaced = _VALUE_OPTIONS if any(map(overrides.get, _VALUE_OPTIONS)) else ()
     return {**{name: value for name, value in base.items() if name not in replaced}, **overrides}
 
@@ -265,44 +254,3 @@ def settings_for(command: str | None, given: Mapping[str, Any]) -> Settings:
     ]
     raise_all(problems + missing(given, required))
     return Settings(**checked)
-
-
-def columns_of(settings: Settings) -> Columns:
-    return Columns(*(v.texts(getattr(settings, name) or []) for name in Columns._fields))
-
-
-def calendar_of(settings: Settings) -> str | None:
-    return None if settings.period_unit == "transaction" else settings.period_unit
-
-
-def decimal_mark_of(settings: Settings) -> str | None:
-    return {"point": ".", "comma": ","}.get(settings.decimal or "")
-
-
-def limits_of(settings: Settings) -> Limits:
-    return Limits(
-        settings.blocks,
-        settings.max_itemsets,
-        settings.max_search_steps,
-        settings.max_task_mb,
-        settings.max_driver_cells,
-    )
-
-
-def thresholds_of(settings: Settings) -> Thresholds:
-    relative = v.is_percent(settings.min_utility)
-    low, high = settings.min_avg_period, settings.max_avg_period
-    return Thresholds(
-        min_utility=(v.share if relative else v.exact)(settings.min_utility or 0),
-        relative=relative,
-        max_period=settings.max_period,
-        min_period=settings.min_period,
-        min_avg_period=None if low is None else v.exact(low),
-        max_avg_period=None if high is None else v.exact(high),
-        max_length=settings.max_length,
-    )
-
-
-def gates_of(settings: Settings) -> Gates:
-    limits = (getattr(settings, name) for name in Gates._fields)
-    return Gates(*(None if limit is None else v.share(limit) for limit in limits))

@@ -61,14 +61,14 @@ def apply_edits(table: Table, reading: ParseRules, edits: Edits, layout: Layout)
 
 
 def in_neutral_order(table: Table, reading: ParseRules) -> Table:
-    """Sorted by what no edit changes."""
+    """Sorts the rows by key and item, so that a lowered line does not stand out of order."""
     roles = reading.roles
     rows = table.rows.orderBy(*roles.transaction, roles.item, F.xxhash64(ROW))
     return replace(table, rows=rows)
 
 
 def _in_edited_cell(table: Table, reading: ParseRules) -> Column:
-    # Were the item compared with ==, it would be a join key, and trimmed in every row.
+    # With ==, Spark would trim the item in every row. This way it trims only in edited baskets.
     same_item = F.array_contains(F.array("edited_item"), item_text(table, reading.roles.item))
     return (key_hash(table, reading.roles) == F.col("edited_key")) & same_item
 
@@ -80,7 +80,7 @@ def _lowered_columns(reading: ParseRules) -> list[str]:
 
 
 def _changes(table: Table, reading: ParseRules, edits: Edits, layout: Layout) -> DataFrame:
-    """What becomes of each row of an edited cell."""
+    """What becomes of each row of an edited cell, which is one item in one transaction."""
     wanted = pa.table(
         {
             "edit": np.arange(len(edits.key)),

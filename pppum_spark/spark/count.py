@@ -37,7 +37,7 @@ def item_periods(index: OrderedTransactions, max_period: int = UNBOUNDED) -> Dat
                 continue
             measures, lines = m.item_measures(chunk.lines, len(chunk.raw.names))
             first, last = chunk.lines.position[[0, -1]].tolist()
-            # Leaving out a chunk where an item fails only widens its gap, so the long tail stays.
+            # An item that is too rare in this chunk is not sent on. That only widens its gap.
             in_time = m.max_periods(measures, last, first) <= max_period
             items = np.flatnonzero(in_time & (measures[:, m.SUPPORT] > 0))
             columns = {name: measures[items, at] for name, at in _ITEM_COLUMNS.items()}

@@ -40,7 +40,8 @@ LINES_PER_CHUNK = 400_000
 LINES_PER_PART = 1_500_000
 _SAMPLES_PER_PART = 300
 _CHUNKS_PER_PART = 2**20
-# A parcel of fragments on its way to a part. The counts of skipped lines ride along.
+# A fragment is some lines of one transaction. A parcel carries many to one part of the table,
+# along with the counts of the lines that were skipped.
 _PARCEL = {"part": pa.int64(), "skipped": pa.list_(pa.int64()), "data": pa.binary()}
 
 
@@ -128,7 +129,7 @@ def _fragments(table: Table, reading: ParseRules, keep_emptied: bool, parts: int
     roles, heads = reading.roles, ["key", *reading.keys, *reading.orders]
     fields = ["item"] + ["quantity"] * bool(roles.quantity) + ["price"] * bool(roles.price)
 
-    is_own_hash = key_kinds(table, roles) == ["bigint"]  # Then it need not travel twice.
+    is_own_hash = key_kinds(table, roles) == ["bigint"]  # Then only one of the two is sent.
 
     def split(batches: Batches) -> Iterator[dict[str, Any]]:
         for lines in map(trimmed_items, tables_of(batches, LINES_PER_PART // 2)):

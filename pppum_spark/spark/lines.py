@@ -20,8 +20,7 @@ from pppum_spark.core.parsing import dates, numerals, ordering
 from pppum_spark.core.parsing.numerals import BLANKS, Evidence, Numeral
 from pppum_spark.core.parsing.ordering import Ordering
 from pppum_spark.errors import InputError
-from pppum_spark.settings import option_parsers
-from pppum_spark.settings.options import Settings, calendar_of, columns_of, decimal_mark_of
+from pppum_spark.settings.parts import ReadOptions
 from pppum_spark.spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.spark.table import ROW, Roles, Table
 
@@ -77,11 +76,11 @@ def survey(
     return dict(zip(numbers, merged)), dict(zip(orders, merged[len(numbers) :]))
 
 
-def settle_reading(table: Table, settings: Settings, prices: Prices | None) -> ParseRules:
-    roles, types = Roles.of(table, columns_of(settings), prices is not None), types_of(table)
-    calendar = calendar_of(settings) is not None
+def settle_reading(table: Table, options: ReadOptions, prices: Prices | None) -> ParseRules:
+    roles, types = Roles.of(table, options.columns, prices is not None), types_of(table)
+    calendar = options.calendar is not None
     if calendar and not roles.order:
-        raise InputError(f"--period-unit {calendar_of(settings)} needs a date column in --order.")
+        raise InputError(f"--period-unit {options.calendar} needs a date column in --order.")
     numbers = [c for c in (roles.quantity, roles.price) if c and not is_number(types[c])]
     dated = roles.order[:1] if calendar else []
     orders = [
@@ -89,7 +88,7 @@ def settle_reading(table: Table, settings: Settings, prices: Prices | None) -> P
         for c in roles.order
         if types[c].typeName() not in _DATE_TYPES and (c in dated or not is_number(types[c]))
     ]
-    following = table.resolve({"rescale": option_parsers.texts(settings.rescale or [])})["rescale"]
+    following = table.resolve({"rescale": options.rescale})["rescale"]
     following = [c for c in dict.fromkeys(following) if c not in (roles.quantity, roles.price)]
     of_numbers, of_orders = survey(table, numbers + following, orders)
 
@@ -107,7 +106,7 @@ def settle_reading(table: Table, settings: Settings, prices: Prices | None) -> P
                 f"{label(column)} holds {unreadable[:80]!r}, so --rescale cannot scale it. "
                 "Correct that cell, or use --drop."
             )
-    spellings = numerals.settle(labelled, decimal_mark_of(settings), table.origin.delimiter == ";")
+    spellings = numerals.settle(labelled, options.decimal_mark, table.origin.delimiter == ";")
     orderings = {}
     for column, evidence in of_orders.items():
         # An identifier may have any shape; it orders as it does when it is the key alone.
@@ -115,12 +114,12 @@ def settle_reading(table: Table, settings: Settings, prices: Prices | None) -> P
         orderings[column] = (
             Ordering(ordering.CODE)
             if is_code and column not in dated
-            else ordering.settle(label(column), evidence, settings.date_order, column in dated)
+            else ordering.settle(label(column), evidence, options.date_order, column in dated)
         )
     for column in filter(lambda c: is_number(types[c]), following):
         spellings |= numerals.settle({label(column): of_numbers[column]}, ".", False)
     settled, rescaled = ({c: spellings[label(c)] for c in group} for group in (numbers, following))
-    return ParseRules(roles, settled, orderings, prices, settings.timezone, rescaled)
+    return ParseRules(roles, settled, orderings, prices, options.zone, rescaled)
 
 
 def order_kinds(table: Table, reading: ParseRules) -> list[str]:
@@ -134,7 +133,7 @@ def order_kinds(table: Table, reading: ParseRules) -> list[str]:
 
 
 def _label(name: str, kind: T.DataType, trim: bool = True) -> Column:
-    """A key or an item. Integers stay integers, which group faster."""
+    """A key or an item as trimmed text. Integers stay integers, which group faster."""
     column = F.col(name)
     if isinstance(kind, T.IntegralType):
         return column.cast("long")
@@ -179,7 +178,7 @@ def key_hash(table: Table, roles: Roles) -> Column:
 
 
 def key_kinds(table: Table, roles: Roles) -> list[str]:
-    """Two tables' hashes of a key agree only if these do."""
+    """The types that the key is hashed as. Two tables' hashes agree only if these do."""
     types = types_of(table)
     keys = table.rows.select([_label(column, types[column]) for column in roles.transaction])
     return [kind for _, kind in keys.dtypes]
@@ -254,7 +253,7 @@ def _parse(
 
 
 def trimmed_items(lines: pa.Table) -> pa.Table:
-    """Spark trims several times slower than Arrow."""
+    """Trims the items here, as Arrow does it several times faster than Spark."""
     if pa.types.is_integer(lines["item"].type):
         return lines
     return lines.set_column(

@@ -122,7 +122,7 @@ def _search(
     """The itemsets that meet some block's bounds. With one block, their measures are final."""
     group_of = _prefix_groups(index, items, len(parts))
     groups = int(group_of.max()) + 1
-    # With several blocks there is a way back, so give up on them early.
+    # A search in several blocks can be repeated with fewer, so it gives up early.
     work = limits.work if len(parts) == 1 else limits.work // 4
     budget = limits.budget._replace(work=work)
 

@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from pppum_spark.errors import InputError
-from pppum_spark.settings.options import Columns, fold
+from pppum_spark.settings.columns import Columns, fold
 
 ROW = "row"
 ROW_BITS = 40  # In a text file's rows, ROW is the file's number above these bits, the row's below.

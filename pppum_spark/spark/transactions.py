@@ -1,4 +1,4 @@
-"""The index: a table's transactions in order, as chunks held on the executors."""
+"""A table's transactions in order. The executors hold them in chunks of consecutive ones."""
 
 import json
 from collections import Counter
@@ -107,6 +107,8 @@ class Layout:
 
 
 class OrderedTransactions:
+    """What every search and count reads. Variables call it the table's `index`."""
+
     def __init__(
         self, chunks: DataFrame, scratch: Scratch, calendar: bool, keep_emptied: bool
     ) -> None:

@@ -29,7 +29,7 @@ def verify(
 
 
 def check_complete(data: OrderedTransactions, edits: Edits, release: OrderedTransactions) -> None:
-    """A release that lost its rows on the way would hide everything."""
+    """Checks that no transactions went missing, since an empty release would pass as hidden."""
     most = data.transactions
     if not most - int(edits.empties.sum()) <= release.transactions <= most:
         raise PppumError(
@@ -40,7 +40,7 @@ def check_complete(data: OrderedTransactions, edits: Edits, release: OrderedTran
 
 
 def check_same_items(source: OrderedTransactions, release: OrderedTransactions) -> None:
-    """Misread items would make every secret look hidden."""
+    """Checks that the release has the source's items. If misread, every secret would look gone."""
     known = items_of(source).withColumn("known", F.lit(True))
     strange = F.when(F.col("known").isNull(), F.col("item"))
     items = items_of(release).join(known, "item", "left")

@@ -2,15 +2,14 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 from pyspark.sql import DataFrame
 
 from pppum_spark.core.data.prices import Prices
 from pppum_spark.core.hiding.plan import Edits
 from pppum_spark.core.parsing.ordering import MOMENTS
-from pppum_spark.settings import option_parsers
-from pppum_spark.settings.options import Columns, Settings, calendar_of
+from pppum_spark.settings.columns import Columns
+from pppum_spark.settings.parts import ReadOptions
 from pppum_spark.spark.apply import apply_edits, in_neutral_order
 from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.spark.group import Cuts, chunks_of, cuts_for
@@ -25,7 +24,7 @@ from pppum_spark.spark.transactions import OrderedTransactions
 @dataclass(frozen=True)
 class TableData:
     scratch: Scratch
-    settings: Settings
+    options: ReadOptions
     table: Table
     reading: ParseRules
     item_names: dict[str, str] = field(default_factory=dict)
@@ -33,15 +32,15 @@ class TableData:
 
     @classmethod
     def of(
-        cls, scratch: Scratch, settings: Settings, table: Table, prices: Prices | None
+        cls, scratch: Scratch, options: ReadOptions, table: Table, prices: Prices | None
     ) -> "TableData":
-        kept, names = table.without(option_parsers.texts(settings.drop or [])), {}
-        reading = settle_reading(kept, settings, prices)
-        if settings.item_name:
-            wanted = {"item": [kept.name_of(reading.roles.item)], "item-name": [settings.item_name]}
+        kept, names = table.without(options.drop), {}
+        reading = settle_reading(kept, options, prices)
+        if options.item_name:
+            wanted = {"item": [kept.name_of(reading.roles.item)], "item-name": [options.item_name]}
             (item,), (name,) = table.resolve(dict(wanted)).values()
-            names = usual_names(table, item, name, settings.max_itemsets)
-        return cls(scratch, settings, kept, reading, names)
+            names = usual_names(table, item, name, options.most_item_names)
+        return cls(scratch, options, kept, reading, names)
 
     @property
     def prices(self) -> Prices | None:
@@ -57,7 +56,7 @@ class TableData:
 
     @cached_property
     def index(self) -> OrderedTransactions:
-        calendar, keep = calendar_of(self.settings), self.settings.emptied == "keep"
+        calendar, keep = self.options.calendar, self.options.keep_emptied
         chunks = chunks_of(self.table, self.reading, calendar, keep, self.cuts)
         return OrderedTransactions(chunks, self.scratch, calendar is not None, keep)
 
@@ -68,8 +67,7 @@ class TableData:
         return replace(self, table=table, sources_cuts=self.cuts)
 
     def check_leaks(self) -> None:
-        accepted = option_parsers.texts(self.settings.accept_leak or [])
-        check_other_columns(self.table, self.reading, self.index, accepted)
+        check_other_columns(self.table, self.reading, self.index, self.options.accept_leak)
 
     def dates(self) -> tuple[str, str] | None:
         return date_range(self.table, self.reading)
@@ -78,32 +76,37 @@ class TableData:
         return self
 
     def pinned(self) -> "TableData":
-        """Editing reads the rows twice, and must meet the same ones."""
+        """Holds rows that could change, as editing reads them twice and must meet the same ones."""
         if self.table.repeatable:
             return self
         rows = self.scratch.hold(self.table.rows)
         return replace(self, table=replace(self.table, rows=rows, repeatable=True))
 
-    def csv_settings(self) -> Settings:
-        """How to read these rows back from our own CSV, which edits may have left ambiguous."""
+    def csv_options(self) -> ReadOptions:
+        """How to read these rows back from our own CSV.
+
+        The spellings that the source settled are stated, as the edited rows may leave them open.
+        """
         marks = {numeral.mark for numeral in self.reading.numerals.values()}
         orders = {o.date_order for o in self.reading.orderings.values() if o.kind in MOMENTS}
-        settings, moved = self.settings, dict[str, Any]()
-        if not self.table.origin.header:  # Columns go by their place, which --drop has changed.
-            for option in (*Columns._fields, "rescale"):
-                if names := option_parsers.texts(getattr(settings, option) or []):
-                    places = [str(self.table.names.index(name) + 1) for name in names]
-                    moved[option] = ",".join(places)
+        origin = self.table.origin
+
+        def renamed(names: tuple[str, ...]) -> tuple[str, ...]:
+            """Without a header, columns go by their place, which --drop has changed."""
+            places = (str(self.table.names.index(name) + 1) for name in names)
+            return names if origin.header else tuple(places)
+
         return replace(
-            settings,
-            **moved,
-            drop=None,
+            self.options,
+            columns=Columns(*map(renamed, self.options.columns)),
+            rescale=renamed(self.options.rescale),
+            drop=(),
             item_name=None,
             sheet=None,
             encoding="utf-8",
-            delimiter=self.table.origin.delimiter,
-            no_header=not self.table.origin.header,
-            decimal="comma" if marks == {","} else None if "," in marks else "point",
+            delimiter=origin.delimiter,
+            no_header=not origin.header,
+            decimal_mark="," if marks == {","} else None if "," in marks else ".",
             date_order=orders.pop() if len(orders) == 1 else None,
         )
 
@@ -114,7 +117,7 @@ class TableData:
 
 @dataclass(frozen=True)
 class TextData:
-    settings: Settings
+    options: ReadOptions
     label: str
     form: str
     index: OrderedTransactions
@@ -133,7 +136,7 @@ class TextData:
 
     def as_table(self) -> TableData:
         table = Table.of(rows_of_chunks(self.index), Origin(self.label))
-        return TableData.of(self.index.scratch, default_layout(self.settings), table, self.prices)
+        return TableData.of(self.index.scratch, default_layout(self.options), table, self.prices)
 
 
 Dataset = TableData | TextData
@@ -145,7 +148,6 @@ def share_keys(one: Dataset, other: Dataset) -> bool:
     return key_kinds(one.table, one.reading.roles) == key_kinds(other.table, other.reading.roles)
 
 
-def default_layout(settings: Settings) -> Settings:
+def default_layout(options: ReadOptions) -> ReadOptions:
     """For the table that a text file becomes, whose columns are named like the options."""
-    unset = (*Columns._fields, "item_name", "decimal", "drop", "rescale")
-    return replace(settings, **dict.fromkeys(unset), no_header=False)  # type: ignore[arg-type]
+    return ReadOptions(zone=options.zone, keep_emptied=options.keep_emptied)

@@ -66,7 +66,7 @@ class DeltaTable(NamedTuple):
         writer.create()
 
     def overwrite(self, frame: DataFrame, note: str) -> None:
-        """Without statistics, which would stay in the log beyond the reach of a purge."""
+        """Replaces the rows. It writes no statistics, as a purge cannot take them from the log."""
         wanted = _release_properties(frame, with_statistics=False)
         present = self.detail().properties  # A write sets properties only on a new table.
         self._set({k: value for k, value in wanted.items() if present.get(k, "false") != value})
@@ -112,7 +112,7 @@ def note_of(commit: Row) -> str | None:
 
 
 def include_purge(commits: Sequence[Row]) -> bool:
-    """Whether, newest first, they show retention going to zero and back."""
+    """Whether the commits, newest first, show a purge: retention set to zero and then back."""
     zeroed = [_NO_RETENTION in text for text in map(_properties_in, commits) if _RETENTION in text]
     return (False, True) in zip(zeroed, zeroed[1:])
 

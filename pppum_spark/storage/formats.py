@@ -6,6 +6,7 @@ import re
 from pyspark.sql import SparkSession
 
 from pppum_spark.errors import InputError
+from pppum_spark.settings.choices import TEXT_FORMATS
 from pppum_spark.storage.files import head_of, list_files, local_files, remote_files
 from pppum_spark.storage.location import Location
 from pppum_spark.storage.readers.workbook import is_workbook
@@ -38,8 +39,15 @@ def detect_format(spark: SparkSession | None, location: Location) -> str:
     return known[0] if known else _by_content(head_of(spark, files[0], _HEAD), location)
 
 
+def input_format(spark: SparkSession | None, location: Location, has_columns: bool) -> str:
+    """`has_columns` says that the user has named columns, and so expects a table."""
+    form = detect_format(spark, location)
+    # Times of day can make a table's rows look like baskets.
+    return "csv" if form in TEXT_FORMATS and has_columns and location.suffix != ".spmf" else form
+
+
 def refuse_files_of_delta_table(spark: SparkSession | None, location: Location) -> None:
-    """They still hold the rows that the table has deleted."""
+    """A Delta table's Parquet files still hold the rows that the table has deleted."""
     if location.path:
         folders = (location.path, *location.path.parents)
         tables = [str(f) for f in folders if os.path.isdir(f / "_delta_log")]  # noqa: PTH112

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
+from pppum_spark.errors import InputError
 from pppum_spark.spark.engine.session import on_databricks
 
 _SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
@@ -81,6 +82,11 @@ class Location:
 
 def is_table_name(text: str) -> bool:
     return bool(_TABLE_NAME.fullmatch(text))
+
+
+def check_table_name(location: Location) -> None:
+    if not is_table_name(location.label):
+        raise InputError(f"{location} is no table name. Write it as catalog.schema.table.")
 
 
 def quoted_table(name: str) -> str:

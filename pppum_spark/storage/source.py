@@ -11,11 +11,11 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 
 from pppum_spark.errors import InputError, root_cause
-from pppum_spark.settings.options import Settings
+from pppum_spark.settings.parts import SourceOptions
 from pppum_spark.storage.delta import DeltaTable
 from pppum_spark.storage.files import stamp_of
-from pppum_spark.storage.formats import detect_format, refuse_files_of_delta_table
-from pppum_spark.storage.location import Location, is_table_name
+from pppum_spark.storage.formats import refuse_files_of_delta_table
+from pppum_spark.storage.location import Location, check_table_name
 
 log = logging.getLogger("pppum")
 Data = DataFrame | str | Path
@@ -42,20 +42,22 @@ class Source(NamedTuple):
         return bool(_CHANGING.search(self.filter or ""))
 
 
-def pin(spark: SparkSession, data: Data, settings: Settings) -> Source:
-    """The stamp is taken before the rows are read, so a later change makes the next run act."""
-    source = Source(data, settings.input_format, filter=settings.filter)
+def pin(spark: SparkSession, data: Data, options: SourceOptions) -> Source:
+    """Notes the source's version and stamp. `options.form` is set if the source is a place.
+
+    The stamp is taken before the rows are read, so that any later change makes the next run act.
+    """
+    source = Source(data, options.form, filter=options.filter)
     if isinstance(data, str | Path):
         location = Location.of(data)
-        form = source.form or detect_format(spark, location)
-        if form in ("delta", "table"):
-            table = DeltaTable(spark, location, in_catalog=form == "table")
-            source = _at_version(source._replace(form=form), table, settings.input_version)
+        if source.form in ("delta", "table"):
+            table = DeltaTable(spark, location, in_catalog=source.form == "table")
+            source = _at_version(source, table, options.version)
         else:
-            if form == "parquet":
+            if source.form == "parquet":
                 refuse_files_of_delta_table(spark, location)
             source = source._replace(stamp=stamp_of(spark, location), folder=location)
-    if settings.input_version is not None and source.version is None:
+    if options.version is not None and source.version is None:
         raise InputError("--input-version needs a Delta table as --input. Leave it out.")
     if source.filter and source.stamp:  # The session's zone decides what a date in it means.
         (zone,) = spark.sql("SELECT current_timezone()").collect()[0]
@@ -64,8 +66,8 @@ def pin(spark: SparkSession, data: Data, settings: Settings) -> Source:
 
 
 def _at_version(source: Source, table: DeltaTable, wanted: int | None) -> Source:
-    if table.in_catalog and not is_table_name(table.location.label):
-        raise InputError(f"{table.location} is no table name. Write it as catalog.schema.table.")
+    if table.in_catalog:
+        check_table_name(table.location)
     try:
         if not (commits := table.history(1)):
             return source

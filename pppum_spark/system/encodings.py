@@ -74,7 +74,7 @@ def undecodable(label: str, encoding: str) -> InputError:
 
 
 def decoded(content: bytes, label: str, chosen: str | None = None) -> str:
-    """A small file's text. `chosen` describes the input, so it yields to valid UTF-8 here."""
+    """A list's text. --encoding is meant for the table, so a list in valid UTF-8 overrules it."""
     try:
         encoding = detect_encoding([content], label, None)
     except InputError:

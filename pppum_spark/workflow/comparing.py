@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -14,17 +13,20 @@ from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.hiding.ledger import Ledger
 from pppum_spark.core.hiding.methods import METHODS
 from pppum_spark.core.hiding.plan import PlanInputs, settle
-from pppum_spark.core.hiding.secrets import Secrets, key_of, without_lower_bounds
+from pppum_spark.core.hiding.secrets import Secrets, Targets, key_of, without_lower_bounds
 from pppum_spark.core.mining.itemsets import Itemset, with_single_items
 from pppum_spark.core.mining.patterns import Patterns
-from pppum_spark.errors import BudgetError
 from pppum_spark.report import document
-from pppum_spark.settings import option_parsers
-from pppum_spark.settings.options import METHOD_NAMES, Settings, calendar_of, thresholds_of
+from pppum_spark.settings import option_parsers, records, split
+from pppum_spark.settings.choices import METHOD_NAMES
+from pppum_spark.settings.options import Settings
+from pppum_spark.settings.parts import ReadOptions
+from pppum_spark.settings.split import thresholds_of
 from pppum_spark.spark.overview import in_memory
 from pppum_spark.storage.readers.match_items import UserLists
-from pppum_spark.workflow.steps.choose_secrets import brief_of, secrets_of
-from pppum_spark.workflow.steps.stages import Stages
+from pppum_spark.workflow.job import Job
+from pppum_spark.workflow.steps.choose_secrets import checked_lists, plan_inputs, secrets_of
+from pppum_spark.workflow.steps.mine import including_near_phuis
 
 DEFAULT_SHARE = "5%"
 _SWEPT = {"share": "sensitive_share", "min-utility": "min_utility", "max-period": "max_period"}
@@ -37,34 +39,32 @@ class Level(NamedTuple):
 
 
 class Case(NamedTuple):
-    table: InMemory
-    settings: Settings
-    secrets: Secrets
-    brief: PlanInputs
+    """One hiding problem, which every method gets alike."""
 
-    def plan(self, name: str) -> tuple[Ledger, float]:
+    table: InMemory
+    reading: ReadOptions
+    secrets: Secrets
+    inputs: PlanInputs
+
+    def plan(self, name: str, targets: Targets) -> tuple[Ledger, float]:
         """The time covers building the lists and choosing the edits, as in the paper."""
-        method, table = METHODS[name], self.table
-        targets = self.secrets.targets(table.mine)
-        started = time.perf_counter()
+        method, table, started = METHODS[name], self.table, time.perf_counter()
         lists = table.lists(list(targets), method.sees_harmless)
-        problem = self.brief.problem(method, lists, table.extent, targets, table.names)
+        problem = self.inputs.problem(method, lists, table.extent, targets, table.names)
         return settle(problem, method), time.perf_counter() - started
 
     def score(self, ledger: Ledger) -> dict[str, float]:
         release = edited = self.table.with_edits(ledger)
-        keep_emptied = self.settings.emptied == "keep"
-        if not keep_emptied:
-            release = edited.without_emptied(calendar=bool(calendar_of(self.settings)))
-        phuis = self.brief.near_phuis.within(self.brief.thresholds)
-        return release.judged(
-            phuis, self.secrets, self.table.difference(edited, keep_emptied)
-        ).metrics
+        if not self.reading.keep_emptied:
+            release = edited.without_emptied(calendar=bool(self.reading.calendar))
+        phuis = self.inputs.near_phuis.within(self.inputs.thresholds)
+        difference = self.table.difference(edited, self.reading.keep_emptied)
+        return release.judged(phuis, self.secrets, difference).metrics
 
 
-def compare(job: Stages) -> document.Report:
+def compare(job: Job) -> document.Report:
     source, settings = job.read(), job.settings
-    lists = job.checked_lists(source)[0]
+    lists = checked_lists(source, job.lists, split.secret_options(settings), job.limits)[0]
     if not (lists.sensitive or lists.items or settings.sensitive_share):
         settings = replace(settings, sensitive_share=DEFAULT_SHARE)
     with job.progress("collect"):
@@ -87,7 +87,7 @@ def compare(job: Stages) -> document.Report:
             remarks += [f"{level.sweep} {level.level}"] * bool(level.sweep)
             remarks.append(f"{len(case.secrets.listed):,} secrets, {len(methods)} methods")
     facts = {"trials": trials, "anova": list(analyses(trials))}
-    return document.study(job.run, settings, source.index, facts)
+    return document.study(job.run, records.recorded(settings), source.index, facts)
 
 
 def _levels(settings: Settings) -> Iterator[Level]:
@@ -106,9 +106,7 @@ def _mine_for_all(table: InMemory, settings: Sequence[Settings]) -> Patterns:
     loosest = replace(
         each[0], min_utility=min(t.min_utility for t in each), max_period=max(periods)
     )
-    with suppress(BudgetError):
-        return table.mine(without_lower_bounds(loosest))
-    return table.mine(loosest)
+    return including_near_phuis(table.mine, loosest)
 
 
 def _case(table: InMemory, mined: Patterns, level: Level, lists: UserLists, key: bytes) -> Case:
@@ -118,10 +116,17 @@ def _case(table: InMemory, mined: Patterns, level: Level, lists: UserLists, key:
         mined = _mine_for_all(table, [settings])
     known = set(table.names)
     listed: list[Itemset] = [itemset for itemset in lists.sensitive if known.issuperset(itemset)]
-    secrets = secrets_of(settings, lists._replace(sensitive=listed), mined.within(thresholds), key)
+    secrets = secrets_of(
+        split.secret_options(settings),
+        thresholds,
+        lists._replace(sensitive=listed),
+        mined.within(thresholds),
+        key,
+    )
     secrets = secrets.keyed(settings.seed, table.measured(with_single_items(secrets.listed)))
     near = mined.within(without_lower_bounds(thresholds))
-    return Case(table, settings, secrets, brief_of(settings, near, lists.protected))
+    inputs = plan_inputs(split.plan_options(settings), thresholds, near, lists.protected)
+    return Case(table, split.read_options(settings), secrets, inputs)
 
 
 def trials_of(
@@ -129,9 +134,10 @@ def trials_of(
 ) -> list[dict[str, Any]]:
     """The methods take turns, so that drift hits them alike. Each always makes the same edits."""
     trials: dict[str, dict[str, Any]] = {}
+    targets = case.secrets.targets(case.table.mine)
     for turn in range(repeats + warm_up):
         for method in methods:
-            ledger, seconds = case.plan(method)
+            ledger, seconds = case.plan(method, targets)
             if turn == 0:
                 trials[method] = {"method": method, "seconds": [], "metrics": case.score(ledger)}
             if turn >= warm_up:  # A first run also loads the kernels.

@@ -1,67 +1,101 @@
-"""Opens a job: checks its settings, finds a session, pins the source, and records the run."""
+"""One run of a command: its settings, its session, and its inputs."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
-from functools import partial
-from pathlib import Path
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from pyspark.sql import SparkSession
-
-from pppum_spark.publishing.runs import Run, recorded
-from pppum_spark.settings import placeholders
-from pppum_spark.settings.options import REQUIRED, Settings, missing, raise_all
+from pppum_spark.core.data.prices import Prices
+from pppum_spark.core.evaluation.gates import Gates
+from pppum_spark.core.hiding.methods import METHODS, Method
+from pppum_spark.core.mining.limits import Limits
+from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.publishing.runs import Run
+from pppum_spark.report.document import Report
+from pppum_spark.settings import records, split
+from pppum_spark.settings.options import Settings
+from pppum_spark.settings.parts import OutputOptions, ReadOptions
 from pppum_spark.spark.engine.scratch import Scratch
-from pppum_spark.spark.engine.session import running_tasks
-from pppum_spark.spark.engine.transport import relayed_errors
-from pppum_spark.storage.location import Location, quoted_table
-from pppum_spark.storage.source import pin
-from pppum_spark.workflow.preflight import path_problems, scratch_folder
-from pppum_spark.workflow.startup import session_for
-from pppum_spark.workflow.steps.stages import Stages
+from pppum_spark.storage.datasets import Dataset
+from pppum_spark.storage.readers.lists import read_itemsets, read_prices
+from pppum_spark.storage.readers.match_items import UserLists
+from pppum_spark.storage.source import Source
+from pppum_spark.system.progress import Progress
+from pppum_spark.workflow.steps import mine, read
 
 
-@contextmanager
-def running(
-    command: str, settings: Settings, spark: SparkSession | None, **given: Any
-) -> Iterator[Stages]:
-    """A job whose inputs are `given`, or else the places in its settings."""
-    run = Run(command)
-    given = {name: value for name, value in given.items() if value is not None}
-    places = {
-        name: value if isinstance(value, str | Path) else None for name, value in given.items()
-    }
-    if command not in ("sanitize", "evaluate"):  # They may share a job file with these.
-        settings = replace(settings, runs=None)
-    settings = placeholders.with_date(replace(settings, **places), run.started)  # type: ignore[arg-type]
-    given = {name: value for name, value in given.items() if places[name] is None}
-    required = [name for name in REQUIRED[command] if name != "output"]
-    raise_all(missing(vars(settings) | given, required) + path_problems(command, settings))
-    owners = (value.sparkSession for value in given.values() if hasattr(value, "sparkSession"))
-    spark = spark or next(owners, None) or session_for(command, settings)
-    run.progress.gauge = partial(running_tasks, spark)
-    run.source = str(settings.input) if settings.input else None
-    run.table = Location.of(settings.runs) if settings.runs else None
-    with recorded(run, spark):
-        source = pin(spark, (vars(settings) | given)["input"], settings)
-        named = placeholders.with_version(settings, source.version)
-        run.source_version = source.version
-        run.output = str(named.output) if named.output else None
-        if named != settings or source.form == "table":
-            problems = path_problems(command, named, source.folder)
-            if any(problem.startswith("--runs") for problem in problems):
-                run.table = None
-            raise_all(problems)
-        with relayed_errors(), _scratch(command, named, spark) as scratch:
-            yield Stages(scratch, named, given, source, run)
-            scratch.clear_leftovers(run.status in ("published", "up-to-date"))
+@dataclass(frozen=True)
+class Job:
+    """The workflow hands each step just the parts of this that the step uses."""
 
+    settings: Settings  # With {date} and {version} filled in.
+    scratch: Scratch
+    source: Source
+    run: Run
+    inputs: Mapping[str, Any]  # The settings' places, or the DataFrames and lists given for them.
 
-def _scratch(command: str, settings: Settings, spark: SparkSession) -> Scratch:
-    folder = scratch_folder(settings)
-    schema = quoted_table(str(settings.scratch)) if settings.scratch and not folder else ""
-    publishes = command == "sanitize" and not settings.dry_run
-    return Scratch(
-        spark, folder.path if folder else None, schema, str(settings.output or "") * publishes
-    )
+    @property
+    def progress(self) -> Progress:
+        return self.run.progress
+
+    @property
+    def thresholds(self) -> Thresholds:
+        return split.thresholds_of(self.settings)
+
+    @property
+    def limits(self) -> Limits:
+        return split.limits_of(self.settings)
+
+    @property
+    def gates(self) -> Gates:
+        return split.gates_of(self.settings)
+
+    @property
+    def method(self) -> Method:
+        return METHODS[self.settings.method]
+
+    @property
+    def reading(self) -> ReadOptions:
+        return split.read_options(self.settings)
+
+    @property
+    def output(self) -> OutputOptions:
+        return split.output_options(self.settings)
+
+    @property
+    def reports(self) -> tuple[str, ...]:
+        return split.listed(self.settings, "report")
+
+    @property
+    def recorded(self) -> Report:
+        return records.recorded(self.settings)
+
+    @cached_property
+    def prices(self) -> Prices | None:
+        return read_prices(self.scratch.spark, self.inputs["prices"], self.reading)
+
+    @cached_property
+    def lists(self) -> UserLists:
+        """The lists as the user wrote them, before they are matched with the data."""
+        spark, places = self.scratch.spark, [self.inputs["sensitive"], self.inputs["protect"]]
+        listed, protected = (
+            [] if place is None else read_itemsets(spark, place, self.reading) for place in places
+        )
+        return UserLists(listed, protected, list(split.listed(self.settings, "sensitive_items")))
+
+    def read(self, to_edit: bool = False, guess_columns: bool = False) -> Dataset:
+        return read.source(
+            self.progress,
+            self.scratch,
+            self.source,
+            self.reading,
+            self.prices,
+            to_edit=to_edit,
+            guess_columns=guess_columns,
+        )
+
+    def mined(self, source: Dataset) -> Patterns:
+        return mine.results(
+            self.progress, source.index, self.thresholds, self.limits, self.settings.top
+        )

@@ -1,14 +1,16 @@
 """Checks on a job's paths that need no Spark."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 from pppum_spark.errors import InputError
 from pppum_spark.publishing import mined_itemsets
 from pppum_spark.publishing.target import Target
-from pppum_spark.settings import option_parsers
-from pppum_spark.settings.options import Settings, flag_of
-from pppum_spark.storage.formats import detect_format
+from pppum_spark.settings import option_parsers, split
+from pppum_spark.settings.choices import flag_of
+from pppum_spark.settings.options import Settings
+from pppum_spark.storage.formats import input_format
 from pppum_spark.storage.location import Location, is_table_name
 from pppum_spark.system.private_files import can_create
 
@@ -28,19 +30,33 @@ def places_read(command: str, settings: Settings) -> Iterator[tuple[str, Locatio
 
 
 def scratch_folder(settings: Settings) -> Location | None:
-    """None for a schema."""
+    """The folder that --scratch names. It may name a catalog schema instead."""
     where = str(settings.scratch or "")
     return Location.of(where) if "/" in where or os.path.isdir(where) else None  # noqa: PTH112
 
 
-def path_problems(
-    command: str, settings: Settings, source_folder: Location | None = None
-) -> list[str]:
-    """`source_folder` is where a catalog keeps the source."""
+class Paths(NamedTuple):
+    problems: list[str]
+    formats: dict[str, str]  # By option, of each input whose format is known by now.
+    can_record_runs: bool
+
+
+def check_paths(
+    command: str,
+    settings: Settings,
+    source_folder: Location | None = None,
+    known_formats: Mapping[str, str] | None = None,
+) -> Paths:
+    """`source_folder` is where a catalog keeps the source. Nothing may be written there either."""
     problems, taken, tables = [], [source_folder] if source_folder else [], []
+    formats, has_columns = dict(known_formats or {}), any(split.read_options(settings).columns)
     for name, location, form in places_read(command, settings):
         try:
-            if location.path and (form or detect_format(None, location)) == "table":
+            if form := form or formats.get(name):
+                formats[name] = form
+            elif location.path:
+                formats[name] = input_format(None, location, has_columns)
+            if location.path and formats[name] == "table":
                 tables.append(location)
                 continue
             taken.append(location)
@@ -51,7 +67,7 @@ def path_problems(
     if command == "mine":
         problems += _results_problems(settings, taken)
     elif command == "sanitize" and settings.output and not settings.dry_run:
-        target = Target(settings)
+        target = Target(split.output_options(settings))
         problems += target.problems(taken)
         (tables if target.form == "table" else taken).append(target.location)
     elif settings.output:
@@ -64,16 +80,19 @@ def path_problems(
     if command not in ("mine", "profile"):
         for path in option_parsers.texts(settings.report or []):
             problems += _file_problems("--report", Location.of(path), taken)
-    if settings.runs:
-        runs = Location.of(settings.runs)
-        problems += _overlaps("--runs", runs, taken + tables)
-    return problems + _scratch_problems(settings, taken)
+    of_runs = (
+        _overlaps("--runs", Location.of(settings.runs), taken + tables) if settings.runs else []
+    )
+    return Paths(problems + of_runs + _scratch_problems(settings, taken), formats, not of_runs)
 
 
 def _results_problems(settings: Settings, taken: list[Location]) -> list[str]:
     if not settings.output:
         return []
-    form, place = mined_itemsets.results_format(settings), Location.of(settings.output)
+    form, place = (
+        mined_itemsets.results_format(split.output_options(settings)),
+        Location.of(settings.output),
+    )
     problems = [] if form == "table" else _overlaps("--output", place, taken)
     if mined_itemsets.is_one_file(form, place):
         problems = _file_problems("--output", place, taken)

@@ -18,13 +18,16 @@ from pppum_spark.core.mining.advice import advise
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.errors import InputError
 from pppum_spark.report import audit, document
-from pppum_spark.settings import option_parsers
-from pppum_spark.settings.options import OPTIONS, Settings, flag_of, thresholds_of
+from pppum_spark.settings import option_parsers, records, split
+from pppum_spark.settings.choices import flag_of
+from pppum_spark.settings.options import OPTIONS, Settings
+from pppum_spark.settings.split import thresholds_of
 from pppum_spark.spark import overview
 from pppum_spark.spark.count import count_itemsets
 from pppum_spark.storage.datasets import Dataset
 from pppum_spark.system.private_files import write_private
-from pppum_spark.workflow.steps.stages import Stages
+from pppum_spark.workflow.job import Job
+from pppum_spark.workflow.steps.mine import at_least
 
 WORKABLE = 300
 SHARES = {"min": 0.0, "25%": 0.25, "median": 0.5, "75%": 0.75, "99%": 0.99, "max": 1.0}
@@ -32,9 +35,9 @@ _ITEMS_TO_MEASURE = 200_000
 _GROUPS_TO_REPEAT = ("input", "text", "thresholds", "limits")
 
 
-def profile(job: Stages) -> tuple[Settings, document.Report]:
+def profile(job: Job) -> tuple[Settings, document.Report]:
     source = job.read(guess_columns=True)
-    index, settings = source.index, source.settings
+    index, settings = source.index, split.with_columns(job.settings, source.options)
     if not index.lines:
         reasons = "".join(f"; {count:,} have {why}" for why, count in index.skipped.items())
         raise InputError(f"No line counts{reasons}. Check the columns that the options name.")
@@ -47,7 +50,7 @@ def profile(job: Stages) -> tuple[Settings, document.Report]:
             items,
             replace(thresholds_of(settings), min_utility=Fraction(0), relative=False),
             count,
-            lambda bounds: job.at_least(count, source, bounds),
+            lambda bounds: at_least(count, index, bounds, job.limits),
         )
         remarks.append(f"{len(phuis):,} periodic high-utility itemsets")
     advised = replace(
@@ -60,16 +63,13 @@ def profile(job: Stages) -> tuple[Settings, document.Report]:
     if settings.save_config:
         job_file = yaml.safe_dump(_options(advised), sort_keys=False, allow_unicode=True)
         write_private(Path(settings.save_config).expanduser(), job_file)
-    leading = phuis.take(range(min(5, len(phuis))))
     facts |= {
         "phuis": len(phuis),
         "longer_phuis": sum(len(itemset) > 1 for itemset in phuis.itemsets),
-        "leading_phuis": [
-            audit.named(p.items, source.item_names) | audit.measures_of(p) for p in leading
-        ],
+        "leading_phuis": audit.leading(phuis, source.item_names, 5),
         "next_command": command_for(advised),
     }
-    return advised, document.study(job.run, advised, index, facts)
+    return advised, document.study(job.run, records.recorded(advised), index, facts)
 
 
 def _items(source: Dataset) -> tuple[Patterns, int]:

@@ -1,5 +1,6 @@
 """The session that a job needs."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from contextvars import ContextVar
 from importlib import import_module
@@ -10,11 +11,12 @@ from pyspark.sql import SparkSession
 from pppum_spark.errors import InputError
 from pppum_spark.publishing import mined_itemsets
 from pppum_spark.report import files
+from pppum_spark.settings import split
 from pppum_spark.settings.options import Settings
 from pppum_spark.spark.engine.session import can_have_delta, existing_session, start_local
 from pppum_spark.spark.engine.warm_up import start_workers
 from pppum_spark.storage.files import local_files
-from pppum_spark.storage.formats import detect_format, output_format
+from pppum_spark.storage.formats import output_format
 from pppum_spark.storage.location import Location
 from pppum_spark.workflow.preflight import places_read, scratch_folder
 
@@ -22,28 +24,27 @@ from pppum_spark.workflow.preflight import places_read, scratch_folder
 is_only_job = ContextVar("is_only_job", default=False)
 
 
-def session_for(command: str, settings: Settings) -> SparkSession:
-    """The session at hand, or a local one."""
+def session_for(command: str, settings: Settings, formats: Mapping[str, str]) -> SparkSession:
+    """The session at hand, or a local one that can read the inputs' `formats`."""
     if spark := existing_session():
         return spark
     forms, size = set(), None
-    for name, location, form in places_read(command, settings):
-        if location.path is None:
-            forms.add(form or "delta")
-            continue
-        forms.add(form := form or detect_format(None, location))
-        if name == "input" and form != "table":
+    for name, location, _ in places_read(command, settings):
+        forms.add(form := formats.get(name, "delta"))  # Any URI may turn out to be a Delta table.
+        if name == "input" and location.path and form != "table":
             with suppress(InputError):
                 size = sum(file.size for file in local_files(location))
     if command == "mine" and settings.output:
-        forms.add(mined_itemsets.results_format(settings))
+        forms.add(mined_itemsets.results_format(split.output_options(settings)))
     elif command == "sanitize" and settings.output:
         forms.add(output_format(Location.of(settings.output), settings.output_format))
     if settings.runs:
         forms.add("table" if Location.of(settings.runs).names_a_table else "delta")
     if settings.scratch and not scratch_folder(settings):
         forms.add("table")
-    if files.need_charts(settings):  # Matplotlib can load while Java starts.
+    if files.need_charts(
+        split.listed(settings, "report")
+    ):  # Matplotlib can load while Java starts.
         Thread(target=import_module, args=["pppum_spark.report.charts"]).start()
     jars = str(settings.delta_jars or "")
     spark = start_local(

@@ -16,6 +16,14 @@ from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.patterns import Patterns
 
 
+def _tallies(before: Ints, after: Ints) -> tuple[Ints, Ints, Ints]:
+    """How often each distinct value occurs on either side, and which one each of `before` is."""
+    distinct, which = np.unique(np.concatenate([before, after]), return_inverse=True)
+    own, others = np.split(which, [len(before)])
+    old, new = (np.bincount(side, minlength=len(distinct)) for side in (own, others))
+    return old, new, own
+
+
 class Overlap(NamedTuple):
     """How two multisets of fingerprints compare. It adds up over disjoint sets of fingerprints."""
 
@@ -26,9 +34,7 @@ class Overlap(NamedTuple):
 
     @classmethod
     def of(cls, before: Ints, after: Ints) -> "Overlap":
-        distinct, which = np.unique(np.concatenate([before, after]), return_inverse=True)
-        old = np.bincount(which[: len(before)], minlength=len(distinct))
-        new = np.bincount(which[len(before) :], minlength=len(distinct))
+        old, new, _ = _tallies(before, after)
         return cls(int(old @ new), int(old @ old), int(new @ new), int((old - new).clip(0).sum()))
 
     @property
@@ -48,10 +54,9 @@ class Difference(NamedTuple):
 
 def changed_by_bin(before: Ints, after: Ints, bin_of: Ints, bins: int) -> Floats:
     """Transactions with equal fingerprints share the blame for those of them that are gone."""
-    distinct, which = np.unique(np.concatenate([before, after]), return_inverse=True)
-    own, others = np.split(which, [len(before)])
-    old, new = (np.bincount(side, minlength=len(distinct))[own] for side in (own, others))
-    return np.bincount(bin_of, (old - new).clip(0) / old, bins).astype(np.float64)
+    old, new, own = _tallies(before, after)
+    gone = (old - new).clip(0)[own] / old[own]
+    return np.bincount(bin_of, gone, bins).astype(np.float64)
 
 
 def fingerprints(lines: Baskets, names: pa.Array, identity: Ints) -> tuple[Ints, Ints]:

@@ -33,7 +33,7 @@ class PlanInputs(NamedTuple):
 
     near_phuis: Patterns  # The source's PHUIs, and itemsets that fail only a lower period bound.
     thresholds: Thresholds
-    protected: frozenset[Itemset] = frozenset()
+    protected: Sequence[Itemset] = ()
     ranks_close_up: bool = False
     effort: float = 1.0
     min_dus: Fraction | None = None
@@ -52,7 +52,8 @@ class PlanInputs(NamedTuple):
     ) -> Problem:
         """`extent` is that of the table to edit, which an earlier round may have shrunk."""
         others, source = self.others(method, list(targets)), self.near_phuis.extent
-        weights = ints([len(others) + 1 if x in self.protected else 1 for x in others.itemsets])
+        protected = set(self.protected)
+        weights = ints([len(others) + 1 if x in protected else 1 for x in others.itemsets])
         return Problem(
             *lists,
             extent,

@@ -58,11 +58,11 @@ class Scratch(ExitStack):
         """The same rows, cut off from their source, for use after the run."""
         try:
             return frame.localCheckpoint(eager=True)
-        except Exception:  # As in `hold`. Any other fault will be met again.
+        except Exception:  # The platform refuses. If the fault is another, storing will raise it.
             return self._tables.store(frame, lasting=True)
 
     def clear_leftovers(self, target_is_current: bool) -> None:
-        """Folders need no such call, as each new one clears those that no run has locked."""
+        """Drops the scratch tables of killed runs. Their folders go when a new one is made."""
         if self._folder is None:
             self._tables.drop_abandoned(target_is_current)
 

@@ -11,7 +11,7 @@ from urllib.parse import unquote
 import pyarrow as pa
 
 from pppum_spark.errors import InputError
-from pppum_spark.settings.options import fold
+from pppum_spark.settings.columns import fold
 from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.spark.table import ROW, ROW_BITS, Origin, Table, working_names
 from pppum_spark.storage.files import BLOCK, File, Piece, list_files, map_files

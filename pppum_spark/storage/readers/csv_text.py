@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from pppum_spark.errors import InputError
-from pppum_spark.settings.options import fold
+from pppum_spark.settings.columns import fold
 from pppum_spark.storage.files import BLOCK, File
 from pppum_spark.storage.readers.workbook import Sheets, is_workbook, sheets_of
 from pppum_spark.system.encodings import detect_encoding, undecodable

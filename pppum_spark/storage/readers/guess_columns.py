@@ -7,8 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from pppum_spark.errors import InputError
-from pppum_spark.settings import option_parsers
-from pppum_spark.settings.options import Settings, flag_of, fold
+from pppum_spark.settings.choices import flag_of
+from pppum_spark.settings.columns import fold
+from pppum_spark.settings.parts import ReadOptions
 
 log = logging.getLogger("pppum")
 _ID = "(id|no|nr|num|number|code|key)"
@@ -37,14 +38,14 @@ _PATTERNS = {
 }
 
 
-def with_guessed_columns(settings: Settings, names: Sequence[str]) -> Settings:
-    if settings.transaction and settings.item:
-        return settings
-    given = {
-        fold(name)
-        for role in _PATTERNS
-        for name in option_parsers.texts(getattr(settings, role) or [])
-    }
+def with_guessed_columns(
+    options: ReadOptions, names: Sequence[str], has_prices: bool = False
+) -> ReadOptions:
+    """Fills in the roles that are not set, unless both the key and the item are."""
+    if options.columns.transaction and options.columns.item:
+        return options
+    roles = options.columns._asdict() | {"item_name": tuple(filter(None, [options.item_name]))}
+    given = {fold(name) for own in roles.values() for name in own}
     free = {
         re.sub("[^a-z0-9]", "", name.lower()): name
         for name in reversed(names)
@@ -52,15 +53,15 @@ def with_guessed_columns(settings: Settings, names: Sequence[str]) -> Settings:
     }
     guessed: dict[str, Any] = {}
     for role, patterns in _PATTERNS.items():
-        is_valued = settings.prices or settings.unit_price or settings.amount
+        is_valued = has_prices or roles["unit_price"] or roles["amount"]
         if role in ("unit_price", "amount") and (is_valued or "unit_price" in guessed):
             continue
         fitting = [name for p in patterns for name in reversed(free) if re.fullmatch(p, name)]
-        if fitting and not getattr(settings, role):
+        if fitting and not roles[role]:
             guessed[role] = free.pop(fitting[0])
     if "order" in guessed and "time" in free:
         guessed["order"] = [guessed["order"], free["time"]]
-    if not all(role in guessed or getattr(settings, role) for role in ("transaction", "item")):
+    if not all(role in guessed or roles[role] for role in ("transaction", "item")):
         raise InputError(
             f"Cannot guess what the columns {', '.join(map(repr, names[:200]))} hold. Name them: "
             "--transaction COL --item COL, and if there are such, --order COL --quantity COL and "
@@ -68,6 +69,6 @@ def with_guessed_columns(settings: Settings, names: Sequence[str]) -> Settings:
         )
     said = ", ".join(f"{flag_of(role)} {name}" for role, name in guessed.items())
     log.warning("Guessed from the columns' names, so check them: %s", said)
-    for role in {"transaction", "order"} & set(guessed):
-        guessed[role] = guessed[role] if isinstance(guessed[role], list) else [guessed[role]]
-    return replace(settings, **guessed)
+    item_name = guessed.pop("item_name", options.item_name)
+    found = {role: tuple(x) if isinstance(x, list) else (x,) for role, x in guessed.items()}
+    return replace(options, columns=options.columns._replace(**found), item_name=item_name)

@@ -24,7 +24,7 @@ class UserLists(NamedTuple):
         return with_single_items(self.sensitive) + [(item,) for item in self.items]
 
     def reread(self, known: set[str]) -> "UserLists":
-        """A line that names unknown items may have one reading that names only known ones."""
+        """Reads lines that name unknown items another way, if that gives only known items."""
         by_words: dict[Itemset, list[str]] = {}
         for name in known:
             by_words.setdefault(itemset_of(name.split()), []).append(name)
@@ -82,7 +82,7 @@ def absent_items(counted: Patterns) -> list[str]:
 
 
 def check_items_occur(counted: Patterns, only_warn: bool, known: Callable[[], list[str]]) -> None:
-    """A typo must not pass as hidden."""
+    """Stops at a listed item that the data lacks, since a misspelt secret would pass as hidden."""
     absent = absent_items(counted)
     counted_only = f"{len(absent)} sensitive items are nowhere in the data."
     if absent and only_warn:

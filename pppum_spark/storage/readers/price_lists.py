@@ -13,7 +13,7 @@ from pppum_spark.core.data.prices import Prices
 from pppum_spark.core.parsing import numerals
 from pppum_spark.core.parsing.numerals import BLANKS
 from pppum_spark.errors import InputError
-from pppum_spark.settings.options import fold
+from pppum_spark.settings.columns import fold
 from pppum_spark.storage.readers.csv_text import records
 
 _PRICE_NAMES = ("price", "unit price", "unitprice", "profit", "utility", "value")

@@ -1,38 +1,98 @@
-"""What the settings ask of a release: which itemsets must go, and how to weigh the damage."""
+"""Step 3: settle which itemsets must go, and how to weigh the damage."""
 
+import logging
 from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
 
 from pppum_spark.core.hiding.plan import PlanInputs
-from pppum_spark.core.hiding.secrets import Secrets, drawn
-from pppum_spark.core.mining.itemsets import Itemset
+from pppum_spark.core.hiding.secrets import (
+    Secrets,
+    drawn,
+    key_of,
+)
+from pppum_spark.core.mining.itemsets import Itemset, with_single_items
+from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.patterns import Patterns
-from pppum_spark.settings import option_parsers
-from pppum_spark.settings.options import Settings, calendar_of, gates_of, thresholds_of
-from pppum_spark.storage.readers.match_items import UserLists
+from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.settings.parts import PlanOptions, SecretOptions
+from pppum_spark.spark.count import count_itemsets, item_names
+from pppum_spark.spark.transactions import OrderedTransactions
+from pppum_spark.storage.datasets import Dataset
+from pppum_spark.storage.readers.match_items import UserLists, absent_items, check_items_occur
+
+log = logging.getLogger("pppum")
 
 
-def secrets_of(settings: Settings, lists: UserLists, phuis: Patterns, key: bytes) -> Secrets:
+class SourceFacts(NamedTuple):
+    """What a job has learnt of its source before it edits or judges anything."""
+
+    source: Dataset
+    phuis: Patterns
+    plan_inputs: PlanInputs
+    secrets: Secrets
+    counted: Patterns  # The listed secrets and their items, measured on the source.
+
+
+def checked_lists(
+    source: Dataset, written: UserLists, options: SecretOptions, limits: Limits
+) -> tuple[UserLists, Patterns]:
+    """The lists in the source's own codes, and the measures of the secrets and their items."""
+    index, names = source.index, source.item_names
+    known = cache(lambda: [*item_names(index, limits.itemsets), *names.values()])
+    lists = written.by_code(names)
+    counted = count_itemsets(index, lists.itemsets_to_count)
+    if absent_items(counted) and (reread := written.reread(set(known()))) != written:
+        lists = reread.by_code(names)
+        counted = count_itemsets(index, lists.itemsets_to_count)
+    check_items_occur(counted, options.allows_unknown_items, known)
+    return lists, counted
+
+
+def secrets_of(
+    options: SecretOptions, thresholds: Thresholds, lists: UserLists, phuis: Patterns, key: bytes
+) -> Secrets:
     """The listed itemsets, and the PHUIs that the rules choose. `key` seeds the draw."""
     secrets = Secrets(
         lists.sensitive,
-        thresholds_of(settings),
-        margin=option_parsers.share(settings.margin or 0),
-        by_utility=settings.hide_by == "utility",
-        with_supersets=settings.hide_supersets,
+        thresholds,
+        margin=options.margin,
+        by_utility=options.by_utility,
+        with_supersets=options.with_supersets,
         items=frozenset(lists.items),
     )
     chosen = secrets.holding_an_item(phuis.itemsets)
-    share = option_parsers.share(settings.sensitive_share or 0)
-    chosen += drawn(phuis.without(lists.protected).itemsets, share, key) if share else []
+    if options.share:
+        chosen += drawn(phuis.without(lists.protected).itemsets, options.share, key)
     return replace(secrets, listed=list(dict.fromkeys(lists.sensitive + chosen)))
 
 
-def brief_of(settings: Settings, near_phuis: Patterns, protected: list[Itemset]) -> PlanInputs:
+def keyed_secrets(
+    index: OrderedTransactions,
+    options: SecretOptions,
+    thresholds: Thresholds,
+    lists: UserLists,
+    counted: Patterns,
+    phuis: Patterns,
+) -> tuple[Secrets, Patterns]:
+    """The secrets with the key for their random draws, and their measures on the source."""
+    key = key_of(options.seed, phuis) if options.share else b""
+    secrets = secrets_of(options, thresholds, lists, phuis, key)
+    if secrets.listed != lists.sensitive:
+        counted = count_itemsets(index, with_single_items(secrets.listed))
+    if not secrets.listed:
+        log.warning("The sensitive list is empty, so nothing is hidden.")
+    return secrets.keyed(options.seed, counted), counted
+
+
+def plan_inputs(
+    options: PlanOptions, thresholds: Thresholds, near_phuis: Patterns, protected: list[Itemset]
+) -> PlanInputs:
     return PlanInputs(
         near_phuis,
-        thresholds_of(settings),
-        frozenset(protected),
-        ranks_close_up=settings.emptied == "drop" and not calendar_of(settings),
-        effort=float(option_parsers.exact(settings.effort)),
-        min_dus=gates_of(settings).min_dus,
+        thresholds,
+        tuple(protected),
+        options.ranks_close_up,
+        options.effort,
+        options.min_dus,
     )

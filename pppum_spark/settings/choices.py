@@ -1,0 +1,10 @@
+"""The names that options choose from."""
+
+FORMATS = ("delta", "table", "parquet", "csv", "baskets", "spmf")
+TEXT_FORMATS = ("baskets", "spmf")
+METHOD_NAMES = ("least-loss", "mu-map", "mu-mip", "smau", "smiu", "smse")
+PERIOD_UNITS = ("transaction", "hour", "day", "week", "month")
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")

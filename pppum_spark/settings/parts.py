@@ -1,0 +1,73 @@
+"""Small frozen values that each hold what one part of a job needs to know of its settings."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+
+from pppum_spark.settings.columns import Columns
+
+
+@dataclass(frozen=True)
+class SourceOptions:
+    """Which rows to read."""
+
+    form: str | None = None
+    version: int | None = None
+    filter: str | None = None
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read rows as transactions, and what becomes of their other columns."""
+
+    columns: Columns = Columns()
+    item_name: str | None = None
+    most_item_names: int = 1_000_000
+    calendar: str | None = None  # The unit of periods, unless they count transactions.
+    zone: str = "UTC"
+    keep_emptied: bool = False
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    sheet: str | None = None
+    no_header: bool = False
+    decimal_mark: str | None = None
+    date_order: str | None = None
+
+    rescale: tuple[str, ...] = ()
+    drop: tuple[str, ...] = ()
+    accept_leak: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class SecretOptions:
+    """How secrets are chosen beyond the list, and how deeply they are hidden."""
+
+    share: Fraction | None = None
+    seed: str | None = field(default=None, repr=False)
+    allows_unknown_items: bool = False
+    margin: Fraction = Fraction(0)
+    by_utility: bool = False
+    with_supersets: bool = False
+
+
+@dataclass(frozen=True)
+class PlanOptions:
+    method: str = "least-loss"
+    effort: float = 1.0
+    ranks_close_up: bool = False  # Whether an emptied transaction moves the later ones forward.
+    min_dus: Fraction | None = None
+
+
+@dataclass(frozen=True)
+class OutputOptions:
+    place: str | Path | None = None
+    form: str | None = None
+    replace: bool = False
+    purge: bool = False
+    dry_run: bool = False
+    needs_dates: bool = False  # Whether periods follow the calendar.
+
+    @property
+    def publishes(self) -> bool:
+        return bool(self.place) and not self.dry_run

@@ -1,0 +1,118 @@
+"""Splits the flat, public settings into the values that the steps of a job take."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from pppum_spark.core.evaluation.gates import Gates
+from pppum_spark.core.mining.limits import Limits
+from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.settings import option_parsers as v
+from pppum_spark.settings.columns import Columns
+from pppum_spark.settings.options import Settings
+from pppum_spark.settings.parts import (
+    OutputOptions,
+    PlanOptions,
+    ReadOptions,
+    SecretOptions,
+    SourceOptions,
+)
+
+
+def listed(settings: Settings, name: str) -> tuple[str, ...]:
+    """The value of an option that takes a list."""
+    return v.texts(getattr(settings, name) or [])
+
+
+def source_options(settings: Settings) -> SourceOptions:
+    return SourceOptions(settings.input_format, settings.input_version, settings.filter)
+
+
+def read_options(settings: Settings) -> ReadOptions:
+    return ReadOptions(
+        columns=Columns(*(listed(settings, name) for name in Columns._fields)),
+        item_name=settings.item_name,
+        most_item_names=settings.max_itemsets,
+        calendar=None if settings.period_unit == "transaction" else settings.period_unit,
+        zone=settings.timezone,
+        keep_emptied=settings.emptied == "keep",
+        encoding=settings.encoding,
+        delimiter=settings.delimiter,
+        sheet=settings.sheet,
+        no_header=settings.no_header,
+        decimal_mark={"point": ".", "comma": ","}.get(settings.decimal or ""),
+        date_order=settings.date_order,
+        rescale=listed(settings, "rescale"),
+        drop=listed(settings, "drop"),
+        accept_leak=listed(settings, "accept_leak"),
+    )
+
+
+def with_columns(settings: Settings, options: ReadOptions) -> Settings:
+    """The settings, with the columns that reading has guessed."""
+    roles: Mapping[str, Any] = {
+        role: names if role in ("transaction", "order") else names[0]
+        for role, names in options.columns._asdict().items()
+        if names
+    }
+    return replace(settings, **roles, item_name=options.item_name)
+
+
+def secret_options(settings: Settings) -> SecretOptions:
+    return SecretOptions(
+        share=v.share(settings.sensitive_share) if settings.sensitive_share else None,
+        seed=settings.seed,
+        allows_unknown_items=settings.unknown_items == "warn",
+        margin=v.share(settings.margin or 0),
+        by_utility=settings.hide_by == "utility",
+        with_supersets=settings.hide_supersets,
+    )
+
+
+def plan_options(settings: Settings) -> PlanOptions:
+    return PlanOptions(
+        method=settings.method,
+        effort=float(v.exact(settings.effort)),
+        ranks_close_up=settings.emptied == "drop" and settings.period_unit == "transaction",
+        min_dus=gates_of(settings).min_dus,
+    )
+
+
+def output_options(settings: Settings) -> OutputOptions:
+    return OutputOptions(
+        place=settings.output,
+        form=settings.output_format,
+        replace=settings.replace,
+        purge=settings.purge,
+        dry_run=settings.dry_run,
+        needs_dates=settings.period_unit != "transaction",
+    )
+
+
+def limits_of(settings: Settings) -> Limits:
+    return Limits(
+        settings.blocks,
+        settings.max_itemsets,
+        settings.max_search_steps,
+        settings.max_task_mb,
+        settings.max_driver_cells,
+    )
+
+
+def thresholds_of(settings: Settings) -> Thresholds:
+    relative = v.is_percent(settings.min_utility)
+    low, high = settings.min_avg_period, settings.max_avg_period
+    return Thresholds(
+        min_utility=(v.share if relative else v.exact)(settings.min_utility or 0),
+        relative=relative,
+        max_period=settings.max_period,
+        min_period=settings.min_period,
+        min_avg_period=None if low is None else v.exact(low),
+        max_avg_period=None if high is None else v.exact(high),
+        max_length=settings.max_length,
+    )
+
+
+def gates_of(settings: Settings) -> Gates:
+    limits = (getattr(settings, name) for name in Gates._fields)
+    return Gates(*(None if limit is None else v.share(limit) for limit in limits))

@@ -1,0 +1,80 @@
+"""Opens a job: checks its settings, finds a session, pins the source, and records the run."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pyspark.sql import DataFrame, SparkSession
+
+from pppum_spark.publishing.runs import Run, recorded
+from pppum_spark.settings import placeholders, split
+from pppum_spark.settings.options import REQUIRED, Settings, missing, raise_all
+from pppum_spark.spark.engine.scratch import Scratch
+from pppum_spark.spark.engine.session import running_tasks
+from pppum_spark.spark.engine.transport import relayed_errors
+from pppum_spark.storage.formats import input_format
+from pppum_spark.storage.location import Location, quoted_table
+from pppum_spark.storage.source import Source, pin
+from pppum_spark.workflow.job import Job
+from pppum_spark.workflow.preflight import check_paths, scratch_folder
+from pppum_spark.workflow.startup import session_for
+
+
+@contextmanager
+def running(
+    command: str, settings: Settings, spark: SparkSession | None, **given: Any
+) -> Iterator[Job]:
+    """A job whose inputs are `given`, or else the places in its settings."""
+    run = Run(command)
+    given = {name: value for name, value in given.items() if value is not None}
+    places: dict[str, Any] = {
+        name: value if isinstance(value, str | Path) else None for name, value in given.items()
+    }
+    if command not in ("sanitize", "evaluate"):  # Only these record runs, whatever a job file says.
+        settings = replace(settings, runs=None)
+    settings = placeholders.with_date(replace(settings, **places), run.started)
+    given = {name: value for name, value in given.items() if places[name] is None}
+    required = [name for name in REQUIRED[command] if name != "output"]
+    paths = check_paths(command, settings)
+    raise_all(missing(vars(settings) | given, required) + paths.problems)
+    owners = (value.sparkSession for value in given.values() if hasattr(value, "sparkSession"))
+    spark = spark or next(owners, None) or session_for(command, settings, paths.formats)
+    run.progress.gauge = partial(running_tasks, spark)
+    run.source = str(settings.input) if settings.input else None
+    run.table = Location.of(settings.runs) if settings.runs else None
+    with recorded(run, spark):
+        source = _pinned(spark, settings, given.get("input"), paths.formats.get("input"))
+        named = placeholders.with_version(settings, source.version)
+        run.source_version = source.version
+        run.output = str(named.output) if named.output else None
+        if named != settings or source.form == "table":  # Only now are all the places known.
+            paths = check_paths(command, named, source.folder, paths.formats)
+            run.table = run.table if paths.can_record_runs else None
+            raise_all(paths.problems)
+        with relayed_errors(), _scratch(command, named, spark) as scratch:
+            yield Job(named, scratch, source, run, vars(named) | given)
+            scratch.clear_leftovers(run.status in ("published", "up-to-date"))
+
+
+def _pinned(
+    spark: SparkSession, settings: Settings, frame: DataFrame | None, form: str | None
+) -> Source:
+    options = split.source_options(settings)
+    if frame is not None:
+        return pin(spark, frame, options)
+    assert settings.input
+    has_columns = any(split.read_options(settings).columns)
+    form = form or input_format(spark, Location.of(settings.input), has_columns)
+    return pin(spark, settings.input, replace(options, form=form))
+
+
+def _scratch(command: str, settings: Settings, spark: SparkSession) -> Scratch:
+    folder = scratch_folder(settings)
+    schema = quoted_table(str(settings.scratch)) if settings.scratch and not folder else ""
+    publishes = command == "sanitize" and not settings.dry_run
+    return Scratch(
+        spark, folder.path if folder else None, schema, str(settings.output or "") * publishes
+    )

@@ -1,0 +1,77 @@
+"""What surrounds the pipeline: claiming the target, skipping a rerun, and writing the reports."""
+
+import logging
+
+from pppum_spark.errors import ReleaseRefusedError
+from pppum_spark.publishing.publish import Publisher
+from pppum_spark.publishing.staging import published_rows
+from pppum_spark.publishing.target import Target
+from pppum_spark.report import document, files
+from pppum_spark.report.document import Report
+from pppum_spark.settings import records
+from pppum_spark.storage.source import Source
+from pppum_spark.workflow import pipeline
+from pppum_spark.workflow.job import Job
+from pppum_spark.workflow.outcomes import Result
+
+log = logging.getLogger("pppum")
+
+
+def release(job: Job) -> Result:
+    spark, publisher = job.scratch.spark, None
+    if job.output.publishes:
+        publisher = Publisher(Target(job.output), job.scratch, job.source, material(job))
+        if publisher.is_current:
+            return Result(_confirm(job, publisher), publisher.target.rows(spark))
+    try:
+        staged, report = pipeline.sanitize(job, publisher)
+    except ReleaseRefusedError as refusal:
+        conclude(job, refusal.report or {})
+        raise
+    report = conclude(job, report, publisher)
+    if publisher:
+        return Result(report, published_rows(publisher.target, spark, staged))
+    if job.output.dry_run:
+        return Result(report)
+    return Result(report, job.scratch.outliving(staged.dataset.as_table().table.frame()))
+
+
+def material(job: Job) -> bytes | None:
+    """What a release is made from, or None if the source cannot tell whether it changed."""
+    if job.source.stamp is None:
+        return None
+    contents: dict[str, object] = {"source": job.source.stamp, "lists": job.lists[:2]}
+    contents["form"] = Target(job.output).form
+    if prices := job.prices:
+        units, scale = prices.prices
+        contents["prices"] = str([prices.items.to_pylist(), units.tolist(), scale])
+    return records.material_of(job.settings, contents)
+
+
+def conclude(job: Job, report: Report, publisher: Publisher | None = None) -> Report:
+    job.run.report = report = report | document.release_of(publisher)
+    try:
+        files.write_reports(report, job.reports)
+    finally:
+        if publisher:
+            publisher.tidy()
+    return report
+
+
+def _confirm(job: Job, publisher: Publisher) -> Report:
+    """The target is up to date. It is judged again only for a report that is lost or stale."""
+    target = publisher.target
+    is_due = files.lack(publisher.receipt, job.reports)
+    if is_due and target.form == "baskets":
+        log.warning("The report is missing or stale. --dry-run writes it again.")
+    elif is_due:
+        report = pipeline.evaluate(job, Source(target.location.label, target.form))
+        if not report["verified"]:
+            conclude(job, report)
+            raise ReleaseRefusedError(
+                f"{target.location} was altered after it was published. Withdraw it.", report
+            )
+        return conclude(job, report | {"up_to_date": True}, publisher)
+    publisher.tidy()
+    job.run.report = document.up_to_date(job.run, job.recorded) | document.release_of(publisher)
+    return job.run.report

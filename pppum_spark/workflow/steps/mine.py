@@ -1,0 +1,74 @@
+"""Step 2: find the periodic high-utility itemsets (PHUIs)."""
+
+import logging
+from contextlib import suppress
+from functools import partial
+
+from pppum_spark.core.hiding.secrets import (
+    Mine,
+    without_lower_bounds,
+)
+from pppum_spark.core.mining import top_k
+from pppum_spark.core.mining.limits import Limits
+from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.errors import BudgetError
+from pppum_spark.report import text
+from pppum_spark.spark.count import count_itemsets, item_names
+from pppum_spark.spark.mine import mine
+from pppum_spark.spark.transactions import OrderedTransactions
+from pppum_spark.system.progress import Progress
+
+log = logging.getLogger("pppum")
+_ITEMS_TO_EXPLAIN = 200_000
+
+
+def phuis(
+    progress: Progress,
+    index: OrderedTransactions,
+    thresholds: Thresholds,
+    limits: Limits,
+    with_near_phuis: bool = False,
+) -> Patterns:
+    """Near PHUIs fail only a lower period bound, so a deletion could turn them into PHUIs."""
+    search = partial(mine, index, limits=limits)
+    with progress("mine") as remarks:
+        found = including_near_phuis(search, thresholds) if with_near_phuis else search(thresholds)
+        remarks.append(f"{found.meeting(thresholds).sum():,} periodic high-utility itemsets")
+    if not found.meeting(thresholds).any():
+        singles = [(item,) for item in item_names(index, _ITEMS_TO_EXPLAIN)]
+        log.warning("%s", text.explain_nothing(count_itemsets(index, singles), thresholds))
+    return found
+
+
+def including_near_phuis(search: Mine, thresholds: Thresholds) -> Patterns:
+    """Knowing them only spares the plan a round, so they are left out if there are too many."""
+    looser = without_lower_bounds(thresholds)
+    if looser != thresholds:
+        with suppress(BudgetError):
+            return search(looser)
+    return search(thresholds)
+
+
+def at_least(
+    count: int, index: OrderedTransactions, thresholds: Thresholds, limits: Limits
+) -> Patterns:
+    """The most valuable PHUIs: that many if there are, and perhaps a few more."""
+    return top_k.at_least(count, partial(mine, index), thresholds, index.extent, limits)
+
+
+def results(
+    progress: Progress,
+    index: OrderedTransactions,
+    thresholds: Thresholds,
+    limits: Limits,
+    top: int | None,
+) -> Patterns:
+    """What the `mine` command lists."""
+    if not top:
+        return phuis(progress, index, thresholds, limits)
+    with progress("mine") as remarks:
+        found = at_least(top, index, thresholds, limits)
+        found = found.take(range(min(top, len(found))))
+        remarks.append(text.describe_top(found))
+    return found

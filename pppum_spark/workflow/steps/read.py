@@ -1,0 +1,40 @@
+"""Step 1: read a table as ordered transactions."""
+
+from pppum_spark.core.data.prices import Prices
+from pppum_spark.report import text
+from pppum_spark.settings.parts import ReadOptions
+from pppum_spark.spark.engine.scratch import Scratch
+from pppum_spark.spark.verify import check_same_items
+from pppum_spark.storage.datasets import Dataset, TableData
+from pppum_spark.storage.readers.read import read_dataset, read_release
+from pppum_spark.storage.source import Source, filter_errors
+from pppum_spark.system.progress import Progress
+
+
+def source(
+    progress: Progress,
+    scratch: Scratch,
+    pinned: Source,
+    options: ReadOptions,
+    prices: Prices | None,
+    *,
+    to_edit: bool = False,
+    guess_columns: bool = False,
+) -> Dataset:
+    with progress("read") as remarks, filter_errors(pinned):
+        data = read_dataset(scratch, pinned, options, prices, guess_columns)
+        if to_edit and isinstance(data, TableData):
+            data = data.pinned()
+        remarks += text.describe_index(data.index)
+        if pinned.version is not None:
+            remarks.append(f"version {pinned.version}")
+    return data
+
+
+def release(progress: Progress, place: Source, made_from: Dataset) -> Dataset:
+    """A release that any tool made."""
+    with progress("read") as remarks:
+        data = read_release(made_from.index.scratch, place, made_from)
+        remarks += text.describe_index(data.index)
+        check_same_items(made_from.index, data.index)
+    return data

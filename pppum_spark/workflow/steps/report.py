@@ -1,0 +1,32 @@
+"""Step 6: describe the release to its owner."""
+
+from pppum_spark.core.evaluation.verdict import Verdict
+from pppum_spark.publishing.runs import Run
+from pppum_spark.report import audit, document, files
+from pppum_spark.report.document import Report
+from pppum_spark.spark.count import count_itemsets
+from pppum_spark.storage.datasets import Dataset
+from pppum_spark.workflow.steps import chart_data
+from pppum_spark.workflow.steps.choose_secrets import SourceFacts
+
+
+def build(
+    run: Run,
+    settings: Report,
+    facts: SourceFacts,
+    release: Dataset,
+    verdict: Verdict,
+    objections: list[str],
+) -> Report:
+    """`settings` are those to record."""
+    source, originally, sensitive = facts.source, facts.counted, verdict.sensitive.itemsets
+    if sensitive != facts.secrets.listed:
+        originally = count_itemsets(source.index, sensitive)
+    protected = facts.plan_inputs.protected
+    exposure = audit.audit(verdict, facts.secrets, originally, protected, source.item_names)
+    report = document.build(run, settings, source.index, verdict, objections) | exposure
+    if files.need_charts(settings.get("report", ())):
+        with run.progress("report"):
+            secrets = exposure["sensitive_itemsets"]
+            report["charts"] = chart_data.gather(source, release.index, verdict, secrets)
+    return report

@@ -1,0 +1,16 @@
+input: sales
+transaction: receipt
+item: product
+quantity: quantity
+prices: prices.txt
+min-utility: 12
+max-period: 3
+sensitive: secret.txt
+protect: keep.txt
+drop: [store]
+margin: 5%
+seed: pinned
+max-mc: 100%
+output: release
+runs: runs
+report: report.json

@@ -1,0 +1,96 @@
+"""What version 0.2.0 offered and wrote, which every later version must still accept.
+
+The files in released/0.2.0 were written by commit 0ee9ee4. Never make them anew.
+"""
+
+import inspect
+import json
+import os
+import shutil
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+import till
+from deltalake import DeltaTable
+from helpers import report
+
+import pppum_spark
+from pppum_spark import Result, Settings, cli
+from pppum_spark.settings.records import material_of
+
+RELEASED = Path(__file__).parent / "released" / "0.2.0"
+SURFACE = json.loads((RELEASED / "surface.json").read_text())
+CSV_JOB = (
+    "--output release.csv --report csv-report.json --method mu-map --sensitive-share 1% "
+    "--sensitive-items brandy"
+)
+
+
+@pytest.fixture
+def stored(here):
+    shutil.copytree(RELEASED, here, dirs_exist_ok=True)
+
+
+def test_every_public_name_and_parameter_is_still_there():
+    assert [name for name in SURFACE["names"] if not hasattr(pppum_spark, name)] == []
+    for name, written in SURFACE["parameters"].items():
+        now = inspect.signature(getattr(pppum_spark, name)).parameters
+        positional = [word for word in written.split() if word[0] != "*"]
+        assert [p.name for p in now.values() if p.kind != p.KEYWORD_ONLY][
+            : len(positional)
+        ] == positional
+        named = set(written.replace("*", "").split())
+        assert named <= set(now)
+        assert all(p.default is not p.empty for p in now.values() if p.name not in named)
+
+
+def test_every_setting_keeps_its_default_and_its_choices():
+    assert SURFACE["settings"].items() <= {f.name: f.default for f in fields(Settings)}.items()
+    for name, choices in SURFACE["choices"].items():
+        for choice in choices.split("|"):
+            assert getattr(Settings(**{name: choice}), name) == choice
+
+
+@pytest.mark.parametrize("command", SURFACE["flags"])
+def test_every_flag_is_still_taken(command, capsys):
+    with pytest.raises(SystemExit):
+        cli.main([command, "--help"])
+    assert set(SURFACE["flags"][command].split()) <= set(
+        capsys.readouterr().out.replace(",", " ").split()
+    )
+
+
+def test_an_option_that_is_left_unset_is_no_part_of_a_receipt():
+    assert json.loads(material_of(Settings(), {})) == [{}, {}]
+
+
+def test_job_files_and_reports_still_open(stored):
+    assert Settings.from_file("job.yaml").drop == ("store",)
+    assert Settings.from_file("advised.yaml").max_period == 6
+    for name in ("report.json", "csv-report.json"):
+        result = Result(report(name))
+        assert result.verified
+        assert repr(result).startswith("Verified")
+        assert "Verified" in result._repr_html_()
+
+
+def test_a_delta_release_is_up_to_date_and_its_runs_table_grows(pppum, stored):
+    written, told = till.snapshot("release"), report()
+    assert "Up to date" in pppum("sanitize --config job.yaml")
+    assert (till.snapshot("release"), report()) == (written, told)
+    runs = DeltaTable("runs").to_pyarrow_dataset().to_table().sort_by("started")
+    assert runs["status"].to_pylist() == ["published", "published", "up-to-date"]
+    pppum("evaluate --config job.yaml --sanitized release --report judged.json")
+    assert told["metrics"].items() <= report("judged.json")["metrics"].items()
+    assert set(told) - {"release"} <= set(report("judged.json"))
+
+
+def test_a_csv_release_is_up_to_date(pppum, stored):
+    lost_in_git = report("release.csv.json")
+    os.utime("release.csv", ns=(lost_in_git["mtime_ns"],) * 2)
+    try:
+        os.setxattr("release.csv", "user.release", lost_in_git["user.release"].encode())
+    except (OSError, AttributeError):
+        pytest.skip("this file system has no extended attributes")
+    assert "Up to date" in pppum("sanitize --config job.yaml", CSV_JOB)
