@@ -1,4 +1,8 @@
-"""A hiding problem, and the ledger of the edits made to it so far."""
+"""A hiding problem, and the *ledger* that records what its edits have left of each cell.
+
+A cell is one item in one transaction. The cells come from the sensitive item list (SIL), which
+`sensitive_lists` describes.
+"""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -17,31 +21,31 @@ from pppum_spark.core.mining.thresholds import Bounds, Extent, Thresholds
 
 @dataclass(frozen=True)
 class Problem:
-    """Items are numbered in natural order."""
+    """Everything that a hiding method needs to know. Items are numbered in natural order."""
 
     sil: SIL
     sisl: SISL
     extent: Extent
-    targets: list[Thresholds]  # What each sensitive itemset must fail on the release.
-    thresholds: Thresholds  # What side effects are measured with; absolute.
+    targets: list[Thresholds]  # For each secret, the thresholds that it must fail on the release.
+    thresholds: Thresholds  # Side effects are measured with these. Min-utility is an amount.
     # The harmless PHUIs, each with what losing it costs. Weight 0 marks an itemset that fails only
     # a lower period bound, which a deletion could turn into an artificial PHUI.
     others: Itemsets
     weights: Ints
     ranks_close_up: bool  # Whether an emptied transaction moves the later ones forward.
     effort: float = 1.0
-    least_left: Fraction | None = None  # The utility that a gate wants the table to keep.
+    least_left: Fraction | None = None  # The utility that must remain to meet --min-dus.
 
 
 class RecipientView(NamedTuple):
-    """The edited table as its recipient numbers it."""
+    """The positions, span and total utility that a recipient will see in the edited table."""
 
-    position: Ints  # By row of the SIL.
+    position: Ints  # The position of each transaction in the SIL.
     extent: Extent
 
 
 class Ledger:
-    """What is left of each cell of the SIL."""
+    """The quantity and value left in each cell of the SIL. Hiding methods edit it in place."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -59,14 +63,16 @@ class Ledger:
         self.value[cell] = value_left(sil.lots, cell, taken)
 
     def taken(self) -> Ints:
+        """Returns the quantity that has been removed from each cell."""
         return self.problem.sil.quantity - self.quantity
 
     def emptied(self) -> Flags:
+        """Flags the transactions that have lost all their items."""
         sil = self.problem.sil
         return ~sil.has_others & (row_sums(self.quantity > 0, sil.cells.start) == 0)
 
     def holding(self, sensitive: int) -> tuple[Ints, Ints]:
-        """The rows that still hold a sensitive itemset, and its cells in each."""
+        """Returns the rows that still hold a secret, and a matrix of its cells in those rows."""
         sisl = self.problem.sisl
         rows = sisl.occurrences.row[sisl.occurrences.of(sensitive)]
         cells = self.problem.sil.cells_at(rows, sisl.itemsets.items_of(sensitive))
@@ -74,6 +80,7 @@ class Ledger:
         return rows[whole], cells[whole]
 
     def reading(self) -> RecipientView:
+        """Returns the recipient's view of the table after the edits so far."""
         problem = self.problem
         position, span = problem.sil.cells.position, problem.extent.span
         if problem.ranks_close_up:
@@ -83,6 +90,7 @@ class Ledger:
         return RecipientView(position, Extent(span, total, problem.extent.scale))
 
     def goals(self, reading: RecipientView) -> list[Bounds]:
+        """Returns each secret's *goal*: the bounds of which it must break at least one."""
         return [target.bounds(reading.extent) for target in self.problem.targets]
 
     def exposed(self) -> list[int]:
@@ -96,4 +104,5 @@ class Ledger:
         return exposed
 
     def longest_first(self) -> list[int]:
+        """Returns the secrets' numbers, starting with those that have the most items."""
         return np.argsort(-np.diff(self.problem.sisl.itemsets.start), kind="stable").tolist()

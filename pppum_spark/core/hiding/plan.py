@@ -1,4 +1,4 @@
-"""Runs a method until the recipient's reading is clean, and lists the edits."""
+"""Sets up a hiding problem, runs a method until the secrets are hidden, and lists the edits."""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -22,14 +22,14 @@ class Edits(NamedTuple):
 
     names: list[str]
     key: Ints
-    item: Ints  # Numbers into `names`.
+    item: Ints  # Indices into `names`.
     taken: Ints  # The quantity to remove; all of it deletes the cell.
     deletes: Flags
     empties: Flags  # Set on one deletion of each transaction that is left with nothing.
 
 
 class PlanInputs(NamedTuple):
-    """How a plan is to weigh its damage."""
+    """The mined itemsets and the user's settings from which a `Problem` is built."""
 
     near_phuis: Patterns  # The source's PHUIs, and itemsets that fail only a lower period bound.
     thresholds: Thresholds
@@ -39,6 +39,7 @@ class PlanInputs(NamedTuple):
     min_dus: Fraction | None = None
 
     def others(self, method: Method, sensitive: Sequence[Itemset]) -> Patterns:
+        """Returns the itemsets that are not secrets, or none if the method ignores them."""
         near = self.near_phuis
         return near.without(sensitive) if method.sees_harmless else near.take([])
 
@@ -50,7 +51,11 @@ class PlanInputs(NamedTuple):
         targets: Targets,
         names: Sequence[str],
     ) -> Problem:
-        """`extent` is that of the table to edit, which an earlier round may have shrunk."""
+        """Builds the problem. A protected itemset weighs more than all unprotected ones together.
+
+        `extent` describes the table to edit, which is smaller than the source after an earlier
+        round.
+        """
         others, source = self.others(method, list(targets)), self.near_phuis.extent
         protected = set(self.protected)
         weights = ints([len(others) + 1 if x in protected else 1 for x in others.itemsets])
@@ -68,8 +73,10 @@ class PlanInputs(NamedTuple):
 
 
 def settle(problem: Problem, method: Method) -> Ledger:
+    """Runs the method repeatedly, until no secret is exposed or a run changes nothing."""
     ledger = Ledger(problem)
-    # Edits move the goals: emptied transactions close gaps, and a min-utility in percent falls.
+    # One run may not be enough: dropping an emptied transaction shortens gaps, and a min-utility in
+    # percent falls with the table's total.
     while True:
         before = ledger.quantity.copy()
         method.hide(ledger)

@@ -1,4 +1,4 @@
-"""What must be hidden, and how deep."""
+"""The secrets (sensitive itemsets), and how far past the thresholds each must be pushed."""
 
 import hashlib
 import hmac
@@ -19,6 +19,7 @@ Targets = dict[Itemset, Thresholds]
 
 
 def loosened(t: Thresholds, margin: Fraction) -> Thresholds:
+    """Relaxes the utility and period thresholds by a fraction, so that more itemsets meet them."""
     return replace(
         t,
         min_utility=t.min_utility * (1 - margin),
@@ -30,7 +31,10 @@ def loosened(t: Thresholds, margin: Fraction) -> Thresholds:
 
 
 def without_lower_bounds(thresholds: Thresholds) -> Thresholds:
-    """What a deletion could bring within bounds, as it only lengthens periods."""
+    """Drops min-period and min-avg-period.
+
+    Deletions lengthen periods, so an itemset that fails only these could become a PHUI.
+    """
     return replace(thresholds, min_period=None, min_avg_period=None)
 
 
@@ -50,16 +54,20 @@ def supersets(
 
 
 def key_of(seed: str | None, measured: Patterns) -> bytes:
-    """Without a seed, the key comes from measures of the source.
+    """Derives the key for random draws from the seed, or else from measures of the source.
 
-    A recipient knows neither, and a rerun gives the same release rather than a second sample.
+    A recipient knows neither. The key is repeatable, so a rerun gives the same release rather than
+    a second one to compare with the first.
     """
     material = seed or json.dumps([measured.itemsets, measured.measures.tolist(), measured.extent])
     return hashlib.sha256(material.encode()).digest()
 
 
 def drawn(itemsets: Sequence[Itemset], share: Fraction, key: bytes) -> list[Itemset]:
-    """A random share, rounded down but not to none. A larger share holds every smaller one."""
+    """Picks a random share of the itemsets, rounded down but at least one unless the share is 0.
+
+    With the same key, a larger share includes all that a smaller one picks.
+    """
     if not share:
         return []
     order = sorted(itemsets, key=lambda x: hmac.digest(key, json.dumps([x]).encode(), "sha256"))
@@ -68,6 +76,12 @@ def drawn(itemsets: Sequence[Itemset], share: Fraction, key: bytes) -> list[Item
 
 @dataclass(frozen=True)
 class Secrets:
+    """What the user asked to hide.
+
+    `margin` is the fraction by which a recipient may loosen the thresholds and still find nothing.
+    With `by_utility`, only min-utility counts as hiding a secret. `key` seeds the random draws.
+    """
+
     listed: list[Itemset]
     thresholds: Thresholds
     margin: Fraction = Fraction(0)
@@ -81,33 +95,38 @@ class Secrets:
 
     @property
     def are_open_ended(self) -> bool:
+        """Whether itemsets beyond the listed ones can be secrets, so that mining must find them."""
         return self.with_supersets or bool(self.items)
 
     def holding_an_item(self, itemsets: Sequence[Itemset]) -> list[Itemset]:
         return [itemset for itemset in itemsets if not self.items.isdisjoint(itemset)]
 
     def widened(self, itemsets: Sequence[Itemset]) -> list[Itemset]:
-        """The listed secrets, and those of the itemsets that are secrets by extension."""
+        """Returns the listed secrets, plus those itemsets that are secret for what they contain."""
         larger = supersets(self.listed, itemsets).values() if self.with_supersets else ()
         return list(dict.fromkeys(chain(self.listed, *larger, self.holding_an_item(itemsets))))
 
     def targets(self, mine: Mine) -> Targets:
-        """What a plan must hide. `mine` searches the source."""
+        """Maps every secret to the thresholds that it must fail. `mine` searches the source."""
         itemsets = self.listed
         if self.are_open_ended:
             reach = without_lower_bounds(self.bar)
-            # A min-utility in percent will fall, so look a little under it.
+            # A min-utility in percent falls as value is removed, so search a little below it.
             reach = loosened(reach, Fraction(1, 10)) if reach.relative else reach
             itemsets = self.widened(mine(reach).itemsets)
         return {itemset: self.target(itemset) for itemset in itemsets}
 
     @property
     def bar(self) -> Thresholds:
-        """What verification checks that every secret fails."""
+        """The thresholds, loosened by the margin, that every secret must fail in verification."""
         return self._loosened(self.margin)
 
     def target(self, itemset: Itemset) -> Thresholds:
-        """What planning aims for: up to half the margin further, by a secret draw."""
+        """Returns the thresholds that planning makes this secret fail.
+
+        They lie past `bar` by a random amount of up to half the margin, so that hidden secrets do
+        not all end up at one telltale value.
+        """
         draw = hmac.digest(self.key, json.dumps(itemset).encode(), "sha256")
         jitter = Fraction(int.from_bytes(draw[:4], "big"), 2**33)
         return self._loosened(self.margin + jitter * self.margin * (1 - self.margin))

@@ -1,4 +1,10 @@
-"""SIL and SISL: what the hiding methods need to know, built per chunk and joined in order."""
+"""The two lists that hiding methods read instead of the whole table.
+
+The *sensitive item list* (SIL) holds the relevant transactions and their cells, where a cell is one
+item in one transaction. The *sensitive itemset list* (SISL) says where each secret occurs and what
+it is worth there. Each chunk of the table yields a piece of both, and the pieces are joined in
+order.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,12 +21,13 @@ from pppum_spark.core.mining.itemsets import Itemsets, Occurrences, Trie, occurr
 
 
 class Scope(NamedTuple):
-    """Which cells the lists hold, over a numbered vocabulary of items."""
+    """Says which cells go into the lists. Items are numbered in `range(items)`."""
 
     sensitive: Itemsets
     items: int
-    # Wide: every known item in each transaction with a sensitive item, so that a method sees all
-    # occurrences of the itemsets it can harm. Narrow: only occurrences of the sensitive itemsets.
+    # A wide scope takes every numbered item of each transaction that has a sensitive item, so that
+    # a method sees all occurrences of the itemsets it can harm. A narrow scope takes only the
+    # sensitive items of transactions that hold a whole secret.
     wide: bool
 
 
@@ -42,14 +49,14 @@ class Piece(NamedTuple):
 
 @dataclass(frozen=True)
 class SIL:
-    """The sensitive item list: per transaction, its items' utility, quantity and max period."""
+    """The sensitive item list: one row per transaction in scope, with its cells in scope."""
 
     key: Ints
     has_others: Flags  # Whether the transaction holds cells that are not listed.
     cells: Baskets  # Rows are sorted by item; a cell's value is its utility.
     quantity: Ints
     lots: CellLines
-    max_period: Ints  # By item, in the original data; known for the sensitive items.
+    max_period: Ints  # Per item, before any edit. It is known for the sensitive items.
 
     @cached_property
     def row(self) -> Ints:
@@ -60,21 +67,21 @@ class SIL:
         return self.row * len(self.max_period) + self.cells.item
 
     def cells_at(self, rows: Ints, items: Ints) -> Ints:
-        """The cell of each item in each row, as a matrix."""
+        """Returns a matrix with the index of each item's cell in each row, or -1 if it has none."""
         return find(self._address, rows[:, None] * len(self.max_period) + items)
 
 
 @dataclass(frozen=True)
 class SISL:
-    """The sensitive itemset list: per itemset, its summary and its utility per transaction."""
+    """The sensitive itemset list: each secret's summary, and its utility in each transaction."""
 
     itemsets: Itemsets
     measures: Ints  # Utility, support and periods in the original data.
-    occurrences: Occurrences  # Rows of the SIL.
+    occurrences: Occurrences  # Its row numbers refer to the SIL.
 
 
 def lines_in_scope(lines: Baskets, scope: Scope, found: Occurrences) -> Flags:
-    """Lines of items outside the vocabulary have item -1."""
+    """Flags the lines that belong in the SIL. An item that has no number must be given as -1."""
     row = row_of_each(lines.start)
     is_sensitive = np.zeros(scope.items + 1, dtype=np.bool_)
     is_sensitive[scope.sensitive.item] = True
@@ -88,6 +95,7 @@ def find_sensitive(lines: Baskets, scope: Scope) -> Occurrences:
 
 
 def build_piece(lines: Baskets, quantity: Ints, key: Ints, scope: Scope) -> Piece:
+    """Extracts one chunk's part of the SIL and the SISL."""
     found = find_sensitive(lines, scope)
     kept = lines_in_scope(lines, scope, found)
     kept_in_row = row_sums(kept, lines.start)
@@ -113,6 +121,7 @@ def build_piece(lines: Baskets, quantity: Ints, key: Ints, scope: Scope) -> Piec
 def join_pieces(
     pieces: Sequence[Piece], scope: Scope, unit: int, measures: Ints, max_period: Ints
 ) -> tuple[SIL, SISL]:
+    """Joins the pieces, which must be in transaction order, into the whole lists."""
     whole = Piece(*(joined(piece[k] for piece in pieces) for k in range(len(Piece._fields))))
     lots = CellLines(starts(whole.lots_in_cell), whole.quantity, whole.value, unit)
     utility, quantity = row_sums(lots.value, lots.start), row_sums(lots.quantity, lots.start)

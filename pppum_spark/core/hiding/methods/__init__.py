@@ -1,4 +1,4 @@
-"""The hiding methods. A method edits a ledger until the sensitive itemsets miss their goals."""
+"""The hiding methods. Each edits a `Ledger` until the secrets can no longer be mined."""
 
 from collections.abc import Callable
 from typing import NamedTuple

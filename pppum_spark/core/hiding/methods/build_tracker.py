@@ -1,4 +1,4 @@
-"""Lays a hiding problem out as a board."""
+"""Builds an `ItemsetTracker` from a ledger, and copies the tracker's edits back to the ledger."""
 
 import numpy as np
 
@@ -15,17 +15,17 @@ _LARGEST = 2**31 - 1
 
 
 def _holds_secrets(problem: Problem) -> Flags:
-    """By item."""
+    """Flags the items that are part of some secret."""
     return np.bincount(problem.sisl.itemsets.item, minlength=len(problem.sil.max_period)) > 0
 
 
 def at_risk(problem: Problem) -> Flags:
-    """Which other itemsets share an item with a secret."""
+    """Flags the other itemsets that share an item with a secret. No edit can affect the rest."""
     return row_sums(_holds_secrets(problem)[problem.others.item], problem.others.start) > 0
 
 
 def _build(ledger: Ledger) -> ItemsetTracker:
-    """The sensitive itemsets come first, then the others that are at risk."""
+    """Builds a tracker with no edits. It lists the secrets first, then the itemsets at risk."""
     problem, sil, reading = ledger.problem, ledger.problem.sil, ledger.reading()
     secrets, items = problem.sisl.itemsets, len(sil.max_period)
     touched = np.flatnonzero(at_risk(problem))
@@ -44,7 +44,8 @@ def _build(ledger: Ledger) -> ItemsetTracker:
     for number, goal in enumerate(ledger.goals(reading)):
         _set_bounds(itemsets[number : number + 1], goal)
 
-    # Undoing an artificial itemset may take any cell of a sensitive item.
+    # Hiding an artificial itemset may need any cell of a sensitive item. If none can arise (no
+    # weight is 0), only the cells in occurrences of secrets need to be editable.
     editable = _holds_secrets(problem)[sil.cells.item]
     if weights.all():
         editable[:] = False
@@ -103,6 +104,7 @@ def _place(
     position: Ints,
     totals: Ints,
 ) -> None:
+    """Fills in the slots and entries, and computes each itemset's utility, support and gaps."""
     for number in range(len(itemsets)):
         itemset, last = itemsets[number], 0
         for at in range(itemset["first_slot"], itemset["end_slot"]):
@@ -137,7 +139,10 @@ def _link(
     cell_of: Ints,
     links: np.ndarray,
 ) -> None:
-    """Advances each cell's `end_link` by its entries, and lists them if there is room."""
+    """Links each cell to the entries that use it.
+
+    It runs twice. With `links` empty, it only counts them in `end_link`. The second run lists them.
+    """
     for row in rows:
         for cell in range(row["first_cell"], row["end_cell"]):
             cell_of[cells[cell]["item"]] = cell
@@ -154,13 +159,14 @@ def _link(
 
 
 def open_board(ledger: Ledger) -> ItemsetTracker:
-    """A board that holds the ledger's edits so far."""
-    board = _build(ledger)
-    set_all(board, np.arange(len(board.cells)), ledger.taken()[board.cells["source"]])
-    return board
+    """Returns a tracker with the ledger's edits so far applied."""
+    tracker = _build(ledger)
+    set_all(tracker, np.arange(len(tracker.cells)), ledger.taken()[tracker.cells["source"]])
+    return tracker
 
 
-def write_back(board: ItemsetTracker, ledger: Ledger) -> None:
-    cells = board.cells
+def write_back(tracker: ItemsetTracker, ledger: Ledger) -> None:
+    """Copies the tracker's edits to the ledger."""
+    cells = tracker.cells
     ledger.quantity[cells["source"]] = cells["quantity"] - cells["taken"]
     ledger.value[cells["source"]] = cells["value"]

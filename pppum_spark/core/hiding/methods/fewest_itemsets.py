@@ -1,6 +1,7 @@
 """`smau`, `smiu` and `smse` (Liu, Wen and Zuo, 2020): edit where the fewest harmless PHUIs are.
 
-They ignore periods. An itemset is *live* until its utility falls under min-utility.
+They differ only in the *victim*, the item that they edit in that transaction. All ignore periods.
+Here an itemset is *live* until its utility falls under min-utility.
 """
 
 import heapq
@@ -37,37 +38,42 @@ def smse(ledger: Ledger) -> None:
 
 
 def _hide_all(ledger: Ledger, rule: int) -> None:
-    board = open_board(ledger)
-    hide_on(board, ledger, bystanders(ledger), rule)
-    write_back(board, ledger)
+    tracker = open_board(ledger)
+    hide_on(tracker, ledger, bystanders(ledger), rule)
+    write_back(tracker, ledger)
 
 
 def bystanders(ledger: Ledger) -> Ints:
-    """Per transaction, the harmless PHUIs that no edit can touch, which the board leaves out."""
+    """Counts each transaction's harmless PHUIs that share no item with a secret.
+
+    The tracker leaves them out as no edit can touch them, but these methods still count them.
+    """
     problem, sil = ledger.problem, ledger.problem.sil
     safe = problem.others.take(np.flatnonzero(~at_risk(problem) & (problem.weights > 0)))
     found = occurrences(sil.cells, Trie.of(safe, len(sil.max_period)))
     return np.bincount(found.row, minlength=len(sil.key))
 
 
-def hide_on(board: ItemsetTracker, ledger: Ledger, bystanders: Ints, rule: int) -> None:
-    itemsets, entries = board.itemsets, board.entries
+def hide_on(tracker: ItemsetTracker, ledger: Ledger, bystanders: Ints, rule: int) -> None:
+    """Hides every secret on an existing tracker, choosing victims by `rule`."""
+    itemsets, entries = tracker.itemsets, tracker.entries
     live = (itemsets["weight"] > 0) & (itemsets["utility"] >= itemsets["min_utility"])
-    start = joined([board.rows["first_entry"], np.array([len(entries)])])
+    start = joined([tracker.rows["first_entry"], np.array([len(entries)])])
     crowd = bystanders + row_sums(live[entries["itemset"]] & (entries["deleted"] == 0), start)
     for secret in ledger.longest_first():
-        _hide(board, secret, rule, crowd, live)
+        _hide(tracker, secret, rule, crowd, live)
 
 
 @lean_kernel
-def _victim(board: ItemsetTracker, secret: Records, row: int, rule: int, live: Flags) -> int:
+def _victim(tracker: ItemsetTracker, secret: Records, row: int, rule: int, live: Flags) -> int:
+    """Returns the cell that the rule edits among the secret's cells in one transaction."""
     best, best_rank = int64(-1), (int64(0), int64(0))
     for at in range(secret["first_item"], secret["end_item"]):
-        number = cell_in(board, row, board.items[at])
-        cell, secrets, harmless = board.cells[number], 0, 0
+        number = cell_in(tracker, row, tracker.items[at])
+        cell, secrets, harmless = tracker.cells[number], 0, 0
         for link in range(cell["first_link"], cell["end_link"]):
-            entry = board.entries[board.links[link]]
-            itemset = board.itemsets[entry["itemset"]]
+            entry = tracker.entries[tracker.links[link]]
+            itemset = tracker.itemsets[entry["itemset"]]
             if entry["deleted"] == 0:
                 harmless += live[entry["itemset"]]
                 secrets += itemset["secret"] and itemset["utility"] >= itemset["min_utility"]
@@ -80,9 +86,12 @@ def _victim(board: ItemsetTracker, secret: Records, row: int, rule: int, live: F
 
 
 @kernel
-def _hide(board: ItemsetTracker, number: int, rule: int, crowd: Ints, live: Flags) -> None:
-    """`crowd` counts the live harmless PHUIs in each transaction."""
-    secret, slots = board.itemsets[number], board.slots
+def _hide(tracker: ItemsetTracker, number: int, rule: int, crowd: Ints, live: Flags) -> None:
+    """Lowers one secret under min-utility, always editing the transaction with the least crowd.
+
+    A transaction's `crowd` is the number of live harmless PHUIs in it.
+    """
+    secret, slots = tracker.itemsets[number], tracker.slots
     first, end = secret["first_slot"], secret["end_slot"]
     waiting = np.full(len(crowd), -1, dtype=np.int64)
     for slot in range(first, end):
@@ -90,16 +99,17 @@ def _hide(board: ItemsetTracker, number: int, rule: int, crowd: Ints, live: Flag
     queue = [(crowd[slots[slot]["row"]], int64(slots[slot]["row"])) for slot in range(first, end)]
     heapq.heapify(queue)
     while queue and secret["utility"] >= secret["min_utility"]:
-        _, row = heapq.heappop(queue)  # Crowds only thin, so a row's newest record comes first.
-        if not is_live(board.live, waiting[row]):
+        # A row can be queued many times. Counts only fall, so its latest one is popped first.
+        _, row = heapq.heappop(queue)
+        if not is_live(tracker.live, waiting[row]):
             continue
-        victim = _victim(board, secret, row, rule, live)
-        cell = board.cells[victim]
+        victim = _victim(tracker, secret, row, rule, live)
+        cell = tracker.cells[victim]
         ceiling = cell["value"] - (secret["utility"] - secret["min_utility"]) - 1
-        set_taken(board, victim, taken_to_reach(board.lots, cell["source"], ceiling))
+        set_taken(tracker, victim, taken_to_reach(tracker.lots, cell["source"], ceiling))
         for link in range(cell["first_link"], cell["end_link"]):
-            entry = board.entries[board.links[link]]
-            itemset = board.itemsets[entry["itemset"]]
+            entry = tracker.entries[tracker.links[link]]
+            itemset = tracker.itemsets[entry["itemset"]]
             if not live[entry["itemset"]]:
                 continue
             crowd[row] -= entry["deleted"] == 1 and cell["taken"] == cell["quantity"]
@@ -107,7 +117,7 @@ def _hide(board: ItemsetTracker, number: int, rule: int, crowd: Ints, live: Flag
                 live[entry["itemset"]] = False
                 for slot in range(itemset["first_slot"], itemset["end_slot"]):
                     other = int64(slots[slot]["row"])
-                    if is_live(board.live, slot):
+                    if is_live(tracker.live, slot):
                         crowd[other] -= 1
                         if waiting[other] >= 0:
                             heapq.heappush(queue, (crowd[other], other))

@@ -1,4 +1,8 @@
-"""`mu-map` and `mu-mip`: edit the transactions where a sensitive itemset is worth most."""
+"""`mu-map` and `mu-mip`: edit the transactions where a secret is worth most.
+
+All edits for a secret fall on one of its items, the *victim*. `mu-map` picks the item with the
+largest max period, and `mu-mip` the one with the smallest.
+"""
 
 from bisect import bisect_left
 
@@ -19,6 +23,7 @@ def mu_mip(ledger: Ledger) -> None:
 
 
 def _hide_all(ledger: Ledger, pick: int) -> None:
+    """Hides every secret. `pick` indexes the victim among its items, sorted by max period."""
     problem, reading = ledger.problem, ledger.reading()
     goals = ledger.goals(reading)
     for sensitive in ledger.longest_first():
@@ -31,7 +36,11 @@ def _hide_all(ledger: Ledger, pick: int) -> None:
 def _hide(
     ledger: Ledger, rows: Ints, cells: Ints, victim: int, goal: Bounds, reading: RecipientView
 ) -> None:
-    """The victim item is fixed, so every step but the last is a deletion in a known order."""
+    """Deletes the victim from the secret's most valuable transactions until the secret is hidden.
+
+    The order is known in advance, so bisection finds the number of steps. The last step only
+    reduces the quantity if that is enough.
+    """
     worth, position = ledger.value[cells].sum(axis=1), reading.position[rows]
     order = np.argsort(-worth, kind="stable")
     step_of = np.argsort(order)

@@ -1,7 +1,11 @@
-"""The board: every tracked itemset's exact state, kept up to date edit by edit.
+"""The *tracker* keeps each itemset's utility, support and gaps exact as cells are edited.
 
-An *entry* is one itemset in one transaction. Entries are stored by transaction; `slot` numbers
-them by itemset instead, so that an entry's neighbours in time are the adjacent live slots.
+An edit updates only the itemsets that use the cell, so trying and undoing one is cheap.
+
+A *row* is a transaction, and a *cell* is one item in it. An *entry* is one occurrence of an itemset
+in a row. Entries are stored by row. *Slots* list the same occurrences by itemset and in order of
+time, for finding gaps. An occurrence is *live* while none of its cells is deleted. A pair of fields
+`first_x` and `end_x` is a half-open range in the array of x.
 """
 
 from typing import Any, NamedTuple
@@ -21,6 +25,8 @@ def record_type(**fields: type) -> np.dtype:
 _I64, _I32 = np.int64, np.int32
 MASK_BITS = 62
 # fmt: off
+# `long_gaps` and `short_gaps` count the gaps that break max-period and min-period. `pinned` marks a
+# secret that is hidden by its periods, and the entries that must stay deleted for that.
 ITEMSET = record_type(
     utility=_I64, min_utility=_I64, support=_I32, min_support=_I32, max_support=_I32,
     long_gaps=_I32, short_gaps=_I32, max_period=_I32, min_period=_I32,
@@ -28,31 +34,40 @@ ITEMSET = record_type(
     weight=_I32,  # What losing it costs; 0 for an itemset that must not be minable.
     secret=np.bool_, minable=np.bool_, pinned=np.bool_,
 )
+# `worth` is the occurrence's utility after reductions, `full_worth` its utility before any edit,
+# and `deleted` the number of its cells that are deleted.
 ENTRY = record_type(
     worth=_I64, full_worth=_I64, itemset=_I32, slot=_I32, deleted=np.int16, pinned=np.bool_,
-    cells=_I64,  # One bit for each of its row's first MASK_BITS editable cells that it holds.
+    cells=_I64,  # Bit k is set if it uses its row's k-th editable cell, for k below MASK_BITS.
 )
+# `taken` is the quantity removed, and `source` is the cell's index in the ledger.
 CELL = record_type(
     taken=_I64, value=_I64, quantity=_I64, full_value=_I64,
-    most_taken=_I64, least_value=_I64,  # The deepest reduction that leaves something.
+    # The most that can be taken short of deleting, and the value left.
+    most_taken=_I64, least_value=_I64,
     source=_I64, first_link=_I64, end_link=_I64, row=_I32, item=_I32,
 )
+# `left` counts the cells that the row still has, plus one if it has any that are not in the ledger.
 ROW = record_type(first_entry=_I32, end_entry=_I32, first_cell=_I32, end_cell=_I32, left=_I32)
 SLOT = record_type(position=_I32, row=_I32, entry=_I32)
 # fmt: on
-# The score, in order of importance, and then the work done and the table's last position.
+# Indices into `totals`. The first four are the score, most important first: the minable secrets and
+# artificial itemsets, the emptied transactions, the weight of the lost harmless itemsets, and the
+# value removed. WORK counts the effort spent, and SPAN is the table's last position.
 EXPOSED, EMPTIED, LOST, DAMAGE, WORK, SPAN = range(6)
 
 
 class ItemsetTracker(NamedTuple):
+    """The current state of a plan, as arrays that compiled kernels can update."""
+
     itemsets: Records
     entries: Records
     cells: Records  # Only those that may be edited.
     rows: Records
     slots: Records
-    items: Ints  # Of each itemset.
+    items: Ints  # The items of all itemsets, end to end.
     links: np.ndarray  # The entries that each cell is part of.
-    live: Ints  # One bit per slot.
+    live: Ints  # One bit per slot, set while that occurrence is live.
     totals: Ints
     lots: CellLines
 
@@ -97,6 +112,10 @@ def effect_of_losing(
 
 @inline_kernel
 def would_be_minable(itemset: Records, loss: int, support: int, long: int, short: int) -> bool:
+    """Whether the itemset would meet its bounds after losing `loss` of its utility.
+
+    The other arguments are changes to its support and to its counts of long and short gaps.
+    """
     return (
         itemset["utility"] - loss >= itemset["min_utility"]
         and itemset["min_support"] <= itemset["support"] + support <= itemset["max_support"]
@@ -107,6 +126,7 @@ def would_be_minable(itemset: Records, loss: int, support: int, long: int, short
 
 @inline_kernel
 def rescore(itemset: Records, totals: Ints) -> None:
+    """Updates the itemset's `minable` flag, and the totals if the flag changes."""
     minable = would_be_minable(itemset, 0, 0, 0, 0)
     if minable != itemset["minable"]:
         itemset["minable"] = minable
@@ -117,22 +137,31 @@ def rescore(itemset: Records, totals: Ints) -> None:
 
 @inline_kernel
 def value_with(cell: Records, lots: CellLines, taken: int) -> int:
+    """Returns the cell's value once `taken` is removed from its original quantity."""
     if taken == 0 or taken == cell["quantity"]:
         return int(cell["full_value"] * (taken == 0))
     return value_left(lots, cell["source"], taken)
 
 
 @lean_kernel
-def set_taken(board: ItemsetTracker, number: int, taken: int) -> None:
-    """Makes one cell lack exactly that quantity."""
-    cell, totals, live = board.cells[number], board.totals, board.live
-    entries, itemsets, links, slots = board.entries, board.itemsets, board.links, board.slots
+def set_taken(tracker: ItemsetTracker, number: int, taken: int) -> None:
+    """Sets the quantity removed from a cell, and updates its itemsets and the totals.
+
+    `taken` counts from the original quantity, so 0 restores the cell and all of it deletes it.
+    """
+    cell, totals, live = tracker.cells[number], tracker.totals, tracker.live
+    entries, itemsets, links, slots = (
+        tracker.entries,
+        tracker.itemsets,
+        tracker.links,
+        tracker.slots,
+    )
     if taken == cell["taken"]:
         return
-    change = value_with(cell, board.lots, taken) - cell["value"]
+    change = value_with(cell, tracker.lots, taken) - cell["value"]
     deletion = int(taken == cell["quantity"]) - int(cell["taken"] == cell["quantity"])
     cell["taken"], cell["value"] = taken, cell["value"] + change
-    row = board.rows[cell["row"]]
+    row = tracker.rows[cell["row"]]
     totals[EMPTIED] += int(row["left"] == deletion) - int(row["left"] == 0)
     row["left"] -= deletion
     totals[DAMAGE] -= change
@@ -159,15 +188,16 @@ def set_taken(board: ItemsetTracker, number: int, taken: int) -> None:
 
 
 @lean_kernel
-def set_all(board: ItemsetTracker, cells: Ints, taken: Ints) -> None:
+def set_all(tracker: ItemsetTracker, cells: Ints, taken: Ints) -> None:
     for k in range(len(cells)):
-        set_taken(board, cells[k], taken[k])
+        set_taken(tracker, cells[k], taken[k])
 
 
 @inline_kernel
-def cell_in(board: ItemsetTracker, row: int, item: int) -> int:
-    for cell in range(board.rows[row]["first_cell"], board.rows[row]["end_cell"]):
-        if board.cells[cell]["item"] == item:
+def cell_in(tracker: ItemsetTracker, row: int, item: int) -> int:
+    """Returns the row's editable cell for an item, or -1 if it has none."""
+    for cell in range(tracker.rows[row]["first_cell"], tracker.rows[row]["end_cell"]):
+        if tracker.cells[cell]["item"] == item:
             return cell
     return -1
 

@@ -1,6 +1,7 @@
 """`least-loss`: lose as few harmless PHUIs as possible, then change as little as possible.
 
-docs/hiding.md explains the search. It is deterministic, and bounded by a count of work.
+It takes the best of several starting plans and improves it by local search. It is deterministic,
+because it stops after a count of work and not after a time. See docs/least-loss.md.
 """
 
 from collections.abc import Callable, Iterable
@@ -15,13 +16,14 @@ from pppum_spark.core.hiding.methods.least_loss.planner import Planner
 from pppum_spark.core.hiding.methods.max_utility import mu_map, mu_mip
 from pppum_spark.core.hiding.methods.tracker import DAMAGE, LOST
 
-WORK = 400_000_000  # Roughly entries visited; about ten seconds of one core.
+WORK = 400_000_000  # The budget, roughly in occurrences visited: about ten seconds on one core.
 
 
 def least_loss(ledger: Ledger) -> None:
     planner = Planner(ledger, WORK * ledger.problem.effort)
     if ledger.taken().any():
-        # A transaction had to be emptied and positions moved. Only add edits, so that this ends.
+        # An earlier run left a secret exposed, as when an emptied transaction moved the positions.
+        # Only add edits now, so that the repeated runs come to an end.
         planner.repair()
     elif planner.secrets:
         _start(planner, ledger)
@@ -31,7 +33,10 @@ def least_loss(ledger: Ledger) -> None:
 
 
 def _start(planner: Planner, ledger: Ledger) -> None:
-    """The best of several whole plans. The published ones make sure that none of them is better."""
+    """Tries several complete plans and keeps the best.
+
+    Where the budget allows, these include the published methods' plans, so none of those is better.
+    """
     planner.attempt(partial(moves.all_by_utility, planner))
     if planner.is_small(0.02) or planner.score[LOST] == 0:
         planner.attempt(planner.clear)
@@ -52,7 +57,10 @@ def _start(planner: Planner, ledger: Ledger) -> None:
 
 
 def _improve(planner: Planner) -> None:
+    """Repeats rounds of moves until the budget is spent or the rounds stop saving itemsets."""
+
     def each(move: Callable[[Planner, int], None], subjects: Iterable[int], share: float) -> None:
+        """Tries the move on each subject, within that share of the remaining budget."""
         limit = planner.spent + share * (1 - planner.spent)
         for subject in subjects:
             if planner.spent >= limit:

@@ -1,4 +1,9 @@
-"""The moves of the local search. A move may leave secrets exposed; the planner repairs that."""
+"""The *moves* of the local search, each of which changes the current plan in one way.
+
+A move may leave secrets exposed. `Planner.attempt` hides them again and judges the result. A
+secret's *route* is the way it is hidden: by its utility, or by its periods (a long gap or too
+little support).
+"""
 
 import numpy as np
 
@@ -9,18 +14,23 @@ from pppum_spark.core.hiding.methods.least_loss import market, routes
 from pppum_spark.core.hiding.methods.least_loss.planner import CALL, Planner
 
 SWEEPS, LOCAL_SWEEPS = 100, 20
-# Each rebalancing takes the next pair: how stiff prices are, and the share of min-utility that an
-# itemset may lack before it is half given up. No one pair suits both dense and sparse data.
+# Each run of the market takes the next pair of stiffness and patience (see `market.Terms`).
+# Patience is given as a share of min-utility.
+# No one pair suits both dense and sparse data.
 TEMPERS = ((0.04, 0.2), (0.1, 0.05), (0.015, 0.5), (0.04, 0.05), (0.1, 0.3))
 FINAL_PATIENCE, RATCHET_FROM = 0.02, 0.8
 
 
 def all_by_utility(planner: Planner) -> None:
+    """Makes the first plan, by letting the market lower every secret's utility."""
     rebalance(planner, -1)
 
 
 def rebalance(planner: Planner, number: int) -> None:
-    """Lets every transaction trade, while gaps that hide a secret stay open."""
+    """Runs the market on all transactions that hold a secret, with settings chosen by `number`.
+
+    Deletions that hide a secret by its periods are kept.
+    """
     for secret in planner.secrets:
         _pin(planner, secret)
     rows, records = _rows_of(planner, planner.secrets), planner.board.rows
@@ -31,7 +41,7 @@ def rebalance(planner: Planner, number: int) -> None:
 
 
 def worth_rerouting(planner: Planner) -> list[int]:
-    """The secrets whose other route may be better, the likeliest first."""
+    """Returns the secrets that may be cheaper to hide by the other route, likeliest first."""
     itemsets = planner.itemsets
     lost = np.flatnonzero((itemsets["weight"] > 0) & ~itemsets["minable"])
     lost_with = np.zeros(len(planner.problem.sil.max_period))
@@ -55,7 +65,7 @@ def worth_rerouting(planner: Planner) -> list[int]:
 
 
 def reroute(planner: Planner, secret: int) -> None:
-    """Hides one secret the other way, and lets its transactions settle."""
+    """Undoes one secret's edits, switches its route, and runs the market on its transactions."""
     was_aperiodic, rows = _is_aperiodic(planner, secret), _rows_of(planner, [secret])
     cell_start = joined([planner.board.rows["first_cell"], ints([len(planner.cells)])])
     cells = members(cell_start, rows)
@@ -70,6 +80,7 @@ def reroute(planner: Planner, secret: int) -> None:
 
 
 def lost_nearest_first(planner: Planner) -> list[int]:
+    """Returns the lost harmless itemsets: the heaviest first, then those nearest to minable."""
     itemsets = planner.itemsets
     lost = np.flatnonzero((itemsets["weight"] > 0) & ~itemsets["minable"])
     shortfall = (itemsets["min_utility"] - itemsets["utility"])[lost]
@@ -78,7 +89,7 @@ def lost_nearest_first(planner: Planner) -> list[int]:
 
 
 def revive(planner: Planner, harmless: int) -> None:
-    """Brings a lost itemset back, and hides what that exposes at someone else's expense."""
+    """Restores a lost itemset, then hides what that exposes while giving it extra weight."""
     record = planner.itemsets[harmless]
     routes.revive(planner.board, harmless)
     if record["minable"]:
@@ -90,12 +101,16 @@ def revive(planner: Planner, harmless: int) -> None:
 
 
 def _is_aperiodic(planner: Planner, secret: int) -> bool:
+    """Whether the secret is hidden by its periods: too long a gap, or too little support."""
     record = planner.itemsets[secret]
     return bool(record["long_gaps"] or record["support"] < record["min_support"])
 
 
 def _pin(planner: Planner, secret: int) -> None:
-    """Holds on to the deletions that hide a secret by its periods, if any do."""
+    """Marks the deletions that hide a secret by its periods, so that the market keeps them.
+
+    If the secret is no longer hidden that way, its marks are cleared.
+    """
     record, aperiodic = planner.itemsets[secret], _is_aperiodic(planner, secret)
     if not aperiodic and not record["pinned"]:
         return
@@ -117,12 +132,16 @@ def _rows_of(planner: Planner, secrets: list[int]) -> Ints:
 
 
 def _balance(planner: Planner, rows: Ints, sweeps: int, stiffness: float, patience: float) -> None:
-    """Prices harden from sweep to sweep, until each itemset is clearly kept or given up."""
-    board, grain, value_price = planner.board, planner.grain, planner.value_price
+    """Runs the market on the given rows for a number of sweeps.
+
+    Stiffness rises and patience falls as it goes, so each itemset ends clearly kept or given up.
+    """
+    tracker, grain, value_price = planner.board, planner.grain, planner.value_price
     scale = max(grain, planner.problem.thresholds.least_utility(planner.extent))
-    # Shuffled, so that no stretch of time takes all the edits; in runs, to spare the cache.
+    # Shuffle the rows, so that the edits do not all fall in one stretch of time. Short runs of rows
+    # stay together, which is kinder to the processor's cache.
     run = 1 + len(rows) // 4000
-    order = scrambled(np.arange(len(rows)) // run + planner.attempts * len(board.rows))
+    order = scrambled(np.arange(len(rows)) // run + planner.attempts * len(tracker.rows))
     rows = rows[np.argsort(order, kind="stable")]
     for number, progress in enumerate(np.linspace(0, 1, sweeps).tolist()):
         planner.follow_the_total()
@@ -137,5 +156,5 @@ def _balance(planner: Planner, rows: Ints, sweeps: int, stiffness: float, patien
             value_price=value_price,
             ratchet=progress >= RATCHET_FROM,
         )
-        market.sweep(board, planner.market, rows, terms, number)
+        market.sweep(tracker, planner.market, rows, terms, number)
         planner.charge(CALL)

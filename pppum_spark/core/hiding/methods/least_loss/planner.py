@@ -1,4 +1,4 @@
-"""A plan under search: try a move, hide whatever it exposes, and keep it only if it is better."""
+"""Holds the plan during the search, and keeps each attempted change only if it scores better."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -12,14 +12,18 @@ from pppum_spark.core.hiding.methods import tracker as b
 from pppum_spark.core.hiding.methods.build_tracker import open_board
 from pppum_spark.core.hiding.methods.least_loss import market, routes
 
-WINDOWS = 8  # Gaps to try for an itemset, out of those that look cheapest.
-ITEMSETS_PER_TABLE = 30  # What the table's whole value is worth where costs weigh the two.
-ALLOWANCE = 0.055  # Past this share of the value, 0.1% more costs as much as 1% of the itemsets.
-CALL = 2_000  # The work that a few NumPy calls stand for.
+WINDOWS = 8  # How many of the cheapest-looking places to try when opening a long gap.
+ITEMSETS_PER_TABLE = 30  # Cost estimates equate the table's whole value to this many lost itemsets.
+# The share of the table's value that may be removed without penalty. Beyond it, each further 0.1%
+# scores like losing 1% of the harmless itemsets.
+ALLOWANCE = 0.055
+CALL = 2_000  # The work charged for a few NumPy calls, which do not count their own.
 _PROHIBITIVE = 1e6
 
 
 class Planner:
+    """A tracker with the current edits, the best score so far, and a budget of `work`."""
+
     def __init__(self, ledger: Ledger, work: float) -> None:
         self.problem, self.board, self.work = ledger.problem, open_board(ledger), work
         self.itemsets, self.cells = self.board.itemsets, self.board.cells
@@ -27,8 +31,9 @@ class Planner:
         self.secrets = [k for k in ledger.longest_first() if self.itemsets["minable"][k]]
         self.value_price = ITEMSETS_PER_TABLE / max(1, self.extent.total)
         sample = self.board.entries["full_worth"][:: 1 + len(self.board.entries) // 1000].tolist()
-        self.grain = 1 + sum(sample) / max(1, len(sample))  # About what one edit moves.
-        # A share says little about a table with few cells, hence the further hundred edits.
+        # Roughly the utility that one edit removes: that of an average occurrence.
+        self.grain = 1 + sum(sample) / max(1, len(sample))
+        # A share of a small table may not cover even a few edits, so allow a hundred more.
         self.allowance = int(ALLOWANCE * self.extent.total + 100 * self.grain)
         self.excess_price = 10 * np.count_nonzero(self.problem.weights) / max(1, self.extent.total)
         if self.problem.least_left is not None:
@@ -41,6 +46,11 @@ class Planner:
 
     @property
     def score(self) -> tuple[int, ...]:
+        """The exposed itemsets, emptied transactions, lost weight and value removed.
+
+        Scores compare as tuples, and lower is better. Value removed beyond the allowance is also
+        added to the lost weight as a penalty.
+        """
         exposed, emptied, lost, damage = self.board.totals[: b.WORK].tolist()
         return (
             exposed,
@@ -55,16 +65,18 @@ class Planner:
 
     @property
     def spent(self) -> float:
+        """The share of the work budget that has been used."""
         return int(self.board.totals[b.WORK]) / self.work
 
     def is_small(self, share: float) -> bool:
-        """Whether a dozen passes over the whole board fit that share of the work."""
+        """Whether a dozen passes over the whole tracker fit in that share of the budget."""
         return 12 * len(self.board.links) < share * self.work
 
     def charge(self, work: int) -> None:
         self.board.totals[b.WORK] += work
 
     def edits(self) -> Ints:
+        """Returns a snapshot of the quantity taken from each cell, which `return_to` restores."""
         self.charge(len(self.cells) // 8 + CALL)
         return ints(self.cells["taken"])
 
@@ -76,6 +88,7 @@ class Planner:
         self.return_to(np.zeros(len(self.cells), dtype=np.int64))
 
     def attempt(self, move: Callable[[], None]) -> None:
+        """Makes a move, hides what it exposes, and undoes it all unless the score is a new best."""
         before, prices = self.edits(), self.market.quotes["price"].copy()
         self.attempts += 1
         move()
@@ -95,7 +108,7 @@ class Planner:
         routes.give_back(self.board, edited[np.argsort(-loss, kind="stable")])
 
     def follow_the_total(self) -> None:
-        """A min-utility in percent falls with every edit."""
+        """Recomputes each secret's min-utility if it is a share of the total, which edits lower."""
         if self.is_relative:
             left = self.extent._replace(total=self.extent.total - self.score[b.DAMAGE])
             least = [target.least_utility(left) for target in self.problem.targets]
@@ -114,7 +127,7 @@ class Planner:
             self.follow_the_total()
 
     def _hide(self, itemset: int) -> None:
-        """By utility or by periods, whichever is better right now."""
+        """Hides one itemset by its utility or by its periods, whichever scores better."""
         before, start = self.edits(), self.score
         routes.spend_slack(self.board, itemset, self.value_price)
         by_utility, hidden = self.score, not self.itemsets["minable"][itemset]
@@ -133,19 +146,22 @@ class Planner:
         ]
 
     def slots_of(self, itemset: int) -> tuple[Ints, Flags]:
-        """Its slots, and which of them are live."""
+        """Returns the slots of an itemset's occurrences, and flags for those that are live."""
         slots = np.arange(self.itemsets[itemset]["first_slot"], self.itemsets[itemset]["end_slot"])
         return slots, (self.board.live[slots >> 6] >> (slots & 63)) & 1 > 0
 
     def kept_supersets(self, itemset: int) -> int:
-        """The weight that hiding an itemset by its periods is sure to lose."""
+        """Returns the weight of the minable supersets, which hiding by periods is sure to lose."""
         items, itemsets = self.items_of(itemset), self.itemsets
         held = np.add.reduceat(np.isin(self.board.items, items), itemsets["first_item"], dtype=int)
         self.charge(len(self.board.items) + 3 * CALL)
         return int(itemsets["weight"][(held == len(items)) & itemsets["minable"]].sum())
 
     def break_periods(self, itemset: int, to_beat: tuple[int, ...] | None = None) -> None:
-        """Takes the best gap or cut in support, unless none would beat the given score."""
+        """Hides an itemset by opening a long gap or cutting its support, in the best way found.
+
+        If `to_beat` is given and no way scores better than that, nothing changes.
+        """
         at_best = (0, self.score[b.EMPTIED], self.score[b.LOST] + self.kept_supersets(itemset))
         if to_beat and to_beat[b.EMPTIED : b.DAMAGE] < at_best[b.EMPTIED :]:
             return
@@ -166,7 +182,7 @@ class Planner:
             routes.break_occurrences(self.board, itemset, *best, self.value_price)
 
     def _ways_to_break(self, itemset: int) -> Iterator[Ints]:
-        """Sets of occurrences whose loss opens too long a gap, or breaks the support bound."""
+        """Yields sets of slots whose deletion opens too long a gap or leaves too little support."""
         record, (slots, live) = self.itemsets[itemset], self.slots_of(itemset)
         slots = slots[live]
         position = ints(self.board.slots["position"][slots])
@@ -174,7 +190,8 @@ class Planner:
         each = routes.deletion_costs(self.board, itemset, slots, self.value_price)
         costs = np.add.reduceat(np.minimum(each, _PROHIBITIVE), start[:-1])
         cheapest = np.argsort(costs, kind="stable")[: record["support"] - record["min_support"] + 1]
-        # A window clears all between an occurrence and the first that is too far from it.
+        # A window is the occurrences between one position and the first that is more than
+        # max-period after it. Deleting them all opens a gap that is too long.
         edges = joined([ints([0]), position[start[:-1]], ints([self.extent.span])])
         ends = np.searchsorted(edges, edges + int(record["max_period"]), side="right")
         firsts = np.flatnonzero(ends < len(edges))
