@@ -1,4 +1,4 @@
-"""Transactions as flat arrays, and the projections that the search reads."""
+"""Transactions stored as flat arrays, and the filtered copies of them that the search reads."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,7 +10,11 @@ from pppum_spark.core.data.jit import Flags, Ints, kernel
 
 
 class Baskets(NamedTuple):
-    """Row r sits at `position[r]`, which never falls, and holds `start[r]:start[r + 1]`."""
+    """Transactions as a ragged array, one row each, in order of position.
+
+    Row r holds the elements `start[r]:start[r + 1]` of `item` and `value`. Several rows can share a
+    position, as when positions are days.
+    """
 
     position: Ints
     start: Ints
@@ -18,6 +22,7 @@ class Baskets(NamedTuple):
     value: Ints
 
     def between(self, after: int, through: int) -> "Baskets":
+        """Returns the rows with `after < position <= through`."""
         first, last = np.searchsorted(self.position, [after, through], side="right")
         cells = slice(self.start[first], self.start[last])
         start = self.start[first : last + 1] - self.start[first]
@@ -35,7 +40,10 @@ def concatenate(parts: Sequence[Baskets]) -> Baskets:
 
 @kernel
 def project(baskets: Baskets, rank: Ints) -> Baskets:
-    """Renames items to their rank and sorts rows by it. Repeats add up; rank -1 is dropped."""
+    """Replaces each item with `rank[item]` and sorts each row by that number.
+
+    Repeats of an item in a row are added up. Items of rank -1 are dropped, as are rows left empty.
+    """
     position, start = np.empty_like(baskets.position), np.empty_like(baskets.start)
     item, value = np.empty_like(baskets.item), np.empty_like(baskets.value)
     rows = cells = 0
@@ -46,7 +54,7 @@ def project(baskets: Baskets, rank: Ints) -> Baskets:
             end += item[end] >= 0
         if end == cells:
             continue
-        # Shell sort: plain insertion on the usual short row, and no quadratic time on a huge one.
+        # Shell sort is an insertion sort on a short row, but avoids quadratic time on a huge one.
         step = 1
         while step * 9 < end - cells:
             step = step * 3 + 1
@@ -73,7 +81,11 @@ def project(baskets: Baskets, rank: Ints) -> Baskets:
 
 @kernel
 def suffixes(baskets: Baskets, prefixes: Flags) -> Baskets:
-    """Each projected row from its first prefix item on: all that their search reads."""
+    """Cuts off the part of each sorted row that precedes its first item flagged in `prefixes`.
+
+    A search for itemsets that start with a flagged item never reads that part. Rows with no flagged
+    item are dropped.
+    """
     position, start = np.empty_like(baskets.position), np.empty_like(baskets.start)
     item, value = np.empty_like(baskets.item), np.empty_like(baskets.value)
     rows = cells = 0

@@ -1,7 +1,9 @@
-"""Cells, each an item in a transaction, and the lines that make them up.
+"""Works out what is left of a cell's lines when its quantity is reduced.
 
-Units leave a cell from its dearest line first, so a reduction takes the fewest units. What is
-left of a line is worth its share of the line's value, rounded down; at a unit price that is exact.
+A *cell* is one item in one transaction. It can consist of several lines at different prices, which
+the code calls *lots*. Units leave the line with the highest unit price first, so that a reduction
+takes as few units as possible. A reduced line keeps a proportional share of its value, rounded
+down. That share is exact when the value came from a unit price.
 """
 
 from typing import NamedTuple
@@ -14,7 +16,10 @@ from pppum_spark.core.data.jit import Ints, int64, kernel, lean_kernel
 
 
 class CellLines(NamedTuple):
-    """Cell c's lines are `start[c]:start[c + 1]`, dearest first. `unit` is a quantity of 1."""
+    """Lines grouped by cell: those of cell c are `start[c]:start[c + 1]`, highest price first.
+
+    Quantities are scaled integers, and `unit` is the integer that stands for a quantity of 1.
+    """
 
     start: Ints
     quantity: Ints
@@ -23,7 +28,7 @@ class CellLines(NamedTuple):
 
     @classmethod
     def of(cls, cell: Ints, quantity: Ints, value: Ints, unit: int) -> tuple["CellLines", Ints]:
-        """Groups lines by a cell key. Also returns which line each lot is."""
+        """Groups lines by their cell key. Also returns each grouped line's index in the input."""
         order = np.argsort(cell, kind="stable")
         start = run_starts(cell[order])
         sizes = np.diff(start)
@@ -48,7 +53,10 @@ def value_left(lots: CellLines, cell: int, taken: int) -> int:
 
 @lean_kernel
 def taken_to_reach(lots: CellLines, cell: int, ceiling: int) -> int:
-    """The fewest whole units whose loss leaves at most `ceiling`; everything if none do."""
+    """Returns the least quantity to take, in whole units, to leave a value of at most `ceiling`.
+
+    If no partial reduction is enough, that is the cell's whole quantity.
+    """
     quantity = 0
     for lot in range(lots.start[cell], lots.start[cell + 1]):
         quantity += lots.quantity[lot]
@@ -78,7 +86,10 @@ def lots_left(lots: CellLines, taken: Ints) -> tuple[Ints, Ints]:
 def lines_left(
     cell: Ints, quantity: Ints, value: Ints, taken: Ints, unit: int
 ) -> tuple[Ints, Ints]:
-    """`lots_left` for lines in any order. Each line carries its cell's key and loss."""
+    """Returns each line's quantity and value after the edits, for lines in any order.
+
+    For each line, `cell` identifies its cell and `taken` is the quantity that the whole cell loses.
+    """
     lots, line = CellLines.of(cell, quantity, value, unit)
     new_quantity, new_value = np.empty_like(quantity), np.empty_like(value)
     new_quantity[line], new_value[line] = lots_left(lots, taken[line[lots.start[:-1]]])

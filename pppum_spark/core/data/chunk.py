@@ -26,7 +26,7 @@ NO_KEY, NO_ITEM, NO_QUANTITY, NO_VALUE, RETURNED, LOSS = SKIP_REASONS = (
 
 
 def pack(arrays: Arrays) -> bytes:
-    """Named arrays as Arrow bytes, with integers at their narrowest width."""
+    """Serializes named arrays with Arrow, storing integers in the narrowest type that fits."""
     columns = {}
     for name, values in arrays.items():
         if isinstance(values, np.ndarray):
@@ -52,7 +52,9 @@ def unpack(data: bytes | pa.Buffer) -> dict[str, Ints | pa.Array]:
 
 @dataclass(frozen=True)
 class Chunk:
-    names: pa.Array  # This chunk's own items, which `item` numbers.
+    """Consecutive transactions. Transaction r has the lines `start[r]:start[r + 1]`."""
+
+    names: pa.Array  # The items in this chunk. `item` holds indices into this array.
     start: Ints
     item: Ints
     quantity: Scaled
@@ -90,10 +92,15 @@ class Chunk:
 
     @property
     def counts(self) -> Flags:
+        """Flags the lines that count for mining: a quantity above 0 and a value of at least 0."""
         return (self.quantity.units > 0) & (self.value.units >= 0)
 
     def keeping(self, lines: Flags, emptied_too: bool) -> "Chunk":
-        """Only the given lines. Transactions that were empty already stay."""
+        """Returns a chunk with only the flagged lines.
+
+        A transaction that loses all its lines stays only if `emptied_too` is set. One that was
+        already empty always stays.
+        """
         if lines.all():
             return self
         sizes = row_sums(lines, self.start)
@@ -109,5 +116,5 @@ class Chunk:
         )
 
     def counting(self, emptied_too: bool) -> "Chunk":
-        """What mining sees. A text file's chunks also carry its lines that don't count."""
+        """Drops the lines that mining ignores, which the chunks of a text file still carry."""
         return self.keeping(self.counts, emptied_too)

@@ -1,4 +1,4 @@
-"""Exact numbers: 64-bit integers that count units of 10 ** -scale."""
+"""Exact decimal numbers, stored as 64-bit integers. At scale 2, the integer 1250 means 12.50."""
 
 from decimal import Decimal
 from fractions import Fraction
@@ -12,7 +12,7 @@ from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.jit import UNBOUNDED, Bytes, Ints, int64, kernel, lean_kernel
 from pppum_spark.errors import InputError
 
-CENTS = 2  # Trailing zeros are kept up to here, so that a lowered amount can have cents.
+CENTS = 2  # Parsing keeps this many decimals even if zero, so a lowered 5.00 can have cents.
 MAX_SCALE = 18
 UNREADABLE, TOO_LONG = -1, -2
 
@@ -26,11 +26,13 @@ def overflow() -> InputError:
 
 
 class Scaled(NamedTuple):
+    """An array of exact numbers, each equal to `units / 10 ** scale`."""
+
     units: Ints
     scale: int
 
     def at(self, scale: int) -> Ints:
-        """The same numbers with as many decimals or more."""
+        """Returns the units at another scale, which must not be smaller than this one."""
         if scale == self.scale:
             return self.units
         factor = 10 ** (scale - self.scale)
@@ -52,7 +54,7 @@ class Scaled(NamedTuple):
         return int(self.units.sum())
 
     def text(self) -> pa.Array:
-        """Shortest spellings, the same for every number however it came about."""
+        """Writes each number in its shortest form, so that the text does not reveal the scale."""
         if self.scale == 0:
             return pa.array(self.units).cast(pa.string())
         distinct, which = np.unique(self.units, return_inverse=True)
@@ -66,7 +68,7 @@ def plain(number: Fraction) -> str:
 
 
 def aligned(mantissa: Ints, decimals: Ints) -> Scaled:
-    """Numbers that each have their own count of decimals, on one scale."""
+    """Brings numbers, each `mantissa / 10 ** decimals`, to one common scale."""
     scale = int(decimals.max(initial=0))
     if scale > MAX_SCALE or decimals.min(initial=0) < 0:
         raise overflow()
@@ -76,7 +78,10 @@ def aligned(mantissa: Ints, decimals: Ints) -> Scaled:
 
 
 def scaled(numbers: pa.Array) -> Scaled:
-    """Integers, decimals, floats or plain text, without nulls. A float is its shortest spelling."""
+    """Converts integers, decimals, floats or plain text, without nulls, to exact numbers.
+
+    A float is read as its shortest decimal spelling, so 0.1 is exactly one tenth.
+    """
     if pa.types.is_integer(numbers.type):
         return Scaled(ints(numbers.to_numpy()), 0)
     coded = pc.dictionary_encode(numbers)
@@ -97,7 +102,10 @@ def text_buffers(texts: pa.Array) -> tuple[Bytes, Ints]:
 
 @lean_kernel
 def parse_number(data: Bytes, at: int, end: int) -> tuple[int, int]:
-    """Mantissa and decimals of `-12.5` or `1e-3`. Decimals below 0 say why there is no number."""
+    """Parses `data[at:end]` into a mantissa and a count of decimals: `-12.5` gives (-125, 1).
+
+    Exponents such as `1e-3` are allowed. On failure, the count is UNREADABLE or TOO_LONG.
+    """
     sign = -1 if at < end and data[at] == ord("-") else 1
     at += at < end and (data[at] == ord("-") or data[at] == ord("+"))
     mantissa = decimals = digits = zeros = 0

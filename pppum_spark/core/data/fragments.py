@@ -1,7 +1,9 @@
-"""Grouping and ordering lines in Arrow.
+"""Gathers a table's lines into transactions and sorts those, using Arrow.
 
-A *fragment* is a row with some of one transaction's lines: `key` (a hash), the key's columns k0...,
-the order's columns o0..., and the list `lines`. One that only holds a place has no lines.
+A *fragment* is a row that holds some of one transaction's lines. Its columns are `key` (a hash of
+the transaction's key), the key columns k0..., the order columns o0..., and the list `lines`. The
+columns other than `lines` are its *head*. A fragment with no lines only records that the
+transaction exists.
 """
 
 from collections.abc import Sequence
@@ -19,7 +21,7 @@ def _whole(column: pa.ChunkedArray) -> pa.Array:
 
 
 def _run_edges(table: pa.Table, columns: Sequence[str]) -> Ints:
-    """Where runs of rows that agree in those columns start, and the last one's end."""
+    """Returns the offsets of the runs of consecutive rows that agree in the given columns."""
     differs = np.zeros(table.num_rows + 1, dtype=np.bool_)
     differs[[0, -1]] = True
     for column in (_whole(table[name]) for name in columns):
@@ -43,7 +45,10 @@ def lines_in(fragments: pa.Table) -> pa.StructArray:
 def from_lines(
     lines: pa.Table, counts: Flags, heads: Sequence[str], fields: Sequence[str]
 ) -> pa.Table:
-    """Neighbouring lines of a transaction become one fragment. Only counting lines are listed."""
+    """Packs each run of adjacent lines of one transaction into a fragment.
+
+    Only the lines flagged in `counts` are stored. A run of other lines gives an empty fragment.
+    """
     marked = lines.append_column("counts", pa.array(counts))
     edges = _run_edges(marked, [*heads, "counts"])
     listed = pa.StructArray.from_arrays([_whole(lines[name]) for name in fields], fields)
@@ -52,7 +57,7 @@ def from_lines(
 
 
 def _order(columns: Sequence[pa.ChunkedArray | pa.Array]) -> Ints:
-    """Text sorts in natural order, and nulls last."""
+    """Returns the indices that sort by these columns, with shorter text first and nulls last."""
     keys = []
     for column in columns:
         keys += [pc.utf8_length(column), column] if pa.types.is_string(column.type) else [column]
@@ -61,7 +66,10 @@ def _order(columns: Sequence[pa.ChunkedArray | pa.Array]) -> Ints:
 
 
 def united(fragments: pa.Table, keys: Sequence[str], orders: Sequence[str]) -> pa.Table:
-    """One fragment per transaction, with the earliest order among its counting lines."""
+    """Merges each transaction's fragments into one.
+
+    It takes the earliest order value among the fragments that have lines, if any do.
+    """
     only_holds_place = pa.array(sizes(fragments) == 0)
     by = [fragments["key"], *(fragments[k] for k in keys), only_holds_place]
     fragments = fragments.take(_order([*by, *(fragments[name] for name in orders)]))
@@ -71,11 +79,12 @@ def united(fragments: pa.Table, keys: Sequence[str], orders: Sequence[str]) -> p
 
 
 def rank_order(heads: pa.Table, keys: Sequence[str], orders: Sequence[str]) -> Ints:
-    """By order, then by key as text."""
+    """Returns the indices that sort transactions by their order columns, then by key as text."""
     return _order([*(heads[name] for name in orders), *(heads[k].cast(pa.string()) for k in keys)])
 
 
 def split_by_key(fragments: pa.Table, parts: int) -> list[pa.Table]:
+    """Splits by the key's hash, so that all fragments of a transaction land in the same part."""
     start, order = grouped(scrambled(ints(_whole(fragments["key"]).to_numpy())) % parts, parts)
     return [fragments.take(order[first:end]) for first, end in zip(start, start[1:])]
 
@@ -83,7 +92,7 @@ def split_by_key(fragments: pa.Table, parts: int) -> list[pa.Table]:
 def split_by_rank(
     fragments: pa.Table, borders: pa.Table, keys: Sequence[str], orders: Sequence[str]
 ) -> list[pa.Table]:
-    """The transactions up to each border in turn, and those after the last."""
+    """Sorts the transactions and cuts them after each of the heads in `borders`."""
     heads = pa.concat_tables([fragments.select(borders.column_names), borders])
     order = rank_order(heads, keys, orders)
     pieces = np.split(order, np.flatnonzero(order >= fragments.num_rows))

@@ -1,4 +1,7 @@
-"""Compiles kernels with Numba, once per machine wherever a cache can be written."""
+"""Decorators that compile a function with Numba. Such a function is called a *kernel*.
+
+Compiled code is cached on disk where possible, so each machine compiles it only once.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,7 +19,8 @@ Flags = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# In a kernel, a literal argument would compile the callee once more for that value.
+# Wrap a constant in this before passing it to a kernel. Numba would otherwise compile the called
+# kernel again for that particular value.
 int64 = cast(Callable[[Any], int], np.int64)
 
 # Larger than any utility or period, and still safe to add to one.
@@ -24,17 +28,17 @@ UNBOUNDED = 2**62 - 1
 
 
 def kernel(function: Function) -> Function:
-    """A serial compiled function. Spark supplies the parallelism."""
+    """Compiles a function to run on one thread, since Spark supplies the parallelism."""
     return _compiled(function)
 
 
 def lean_kernel(function: Function) -> Function:
-    """A kernel that creates no array. It skips reference counts, which would dominate its time."""
+    """Compiles a function that allocates no array, without Numba's costly reference counting."""
     return _compiled(function, _nrt=False)
 
 
 def inline_kernel(function: Function) -> Function:
-    """A lean kernel so small that calling it would cost more than running it."""
+    """Like `lean_kernel`, but inlined into its callers. It is meant for tiny functions."""
     return _compiled(function, _nrt=False, forceinline=True)
 
 

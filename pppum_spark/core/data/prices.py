@@ -1,4 +1,4 @@
-"""A price table."""
+"""A table of unit prices, for inputs that give only quantities."""
 
 from typing import NamedTuple
 
@@ -10,6 +10,8 @@ from pppum_spark.errors import InputError
 
 
 class Prices(NamedTuple):
+    """Each item's unit price. `label` names the table in error messages."""
+
     label: str
     items: pa.Array
     prices: Scaled

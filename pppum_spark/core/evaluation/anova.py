@@ -9,6 +9,8 @@ from pppum_spark.core.data.jit import Floats
 
 
 class Effect(NamedTuple):
+    """One F-test: its two degrees of freedom, the statistic and the p-value."""
+
     degrees: int
     error_degrees: int
     f: float
@@ -16,9 +18,10 @@ class Effect(NamedTuple):
 
 
 def two_way(values: Floats) -> list[Effect]:
-    """The effects of the first axis, the second, and both. The third axis holds the repeats.
+    """Tests the effects of the first axis, the second, and their interaction.
 
-    There are none unless each axis has two entries or more, and some repeats differ.
+    The third axis holds repeated measurements. The result is empty unless every axis has at least
+    two entries and some repeats differ.
     """
     rows, columns, repeats = values.shape
     cells = values.mean(axis=2)

@@ -1,4 +1,4 @@
-"""Limits on a release's side effects."""
+"""Gates: limits on side effects that a release must meet to be published."""
 
 from collections.abc import Mapping
 from fractions import Fraction
@@ -6,13 +6,18 @@ from typing import NamedTuple
 
 
 class Gates(NamedTuple):
-    """Shares of 1."""
+    """Limits as fractions of 1, where None means no limit.
+
+    MC is the share of harmless PHUIs lost, AC the share of the release's PHUIs that are artificial,
+    and DUS the share of the table's utility that is left.
+    """
 
     max_mc: Fraction | None = None
     max_ac: Fraction | None = None
     min_dus: Fraction | None = None
 
     def broken(self, metrics: Mapping[str, float]) -> list[str]:
+        """Returns a message for each limit that the metrics, given in percent, break."""
         found = []
         for name, limit in self._asdict().items():
             side, metric = name.split("_")

@@ -25,7 +25,9 @@ from pppum_spark.core.mining.thresholds import Extent, Thresholds
 
 @dataclass(frozen=True)
 class InMemory:
-    names: list[str]  # In natural order.
+    """A table that can be mined, edited and judged without Spark."""
+
+    names: list[str]  # The items in natural order. `lines.item` holds indices into this list.
     lines: Baskets
     quantity: Ints
     scale: int = 0
@@ -48,6 +50,7 @@ class InMemory:
         return replace(self, lines=head, quantity=self.quantity[:end])
 
     def search(self, thresholds: Thresholds) -> tuple[list[str], Itemsets, Ints]:
+        """Mines the table. Returns the item names in search order, the itemsets and summaries."""
         bounds, span = thresholds.bounds(self.extent), self.extent.span
         items, _ = m.item_measures(self.lines, len(self.names))
         broken = m.broken_bounds(items, bounds, span)
@@ -75,14 +78,14 @@ class InMemory:
         return Patterns(distinct, self.count(distinct), self.extent)
 
     def lists(self, sensitive: Sequence[Itemset], wide: bool) -> tuple[SIL, SISL]:
-        """A transaction's key is its row."""
+        """Builds the lists that a hiding method reads, with row numbers as transaction keys."""
         scope = Scope(Itemsets.numbered(sensitive, self.names), len(self.names), wide)
         piece = build_piece(self.lines, self.quantity, np.arange(self.transactions), scope)
         periods = m.max_periods(m.item_measures(self.lines, scope.items)[0], self.extent.span)
         return join_pieces([piece], scope, self.unit, self.count(sensitive), periods)
 
     def with_edits(self, ledger: Ledger) -> "InMemory":
-        """Emptied transactions stay."""
+        """Applies the ledger's edits. A transaction that loses everything stays as an empty row."""
         sil, lines, items = ledger.problem.sil, self.lines, len(self.names)
         cell = row_of_each(lines.start) * items + lines.item
         known, which = np.unique(cell, return_inverse=True)
@@ -95,6 +98,7 @@ class InMemory:
         return replace(self, lines=left, quantity=quantity[kept])
 
     def without_emptied(self, calendar: bool = False) -> "InMemory":
+        """Drops empty transactions and renumbers the rest. Calendar positions keep their gaps."""
         sizes = np.diff(self.lines.start)
         kept = self.lines.position[sizes > 0]
         position = kept - kept[:1] + 1 if calendar else np.arange(1, len(kept) + 1)
@@ -102,7 +106,11 @@ class InMemory:
         return replace(self, lines=lines)
 
     def difference(self, edited: "InMemory", keep_emptied: bool = True) -> Difference:
-        """`edited` still has its emptied transactions, whether or not they are to count."""
+        """Compares this table with an edited copy, row by row.
+
+        `edited` must still have its emptied rows. `keep_emptied` says whether the cosine counts
+        them.
+        """
         names, rows = pa.array(self.names, pa.string()), np.arange(self.transactions)
         shapes, contents = zip(*(fingerprints(side.lines, names, rows) for side in (self, edited)))
         counted = (np.diff(edited.lines.start) > 0) | keep_emptied

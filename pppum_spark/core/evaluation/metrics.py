@@ -1,4 +1,7 @@
-"""Side effects of a release, and the fingerprints that compare two tables' transactions."""
+"""Measures a release's side effects.
+
+Two tables' transactions are compared by their *fingerprints*, which are hashes of their contents.
+"""
 
 import math
 from collections.abc import Sequence
@@ -25,7 +28,11 @@ def _tallies(before: Ints, after: Ints) -> tuple[Ints, Ints, Ints]:
 
 
 class Overlap(NamedTuple):
-    """How two multisets of fingerprints compare. It adds up over disjoint sets of fingerprints."""
+    """Compares how often each fingerprint occurs before and after the edits.
+
+    The first three fields are dot products of the two vectors of counts. `only_before` counts the
+    transactions left without a match. All four can be summed over disjoint sets of fingerprints.
+    """
 
     dot: int
     before_squared: int
@@ -47,20 +54,28 @@ class Overlap(NamedTuple):
 class Difference(NamedTuple):
     """How a release's transactions differ from the source's."""
 
-    cosine: float  # Between the counts of each distinct set of items.
+    cosine: float  # The cosine similarity of how often each distinct set of items occurs.
     changed: int
     changed_by_bin: Sequence[int] = ()
 
 
 def changed_by_bin(before: Ints, after: Ints, bin_of: Ints, bins: int) -> Floats:
-    """Transactions with equal fingerprints share the blame for those of them that are gone."""
+    """Counts the changed transactions in each bin of time.
+
+    If only some transactions with the same fingerprint are gone, there is no telling which, so each
+    counts as an equal fraction.
+    """
     old, new, own = _tallies(before, after)
     gone = (old - new).clip(0)[own] / old[own]
     return np.bincount(bin_of, gone, bins).astype(np.float64)
 
 
 def fingerprints(lines: Baskets, names: pa.Array, identity: Ints) -> tuple[Ints, Ints]:
-    """Per transaction, a hash of its set of items, and one of its identity and values."""
+    """Returns two hashes per transaction: its *shape* and its *content*.
+
+    The shape covers only the set of items. The content also covers their values and `identity`, a
+    number that tells which transaction it is.
+    """
     text, start = text_buffers(names)
     text, start = text[start[0] : start[-1]], start - start[0]
     place = np.arange(len(text)) - start[row_of_each(start)] + 1
@@ -84,7 +99,7 @@ def side_effects(
     not_hidden: int,
     difference: Difference,
 ) -> dict[str, float]:
-    """Ratios are in percent. docs/reports.md defines each key."""
+    """Returns the metrics that docs/reports.md defines, with ratios in percent."""
     harmless = before.without(sensitive)
     missing = sum(itemset not in after for itemset in harmless.itemsets)
     artificial = sum(itemset not in before for itemset in after.itemsets)

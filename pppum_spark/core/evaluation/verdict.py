@@ -1,4 +1,4 @@
-"""Judges a release by mining it afresh. The plan plays no part."""
+"""Judges a release by mining it afresh, so that a mistake in the plan cannot go unnoticed."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,10 +11,13 @@ from pppum_spark.core.mining.patterns import Patterns
 
 @dataclass(frozen=True)
 class Verdict:
-    before: Patterns  # The source's PHUIs,
-    after: Patterns  # and the release's.
-    sensitive: Patterns  # Measured on the release,
-    lost: Patterns  # and so are these.
+    """What a release still shows, and what it has lost."""
+
+    before: Patterns  # The source's PHUIs.
+    after: Patterns  # The release's PHUIs.
+    sensitive: Patterns  # The secrets, measured on the release.
+    lost: Patterns  # Harmless itemsets that were lost, measured on the release.
+    # The secrets that can still be mined from the release.
     exposed: list[Itemset]
     metrics: dict[str, float]
     difference: Difference
@@ -31,7 +34,12 @@ def judge(
     count: Callable[[Sequence[Itemset]], Patterns],
     difference: Difference,
 ) -> Verdict:
-    """A min-utility in percent is the release's for secrets, and the source's for side effects."""
+    """Compares the source's PHUIs (`before`) with the release, which `mine` and `count` read.
+
+    A min-utility in percent is applied to the release's total when checking secrets, as a recipient
+    would apply it. For side effects it is applied to the source's total, so that both tables are
+    mined at the same amount.
+    """
     absolute = secrets.thresholds.absolute(before.extent)
     after, sensitive = mine(absolute), secrets.listed
     if secrets.are_open_ended:

@@ -1,4 +1,4 @@
-"""Thresholds that give a workable number of itemsets, as round numbers."""
+"""Suggests thresholds, in round numbers, that yield a workable number of itemsets."""
 
 import math
 from collections.abc import Callable
@@ -16,6 +16,7 @@ _ENOUGH = 10
 
 
 def rounded_up(number: Fraction, digits: int) -> Fraction:
+    """Rounds up to the given number of significant digits."""
     if number <= 0:
         return number
     step = Fraction(10) ** (math.floor(math.log10(number)) + 1 - digits)
@@ -23,7 +24,10 @@ def rounded_up(number: Fraction, digits: int) -> Fraction:
 
 
 def usual_max_period(items: Patterns) -> int:
-    """Lets most of the valuable items pass, with room for their combinations. `items` is ranked."""
+    """Suggests a max-period that most valuable items meet, with room for their combinations.
+
+    `items` holds the single items, most valuable first.
+    """
     span = items.extent.span
     periods = max_periods(items.measures[:_LEADING_ITEMS], span)
     typical = min(1.5 * float(np.median(periods)), span / 2)
@@ -33,7 +37,12 @@ def usual_max_period(items: Patterns) -> int:
 def advise(
     items: Patterns, given: Thresholds, count: int, top: Callable[[Thresholds], Patterns]
 ) -> tuple[Thresholds, Patterns]:
-    """The thresholds, and what they yield. `top` finds `count` itemsets or more, ranked."""
+    """Returns thresholds that yield about `count` itemsets, and those itemsets.
+
+    `top` must mine the `count` best itemsets or more, most valuable first. Unless the user gave a
+    max-period, it is doubled until enough are found. Min-utility is then rounded as coarsely as
+    still keeps two thirds of them.
+    """
     period = given.max_period or max(usual_max_period(items), given.min_period or 0)
     while True:
         found = top(thresholds := replace(given, max_period=period))

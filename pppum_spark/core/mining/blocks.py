@@ -1,4 +1,9 @@
-"""How a search is cut up: into blocks of positions, and each block by first item."""
+"""Divides a search into parallel tasks.
+
+The positions are cut into ranges called *blocks*. Within a block, each task searches the itemsets
+that start with one group of items. A *candidate* is an itemset found in some block, which still has
+to be counted on the whole table.
+"""
 
 import heapq
 import math
@@ -11,11 +16,11 @@ from pppum_spark.core.mining.thresholds import Bounds
 
 CELLS_PER_TASK = 4_000_000  # About 250 MB in a worker.
 CELLS_PER_BLOCK = 1_000_000  # Small enough to stay in the processor's cache.
-PERIODS_PER_BLOCK = 8  # A shorter block prunes too little.
+PERIODS_PER_BLOCK = 8  # A block spans this many max-periods or more, or they would prune little.
 
 
 class Block(NamedTuple):
-    """The positions above `after` up to `through`, and what a candidate must meet there."""
+    """The positions above `after` and up to `through`, with the bounds to search them by."""
 
     after: int
     through: int
@@ -28,9 +33,10 @@ def block_count(cells: int, span: int, bounds: Bounds) -> int:
 
 
 def cut(count: int, ends: Ints, lines: Ints, totals: Ints, bounds: Bounds) -> list[Block]:
-    """Blocks with about equal lines. The arrays give each chunk's last position, size and utility.
+    """Cuts the positions into at most `count` blocks with about the same number of lines.
 
-    The blocks' shares of min-utility add up to the whole, so a PHUI reaches its share in one.
+    The arrays give each chunk's last position, number of lines and utility. Min-utility is divided
+    among the blocks in proportion to their value, so a PHUI reaches its share in at least one.
     """
     span, position = int(ends[-1]), np.append(0, ends)
     lines_so_far, worth_so_far = np.append(0, lines).cumsum(), np.append(0, totals).cumsum()
@@ -53,13 +59,16 @@ def cut(count: int, ends: Ints, lines: Ints, totals: Ints, bounds: Bounds) -> li
 
 
 def projection_sizes(transactions: Ints, basket_lines: Ints) -> Ints:
-    """Estimates the cells that follow each item, in rank order, over all its baskets."""
+    """Estimates each item's search cost: the cells from that item to the end of its baskets.
+
+    The arguments give, in search order, the number of baskets with the item and their total lines.
+    """
     later = 1 - np.cumsum(transactions) / max(1, transactions.sum())
     return (transactions + (basket_lines - transactions) * later).astype(np.int64)
 
 
 def balance(costs: Ints, groups: int) -> Ints:
-    """Each item's group: the dearest items first, each to the least loaded group."""
+    """Assigns items to groups of similar cost: the costliest first, each to the lightest group."""
     loads = [(0, group) for group in range(groups)]
     group_of = np.zeros_like(costs)
     for item in np.argsort(-costs, kind="stable"):

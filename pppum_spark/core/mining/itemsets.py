@@ -16,6 +16,7 @@ Itemset = tuple[str, ...]  # Distinct items, in natural order.
 
 
 def natural(text: str) -> tuple[int, str]:
+    """The sort key of *natural order*: shorter text first, so that "9" precedes "10"."""
     return len(text), text
 
 
@@ -56,7 +57,7 @@ class Itemsets(NamedTuple):
         )
 
     def sorted(self) -> "Itemsets":
-        """Each itemset's items by number."""
+        """Sorts the items within each itemset by their number."""
         return Itemsets(self.start, self.item[np.lexsort((self.item, row_of_each(self.start)))])
 
     def named(self, names: Sequence[str]) -> list[Itemset]:
@@ -67,9 +68,13 @@ class Itemsets(NamedTuple):
 
 
 class Trie(NamedTuple):
-    """Node n's children are `children[n]:children[n + 1]`. -1 stands for none."""
+    """A prefix tree of itemsets, for finding all of them in one pass over the baskets.
 
-    root: Ints  # By item.
+    Node n stands for `item[n]`, and its children are the nodes `children[n]:children[n + 1]`.
+    `itemset[n]` is the itemset that ends there, or -1. `size` is the number of itemsets.
+    """
+
+    root: Ints  # For each item, the top-level node that stands for it, or -1.
     children: Ints
     item: Ints
     itemset: Ints
@@ -77,7 +82,7 @@ class Trie(NamedTuple):
 
     @classmethod
     def of(cls, itemsets: Itemsets, items: int) -> "Trie":
-        """The itemsets must differ from each other."""
+        """Builds the tree of distinct itemsets whose items are numbered in `range(items)`."""
         # Items that few itemsets use go first, so that common items have few children to try.
         uses = np.bincount(itemsets.item, minlength=items)
         order = np.lexsort((itemsets.item, uses[itemsets.item], row_of_each(itemsets.start)))
@@ -125,6 +130,7 @@ def occurrences(baskets: Baskets, trie: Trie) -> Occurrences:
 
 @kernel
 def _walk(baskets: Baskets, trie: Trie, measures: Ints, found: Occurrences) -> None:
+    """Records every occurrence in `measures`, and also lists it in `found` unless that is empty."""
     held_in, value = np.zeros_like(trie.root), np.zeros_like(trie.root)
     nodes, utilities = np.zeros_like(trie.item), np.zeros_like(trie.item)
     for row in range(len(baskets.position)):

@@ -11,6 +11,8 @@ _WORDS_PER_MEGABYTE = 2**20 // 8
 
 
 class Limits(NamedTuple):
+    """The user's caps on a run's size. `blocks` instead sets how many blocks to search in."""
+
     blocks: int | None = None
     itemsets: int = UNBOUNDED
     work: int = UNBOUNDED

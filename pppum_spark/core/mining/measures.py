@@ -1,6 +1,7 @@
-"""An itemset's summary over a run of transactions, one matrix row per itemset.
+"""Summaries of itemsets: their utility, support and gaps over a run of transactions.
 
-Summaries of neighbouring runs merge associatively, which makes distributed counts exact.
+A *summary* is one row of a matrix, usually named `measures`. The summaries of two adjacent runs
+merge into that of the combined run, so a table can be counted exactly in parallel pieces.
 """
 
 import numpy as np
@@ -9,7 +10,8 @@ from pppum_spark.core.data.baskets import Baskets
 from pppum_spark.core.data.jit import UNBOUNDED, Flags, Ints, inline_kernel, lean_kernel
 from pppum_spark.core.mining.thresholds import Bounds
 
-# The gaps are the inner ones. TRANSACTIONS exceeds SUPPORT where transactions share a position.
+# The columns of a summary. MIN_GAP and MAX_GAP cover only gaps between two occurrences. SUPPORT
+# counts distinct positions, so it is less than TRANSACTIONS where transactions share a position.
 UTILITY, TRANSACTIONS, SUPPORT, FIRST, LAST, MIN_GAP, MAX_GAP = range(7)
 WIDTH = 7
 
@@ -21,6 +23,7 @@ def blank(itemsets: int) -> Ints:
 
 
 def merge(earlier: Ints, later: Ints) -> Ints:
+    """Combines the same itemsets' summaries over two consecutive runs of transactions."""
     in_earlier, in_later = earlier[:, SUPPORT] > 0, later[:, SUPPORT] > 0
     gap = np.where(in_earlier & in_later, later[:, FIRST] - earlier[:, LAST], -1)
     merged = earlier + later
@@ -34,6 +37,7 @@ def merge(earlier: Ints, later: Ints) -> Ints:
 
 
 def max_periods(measures: Ints, span: int, origin: int = 0) -> Ints:
+    """Returns each itemset's longest gap, counting those from `origin` and up to `span`."""
     edges = np.maximum(measures[:, FIRST] - origin, span - measures[:, LAST])
     return np.maximum(edges, measures[:, MAX_GAP])
 
@@ -67,7 +71,7 @@ def summarize(positions: Ints, utilities: Ints) -> Ints:
 
 @inline_kernel
 def record(measures: Ints, itemset: int, position: int, utility: int) -> None:
-    """Adds the itemset's next transaction."""
+    """Adds one occurrence to an itemset's summary. Occurrences must come in order of position."""
     measures[itemset, UTILITY] += utility
     measures[itemset, TRANSACTIONS] += 1
     gap = position - measures[itemset, LAST]
@@ -81,9 +85,9 @@ def record(measures: Ints, itemset: int, position: int, utility: int) -> None:
 
 
 def item_measures(baskets: Baskets, items: int) -> tuple[Ints, Ints]:
-    """Each item's TID-list summary, and the number of lines in the baskets that hold it.
+    """Returns each item's summary, and the number of lines in the baskets that hold it.
 
-    UTILITY is that of those whole baskets, which bounds every itemset with the item.
+    Here UTILITY is the value of those whole baskets. No itemset with the item can be worth more.
     """
     measures, lines = blank(items), np.zeros(items, dtype=np.int64)
     _walk_items(baskets, measures, lines, np.full(items, -1, dtype=np.int64))

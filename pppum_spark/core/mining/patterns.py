@@ -1,4 +1,4 @@
-"""Itemsets with their measures on one table."""
+"""A *pattern* is an itemset together with its utility, support and periods on one table."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -26,6 +26,8 @@ class Pattern(NamedTuple):
 
 @dataclass(frozen=True)
 class Patterns:
+    """A list of itemsets, with one row of `measures` each. Iterating yields `Pattern` objects."""
+
     itemsets: list[Itemset]
     measures: Ints
     extent: Extent
@@ -71,6 +73,6 @@ class Patterns:
         return self.take(np.flatnonzero(self.meeting(thresholds)))
 
     def ranked(self) -> "Patterns":
-        """The most valuable first, in an order that depends on nothing but the itemsets."""
+        """Sorts by falling utility. Ties go by the items, so the order is reproducible."""
         utility = self.measures[:, m.UTILITY].tolist()
         return self.take(sorted(range(len(self)), key=lambda k: (-utility[k], self.itemsets[k])))

@@ -1,15 +1,16 @@
-"""The exact depth-first search for periodic high-utility itemsets.
+"""The exact depth-first search for periodic high-utility itemsets. See docs/miner.md.
 
-Each node scans its own projected rows once, and copies for its children only the items that can
-still pass the period, support and utility bounds. An item that is in every row of a node changes
-no period, so the search does not branch on it. It is carried along as *free*, and the itemsets
-with and without it are read off from sums. That collapses dense data and huge baskets.
+A *node* is an itemset (the *prefix*) with the rows that hold it. It scans those rows once, and
+copies for its children only the later items that can still pass the period, support and utility
+bounds. Each such item is a *branch*, unless it is in every row of the node. It then changes no
+period, so it is carried along as a *free* item, and the itemsets with and without it are computed
+from sums. That keeps dense data and huge baskets cheap.
 
-All projections live in one stack of words, the arena:
+All rows live in the *arena*, one array of 64-bit words used as a stack. It has two kinds of record:
 
     row         position, utility of the prefix, that plus the free items, end of the row,
                 the value of each free item, then (item, value) pairs
-    occurrence  a row, and the pair in it that holds the branch's item
+    occurrence  the offset of a row, and that of the pair in it that holds the branch's item
 """
 
 from typing import NamedTuple
@@ -24,22 +25,23 @@ from pppum_spark.core.mining.measures import record
 from pppum_spark.core.mining.thresholds import Bounds
 
 POSITION, PREFIX, CARRIED, END, HEADER = range(5)
-# What a scan learns about each item. ROLE says what becomes of it in the children's rows.
+# The columns of `table`, which has a row per item. ROLE says whether it is dropped, a branch or
+# free.
 ROWS, SUPPORT, LAST, GAP, VALUE, BOUND, ROLE, CURSOR = range(8)
 DROPPED, BRANCH = 0, -1  # A free item's role is its offset in the row.
-# A pending branch.
+# The fields of a branch that waits on the stack to be visited.
 ITEM, OCCURRENCES, COUNT, DEPTH, FREE, TOP = range(6)
 DONE, TOO_MANY_ITEMSETS, TOO_MUCH_WORK, TOO_MUCH_MEMORY = range(4)
 
 
 class Budget(NamedTuple):
     itemsets: int = UNBOUNDED
-    work: int = UNBOUNDED  # In cells read.
+    work: int = UNBOUNDED  # Roughly the number of (item, value) pairs read.
     words: int = UNBOUNDED
 
 
 class Found(NamedTuple):
-    """The whole answer if `status` is DONE; otherwise it names the budget that ran out."""
+    """A search's result. It is complete only if `status` is DONE; otherwise a budget ran out."""
 
     status: int
     itemsets: Itemsets
@@ -48,16 +50,17 @@ class Found(NamedTuple):
 
 @kernel
 def root_words(baskets: Baskets) -> int:
-    """The arena that these baskets take before the search begins."""
+    """Returns how many words of the arena these baskets need before the search begins."""
     return HEADER * len(baskets.position) + 4 * len(baskets.item)
 
 
 def search(
     baskets: Baskets, prefixes: Flags, bounds: Bounds, window: tuple[int, int], budget: Budget
 ) -> Found:
-    """The itemsets within bounds whose first item is a prefix, in projected baskets.
+    """Finds the itemsets within bounds whose first item is flagged in `prefixes`.
 
-    Periods are measured from the position before the window to its last one.
+    The baskets must come from `project`. `window` is the position just before the searched range
+    and the last position in it; the first and last periods are measured to those.
     """
     status, records = _search(baskets, prefixes, bounds, window[0], window[1], budget)
     return Found(status, *_unpack(records))
@@ -73,6 +76,7 @@ def _grown(array: Ints, used: int, needed: int) -> Ints:
 
 @lean_kernel
 def _load(baskets: Baskets, arena: Ints, table: Ints) -> int:
+    """Copies the baskets into the arena as the root's rows, and returns where they end."""
     top = 0
     for source in range(len(baskets.position)):
         row, first, end = top, baskets.start[source], baskets.start[source + 1]
@@ -90,7 +94,7 @@ def _load(baskets: Baskets, arena: Ints, table: Ints) -> int:
 def _scan(
     arena: Ints, first: int, count: int, origin: int, table: Ints, touched: Ints
 ) -> tuple[int, int]:
-    """Measures every item that follows the branch's. Returns the items seen and the cells read."""
+    """Measures a node's later items into `table`. Returns the counts of items and of pairs read."""
     seen = cells = 0
     for occurrence in range(first, first + 2 * count, 2):
         row, pair = arena[occurrence], arena[occurrence + 1]
@@ -142,7 +146,7 @@ def _copy_rows(
 
 @lean_kernel
 def _deliver(arena: Ints, row: int, rows_end: int, free: int, table: Ints) -> None:
-    """UserLists each branch's occurrences at its CURSOR, and bounds its subtree's utility."""
+    """Writes each branch's occurrences at its CURSOR, and bounds the utility in its subtree."""
     while row < rows_end:
         bound = arena[row + CARRIED]
         for pair in range(arena[row + END] - 2, row + HEADER + free - 1, -2):
@@ -158,6 +162,7 @@ def _deliver(arena: Ints, row: int, rows_end: int, free: int, table: Ints) -> No
 
 @lean_kernel
 def _measure(arena: Ints, first: int, count: int, inherited: int, own: Ints, sums: Ints) -> None:
+    """Puts the prefix's summary in `own`, and each inherited free item's utility in `sums`."""
     for k in range(m.WIDTH):
         own[0, k] = 0
     own[0, m.MIN_GAP] = UNBOUNDED
@@ -262,6 +267,7 @@ def _branch(
 def _search(
     baskets: Baskets, prefixes: Flags, bounds: Bounds, origin: int, last: int, budget: Budget
 ) -> tuple[int, Ints]:
+    """Visits nodes until none is left or a budget runs out. Returns the status and the records."""
     items, zero = len(prefixes), int64(0)
     table = np.zeros((items, CURSOR + 1), dtype=np.int64)
     lists = np.zeros((7, items + 1), dtype=np.int64)
@@ -351,6 +357,7 @@ def _search(
 
 @kernel
 def _unpack(records: Ints) -> tuple[Itemsets, Ints]:
+    """Splits the records that `_emit` wrote into itemsets and their summaries."""
     found = at = 0
     while at < len(records):
         found, at = found + 1, at + m.WIDTH + 1 + records[at + m.WIDTH]

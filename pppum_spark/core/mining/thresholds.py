@@ -9,7 +9,10 @@ from pppum_spark.core.data.jit import UNBOUNDED
 
 
 class Extent(NamedTuple):
-    """What thresholds depend on in a table. Utilities count units of 10 ** -scale."""
+    """The facts about a table that thresholds depend on.
+
+    `span` is its last position and `total` its utility. Utilities count units of 10 ** -scale.
+    """
 
     span: int
     total: int
@@ -20,7 +23,10 @@ class Extent(NamedTuple):
 
 
 class Bounds(NamedTuple):
-    """Inclusive bounds. The bounds on the average period appear as bounds on support."""
+    """Thresholds as inclusive integer bounds for one table.
+
+    The average period is span / (support + 1), so its bounds become bounds on support.
+    """
 
     min_utility: int
     max_period: int = UNBOUNDED
@@ -32,6 +38,8 @@ class Bounds(NamedTuple):
 
 @dataclass(frozen=True)
 class Thresholds:
+    """What an itemset must meet to be a PHUI. A bound of None does not apply."""
+
     min_utility: Fraction
     relative: bool = False  # Whether min_utility is a share of the table's total.
     max_period: int | None = None
@@ -41,12 +49,14 @@ class Thresholds:
     max_length: int | None = None
 
     def absolute(self, extent: Extent) -> "Thresholds":
+        """Turns a min-utility given as a share into an amount for this table."""
         if not self.relative:
             return self
         amount = self.min_utility * extent.amount(extent.total)
         return replace(self, min_utility=amount, relative=False)
 
     def least_utility(self, extent: Extent) -> int:
+        """Returns min-utility in the table's integer units, rounded up."""
         units = extent.total if self.relative else 10**extent.scale
         return min(math.ceil(self.min_utility * units), UNBOUNDED)
 

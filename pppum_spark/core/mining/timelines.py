@@ -1,4 +1,7 @@
-"""When itemsets occur: their value in equal stretches of positions, and their longest gap."""
+"""Data for charts of when itemsets occur: their utility over time, and their longest gap.
+
+Time is divided into *bins*, which are equal ranges of positions.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -22,9 +25,13 @@ def bin_of(position: Ints, span: int) -> Ints:
 
 
 class Stretch(NamedTuple):
-    """One chunk's part. All but `value` are by itemset, and `first` is 0 for one that is absent."""
+    """The part of the timelines that one chunk of transactions contributes.
 
-    value: Ints  # By itemset, then bin.
+    Every field but `value` has one element per itemset: its first and last position in the chunk (0
+    if it is absent), and the ends of its longest gap there.
+    """
+
+    value: Ints  # Utility per itemset and bin, flattened with the bins of an itemset together.
     first: Ints
     last: Ints
     gap_start: Ints
@@ -33,7 +40,7 @@ class Stretch(NamedTuple):
 
 class Timeline(NamedTuple):
     value: list[int]
-    longest_gap: tuple[int, int]  # The positions on either side of it; the earliest of equals.
+    longest_gap: tuple[int, int]  # The positions at its two ends. The earliest gap wins a tie.
 
 
 def stretch_of(lines: Baskets, trie: Trie, span: int) -> Stretch:
@@ -49,6 +56,7 @@ def stretch_of(lines: Baskets, trie: Trie, span: int) -> Stretch:
 
 
 def timelines(stretches: Iterable[Stretch], itemsets: int, span: int) -> list[Timeline]:
+    """Joins the chunks' stretches, given in order, into one timeline per itemset."""
     value = np.zeros(itemsets * bin_count(span), dtype=np.int64)
     last, longest = np.zeros(itemsets, dtype=np.int64), np.zeros((2, itemsets), dtype=np.int64)
 

@@ -21,7 +21,10 @@ def at_least(
     extent: Extent,
     limits: Limits,
 ) -> Patterns:
-    """Every itemset from some utility up, ranked: `count` or more, unless there are no more."""
+    """Mines with a min-utility chosen to yield at least `count` itemsets, most valuable first.
+
+    There are fewer only if `thresholds` themselves yield fewer.
+    """
 
     def probe(utility: int, limits: Limits) -> Patterns:
         return mine(replace(thresholds, min_utility=extent.amount(utility), relative=False), limits)

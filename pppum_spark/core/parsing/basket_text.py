@@ -65,6 +65,7 @@ def _word_end(data: Bytes, at: int, end: int) -> int:
 
 @inline_kernel
 def _add_item(data: Bytes, at: int, end: int, text: Bytes, offset: Ints, entry: int) -> None:
+    """Appends an item's name to `text`, and records where it ends in `offset`."""
     to = offset[entry]
     for k in range(end - at):
         text[np.uint64(to + k)] = data[np.uint64(at + k)]
@@ -75,7 +76,11 @@ def _add_item(data: Bytes, at: int, end: int, text: Bytes, offset: Ints, entry: 
 def _basket(
     data: Bytes, at: int, end: int, text: Bytes, offset: Ints, numbers: Ints, entry: int
 ) -> tuple[int, int, int, int]:
-    """Returns the fault, where it is, the next entry and the line's timestamp."""
+    """Parses one line of the baskets format, appending each item and its number as an *entry*.
+
+    Returns a fault code (FINE if there is none), the byte offset reached, the next free entry and
+    the line's timestamp, which in this format is always NO_TIME.
+    """
     while at < end:
         first = item_end = _word_end(data, at, end)
         stop = colon = _skip_blanks(data, first, end)
@@ -98,7 +103,7 @@ def _basket(
 def _spmf(
     data: Bytes, at: int, end: int, text: Bytes, offset: Ints, numbers: Ints, entry: int
 ) -> tuple[int, int, int, int]:
-    """As `_basket`. The total is read but not trusted."""
+    """Parses one SPMF line, with results as for `_basket`. The line's stated total is not used."""
     valued, field, time, totals = entry, 0, NO_TIME, 0
     while at < end:
         stop = _word_end(data, at, end)
@@ -130,6 +135,11 @@ def _spmf(
 def _parse(
     data: Bytes, spmf: bool, keep_blank: bool
 ) -> tuple[int, int, Ints, Ints, Bytes, Ints, Ints]:
+    """Parses lines up to the first fault, skipping comments.
+
+    Returns the fault and its offset, the row offsets and timestamps, the item names' bytes and
+    offsets, and each entry's mantissa and decimals.
+    """
     # Sized for the worst case; pages that are never written cost nothing.
     text, offset = np.empty_like(data), np.empty(len(data) // 2 + 2, np.int64)
     numbers = np.empty(len(data) + 2, np.int64)
@@ -159,16 +169,19 @@ def _parse(
 
 
 def _decoded(raw: bytes) -> str:
+    """Decodes an item's name, unquoting it if it is a valid JSON string."""
     name = raw.decode()
     if len(name) > 2 and name[0] == name[-1] == '"':
         try:
-            return str(json.loads(name)).encode().decode().strip() or name  # No lone surrogates.
+            # Encoding fails on a lone surrogate, so such a name stays as it was written.
+            return str(json.loads(name)).encode().decode().strip() or name
         except ValueError:
             pass
     return name
 
 
 def _quantities_from(utility: Scaled, price: Scaled, label: str) -> Scaled:
+    """Divides utilities by prices exactly. An item whose price is 0 gets a quantity of 1."""
     free = price.units == 0
     for decimals in range(10):
         scale = max(utility.scale, price.scale + decimals)
@@ -191,7 +204,7 @@ def parse(
     prices: Prices | None,
     locate: Callable[[int], str],
 ) -> Chunk:
-    """Whole lines of UTF-8 text. `locate` names the line at a byte offset, for errors."""
+    """Parses whole lines of UTF-8 text. `locate` names the line at a byte offset, for errors."""
     raw = np.frombuffer(data, np.uint8).copy()
     fault, at, start, time, text, offset, numbers = _parse(raw, form == "spmf", keep_blank)
     if fault:
@@ -216,7 +229,7 @@ def parse(
 
 
 def merged(chunk: Chunk) -> Chunk:
-    """One entry per item, in natural order, whatever order a table's lines came in."""
+    """Adds up each transaction's repeated items, and sorts its items in natural order."""
     names = sorted(chunk.names.to_pylist(), key=natural)
     ordered = pa.array(names, pa.string())
     rank, rows = ints(pc.index_in(chunk.names, ordered).to_numpy()), np.arange(len(chunk.key))
@@ -232,7 +245,7 @@ def merged(chunk: Chunk) -> Chunk:
 
 
 def render(chunk: Chunk, form: str) -> str:
-    """The chunk's lines, without a final line end."""
+    """Writes the chunk as text in the given format, without a final line end."""
 
     def by_row(words: pa.Array) -> pa.Array:
         return pc.binary_join(pa.LargeListArray.from_arrays(chunk.start, words), " ")

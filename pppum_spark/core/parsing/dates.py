@@ -1,4 +1,4 @@
-"""Dates and times as people write them, and calendar buckets. No machine setting plays a part."""
+"""Reads dates and times as people write them, whatever the machine's locale and time zone."""
 
 import re
 from datetime import date, datetime
@@ -35,7 +35,9 @@ _OFFSET = re.compile(r"([+-])(\d\d??):?(\d\d)?$")
 
 
 class Moments(NamedTuple):
-    wall: Ints  # As written, ignoring any offset.
+    """Parsed dates and times, one element per text, in microseconds."""
+
+    wall: Ints  # The clock time as written, before any UTC offset is applied.
     offset: Ints
     readable: Flags
     has_date: Flags
@@ -51,7 +53,10 @@ def _days(year: int, month: int, day: int) -> int | None:
 
 @lru_cache(maxsize=100_000)
 def day_number(text: str, order: str) -> int | None:
-    """Days since 1970. `order` decides only what the text leaves open."""
+    """Returns the days since 1970, or None if the text is not a date.
+
+    `order`, such as "dmy", applies only where the text itself does not show the order.
+    """
     if triple := _TRIPLE.fullmatch(text):
         first, _, second, third = triple.groups()
         field = dict(zip("ymd" if len(first) == 4 else order, (first, second, third)))
@@ -83,7 +88,7 @@ def _offset(zone: str) -> int:
 
 
 def _without_serials(texts: pa.Array) -> pa.Array:
-    """A spreadsheet cell that has lost its format shows days since 1899-12-30, such as 45296.4."""
+    """Turns spreadsheet serial dates, such as 45296.4 (days since 1899-12-30), into date text."""
     is_serial = pc.match_substring_regex(texts, r"^[2-7][0-9]{4}([.,][0-9]+)?$")
     if not pc.any(is_serial).as_py():
         return texts
@@ -135,7 +140,11 @@ def moments(texts: pa.Array, order: str) -> Moments:
 
 
 def survey(texts: pa.Array) -> Evidence:
-    """Examples of dates, of lone times, of offsets, and of what rules out each order."""
+    """Notes what a column's texts show, with an example of each finding.
+
+    The findings say whether it has dates, times without a date or UTC offsets, and which orders of
+    day, month and year it rules out.
+    """
     parts = _split(trimmed(pc.unique(texts)).drop_null())
     evidence: Evidence = {}
     if pc.any(pc.not_equal(parts["zone"], "")).as_py():
@@ -157,7 +166,7 @@ def survey(texts: pa.Array) -> Evidence:
 
 
 def settle_order(name: str, evidence: Evidence) -> str:
-    """Day-first or month-first, from the whole column."""
+    """Chooses a column's order of day, month and year, or raises if the evidence is unclear."""
     fitting = [order for order in DATE_ORDERS if f"not {order}" not in evidence]
     if len(fitting) > 1 and "year first" not in evidence:
         fitting = [order for order in fitting if order != "ymd"]
@@ -176,7 +185,7 @@ def settle_order(name: str, evidence: Evidence) -> str:
 
 
 def instants(parsed: Moments, zone: str) -> Ints:
-    """Moments in UTC. Those without an offset are in the given zone."""
+    """Converts to UTC. Times written without an offset are taken to be in `zone`."""
     naive = pa.array(parsed.wall, pa.timestamp("us"))
     local = pc.assume_timezone(naive, zone, ambiguous="earliest", nonexistent="latest")
     in_zone = local.cast(pa.int64()).to_numpy()
@@ -184,7 +193,11 @@ def instants(parsed: Moments, zone: str) -> Ints:
 
 
 def buckets(moment: Ints, unit: str, zone: str | None) -> Ints:
-    """The number of each moment's hour, day, week or month. Instants come with a zone."""
+    """Numbers each moment's hour, day, week or month.
+
+    With a zone, the moments are in UTC and that zone's calendar applies. With None, they are
+    already local times.
+    """
     if zone not in (None, "UTC"):
         local = pc.local_timestamp(pa.array(moment, pa.timestamp("us", zone)))
         moment = ints(local.cast(pa.int64()).to_numpy())

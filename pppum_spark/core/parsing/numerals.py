@@ -30,12 +30,12 @@ _NUMBER = {
 _PLAIN = r"^-?[0-9]+(\.[0-9]+)?$"
 _LONGEST = 100
 
-# What a column's texts reveal, each with one example.
+# Findings about a column's texts: each key names a finding, and its value is an example of it.
 Evidence = dict[str, str]
 
 
 class Numeral(NamedTuple):
-    """How a column spells its numbers."""
+    """How a column spells its numbers: the decimal mark, and how many decimals they have."""
 
     mark: str = "."
     fewest_decimals: int = 0
@@ -43,7 +43,7 @@ class Numeral(NamedTuple):
 
 
 def _sign(around: str) -> str | None:
-    """The sign given by the text around the digits, or None if it is more than a currency."""
+    """Reads "-" or "" from the text around the digits. None means it is not a sign or currency."""
     marks = "".join(c for c in around if c in "+-−()")
     letters = "".join(
         c for c in around if c not in BLANKS + "+-−()" and unicodedata.category(c) != "Sc"
@@ -57,7 +57,7 @@ def _sign(around: str) -> str | None:
 
 
 def canonical(text: str, mark: str) -> str | None:
-    """The number as `-1234.50`, or None if the text is none with that decimal mark."""
+    """Rewrites a number in the form `-1234.50`. Returns None if it cannot be read with `mark`."""
     body = _BODY.search(text) if len(text) <= _LONGEST else None
     if body is None:
         return None
@@ -77,8 +77,13 @@ def trimmed(texts: pa.Array) -> pa.Array:
 
 
 def survey(texts: pa.Array) -> Evidence:
-    """Keys are the marks that fit (`.`, `,` or both) and the decimals under each of them."""
-    # Only the shape matters, and a column has few shapes however many values it has.
+    """Notes how a column's numbers can be read, with an example of each finding.
+
+    The key "." or "," means that some text fits only that decimal mark. "either." and "either,"
+    mean that one such as 1,234 reads both ways. A key such as ".2" means that some text has two
+    decimals when read with that mark.
+    """
+    # Only the pattern of digits and marks matters, so one example of each pattern is enough.
     distinct = trimmed(pc.unique(texts)).drop_null()
     shapes = pc.replace_substring_regex(distinct, "[1-9]", "1")
     evidence: Evidence = {}
@@ -100,7 +105,7 @@ def survey(texts: pa.Array) -> Evidence:
 def settle(
     columns: Mapping[str, Evidence], chosen: str | None, commas_are_likely: bool
 ) -> dict[str, Numeral]:
-    """Each column's spelling, from its own cells or else from its neighbours'."""
+    """Decides each column's decimal mark: the user's, else its own, else the other columns'."""
     shown = {mark for evidence in columns.values() for mark in ".," if mark in evidence}
     settled = {}
     for name, evidence in columns.items():
@@ -133,7 +138,7 @@ def canonicals(texts: pa.Array, mark: str) -> pa.Array:
 
 
 def respelled(original: str, number: Fraction, numeral: Numeral) -> str:
-    """A smaller number of the same sign, written as the column would have written it."""
+    """Replaces the digits in `original` with a smaller number of the same sign, in its style."""
     body = _BODY.search(original)
     parts = body and _NUMBER[numeral.mark].fullmatch(body.group())
     assert body and parts, "the original was read as a number"
@@ -151,14 +156,18 @@ def respelled(original: str, number: Fraction, numeral: Numeral) -> str:
 def rescaled(
     original: str | None, old: Fraction, new: Fraction, price: Fraction, numeral: Numeral
 ) -> str | None:
-    """A cell once its line's quantity falls from `old` to `new`. One with no number stays."""
+    """Scales the amount in a text field when its line's quantity falls from `old` to `new`.
+
+    A field that holds no number is returned unchanged.
+    """
     number = canonical((original or "").strip(BLANKS), numeral.mark)
     if original is None or number is None:
         return original
     exact = Fraction(number) * new / old
     if numeral.most_decimals <= 6:
         return respelled(original, round(exact, numeral.most_decimals), numeral)
-    # The column was computed in floats. Repeat that, or its rounding error would mark the row.
+    # So many decimals mean that the column was computed in floats. Compute the new amount that way
+    # too, or its lack of rounding error would reveal that the row was edited.
     is_product = float(number) == float(old) * float(price)
     shortest = repr(float(new) * float(price)) if is_product else f"{float(exact):.12g}"
     return respelled(original, Fraction(shortest), numeral)

@@ -1,4 +1,4 @@
-"""What a text column that orders transactions holds, and its values as sortable numbers."""
+"""Works out what kind of values a text order column holds, and makes them sortable."""
 
 from typing import NamedTuple
 
@@ -9,25 +9,30 @@ import pyarrow.compute as pc
 from pppum_spark.core.parsing import dates, numerals
 from pppum_spark.core.parsing.numerals import Evidence
 
+# The kinds of column: dates without a UTC offset, dates with one, times of day, Unix timestamps,
+# integers, other numbers, and identifiers such as INV-17.
 WALL, INSTANT, TIME, EPOCH, WHOLE, NUMBER, CODE = (
     "wall", "instant", "time", "epoch", "whole", "number", "code",
 )  # fmt: skip
 MOMENTS = (WALL, INSTANT, EPOCH)
 EXPECTED = {WALL: "a date", INSTANT: "a date", EPOCH: "a date", TIME: "a time"}
 _WHOLE = r"^[-+]?[0-9]{1,18}(\.0*)?$"
-# Seconds or milliseconds, but not 2024013109 or 202401310905.
+# Unix time in seconds or milliseconds. Compact dates like 2024013109 or 202401310905 do not match.
 _EPOCH = r"^([0-9]{9}|(1[0-8]|2[1-9]|[3-9][0-9])[0-9]{8}([0-9]{2})?|[0-9]{13})(\.[0-9]*)?$"
 # Only such plain identifiers sort as text, so that no date ever does.
 _CODE = r"(?i)^[a-z_#-]*[0-9]+[a-z]?$"
 
 
 class Ordering(NamedTuple):
+    """How to read an order column: its kind, its order of date fields and its decimal mark."""
+
     kind: str
     date_order: str = "ymd"
     mark: str = "."
 
 
 def survey(texts: pa.Array) -> Evidence:
+    """Notes which kinds of value a column's texts fit or rule out, with an example of each."""
     distinct = numerals.trimmed(pc.unique(texts)).drop_null()
     evidence: Evidence = {}
     for kind, pattern in ((WHOLE, _WHOLE), (EPOCH, _EPOCH), (CODE, _CODE)):
@@ -43,7 +48,7 @@ def survey(texts: pa.Array) -> Evidence:
 
 
 def settle(name: str, evidence: Evidence, date_order: str | None, calendar: bool) -> Ordering:
-    """`calendar` says that the column must hold dates."""
+    """Decides how to read a column from its survey. With `calendar`, it must hold dates."""
     if calendar and EPOCH in evidence and "date" not in evidence:
         return Ordering(EPOCH)
     if calendar or "date" in evidence:
@@ -57,7 +62,7 @@ def settle(name: str, evidence: Evidence, date_order: str | None, calendar: bool
         return Ordering(CODE)
     if "." in evidence or "," in evidence or "unreadable" not in evidence or WHOLE in evidence:
         return Ordering(NUMBER, mark="," if "," in evidence else ".")
-    return Ordering(WALL)  # Reading it fails on the first cell, with that cell's place.
+    return Ordering(WALL)  # Nothing fits. Reading it as dates gives an error that points at a cell.
 
 
 def sortable_type(ordering: Ordering) -> pa.DataType:
