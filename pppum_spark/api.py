@@ -157,7 +157,7 @@ def compare(
     Raises:
         InputError: A setting or an input is wrong, or a budget is too small.
     """
-    from pppum_spark import comparing  # SciPy is slow to load, and nothing else needs it.
+    from pppum_spark.workflow import comparing  # It loads SciPy, which is slow.
 
     inputs = {"input": data, "sensitive": sensitive, "prices": prices, "protect": protect}
     with running("compare", settings, spark, **inputs) as job:

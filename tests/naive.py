@@ -3,6 +3,7 @@
 import random
 from collections import Counter
 from fractions import Fraction
+from functools import cache
 from itertools import accumulate, combinations, pairwise
 
 from pppum_spark.core.mining.thresholds import Thresholds
@@ -17,16 +18,17 @@ def worth(row, itemset):
 
 
 def holds(row, itemset):
-    return set(itemset) <= {item for item, _, _ in row}
+    return {line[0] for line in row}.issuperset(itemset)
 
 
 def measure(rows, itemset, positions=None):
     """Utility, support, min period, max period and average period."""
     positions = positions or range(1, len(rows) + 1)
     span = positions[-1] if rows else 0
-    seen = sorted({at for at, row in zip(positions, rows) if holds(row, itemset)})
+    holding = [(at, row) for at, row in zip(positions, rows) if holds(row, itemset)]
+    seen = sorted({at for at, _ in holding})
     periods = [b - a for a, b in pairwise([0, *seen, span])]
-    utility = sum(worth(row, itemset) for row in rows if holds(row, itemset))
+    utility = sum(worth(row, itemset) for _, row in holding)
     inner = min(periods[1:-1], default=None)
     return utility, len(seen), inner, max(periods), Fraction(span, len(seen) + 1)
 
@@ -95,9 +97,13 @@ def max_utility_method(rows, sensitive, t, pick, positions=None):
 def baseline(rows, sensitive, phuis, least, method):
     rows, harmless = list(rows), [itemset for itemset in phuis if itemset not in sensitive]
 
+    @cache
+    def is_high(itemset):
+        return measure(rows, itemset)[0] >= least
+
     def live(itemsets, row, item=None):
         inside = [x for x in itemsets if holds(row, x) and (item is None or item in x)]
-        return sum(measure(rows, x)[0] >= least for x in inside)
+        return sum(map(is_high, inside))
 
     ranks = {
         "smau": lambda row, item: -worth(row, [item]),
@@ -109,6 +115,7 @@ def baseline(rows, sensitive, phuis, least, method):
             holding = [k for k, row in enumerate(rows) if holds(row, itemset)]
             at = min(holding, key=lambda k: live(harmless, rows[k]))
             step(rows, itemset, at, min(itemset, key=lambda i: ranks[method](rows[at], i)), least)
+            is_high.cache_clear()
     return rows
 
 

@@ -4,10 +4,13 @@ import math
 from collections import Counter
 from dataclasses import replace
 from fractions import Fraction
+from itertools import product
 
 import naive
 import pytest
 from helpers import expected_scores, rounded
+from hypothesis import given
+from tables import hiding_cases, seeded
 
 from benchmarks.in_memory import Table, read_itemsets, thresholds_of
 from pppum_spark.core.hiding.ledger import Ledger
@@ -56,62 +59,57 @@ def test_every_method_is_offered():
 
 
 @pytest.mark.parametrize(("method", "pick"), [("mu-map", max), ("mu-mip", min)])
-def test_the_sorted_form_equals_stepping(method, pick):
-    for seed in range(300):
-        rows, thresholds, positions = naive.random_case(seed)
-        sensitive = naive.random_secrets(seed, rows, naive.mine(rows, thresholds, positions))
-        edited = one_pass(Table.of(rows, positions), thresholds, sensitive, method)
-        expected = naive.max_utility_method(rows, sensitive, thresholds, pick, positions)
-        assert naive.same_rows(edited.rows(), expected), seed
+@seeded(300)
+@given(hiding_cases())
+def test_the_sorted_form_equals_stepping(method, pick, case):
+    rows, thresholds, positions, sensitive = case
+    edited = one_pass(Table.of(rows, positions), thresholds, sensitive, method)
+    expected = naive.max_utility_method(rows, sensitive, thresholds, pick, positions)
+    assert naive.same_rows(edited.rows(), expected)
 
 
 @pytest.mark.parametrize("method", ["smau", "smiu", "smse"])
-def test_the_baselines_equal_stepping(method):
-    for seed in range(200):
-        rows, thresholds, positions = naive.random_case(seed)
-        table = Table.of(rows, positions)
-        thresholds = thresholds.absolute(table.extent)
-        phuis = naive.mine(rows, thresholds, positions)
-        sensitive = naive.random_secrets(seed, rows, phuis)
-        expected = naive.baseline(rows, sensitive, phuis, thresholds.min_utility, method)
-        assert naive.same_rows(one_pass(table, thresholds, sensitive, method).rows(), expected), (
-            seed
-        )
+@seeded(200)
+@given(hiding_cases())
+def test_the_baselines_equal_stepping(method, case):
+    rows, thresholds, positions, sensitive = case
+    table = Table.of(rows, positions)
+    thresholds = thresholds.absolute(table.extent)
+    phuis = naive.mine(rows, thresholds, positions)
+    expected = naive.baseline(rows, sensitive, phuis, thresholds.min_utility, method)
+    assert naive.same_rows(one_pass(table, thresholds, sensitive, method).rows(), expected)
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("drop", [False, True])
-def test_no_sensitive_itemset_survives(method, drop):
-    for seed in range(200):
-        rows, thresholds, positions = naive.random_case(seed)
-        table = Table.of(rows, positions)
-        sensitive = naive.random_secrets(seed, rows, naive.mine(rows, thresholds, positions))
-        release = table.edited(hide(table, thresholds, sensitive, method, drop and not positions))
-        assert not set(sensitive) & set(naive.mine(release.rows(), thresholds, positions)), seed
+@seeded(200)
+@given(hiding_cases())
+def test_no_sensitive_itemset_survives(case):
+    rows, thresholds, positions, sensitive = case
+    table = Table.of(rows, positions)
+    # Calendar positions do not close up.
+    for method, drop in product(METHODS, [False] if positions else [False, True]):
+        release = table.edited(hide(table, thresholds, sensitive, method, drop))
+        minable = naive.mine(release.rows(), thresholds, positions)
+        assert not set(sensitive) & set(minable), (method, drop)
 
 
-def test_side_effects_equal_their_definitions():
-    for seed in range(100):
-        rows, thresholds, _ = naive.random_case(seed)
-        table, before = Table.of(rows), naive.mine(rows, thresholds)
-        sensitive = naive.random_secrets(seed, rows, before)
-        ledger = hide(table, thresholds, sensitive, "mu-map")
-        edited = table.edited(ledger).rows()
-        after = naive.mine(edited, thresholds.absolute(table.extent))
-        old, new = (
-            Counter(frozenset(x[0] for x in row) for row in side) for side in (rows, edited)
-        )
-        cosine = (
-            sum(old[s] * new[s] for s in old)
-            / math.hypot(*old.values())
-            / math.hypot(*new.values())
-        )
-        scores = table.score(table.mine(thresholds), sensitive, ledger)
-        assert scores["missing"] == len(set(before) - set(sensitive) - set(after))
-        assert scores["artificial"] == len(set(after) - set(before))
-        assert scores["dss"] == pytest.approx(100 * cosine)
-        if total := sum(measures[0] for measures in before.values()):
-            assert scores["ius"] == pytest.approx(100 * sum(x[0] for x in after.values()) / total)
+@seeded(100)
+@given(hiding_cases(calendar=False))
+def test_side_effects_equal_their_definitions(case):
+    rows, thresholds, _, sensitive = case
+    table, before = Table.of(rows), naive.mine(rows, thresholds)
+    ledger = hide(table, thresholds, sensitive, "mu-map")
+    edited = table.edited(ledger).rows()
+    after = naive.mine(edited, thresholds.absolute(table.extent))
+    old, new = (Counter(frozenset(x[0] for x in row) for row in side) for side in (rows, edited))
+    cosine = (
+        sum(old[s] * new[s] for s in old) / math.hypot(*old.values()) / math.hypot(*new.values())
+    )
+    scores = table.score(table.mine(thresholds), sensitive, ledger)
+    assert scores["missing"] == len(set(before) - set(sensitive) - set(after))
+    assert scores["artificial"] == len(set(after) - set(before))
+    assert scores["dss"] == pytest.approx(100 * cosine)
+    if total := sum(measures[0] for measures in before.values()):
+        assert scores["ius"] == pytest.approx(100 * sum(x[0] for x in after.values()) / total)
 
 
 @pytest.mark.parametrize("method", ["mu-map", "mu-mip", "smau", "smiu", "smse"])

@@ -7,6 +7,8 @@ import naive
 import numpy as np
 import pytest
 from helpers import expected_scores
+from hypothesis import given
+from tables import dice, hiding_cases, seeded
 from test_hiding import hide, problem_for
 
 from benchmarks.in_memory import Table, read_itemsets
@@ -19,52 +21,52 @@ from pppum_spark.core.mining.thresholds import Thresholds
 LEAST_LOSS = METHODS["least-loss"]
 
 
-def random_problems(seeds):
-    for seed in seeds:
-        rows, thresholds, positions = naive.random_case(seed)
-        table = Table.of(rows, positions)
-        sensitive = naive.random_secrets(seed, rows, naive.mine(rows, thresholds, positions))
-        yield seed, table, thresholds.absolute(table.extent), sensitive, positions
+def laid_out(case):
+    table = Table.of(case.rows, case.positions)
+    return table, case.thresholds.absolute(table.extent), case.sensitive, case.positions
 
 
-def test_the_board_tracks_what_a_recount_finds():
-    for seed, table, thresholds, sensitive, positions in random_problems(range(150)):
-        ledger, rng = (
-            Ledger(problem_for(table, thresholds, sensitive, "least-loss")),
-            random.Random(seed),
+@seeded(150)
+@given(hiding_cases(), dice(30), dice(30))
+def test_the_board_tracks_what_a_recount_finds(case, cells, amounts):
+    table, thresholds, sensitive, positions = laid_out(case)
+    ledger = Ledger(problem_for(table, thresholds, sensitive, "least-loss"))
+    state = open_board(ledger)
+    for roll, amount in zip(cells, amounts):
+        cell = roll % len(state.cells)
+        tracker.set_taken(state, cell, amount % (state.cells["quantity"][cell] + 1))
+    write_back(state, ledger)
+    rows = table.edited(ledger).rows()
+    minable = naive.mine(rows, replace(thresholds, max_length=None), positions)
+    for record in state.itemsets:
+        items = tuple(
+            table.names[k] for k in state.items[record["first_item"] : record["end_item"]]
         )
-        state = open_board(ledger)
-        for cell in rng.choices(range(len(state.cells)), k=30):
-            tracker.set_taken(state, cell, rng.randint(0, state.cells["quantity"][cell]))
-        write_back(state, ledger)
-        rows = table.edited(ledger).rows()
-        minable = naive.mine(rows, replace(thresholds, max_length=None), positions)
-        for record in state.itemsets:
-            items = tuple(
-                table.names[k] for k in state.items[record["first_item"] : record["end_item"]]
-            )
-            assert (record["utility"], record["support"]) == naive.measure(rows, items, positions)[
-                :2
-            ]
-            assert record["minable"] == (items in minable), seed
-        assert state.totals[tracker.EMPTIED] == rows.count([])
-        assert (
-            state.totals[tracker.LOST] == state.itemsets["weight"][~state.itemsets["minable"]].sum()
-        )
+        assert (record["utility"], record["support"]) == naive.measure(rows, items, positions)[:2]
+        assert record["minable"] == (items in minable)
+    assert state.totals[tracker.EMPTIED] == rows.count([])
+    assert state.totals[tracker.LOST] == state.itemsets["weight"][~state.itemsets["minable"]].sum()
 
 
 def test_nothing_is_artificial_and_no_published_method_does_better():
-    tempted = 0
-    for seed, table, thresholds, sensitive, positions in random_problems(range(250)):
+    tempted = set()
+
+    @seeded(250)
+    @given(hiding_cases())
+    def check(case):
+        table, thresholds, sensitive, positions = laid_out(case)
         before, outcomes = set(naive.mine(table.rows(), thresholds, positions)), {}
         for method in METHODS:
             rows = table.edited(hide(table, thresholds, sensitive, method)).rows()
             after = set(naive.mine(rows, thresholds, positions))
             outcomes[method] = len(after - before), rows.count([]), len(before - after)
-        assert outcomes["least-loss"][0] == 0, seed
-        assert outcomes["least-loss"] == min(outcomes.values()), seed
-        tempted += outcomes["mu-map"][0] > 0
-    assert tempted > 5
+        assert outcomes["least-loss"][0] == 0
+        assert outcomes["least-loss"] == min(outcomes.values())
+        if outcomes["mu-map"][0]:
+            tempted.add(repr(case))
+
+    check()
+    assert len(tempted) > 5
 
 
 def fewest_losses(rows, thresholds, secret, before):
@@ -93,7 +95,7 @@ def fewest_losses(rows, thresholds, secret, before):
 
 
 def test_on_tiny_tables_it_is_within_one_itemset_of_an_exhaustive_search():
-    """The gap, as docs/hiding.md states it."""
+    """The gap, as docs/hiding.md states it. Fixed seeds keep that figure true."""
     gaps = []
     for rng in map(random.Random, range(120)):
         rows = [

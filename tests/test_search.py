@@ -1,6 +1,5 @@
 """The mining kernels against their naive twins."""
 
-import random
 from fractions import Fraction
 from functools import reduce
 
@@ -9,6 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pytest
 from helpers import authors_phuis
+from hypothesis import given
+from hypothesis import strategies as st
+from tables import between, cases, dice, seeded, tables
 
 from benchmarks.in_memory import Table
 from pppum_spark.core.data import fragments
@@ -26,76 +28,81 @@ def as_dict(patterns):
 
 
 def test_mining_equals_the_naive_miner():
-    found = 0
-    for seed in range(600):
-        rows, thresholds, positions = naive.random_case(seed)
+    found = {}  # By case, so that one drawn twice counts once.
+
+    @seeded(600)
+    @given(cases())
+    def check(case):
+        rows, thresholds, positions = case
         expected = naive.mine(rows, thresholds, positions)
-        assert as_dict(Table.of(rows, positions).mine(thresholds)) == expected, seed
-        found += len(expected)
-    assert found > 3000
+        assert as_dict(Table.of(rows, positions).mine(thresholds)) == expected
+        found[repr(case)] = len(expected)
+
+    check()
+    assert sum(found.values()) > 3000
 
 
 @pytest.mark.parametrize("parts", [2, 3, 7])
-def test_blocks_searched_by_prefix_miss_no_phui(parts):
-    for seed in range(200):
-        rows, thresholds, positions = naive.random_case(seed)
-        table, candidates = Table.of(rows, positions), set()
-        extent, items = table.extent, np.arange(len(table.names))
-        chunk = ints([extent.span]), ints([len(table.quantity)]), ints([extent.total])
-        group_of = blocks.balance(items + 1, 3)
-        for after, through, bounds in blocks.cut(parts, *chunk, thresholds.bounds(extent)):
-            for prefixes in (group_of == group for group in range(3)):
-                needed = suffixes(project(table.lines, items).between(after, through), prefixes)
-                found = search.search(needed, prefixes, bounds, (after, through), search.Budget())
-                candidates.update(found.itemsets.named(table.names))
-        counted = Patterns(sorted(candidates), table.count(sorted(candidates)), extent)
-        exact = table.mine(thresholds)
-        assert as_dict(counted.within(thresholds)) == as_dict(exact), seed
+@seeded(200)
+@given(cases())
+def test_blocks_searched_by_prefix_miss_no_phui(parts, case):
+    rows, thresholds, positions = case
+    table, candidates = Table.of(rows, positions), set()
+    extent, items = table.extent, np.arange(len(table.names))
+    chunk = ints([extent.span]), ints([len(table.quantity)]), ints([extent.total])
+    group_of = blocks.balance(items + 1, 3)
+    for after, through, bounds in blocks.cut(parts, *chunk, thresholds.bounds(extent)):
+        for prefixes in (group_of == group for group in range(3)):
+            needed = suffixes(project(table.lines, items).between(after, through), prefixes)
+            found = search.search(needed, prefixes, bounds, (after, through), search.Budget())
+            candidates.update(found.itemsets.named(table.names))
+    counted = Patterns(sorted(candidates), table.count(sorted(candidates)), extent)
+    exact = table.mine(thresholds)
+    assert as_dict(counted.within(thresholds)) == as_dict(exact)
 
 
-def test_counts_merge_across_any_cut_and_equal_the_naive_ones():
-    for seed in range(150):
-        rows, _, positions = naive.random_case(seed)
-        table = Table.of(rows, positions)
-        expected = naive.mine(rows, Thresholds(Fraction(0)), positions)
-        trie = Trie.of(Itemsets.numbered(list(expected), table.names), len(table.names))
-        cuts = [0, *sorted(random.Random(seed).choices(range(len(rows) + 1), k=3)), len(rows)]
-        lines = table.lines
-        runs = [
-            count(lines._replace(position=lines.position[a:b], start=lines.start[a : b + 1]), trie)
-            for a, b in zip(cuts, cuts[1:])
-        ]
-        assert as_dict(Patterns(list(expected), reduce(m.merge, runs), table.extent)) == expected
-        found = occurrences(lines, trie)
-        for number, itemset in enumerate(expected):
-            holding = [
-                (k, naive.worth(r, itemset)) for k, r in enumerate(rows) if naive.holds(r, itemset)
-            ]
-            assert (
-                list(zip(found.row[found.of(number)], found.utility[found.of(number)])) == holding
-            )
-
-
-def test_item_measures_bound_utility_by_whole_baskets():
-    for seed in range(50):
-        rows, _, positions = naive.random_case(seed)
-        table = Table.of(rows, positions)
-        measures, lines = m.item_measures(table.lines, len(table.names))
-        for number, item in enumerate(table.names):
-            holding = [row for row in rows if naive.holds(row, [item])]
-            assert measures[number, m.UTILITY] == sum(v for row in holding for _, _, v in row)
-            assert lines[number] == sum(map(len, holding))
-            assert (
-                m.max_periods(measures, table.extent.span)[number]
-                == naive.measure(rows, [item], positions)[3]
-            )
-
-
-def test_projection_sorts_and_merges_long_rows():
-    rng = random.Random(1)
-    rows = [
-        [(str(rng.randrange(500)), 1, rng.randrange(9)) for _ in range(n)] for n in (900, 1, 40)
+@seeded(150)
+@given(tables(), dice(3))
+def test_counts_merge_across_any_cut_and_equal_the_naive_ones(drawn, rolls):
+    rows, positions = drawn
+    table = Table.of(rows, positions)
+    expected = naive.mine(rows, Thresholds(Fraction(0)), positions)
+    trie = Trie.of(Itemsets.numbered(list(expected), table.names), len(table.names))
+    cuts = [0, *sorted(roll % (len(rows) + 1) for roll in rolls), len(rows)]
+    lines = table.lines
+    runs = [
+        count(lines._replace(position=lines.position[a:b], start=lines.start[a : b + 1]), trie)
+        for a, b in zip(cuts, cuts[1:])
     ]
+    assert as_dict(Patterns(list(expected), reduce(m.merge, runs), table.extent)) == expected
+    found = occurrences(lines, trie)
+    for number, itemset in enumerate(expected):
+        holding = [
+            (k, naive.worth(r, itemset)) for k, r in enumerate(rows) if naive.holds(r, itemset)
+        ]
+        assert list(zip(found.row[found.of(number)], found.utility[found.of(number)])) == holding
+
+
+@seeded(50)
+@given(tables())
+def test_item_measures_bound_utility_by_whole_baskets(drawn):
+    rows, positions = drawn
+    table = Table.of(rows, positions)
+    measures, lines = m.item_measures(table.lines, len(table.names))
+    for number, item in enumerate(table.names):
+        holding = [row for row in rows if naive.holds(row, [item])]
+        assert measures[number, m.UTILITY] == sum(v for row in holding for _, _, v in row)
+        assert lines[number] == sum(map(len, holding))
+        assert (
+            m.max_periods(measures, table.extent.span)[number]
+            == naive.measure(rows, [item], positions)[3]
+        )
+
+
+@seeded(10)
+@given(st.tuples(*(dice(2 * lines) for lines in (900, 1, 40))))
+def test_projection_sorts_and_merges_long_rows(rolls):
+    rows = [[(str((256 * b + a) % 500), 1, b % 9) for a, b in zip(r[::2], r[1::2])] for r in rolls]
     table = Table.of(rows)
     projected = project(table.lines, np.arange(len(table.names)))
     for row, first, end in zip(rows, projected.start, projected.start[1:]):
@@ -125,25 +132,22 @@ def test_the_core_finds_the_authors_phuis(data, published, name):
     assert found == authors_phuis(data / name / "phuis.txt")
 
 
-def test_fragments_unite_and_split_like_a_plain_sort():
-    for rng in map(random.Random, range(100)):
-        lines = [
-            (rng.randrange(12), rng.choice([None, 1, 2, 3]), n) for n in range(rng.randint(1, 40))
-        ]
-        key, order, item = map(list, zip(*lines))
-        table = pa.table(
-            {"key": [k % 3 for k in key], "k0": key, "o0": pa.array(order, "int64"), "item": item}
-        )
-        pieces = fragments.from_lines(
-            table, np.ones(len(lines), bool), ["key", "k0", "o0"], ["item"]
-        )
-        parts = [fragments.united(p, ["k0"], ["o0"]) for p in fragments.split_by_key(pieces, 2)]
-        borders = table.select(["k0", "o0"]).take(rng.choices(range(len(lines)), k=2))
-        ranges = zip(*(fragments.split_by_rank(p, borders, ["k0"], ["o0"]) for p in parts))
-        found = []
-        for received in (fragments.from_bytes(list(map(fragments.to_bytes, r))) for r in ranges):
-            for row in received.take(fragments.rank_order(received, ["k0"], ["o0"])).to_pylist():
-                found.append((row["o0"] or 9, row["k0"], sorted(x["item"] for x in row["lines"])))
-        own = {k: [line for line in lines if line[0] == k] for k in key}
-        expected = [(min(x[1] or 9 for x in own[k]), k, [x[2] for x in own[k]]) for k in own]
-        assert found == sorted(expected)
+@seeded(100)
+@given(between(1, 40).flatmap(dice), dice(2))
+def test_fragments_unite_and_split_like_a_plain_sort(rolls, cuts):
+    lines = [(roll % 12, [None, 1, 2, 3][roll // 64], n) for n, roll in enumerate(rolls)]
+    key, order, item = map(list, zip(*lines))
+    table = pa.table(
+        {"key": [k % 3 for k in key], "k0": key, "o0": pa.array(order, "int64"), "item": item}
+    )
+    pieces = fragments.from_lines(table, np.ones(len(lines), bool), ["key", "k0", "o0"], ["item"])
+    parts = [fragments.united(p, ["k0"], ["o0"]) for p in fragments.split_by_key(pieces, 2)]
+    borders = table.select(["k0", "o0"]).take([cut % len(lines) for cut in cuts])
+    ranges = zip(*(fragments.split_by_rank(p, borders, ["k0"], ["o0"]) for p in parts))
+    found = []
+    for received in (fragments.from_bytes(list(map(fragments.to_bytes, r))) for r in ranges):
+        for row in received.take(fragments.rank_order(received, ["k0"], ["o0"])).to_pylist():
+            found.append((row["o0"] or 9, row["k0"], sorted(x["item"] for x in row["lines"])))
+    own = {k: [line for line in lines if line[0] == k] for k in key}
+    expected = [(min(x[1] or 9 for x in own[k]), k, [x[2] for x in own[k]]) for k in own]
+    assert found == sorted(expected)

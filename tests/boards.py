@@ -1,0 +1,89 @@
+"""A board of least-loss in mid-search, beside the naive plan that says the same."""
+
+from fractions import Fraction
+from itertools import cycle
+
+import naive
+import naive_plan
+from hypothesis import strategies as st
+from tables import HidingCase, between, dice, hiding_cases, tables
+from test_hiding import problem_for
+
+from benchmarks.in_memory import Table
+from pppum_spark.core.hiding.ledger import Ledger
+from pppum_spark.core.hiding.methods import tracker
+from pppum_spark.core.hiding.methods.build_tracker import open_board
+from pppum_spark.core.mining.thresholds import Thresholds
+
+WEIGHTS = [1, 1, 1, 1, 1, 2, 5, 40]
+value_prices = st.sampled_from([0.001, 0.01, 0.1])
+
+
+@st.composite
+def tight_cases(draw):
+    """One itemset only just meets the bounds on periods, so that a single deletion matters."""
+    rows, positions = draw(tables(max_items=4, max_rows=12))
+    items = sorted({item for item, _, _ in draw(st.sampled_from(rows))}, key=naive.natural)
+    utility, _, _, longest, average = naive.measure(rows, items[:2], positions)
+    bound = draw(st.sampled_from([{"max_period": longest}, {"max_avg_period": average}]))
+    thresholds = Thresholds(Fraction(utility * draw(between(1, 6)), 10), **bound)
+    secrets = dict.fromkeys([tuple(items[1:] or items), tuple(items[-2:])])
+    return HidingCase(rows, thresholds, positions, list(secrets))
+
+
+def searches():
+    """Arguments for `Twins`: a case, the share of cells edited, and rolls for all other choices."""
+    cases = hiding_cases(max_items=5, max_rows=12) | tight_cases()
+    return st.tuples(cases, st.sampled_from([0.3, 0.15, 0.6, 0]), dice(61))
+
+
+class Twins:
+    def __init__(self, case, edited=0, rolls=b"\0"):
+        rows, thresholds, positions, sensitive = case
+        table, self.rolls = Table.of(rows, positions), cycle(rolls)
+        problem = problem_for(table, thresholds.absolute(table.extent), sensitive, "least-loss")
+        for number in range(len(problem.weights)):
+            problem.weights[number] *= self.pick(WEIGHTS)
+        self.board, self.names = open_board(Ledger(problem)), table.names
+        self.row_of = problem.sil.key.tolist()  # The board leaves out rows that cannot matter.
+        self.cells = [(self.row_of[c["row"]], self.names[c["item"]]) for c in self.board.cells]
+        for number, quantity in enumerate(self.board.cells["quantity"].tolist()):
+            if next(self.rolls) >= 256 * (1 - edited):
+                units = self.pick([quantity, self.pick(range(1, quantity + 1))])
+                tracker.set_taken(self.board, number, units)
+        self.plan = naive_plan.Plan(
+            rows,
+            positions or range(1, len(rows) + 1),
+            [self._tracked(record) for record in self.board.itemsets],
+            dict.fromkeys(self.cells, 0),
+        ).taking(self.taken())
+
+    def _tracked(self, record):
+        items = self.board.items[record["first_item"] : record["end_item"]]
+        rest = (record[name].item() for name in naive_plan.Tracked._fields[1:])
+        return naive_plan.Tracked(tuple(self.names[k] for k in items), *rest)
+
+    def pick(self, choices):
+        return choices[next(self.rolls) % len(choices)]
+
+    def taken(self):
+        return dict(zip(self.cells, self.board.cells["taken"].tolist()))
+
+    def slots(self, number):
+        """An itemset's slots, by row of the table."""
+        record = self.board.itemsets[number]
+        slots = range(record["first_slot"], record["end_slot"])
+        return {self.row_of[self.board.slots["row"][slot]]: slot for slot in slots}
+
+    def assert_board_is(self, plan):
+        assert self.taken() == plan.taken
+        assert tuple(self.board.totals[: tracker.DAMAGE]) == plan.score()
+
+
+def twins_of(rows, min_utility, secret, **bounds):
+    return Twins(HidingCase(rows, Thresholds(Fraction(min_utility), **bounds), None, [secret]))
+
+
+def assert_met(met, *situations, times=3):
+    """A comparison proves nothing about a situation that never came up."""
+    assert {name: met[name] for name in situations if met[name] < times} == {}
