@@ -30,10 +30,11 @@ def _sources(folder: Any, prefix: str = "") -> Iterator[bytes]:
 
 @cache
 def _folder() -> Path:
-    # A compiled kernel holds copies of the kernels that it calls, from any part of the core.
+    # A compiled kernel holds copies of the kernels that it calls, from any of these packages.
     digest = hashlib.sha256(numba.__version__.encode())
-    for source in _sources(resources.files("pppum_spark.core")):
-        digest.update(source)
+    for package in ("data", "mining", "parsing", "hiding"):
+        for source in _sources(resources.files(f"pppum_spark.core.{package}"), f"{package}/"):
+            digest.update(source)
     user = os.getuid()
     for base in (cache_folder() / "kernels", Path(tempfile.gettempdir()) / f"pppum-kernels-{user}"):
         try:
