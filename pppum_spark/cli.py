@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 from pppum_spark import __version__
-from pppum_spark.errors import InputError, ListError, PppumError, ReleaseRefusedError, root_cause
+from pppum_spark.errors import InputError, PppumError, ReleaseRefusedError, root_cause
 from pppum_spark.settings import option_parsers as v
 from pppum_spark.settings import options
 from pppum_spark.settings.choices import flag_of
@@ -83,18 +83,22 @@ log = logging.getLogger("pppum")
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        # A value in the wrong place may be a seed or a secret.
+        message = re.sub(r"(invalid choice|explicit argument):? (['\"]).*?\2", r"\1", message)
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
 
-def _stray(command: str, words: Sequence[str]) -> ListError:
-    """For words that belong to no option. They may be secrets, from a list that lacks quotes."""
+def _stray(command: str, words: Sequence[str]) -> InputError:
+    """For words that belong to no option. Only flags are repeated, as the rest may be secrets."""
     flags = [flag_of(name) for name, o in OPTIONS.items() if o.group in COMMANDS[command].groups]
-    near = difflib.get_close_matches(words[0], flags, n=1, cutoff=0.8)
-    hint = f" Did you mean {near[0]}?" if near else ""
-    if not words[0].startswith("-"):
-        hint = " Each value follows its option, as in --input sales.csv."
-    told = f"{command} does not take {' '.join(words)}.{hint} See `pppum {command} --help`."
-    return ListError(told, "Some arguments belong to no option.")
+    told = "Some arguments belong to no option. Put quotes around a value that holds blanks."
+    if unknown := [found[0] for word in words if (found := re.match("--[a-z_-]+(?==|$)", word))]:
+        near = difflib.get_close_matches(unknown[0], flags, n=1, cutoff=0.8)
+        hint = f" Did you mean {near[0]}?" if near else ""
+        told = f"{command} does not take {' '.join(unknown)}.{hint}"
+    else:
+        told += " Each value follows its option, as in --input sales.csv."
+    return InputError(f"{told} See `pppum {command} --help`.")
 
 
 def _examples(lines: Sequence[str]) -> str:
@@ -135,6 +139,10 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _takes_names(option: str) -> bool:
+    return OPTIONS[option].placeholder in ("COL,...", "ITEM,...", "NAME,...")
+
+
 def _add_options(section: Any, group: str) -> None:
     for declared in fields(Settings):
         option = OPTIONS[declared.name]
@@ -144,7 +152,7 @@ def _add_options(section: Any, group: str) -> None:
         how: dict[str, Any] = {"metavar": option.placeholder}
         if option.read is v.flag:
             how = {"action": "store_const", "const": True}
-        elif option.read in (v.texts, v.pairs, v.sweeps, v.items):
+        elif option.read in (v.texts, v.places, v.pairs, v.sweeps) or _takes_names(declared.name):
             how["action"] = "append"
         section.add_argument(flag_of(declared.name), help=words.replace("%", "%%"), **how)
 
@@ -163,6 +171,18 @@ def _job_for(command: str, path: Path, flags: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in job.items() if name not in unwanted}
 
 
+def _warn_of_overrides(words: Sequence[str], job: dict[str, Any], flags: dict[str, Any]) -> None:
+    """Names what was overridden, where it was there to keep something out of the release."""
+    for flag in ("--config", "--filter"):
+        if sum(word.partition("=")[0] == flag for word in words) > 1:
+            log.warning("%s is given more than once, and only the last counts.", flag)
+    for name in ("sensitive", "sensitive_items", "drop", "filter"):
+        if job.get(name) and name in flags and flags[name] not in (job[name], [job[name]]):
+            log.warning(
+                "%s takes the place of the job file's, which does not count.", flag_of(name)
+            )
+
+
 def _settings(argv: Sequence[str] | None, console: Console, form: str) -> tuple[str, Settings]:
     words = sys.argv[1:] if argv is None else list(argv)
     console.use("json" if re.search("--log-format[ =]json", " ".join(words)) else form)
@@ -171,20 +191,20 @@ def _settings(argv: Sequence[str] | None, console: Console, form: str) -> tuple[
         raise _stray(arguments.command, unknown)
     command, job_file = arguments.command, getattr(arguments, "config", None)
     flags = {
-        name: value
+        name: ",".join(dict.fromkeys(value)) if _takes_names(name) else value
         for name, value in vars(arguments).items()
         if name in OPTIONS and value is not None
     }
-    if "sensitive_items" in flags:
-        flags["sensitive_items"] = ",".join(flags["sensitive_items"])
     if command == "demo":
         from pppum_spark.demo import prepare
 
         require_spark()
         command, job_file = "sanitize", prepare(arguments.folder)
         log.info("Running: pppum sanitize --config %s", job_file)
-    given = options.overridden(_job_for(command, job_file, flags) if job_file else {}, flags)
+    job = _job_for(command, job_file, flags) if job_file else {}
+    given = options.overridden(job, flags)
     console.use(str(given.get("log_format") or form).strip().lower())
+    _warn_of_overrides(words, job, flags)
     return command, options.settings_for(command, given)
 
 

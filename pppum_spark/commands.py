@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pppum_spark import api
 from pppum_spark.core.mining.patterns import Patterns
-from pppum_spark.errors import InputError, ReleaseRefusedError
+from pppum_spark.errors import InputError, ReleaseRefusedError, without_credentials
 from pppum_spark.publishing import mined_itemsets
 from pppum_spark.report import audit, tables
 from pppum_spark.report.document import Report
@@ -32,7 +32,7 @@ def mine(settings: Settings) -> None:
         if place:
             mined_itemsets.write_results(spark, phuis, source.item_names, form, place)
     if place:
-        print(f"{len(phuis):,} itemsets written to {place}")
+        print(without_credentials(f"{len(phuis):,} itemsets written to {place}"))
     elif sys.stdout.isatty() and not settings.output_format:
         _show(phuis, source.item_names, settings.top or _ROWS_ON_A_SCREEN)
     else:

@@ -7,12 +7,23 @@ _STORAGE_FAULT = re.compile(
     "No space left|[Qq]uota.?[Ee]xceeded|Read-only file system|Permission denied|AccessDenied"
     "|Mkdirs failed|Cannot create"
 )
+_CREDENTIALS = re.compile(
+    r"(?<=://)[^/@\s:]+:(?!\d+/)\S*(?=@)|(?<=[?&]sig=)[^&\s']+|(?<=[?&]token=)[^&\s']+"
+)
+
+
+def without_credentials(text: str) -> str:
+    """Masks the passwords and signatures in any URLs."""
+    return _CREDENTIALS.sub("***", text)
 
 
 class PppumError(Exception):
     """A failure that is neither bad input nor a refused release."""
 
     exit_status = 1
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(without_credentials(a) if isinstance(a, str) else a for a in args))
 
 
 class InputError(PppumError):
@@ -51,7 +62,8 @@ def root_cause(error: Exception) -> str:
     if not causes and lines and lines[0].startswith("["):
         causes.append(lines[0].split(" SQLSTATE")[0])  # Spark's own errors lead with their class.
     causes += filter(_STORAGE_FAULT.search, causes.copy())
-    return (causes[-1] if causes else f"{type(error).__name__}: {error}")[:500].rstrip(".") + "."
+    cause = causes[-1] if causes else f"{type(error).__name__}: {error}"
+    return without_credentials(cause)[:500].rstrip(".") + "."
 
 
 def is_storage_fault(error: Exception) -> bool:

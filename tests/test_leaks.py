@@ -20,7 +20,7 @@ JOB = (
 )
 LEAKS = {
     "total": g.LINE_TOTAL, "tax": g.LINE_TOTAL, "cost": g.LINE_TOTAL, "basket": g.BASKET_TOTAL,
-    "lines": g.LINE_COUNT, "line": g.SERIAL, "id": g.SERIAL,
+    "lines": g.LINE_COUNT, "line": g.LINE_NUMBER, "id": g.ROW_ID,
 }  # fmt: skip
 
 
@@ -83,7 +83,8 @@ def test_the_usual_give_aways_are_found_and_innocent_columns_are_not(seed):
         }
     )
     others = {name: pa.array(rows[name].astype(str).tolist()) for name in rows.columns[3:]}
-    assert g.give_aways(g.Sample(lines, others, len(rows)), can_be_lowered=True) == LEAKS
+    found = g.give_aways(g.Sample(lines, others, len(rows)), can_be_lowered=True)
+    assert {name: leak.kind for name, leak in found.items()} == LEAKS
     assert not g.is_sorted_by_size(lines)
 
 

@@ -162,7 +162,8 @@ def test_a_report_is_written_where_files_cannot_be_renamed(here, monkeypatch):
 
 
 def test_a_uri_serves_as_source_list_and_target(pppum, sales, lake):
-    job = f"sanitize --input {lake}/sales {JOB} --sensitive {lake}/secret.txt --output {lake}/out"
+    listed = JOB.replace("secret.txt", f"{lake}/secret.txt")
+    job = f"sanitize --input {lake}/sales {listed} --output {lake}/out"
     # What a driver leaves that is killed before its first commit.
     Path("out/_delta_log").mkdir(parents=True)
     pq.write_table(till.lines(), "out/part-00000-orphan.parquet")

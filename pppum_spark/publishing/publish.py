@@ -3,7 +3,7 @@
 import logging
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
@@ -28,12 +28,14 @@ class Publisher:
     """One run's claim on a target. It holds for as long as no one else changes the target."""
 
     def __init__(
-        self, target: Target, scratch: Scratch, source: Source, material: bytes | None
+        self, target: Target, scratch: Scratch, source: Source, materials: Sequence[bytes]
     ) -> None:
+        """`materials` describe this release as a receipt may, in the newest way first."""
         self.target, self._scratch, self._spark = target, scratch, scratch.spark
         self._table, self._has_orphans = target.table(self._spark), False
         self._found = found = target.occupant(self._spark)
-        self.is_current = bool(found and receipt.matches(found.receipt, material))
+        self.is_current = bool(found and any(receipt.matches(found.receipt, m) for m in materials))
+        material = next(iter(materials), None)
         self.receipt = str(found.receipt) if found and self.is_current else receipt.issue(material)
         if found and not self.is_current:
             self._check_replaceable(source)
@@ -67,6 +69,16 @@ class Publisher:
     @property
     def replaces(self) -> bool:
         return self._found is not None and not self.is_current
+
+    @property
+    def replaces_a_release(self) -> bool:
+        return self.replaces and bool(self._found and self._found.is_release)
+
+    def new_columns(self, staged: Staged) -> list[str]:
+        """The columns and fields that the earlier release lacked."""
+        frames = write.typed_frame(staged.dataset.as_table().table), self.target.rows(self._spark)
+        new, old = (write.field_names(frame.schema) if frame else [] for frame in frames)
+        return [name for name in new if name.lower() not in map(str.lower, old)]
 
     def stage(self, draft: Dataset) -> Staged:
         with self._writing():

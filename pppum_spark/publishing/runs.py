@@ -47,7 +47,7 @@ class Run:
         if self.report and not self.report["verified"]:
             return "refused"
         if self.error:
-            return "failed"
+            return "refused" if isinstance(self.error, ReleaseRefusedError) else "failed"
         if self.report.get("up_to_date"):
             return "up-to-date"
         return "published" if self.report.get("published") else "done"

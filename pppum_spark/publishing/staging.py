@@ -59,7 +59,8 @@ def stage_beside(target: Target, scratch: Scratch, draft: Dataset, receipt: str)
         write.write_csv_file(data.table, path)
     else:
         write.write_csv_parts(data.table, place, data.table.origin.header)
-    return Staged(read_dataset(scratch, Source(path, "csv"), data.csv_options(), data.prices), path)
+    written = read_dataset(scratch, Source(path, "csv"), data.csv_options(), data.prices)
+    return Staged(replace(written.as_table(), inspection=data.inspection), path)
 
 
 def _read_text_back(target: Target, scratch: Scratch, draft: Dataset, path: Path) -> Dataset:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql import types as T
 
 from pppum_spark.errors import InputError
 from pppum_spark.spark.table import Table
@@ -27,6 +28,17 @@ def typed_frame(table: Table) -> DataFrame:
             "--output-format csv."
         )
     return table.frame().toDF(*names)
+
+
+def field_names(kind: T.DataType, prefix: str = "") -> list[str]:
+    """The names of a schema's columns, and the dotted names of the fields within them."""
+    if isinstance(kind, T.ArrayType):
+        return field_names(kind.elementType, prefix)
+    return [
+        name
+        for field in (kind if isinstance(kind, T.StructType) else ())
+        for name in (prefix + field.name, *field_names(field.dataType, f"{prefix}{field.name}."))
+    ]
 
 
 def without_nans(data: TableData) -> Table:

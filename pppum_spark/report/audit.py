@@ -39,13 +39,19 @@ def leading(patterns: Patterns, item_names: Mapping[str, str], most: int) -> lis
     ]
 
 
-def by_urgency(secrets: Sequence[Entry]) -> list[Entry]:
+def cover(secret: Entry, by_utility: bool) -> Entry | None:
+    """The bound that a recipient must loosen the most. With `by_utility`, they ignore periods."""
+    failures = (f for f in secret["hidden_by"] if f["bound"] == "min-utility" or not by_utility)
+    return next(failures, None)
+
+
+def by_urgency(secrets: Sequence[Entry], by_utility: bool) -> list[Entry]:
     """The secrets that can be mined come first, and then the most thinly hidden."""
 
-    def cover(secret: Entry) -> tuple[bool, float]:
-        return secret["hidden"], max((f["by_percent"] for f in secret["hidden_by"]), default=0)
+    def depth(secret: Entry) -> tuple[bool, float]:
+        return secret["hidden"], (cover(secret, by_utility) or {}).get("by_percent", 0)
 
-    return sorted(secrets, key=cover)
+    return sorted(secrets, key=depth)
 
 
 def _failures(patterns: Patterns, thresholds: Thresholds) -> Iterator[list[Entry]]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from pppum_spark.core.data.decimals import plain
 from pppum_spark.core.evaluation.verdict import Verdict
+from pppum_spark.errors import without_credentials
 
 if TYPE_CHECKING:
     from pppum_spark.publishing.publish import Publisher
@@ -26,6 +27,7 @@ def describe_table(index: "OrderedTransactions") -> dict[str, Any]:
         "positions": index.extent.span,
         "lines": index.lines,
         "utility": amount(index.extent.amount(index.extent.total)),
+        "repeated_lines": index.repeated,
         "lines_not_counted": dict(index.skipped),
     }
 
@@ -70,4 +72,5 @@ def up_to_date(run: "Run", settings: Report) -> Report:
 def release_of(publisher: "Publisher | None") -> Report:
     if publisher is None:
         return {}
-    return {"release": {"place": str(publisher.target.location), "receipt": publisher.receipt}}
+    place = without_credentials(str(publisher.target.location))
+    return {"release": {"place": place, "receipt": publisher.receipt}}

@@ -33,6 +33,10 @@ def _margin(failure: dict[str, Any]) -> str:
     return "less than 0.1%" if percent < 0.1 else f"{percent:,.1f}%"
 
 
+def _secrets(report: Report) -> list[Entry]:
+    return by_urgency(report["sensitive_itemsets"], report["settings"]["hide_by"] == "utility")
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -44,7 +48,7 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters.update(number=tables.number, reason=_reason, margin=_margin)
     environment.globals.update(
-        tables=tables, verdict=text.verdict, is_idle=text.is_idle, by_urgency=by_urgency
+        tables=tables, verdict=text.verdict, is_idle=text.is_idle, secrets_of=_secrets
     )
     return environment
 
@@ -65,7 +69,7 @@ def page(report: Report) -> str:
         return _render("comparison", report, sweeps=list(_sweeps(report)))
     from pppum_spark.report import charts  # Matplotlib takes a second to load.
 
-    data, secrets = report["charts"], by_urgency(report["sensitive_itemsets"])
+    data, secrets = report["charts"], _secrets(report)
     histogram, shown = data["harmless_by_value"], len(data["timelines"])
     span = report["source"]["positions"], report["settings"]["period_unit"]
     return _render(

@@ -1,5 +1,6 @@
 """Summaries for a terminal."""
 
+import math
 from collections import Counter
 from typing import TYPE_CHECKING
 
@@ -11,7 +12,9 @@ from pppum_spark.core.hiding.plan import Edits
 from pppum_spark.core.mining.measures import SUPPORT, UTILITY, broken_bounds, max_periods
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.report.audit import cover
 from pppum_spark.report.document import Report
+from pppum_spark.report.tables import number
 
 if TYPE_CHECKING:
     from pppum_spark.spark.transactions import OrderedTransactions
@@ -23,11 +26,16 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def describe_skipped(index: "OrderedTransactions") -> str:
+    return ", ".join(f"{count:,} {reason}" for reason, count in index.skipped.most_common())
+
+
 def describe_index(index: "OrderedTransactions") -> list[str]:
     remarks = [f"{index.transactions:,} transactions, {index.lines:,} lines"]
+    if index.repeated:
+        remarks.append(f"{counted(index.repeated, 'repeated line')} summed")
     if index.skipped:
-        reasons = ", ".join(f"{count:,} {reason}" for reason, count in index.skipped.most_common())
-        remarks.append(f"{index.skipped.total():,} more don't count ({reasons})")
+        remarks.append(f"{index.skipped.total():,} more don't count ({describe_skipped(index)})")
     return remarks
 
 
@@ -83,7 +91,7 @@ def verdict(report: Report) -> str:
         return f"Verified: none of the {m['sensitive']:,} sensitive itemsets can be mined."
     if m["not_hidden"]:
         return f"Not verified: {m['not_hidden']:,} of {m['sensitive']:,} secrets can be mined."
-    return "Not verified: the secrets are hidden, but the side effects are past a limit."
+    return "Not verified: the secrets are hidden, but the release is past a limit."
 
 
 def summary(report: Report) -> str:
@@ -100,18 +108,36 @@ def summary(report: Report) -> str:
         "Structure kept (DSS)": f"{m['dss']:.2f}%",
         "Transactions changed": f"{m['changed_transactions']:,} of {transactions:,}",
     }
-    rows |= _exposure(report)
+    rows |= _reading(report) | _exposure(report)
     return "\n".join([verdict(report), *(f"  {name:<29}{value}" for name, value in rows.items())])
+
+
+def _reading(report: Report) -> dict[str, str]:
+    """How the source was read. Reports of version 0.2.0 lack some of these keys."""
+    settings, rows = report["settings"], {}
+    if "min_utility" in report and str(settings["min_utility"]).endswith("%"):
+        rows["Min-utility"] = f"{settings['min_utility']} is {number(report['min_utility'])}"
+    if repeated := report["source"].get("repeated_lines"):
+        rows["Repeated lines summed"] = f"{repeated:,}"
+    if spellings := report.get("other_spellings"):
+        rows["Items with other spellings"] = f"{len(spellings):,}, which are not hidden in those"
+    if accepted := settings.get("accept_leak"):
+        rows["Columns that may show edits"] = ", ".join(accepted)
+    return rows
 
 
 def _exposure(report: Report) -> dict[str, str]:
     secrets, rows = report["sensitive_itemsets"], {}
     hidden = [s for s in secrets if s["was_phui"] and s["hidden"] and s["hidden_by"]]
-    if misses := [s["hidden_by"][0] for s in hidden]:
+    by_utility = report["settings"]["hide_by"] == "utility"
+    if misses := list(filter(None, (cover(secret, by_utility) for secret in hidden))):
         closest = min(misses, key=lambda miss: miss["by_percent"])
+        percent = closest["by_percent"]
+        looser = (
+            "less than 0.01%" if percent < 0.01 else f"over {math.floor(percent * 100) / 100:.2f}%"
+        )
         rows["Thinnest cover"] = (
-            f"a --{closest['bound']} over {closest['by_percent']:.2f}% looser can reveal a secret; "
-            "see --margin"
+            f"a --{closest['bound']} {looser} looser can reveal a secret; see --margin"
         )
     if rich := [s for s in hidden if all(f["bound"] != "min-utility" for f in s["hidden_by"])]:
         rows["Hidden by periods alone"] = f"{len(rich):,}, still worth min-utility; see --hide-by"

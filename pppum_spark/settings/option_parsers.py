@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -23,6 +24,28 @@ def text(value: object) -> str:
 
 def texts(value: object) -> tuple[str, ...]:
     return tuple(map(text, value if isinstance(value, list | tuple) else [value]))
+
+
+def places(value: object) -> str | tuple[str, ...]:
+    """One place, or several."""
+    found = tuple(dict.fromkeys(texts(value)))
+    if not found:
+        raise ValueError("must name a file")
+    return found if found[1:] else found[0]
+
+
+def day(value: object) -> str:
+    try:
+        return date.fromisoformat(str(value).strip()).isoformat()
+    except ValueError:
+        raise ValueError("must be a date such as 2026-02-20") from None
+
+
+def separator(value: object) -> str:
+    mark = {"space": " ", "tab": "\t", "\\t": "\t", "\\n": "\n"}.get(str(value), str(value))
+    if not isinstance(value, str) or not 0 < len(mark) <= 8:
+        raise ValueError("must be a mark such as `,` or `|`, or `space`, `tab` or `none`")
+    return mark.strip() or mark[0]
 
 
 def names(value: object) -> tuple[str, ...]:
@@ -156,11 +179,12 @@ def sweeps(value: object) -> dict[str, tuple[str, ...]]:
         "max-period": whole(1),
         "size": percent,
     }
-    found = {}
-    for key, given in (value if isinstance(value, Mapping) else pairs(value)).items():
+    found: dict[str, tuple[str, ...]] = {}
+    mappings = [value] if isinstance(value, Mapping) else map(pairs, texts(value))
+    for key, given in (entry for mapping in mappings for entry in mapping.items()):
         what = choice(*readers)(str(key).replace("_", "-"))
         levels = given if isinstance(given, list | tuple) else str(given).split(",")
-        found[what] = tuple(dict.fromkeys(str(level).strip() for level in levels))
+        found[what] = tuple(dict.fromkeys(str(x).strip() for x in (*found.get(what, ()), *levels)))
         for level in found[what]:
             readers[what](level)
             if what == "size" and not share(level):

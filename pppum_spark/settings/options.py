@@ -5,10 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from decimal import Decimal
 from fractions import Fraction
+from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pppum_spark.errors import InputError
+from pppum_spark.errors import InputError, without_credentials
 from pppum_spark.settings import option_parsers as v
 from pppum_spark.settings.choices import FORMATS, METHOD_NAMES, PERIOD_UNITS, flag_of
 from pppum_spark.settings.columns import Columns, fold
@@ -33,7 +34,7 @@ def one_of(group: str, choices: Sequence[str], help: str, default: str | None = 
     return option(group, v.choice(*choices), "|".join(choices), help, default)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Settings:
     """A job's options. Each is named like its flag, with `_` for `-`.
 
@@ -51,14 +52,20 @@ class Settings:
     input_version: int | None = option(
         "input", v.whole(0), "N", "a Delta table's version; the latest if left out")
     filter: str | None = option("input", v.text, "SQL", "a condition that picks the rows to use")
+    date: str | None = option("input", v.day, "YYYY-MM-DD", "what {date} stands for; else today")
     transaction: Names | None = option("input", v.names, "COL,...", "the transaction key")
     order: Names | None = option("input", v.names, "COL,...", "what orders transactions")
     item: str | None = option("input", v.text, "COL", "the item")
+    item_separator: str | None = option(
+        "input", v.separator, "MARK", "what separates the items that one cell lists; or `none`")
     item_name: str | None = option("input", v.text, "COL", "a name to show beside each item")
     quantity: str | None = option("input", v.text, "COL", "the quantity; else a line counts 1")
     unit_price: str | None = option("input", v.text, "COL", "the value of one unit")
     amount: str | None = option("input", v.text, "COL", "the value of the whole line")
     prices: Place | None = option("input", v.text, "FILE", "a table of items and prices")
+    customer: str | None = option("input", v.text, "COL", "who bought, to pair returns with sales")
+    returns: str = one_of(
+        "input", ("keep", "follow"), "whether a return is edited along with its sale", "keep")
     period_unit: str = one_of("input", PERIOD_UNITS, "what periods count", "transaction")
     timezone: str = option("input", v.zone, "ZONE", "the zone of calendar periods", "UTC")
     emptied: str = one_of(
@@ -83,7 +90,8 @@ class Settings:
     top: int | None = option("ranking", v.whole(1), "K", "the K most valuable itemsets")
     save_config: Place | None = option("advice", v.text, "FILE", "write the advice as a job file")
 
-    sensitive: Place | None = option("secrets", v.text, "FILE", "itemsets to hide, one a line")
+    sensitive: Place | Sequence[Place] | None = option(
+        "secrets", v.places, "FILE", "itemsets to hide, one a line; may be repeated")
     sensitive_items: Names | None = option(
         "secrets", v.items, "ITEM,...", "hide every PHUI that holds any of these items")
     sensitive_share: str | None = option("secrets", v.percent, "N%", "hide a random share of PHUIs")
@@ -93,7 +101,8 @@ class Settings:
     margin: str | None = option("secrets", v.percent, "N%", "hide from thresholds this much looser")
     hide_by: str = one_of("secrets", ("any", "utility"), "which bounds may hide a secret", "any")
     hide_supersets: bool = option("secrets", v.flag, "", "hide the secrets' supersets too", False)
-    protect: Place | None = option("secrets", v.text, "FILE", "harmless itemsets to save first")
+    protect: Place | Sequence[Place] | None = option(
+        "secrets", v.places, "FILE", "harmless itemsets to save first; may be repeated")
 
     method: str = one_of("hiding", METHOD_NAMES, "how to choose edits", "least-loss")
     dry_run: bool = option("hiding", v.flag, "", "report, but publish nothing", False)
@@ -108,6 +117,11 @@ class Settings:
     repeats: int | None = option("trials", v.whole(1), "N", "timed runs of each; 3 in a sweep")
 
     rescale: Names | None = option("leaks", v.names, "COL,...", "columns that follow the quantity")
+    renumber: Names | None = option("leaks", v.names, "COL,...", "line numbers to close up")
+    recompute: Names | None = option(
+        "leaks", v.names, "COL,...", "a basket's totals and counts, to work out afresh")
+    keep: Names | None = option(
+        "leaks", v.names, "COL,...", "release only these columns and those that the job reads")
     drop: Names | None = option("leaks", v.names, "COL,...", "columns to leave out of the release")
     accept_leak: Names | None = option(
         "leaks", v.names, "COL,...", "columns to release although they betray edits")
@@ -115,6 +129,8 @@ class Settings:
     max_mc: str | None = option("gates", v.percent, "N%", "the most harmless itemsets to lose")
     max_ac: str | None = option("gates", v.percent, "N%", "the most artificial itemsets")
     min_dus: str | None = option("gates", v.percent, "N%", "the least of the table's value to keep")
+    min_secrets: int | None = option(
+        "gates", v.whole(0), "N", "the fewest secrets that must be PHUIs of the source")
 
     output: Place | None = option("output", v.text, "WHERE", "the place to write to")
     output_format: str | None = one_of(
@@ -154,6 +170,14 @@ class Settings:
         for declared in fields(self):
             object.__setattr__(self, declared.name, checked.get(declared.name, declared.default))
 
+    def __repr__(self) -> str:
+        shown = (
+            f"{f.name}={'<hidden>' if f.name in _NEVER_SHOWN else repr(value)}"
+            for f in fields(self)
+            if (value := getattr(self, f.name)) != f.default
+        )
+        return without_credentials(f"Settings({', '.join(shown)})")
+
     @classmethod
     def from_file(cls, path: Place, **overrides: Any) -> "Settings":
         """Reads a YAML job file.
@@ -181,6 +205,7 @@ REQUIRED = {
 }
 _ADVICE = {"min_utility": " `pppum profile` suggests one.", "output": " Or add --dry-run."}
 CONFIDENTIAL = ("spark_conf", "delta_jars", "seed")  # These can hold credentials.
+_NEVER_SHOWN = (*CONFIDENTIAL, "sensitive_items")
 _VALUE_OPTIONS = ("unit_price", "amount", "prices")
 
 
@@ -202,11 +227,8 @@ def read_values(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
             try:
                 checked[name] = OPTIONS[name].read(value)
             except ValueError as error:
-                shown = (
-                    ""
-                    if name in (*CONFIDENTIAL, "sensitive_items")
-                    else f", not {str(value)[:80]!r}"
-                )
+                is_secret = name in (*_NEVER_SHOWN, "sensitive", "protect")
+                shown = "" if is_secret else f", not {without_credentials(str(value))[:80]!r}"
                 problems.append(f"{flag_of(name)} {error}{shown}.")
     return checked, problems + list(_conflicts(checked))
 
@@ -217,10 +239,16 @@ def _conflicts(given: Mapping[str, Any]) -> Iterator[str]:
     for low, high in (("min_period", "max_period"), ("min_avg_period", "max_avg_period")):
         if low in given and high in given and v.exact(given[low]) > v.exact(given[high]):
             yield f"{flag_of(low)} is above {flag_of(high)}, so nothing could match; swap them."
-    roles = {fold(name) for role in Columns._fields for name in v.texts(given.get(role, []))}
+    read = (*Columns._fields, "customer")
+    roles = {fold(name) for role in read for name in v.texts(given.get(role, []))}
     for kind in ("drop", "rescale"):
         for name in (name for name in given.get(kind, ()) if fold(name) in roles):
             yield f"--{kind} names {name!r}, which the job reads; take it off that list."
+    for one, other in (*combinations(("rescale", "renumber", "recompute"), 2), ("keep", "drop")):
+        for name in set(map(fold, given.get(one, ()))) & set(map(fold, given.get(other, ()))):
+            yield f"--{one} and --{other} both name {name!r}; take it off one list."
+    if given.get("returns", "keep") != "keep" and "customer" not in given:
+        yield f"--returns {given['returns']} needs --customer COL, to pair returns with sales."
     if v.share(given.get("margin", 0)) == 1:
         yield "--margin must be under 100%."
     if given.get("purge") and not given.get("replace"):

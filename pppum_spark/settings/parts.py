@@ -36,7 +36,14 @@ class ReadOptions:
 
     rescale: tuple[str, ...] = ()
     drop: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
+    renumber: tuple[str, ...] = ()
+    recompute: tuple[str, ...] = ()
     accept_leak: tuple[str, ...] = ()
+
+    returns: str = "keep"
+    customer: tuple[str, ...] = ()
+    item_separator: str | None = None
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """`{date}` and `{version}` in the settings, which give each release a place of its own."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -10,13 +11,25 @@ from pppum_spark.settings import option_parsers
 from pppum_spark.settings.options import Settings
 
 
-def with_date(settings: Settings, moment: datetime) -> Settings:
-    day = moment.astimezone(ZoneInfo(settings.timezone)).date().isoformat()
+def with_date(
+    settings: Settings, moment: datetime, is_table: Callable[[str], bool] = lambda place: False
+) -> Settings:
+    """`is_table` tells whether a place to read, of no stated format, is a catalog's table."""
+    day = settings.date or moment.astimezone(ZoneInfo(settings.timezone)).date().isoformat()
     changed: dict[str, Any] = {}
     if settings.filter:
         changed["filter"] = settings.filter.replace("{date}", day)
-    if settings.output_format == "table" and settings.output:
-        changed["output"] = str(settings.output).replace("{date}", day.replace("-", "_"))
+    for name in ("input", "output", "sanitized"):
+        place, form = str(getattr(settings, name)), getattr(settings, f"{name}_format")
+        if "{date}" in place:
+            if place == settings.output:
+                form = form or settings.output_format
+            elif not form and is_table(place.replace("{date}", day)):
+                form = "table"
+            # A table's name cannot hold a dash.
+            changed[name] = place.replace(
+                "{date}", day.replace("-", "_") if form == "table" else day
+            )
     return _filled(replace(settings, **changed), "{date}", day)
 
 

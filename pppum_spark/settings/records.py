@@ -5,13 +5,17 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+from pppum_spark.errors import without_credentials
 from pppum_spark.settings.options import CONFIDENTIAL, OPTIONS, Settings
 
 _GROUPS_WITHOUT_EFFECT = (
     *("output", "schedule", "report", "limits", "running"),
     *("ranking", "advice", "trials", "release"),
 )
-_KNOWN_BY_CONTENT = ("input", "input_format", "input_version", "prices", "sensitive", "protect")
+_KNOWN_BY_CONTENT = (
+    *("input", "input_format", "input_version", "date"),
+    *("prices", "sensitive", "protect"),
+)
 
 
 def material_of(settings: Settings, contents: Mapping[str, object]) -> bytes:
@@ -29,4 +33,5 @@ def material_of(settings: Settings, contents: Mapping[str, object]) -> bytes:
 def recorded(settings: Settings) -> dict[str, Any]:
     """For a report: all that is set, but for the seed and any credentials."""
     given = {k: v for k, v in vars(settings).items() if v is not None and k not in CONFIDENTIAL}
-    return dict(json.loads(json.dumps(given, default=str)))
+    plain = json.loads(json.dumps(given, default=str))
+    return {k: without_credentials(v) if isinstance(v, str) else v for k, v in plain.items()}

@@ -44,7 +44,13 @@ def read_options(settings: Settings) -> ReadOptions:
         date_order=settings.date_order,
         rescale=listed(settings, "rescale"),
         drop=listed(settings, "drop"),
+        keep=listed(settings, "keep"),
+        renumber=listed(settings, "renumber"),
+        recompute=listed(settings, "recompute"),
         accept_leak=listed(settings, "accept_leak"),
+        returns=settings.returns,
+        customer=listed(settings, "customer"),
+        item_separator=settings.item_separator,
     )
 
 
@@ -114,5 +120,6 @@ def thresholds_of(settings: Settings) -> Thresholds:
 
 
 def gates_of(settings: Settings) -> Gates:
-    limits = (getattr(settings, name) for name in Gates._fields)
-    return Gates(*(None if limit is None else v.share(limit) for limit in limits))
+    limits = settings.max_mc, settings.max_ac, settings.min_dus
+    max_mc, max_ac, min_dus = (None if limit is None else v.share(limit) for limit in limits)
+    return Gates(max_mc, max_ac, min_dus, settings.min_secrets)

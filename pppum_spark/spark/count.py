@@ -10,11 +10,13 @@ from pyspark.sql import functions as F
 
 from pppum_spark.core.data.chunk import Arrays
 from pppum_spark.core.data.jit import UNBOUNDED, Ints
+from pppum_spark.core.evaluation.spellings import other_spellings
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, count, vocabulary
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
+_MOST_SPELLINGS = 1000
 _ITEM_COLUMNS = {
     "bound": m.UTILITY,
     "transactions": m.TRANSACTIONS,
@@ -103,3 +105,17 @@ def items_of(index: OrderedTransactions) -> DataFrame:
 
 def item_names(index: OrderedTransactions, most: int) -> list[str]:
     return sorted(row[0] for row in items_of(index).limit(most).collect())
+
+
+def spellings_of(index: OrderedTransactions, items: Sequence[str]) -> dict[str, list[str]]:
+    """The other spellings that the data has for these items, where it has any."""
+
+    def listed(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
+        for chunk in chunks:
+            pairs = other_spellings(items, chunk.raw.names)[:_MOST_SPELLINGS]
+            yield {"item": [item for item, _ in pairs], "name": [name for _, name in pairs]}
+
+    found: dict[str, list[str]] = {}
+    for item, name in sorted(set(index.map(listed, item=pa.string(), name=pa.string()).collect())):
+        found.setdefault(item, []).append(name)
+    return found

@@ -50,20 +50,21 @@ class Cuts(NamedTuple):
 
     parts: int
     borders: pa.Table | None
+    rows: int
 
 
 def cuts_for(table: Table, reading: ParseRules, cores: int) -> Cuts:
     rows = table.rows.count()
     if rows <= LINES_PER_CHUNK:
-        return Cuts(1, None)
+        return Cuts(1, None, rows)
     parts = cores * math.ceil(rows / LINES_PER_PART / cores)
-    return Cuts(parts, _borders(table, reading, parts, rows))
+    return Cuts(parts, _borders(table, reading, parts, rows), rows)
 
 
 def chunks_of(
     table: Table, reading: ParseRules, calendar: str | None, keep_emptied: bool, cuts: Cuts
 ) -> DataFrame:
-    keys, orders, (parts, borders) = reading.keys, reading.orders, cuts
+    keys, orders, (parts, borders, _) = reading.keys, reading.orders, cuts
     parcels = _fragments(table, reading, keep_emptied, parts)
     if parts > 1:
 

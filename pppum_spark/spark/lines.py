@@ -37,6 +37,7 @@ class ParseRules:
     prices: Prices | None
     zone: str
     rescaled: dict[str, Numeral]  # Further columns that follow the quantity.
+    customer: str | None = None
 
     @property
     def keys(self) -> list[str]:
@@ -79,6 +80,16 @@ def survey(
 def settle_reading(table: Table, options: ReadOptions, prices: Prices | None) -> ParseRules:
     roles, types = Roles.of(table, options.columns, prices is not None), types_of(table)
     calendar = options.calendar is not None
+    if isinstance(types[roles.item], T.ArrayType | T.MapType | T.StructType):
+        raise InputError(
+            f"Column {table.name_of(roles.item)} holds several values in a cell, so it is no item. "
+            "Name a column of single items, or one of text with --item-separator."
+        )
+    if options.returns != "keep" and not roles.quantity:
+        raise InputError(
+            f"--returns {options.returns} needs --quantity, where returns are negative."
+        )
+    named = table.resolve({"customer": options.customer, "rescale": options.rescale})
     if calendar and not roles.order:
         raise InputError(f"--period-unit {options.calendar} needs a date column in --order.")
     numbers = [c for c in (roles.quantity, roles.price) if c and not is_number(types[c])]
@@ -88,8 +99,9 @@ def settle_reading(table: Table, options: ReadOptions, prices: Prices | None) ->
         for c in roles.order
         if types[c].typeName() not in _DATE_TYPES and (c in dated or not is_number(types[c]))
     ]
-    following = table.resolve({"rescale": options.rescale})["rescale"]
-    following = [c for c in dict.fromkeys(following) if c not in (roles.quantity, roles.price)]
+    following = [
+        c for c in dict.fromkeys(named["rescale"]) if c not in (roles.quantity, roles.price)
+    ]
     of_numbers, of_orders = survey(table, numbers + following, orders)
 
     def label(column: str) -> str:
@@ -119,7 +131,7 @@ def settle_reading(table: Table, options: ReadOptions, prices: Prices | None) ->
     for column in filter(lambda c: is_number(types[c]), following):
         spellings |= numerals.settle({label(column): of_numbers[column]}, ".", False)
     settled, rescaled = ({c: spellings[label(c)] for c in group} for group in (numbers, following))
-    return ParseRules(roles, settled, orderings, prices, options.zone, rescaled)
+    return ParseRules(roles, settled, orderings, prices, options.zone, rescaled, *named["customer"])
 
 
 def order_kinds(table: Table, reading: ParseRules) -> list[str]:

@@ -1,24 +1,36 @@
 """A user's table under working column names, and which of its columns play which role."""
 
 import difflib
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql import types as T
 
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import Columns, fold
 
 ROW = "row"
 ROW_BITS = 40  # In a text file's rows, ROW is the file's number above these bits, the row's below.
-log = logging.getLogger("pppum")
 
 
 def working_names(count: int) -> list[str]:
     return [f"c{number}" for number in range(count)]
+
+
+def _without_metadata(kind: T.DataType) -> T.DataType:
+    if isinstance(kind, T.StructType):
+        return T.StructType(
+            [T.StructField(f.name, _without_metadata(f.dataType), f.nullable) for f in kind]
+        )
+    if isinstance(kind, T.ArrayType):
+        return T.ArrayType(_without_metadata(kind.elementType), kind.containsNull)
+    if isinstance(kind, T.MapType):
+        inner = map(_without_metadata, (kind.keyType, kind.valueType))
+        return T.MapType(next(inner), next(inner), kind.valueContainsNull)
+    return kind
 
 
 class Origin(NamedTuple):
@@ -60,20 +72,31 @@ class Table:
     def columns(self) -> list[str]:
         return working_names(len(self.names))
 
+    @property
+    def bookkeeping(self) -> list[str]:
+        """The columns of `rows` that are not the user's, such as ROW."""
+        return self.rows.columns[len(self.names) :]
+
     def name_of(self, column: str) -> str:
         return self.names[int(column[1:])]
 
     def frame(self) -> DataFrame:
-        """Under the user's names. Metadata goes, since it can hold the source's Delta features."""
-        return self.rows.select(
-            [F.col(c).alias(name, metadata={}) for c, name in zip(self.columns, self.names)]
-        )
+        """Under the user's names, without the source's comments and Delta features."""
+        rows = self.rows.select(self.columns)
+        for field in rows.schema:
+            if (bare := _without_metadata(field.dataType)) != field.dataType:
+                rows = rows.withColumn(field.name, F.col(field.name).cast(bare))
+            if field.metadata:  # Before PySpark 4.1, `alias` ignores empty metadata.
+                rows = rows.withMetadata(field.name, {})
+        return rows.toDF(*self.names)
 
     def without(self, names: Sequence[str]) -> "Table":
         dropped = self.resolve({"drop": names})["drop"]
-        kept = [column for column in self.columns if column not in dropped]
+        return self.only([c for c in self.columns if c not in dropped]) if dropped else self
+
+    def only(self, kept: Sequence[str]) -> "Table":
         rows = self.rows.select(*kept, ROW).toDF(*working_names(len(kept)), ROW)
-        return replace(self, rows=rows, names=[self.name_of(c) for c in kept]) if dropped else self
+        return replace(self, rows=rows, names=[self.name_of(c) for c in kept])
 
     def find(self, name: str) -> list[str]:
         exact = [c for c, own in zip(self.columns, self.names) if own == name]
@@ -109,6 +132,11 @@ class Roles(NamedTuple):
     price: str | None  # The unit price or the amount.
     price_is_amount: bool
 
+    @property
+    def columns(self) -> list[str]:
+        named = (*self.transaction, *self.order, self.item, self.quantity, self.price)
+        return [column for column in named if column]
+
     @classmethod
     def of(cls, table: Table, columns: Columns, has_prices: bool) -> "Roles":
         wanted: dict[str, Sequence[str]] = dict(columns.by_option())
@@ -118,10 +146,6 @@ class Roles(NamedTuple):
             value = [] if valued else [n for n in ("unit-price", "amount") if table.find(n)][:1]
             for option in ("order", "quantity", *value):
                 wanted[option] = wanted[option] or ([option] if table.find(option) else [])
-        elif not columns.quantity and table.find("quantity"):
-            log.warning(
-                "Each line counts 1, as --quantity is not set; the table has such a column."
-            )
         for option in ("transaction", "item"):
             wanted[option] = wanted[option] or [option]
         found = table.resolve(wanted)

@@ -13,10 +13,11 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from pppum_spark.core.data.arrays import ints
-from pppum_spark.core.data.baskets import Baskets
+from pppum_spark.core.data.baskets import Baskets, repeated_lines
 from pppum_spark.core.data.chunk import LOSS, RETURNED, Arrays, Chunk, pack, unpack
 from pppum_spark.core.data.decimals import MAX_SCALE, overflow
 from pppum_spark.core.data.jit import UNBOUNDED, Ints
+from pppum_spark.core.evaluation.basket_cells import separator_in
 from pppum_spark.core.mining.thresholds import Extent
 from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.spark.engine.transport import Batches, map_batches, rows_of
@@ -37,6 +38,8 @@ class Summary(NamedTuple):
     first_time: int
     last_time: int
     skipped: dict[str, int]
+    repeated: int  # Lines whose item stood earlier in their transaction too.
+    separator: str | None  # Set if the items look like whole baskets.
 
 
 def chunk_row(
@@ -58,6 +61,8 @@ def chunk_row(
         times[0],
         times[1],
         Counter(skipped) + Counter({RETURNED: returned, LOSS: losing}),
+        repeated_lines(counted.start, counted.item, len(counted.names)),
+        separator_in(counted),
     )
     return {"ordinal": [ordinal], "summary": [json.dumps(summary)], "data": [chunk.pack()]}
 
@@ -139,6 +144,8 @@ class OrderedTransactions:
         self.transactions: int = ranks[-1] - 1
         self.lines = int(self.sizes.sum())
         self.skipped: Counter[str] = sum((Counter(part.skipped) for part in parts), Counter())
+        self.repeated = sum(part.repeated for part in parts)
+        self.separator = next(filter(None, (part.separator for part in parts)), None)
 
     def map(
         self, work: Callable[[Iterable[Placed]], Iterable[dict[str, Any]]], /, **types: pa.DataType

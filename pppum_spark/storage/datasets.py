@@ -1,24 +1,31 @@
 """A source or a release, as the job sees it: something to index, to edit and to write."""
 
+import logging
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
+from typing import Any
 
 from pyspark.sql import DataFrame
 
+from pppum_spark.core.data.chunk import RETURNED
 from pppum_spark.core.data.prices import Prices
 from pppum_spark.core.hiding.plan import Edits
 from pppum_spark.core.parsing.ordering import MOMENTS
 from pppum_spark.settings.columns import Columns
 from pppum_spark.settings.parts import ReadOptions
-from pppum_spark.spark.apply import apply_edits, in_neutral_order
+from pppum_spark.spark.editing import returns
+from pppum_spark.spark.editing.editor import Editor
+from pppum_spark.spark.editing.inspection import Inspection, inspect
 from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.spark.group import Cuts, chunks_of, cuts_for
-from pppum_spark.spark.leaks import check_other_columns, is_sorted_by_size
 from pppum_spark.spark.lines import ParseRules, key_kinds, settle_reading
 from pppum_spark.spark.overview import date_range, usual_names
-from pppum_spark.spark.table import Origin, Table
+from pppum_spark.spark.table import Origin, Roles, Table
 from pppum_spark.spark.text_chunks import edit_chunks, rows_of_chunks
 from pppum_spark.spark.transactions import OrderedTransactions
+
+log = logging.getLogger("pppum")
 
 
 @dataclass(frozen=True)
@@ -29,13 +36,20 @@ class TableData:
     reading: ParseRules
     item_names: dict[str, str] = field(default_factory=dict)
     sources_cuts: Cuts | None = None
+    inspection: Inspection = field(default_factory=Inspection)
 
     @classmethod
     def of(
         cls, scratch: Scratch, options: ReadOptions, table: Table, prices: Prices | None
     ) -> "TableData":
         kept, names = table.without(options.drop), {}
+        if options.keep:
+            kept, options = _only_kept(kept, options, prices is not None)
         reading = settle_reading(kept, options, prices)
+        if not reading.roles.quantity and kept.find("quantity"):
+            log.warning(
+                "Each line counts 1, as --quantity is not set; the table has such a column."
+            )
         if options.item_name:
             wanted = {"item": [kept.name_of(reading.roles.item)], "item-name": [options.item_name]}
             (item,), (name,) = table.resolve(dict(wanted)).values()
@@ -60,14 +74,20 @@ class TableData:
         chunks = chunks_of(self.table, self.reading, calendar, keep, self.cuts)
         return OrderedTransactions(chunks, self.scratch, calendar is not None, keep)
 
-    def edited(self, edits: Edits) -> "TableData":
-        table = apply_edits(self.table, self.reading, edits, self.index.layout)
-        if not edits.deletes.all() and is_sorted_by_size(self.table, self.reading, self.index):
-            table = in_neutral_order(table, self.reading)
-        return replace(self, table=table, sources_cuts=self.cuts)
+    def inspected(self) -> "TableData":
+        """Ready to be edited, as it now knows which other columns must change along."""
+        found = inspect(self.table, self.reading, self.options, self.cuts.rows)
+        return replace(self, inspection=found, sources_cuts=self.cuts)
 
-    def check_leaks(self) -> None:
-        check_other_columns(self.table, self.reading, self.index, self.options.accept_leak)
+    def edited(self, edits: Edits) -> "TableData":
+        table, has_returns = self.table, bool(self.index.skipped[RETURNED])
+        if len(edits.key):
+            editor = Editor(self.scratch, table, self.reading, self.inspection)
+            follow = has_returns and self.options.returns == "follow"
+            table = editor.edited(edits, self.index.layout, follow)
+            if has_returns and self.options.returns == "keep":
+                returns.warn_of_those_left(self.table, self.reading, edits, self.index.layout)
+        return replace(self, table=table, sources_cuts=self.cuts)
 
     def dates(self) -> tuple[str, str] | None:
         return date_range(self.table, self.reading)
@@ -100,7 +120,9 @@ class TableData:
             self.options,
             columns=Columns(*map(renamed, self.options.columns)),
             rescale=renamed(self.options.rescale),
+            customer=renamed(self.options.customer),
             drop=(),
+            keep=(),
             item_name=None,
             sheet=None,
             encoding="utf-8",
@@ -140,6 +162,17 @@ class TextData:
 
 
 Dataset = TableData | TextData
+
+
+def _only_kept(table: Table, options: ReadOptions, has_prices: bool) -> tuple[Table, ReadOptions]:
+    """The table that --keep leaves, and the options without the columns that have gone."""
+    named = table.resolve({"keep": options.keep, "customer": options.customer})
+    kept = {*Roles.of(table, options.columns, has_prices).columns, *chain(*named.values())}
+    lists: dict[str, Any] = {
+        option: tuple(n for n in getattr(options, option) if kept.issuperset(table.find(n)))
+        for option in ("rescale", "renumber", "recompute", "accept_leak")
+    }
+    return table.only([c for c in table.columns if c in kept]), replace(options, **lists)
 
 
 def share_keys(one: Dataset, other: Dataset) -> bool:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 
 from pppum_spark.errors import InputError, root_cause
 from pppum_spark.settings.parts import SourceOptions
@@ -93,6 +94,12 @@ def sliced(frame: DataFrame, condition: str | None) -> DataFrame:
             f"--filter must be a SQL condition such as \"`Store name` = 'North'\": "
             f"{root_cause(error)}"
         ) from None
+    if undecided := frame.where(F.expr(condition).isNull()).count():
+        log.warning(
+            "--filter is neither true nor false for %s rows, as a cell that it reads is empty. "
+            "They are left out; add `OR column IS NULL` to take them.",
+            f"{undecided:,}",
+        )
     return rows
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from datetime import datetime, timezone
 
-from pppum_spark.errors import ListError
+from pppum_spark.errors import ListError, without_credentials
 from pppum_spark.system.ticker import Ticker
 
 log = logging.getLogger("pppum")
@@ -23,7 +23,8 @@ class _JsonLines(logging.Formatter):
             "level": record.levelname.lower(),
             "run_id": self.run_id,
             "event": "message",
-            "message": " ".join(record.getMessage().split()),
+            # A message that names items brings a `discreet` wording that does not.
+            "message": " ".join(getattr(record, "discreet", record.getMessage()).split()),
         }
         return json.dumps(entry | facts, ensure_ascii=False)
 
@@ -35,6 +36,10 @@ class Console(logging.StreamHandler):
     def use(self, form: str) -> None:
         self.is_structured = form == "json"
         self.setFormatter(_JsonLines() if self.is_structured else None)
+
+    def format(self, record: logging.LogRecord) -> str:
+        record.msg, record.args = without_credentials(record.getMessage()), None
+        return super().format(record)
 
     def emit(self, record: logging.LogRecord) -> None:
         facts = getattr(record, "facts", {})

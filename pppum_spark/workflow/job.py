@@ -1,28 +1,34 @@
 """One run of a command: its settings, its session, and its inputs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 from pppum_spark.core.data.prices import Prices
 from pppum_spark.core.evaluation.gates import Gates
 from pppum_spark.core.hiding.methods import METHODS, Method
+from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.publishing.runs import Run
+from pppum_spark.publishing.target import releases_columns
 from pppum_spark.report.document import Report
 from pppum_spark.settings import records, split
 from pppum_spark.settings.options import Settings
-from pppum_spark.settings.parts import OutputOptions, ReadOptions
+from pppum_spark.settings.parts import OutputOptions, ReadOptions, SecretOptions
 from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.storage.datasets import Dataset
+from pppum_spark.storage.readers.itemset_lists import distinct
 from pppum_spark.storage.readers.lists import read_itemsets, read_prices
 from pppum_spark.storage.readers.match_items import UserLists
 from pppum_spark.storage.source import Source
 from pppum_spark.system.progress import Progress
 from pppum_spark.workflow.steps import mine, read
+
+_LISTS = ("sensitive", "protect")
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,10 @@ class Job:
         return split.read_options(self.settings)
 
     @property
+    def secret_options(self) -> SecretOptions:
+        return split.secret_options(self.settings)
+
+    @property
     def output(self) -> OutputOptions:
         return split.output_options(self.settings)
 
@@ -78,11 +88,21 @@ class Job:
     @cached_property
     def lists(self) -> UserLists:
         """The lists as the user wrote them, before they are matched with the data."""
-        spark, places = self.scratch.spark, [self.inputs["sensitive"], self.inputs["protect"]]
-        listed, protected = (
-            [] if place is None else read_itemsets(spark, place, self.reading) for place in places
-        )
+        listed, protected = (distinct(chain(*self.each_list[name])) for name in _LISTS)
         return UserLists(listed, protected, list(split.listed(self.settings, "sensitive_items")))
+
+    @cached_property
+    def each_list(self) -> dict[str, list[list[Itemset]]]:
+        """By option, the itemsets of each list that it names."""
+
+        def sources(name: str) -> Sequence[Any]:
+            given = [] if self.inputs[name] is None else [self.inputs[name]]
+            return split.listed(self.settings, name) or given
+
+        spark = self.scratch.spark
+        return {
+            name: [read_itemsets(spark, s, self.reading) for s in sources(name)] for name in _LISTS
+        }
 
     def read(self, to_edit: bool = False, guess_columns: bool = False) -> Dataset:
         return read.source(
@@ -92,6 +112,7 @@ class Job:
             self.reading,
             self.prices,
             to_edit=to_edit,
+            releases_columns=releases_columns(self.output),
             guess_columns=guess_columns,
         )
 

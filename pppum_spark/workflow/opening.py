@@ -9,6 +9,7 @@ from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 
+from pppum_spark.errors import without_credentials
 from pppum_spark.publishing.runs import Run, recorded
 from pppum_spark.settings import placeholders, split
 from pppum_spark.settings.options import REQUIRED, Settings, missing, raise_all
@@ -35,7 +36,9 @@ def running(
     }
     if command not in ("sanitize", "evaluate"):  # Only these record runs, whatever a job file says.
         settings = replace(settings, runs=None)
-    settings = placeholders.with_date(replace(settings, **places), run.started)
+    settings = placeholders.with_date(
+        replace(settings, **places), run.started, lambda place: Location.of(place).names_a_table
+    )
     given = {name: value for name, value in given.items() if places[name] is None}
     required = [name for name in REQUIRED[command] if name != "output"]
     paths = check_paths(command, settings)
@@ -43,15 +46,16 @@ def running(
     owners = (value.sparkSession for value in given.values() if hasattr(value, "sparkSession"))
     spark = spark or next(owners, None) or session_for(command, settings, paths.formats)
     run.progress.gauge = partial(running_tasks, spark)
-    run.source = str(settings.input) if settings.input else None
+    run.source = without_credentials(str(settings.input)) if settings.input else None
     run.table = Location.of(settings.runs) if settings.runs else None
     with recorded(run, spark):
-        source = _pinned(spark, settings, given.get("input"), paths.formats.get("input"))
+        form = next((f for (name, _), f in paths.formats.items() if name == "input"), None)
+        source = _pinned(spark, settings, given.get("input"), form)
         named = placeholders.with_version(settings, source.version)
         run.source_version = source.version
-        run.output = str(named.output) if named.output else None
+        run.output = without_credentials(str(named.output)) if named.output else None
         if named != settings or source.form == "table":  # Only now are all the places known.
-            paths = check_paths(command, named, source.folder, paths.formats)
+            paths = check_paths(command, named, source.folder, source.form)
             run.table = run.table if paths.can_record_runs else None
             raise_all(paths.problems)
         with relayed_errors(), _scratch(command, named, spark) as scratch:

@@ -1,7 +1,8 @@
 """Checks on a job's paths that need no Spark."""
 
 import os
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from pppum_spark.errors import InputError
@@ -25,8 +26,9 @@ READ_BY = {
 
 def places_read(command: str, settings: Settings) -> Iterator[tuple[str, Location, str | None]]:
     for name in READ_BY[command]:
-        if (where := getattr(settings, name)) and "{version}" not in str(where):
-            yield name, Location.of(where), getattr(settings, f"{name}_format", None)
+        for where in split.listed(settings, name):
+            if "{version}" not in where:
+                yield name, Location.of(where), getattr(settings, f"{name}_format", None)
 
 
 def scratch_folder(settings: Settings) -> Location | None:
@@ -37,7 +39,7 @@ def scratch_folder(settings: Settings) -> Location | None:
 
 class Paths(NamedTuple):
     problems: list[str]
-    formats: dict[str, str]  # By option, of each input whose format is known by now.
+    formats: dict[tuple[str, str], str]  # By option and place, wherever it is known by now.
     can_record_runs: bool
 
 
@@ -45,18 +47,21 @@ def check_paths(
     command: str,
     settings: Settings,
     source_folder: Location | None = None,
-    known_formats: Mapping[str, str] | None = None,
+    input_form: str | None = None,
 ) -> Paths:
     """`source_folder` is where a catalog keeps the source. Nothing may be written there either."""
     problems, taken, tables = [], [source_folder] if source_folder else [], []
-    formats, has_columns = dict(known_formats or {}), any(split.read_options(settings).columns)
+    formats, has_columns = {}, any(split.read_options(settings).columns)
+    known = {"input": input_form}
     for name, location, form in places_read(command, settings):
         try:
-            if form := form or formats.get(name):
-                formats[name] = form
-            elif location.path:
-                formats[name] = input_format(None, location, has_columns)
-            if location.path and formats[name] == "table":
+            _check_names_a_list(name, location)
+            form = form or known.get(name)
+            if not form and location.path:
+                form = input_format(None, location, has_columns)
+            if form:
+                formats[name, location.label] = form
+            if location.path and form == "table":
                 tables.append(location)
                 continue
             taken.append(location)
@@ -84,6 +89,13 @@ def check_paths(
         _overlaps("--runs", Location.of(settings.runs), taken + tables) if settings.runs else []
     )
     return Paths(problems + of_runs + _scratch_problems(settings, taken), formats, not of_runs)
+
+
+def _check_names_a_list(option: str, place: Location) -> None:
+    """Items that were given in place of a file must not be repeated in the error."""
+    is_bare = place.path and not re.search("[./]", place.label) and not os.path.lexists(place.path)
+    if option == "sensitive" and is_bare:
+        raise InputError("that file does not exist. To name items, use --sensitive-items.")
 
 
 def _results_problems(settings: Settings, taken: list[Location]) -> list[str]:

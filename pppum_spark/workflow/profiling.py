@@ -114,7 +114,8 @@ def _options(settings: Settings) -> dict[str, str | bool]:
     options: dict[str, str | bool] = {}
     for option in fields(settings):
         value = getattr(settings, option.name)
-        if value != option.default and OPTIONS[option.name].group in _GROUPS_TO_REPEAT:
+        is_lasting = OPTIONS[option.name].group in _GROUPS_TO_REPEAT and option.name != "date"
+        if value != option.default and is_lasting:
             text = option_parsers.spelled_names(value) if isinstance(value, tuple) else str(value)
             options[flag_of(option.name)[2:]] = value is True or ("tab" if text == "\t" else text)
     return options

@@ -20,13 +20,14 @@ log = logging.getLogger("pppum")
 def release(job: Job) -> Result:
     spark, publisher = job.scratch.spark, None
     if job.output.publishes:
-        publisher = Publisher(Target(job.output), job.scratch, job.source, material(job))
+        publisher = Publisher(Target(job.output), job.scratch, job.source, materials(job))
         if publisher.is_current:
             return Result(_confirm(job, publisher), publisher.target.rows(spark))
     try:
         staged, report = pipeline.sanitize(job, publisher)
     except ReleaseRefusedError as refusal:
-        conclude(job, refusal.report or {})
+        if refusal.report:
+            conclude(job, refusal.report)
         raise
     report = conclude(job, report, publisher)
     if publisher:
@@ -36,16 +37,19 @@ def release(job: Job) -> Result:
     return Result(report, job.scratch.outliving(staged.dataset.as_table().table.frame()))
 
 
-def material(job: Job) -> bytes | None:
-    """What a release is made from, or None if the source cannot tell whether it changed."""
+def materials(job: Job) -> list[bytes]:
+    """What a release is made from. It is empty if the source cannot tell whether it changed."""
     if job.source.stamp is None:
-        return None
-    contents: dict[str, object] = {"source": job.source.stamp, "lists": job.lists[:2]}
+        return []
+    lists = [list(dict.fromkeys(itemsets)) for itemsets in job.lists[:2]]
+    contents: dict[str, object] = {"source": job.source.stamp, "lists": lists}
     contents["form"] = Target(job.output).form
     if prices := job.prices:
         units, scale = prices.prices
         contents["prices"] = str([prices.items.to_pylist(), units.tolist(), scale])
-    return records.material_of(job.settings, contents)
+    # The receipts of version 0.2.0 lack the other readings of a list's lines.
+    forms = [contents | {"literals": job.lists.literals}] * bool(job.lists.literals) + [contents]
+    return [records.material_of(job.settings, form) for form in forms]
 
 
 def conclude(job: Job, report: Report, publisher: Publisher | None = None) -> Report:

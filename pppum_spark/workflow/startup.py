@@ -24,13 +24,16 @@ from pppum_spark.workflow.preflight import places_read, scratch_folder
 is_only_job = ContextVar("is_only_job", default=False)
 
 
-def session_for(command: str, settings: Settings, formats: Mapping[str, str]) -> SparkSession:
+def session_for(
+    command: str, settings: Settings, formats: Mapping[tuple[str, str], str]
+) -> SparkSession:
     """The session at hand, or a local one that can read the inputs' `formats`."""
     if spark := existing_session():
         return spark
     forms, size = set(), None
     for name, location, _ in places_read(command, settings):
-        forms.add(form := formats.get(name, "delta"))  # Any URI may turn out to be a Delta table.
+        # Any URI may turn out to be a Delta table.
+        forms.add(form := formats.get((name, location.label), "delta"))
         if name == "input" and location.path and form != "table":
             with suppress(InputError):
                 size = sum(file.size for file in local_files(location))
@@ -42,9 +45,8 @@ def session_for(command: str, settings: Settings, formats: Mapping[str, str]) ->
         forms.add("table" if Location.of(settings.runs).names_a_table else "delta")
     if settings.scratch and not scratch_folder(settings):
         forms.add("table")
-    if files.need_charts(
-        split.listed(settings, "report")
-    ):  # Matplotlib can load while Java starts.
+    if files.need_charts(split.listed(settings, "report")):
+        # Matplotlib can load while Java starts.
         Thread(target=import_module, args=["pppum_spark.report.charts"]).start()
     jars = str(settings.delta_jars or "")
     spark = start_local(

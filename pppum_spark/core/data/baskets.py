@@ -101,3 +101,14 @@ def suffixes(baskets: Baskets, prefixes: Flags) -> Baskets:
                 cells += 1
     start[rows] = cells
     return Baskets(position[:rows], start[: rows + 1], item[:cells], value[:cells])
+
+
+@kernel
+def repeated_lines(start: Ints, item: Ints, items: int) -> int:
+    """Counts the lines whose item has already occurred in their row."""
+    seen_in, repeated = np.full(items, -1, np.int64), 0
+    for row in range(len(start) - 1):
+        for cell in range(start[row], start[row + 1]):
+            repeated += seen_in[item[cell]] == row
+            seen_in[item[cell]] = row
+    return repeated

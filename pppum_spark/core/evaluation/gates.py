@@ -15,15 +15,22 @@ class Gates(NamedTuple):
     max_mc: Fraction | None = None
     max_ac: Fraction | None = None
     min_dus: Fraction | None = None
+    min_secrets: int | None = None  # How many of the secrets must be PHUIs of the source.
 
     def broken(self, metrics: Mapping[str, float]) -> list[str]:
         """Returns a message for each limit that the metrics, given in percent, break."""
         found = []
-        for name, limit in self._asdict().items():
-            side, metric = name.split("_")
+        for name in ("max_mc", "max_ac", "min_dus"):
+            (side, metric), limit = name.split("_"), getattr(self, name)
             value, percent = metrics[metric], float(100 * (limit or 0))
             if limit is not None and (value > percent if side == "max" else value < percent):
                 found.append(
                     f"{metric.upper()} is {value:.3f}%, past --{side}-{metric} {percent:g}%"
                 )
         return found
+
+    def too_few(self, secrets: int) -> list[str]:
+        """Returns a message if too few of the secrets were PHUIs."""
+        least = self.min_secrets or 0
+        message = f"{secrets:,} of the secrets were PHUIs, fewer than --min-secrets {least:,}"
+        return [message] if secrets < least else []

@@ -1,133 +1,167 @@
-"""Finds columns that would betray an edit, in a sample of whole transactions."""
+"""Finds columns that would betray an edit, in a sample of whole baskets.
 
-from collections.abc import Iterator
+Hiding deletes lines or lowers quantities. A column that was worked out from the old lines, such as
+a basket's total, would then disagree with them and show what was changed. This module puts each
+column to the tests in the `leaks` package, whose docstring explains the terms used.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from pppum_spark.core.parsing import numerals
+from pppum_spark.core.evaluation.leaks import of_basket, of_line, sequences
+from pppum_spark.core.evaluation.leaks.evidence import in_bands, mostly
+from pppum_spark.core.evaluation.leaks.kinds import (
+    BASKET_TOTAL,
+    FOLLOWS_BASKET,
+    FOLLOWS_LINE,
+    LINE_COUNT,
+    LINE_NUMBER,
+    LINE_TOTAL,
+    NAMES_ITEMS,
+    ROW_ID,
+)
+from pppum_spark.core.evaluation.leaks.layout import Layout
+from pppum_spark.core.evaluation.leaks.mentions import Vocabulary
+from pppum_spark.core.evaluation.leaks.parts import Part, inner_parts, numbers_in, whole_cell
 
-LINE_TOTAL, BASKET_TOTAL, LINE_COUNT, SERIAL = "line total", "basket total", "line count", "serial"
-_MOST = 0.8
+__all__ = [
+    "BASKET_TOTAL",
+    "FOLLOWS_BASKET",
+    "FOLLOWS_LINE",
+    "LINE_COUNT",
+    "LINE_NUMBER",
+    "LINE_TOTAL",
+    "NAMES_ITEMS",
+    "ROW_ID",
+    "Leak",
+    "Sample",
+    "give_aways",
+    "is_sorted_by_size",
+    "numbers_in",
+]
 
 
 class Sample(NamedTuple):
-    """`lines` has key, item, quantity, value, counts and row; `others` holds columns as text."""
+    """Some whole baskets from a table of `table_rows` rows.
+
+    `lines` has the columns key (the basket), item, quantity, value, counts (False for a line that
+    the tool skips, such as a return) and row (its place in the file). `others` holds the columns to
+    be judged, as text and in the same order.
+    """
 
     lines: pd.DataFrame
     others: dict[str, pa.Array]
     table_rows: int
 
 
-def numbers_in(texts: pa.Array) -> pd.Series:
-    """NaN where a cell is no number."""
-    texts = numerals.trimmed(texts)
-    evidence = numerals.survey(texts)
-    mark = "," if "," in evidence and "." not in evidence else "."
-    return pd.Series(numerals.canonicals(texts, mark).cast(pa.float64()).to_numpy(False))
+class Leak(NamedTuple):
+    """How a column leaks. `part` says where in the cell, and is empty for the whole cell."""
+
+    kind: str
+    part: str = ""
 
 
-def _mostly(tests: pd.Series, share: float = _MOST, at_least: int = 2) -> bool:
-    return bool(len(tests) >= at_least and tests.mean() >= share)
+class _Judge:
+    """Judges the columns of one sample, and holds what their tests have in common."""
+
+    def __init__(self, sample: Sample, can_be_lowered: bool) -> None:
+        self.table_rows, self.can_be_lowered = sample.table_rows, can_be_lowered
+        self.layout = layout = Layout(sample.lines)
+        self.cells = {
+            name: whole_cell(texts.take(pa.array(layout.source)))
+            for name, texts in sample.others.items()
+        }
+        self.context = of_basket.Context(layout, [whole for whole, _ in self.cells.values()])
+        self.items = {str(name).lower() for name in layout.names}
+        self.vocabulary = Vocabulary(layout)
+        for whole, distinct in self.cells.values():
+            if whole.numbers is None and len(layout.in_item[0]):
+                self.vocabulary.learn(whole.labels, distinct)
+
+    def _belongs_to_item(self, part: Part) -> bool:
+        """Whether each item always has the same value, as with a barcode or a unit weight."""
+        a, b = (part.labels[rows] for rows in self.layout.in_item)
+        return mostly(a == b, 1, 3)
+
+    def _of_lines(self, part: Part) -> str | None:
+        """Judges a part that varies within baskets."""
+        layout, numbers = self.layout, part.numbers
+        if numbers is not None:
+            if kind := sequences.numbering(layout, numbers, self.table_rows):
+                return kind
+            if of_basket.is_share(layout, numbers):
+                return FOLLOWS_BASKET
+        if of_basket.place_in_basket(layout, part):
+            return FOLLOWS_BASKET
+        rows, positions = layout.by_position
+        if in_bands(part.labels[rows], positions):
+            return LINE_NUMBER
+        if self.can_be_lowered and (kind := of_line.kind_of(layout, part)):
+            return kind
+        if numbers is None:
+            return None
+        # A basket's total may stand on any one row, or be the end of a running sum.
+        stated = of_basket.stated_sum(layout, layout.largest(numbers), self.context)
+        return stated or sequences.running_total(layout, numbers, self.context.accounts)
+
+    def _kind_of(self, part: Part) -> str | None:
+        """Returns the kind of leak in one part, or None if the part is innocent."""
+        layout = self.layout
+        if (
+            self.can_be_lowered
+            and part.numbers is not None
+            and of_line.is_copy(layout, part.numbers)
+        ):
+            return LINE_TOTAL
+        if self._belongs_to_item(part) and part.labels.min() < part.labels.max():
+            return None
+        if (figure := of_basket.per_basket(layout, part)) is None:
+            return self._of_lines(part)
+        if kind := of_basket.kind_of(layout, figure, self.context):
+            return kind
+        if figure.numbers is not None and sequences.is_balance(
+            layout, figure.numbers, self.context.accounts
+        ):
+            return FOLLOWS_LINE
+        # A mark on the last row alone is lost with that row.
+        a, b = (part.labels[rows] >= 0 for rows in layout.in_basket)
+        on_last = not a.any() and b.sum() >= max(6, 0.9 * (layout.size > 1).sum())
+        return FOLLOWS_BASKET if on_last else None
+
+    def leak_in(self, name: str) -> Leak | None:
+        """Judges the whole cell and, unless it is a number, the names and the parts within it."""
+        whole, distinct = self.cells[name]
+        if not len(distinct):
+            return None
+        kind = self._kind_of(whole)
+        if kind and whole.numbers is not None:
+            return Leak(kind)
+        if not kind and self._belongs_to_item(whole) and whole.labels.min() < whole.labels.max():
+            return None
+        if self.vocabulary.names_others(whole.labels, distinct):
+            return Leak(NAMES_ITEMS)
+        if whole.numbers is None:
+            for part in inner_parts(whole, distinct, self.items):
+                if inner := self._kind_of(part):
+                    is_all = part.name == "letter" and len(distinct[0].as_py()) == 1
+                    return Leak(inner, "" if is_all else part.name)
+        return Leak(kind) if kind else None
 
 
-def _near(one: pd.Series, other: pd.Series) -> pd.Series:
-    return (one - other).abs() <= 0.011 + 0.005 * other.abs()
+def give_aways(sample: Sample, can_be_lowered: bool) -> dict[str, Leak]:
+    """Returns the leak of each column that would give edits away.
 
-
-def _follows(column: pd.Series, driver: pd.Series, comparable: pd.Series) -> bool:
-    """Whether, from each row to the next, the column grows in proportion to the driver."""
+    `can_be_lowered` is False for a table without quantities. Its lines can only be deleted, so a
+    column that follows nothing but its own line does no harm there.
+    """
+    if len(sample.lines) < 2:
+        return {}
     with np.errstate(all="ignore"):
-        own, expected = np.log(column.abs()).diff(), np.log(driver).diff()
-    telling = comparable & np.isfinite(own) & np.isfinite(expected) & (expected.abs() > 0.2)
-    error = ((own - expected) / expected).abs()[telling]
-    # Few pairs must agree closely; many may be blurred by discounts and rounding.
-    return _mostly(error < 0.02, 1, 3) or _mostly(error < 0.25, 0.6, 12)
-
-
-def _is_line_total(lines: pd.DataFrame, column: pd.Series) -> bool:
-    lines = lines.assign(column=column)[lines.counts & column.notna()]
-    several = lines[(lines.quantity != 1) & (lines.value > 0)]
-    if _mostly(_near(several.column, several.value)) or _mostly(
-        several.column == several.quantity, 0.95, 5
-    ):
-        return True
-    lines = lines.sort_values(["item", "row"])
-    differs, same_item = lines.quantity.diff() != 0, lines["item"] == lines["item"].shift()
-    by_value = _follows(lines.column, lines.value, differs)
-    return by_value or _follows(lines.column, lines.quantity, differs & same_item)
-
-
-def _is_serial(lines: pd.DataFrame, serial: pd.Series, table_rows: int) -> bool:
-    """Line numbers run in even steps within a basket. Row ids fill a range."""
-    numbered = lines.assign(serial=serial).dropna(subset=["serial"]).sort_values(["key", "serial"])
-    steps = numbered.groupby("key").serial.diff().dropna()
-    if len(steps) and steps.median() > 0 and _mostly(steps == steps.median(), at_least=3):
-        return True
-    distinct = numbered.serial.unique()
-    dense = len(distinct) >= max(5, 0.95 * len(lines)) and np.ptp(distinct) < 1.25 * table_rows
-    return bool(dense and (len(steps) or len(lines) < table_rows) and (distinct % 1 == 0).all())
-
-
-def _basket_figure(lines: pd.DataFrame, column: pd.Series, others: list[pd.Series]) -> str | None:
-    """The figure may stand on every row, on one, or be a running sum."""
-    size = lines.groupby("key").size()
-    stated = column.groupby(lines.key).max()[size > 1].dropna()
-
-    def sums(values: pd.Series) -> Iterator[pd.Series]:
-        for included in (values, values[lines.counts]):
-            yield included.groupby(lines.key).sum().reindex(stated.index)
-
-    counts = [
-        *sums(lines.counts * 0 + 1),
-        *sums(lines.quantity),
-        lines.groupby("key")["item"].nunique(),
-    ]
-    if any(_mostly(stated == count.reindex(stated.index), 0.95, 3) for count in counts):
-        return LINE_COUNT
-    totals = list(sums(lines.value))
-    # A flag's largest value is mostly its sum too, so only sums of several lines tell.
-    beyond_lines = [
-        t
-        for values in others
-        for t in sums(values)
-        if _mostly(t != values.groupby(lines.key).max().reindex(t.index), 0.5)
-    ]
-    if stated.nunique() > 1 and any(
-        _mostly(_near(stated, t)[(t != 0) | (stated != 0)]) for t in totals + beyond_lines
-    ):
-        return BASKET_TOTAL
-    constant = column.groupby(lines.key).nunique().max() == 1
-    return BASKET_TOTAL if constant and _follows(stated, totals[0], stated.notna()) else None
-
-
-def give_aways(sample: Sample, can_be_lowered: bool) -> dict[str, str]:
-    """The kind of each column that gives edits away."""
-    lines, found = sample.lines, {}
-    numbers = {name: numbers_in(texts) for name, texts in sample.others.items()}
-    for name, texts in sample.others.items():
-        column = numbers[name]
-        is_numeric = column.count() > 0 and column.count() >= _MOST * (
-            len(texts) - texts.null_count
-        )
-        digits = pc.extract_regex(texts, r"^[^\s:]*?(?P<n>[0-9]{1,15})$").flatten()[0]
-        serial = column if is_numeric else pd.Series(digits.cast(pa.float64()).to_numpy(False))
-        # Codes that belong to the item, such as a barcode, are no serial.
-        of_item = serial.groupby(lines["item"]).nunique().max() == 1 and not lines["item"].is_unique
-        if is_numeric and can_be_lowered and _is_line_total(lines, column):
-            found[name] = LINE_TOTAL
-        elif not of_item and _is_serial(lines, serial, sample.table_rows):
-            found[name] = SERIAL
-        elif is_numeric:
-            others = [
-                values for other, values in numbers.items() if other != name and values.count()
-            ]
-            if figure := _basket_figure(lines, column, others[:20]):
-                found[name] = figure
-    return found
+        judge = _Judge(sample, can_be_lowered)
+        return {name: leak for name in sample.others if (leak := judge.leak_in(name))}
 
 
 def is_sorted_by_size(lines: pd.DataFrame) -> bool:
@@ -140,6 +174,6 @@ def is_sorted_by_size(lines: pd.DataFrame) -> bool:
             size.groupby(lines["item"]).diff(),
         ):
             moves = steps[steps.notna() & (steps != 0)]
-            if _mostly(moves > 0, 0.95, 8) or _mostly(moves < 0, 0.95, 8):
+            if mostly(moves.to_numpy() > 0, 0.95, 8) or mostly(moves.to_numpy() < 0, 0.95, 8):
                 return True
     return False

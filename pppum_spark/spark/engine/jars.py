@@ -1,10 +1,13 @@
 """Delta's JARs for local mode: fetched once, kept in the user's cache."""
 
+import base64
 import hashlib
 import http.client
 import logging
+import re
 import shutil
 import tempfile
+import urllib.parse
 import urllib.request
 from importlib import metadata
 from pathlib import Path
@@ -34,7 +37,8 @@ def delta_jars(source: str | None) -> list[Path]:
         jars = sorted(Path(source).expanduser().resolve().glob("*.jar"))
         if not any(jar.name.startswith("delta-spark") for jar in jars):
             raise InputError(
-                f"--delta-jars {source} holds no delta-spark JAR; copy a `jars` folder there from "
+                f"--delta-jars {source.rpartition('@')[2]} holds no delta-spark JAR; copy a `jars` "
+                "folder there from "
                 "the cache of a machine that has run pppum."
             )
         return jars
@@ -85,5 +89,11 @@ def _fetch_with_dependencies(
 
 
 def _get(url: str) -> bytes:
-    with urllib.request.urlopen(url, timeout=30) as response:
+    # Python takes a password in a URL for a port, and quotes it in its error.
+    login = re.match(r"\w+://(.*)@", url)
+    request = urllib.request.Request(url.replace(f"{login[1]}@", "", 1) if login else url)
+    if login:
+        token = base64.b64encode(urllib.parse.unquote(login[1]).encode()).decode()
+        request.add_unredirected_header("Authorization", f"Basic {token}")
+    with urllib.request.urlopen(request, timeout=30) as response:
         return bytes(response.read())

@@ -232,6 +232,9 @@ def start_local(
     except Exception as error:
         said = log_file.read_text(errors="replace").strip() if log_file.exists() else ""
         cause = " ".join((said.splitlines()[-2:]) + str(error).splitlines()[:2])
+        for name, value in (overrides or {}).items():
+            if value and re.search("secret|password|token|key|credential", name, re.IGNORECASE):
+                cause = cause.replace(value, "***")
         raise PppumError(f"Spark did not start: {cause} Add --verbose for its log.") from None
 
 

@@ -6,6 +6,7 @@ import json
 import logging
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 from pppum_spark.core.mining.itemsets import Itemset, itemset_of
 from pppum_spark.core.parsing.numerals import BLANKS
@@ -22,6 +23,24 @@ _RESULTS_ROW = re.compile(
 _NUMBER = re.compile(r"\d[\d.,]*")
 log = logging.getLogger("pppum")
 _PLAIN = re.compile(r"\w[\w./&'()-]*")
+
+
+class Written(tuple[str, ...]):
+    """An itemset as its line's format suggests, with the other ways to read that line.
+
+    `size:10` may be the item `size` with a measure, or an item as it stands. The data will tell.
+    """
+
+    literal: Itemset = ()  # Split by commas or else by blanks, if that gives other items.
+    line: str = ""
+
+
+def literal_of(itemset: Itemset) -> Itemset:
+    return itemset.literal if isinstance(itemset, Written) else ()
+
+
+def distinct(itemsets: Iterable[Itemset]) -> list[Itemset]:
+    return list({(itemset, literal_of(itemset)): itemset for itemset in itemsets}.values())
 
 
 def spelled(items: Sequence[str], separator: str) -> str:
@@ -54,10 +73,20 @@ def parse_itemsets(text: str, label: str) -> list[Itemset]:
             raise InputError(f"{where} is too long for an itemset. Put one on each line.")
         # An item such as #12 is no comment: dropping a secret unseen would be far worse.
         if line.strip(",;" + BLANKS) and not re.match(r"#+(\s|$)", line):
-            line = _without_result_columns(line, where)
-            items = _json_items(line, where) if line.startswith('{"') else _split(line, where)
-            itemsets.append(cleaned(items, where))
-    return list(dict.fromkeys(itemsets))
+            itemsets.append(_written(line, where))
+    return distinct(itemsets)
+
+
+def _written(line: str, where: str) -> Itemset:
+    bare = _without_result_columns(line, where)
+    if bare.startswith('{"'):
+        return cleaned(_json_items(bare, where), where)
+    itemset = Written(cleaned(_split(bare, where), where))
+    itemset.line = line
+    with suppress(InputError):
+        literal = cleaned(_split(line, where, literally=True), where)
+        itemset.literal = () if literal == itemset else literal
+    return itemset
 
 
 def parse_cells(rows: list[list[str]], label: str) -> list[Itemset]:
@@ -102,14 +131,14 @@ def _json_items(line: str, where: str) -> list[str]:
     return items
 
 
-def _split(line: str, where: str) -> list[str]:
+def _split(line: str, where: str, literally: bool = False) -> list[str]:
     # Separators are looked for in a copy where quoted text is blotted out.
     outside = _WHOLE_ITEM_QUOTED.sub(lambda quoted: "x" * len(quoted[0]), line)
-    if measures := _MEASURES.search(outside, max(0, len(outside) - 300)):
+    if not literally and (measures := _MEASURES.search(outside, max(0, len(outside) - 300))):
         outside = outside[: measures.start()]
     if re.search(r'(?<![^\s,;])["“]', outside):
         raise InputError(f'{where} has a quote that is not closed. Write such an item as "a b".')
-    separator = next((mark for mark in ",;" if mark in outside), r"\s")
+    separator = next((mark for mark in ("," if literally else ",;") if mark in outside), r"\s")
     items = [
         line[part.start() : part.end()].strip() for part in re.finditer(f"[^{separator}]+", outside)
     ]

@@ -15,7 +15,7 @@ from pppum_spark.spark.table import Origin, Table
 from pppum_spark.storage.files import read_list
 from pppum_spark.storage.formats import detect_format
 from pppum_spark.storage.location import Location
-from pppum_spark.storage.readers.itemset_lists import cleaned, parse_cells, parse_itemsets
+from pppum_spark.storage.readers.itemset_lists import cleaned, distinct, parse_cells, parse_itemsets
 from pppum_spark.storage.readers.price_lists import parse_prices, prices_of
 from pppum_spark.storage.readers.read import read_frame
 from pppum_spark.storage.readers.workbook import is_workbook, sheets_of
@@ -73,7 +73,7 @@ def read_itemsets(spark: SparkSession, source: ItemsetList, options: ReadOptions
         if isinstance(content, bytes):
             if is_workbook(content):
                 sheets = _filled_sheets(content, label)
-                return list(dict.fromkeys(x for rows in sheets for x in parse_cells(rows, label)))
+                return distinct(x for rows in sheets for x in parse_cells(rows, label))
             return parse_itemsets(decoded(content, label, options.encoding), label)
         source = content
     if hasattr(source, "sparkSession"):

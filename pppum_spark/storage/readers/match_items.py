@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pppum_spark.core.mining.itemsets import Itemset, itemset_of, with_single_items
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.errors import InputError, ListError
-from pppum_spark.storage.readers.itemset_lists import parse_itemsets
+from pppum_spark.storage.readers.itemset_lists import Written, literal_of, parse_itemsets
 
 log = logging.getLogger("pppum")
 
@@ -23,6 +23,20 @@ class UserLists(NamedTuple):
     def itemsets_to_count(self) -> list[Itemset]:
         return with_single_items(self.sensitive) + [(item,) for item in self.items]
 
+    @property
+    def literals(self) -> list[Itemset]:
+        return list(filter(None, map(literal_of, self.sensitive + self.protected)))
+
+    def literally(self, known: set[str]) -> "UserLists":
+        """Takes each line as it stands if the data has those items, whatever it resembles."""
+
+        def reading(itemset: Itemset) -> Itemset:
+            literal = literal_of(itemset)
+            return literal if literal and known.issuperset(literal) else itemset
+
+        sensitive, protected = (list(map(reading, x)) for x in (self.sensitive, self.protected))
+        return self._replace(sensitive=sensitive, protected=protected)
+
     def reread(self, known: set[str]) -> "UserLists":
         """Reads lines that name unknown items another way, if that gives only known items."""
         by_words: dict[Itemset, list[str]] = {}
@@ -32,6 +46,8 @@ class UserLists(NamedTuple):
         def reading(itemset: Itemset) -> Itemset:
             if known.issuperset(itemset):
                 return itemset
+            if isinstance(itemset, Written) and itemset.line in known:
+                return (itemset.line,)
             if len(by_words.get(itemset, ())) == 1:  # One name with blanks, and no quotes.
                 return tuple(by_words[itemset])
             with suppress(InputError):  # A spreadsheet's cell, quoted whole.
@@ -41,7 +57,8 @@ class UserLists(NamedTuple):
             return itemset
 
         has_header = self.sensitive[:1] == [("items",)] and "items" not in known
-        return self._replace(sensitive=list(map(reading, self.sensitive[has_header:])))
+        sensitive = list(map(reading, self.sensitive[has_header:]))
+        return self._replace(sensitive=sensitive, protected=list(map(reading, self.protected)))
 
     def by_code(self, item_names: Mapping[str, str]) -> "UserLists":
         singles: list[Itemset] = [(item,) for item in self.items]
@@ -96,6 +113,26 @@ def check_items_occur(counted: Patterns, only_warn: bool, known: Callable[[], li
             + ". Correct them (an item with blanks needs quotes), or add --unknown-items warn.",
             f"{counted_only} --unknown-items warn allows that.",
         )
+
+
+def warn_of_typos(absent: list[str], known: list[str]) -> None:
+    """For protected items that the data lacks. They put no secret at risk, so the run goes on."""
+    listed = "; ".join(_with_suggestions(item, known) for item in absent[:10])
+    told = f"{len(absent)} protected items are nowhere in the data"
+    log.warning("%s: %s.", told, listed, extra={"discreet": f"{told}."})
+
+
+def warn_of_spellings(spellings: Mapping[str, list[str]]) -> None:
+    """For other items that look like a secret's own."""
+    listed = "; ".join(
+        f"{item!r} as {', '.join(map(repr, others[:5]))}"
+        for item, others in list(spellings.items())[:10]
+    )
+    told = (
+        f"The data also spells {len(spellings)} sensitive items in other ways, which stay unhidden"
+    )
+    advice = "If they mean the same, make the spelling uniform in the source."
+    log.warning("%s: %s. %s", told, listed, advice, extra={"discreet": f"{told}. {advice}"})
 
 
 def _with_suggestions(item: str, known: list[str]) -> str:

@@ -99,10 +99,8 @@ def _open(
 
 def read_release(scratch: Scratch, release: Source, source: Dataset) -> Dataset:
     """A release that any tool made, read with the source's columns and prices where they apply."""
-    options, prices = (
-        replace(source.options, drop=(), rescale=(), item_name=None),
-        source.prices,
-    )
+    options = replace(source.options, drop=(), keep=(), rescale=(), item_name=None)
+    prices = source.prices
     data, form = release.data, release.form
     if form is None and isinstance(data, str | Path):
         form = detect_format(scratch.spark, Location.of(data))
@@ -114,6 +112,7 @@ def read_release(scratch: Scratch, release: Source, source: Dataset) -> Dataset:
         options = replace(
             source.csv_options(), encoding=options.encoding, delimiter=None, rescale=()
         )
+    options = replace(options, returns="keep", customer=())
     if options.encoding and isinstance(data, str | Path) and form in ("csv", *TEXT_FORMATS):
         # --encoding describes the source. Misread items would make every secret look hidden.
         first = list_files(scratch.spark, Location.of(data))[0]

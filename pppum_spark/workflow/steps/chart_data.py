@@ -8,7 +8,7 @@ import numpy as np
 from pppum_spark.core.data.decimals import plain
 from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.core.mining import measures as m
-from pppum_spark.report.audit import Entry, by_urgency, named
+from pppum_spark.report.audit import Entry, named
 from pppum_spark.spark.overview import item_losses, timelines_of
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import Dataset
@@ -21,7 +21,8 @@ _VALUE_BINS = 24
 def gather(
     source: Dataset, release: OrderedTransactions, verdict: Verdict, secrets: list[Entry]
 ) -> dict[str, Any]:
-    shown = [tuple(entry["items"]) for entry in by_urgency(secrets)[:TIMELINES]]
+    """`secrets` come in the order in which the report shows them."""
+    shown = [tuple(entry["items"]) for entry in secrets[:TIMELINES]]
     pairs = zip(*(_timelines(index, shown) for index in (source.index, release)))
     return {
         "dates": source.dates(),

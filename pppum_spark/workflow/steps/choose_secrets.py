@@ -1,6 +1,7 @@
 """Step 3: settle which itemsets must go, and how to weigh the damage."""
 
 import logging
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -11,15 +12,21 @@ from pppum_spark.core.hiding.secrets import (
     drawn,
     key_of,
 )
-from pppum_spark.core.mining.itemsets import Itemset, with_single_items
+from pppum_spark.core.mining.itemsets import Itemset, vocabulary, with_single_items
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.settings.parts import PlanOptions, SecretOptions
-from pppum_spark.spark.count import count_itemsets, item_names
+from pppum_spark.spark.count import count_itemsets, item_names, spellings_of
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import Dataset
-from pppum_spark.storage.readers.match_items import UserLists, absent_items, check_items_occur
+from pppum_spark.storage.readers.match_items import (
+    UserLists,
+    absent_items,
+    check_items_occur,
+    warn_of_spellings,
+    warn_of_typos,
+)
 
 log = logging.getLogger("pppum")
 
@@ -32,6 +39,7 @@ class SourceFacts(NamedTuple):
     plan_inputs: PlanInputs
     secrets: Secrets
     counted: Patterns  # The listed secrets and their items, measured on the source.
+    spellings: dict[str, list[str]]  # Other spellings of the secrets' items.
 
 
 def checked_lists(
@@ -40,13 +48,39 @@ def checked_lists(
     """The lists in the source's own codes, and the measures of the secrets and their items."""
     index, names = source.index, source.item_names
     known = cache(lambda: [*item_names(index, limits.itemsets), *names.values()])
+
+    def measured(lists: UserLists) -> Patterns:
+        also = [(item,) for item in vocabulary(lists.protected + written.literals)]
+        return count_itemsets(index, lists.itemsets_to_count + also)
+
+    def lacking(items: Iterable[str]) -> list[str]:
+        return absent_items(counted.pick([(item,) for item in items]))
+
     lists = written.by_code(names)
-    counted = count_itemsets(index, lists.itemsets_to_count)
-    if absent_items(counted) and (reread := written.reread(set(known()))) != written:
-        lists = reread.by_code(names)
-        counted = count_itemsets(index, lists.itemsets_to_count)
-    check_items_occur(counted, options.allows_unknown_items, known)
-    return lists, counted
+    counted = measured(lists)
+    present = {p.items[0] for p in counted if len(p.items) == 1 and p.support}
+    read = written.literally(present | set(names.values()))
+    if lacking(vocabulary(lists.itemsets_to_count + lists.protected)):
+        read = read.reread(set(known()))
+    if read != written:
+        lists = read.by_code(names)
+        counted = measured(lists)
+    own = counted.pick(list(dict.fromkeys(lists.itemsets_to_count)))
+    check_items_occur(own, options.allows_unknown_items, known)
+    if typos := lacking(vocabulary(lists.protected)):
+        warn_of_typos(typos, known())
+    if not absent_items(own) and (apart := sum(not pattern.support for pattern in own)):
+        log.warning("%s secrets never occur whole in a transaction. Check --transaction.", apart)
+    return lists, own
+
+
+def checked_spellings(source: Dataset, lists: UserLists) -> dict[str, list[str]]:
+    """The other spellings of the secrets' items. It warns if there are any."""
+    items = vocabulary(lists.itemsets_to_count)
+    spellings = spellings_of(source.index, items) if items else {}
+    if spellings:
+        warn_of_spellings(spellings)
+    return spellings
 
 
 def secrets_of(

@@ -14,6 +14,7 @@ from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.errors import BudgetError
 from pppum_spark.report import text
+from pppum_spark.report.tables import number
 from pppum_spark.spark.count import count_itemsets, item_names
 from pppum_spark.spark.mine import mine
 from pppum_spark.spark.transactions import OrderedTransactions
@@ -35,6 +36,10 @@ def phuis(
     with progress("mine") as remarks:
         found = including_near_phuis(search, thresholds) if with_near_phuis else search(thresholds)
         remarks.append(f"{found.meeting(thresholds).sum():,} periodic high-utility itemsets")
+        if thresholds.relative:
+            remarks.append(
+                f"--min-utility is {number(thresholds.absolute(index.extent).min_utility)}"
+            )
     if not found.meeting(thresholds).any():
         singles = [(item,) for item in item_names(index, _ITEMS_TO_EXPLAIN)]
         log.warning("%s", text.explain_nothing(count_itemsets(index, singles), thresholds))

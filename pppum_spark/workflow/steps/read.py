@@ -1,6 +1,9 @@
 """Step 1: read a table as ordered transactions."""
 
+import shlex
+
 from pppum_spark.core.data.prices import Prices
+from pppum_spark.errors import InputError
 from pppum_spark.report import text
 from pppum_spark.settings.parts import ReadOptions
 from pppum_spark.spark.engine.scratch import Scratch
@@ -19,12 +22,20 @@ def source(
     prices: Prices | None,
     *,
     to_edit: bool = False,
+    releases_columns: bool = True,
     guess_columns: bool = False,
 ) -> Dataset:
     with progress("read") as remarks, filter_errors(pinned):
         data = read_dataset(scratch, pinned, options, prices, guess_columns)
         if to_edit and isinstance(data, TableData):
-            data = data.pinned()
+            data = data.pinned().inspected() if releases_columns else data.pinned()
+        if isinstance(data, TableData) and data.index.separator and not options.item_separator:
+            mark = {" ": "space", "\t": "tab", "\n": "\\n"}.get(data.index.separator)
+            raise InputError(
+                f"Column {data.table.name_of(data.reading.roles.item)!r} seems to list several "
+                f"items in a cell. Add --item-separator {shlex.quote(mark or data.index.separator)}"
+                ", or --item-separator none if each cell is one item."
+            )
         remarks += text.describe_index(data.index)
         if pinned.version is not None:
             remarks.append(f"version {pinned.version}")

@@ -25,8 +25,10 @@ def build(
     protected = facts.plan_inputs.protected
     exposure = audit.audit(verdict, facts.secrets, originally, protected, source.item_names)
     report = document.build(run, settings, source.index, verdict, objections) | exposure
+    least = facts.secrets.thresholds.absolute(facts.phuis.extent).min_utility
+    report |= {"min_utility": document.amount(least), "other_spellings": facts.spellings}
     if files.need_charts(settings.get("report", ())):
         with run.progress("report"):
-            secrets = exposure["sensitive_itemsets"]
+            secrets = audit.by_urgency(exposure["sensitive_itemsets"], facts.secrets.by_utility)
             report["charts"] = chart_data.gather(source, release.index, verdict, secrets)
     return report

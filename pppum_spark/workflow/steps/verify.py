@@ -52,9 +52,12 @@ def still_to_hide(facts: SourceFacts, verdict: Verdict, method: Method, gates: G
     return left | {itemset: facts.secrets.target(itemset) for itemset in verdict.exposed}
 
 
-def objections(verdict: Verdict, gates: Gates, method: Method | None = None) -> list[str]:
+def objections(
+    facts: SourceFacts, verdict: Verdict, gates: Gates, method: Method | None = None
+) -> list[str]:
     found = [text.describe_exposed(verdict)] if verdict.exposed else []
     found += gates.broken(verdict.metrics)
+    found += gates.too_few(sum(secret in facts.phuis for secret in facts.secrets.listed))
     if artificial := unwanted_artificial(verdict, method, gates):
         found.append(
             f"{len(artificial):,} artificial itemsets remain, as each round of deletions brings "

@@ -1,4 +1,4 @@
-"""Applies edits to a table as broadcast joins, which leave its rows in their order and files."""
+"""Turns edits into changes to rows, and joins those in. Rows keep their order and files."""
 
 import math
 from collections.abc import Iterator
@@ -35,29 +35,25 @@ DELETE, BLANK, LOWER = range(3)
 _EDITS_PER_TASK = 500_000
 
 
-def apply_edits(table: Table, reading: ParseRules, edits: Edits, layout: Layout) -> Table:
-    """With `--emptied keep`, an emptied transaction keeps one row with only its key and order."""
-    if not len(edits.key):
-        return table
+def with_changes(table: Table, reading: ParseRules, changes: DataFrame, blanks: bool) -> Table:
+    """With `blanks`, an emptied transaction keeps one row with only its key and order."""
     roles, types = reading.roles, types_of(table)
-    changes = _changes(table, reading, edits, layout)
     is_the_row = F.col("only_row").isNull() | (F.col("only_row") == F.col(ROW))
-    matches = _in_edited_cell(table, reading) & is_the_row
+    matches = in_edited_cell(table, reading) & is_the_row
     action = F.col("action")
 
     def edited(name: str) -> Column:
         column = F.col(name)
-        if name in _lowered_columns(reading):
-            column = F.when(action == LOWER, F.col(f"new_{name}").cast(types[name])).otherwise(
-                column
-            )
-        if layout.keep_emptied and name not in roles.transaction + roles.order:
+        if name in lowered_columns(reading):
+            lowered = F.col(f"new_{name}").cast(types[name])
+            column = F.when(action == LOWER, lowered).otherwise(column)
+        if blanks and name not in roles.transaction + roles.order:
             column = F.when(~action.eqNullSafe(BLANK), column)
         return column.alias(name)
 
     joined = table.rows.join(F.broadcast(changes), matches, "left")
     kept = joined.where(~action.eqNullSafe(DELETE))
-    return replace(table, rows=kept.select(*map(edited, table.columns), ROW))
+    return replace(table, rows=kept.select(*map(edited, table.columns), *table.bookkeeping))
 
 
 def in_neutral_order(table: Table, reading: ParseRules) -> Table:
@@ -67,21 +63,27 @@ def in_neutral_order(table: Table, reading: ParseRules) -> Table:
     return replace(table, rows=rows)
 
 
-def _in_edited_cell(table: Table, reading: ParseRules) -> Column:
+def in_edited_cell(table: Table, reading: ParseRules) -> Column:
     # With ==, Spark would trim the item in every row. This way it trims only in edited baskets.
     same_item = F.array_contains(F.array("edited_item"), item_text(table, reading.roles.item))
     return (key_hash(table, reading.roles) == F.col("edited_key")) & same_item
 
 
-def _lowered_columns(reading: ParseRules) -> list[str]:
+def lowered_columns(reading: ParseRules) -> list[str]:
     roles = reading.roles
     amount = [roles.price] if roles.price and roles.price_is_amount else []
     return [roles.quantity, *amount, *reading.rescaled] if roles.quantity else []
 
 
-def _changes(table: Table, reading: ParseRules, edits: Edits, layout: Layout) -> DataFrame:
-    """What becomes of each row of an edited cell, which is one item in one transaction."""
-    wanted = pa.table(
+def change_types(reading: ParseRules) -> dict[str, pa.DataType]:
+    """A *change* says what becomes of a row. `only_row` is null if the cell has just one."""
+    cell = {"edited_key": pa.int64(), "edited_item": pa.string()}
+    lowered = {f"new_{name}": pa.string() for name in lowered_columns(reading)}
+    return cell | {"only_row": pa.int64(), "action": pa.int64()} | lowered
+
+
+def edited_cells(edits: Edits, layout: Layout) -> pa.Table:
+    return pa.table(
         {
             "edit": np.arange(len(edits.key)),
             "edited_key": edits.key,
@@ -90,25 +92,21 @@ def _changes(table: Table, reading: ParseRules, edits: Edits, layout: Layout) ->
             "empties": edits.empties & layout.keep_emptied,
         }
     )
-    matches = _in_edited_cell(table, reading)
+
+
+def changes_for(table: Table, reading: ParseRules, edits: Edits, layout: Layout) -> DataFrame:
+    """What becomes of each row of an edited cell, which is one item in one transaction."""
+    wanted, matches = edited_cells(edits, layout), in_edited_cell(table, reading)
     touched = table.rows.join(F.broadcast(from_arrow(table.rows.sparkSession, wanted)), matches)
-    lowered = _lowered_columns(reading)
     carried = {name: F.col(name) for name in [*wanted.schema.names, ROW]}
-    carried |= {f"old_{name}": F.col(name).cast("string") for name in lowered}
+    carried |= {f"old_{name}": F.col(name).cast("string") for name in lowered_columns(reading)}
     lines = lines_of(replace(table, rows=touched), reading, carried)
 
     def resolve(batches: Batches) -> Iterator[dict[str, Any]]:
         return (_resolve(trimmed_items(rows), reading, layout) for rows in tables_of(batches))
 
-    return map_batches(
-        lines.repartition(math.ceil(len(edits.key) / _EDITS_PER_TASK), "edit"),
-        resolve,
-        edited_key=pa.int64(),
-        edited_item=pa.string(),
-        only_row=pa.int64(),
-        action=pa.int64(),
-        **{f"new_{name}": pa.string() for name in lowered},
-    )
+    by_cell = lines.repartition(math.ceil(len(edits.key) / _EDITS_PER_TASK), "edit")
+    return map_batches(by_cell, resolve, **change_types(reading))
 
 
 def _resolve(table: pa.Table, reading: ParseRules, layout: Layout) -> dict[str, Any]:
@@ -136,7 +134,7 @@ def _resolve(table: pa.Table, reading: ParseRules, layout: Layout) -> dict[str, 
         "action": pa.array(action, pa.int64()),
     }
     lowered = np.flatnonzero(changed & (action == LOWER))
-    for name in _lowered_columns(reading):
+    for name in lowered_columns(reading):
         texts = np.full(len(edit), None, dtype=object)
         for at, old in zip(lowered, rows.column(f"old_{name}").take(lowered).to_pylist()):
             if name in reading.rescaled:

@@ -1,0 +1,45 @@
+"""Tells cells that list a whole basket from item names that merely hold a comma or a blank.
+
+The parts of a name keep their places: in "Tea, green" and "Tea, black", tea always comes first.
+The items of a basket move about, and also stand alone.
+"""
+
+from collections import defaultdict
+
+import pyarrow.compute as pc
+
+from pppum_spark.core.data.chunk import Chunk
+
+_MARKS = (",", ";", "|", "\t", "\n")
+_ALSO_IN_NAMES = ("+", "/", ">", "&", " ")
+_AROUND_A_PART = " []{}()'\""
+_MOST_NAMES = 2000
+
+
+def separator_in(chunk: Chunk) -> str | None:
+    """What separates the items within the chunk's supposed items, if anything does."""
+    names = chunk.names[:_MOST_NAMES]
+    one_line_each = len(chunk.item) <= 1.1 * len(chunk.key)
+    for mark in _MARKS + _ALSO_IN_NAMES * one_line_each:
+        holding = pc.sum(pc.match_substring(names, mark)).as_py() or 0
+        if holding >= max(1, len(names) / 10) and _are_lists(
+            names.to_pylist(), mark, one_line_each
+        ):
+            return mark
+    return None
+
+
+def _are_lists(names: list[str], mark: str, one_line_each: bool) -> bool:
+    cells = [list(filter(None, (p.strip(_AROUND_A_PART) for p in n.split(mark)))) for n in names]
+    places = defaultdict(set)
+    for cell in cells:
+        for place, part in enumerate(cell):
+            places[part].add(place if len(cell) > 1 else -1)
+    lists = [cell for cell in cells if len(cell) > 1]
+    parts = [part for cell in lists for part in cell]
+    moving = sum(len(places[part]) > 1 for part in parts) / max(1, len(parts))
+    if one_line_each and (mark in _MARKS or all(map(str.isdigit, parts))):
+        return moving >= 0.5
+    # Names share words too, but few are all made of words that come first in other names.
+    leading = sum(bool(places[part] & {0, -1}) for part in parts) / max(1, len(parts))
+    return len(lists) >= 10 and min(moving, leading) >= 0.8

@@ -1,0 +1,100 @@
+"""Finds how a basket's total or count was worked out, and works it out again after an edit."""
+
+from collections.abc import Iterator, Mapping
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pppum_spark.core.repairs.columns import FIRST, LAST
+
+EVERY, RUNNING = "every", "running"
+Numbers = Mapping[str, pd.Series]  # Other columns, as numbers in the order of the lines.
+
+
+class Formula(NamedTuple):
+    """A stated figure is `factor` times a sum over the basket's lines, plus a part that stays."""
+
+    addend: str  # "value", "quantity", "lines", "items", or the name of another column.
+    per_unit: bool  # Whether that other column is multiplied by the quantity.
+    counting_only: bool  # Whether returns and the like are left out.
+    rows: str  # Where the figure stands: FIRST, LAST, EVERY row, or RUNNING down them.
+    factor: float = 1.0
+
+    def holds(self, lines: pd.DataFrame) -> pd.Series:
+        if self.rows in (FIRST, LAST):
+            end = "min" if self.rows == FIRST else "max"
+            return lines.row == lines.groupby("key").row.transform(end)
+        return pd.Series(True, lines.index)
+
+    def result(self, lines: pd.DataFrame, numbers: Numbers) -> pd.Series:
+        """For each line, the part of the figure that the basket decides."""
+        lines = lines.sort_values("row")
+        if self.addend in numbers:
+            addends = numbers[self.addend].reindex(lines.index)
+            addends = addends * (lines.quantity if self.per_unit else 1)
+        elif self.addend == "items":
+            addends = 1.0 - lines.duplicated(["key", "item", *["counts"] * self.counting_only])
+        else:
+            addends = lines.assign(lines=1.0)[self.addend]
+        by_basket = (addends.fillna(0) * (lines.counts | (not self.counting_only))).groupby(
+            lines.key
+        )
+        sums = by_basket.cumsum() if self.rows == RUNNING else by_basket.transform("sum")
+        return self.factor * sums.sort_index()
+
+
+def _candidates(lines: pd.DataFrame, others: Numbers, lone: str | None) -> Iterator[Formula]:
+    addends = [(name, False) for name in ("value", "lines", "items", "quantity")]
+    addends += product(others, (False, True))
+    counting = (False,) if lines.counts.all() else (False, True)
+    for addend, only, rows in product(addends, counting, [lone] if lone else [EVERY, RUNNING]):
+        yield Formula(*addend, only, rows)
+
+
+def _factor(stated: np.ndarray, sums: np.ndarray, tolerance: float, is_exact: bool) -> float | None:
+    """The roundest factor for which the rest of the figure is nearly always the same."""
+    if is_exact:
+        return 1.0 if (np.abs(stated - sums) <= tolerance).mean() >= 0.95 else None
+    order, half = np.argsort(sums), len(sums) // 2
+    low, high = order[:half], order[len(order) - half :]
+    apart = sums[high] > sums[low]
+    if len(np.unique(stated)) < 5 or not apart.any():
+        return None
+    slope = np.median((stated[high] - stated[low])[apart] / (sums[high] - sums[low])[apart])
+    for factor in (float(f"{slope:.{digits}g}") for digits in range(1, 8)):
+        rest = stated - factor * sums
+        if factor and (np.abs(rest - np.median(rest)) <= tolerance).mean() >= 0.95:
+            return factor
+    return None
+
+
+def formula_of(
+    lines: pd.DataFrame, stated: pd.Series, others: Numbers, lone: str | None, decimals: int
+) -> Formula | None:
+    """The simplest formula that fits the sample. `lone` is set if only one row holds the figure."""
+    varies = {name: (n.groupby(lines.key).nunique() > 1).any() for name, n in others.items()}
+    of_lines = {name: others[name] for name in others if varies[name]}
+    # A total may include a charge or a rebate that another column states for the whole basket.
+    charges = [others[name].groupby(lines.key).transform("max").fillna(0) for name in others]
+    rests = [stated, *(stated + sign * charge for charge in charges[:20] for sign in (-1, 1))]
+    last_place = 10.0 ** -min(decimals, 6)
+    fitted = []
+    for formula in _candidates(lines, of_lines, lone):
+        rows = (formula.holds(lines) & stated.notna()).to_numpy()
+        if rows.any():
+            fitted.append((formula, rows, formula.result(lines, of_lines).to_numpy()[rows]))
+    trials = [(stated, True), *((rest, False) for rest in rests)]
+    for (rest, is_exact), (formula, rows, sums) in product(trials, fitted):
+        if factor := _factor(rest.to_numpy()[rows], sums, 0.505 * last_place, is_exact):
+            return formula._replace(factor=factor)
+    return None
+
+
+def worked_afresh(stated: float, before: float, after: float, decimals: int) -> float:
+    """The figure once its formula's result has gone from `before` to `after`."""
+    # The old figure's rounding must not be carried over, or the new one would be a cent off.
+    rest = stated - before
+    rest = 0.0 if abs(rest) <= 0.505 * 10.0 ** -min(decimals, 6) else round(rest, min(decimals, 6))
+    return after + rest if decimals > 6 else round(after + rest, decimals)

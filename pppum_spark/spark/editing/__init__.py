@@ -1,0 +1,1 @@
+"""Editing a table's rows, and all that must change along with them."""

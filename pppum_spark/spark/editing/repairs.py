@@ -1,0 +1,116 @@
+"""Mends the other columns of edited baskets. `before` and `after` hold those baskets alone."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import Column, Window
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from pppum_spark.core.data.decimals import plain
+from pppum_spark.core.evaluation.leaking_columns import Sample
+from pppum_spark.core.parsing import numerals
+from pppum_spark.core.parsing.numerals import Numeral
+from pppum_spark.core.repairs.columns import FIRST
+from pppum_spark.core.repairs.formulas import RUNNING, Formula, worked_afresh
+from pppum_spark.spark.editing.inspection import Inspection
+from pppum_spark.spark.editing.samples import as_sample, lines_with
+from pppum_spark.spark.engine.transport import Batches, map_batches, tables_of
+from pppum_spark.spark.lines import ParseRules, key_hash, types_of
+from pppum_spark.spark.table import ROW, Table
+
+
+def repaired(before: Table, after: Table, reading: ParseRules, inspection: Inspection) -> Table:
+    if inspection.lone_rows or inspection.renumbered:
+        after = _handed_on(before, after, reading, inspection)
+    return _recomputed(before, after, reading, inspection) if inspection.formulas else after
+
+
+def _handed_on(before: Table, after: Table, reading: ParseRules, inspection: Inspection) -> Table:
+    """The rows that remain take over a basket's first line numbers, and its lone fields."""
+    key, types = key_hash(before, reading.roles), types_of(before)
+
+    def rank(column: str) -> list[Column]:
+        if column in inspection.lone_rows:
+            return [F.col(ROW) if inspection.lone_rows[column] == FIRST else -F.col(ROW)]
+        is_text = isinstance(types[column], T.StringType)
+        return [*[F.length(column)] * is_text, F.col(column), F.col(ROW)]
+
+    # Only a sortable column can be renumbered, but a lone field may be of any type.
+    lone, numbered = list(inspection.lone_rows), list(inspection.renumbered)
+    heirlooms = [F.min_by(F.struct(c), rank(c)[0])[c].alias(f"old_{c}") for c in lone] + [
+        F.sort_array(F.collect_list(F.struct(*rank(c), F.col(c).alias("cell"))))["cell"].alias(
+            f"old_{c}"
+        )
+        for c in numbered
+        if c not in lone
+    ]
+    old = before.rows.groupBy(key.alias("basket")).agg(*heirlooms)
+    rows = after.rows.join(old, key == F.col("basket"))
+    mended = {}
+    for column in lone + numbered:
+        place = F.row_number().over(Window.partitionBy("basket").orderBy(*rank(column)))
+        if column in lone:
+            mended[column] = F.when(place == 1, F.col(f"old_{column}")).otherwise(F.col(column))
+        else:
+            mended[column] = F.element_at(F.col(f"old_{column}"), place)
+    columns = [mended.get(name, F.col(name)).alias(name) for name in after.rows.columns]
+    return replace(after, rows=rows.select(columns))
+
+
+def _recomputed(before: Table, after: Table, reading: ParseRules, inspection: Inspection) -> Table:
+    formulas, types = inspection.formulas, types_of(after)
+    addends = [formula.addend for formula, _ in formulas.values() if formula.addend in types]
+    carried = list(dict.fromkeys([*formulas, *addends]))
+    old, new = (
+        lines_with(side, reading, carried).withColumn("is_new", F.lit(side is after))
+        for side in (before, after)
+    )
+
+    def run(batches: Batches) -> Iterator[dict[str, Any]]:
+        for lines in tables_of(batches):
+            sides = [lines.filter(pc.equal(lines["is_new"], is_new)) for is_new in (False, True)]
+            if len(sides[1]):
+                old, new = (as_sample(side, reading, carried, 0) for side in sides)
+                figures = {f"new_{c}": _figures(old, new, c, *formulas[c]) for c in formulas}
+                yield {ROW: new.lines.row.to_numpy(), **figures}
+
+    new_types = {ROW: pa.int64()} | {f"new_{c}": pa.string() for c in formulas}
+    figures = map_batches(old.unionByName(new).repartition("key"), run, **new_types)
+    mended = {c: F.coalesce(F.col(f"new_{c}").cast(types[c]), F.col(c)) for c in formulas}
+    rows = after.rows.join(figures, ROW, "left").withColumns(mended)
+    return replace(after, rows=rows.select(after.rows.columns))
+
+
+def _figures(
+    old: Sample, new: Sample, column: str, formula: Formula, numeral: Numeral
+) -> list[str | None]:
+    """The column's new text in each row of `new`, or None where it stays."""
+
+    def numbers(sample: Sample) -> dict[str, Any]:
+        texts = {c: numerals.trimmed(cells) for c, cells in sample.others.items()}
+        read = {c: numerals.canonicals(cells, numeral.mark) for c, cells in texts.items()}
+        return {c: cells.cast(pa.float64()).to_pandas() for c, cells in read.items()}
+
+    by = "row" if formula.rows == RUNNING else "key"
+    results = dict(zip(old.lines[by], formula.result(old.lines, numbers(old))))
+    stated, after = numbers(new)[column], formula.result(new.lines, numbers(new))
+    figures: list[str | None] = [None] * len(stated)
+    for at in stated.index[formula.holds(new.lines) & stated.notna()]:
+        figure = worked_afresh(
+            stated[at], results[new.lines[by][at]], after[at], numeral.most_decimals
+        )
+        exact = Fraction(repr(float(figure)))
+        is_same_sign = (figure < 0) == (stated[at] < 0)
+        text = new.others[column][at].as_py()
+        if figure != stated[at]:
+            figures[at] = (
+                numerals.respelled(text, exact, numeral)
+                if is_same_sign
+                else plain(exact).replace(".", numeral.mark)
+            )
+    return figures
