@@ -15,10 +15,13 @@ demo: $(READY)
 test: $(READY)
 	$(PYTEST) -m 'not slow'
 
-test-all: test test-slow test-platforms test-oldest test-wheel
+test-all: test-slow test-platforms test-oldest test test-wheel
 
-test-slow: $(READY)
-	$(PYTEST) -m slow --ignore tests/platforms
+# In two halves, which `make --jobs 2` runs side by side.
+test-slow: test-slow-a-m test-slow-n-z
+
+test-slow-%: $(READY)
+	$(PYTEST) -m slow tests/test_[$*]*.py
 
 test-platforms: $(READY)
 	$(PYTEST) tests/platforms

@@ -5,6 +5,7 @@ from itertools import cycle
 
 import naive
 import naive_plan
+from hypothesis import seed
 from hypothesis import strategies as st
 from tables import HidingCase, between, dice, hiding_cases, tables
 from test_hiding import problem_for
@@ -84,6 +85,11 @@ def twins_of(rows, min_utility, secret, **bounds):
     return Twins(HidingCase(rows, Thresholds(Fraction(min_utility), **bounds), None, [secret]))
 
 
-def assert_met(met, *situations, times=3):
-    """A comparison proves nothing about a situation that never came up."""
-    assert {name: met[name] for name in situations if met[name] < times} == {}
+def assert_met(met, *situations, times=3, check=None):
+    """A comparison proves nothing about a situation that never came up, so `check` draws on."""
+    for number in range(30):
+        rare = {name: met[name] for name in situations if met[name] < times}
+        if not (rare and check):
+            break
+        seed(number)(check)()
+    assert rare == {}, rare

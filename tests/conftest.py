@@ -12,9 +12,10 @@ from pppum_spark.spark.engine.session import start_local
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """`make test` needs neither the public data sets nor a cluster."""
+    """A job on Spark takes seconds, so `make test` runs only those that are marked `main`."""
     for item in items:
-        if "data" in item.fixturenames or item.path.parent.name == "platforms":
+        is_further_job = "spark" in item.fixturenames and not item.get_closest_marker("main")
+        if is_further_job or "data" in item.fixturenames or item.path.parent.name == "platforms":
             item.add_marker(pytest.mark.slow)
 
 

@@ -35,7 +35,10 @@ def state_of(spark):
 
 
 @pytest.mark.oldest
-@pytest.mark.parametrize(("ansi", "method"), [("true", "least-loss"), ("false", "mu-map")])
+@pytest.mark.parametrize(
+    ("ansi", "method"),
+    [pytest.param("true", "least-loss", marks=pytest.mark.main), ("false", "mu-map")],
+)
 def test_the_job_hides_and_leaves_the_session_as_it_was(spark, here, request, ansi, method):
     chosen = {
         "spark.sql.ansi.enabled": ansi,

@@ -89,7 +89,7 @@ def test_bids_and_appraisals_equal_the_naive_ones():
         compare_bids(twins, *markets(twins, met), terms)
 
     check()
-    assert_met(met, "bridges a gap", "missed", "paying", "capped", "under the cap")
+    assert_met(met, "bridges a gap", "missed", "paying", "capped", "under the cap", check=check)
 
 
 def test_sweeps_equal_the_naive_ones():
@@ -104,9 +104,11 @@ def test_sweeps_equal_the_naive_ones():
             sweep_both(twins, real, twin, terms, number)
 
     check()
-    assert_met(met, "paying", "capped", "under the cap", "heavy", "aperiodic")
-    assert_met(met, "reduced", "deleted", "restored", "undone", "resting", "second thoughts")
-    assert_met(met, "last item spared", "emptied for a pin", "present beats greed")
+    assert_met(met, "paying", "capped", "under the cap", "heavy", "aperiodic", check=check)
+    assert_met(
+        met, "reduced", "deleted", "restored", "undone", "resting", "second thoughts", check=check
+    )
+    assert_met(met, "last item spared", "emptied for a pin", "present beats greed", check=check)
 
 
 def test_a_settled_transaction_still_trades_now_and_then():

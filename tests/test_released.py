@@ -75,6 +75,7 @@ def test_job_files_and_reports_still_open(stored):
         assert "Verified" in result._repr_html_()
 
 
+@pytest.mark.main
 def test_a_delta_release_is_up_to_date_and_its_runs_table_grows(pppum, stored):
     written, told = till.snapshot("release"), report()
     assert "Up to date" in pppum("sanitize --config job.yaml")
@@ -86,6 +87,7 @@ def test_a_delta_release_is_up_to_date_and_its_runs_table_grows(pppum, stored):
     assert set(told) - {"release"} <= set(report("judged.json"))
 
 
+@pytest.mark.main
 def test_a_csv_release_is_up_to_date(pppum, stored):
     lost_in_git = report("release.csv.json")
     os.utime("release.csv", ns=(lost_in_git["mtime_ns"],) * 2)

@@ -89,7 +89,7 @@ def test_a_figure_worked_afresh_is_what_its_own_formula_gives(name):
 def test_no_formula_is_made_up_and_only_plain_numbers_are_renumbered():
     table = store.sales()
     lines, line = as_lines(table), table.groupby("bill").cumcount() + 1
-    assert formula_of(lines, figures(table)["total"] // 10, {}, None, 0) is None
+    assert formula_of(lines, (figures(table)["total"] ** 0.5).round(2), {}, None, 2) is None
     assert columns.can_be_renumbered(
         lines, pa.array([f"B{b}/{k}" for b, k in zip(table.bill, line)])
     )
@@ -127,9 +127,9 @@ def test_columns_that_no_repair_can_mend_stop_the_run(pppum):
         cart=table.bill.map(table.groupby("bill").good.agg(list)),
         event=[json.dumps({"units": n}).encode() for n in table.n],
         total=figures(table)["total"],
-        stamps=figures(table)["total"] // 10,
+        stamps=(figures(table)["total"] // 10).clip(upper=7),
         unit_weight=table.good.str.len() / 8,
-        each=table.n * table.each,
+        each=(table.n * table.each).round(2),
     )
     job = JOB, save(table, "in.parquet"), "--dry-run --rescale total,unit_weight --recompute stamps"
     assert "'each' grows with the quantity" in pppum(*job, status=2)

@@ -29,7 +29,15 @@ def test_harm_is_what_a_recount_finds():
         twins.assert_board_is(twins.plan)
 
     check()
-    assert_met(met, "emptying", "slack used", "lost by utility", "lost by periods", "artificial")
+    assert_met(
+        met,
+        "emptying",
+        "slack used",
+        "lost by utility",
+        "lost by periods",
+        "artificial",
+        check=check,
+    )
 
 
 def test_slack_is_spent_cheapest_first():
@@ -46,7 +54,7 @@ def test_slack_is_spent_cheapest_first():
             twins.assert_board_is(plan)
 
     check()
-    assert_met(met, "reduced", "deleted", "finishing", "grew dearer")
+    assert_met(met, "reduced", "deleted", "finishing", "grew dearer", check=check)
 
 
 def test_occurrences_break_at_the_favourite_or_cheapest_item_and_can_be_undone():
@@ -73,7 +81,7 @@ def test_occurrences_break_at_the_favourite_or_cheapest_item_and_can_be_undone()
                 twins.assert_board_is(plan)
 
     check()
-    assert_met(met, "dearer favourite", "later item")
+    assert_met(met, "dearer favourite", "later item", check=check)
 
 
 def test_cells_get_back_all_that_exposes_nothing():
@@ -95,7 +103,7 @@ def test_cells_get_back_all_that_exposes_nothing():
         assert len(after.exposed()) <= len(plan.exposed())
 
     check()
-    assert_met(met, "stays deleted", "undeleted", "stays reduced", "wholly returned")
+    assert_met(met, "stays deleted", "undeleted", "stays reduced", "wholly returned", check=check)
 
 
 @pytest.mark.parametrize(("min_utility", "taken"), [(6, 3), (7, 2), (8, 2), (9, 1), (11, 0)])
@@ -122,7 +130,7 @@ def test_a_lost_itemset_is_revived_where_that_shows_least():
                 tracker.set_all(twins.board, ints(range(len(edits))), edits)
 
     check()
-    assert_met(met, "for utility", "for support", "for a gap", "stopped early")
+    assert_met(met, "for utility", "for support", "for a gap", "stopped early", check=check)
 
 
 def test_reviving_passes_over_a_deletion_outside_the_long_gap():

@@ -5,7 +5,6 @@ from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
-import naive
 import pytest
 from helpers import (
     BASKETS,
@@ -72,6 +71,7 @@ LINES = [
 COLUMNS = {"transaction": "id", "order": "day", "item": "sku", "quantity": "n", "amount": "total"}
 
 
+@pytest.mark.main
 def test_a_reduction_takes_the_dearest_units_and_leaves_all_else(spark):
     source = frame_of(spark, SCHEMA, LINES)
     settings = Settings(**COLUMNS, min_utility=25, method="mu-map")
@@ -113,11 +113,8 @@ def test_a_release_that_reorders_transactions_is_hidden_further(spark):
     ]
     source = frame_of(spark, ["transaction int", "order int", "item string", "amount int"], lines)
     result = sanitize(Settings(min_utility=1, max_period=2, method="mu-map"), source, [["s"]])
-    left = sorted(result.release.collect(), key=lambda line: line.order)
-    rows = [[(line.item, 1, line.amount)] for line in left]
-    assert len({line.transaction for line in left}) == len(rows)
-    assert naive.measure(rows, ["s"])[3] > 2
-    assert sorted(line.item for line in left) == ["s", "x", "x"]
+    # In the new order, even the last s would lie in the middle, within reach of both ends.
+    assert sorted(map(tuple, result.release.collect())) == [lines[1], lines[3]]
 
 
 @pytest.mark.parametrize(
@@ -142,6 +139,7 @@ def test_a_csv_file_goes_to_each_format(pppum, spark, output, form):
     assert sorted(os.listdir()) == ["in.csv", output, "secret.txt"]
 
 
+@pytest.mark.main
 def test_a_corrupted_plan_is_refused_and_nothing_is_published(pppum, monkeypatch):
     real = hide.edits_of
 

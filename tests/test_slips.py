@@ -47,6 +47,7 @@ def test_flags_that_take_lists_add_up_and_override_the_job_file(here, capsys):
     assert parsed("").sensitive == "secret.txt"
 
 
+@pytest.mark.main
 def test_lists_spellings_filters_and_percentages_are_accounted_for(pppum):
     table = store.sales().replace({"good": {"cod": "size:10", "dill": "size"}})
     table = pd.concat([table, table[:3], table[:1].assign(good="ALE")], ignore_index=True)
@@ -70,6 +71,7 @@ def test_lists_spellings_filters_and_percentages_are_accounted_for(pppum):
 def test_nothing_replaces_a_release_but_another(pppum, sales):
     job = f"sanitize --input sales {till.JOB} --output out --replace"
     pppum(job)
+    till.append()
     written = till.snapshot("out")
     write("empty.txt", "# Filled in each night.")
     assert "list is empty" in pppum(job, "--sensitive empty.txt", status=3)
@@ -77,7 +79,6 @@ def test_nothing_replaces_a_release_but_another(pppum, sales):
     assert till.snapshot("out") == written
 
 
-@pytest.mark.slow
 def test_a_release_is_replaced_by_nothing_only_on_request_and_names_new_columns(pppum, sales):
     job = f"sanitize --input sales {till.JOB} --output out --replace"
     pppum(job, "--drop store")
@@ -89,7 +90,7 @@ def test_a_release_is_replaced_by_nothing_only_on_request_and_names_new_columns(
 
 def test_rows_that_do_not_count_are_not_released_raw(pppum):
     table = store.sales()
-    refunds = table.assign(n=np.where(table.bill > 4, -table.n, table.n))
+    refunds = table.assign(n=np.where(table.bill > 15, -table.n, table.n))
     assert "most lines don't count" in pppum(JOB, save(refunds), "--dry-run", status=2)
     assert "No line counts" in pppum(JOB, save(table.assign(n=0)), "--dry-run", status=2)
 

@@ -65,6 +65,7 @@ def test_online_retail_in_any_number_of_blocks(spark, data, unit, max_period, av
 
 
 @pytest.mark.parametrize("seed", [3, 12, 26])
+@pytest.mark.main
 def test_row_order_partitions_and_blocks_change_nothing(spark, monkeypatch, seed):
     if seed != 3:  # Many parts, and chunks of a few lines.
         monkeypatch.setattr(group, "LINES_PER_CHUNK", 7)
@@ -89,6 +90,7 @@ def test_row_order_partitions_and_blocks_change_nothing(spark, monkeypatch, seed
     assert list(mined_in_blocks(spark, settings, shuffled)) == [expected] * 3
 
 
+@pytest.mark.main
 def test_which_lines_count_and_how_transactions_are_ordered(spark):
     schema = ["Shop string", "No int", "At int", "Sku string", "Units double", "Price decimal(6,3)"]
     lines = [

@@ -14,13 +14,14 @@ Numbers = Mapping[str, pd.Series]  # Other columns, as numbers in the order of t
 
 
 class Formula(NamedTuple):
-    """A stated figure is `factor` times a sum over the basket's lines, plus a part that stays."""
+    """A stated figure is `factor` times a sum over the basket's lines, plus `constant`."""
 
     addend: str  # "value", "quantity", "lines", "items", or the name of another column.
     per_unit: bool  # Whether that other column is multiplied by the quantity.
     counting_only: bool  # Whether returns and the like are left out.
     rows: str  # Where the figure stands: FIRST, LAST, EVERY row, or RUNNING down them.
     factor: float = 1.0
+    constant: float = 0.0
 
     def holds(self, lines: pd.DataFrame) -> pd.Series:
         if self.rows in (FIRST, LAST):
@@ -42,7 +43,7 @@ class Formula(NamedTuple):
             lines.key
         )
         sums = by_basket.cumsum() if self.rows == RUNNING else by_basket.transform("sum")
-        return self.factor * sums.sort_index()
+        return self.factor * sums.sort_index() + self.constant
 
 
 def _candidates(lines: pd.DataFrame, others: Numbers, lone: str | None) -> Iterator[Formula]:
@@ -53,10 +54,13 @@ def _candidates(lines: pd.DataFrame, others: Numbers, lone: str | None) -> Itera
         yield Formula(*addend, only, rows)
 
 
-def _factor(stated: np.ndarray, sums: np.ndarray, tolerance: float, is_exact: bool) -> float | None:
-    """The roundest factor for which the rest of the figure is nearly always the same."""
+def _line(
+    stated: np.ndarray, sums: np.ndarray, decimals: int, is_exact: bool
+) -> tuple[float, float] | None:
+    """The roundest factor and constant that give nearly all the stated figures, once rounded."""
+    tolerance = 0.505 * 10.0**-decimals
     if is_exact:
-        return 1.0 if (np.abs(stated - sums) <= tolerance).mean() >= 0.95 else None
+        return (1.0, 0.0) if (np.abs(stated - sums) <= tolerance).mean() >= 0.95 else None
     order, half = np.argsort(sums), len(sums) // 2
     low, high = order[:half], order[len(order) - half :]
     apart = sums[high] > sums[low]
@@ -65,8 +69,12 @@ def _factor(stated: np.ndarray, sums: np.ndarray, tolerance: float, is_exact: bo
     slope = np.median((stated[high] - stated[low])[apart] / (sums[high] - sums[low])[apart])
     for factor in (float(f"{slope:.{digits}g}") for digits in range(1, 8)):
         rest = stated - factor * sums
-        if factor and (np.abs(rest - np.median(rest)) <= tolerance).mean() >= 0.95:
-            return factor
+        near = rest[np.abs(rest - np.median(rest)) <= 2 * tolerance]
+        if factor and len(near) >= 0.95 * len(rest) and np.ptp(near) <= 2 * tolerance:
+            # A figure that is rounded down, as points are, has half a unit in its constant.
+            middle = (near.min() + near.max()) / 2
+            is_round = np.abs(near - round(middle, decimals)).max() <= tolerance
+            return factor, float(round(middle, decimals) if is_round else middle)
     return None
 
 
@@ -79,7 +87,6 @@ def formula_of(
     # A total may include a charge or a rebate that another column states for the whole basket.
     charges = [others[name].groupby(lines.key).transform("max").fillna(0) for name in others]
     rests = [stated, *(stated + sign * charge for charge in charges[:20] for sign in (-1, 1))]
-    last_place = 10.0 ** -min(decimals, 6)
     fitted = []
     for formula in _candidates(lines, of_lines, lone):
         rows = (formula.holds(lines) & stated.notna()).to_numpy()
@@ -87,8 +94,8 @@ def formula_of(
             fitted.append((formula, rows, formula.result(lines, of_lines).to_numpy()[rows]))
     trials = [(stated, True), *((rest, False) for rest in rests)]
     for (rest, is_exact), (formula, rows, sums) in product(trials, fitted):
-        if factor := _factor(rest.to_numpy()[rows], sums, 0.505 * last_place, is_exact):
-            return formula._replace(factor=factor)
+        if line := _line(rest.to_numpy()[rows], sums, min(decimals, 6), is_exact):
+            return formula._replace(factor=line[0], constant=line[1])
     return None
 
 
