@@ -6,10 +6,12 @@ from pyspark.sql import DataFrame, SparkSession
 
 from pppum_spark.publishing.mined_itemsets import as_frame
 from pppum_spark.report import files
+from pppum_spark.settings import split
 from pppum_spark.settings.options import Settings
 from pppum_spark.storage.readers.lists import ItemsetList
 from pppum_spark.storage.source import Data, Source
 from pppum_spark.workflow import pipeline, profiling, releasing
+from pppum_spark.workflow.arguments import checked
 from pppum_spark.workflow.opening import running
 from pppum_spark.workflow.outcomes import Comparison, Profile, Result
 
@@ -25,7 +27,7 @@ def profile(
 
     Args:
         settings: The job's options.
-        data: The table, as a DataFrame or a place. It takes the place of `settings.input`.
+        data: A Spark, pandas or Arrow table, or a place. It stands in for `settings.input`.
         prices: A table of items and their prices, as a DataFrame or a place.
         spark: The session to use. Else that of `data`, the active one, or a new local one.
 
@@ -50,7 +52,7 @@ def mine(
 
     Args:
         settings: The job's options.
-        data: The table, as a DataFrame or a place. It takes the place of `settings.input`.
+        data: A Spark, pandas or Arrow table, or a place. It stands in for `settings.input`.
         prices: A table of items and their prices, as a DataFrame or a place.
         spark: The session to use. Else that of `data`, the active one, or a new local one.
 
@@ -61,7 +63,8 @@ def mine(
     Raises:
         InputError: A setting or an input is wrong, or a budget is too small.
     """
-    with running("mine", replace(settings, output=None), spark, input=data, prices=prices) as job:
+    without_output = replace(checked(settings), output=None)
+    with running("mine", without_output, spark, input=data, prices=prices) as job:
         source = job.read()
         return as_frame(job.scratch.spark, job.mined(source), source.item_names)
 
@@ -79,7 +82,7 @@ def sanitize(
 
     Args:
         settings: The job's options.
-        data: The table, as a DataFrame or a place. It takes the place of `settings.input`.
+        data: A Spark, pandas or Arrow table, or a place. It stands in for `settings.input`.
         sensitive: The itemsets to hide: a list such as `[["tea", "jam"]]`, a file, or a
             DataFrame with an `items` column. It takes the place of `settings.sensitive`.
         protect: Harmless itemsets to save first, given like `sensitive`.
@@ -87,7 +90,7 @@ def sanitize(
         spark: The session to use. Else that of `data`, the active one, or a new local one.
 
     Returns:
-        The report and the release. Without an output, the release is only returned.
+        The report, the release and the edits. Without an output, nothing is published.
 
     Raises:
         InputError: A setting or an input is wrong, or a budget is too small.
@@ -112,7 +115,7 @@ def evaluate(
 
     Args:
         settings: The job's options.
-        data: The table, as a DataFrame or a place. It takes the place of `settings.input`.
+        data: A Spark, pandas or Arrow table, or a place. It stands in for `settings.input`.
         sensitive: The itemsets to hide: a list such as `[["tea", "jam"]]`, a file, or a
             DataFrame with an `items` column. It takes the place of `settings.sensitive`.
         sanitized: The release, as a DataFrame or a place.
@@ -127,7 +130,7 @@ def evaluate(
     """
     inputs = {"input": data, "sensitive": sensitive, "sanitized": sanitized, "prices": prices}
     with running("evaluate", settings, spark, **inputs) as job:
-        release = Source(job.inputs["sanitized"], settings.sanitized_format)
+        release = Source(job.inputs["sanitized"], split.stored_format(settings, "sanitized"))
         return Result(releasing.conclude(job, pipeline.evaluate(job, release)))
 
 
@@ -144,7 +147,7 @@ def compare(
 
     Args:
         settings: The job's options.
-        data: The table, as a DataFrame or a place. It takes the place of `settings.input`.
+        data: A Spark, pandas or Arrow table, or a place. It stands in for `settings.input`.
         sensitive: The itemsets to hide: a list such as `[["tea", "jam"]]`, a file, or a
             DataFrame with an `items` column. It takes the place of `settings.sensitive`.
         protect: Harmless itemsets to save first, given like `sensitive`.

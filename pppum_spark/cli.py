@@ -56,7 +56,7 @@ COMMANDS = {
         "hide sensitive itemsets and publish a verified release",
         [
             *(*_READING, "secrets", "hiding", "planning", "leaks", "gates"),
-            *("output", "schedule", "report", *_RUNNING),
+            *("output", "layout", "schedule", "report", *_RUNNING),
         ],
         [
             f"sanitize {_SALES} --min-utility 1500 --max-period 200 \\\n    "

@@ -7,14 +7,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
-from pyspark.sql import DataFrame
-
 from pppum_spark.errors import InputError, PppumError, is_storage_fault, root_cause
 from pppum_spark.publishing import receipt, staging, write
 from pppum_spark.publishing.staging import Staged
 from pppum_spark.publishing.target import Occupant, Target
 from pppum_spark.spark.engine.scratch import Scratch
-from pppum_spark.storage.datasets import Dataset
+from pppum_spark.spark.shapes.paths import field_names
+from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.location import Location
 from pppum_spark.storage.readers.read import read_frame
 from pppum_spark.storage.source import Source
@@ -76,8 +75,8 @@ class Publisher:
 
     def new_columns(self, staged: Staged) -> list[str]:
         """The columns and fields that the earlier release lacked."""
-        frames = write.typed_frame(staged.dataset.as_table().table), self.target.rows(self._spark)
-        new, old = (write.field_names(frame.schema) if frame else [] for frame in frames)
+        frames = write.typed_frame(staged.dataset.as_table().stored), self.target.rows(self._spark)
+        new, old = (field_names(frame.schema) if frame else [] for frame in frames)
         return [name for name in new if name.lower() not in map(str.lower, old)]
 
     def stage(self, draft: Dataset) -> Staged:
@@ -112,7 +111,7 @@ class Publisher:
                 receipt.attach(staged.path, self.receipt)
             _move(staged.path, target.path)
         elif target.is_delta:
-            self._commit_delta(write.typed_frame(staged.dataset.as_table().table))
+            self._commit_delta(staged.dataset.as_table())
         else:
             log.warning("%s is whole only once it has a _SUCCESS file.", target.location)
             data = staged.dataset.as_table()
@@ -120,15 +119,19 @@ class Publisher:
                 table = write.without_nans(data)
                 write.write_csv_parts(table, target.location, table.origin.header)
             else:
-                write.typed_frame(data.table).write.parquet(target.location.uri)
+                partitions = list(write.layout_of(data, target.options).partitions)
+                write.typed_frame(data.stored).write.parquet(
+                    target.location.uri, partitionBy=partitions
+                )
 
-    def _commit_delta(self, frame: DataFrame) -> None:
+    def _commit_delta(self, data: TableData) -> None:
+        frame, layout = write.typed_frame(data.stored), write.layout_of(data, self.target.options)
         if self.replaces:
-            self._table.overwrite(frame, self.receipt)
+            self._table.overwrite(frame, self.receipt, layout)
             return
         self._has_orphans = self.target.holds_unfinished_write(self._spark)
         self.target.mark_as_ours(self._spark)
-        self._table.create(frame, self.receipt, with_statistics=not self.target.options.replace)
+        self._table.create(frame, self.receipt, layout)
 
     def tidy(self) -> None:
         """Deals with the older data files of a target that is now up to date."""

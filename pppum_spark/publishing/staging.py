@@ -11,6 +11,7 @@ from pppum_spark.publishing import write
 from pppum_spark.publishing.target import Target
 from pppum_spark.settings.choices import TEXT_FORMATS
 from pppum_spark.spark.engine.scratch import Scratch
+from pppum_spark.spark.shapes.paths import quoted
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.delta import DeltaTable
 from pppum_spark.storage.location import Location
@@ -29,8 +30,8 @@ class Staged(NamedTuple):
 
 def stage_in_scratch(scratch: Scratch, draft: Dataset) -> Staged:
     data = draft.as_table()
-    stored = scratch.store(data.table.rows.select(data.table.columns))
-    return Staged(data.holding(stored.toDF(*data.table.names)))
+    stored = scratch.store(data.stored.rows.select(data.stored.columns))
+    return Staged(data.holding(stored.toDF(*data.stored.names)))
 
 
 def stage_beside(target: Target, scratch: Scratch, draft: Dataset, receipt: str) -> Staged:
@@ -43,23 +44,26 @@ def stage_beside(target: Target, scratch: Scratch, draft: Dataset, receipt: str)
         write.write_text_file(draft, target.form, path)
         return Staged(_read_text_back(target, scratch, draft, path), path, draft)
     data, place = draft.as_table(), Location(target.location.label, path)
-    if target.form != "csv":
-        frame = write.typed_frame(data.table)
+    if target.form in ("delta", "parquet"):
+        frame, layout = write.typed_frame(data.stored), write.layout_of(data, target.options)
         if target.form == "delta":
-            table = DeltaTable(scratch.spark, place, in_catalog=False)
-            table.create(frame, receipt, with_statistics=not target.options.replace)
-        else:
-            frame.write.parquet(place.uri)
-        return Staged(data.holding(read_frame(scratch.spark, place, target.form)), path)
-    data = replace(data, table=write.without_nans(data))
+            DeltaTable(scratch.spark, place, in_catalog=False).create(frame, receipt, layout)
+            return Staged(data.holding(read_frame(scratch.spark, place, "delta")), path)
+        frame.write.partitionBy(*layout.partitions).parquet(place.uri)
+        # Spark would guess the types of partition columns, and put them last.
+        copy = scratch.spark.read.schema(frame.schema).parquet(place.pattern)
+        return Staged(data.holding(copy.select(*map(quoted, frame.columns))), path)
+    data = replace(data, stored=write.without_nans(data))
     if target.location.suffix == ".tsv":
-        origin = data.table.origin._replace(delimiter="\t")
-        data = replace(data, table=replace(data.table, origin=origin))
-    if target.is_one_file:
-        write.write_csv_file(data.table, path)
+        origin = data.stored.origin._replace(delimiter="\t")
+        data = replace(data, stored=replace(data.stored, origin=origin))
+    if target.form == "arff":
+        write.write_arff_file(data.stored, path)
+    elif target.is_one_file:
+        write.write_csv_file(data.stored, path)
     else:
-        write.write_csv_parts(data.table, place, data.table.origin.header)
-    written = read_dataset(scratch, Source(path, "csv"), data.csv_options(), data.prices)
+        write.write_csv_parts(data.stored, place, data.stored.origin.header)
+    written = read_dataset(scratch, Source(path, target.form), data.csv_options(), data.prices)
     return Staged(replace(written.as_table(), inspection=data.inspection), path)
 
 
@@ -79,7 +83,7 @@ def published_rows(target: Target, spark: SparkSession, staged: Staged) -> DataF
     """The rows that were just published, or None for a basket file."""
     if target.form != "csv":
         return target.rows(spark)
-    table = staged.dataset.as_table().table
+    table = staged.dataset.as_table().stored
     schema, origin = ", ".join(f"{column} string" for column in table.columns), table.origin
     reader = spark.read.options(
         header=origin.header, sep=origin.delimiter, escape='"', multiLine=True

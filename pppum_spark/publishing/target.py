@@ -60,7 +60,7 @@ class Target:
         self.form = output_format(self.location, options.form)
         self.path = None if self.form == "table" else self.location.path
         self.is_delta = self.form in ("delta", "table")
-        self.is_one_file = self.form in TEXT_FORMATS or (
+        self.is_one_file = self.form in (*TEXT_FORMATS, "arff") or (
             self.form == "csv" and self.location.suffix in (".csv", ".tsv", ".txt")
         )
 
@@ -92,6 +92,8 @@ class Target:
             found.append(
                 f"{where} would be one file, which needs a local path. Use a folder format."
             )
+        if self.options.partition_by and self.form not in ("delta", "parquet"):
+            found.append(f"--partition-by needs a Delta or Parquet output, not {self.form}.")
         if self.form in TEXT_FORMATS and self.options.needs_dates:
             found.append(f"{self.form} files hold no dates for --period-unit. Use a table format.")
         return found
@@ -152,6 +154,6 @@ class Target:
         """The published rows, or None for a text format."""
         return (
             None
-            if self.form in ("csv", *TEXT_FORMATS)
+            if self.form in ("csv", "arff", *TEXT_FORMATS)
             else read_frame(spark, self.location, self.form)
         )

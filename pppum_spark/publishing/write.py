@@ -5,18 +5,27 @@ import csv
 import io
 import shutil
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from pppum_spark.errors import InputError
+from pppum_spark.settings.parts import OutputOptions
+from pppum_spark.spark.editing.apply import lowered_columns
+from pppum_spark.spark.engine.transport import Batches, map_batches
+from pppum_spark.spark.lines import types_of
 from pppum_spark.spark.table import Table
 from pppum_spark.spark.text_chunks import text_of_chunks
 from pppum_spark.storage.datasets import Dataset, TableData
+from pppum_spark.storage.delta import TableLayout
 from pppum_spark.storage.location import Location
+from pppum_spark.storage.readers import arff
 
 
 def typed_frame(table: Table) -> DataFrame:
@@ -30,23 +39,12 @@ def typed_frame(table: Table) -> DataFrame:
     return table.frame().toDF(*names)
 
 
-def field_names(kind: T.DataType, prefix: str = "") -> list[str]:
-    """The names of a schema's columns, and the dotted names of the fields within them."""
-    if isinstance(kind, T.ArrayType):
-        return field_names(kind.elementType, prefix)
-    return [
-        name
-        for field in (kind if isinstance(kind, T.StructType) else ())
-        for name in (prefix + field.name, *field_names(field.dataType, f"{prefix}{field.name}."))
-    ]
-
-
 def without_nans(data: TableData) -> Table:
     """A NaN is read as an empty cell, so that is how CSV must spell it."""
-    rows = data.table.rows
+    rows = data.stored.rows
     floats = [name for name, kind in rows.dtypes if kind in ("float", "double")]
     return replace(
-        data.table, rows=rows.withColumns({c: F.when(~F.isnan(c), F.col(c)) for c in floats})
+        data.stored, rows=rows.withColumns({c: F.when(~F.isnan(c), F.col(c)) for c in floats})
     )
 
 
@@ -89,6 +87,43 @@ def write_text_file(dataset: Dataset, form: str, path: Path) -> None:
     text = text_of_chunks(dataset.index, form, from_table=isinstance(dataset, TableData))
     text.write.option("compression", "none").text(Location.of(parts).uri)
     _concatenate("".join(header).encode(), parts, path)
+
+
+def write_arff_file(table: Table, path: Path) -> None:
+    header, names, parts = table.origin.arff, table.names, path.with_name("parts")
+    if header is None:
+        raise InputError("Only an ARFF source can be released as ARFF. Choose another format.")
+
+    def render(batches: Batches) -> Iterator[dict[str, Any]]:
+        for batch in batches:
+            rows = map(list, zip(*batch.to_pydict().values()))
+            yield {"text": list(arff.row_texts(header, names, rows))}
+
+    text = map_batches(table.rows.select(table.columns), render, text=pa.string())
+    text.write.option("compression", "none").text(Location.of(parts).uri)
+    _concatenate(arff.header_text(header, names).encode(), parts, path)
+
+
+def layout_of(data: TableData, options: OutputOptions) -> TableLayout:
+    stored, roles = data.stored, data.reading.roles
+    partitions = stored.resolve({"partition-by": options.partition_by})["partition-by"]
+    if partitions and data.shape.is_keyless:
+        raise InputError("--partition-by would reorder rows that count in their order. Name a key.")
+    paths = (data.shape.path_of(column, stored) for column in roles.transaction + roles.order)
+    steady = [path[0] for path in paths if path and len(path) == 1]
+    edited = {data.shape.path_of(c, stored) for c in (roles.item, *lowered_columns(data.reading))}
+    if options.replace and edited & {(column,) for column in partitions}:
+        raise InputError(
+            "--partition-by names a column that edits change, whose old values would stay in the "
+            "log after --replace. Partition by a date or a store."
+        )
+    types, names = types_of(stored), typed_frame(stored).columns
+    ordered = [c for c in steady if not isinstance(types[c], T.BooleanType | T.BinaryType)]
+    partition_names, steady_names = (
+        [names[stored.columns.index(c)] for c in dict.fromkeys(group)]
+        for group in (partitions, ordered)
+    )
+    return TableLayout(partition_names, steady_names if options.replace else None)
 
 
 def _concatenate(header: bytes, parts: Path, path: Path) -> None:

@@ -1,6 +1,7 @@
 """The names that options choose from."""
 
-FORMATS = ("delta", "table", "parquet", "csv", "baskets", "spmf")
+FORMATS = ("delta", "table", "parquet", "csv", "baskets", "spmf", "arff")
+INPUT_FORMATS = (*FORMATS, "wide")  # A wide table can be stored in any table format.
 TEXT_FORMATS = ("baskets", "spmf")
 METHOD_NAMES = ("least-loss", "mu-map", "mu-mip", "smau", "smiu", "smse")
 PERIOD_UNITS = ("transaction", "hour", "day", "week", "month")

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from pppum_spark.errors import InputError, without_credentials
 from pppum_spark.settings import option_parsers as v
-from pppum_spark.settings.choices import FORMATS, METHOD_NAMES, PERIOD_UNITS, flag_of
+from pppum_spark.settings.choices import FORMATS, INPUT_FORMATS, METHOD_NAMES, PERIOD_UNITS, flag_of
 from pppum_spark.settings.columns import Columns, fold
 
 Number = int | float | str | Decimal | Fraction
@@ -48,7 +48,7 @@ class Settings:
 
     # fmt: off
     input: Place | None = option("input", v.text, "WHERE", "the table, file or folder to read")
-    input_format: str | None = one_of("input", FORMATS, "detected if left out")
+    input_format: str | None = one_of("input", INPUT_FORMATS, "detected if left out")
     input_version: int | None = option(
         "input", v.whole(0), "N", "a Delta table's version; the latest if left out")
     filter: str | None = option("input", v.text, "SQL", "a condition that picks the rows to use")
@@ -65,7 +65,7 @@ class Settings:
     prices: Place | None = option("input", v.text, "FILE", "a table of items and prices")
     customer: str | None = option("input", v.text, "COL", "who bought, to pair returns with sales")
     returns: str = one_of(
-        "input", ("keep", "follow"), "whether a return is edited along with its sale", "keep")
+        "input", ("keep", "follow", "net"), "edit a return with its sale, or net both", "keep")
     period_unit: str = one_of("input", PERIOD_UNITS, "what periods count", "transaction")
     timezone: str = option("input", v.zone, "ZONE", "the zone of calendar periods", "UTC")
     emptied: str = one_of(
@@ -136,12 +136,14 @@ class Settings:
     output_format: str | None = one_of(
         "output", (*FORMATS, "jsonl"), "if the name does not say: delta, or jsonl for itemsets")
 
+    partition_by: Names | None = option("layout", v.names, "COL,...", "the release's partitions")
+
     replace: bool = option("schedule", v.flag, "", "replace an earlier release, in one step", False)
     purge: bool = option("schedule", v.flag, "", "then delete the older releases' files", False)
     runs: Place | None = option("schedule", v.text, "WHERE", "a Delta table that records each run")
 
     sanitized: Place | None = option("release", v.text, "WHERE", "the release to judge")
-    sanitized_format: str | None = one_of("release", FORMATS, "detected if left out")
+    sanitized_format: str | None = one_of("release", INPUT_FORMATS, "detected if left out")
 
     report: Place | Sequence[Place] | None = option(
         "report", v.texts, "FILE", "a .json or .html report; may be repeated")

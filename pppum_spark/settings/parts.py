@@ -1,5 +1,6 @@
 """Small frozen values that each hold what one part of a job needs to know of its settings."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
@@ -43,7 +44,23 @@ class ReadOptions:
 
     returns: str = "keep"
     customer: tuple[str, ...] = ()
+
     item_separator: str | None = None
+    is_wide: bool = False
+    categorical: tuple[str, ...] = ()  # Of a wide table: the columns whose values are items.
+
+    @property
+    def expects_a_table(self) -> bool:
+        return any(self.columns) or self.is_wide
+
+
+@dataclass(frozen=True)
+class ArffHeader:
+    """What an ARFF file declares, which its release must declare too."""
+
+    relation: str
+    types: Mapping[str, str]  # By attribute, as written: `numeric`, or `{t,f}`.
+    is_sparse: bool
 
 
 @dataclass(frozen=True)
@@ -73,6 +90,7 @@ class OutputOptions:
     replace: bool = False
     purge: bool = False
     dry_run: bool = False
+    partition_by: tuple[str, ...] = ()
     needs_dates: bool = False  # Whether periods follow the calendar.
 
     @property

@@ -24,8 +24,14 @@ def listed(settings: Settings, name: str) -> tuple[str, ...]:
     return v.texts(getattr(settings, name) or [])
 
 
+def stored_format(settings: Settings, place: str) -> str | None:
+    """The stated format of the place that an option names. `wide` leaves it to be detected."""
+    form = getattr(settings, f"{place}_format", None)
+    return None if form == "wide" else form
+
+
 def source_options(settings: Settings) -> SourceOptions:
-    return SourceOptions(settings.input_format, settings.input_version, settings.filter)
+    return SourceOptions(stored_format(settings, "input"), settings.input_version, settings.filter)
 
 
 def read_options(settings: Settings) -> ReadOptions:
@@ -51,6 +57,7 @@ def read_options(settings: Settings) -> ReadOptions:
         returns=settings.returns,
         customer=listed(settings, "customer"),
         item_separator=settings.item_separator,
+        is_wide=settings.input_format == "wide",
     )
 
 
@@ -91,6 +98,7 @@ def output_options(settings: Settings) -> OutputOptions:
         replace=settings.replace,
         purge=settings.purge,
         dry_run=settings.dry_run,
+        partition_by=listed(settings, "partition_by"),
         needs_dates=settings.period_unit != "transaction",
     )
 

@@ -83,7 +83,7 @@ def settle_reading(table: Table, options: ReadOptions, prices: Prices | None) ->
     if isinstance(types[roles.item], T.ArrayType | T.MapType | T.StructType):
         raise InputError(
             f"Column {table.name_of(roles.item)} holds several values in a cell, so it is no item. "
-            "Name a column of single items, or one of text with --item-separator."
+            "Name one of its fields, as in --item product.code."
         )
     if options.returns != "keep" and not roles.quantity:
         raise InputError(

@@ -11,6 +11,7 @@ from pyspark.sql import types as T
 
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import Columns, fold
+from pppum_spark.settings.parts import ArffHeader
 
 ROW = "row"
 ROW_BITS = 40  # In a text file's rows, ROW is the file's number above these bits, the row's below.
@@ -41,6 +42,8 @@ class Origin(NamedTuple):
     delimiter: str = ","
     marked: bool = False  # Whether spreadsheets need a byte-order mark to read its text.
     header: bool = True
+    is_stored: bool = False  # Whether Spark reads it from Parquet files.
+    arff: ArffHeader | None = None
 
     def header_advice(self, looks_wrong: bool) -> str:
         advice = " If those are data, add --no-header and name the columns 1, 2, 3, ..."
@@ -89,10 +92,6 @@ class Table:
             if field.metadata:  # Before PySpark 4.1, `alias` ignores empty metadata.
                 rows = rows.withMetadata(field.name, {})
         return rows.toDF(*self.names)
-
-    def without(self, names: Sequence[str]) -> "Table":
-        dropped = self.resolve({"drop": names})["drop"]
-        return self.only([c for c in self.columns if c not in dropped]) if dropped else self
 
     def only(self, kept: Sequence[str]) -> "Table":
         rows = self.rows.select(*kept, ROW).toDF(*working_names(len(kept)), ROW)

@@ -3,8 +3,6 @@
 import logging
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain
-from typing import Any
 
 from pyspark.sql import DataFrame
 
@@ -21,7 +19,9 @@ from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.spark.group import Cuts, chunks_of, cuts_for
 from pppum_spark.spark.lines import ParseRules, key_kinds, settle_reading
 from pppum_spark.spark.overview import date_range, usual_names
-from pppum_spark.spark.table import Origin, Roles, Table
+from pppum_spark.spark.shapes.choose import in_file_order, released_part, shape_of
+from pppum_spark.spark.shapes.shape import Shape
+from pppum_spark.spark.table import Origin, Table
 from pppum_spark.spark.text_chunks import edit_chunks, rows_of_chunks
 from pppum_spark.spark.transactions import OrderedTransactions
 
@@ -30,9 +30,12 @@ log = logging.getLogger("pppum")
 
 @dataclass(frozen=True)
 class TableData:
+    """`stored` is the table as it is read and written, and `table` the same data as lines."""
+
     scratch: Scratch
     options: ReadOptions
-    table: Table
+    stored: Table
+    shape: Shape
     reading: ParseRules
     item_names: dict[str, str] = field(default_factory=dict)
     sources_cuts: Cuts | None = None
@@ -42,19 +45,28 @@ class TableData:
     def of(
         cls, scratch: Scratch, options: ReadOptions, table: Table, prices: Prices | None
     ) -> "TableData":
-        kept, names = table.without(options.drop), {}
-        if options.keep:
-            kept, options = _only_kept(kept, options, prices is not None)
-        reading = settle_reading(kept, options, prices)
-        if not reading.roles.quantity and kept.find("quantity"):
+        stored, options = released_part(table, options, prices is not None)
+        shape = shape_of(stored, replace(options, item_name=None))
+        if shape.is_keyless:
+            stored = in_file_order(scratch, stored, options)
+        lines, names = shape.lines(stored), {}
+        reading = settle_reading(lines, replace(options, columns=shape.columns), prices)
+        if not reading.roles.quantity and lines.find("quantity"):
             log.warning(
                 "Each line counts 1, as --quantity is not set; the table has such a column."
             )
         if options.item_name:
-            wanted = {"item": [kept.name_of(reading.roles.item)], "item-name": [options.item_name]}
-            (item,), (name,) = table.resolve(dict(wanted)).values()
-            names = usual_names(table, item, name, options.most_item_names)
-        return cls(scratch, options, kept, reading, names)
+            whole = shape_of(table, options).lines(
+                table
+            )  # The names may be dropped from a release.
+            wanted = {"item": [lines.name_of(reading.roles.item)], "item-name": [options.item_name]}
+            (item,), (name,) = whole.resolve(dict(wanted)).values()
+            names = usual_names(whole, item, name, options.most_item_names)
+        return cls(scratch, options, stored, shape, reading, names)
+
+    @cached_property
+    def table(self) -> Table:
+        return self.shape.lines(self.stored)
 
     @property
     def prices(self) -> Prices | None:
@@ -79,15 +91,25 @@ class TableData:
         found = inspect(self.table, self.reading, self.options, self.cuts.rows)
         return replace(self, inspection=found, sources_cuts=self.cuts)
 
+    @property
+    def _editor(self) -> Editor:
+        parts = self.stored, self.shape, self.table, self.reading, self.inspection
+        return Editor(self.scratch, *parts)
+
     def edited(self, edits: Edits) -> "TableData":
-        table, has_returns = self.table, bool(self.index.skipped[RETURNED])
+        stored, has_returns = self.stored, bool(self.index.skipped[RETURNED])
         if len(edits.key):
-            editor = Editor(self.scratch, table, self.reading, self.inspection)
             follow = has_returns and self.options.returns == "follow"
-            table = editor.edited(edits, self.index.layout, follow)
+            stored = self._editor.edited(edits, self.index.layout, follow)
             if has_returns and self.options.returns == "keep":
                 returns.warn_of_those_left(self.table, self.reading, edits, self.index.layout)
-        return replace(self, table=table, sources_cuts=self.cuts)
+        return replace(self, stored=stored, sources_cuts=self.cuts)
+
+    def netted(self) -> "TableData":
+        """Without the sales that were returned, and those returns."""
+        stored = self._editor.netted()
+        stored = replace(stored, rows=self.scratch.hold(stored.rows))
+        return replace(self, stored=stored, sources_cuts=self.cuts)
 
     def dates(self) -> tuple[str, str] | None:
         return date_range(self.table, self.reading)
@@ -97,10 +119,10 @@ class TableData:
 
     def pinned(self) -> "TableData":
         """Holds rows that could change, as editing reads them twice and must meet the same ones."""
-        if self.table.repeatable:
+        if self.stored.repeatable:
             return self
-        rows = self.scratch.hold(self.table.rows)
-        return replace(self, table=replace(self.table, rows=rows, repeatable=True))
+        rows = self.scratch.hold(self.stored.rows)
+        return replace(self, stored=replace(self.stored, rows=rows, repeatable=True))
 
     def csv_options(self) -> ReadOptions:
         """How to read these rows back from our own CSV.
@@ -109,11 +131,11 @@ class TableData:
         """
         marks = {numeral.mark for numeral in self.reading.numerals.values()}
         orders = {o.date_order for o in self.reading.orderings.values() if o.kind in MOMENTS}
-        origin = self.table.origin
+        origin = self.stored.origin
 
         def renamed(names: tuple[str, ...]) -> tuple[str, ...]:
             """Without a header, columns go by their place, which --drop has changed."""
-            places = (str(self.table.names.index(name) + 1) for name in names)
+            places = (str(self.stored.names.index(name) + 1) for name in names)
             return names if origin.header else tuple(places)
 
         return replace(
@@ -122,7 +144,7 @@ class TableData:
             rescale=renamed(self.options.rescale),
             customer=renamed(self.options.customer),
             drop=(),
-            keep=(),
+            keep=renamed(self.options.keep) if self.options.is_wide else (),
             item_name=None,
             sheet=None,
             encoding="utf-8",
@@ -134,7 +156,10 @@ class TableData:
 
     def holding(self, frame: DataFrame) -> "TableData":
         """A stored copy of these rows, read the same way."""
-        return replace(self, table=Table.of(frame, self.table.origin._replace(files=())))
+        stored = Table.of(frame, self.stored.origin._replace(files=(), is_stored=True))
+        if self.shape.is_keyless:
+            stored = in_file_order(self.scratch, stored, self.options)
+        return replace(self, stored=stored)
 
 
 @dataclass(frozen=True)
@@ -164,19 +189,10 @@ class TextData:
 Dataset = TableData | TextData
 
 
-def _only_kept(table: Table, options: ReadOptions, has_prices: bool) -> tuple[Table, ReadOptions]:
-    """The table that --keep leaves, and the options without the columns that have gone."""
-    named = table.resolve({"keep": options.keep, "customer": options.customer})
-    kept = {*Roles.of(table, options.columns, has_prices).columns, *chain(*named.values())}
-    lists: dict[str, Any] = {
-        option: tuple(n for n in getattr(options, option) if kept.issuperset(table.find(n)))
-        for option in ("rescale", "renumber", "recompute", "accept_leak")
-    }
-    return table.only([c for c in table.columns if c in kept]), replace(options, **lists)
-
-
 def share_keys(one: Dataset, other: Dataset) -> bool:
     if isinstance(one, TextData) or isinstance(other, TextData):
+        return False
+    if one.shape.is_keyless:
         return False
     return key_kinds(one.table, one.reading.roles) == key_kinds(other.table, other.reading.roles)
 

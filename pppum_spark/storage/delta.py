@@ -7,14 +7,20 @@ from typing import NamedTuple
 
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, DataFrameWriter, Row, SparkSession
+from pyspark.sql import functions as F
 
+from pppum_spark.errors import InputError
+from pppum_spark.spark.shapes.paths import field_names, quoted
 from pppum_spark.storage.location import Location, quoted_table
 
 _NEEDS_COLUMN_MAPPING = re.compile(r"[ ,;{}()\n\t=]")
 _RETENTION, _NO_RETENTION = "delta.deletedFileRetentionDuration", "interval 0 hours"
 _STATISTICS_COLUMNS = "delta.dataSkippingStatsColumns"
 _NOTE = "release"
-_KEEPING_ROWS = re.compile(r"VACUUM|OPTIMIZE|REORG|(UN)?SET TBLPROPERTIES|COMPUTE STATS")
+_KEEPING_ROWS = re.compile(
+    "VACUUM|OPTIMIZE|REORG|(UN)?SET TBLPROPERTIES|COMPUTE STATS|CHANGE COLUMN|(ADD|DROP) CONSTRAINT"
+    "|CLUSTER BY|UPGRADE PROTOCOL|DROP FEATURE|ROW TRACKING"
+)
 
 
 class Detail(NamedTuple):
@@ -22,6 +28,18 @@ class Detail(NamedTuple):
     folder: Location
     files: int
     properties: dict[str, str]
+    partitions: list[str]
+    clustering: list[str]
+    features: list[str]
+
+
+class TableLayout(NamedTuple):
+    """A purge cannot take file statistics from the log. So a table that will be replaced has them
+    only for its `steady` columns, whose least and greatest values say nothing of an edit.
+    """
+
+    partitions: Sequence[str] = ()
+    steady: Sequence[str] | None = None  # None allows statistics for all columns.
 
 
 class DeltaTable(NamedTuple):
@@ -46,7 +64,10 @@ class DeltaTable(NamedTuple):
     def detail(self) -> Detail:
         (row,) = self.spark.sql(f"DESCRIBE DETAIL {self.name}").collect()
         folder = Location.of_hadoop(row.location or str(self.location))
-        return Detail(row.id, folder, row.numFiles, dict(row.properties))
+        lists = ("partitionColumns", "clusteringColumns", "tableFeatures")
+        partitions, clustering, features = (list(row.asDict().get(name) or ()) for name in lists)
+        properties = dict(row.properties)
+        return Detail(row.id, folder, row.numFiles, properties, partitions, clustering, features)
 
     def save(self, writer: DataFrameWriter) -> None:
         if self.in_catalog:
@@ -54,28 +75,58 @@ class DeltaTable(NamedTuple):
         else:
             writer.save(self.location.uri)
 
-    def create(self, frame: DataFrame, note: str, with_statistics: bool) -> None:
-        """In one commit, which fails if the table exists."""
-        properties = _release_properties(frame, with_statistics)
-        if not self.in_catalog:
-            self.save(frame.write.format("delta").options(userMetadata=note, **properties))
-            return
-        writer = frame.writeTo(self.name).using("delta")
-        for name, value in {**properties, _NOTE: note}.items():  # This commit drops userMetadata.
-            writer = writer.tableProperty(name, value)
-        writer.create()
+    def rows(self) -> DataFrame:
+        return self.spark.table(self.name)
 
-    def overwrite(self, frame: DataFrame, note: str) -> None:
-        """Replaces the rows. It writes no statistics, as a purge cannot take them from the log."""
-        wanted = _release_properties(frame, with_statistics=False)
-        present = self.detail().properties  # A write sets properties only on a new table.
+    def create(self, frame: DataFrame, note: str, layout: TableLayout) -> None:
+        """In one commit, which fails if the table exists."""
+        properties = _release_properties(frame, layout)
+        if not self.in_catalog:
+            writer = frame.write.format("delta").partitionBy(*layout.partitions)
+            self.save(writer.options(userMetadata=note, **properties))
+            return
+        creator = frame.writeTo(self.name).using("delta")
+        if layout.partitions:
+            creator = creator.partitionedBy(*(F.col(quoted(name)) for name in layout.partitions))
+        for name, value in {**properties, _NOTE: note}.items():  # This commit drops userMetadata.
+            creator = creator.tableProperty(name, value)
+        creator.create()
+
+    def overwrite(self, frame: DataFrame, note: str, layout: TableLayout) -> None:
+        """Replaces the rows, and keeps the table's partitioning, clustering and comments."""
+        detail, old = self.detail(), self.rows().schema
+        partitions = list(layout.partitions or detail.partitions)
+        self._check_fits(frame, partitions, detail.clustering)
+        # A write sets properties only on a new table, and these can name only existing columns.
+        steady = [n for n in (*(layout.steady or ()), *detail.clustering) if n in old.names]
+        unpartitioned = [name for name in dict.fromkeys(steady) if name not in detail.partitions]
+        wanted = _release_properties(frame, TableLayout(partitions, unpartitioned))
+        present = detail.properties
         self._set({k: value for k, value in wanted.items() if present.get(k, "false") != value})
-        if _STATISTICS_COLUMNS in present:
+        if _STATISTICS_COLUMNS in present and _STATISTICS_COLUMNS not in wanted:
             self._unset(_STATISTICS_COLUMNS)
+        is_alike = old.simpleString() == frame.schema.simpleString()
+        for field in old if not is_alike else ():
+            if "comment" in field.metadata and field.name in frame.columns:
+                frame = frame.withMetadata(
+                    quoted(field.name), {"comment": field.metadata["comment"]}
+                )
         # A session in dynamic mode would otherwise keep the untouched partitions.
-        options = {"overwriteSchema": "true", "partitionOverwriteMode": "static"}
         writer = frame.write.format("delta").mode("overwrite")
-        self.save(writer.options(userMetadata=note, **options))
+        writer = writer.options(userMetadata=note, partitionOverwriteMode="static")
+        if not is_alike or partitions != detail.partitions:
+            writer = writer.option("overwriteSchema", "true")
+        self.save(writer.partitionBy(*partitions) if partitions else writer)
+
+    def _check_fits(self, frame: DataFrame, partitions: list[str], clustering: list[str]) -> None:
+        if partitions and clustering:
+            raise InputError(f"{self.location} is clustered. Leave out --partition-by.")
+        known = [name.lower() for name in field_names(frame.schema)]
+        for name in (name for name in partitions + clustering if name.lower() not in known):
+            raise InputError(
+                f"{self.location} is laid out by column {name!r}, which the release lacks. Keep "
+                "that column, or choose another table."
+            )
 
     def purge(self) -> None:
         """Deletes every data file that the latest version does not use.
@@ -91,11 +142,18 @@ class DeltaTable(NamedTuple):
             self._set({_RETENTION: usual})
 
     def _set(self, properties: Mapping[str, str]) -> None:
-        if pairs := ", ".join(f"'{name}' = '{value}'" for name, value in properties.items()):
+        if pairs := ", ".join(
+            f"'{name}' = '{_escaped(value)}'" for name, value in properties.items()
+        ):
             self.spark.sql(f"ALTER TABLE {self.name} SET TBLPROPERTIES ({pairs})")
 
     def _unset(self, name: str) -> None:
         self.spark.sql(f"ALTER TABLE {self.name} UNSET TBLPROPERTIES ('{name}')")
+
+
+def _escaped(text: str) -> str:
+    """For a string in SQL, which would also expand ${...}."""
+    return re.sub(r"[\\'$]", lambda found: f"\\u{ord(found[0]):04x}", text)
 
 
 def changes_rows(commit: Row) -> bool:
@@ -117,11 +175,13 @@ def include_purge(commits: Sequence[Row]) -> bool:
     return (False, True) in zip(zeroed, zeroed[1:])
 
 
-def _release_properties(frame: DataFrame, with_statistics: bool) -> dict[str, str]:
+def _release_properties(frame: DataFrame, layout: TableLayout) -> dict[str, str]:
     # Both features keep removed rows readable, and a workspace may turn them on by default.
     properties = {"delta.enableChangeDataFeed": "false", "delta.enableDeletionVectors": "false"}
     if any(_NEEDS_COLUMN_MAPPING.search(name) for name in frame.columns):
         properties["delta.columnMapping.mode"] = "name"
-    if not with_statistics:
+    if layout.steady is not None:
         properties["delta.dataSkippingNumIndexedCols"] = "0"
+        if steady := [name for name in layout.steady if name not in layout.partitions]:
+            properties[_STATISTICS_COLUMNS] = ",".join(map(quoted, steady))
     return properties

@@ -12,7 +12,7 @@ from pppum_spark.storage.location import Location
 from pppum_spark.storage.readers.workbook import is_workbook
 from pppum_spark.system.encodings import detect_encoding
 
-BY_SUFFIX = {".csv": "csv", ".tsv": "csv", ".parquet": "parquet", ".spmf": "spmf"}
+BY_SUFFIX = {".csv": "csv", ".tsv": "csv", ".parquet": "parquet", ".spmf": "spmf", ".arff": "arff"}
 _NUMBER = r"[-+]?[0-9.]+(?:[eE][-+]?\d+)?"
 _SPMF = re.compile(rf"[^:]+:\s*{_NUMBER}\s*:[-+0-9.eE\s]+(?::\s*\d+\s*)?")
 _ENTRY = re.compile(rf"\S\s*:\s*{_NUMBER}$")
@@ -73,6 +73,8 @@ def _by_content(head: bytes, location: Location) -> str:
     # Only ASCII marks matter here, so any single-byte encoding will do.
     encoding = detect_encoding([head], str(location), None if b"\0" in head else "latin-1")
     lines = re.split("[\r\n]", head.decode(encoding, errors="ignore"))
+    if any(line.lower().startswith("@relation") for line in lines):
+        return "arff"
     whole = (line.strip() for line in (lines[:-1] if len(head) == _HEAD else lines))
     data = [line for line in whole if line and line[0] not in "#%@"][:50]
     if not data:

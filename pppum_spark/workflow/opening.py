@@ -19,9 +19,10 @@ from pppum_spark.spark.engine.transport import relayed_errors
 from pppum_spark.storage.formats import input_format
 from pppum_spark.storage.location import Location, quoted_table
 from pppum_spark.storage.source import Source, pin
+from pppum_spark.workflow import arguments
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.preflight import check_paths, scratch_folder
-from pppum_spark.workflow.startup import session_for
+from pppum_spark.workflow.startup import check_has_delta, session_for
 
 
 @contextmanager
@@ -29,8 +30,9 @@ def running(
     command: str, settings: Settings, spark: SparkSession | None, **given: Any
 ) -> Iterator[Job]:
     """A job whose inputs are `given`, or else the places in its settings."""
-    run = Run(command)
+    run, settings = Run(command), arguments.checked(settings)
     given = {name: value for name, value in given.items() if value is not None}
+    arguments.check_tables(given)
     places: dict[str, Any] = {
         name: value if isinstance(value, str | Path) else None for name, value in given.items()
     }
@@ -45,6 +47,8 @@ def running(
     raise_all(missing(vars(settings) | given, required) + paths.problems)
     owners = (value.sparkSession for value in given.values() if hasattr(value, "sparkSession"))
     spark = spark or next(owners, None) or session_for(command, settings, paths.formats)
+    check_has_delta(spark, command, settings, paths.formats)
+    given = {name: arguments.on_spark(spark, value) for name, value in given.items()}
     run.progress.gauge = partial(running_tasks, spark)
     run.source = without_credentials(str(settings.input)) if settings.input else None
     run.table = Location.of(settings.runs) if settings.runs else None
@@ -70,7 +74,7 @@ def _pinned(
     if frame is not None:
         return pin(spark, frame, options)
     assert settings.input
-    has_columns = any(split.read_options(settings).columns)
+    has_columns = split.read_options(settings).expects_a_table
     form = form or input_format(spark, Location.of(settings.input), has_columns)
     return pin(spark, settings.input, replace(options, form=form))
 

@@ -1,6 +1,8 @@
 """What the public functions return. Each shows itself as text, and as a page in a notebook."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from pyspark.sql import DataFrame
@@ -15,6 +17,15 @@ class Result:
 
     report: dict[str, Any]
     release: DataFrame | None = None
+    _list_edits: Callable[[], DataFrame] | None = field(default=None, compare=False)
+
+    @cached_property
+    def edits(self) -> DataFrame | None:
+        """The key, item, `quantity_before` and `quantity_after` of each edit. Keep it private.
+
+        It is None after `evaluate`, and if the release was up to date.
+        """
+        return self._list_edits() if self._list_edits else None
 
     @property
     def verified(self) -> bool:

@@ -28,7 +28,7 @@ def places_read(command: str, settings: Settings) -> Iterator[tuple[str, Locatio
     for name in READ_BY[command]:
         for where in split.listed(settings, name):
             if "{version}" not in where:
-                yield name, Location.of(where), getattr(settings, f"{name}_format", None)
+                yield name, Location.of(where), split.stored_format(settings, name)
 
 
 def scratch_folder(settings: Settings) -> Location | None:
@@ -51,7 +51,7 @@ def check_paths(
 ) -> Paths:
     """`source_folder` is where a catalog keeps the source. Nothing may be written there either."""
     problems, taken, tables = [], [source_folder] if source_folder else [], []
-    formats, has_columns = {}, any(split.read_options(settings).columns)
+    formats, has_columns = {}, split.read_options(settings).expects_a_table
     known = {"input": input_form}
     for name, location, form in places_read(command, settings):
         try:

@@ -10,7 +10,7 @@ from pppum_spark.report import document, files
 from pppum_spark.report.document import Report
 from pppum_spark.settings import records
 from pppum_spark.storage.source import Source
-from pppum_spark.workflow import pipeline
+from pppum_spark.workflow import edit_list, pipeline
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.outcomes import Result
 
@@ -24,17 +24,17 @@ def release(job: Job) -> Result:
         if publisher.is_current:
             return Result(_confirm(job, publisher), publisher.target.rows(spark))
     try:
-        staged, report = pipeline.sanitize(job, publisher)
+        staged, report, rounds = pipeline.sanitize(job, publisher)
     except ReleaseRefusedError as refusal:
         if refusal.report:
             conclude(job, refusal.report)
         raise
-    report = conclude(job, report, publisher)
+    report, edits = conclude(job, report, publisher), edit_list.lister(job.scratch, rounds)
     if publisher:
-        return Result(report, published_rows(publisher.target, spark, staged))
+        return Result(report, published_rows(publisher.target, spark, staged), edits)
     if job.output.dry_run:
-        return Result(report)
-    return Result(report, job.scratch.outliving(staged.dataset.as_table().table.frame()))
+        return Result(report, None, edits)
+    return Result(report, job.scratch.outliving(staged.dataset.as_table().stored.frame()), edits)
 
 
 def materials(job: Job) -> list[bytes]:

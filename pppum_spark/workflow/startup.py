@@ -13,7 +13,14 @@ from pppum_spark.publishing import mined_itemsets
 from pppum_spark.report import files
 from pppum_spark.settings import split
 from pppum_spark.settings.options import Settings
-from pppum_spark.spark.engine.session import can_have_delta, existing_session, start_local
+from pppum_spark.spark.engine.session import (
+    DELTA_SETTINGS,
+    can_have_delta,
+    existing_session,
+    is_classic,
+    on_databricks,
+    start_local,
+)
 from pppum_spark.spark.engine.warm_up import start_workers
 from pppum_spark.storage.files import local_files
 from pppum_spark.storage.formats import output_format
@@ -59,3 +66,23 @@ def session_for(
     )
     start_workers(spark, "pppum_spark.workflow.pipeline")
     return spark
+
+
+def check_has_delta(
+    spark: SparkSession, command: str, settings: Settings, formats: Mapping[tuple[str, str], str]
+) -> None:
+    """Delta cannot be added to a running session, so say so before any work is done."""
+    output, form = split.output_options(settings), None
+    if output.place and command == "mine":
+        form = mined_itemsets.results_format(output)
+    elif output.place and command == "sanitize" and output.publishes:
+        form = output_format(Location.of(output.place), output.form)
+    is_needed = form in ("delta", "table") or "delta" in formats.values()
+    if not is_needed or not is_classic(spark) or on_databricks():
+        return
+    if "delta" not in str(spark.conf.get("spark.sql.extensions", "")).lower():
+        wanted = " and ".join(f"{name}={value}" for name, value in DELTA_SETTINGS.items())
+        raise InputError(
+            f"This Spark session has no Delta Lake. Start it with Delta's JARs and {wanted}; "
+            "or stop it, and pppum starts its own; or use Parquet or CSV."
+        )

@@ -57,7 +57,7 @@ def test_a_release_that_lost_its_rows_does_not_pass_as_hidden(pppum, sales, monk
     real = Publisher.stage
 
     def lossy(self, draft):
-        return real(self, draft.holding(draft.table.frame().where("transaction = 0")))
+        return real(self, draft.holding(draft.stored.frame().where("transaction = 0")))
 
     monkeypatch.setattr(Publisher, "stage", lossy)
     assert "source had 6" in pppum(f"sanitize --input sales {JOB} --output out", status=1)

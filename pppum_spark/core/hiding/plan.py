@@ -26,6 +26,8 @@ class Edits(NamedTuple):
     taken: Ints  # The quantity to remove; all of it deletes the cell.
     deletes: Flags
     empties: Flags  # Set on one deletion of each transaction that is left with nothing.
+    quantity: Ints  # Before the edit.
+    position: Ints
 
 
 class PlanInputs(NamedTuple):
@@ -95,4 +97,6 @@ def edits_of(ledger: Ledger, names: list[str]) -> Edits:
         taken=taken[cells],
         deletes=ledger.quantity[cells] == 0,
         empties=ledger.emptied()[rows] & (cells == sil.cells.start[rows]),
+        quantity=sil.quantity[cells],
+        position=sil.cells.position[rows],
     )

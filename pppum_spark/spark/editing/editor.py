@@ -15,13 +15,18 @@ from pppum_spark.spark.editing.repairs import repaired
 from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.spark.engine.transport import from_arrow
 from pppum_spark.spark.lines import ParseRules, key_hash
+from pppum_spark.spark.shapes.shape import PARENT, PLACE, EditedRows, Shape, with_columns_where
 from pppum_spark.spark.table import ROW, Table
 from pppum_spark.spark.transactions import Layout
 
 
 @dataclass(frozen=True)
 class Editor:
+    """Its methods return the stored table. `table` holds the same data as lines."""
+
     scratch: Scratch
+    stored: Table
+    shape: Shape
     table: Table
     reading: ParseRules
     inspection: Inspection
@@ -34,38 +39,51 @@ class Editor:
             keys = keys.union(followed.select("edited_key"))
 
         def changes(lines: Table) -> DataFrame:
-            own = apply.changes_for(lines, self.reading, edits, layout)
+            # A row that lists items holds its place by itself, with an empty list.
+            blanks = layout.keep_emptied and not self.shape.lists_items
+            own = apply.changes_for(
+                lines, self.reading, edits, replace(layout, keep_emptied=blanks)
+            )
             return own if followed is None else own.union(followed)
 
         table = self._changed(keys, changes, layout.keep_emptied)
-        if self.inspection.is_sorted_by_size and not edits.deletes.all():
+        if not self.inspection.is_sorted_by_size or edits.deletes.all():
+            return table
+        if self.shape.is_flat:
             return apply.in_neutral_order(table, self.reading)
-        return table
+        return self.shape.in_neutral_order(table)
 
     def netted(self) -> Table:
         changes = self.scratch.hold(returns.netting(self.table, self.reading))
-        return self._changed(changes.select("edited_key"), lambda _: changes, blanks=False)
+        return self._changed(changes.select("edited_key"), lambda _: changes, keeps_emptied=False)
 
     def _changed(
-        self, keys: DataFrame, changes: Callable[[Table], DataFrame], blanks: bool
+        self, keys: DataFrame, changes: Callable[[Table], DataFrame], keeps_emptied: bool
     ) -> Table:
         table, reading, inspection = self.table, self.reading, self.inspection
-        if not inspection.repaired:
+        blanks = keeps_emptied and not self.shape.lists_items
+        if self.shape.is_flat and not inspection.repaired:
             return apply.with_changes(table, reading, changes(table), blanks)
-        # Repairs shuffle whole baskets. So they work on the edited ones, which are then put back.
+        # The rest needs whole baskets. So it works on the edited ones, which are then put back.
         is_edited = key_hash(table, reading.roles) == F.col("edited_key")
         rows = self.scratch.hold(table.rows.join(F.broadcast(keys), is_edited, "left_semi"))
         before = replace(table, rows=rows)
         after = apply.with_changes(before, reading, changes(before), blanks)
         after = repaired(before, after, reading, inspection)
         changed = table.columns if blanks else apply.lowered_columns(reading) + inspection.repaired
-        return _put_back(table, before, after, changed)
+        edited = EditedRows(list(dict.fromkeys(changed)), F.col("left"), before, after)
+        return self._put_back(edited, keeps_emptied and self.shape.lists_items)
 
-
-def _put_back(table: Table, before: Table, after: Table, changed: list[str]) -> Table:
-    new = after.rows.select(ROW, F.struct(*dict.fromkeys(changed)).alias("new"))
-    patch = before.rows.select(ROW, F.lit(True).alias("is_edited")).join(new, ROW, "left")
-    rows = table.rows.join(F.broadcast(patch), ROW, "left")
-    rows = rows.where(F.col("is_edited").isNull() | F.col("new").isNotNull())
-    mended = {c: F.when(F.col("is_edited"), F.col("new")[c]).otherwise(F.col(c)) for c in changed}
-    return replace(table, rows=rows.withColumns(mended).select(table.rows.columns))
+    def _put_back(self, edited: EditedRows, keeps_empty_lists: bool) -> Table:
+        stored, shape = self.stored, self.shape
+        row, place = (F.col(ROW), F.lit(0)) if shape.is_flat else (F.col(PARENT), F.col(PLACE))
+        entry = F.struct(place, F.struct(F.lit(True).alias("stays"), *edited.changed))
+        left = edited.after.rows.groupBy(row.alias(ROW)).agg(F.collect_list(entry).alias("entries"))
+        entries = F.map_from_entries(F.coalesce("entries", F.array()))
+        patch = edited.before.rows.select(row.alias(ROW)).distinct().join(left, ROW, "left")
+        rows = stored.rows.join(F.broadcast(patch.select(ROW, entries.alias("left"))), ROW, "left")
+        is_edited, new = F.col("left").isNotNull(), shape.rebuilt(stored, edited)
+        is_emptied = is_edited & (F.size("left") == 0)
+        table = replace(stored, rows=rows if keeps_empty_lists else rows.where(~is_emptied))
+        table = with_columns_where(table, is_edited, new)
+        return replace(table, rows=table.rows.select(stored.rows.columns))

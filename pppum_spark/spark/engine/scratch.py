@@ -25,7 +25,7 @@ class Scratch(ExitStack):
         self._tables = ScratchTables(spark, schema, job)
         self._folder: PrivateFolder | None = None
         self._stored = 0
-        self._can_cache = True
+        self.can_cache = True
         if folder or not schema:
             self._folder = _private_folder(spark, folder)
         self.callback(self._folder.remove if self._folder else self._tables.drop_own)
@@ -33,12 +33,12 @@ class Scratch(ExitStack):
     def hold(self, frame: DataFrame) -> DataFrame:
         """The same rows, computed once."""
         frame.schema  # noqa: B018 - A fault in the frame must not pass for a refusal to cache.
-        if self._can_cache:
+        if self.can_cache:
             try:
                 held = frame.persist(StorageLevel.MEMORY_AND_DISK)
             except Exception:  # Platforms refuse with errors of their own.
                 log.info("This platform does not cache, so working data goes to scratch tables.")
-                self._can_cache = False
+                self.can_cache = False
             else:
                 self.callback(_release, held)
                 return held
@@ -54,12 +54,12 @@ class Scratch(ExitStack):
         reader = self.spark.read.schema(frame.schema).option("ignoreMissingFiles", "false")
         return reader.parquet(place)
 
-    def outliving(self, frame: DataFrame) -> DataFrame:
+    def outliving(self, frame: DataFrame, what: str = "release") -> DataFrame:
         """The same rows, cut off from their source, for use after the run."""
         try:
             return frame.localCheckpoint(eager=True)
         except Exception:  # The platform refuses. If the fault is another, storing will raise it.
-            return self._tables.store(frame, lasting=True)
+            return self._tables.store(frame, lasting=what)
 
     def clear_leftovers(self, target_is_current: bool) -> None:
         """Drops the scratch tables of killed runs. Their folders go when a new one is made."""

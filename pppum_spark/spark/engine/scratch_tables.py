@@ -32,7 +32,8 @@ class ScratchTables:
     def _qualified(self, name: str) -> str:
         return f"{self._schema}.{name}" if self._schema else name
 
-    def store(self, frame: DataFrame, lasting: bool = False) -> DataFrame:
+    def store(self, frame: DataFrame, lasting: str = "") -> DataFrame:
+        """`lasting` names what the table holds, if it is to outlive the run."""
         job = "" if lasting else self._job
         name = self._qualified(f"pppum_scratch_{self._started}_{job}_{uuid.uuid4().hex[:12]}")
         options = {} if on_databricks() else _FILE_OPTIONS
@@ -48,7 +49,7 @@ class ScratchTables:
         frame.write.insertInto(name)
         if lasting:
             self._own.remove(name)
-            log.warning("The release is in the table %s, which is dropped after three days.", name)
+            log.warning("The %s is in the table %s for three days.", lasting, name)
         return self._spark.table(name)
 
     def drop_own(self) -> None:

@@ -55,6 +55,14 @@ def map_batches(
     return frame.mapInArrow(run, ddl)
 
 
+def failure(*words: str | Column) -> Column:
+    """An expression that raises an InputError with these words, in the way that a worker does."""
+    message = F.concat(*(F.lit(word) for word in words))
+    return F.raise_error(
+        F.concat(F.lit("pppum-error:InputError:"), F.lower(F.hex(message)), F.lit(";"))
+    )
+
+
 @contextmanager
 def relayed_errors() -> Iterator[None]:
     """Raises a worker's InputError as itself."""

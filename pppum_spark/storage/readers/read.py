@@ -16,8 +16,9 @@ from pppum_spark.spark.table import Origin, Table
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import Dataset, TableData, TextData
 from pppum_spark.storage.files import BLOCK, head_of, list_files
-from pppum_spark.storage.formats import detect_format
+from pppum_spark.storage.formats import input_format
 from pppum_spark.storage.location import Location, check_table_name, quoted_table
+from pppum_spark.storage.readers import arff
 from pppum_spark.storage.readers.basket_files import read_baskets
 from pppum_spark.storage.readers.csv_table import read_csv
 from pppum_spark.storage.readers.csv_text import Hints
@@ -60,6 +61,9 @@ def read_dataset(
     found = _open(scratch, source, options, prices)
     if isinstance(found, TextData):
         return found
+    if found.origin.arff:
+        options = replace(options, is_wide=True, categorical=arff.categorical(found.origin.arff))
+    guess = guess and not options.is_wide
     options = with_guessed_columns(options, found.names, prices is not None) if guess else options
     return TableData.of(scratch, options, found, prices)
 
@@ -82,10 +86,10 @@ def _open(
         chunks, names = read_baskets(scratch, location, form, prices, keep, options.encoding)
         index = OrderedTransactions(chunks, scratch, calendar=False, keep_emptied=keep)
         return TextData(options, str(location), form, index, prices, names)
-    if form == "csv":
+    if form in ("csv", "arff"):
         wanted = columns or ["transaction", "item"]
         hints = Hints(wanted, options.encoding, options.delimiter, options.no_header, options.sheet)
-        table = read_csv(scratch, location, hints)
+        table = (read_csv if form == "csv" else arff.read_arff)(scratch, location, hints)
         if source.filter:
             named = sliced(table.rows.toDF(*table.names, "pppum_row"), source.filter)
             table = replace(table, rows=named.toDF(*table.rows.columns))
@@ -93,17 +97,19 @@ def _open(
         frame = sliced(read_frame(scratch.spark, location, form, source.version), source.filter)
         # Spark Connect lists a folder anew for each read, and a view may compute anything.
         steady = source.version is not None or (form == "parquet" and is_classic(scratch.spark))
-        table = Table.of(frame, Origin(str(location)), repeatable=steady)
+        table = Table.of(frame, Origin(str(location), is_stored=True), repeatable=steady)
     return replace(table, repeatable=table.repeatable and not source.filter_changes)
 
 
 def read_release(scratch: Scratch, release: Source, source: Dataset) -> Dataset:
     """A release that any tool made, read with the source's columns and prices where they apply."""
-    options = replace(source.options, drop=(), keep=(), rescale=(), item_name=None)
+    kept = source.options.keep if source.options.is_wide else ()
+    options = replace(source.options, drop=(), keep=kept, rescale=(), item_name=None)
     prices = source.prices
     data, form = release.data, release.form
     if form is None and isinstance(data, str | Path):
-        form = detect_format(scratch.spark, Location.of(data))
+        is_shaped = isinstance(source, TableData) and not source.shape.is_flat
+        form = input_format(scratch.spark, Location.of(data), is_shaped)
     if form == "spmf":
         prices = None
     elif form == "baskets" and isinstance(source, TableData) and source.reading.roles.price:

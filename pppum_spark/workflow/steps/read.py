@@ -29,7 +29,10 @@ def source(
         data = read_dataset(scratch, pinned, options, prices, guess_columns)
         if to_edit and isinstance(data, TableData):
             data = data.pinned().inspected() if releases_columns else data.pinned()
-        if isinstance(data, TableData) and data.index.separator and not options.item_separator:
+        if options.returns == "net" and isinstance(data, TableData):
+            data = data.pinned().netted()
+        may_list = not (options.item_separator or data.options.is_wide)
+        if isinstance(data, TableData) and may_list and data.index.separator:
             mark = {" ": "space", "\t": "tab", "\n": "\\n"}.get(data.index.separator)
             raise InputError(
                 f"Column {data.table.name_of(data.reading.roles.item)!r} seems to list several "

@@ -1,0 +1,67 @@
+"""A cell of text that lists a basket's items: `tea, jam` or `["tea", "jam"]`."""
+
+from dataclasses import dataclass
+
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+
+from pppum_spark.spark.shapes.shape import PLACE, EditedRows, Shape
+from pppum_spark.spark.table import Table
+
+
+@dataclass(frozen=True)
+class Listed(Shape):
+    cell: str  # The stored column.
+    separator: str
+
+    @property
+    def lists_items(self) -> bool:
+        return True
+
+    @property
+    def _mark(self) -> str:
+        """The separator as a pattern for Java."""
+        return "".join(f"\\x{{{ord(character):x}}}" for character in self.separator)
+
+    def _parts(self) -> tuple[Column, Column, Column]:
+        """The text before the first item, the items with their separators, and the text after."""
+        cell, filler = F.col(self.cell).cast("string"), rf"[\s{self._mark}]*"
+        # Brackets around the whole cell are the list's. Those in `[new] tea, jam [big]` are not.
+        is_enclosed = cell.rlike(r"""(?s)^\s*[\[{](\s*["'].*|[^\]}]*)[\]}]\s*$""")
+        bare, enclosed = (
+            rf"(?s)^(\s*)(.*?)({filler})\z",
+            rf"(?s)^(\s*.\s*)(.*?)({filler}[\]}}]\s*)\z",
+        )
+        before, body, after = (
+            F.when(is_enclosed, F.regexp_extract(cell, enclosed, k)).otherwise(
+                F.regexp_extract(cell, bare, k)
+            )
+            for k in (1, 2, 3)
+        )
+        return before, body, after
+
+    def _pieces(self) -> Column:
+        """The items as they are written, with any quotes."""
+        mark, cell = self._mark, F.col(self.cell).cast("string")
+        piece = rf"""(?s)\s*("[^"]*"|'[^']*'|.*?)\s*(?:{mark}|\z)"""
+        careful = F.regexp_extract_all(self._parts()[1], F.lit(piece), 1)
+        plain = F.split(F.trim(cell), rf"\s*{mark}\s*")
+        return F.array_remove(F.when(cell.rlike(r"""["'\[{]"""), careful).otherwise(plain), "")
+
+    def lines(self, stored: Table) -> Table:
+        rows = stored.rows.select("*", F.posexplode_outer(self._pieces()).alias(PLACE, "piece"))
+        piece, first = F.col("piece"), F.substring("piece", 1, 1)
+        is_quoted = first.isin('"', "'") & piece.endswith(first) & (F.length(piece) > 1)
+        unescaped = F.get_json_object(F.concat(F.lit("["), piece, F.lit("]")), "$[0]")
+        unquoted = F.coalesce(unescaped, piece.substr(F.lit(2), F.length(piece) - 2))
+        item = F.when(is_quoted, unquoted).otherwise(piece)
+        cells = [item if column == self.cell else F.col(column) for column in stored.columns]
+        return self._as_lines(stored, rows, list(zip(stored.names, cells)))
+
+    def rebuilt(self, stored: Table, edited: EditedRows) -> dict[str, Column]:
+        # The cell's own way of joining, so that no stray blank marks the place of a deletion.
+        before, body, after = self._parts()
+        joiner = F.regexp_extract(body, rf"\s*{self._mark}\s*", 0)
+        pieces = edited.remaining(self._pieces())["element"]
+        text = F.concat(before, F.call_function("array_join", pieces, joiner), after)
+        return super().rebuilt(stored, edited) | {self.cell: text}

@@ -1,0 +1,72 @@
+"""The edits of a job as a DataFrame for its owner. It is as secret as the sensitive list."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.decimals import Scaled
+from pppum_spark.core.hiding.plan import Edits
+from pppum_spark.spark.engine.scratch import Scratch
+from pppum_spark.spark.engine.transport import from_arrow
+from pppum_spark.spark.lines import key_hash
+from pppum_spark.storage.datasets import Dataset, TableData
+
+
+class Round(NamedTuple):
+    """One round's edits, and the data that they were made to."""
+
+    data: Dataset
+    edits: Edits
+
+
+def lister(scratch: Scratch, rounds: Sequence[Round]) -> Callable[[], DataFrame]:
+    """Few callers want the list, so it is made on demand wherever the source outlives the job."""
+    if scratch.can_cache:
+        return lambda: _listed(scratch, rounds)
+    stored = scratch.outliving(_listed(scratch, rounds), "list of edits")
+    return lambda: stored
+
+
+def _cells(rounds: Sequence[Round], by_key: bool) -> pa.Table:
+    tables, vanished = [], ints([])
+    for data, edits in rounds:
+        position, options = edits.position, data.options
+        for gone in np.sort(vanished):  # Back to the positions in the source.
+            position = position + (position >= gone)
+        if not (options.keep_emptied or options.calendar):
+            vanished = np.append(vanished, position[edits.empties])
+        scale = data.index.layout.quantity_scale
+        columns = {
+            "key": edits.key if by_key else position,
+            "item": pa.array(edits.names, pa.string()).take(edits.item),
+            "before": Scaled(edits.quantity, scale).text(),
+            "after": Scaled(edits.quantity - edits.taken, scale).text(),
+        }
+        tables.append(pa.table(columns))
+    return pa.concat_tables(tables)
+
+
+def _listed(scratch: Scratch, rounds: Sequence[Round]) -> DataFrame:
+    source = rounds[0].data
+    keyed = source if isinstance(source, TableData) and not source.shape.is_keyless else None
+    scale = source.index.layout.quantity_scale
+    number = f"decimal(38,{scale})" if scale else "long"
+    cells = from_arrow(scratch.spark, _cells(rounds, by_key=keyed is not None))
+    cells = cells.groupBy("key", "item").agg(
+        F.max(F.col("before").cast(number)).alias("before"),
+        F.min(F.col("after").cast(number)).alias("after"),
+    )
+    keys, names = ["key"], ["transaction", "item"]
+    if keyed:
+        table, roles = keyed.table, keyed.reading.roles
+        keys = roles.transaction
+        rows = table.rows.select(key_hash(table, roles).alias("key"), *keys)
+        cells = rows.join(F.broadcast(cells), "key").dropDuplicates(["key", "item"])
+        names = [table.name_of(column).strip("()") for column in (*keys, roles.item)]
+    listed = cells.select(*keys, "item", "before", "after").orderBy(*keys, "item")
+    return listed.toDF(*names, "quantity_before", "quantity_after")
