@@ -46,6 +46,10 @@ class BudgetError(InputError):
     """A search ran out of a budget."""
 
 
+class TooLargeError(InputError):
+    """Numbers do not fit in 64 bits. Fewer decimals may make them fit."""
+
+
 class ListError(InputError):
     """An error whose message names secrets. Logs that are kept get `discreet`, which does not."""
 

@@ -1,4 +1,4 @@
-"""Top-K mining, threshold advice, and guessed columns."""
+"""Top-K mining, threshold advice, and the profile."""
 
 import random
 import re
@@ -11,13 +11,12 @@ import pytest
 from helpers import BASKETS, read_phuis, write
 
 from benchmarks.in_memory import Table, thresholds_of
-from pppum_spark import InputError, Settings, cli
+from pppum_spark import Settings, cli
 from pppum_spark.core.mining import top_k
 from pppum_spark.core.mining.advice import advise, rounded_up
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.thresholds import Thresholds
-from pppum_spark.settings.split import read_options, with_columns
-from pppum_spark.storage.readers.guess_columns import with_guessed_columns
+from pppum_spark.report.tables import first_itemsets
 from pppum_spark.system.console import showing_log
 from pppum_spark.workflow.profiling import command_for, quantiles
 
@@ -66,22 +65,33 @@ def test_numbers_round_up_and_quantiles_are_counted_values():
     assert list(quantiles(Counter({1: 30, 2: 30, 5: 39, 900: 1})).values()) == [1, 1, 2, 5, 5, 900]
 
 
-def test_columns_are_guessed_until_both_key_and_item_are_named():
-    names = ["Order ID", "Order Date", "Time", "Product Name", "Product_ID", "Sales", "Qty"]
+def test_a_huge_basket_does_not_decide_the_advice():
+    draw = random.Random(1)
+    baskets = [[(item, 1, 2) for item in draw.sample("abcdefghijkl", 2)] for _ in range(60)]
+    baskets[30] = [(f"bulk{k}", 1, 50) for k in range(100)]
+    table = Table.of(baskets)
+    items, given = table.mine(replace(ANY, max_length=1)), replace(ANY, max_period=40)
 
-    def guess(settings, names=names):
-        return with_columns(settings, with_guessed_columns(read_options(settings), names))
+    def top(bounds):
+        def mine(thresholds, limits):
+            return replace(table, limits=limits).mine(thresholds)
 
-    guessed = guess(Settings())
-    assert (guessed.transaction, guessed.order) == (("Order ID",), ("Order Date", "Time"))
-    assert (guessed.item, guessed.item_name) == ("Product_ID", "Product Name")
-    assert (guessed.quantity, guessed.amount, guessed.unit_price) == ("Qty", "Sales", None)
-    corrected = guess(Settings(item="product name"))
-    assert (corrected.transaction, corrected.item_name) == (("Order ID",), None)
-    named = Settings(transaction="Time", item="Sales")
-    assert guess(named) == named
-    with pytest.raises(InputError, match="Cannot guess"):
-        guess(Settings(), ["a", "Qty"])
+        return top_k.at_least(10, mine, bounds, table.extent, Limits(itemsets=2000, work=10**6))
+
+    thresholds, phuis = advise(items, given, 10, top)
+    assert phuis and not any(item.startswith("bulk") for x in phuis.itemsets for item in x)
+    assert table.mine(thresholds).itemsets == phuis.itemsets
+
+
+def test_a_profile_shortens_long_itemsets():
+    entry = {
+        "items": list("abcdefgh"),
+        "utility": 1,
+        "support": 1,
+        "max_period": 1,
+        "avg_period": 1,
+    }
+    assert str(first_itemsets({"leading_phuis": [entry]})).endswith("a + b + c + d + 4 more")
 
 
 def test_the_ready_command_keeps_awkward_text_as_text():

@@ -16,6 +16,7 @@ from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.delta import DeltaTable
 from pppum_spark.storage.location import Location
 from pppum_spark.storage.readers.read import read_dataset, read_frame
+from pppum_spark.storage.readers.text_data import dialect_in, read_text
 from pppum_spark.storage.source import Source
 from pppum_spark.system.private_files import PrivateFolder
 
@@ -70,7 +71,8 @@ def stage_beside(target: Target, scratch: Scratch, draft: Dataset, receipt: str)
 def _read_text_back(target: Target, scratch: Scratch, draft: Dataset, path: Path) -> Dataset:
     prices = draft.prices if target.form == "baskets" else None
     options = replace(draft.options, encoding="utf-8")
-    written = read_dataset(scratch, Source(path, target.form), options, prices)
+    dialect = dialect_in(draft)
+    written = read_text(scratch, Location.of(path), target.form, options, prices, lambda _: dialect)
     if target.form == "spmf" or not (isinstance(draft, TableData) and draft.reading.roles.price):
         return written
     # The file has no room for the lines' prices, so the table that it was made from is judged.

@@ -7,6 +7,7 @@ import shutil
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,14 @@ from pppum_spark.spark.editing.apply import lowered_columns
 from pppum_spark.spark.engine.transport import Batches, map_batches
 from pppum_spark.spark.lines import types_of
 from pppum_spark.spark.table import Table
-from pppum_spark.spark.text_chunks import text_of_chunks
+from pppum_spark.spark.text_chunks import rendered_chunks, text_of_chunks
+from pppum_spark.storage.basket_text.dialect import Dialect
+from pppum_spark.storage.basket_text.render import heading, render
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.delta import TableLayout
 from pppum_spark.storage.location import Location
 from pppum_spark.storage.readers import arff
+from pppum_spark.storage.readers.text_data import dialect_in
 
 
 def typed_frame(table: Table) -> DataFrame:
@@ -79,6 +83,9 @@ def write_csv_file(table: Table, path: Path) -> None:
 
 
 def write_text_file(dataset: Dataset, form: str, path: Path) -> None:
+    if form == "baskets" and (dialect := dialect_in(dataset)):
+        _write_listed_items(dataset, dialect, path)
+        return
     names = dataset.item_names if form == "spmf" and not isinstance(dataset, TableData) else {}
     header = ["@CONVERTED_FROM_TEXT\n"] * bool(names) + [
         f"@ITEM={i}={n}\n" for i, n in names.items()
@@ -94,12 +101,12 @@ def write_arff_file(table: Table, path: Path) -> None:
     if header is None:
         raise InputError("Only an ARFF source can be released as ARFF. Choose another format.")
 
-    def render(batches: Batches) -> Iterator[dict[str, Any]]:
+    def as_text(batches: Batches) -> Iterator[dict[str, Any]]:
         for batch in batches:
             rows = map(list, zip(*batch.to_pydict().values()))
             yield {"text": list(arff.row_texts(header, names, rows))}
 
-    text = map_batches(table.rows.select(table.columns), render, text=pa.string())
+    text = map_batches(table.rows.select(table.columns), as_text, text=pa.string())
     text.write.option("compression", "none").text(Location.of(parts).uri)
     _concatenate(arff.header_text(header, names).encode(), parts, path)
 
@@ -124,6 +131,13 @@ def layout_of(data: TableData, options: OutputOptions) -> TableLayout:
         for group in (partitions, ordered)
     )
     return TableLayout(partition_names, steady_names if options.replace else None)
+
+
+def _write_listed_items(dataset: Dataset, dialect: Dialect, path: Path) -> None:
+    parts = path.with_name("parts")
+    text = rendered_chunks(dataset.index, partial(render, dialect=dialect))
+    text.write.options(compression="none", lineSep=dialect.newline).text(Location.of(parts).uri)
+    _concatenate(heading(dialect, dataset.item_names).encode(), parts, path)
 
 
 def _concatenate(header: bytes, parts: Path, path: Path) -> None:

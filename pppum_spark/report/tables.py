@@ -15,6 +15,7 @@ SWEEP_TITLES = {
     "max-period": "Max-period",
     "size": "Share of the transactions",
 }
+_ITEMS_IN_A_PROFILE = 5
 _SPREADS = {
     "basket_lines": "Lines in a basket",
     "item_utility": "An item's utility",
@@ -57,14 +58,17 @@ def number(value: object) -> str:
     return f"{exact:,.2f}" if abs(exact) >= 1 else f"{exact:.3g}"
 
 
-def label(entry: dict[str, Any]) -> str:
+def label(entry: dict[str, Any], most: int | None = None) -> str:
     pairs = zip(entry["items"], entry.get("names", entry["items"]))
-    return " + ".join(item if item == name else f"{item} {name}" for item, name in pairs)
+    words = [item if item == name else f"{item} {name}" for item, name in pairs]
+    if most and len(words) > most:
+        words[most - 1 :] = [f"{len(words) - most + 1:,} more"]
+    return " + ".join(words)
 
 
-def itemsets(entries: Sequence[dict[str, Any]]) -> Grid:
+def itemsets(entries: Sequence[dict[str, Any]], most_items: int | None = None) -> Grid:
     keys = ("utility", "support", "max_period", "avg_period")
-    rows = [[*(number(entry[key]) for key in keys), label(entry)] for entry in entries]
+    rows = [[*(number(entry[key]) for key in keys), label(entry, most_items)] for entry in entries]
     return Grid(["utility", "support", "max period", "avg period", "items"], rows, (4,))
 
 
@@ -88,16 +92,24 @@ def spreads(report: Report) -> Grid:
 
 def advice(report: Report) -> str:
     settings = report["settings"]
+    longest, average = settings.get("max_length"), settings.get("max_avg_period")
+    bounds = [f"a max-length of {longest}"] * bool(longest)
+    bounds += [f"a max-avg-period of {average}"] * bool(average)
+    also = f", with {' and '.join(bounds)}," if bounds else ""
     return (
         f"A min-utility of {number(settings['min_utility'])} and a max-period of "
-        f"{settings['max_period']:,} {settings['period_unit']}s give {report['phuis']:,} itemsets, "
-        f"{report['longer_phuis']:,} of them with several items."
+        f"{settings['max_period']:,} {settings['period_unit']}s{also} give "
+        f"{report['phuis']:,} itemsets, {report['longer_phuis']:,} of them with several items."
     )
+
+
+def first_itemsets(report: Report) -> Grid:
+    return itemsets(report["leading_phuis"], _ITEMS_IN_A_PROFILE)
 
 
 def profile(report: Report) -> str:
     facts = "\n".join(f"{name:<18}{value}" for name, value in profile_facts(report))
-    leading = f"{advice(report)} The first:\n{itemsets(report['leading_phuis'])}"
+    leading = f"{advice(report)} The first:\n{first_itemsets(report)}"
     return f"{facts}\n\n{spreads(report)}\n\n{leading}\n\nNext:\n{report['next_command']}"
 
 

@@ -18,6 +18,14 @@ class SourceOptions:
 
 
 @dataclass(frozen=True)
+class Decimals:
+    """How many decimals a column is rounded to, if all of them would overflow."""
+
+    quantity: int | None = None
+    price: int | None = None  # Of the unit price or the amount.
+
+
+@dataclass(frozen=True)
 class ReadOptions:
     """How to read rows as transactions, and what becomes of their other columns."""
 
@@ -34,6 +42,7 @@ class ReadOptions:
     no_header: bool = False
     decimal_mark: str | None = None
     date_order: str | None = None
+    decimals: Decimals = Decimals()  # Reading finds these, and passes them on to the release.
 
     rescale: tuple[str, ...] = ()
     drop: tuple[str, ...] = ()

@@ -68,7 +68,9 @@ def with_columns(settings: Settings, options: ReadOptions) -> Settings:
         for role, names in options.columns._asdict().items()
         if names
     }
-    return replace(settings, **roles, item_name=options.item_name)
+    return replace(
+        settings, **roles, item_name=options.item_name, item_separator=options.item_separator
+    )
 
 
 def secret_options(settings: Settings) -> SecretOptions:

@@ -24,13 +24,12 @@ from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.parsing import dates, ordering
 from pppum_spark.errors import InputError
 from pppum_spark.spark.engine.transport import Batches, map_batches, routed, rows_of, tables_of
+from pppum_spark.spark.line_values import measured, skip_reasons
 from pppum_spark.spark.lines import (
     ParseRules,
     key_kinds,
     lines_of,
-    measured,
     order_kinds,
-    skip_reasons,
     trimmed_items,
 )
 from pppum_spark.spark.table import Table

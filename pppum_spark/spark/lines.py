@@ -1,26 +1,22 @@
 """Reading a table's rows as lines: key, item, quantity, price and order, under fixed names."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from pppum_spark.core.data import chunk
-from pppum_spark.core.data.decimals import Scaled, scaled
-from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.data.prices import Prices
 from pppum_spark.core.parsing import dates, numerals, ordering
 from pppum_spark.core.parsing.numerals import BLANKS, Evidence, Numeral
 from pppum_spark.core.parsing.ordering import Ordering
 from pppum_spark.errors import InputError
-from pppum_spark.settings.parts import ReadOptions
+from pppum_spark.settings.parts import Decimals, ReadOptions
 from pppum_spark.spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.spark.table import ROW, Roles, Table
 
@@ -38,6 +34,7 @@ class ParseRules:
     zone: str
     rescaled: dict[str, Numeral]  # Further columns that follow the quantity.
     customer: str | None = None
+    decimals: Decimals = Decimals()
 
     @property
     def keys(self) -> list[str]:
@@ -131,7 +128,10 @@ def settle_reading(table: Table, options: ReadOptions, prices: Prices | None) ->
     for column in filter(lambda c: is_number(types[c]), following):
         spellings |= numerals.settle({label(column): of_numbers[column]}, ".", False)
     settled, rescaled = ({c: spellings[label(c)] for c in group} for group in (numbers, following))
-    return ParseRules(roles, settled, orderings, prices, options.zone, rescaled, *named["customer"])
+    customer = next(iter(named["customer"]), None)
+    return ParseRules(
+        roles, settled, orderings, prices, options.zone, rescaled, customer, options.decimals
+    )
 
 
 def order_kinds(table: Table, reading: ParseRules) -> list[str]:
@@ -271,47 +271,3 @@ def trimmed_items(lines: pa.Table) -> pa.Table:
     return lines.set_column(
         lines.column_names.index("item"), "item", numerals.trimmed(lines["item"])
     )
-
-
-def skip_reasons(lines: pa.Table, reading: ParseRules) -> Ints:
-    """-1 for each line that counts, and otherwise an index into SKIP_REASONS."""
-
-    def blank(name: str) -> pa.ChunkedArray:
-        column = lines[name]
-        return (
-            pc.equal(column, "").fill_null(True) if column.type == pa.string() else column.is_null()
-        )
-
-    def sign(name: str) -> pa.ChunkedArray:
-        return pc.sign(lines[name].cast(pa.float64(), safe=False))
-
-    tests = [(chunk.NO_KEY, blank(key)) for key in reading.keys] + [(chunk.NO_ITEM, blank("item"))]
-    if reading.roles.quantity:
-        tests += [
-            (chunk.NO_QUANTITY, blank("quantity")),
-            (chunk.RETURNED, pc.less(sign("quantity"), 1)),
-        ]
-    if reading.roles.price:
-        tests += [(chunk.NO_VALUE, blank("price")), (chunk.LOSS, pc.less(sign("price"), 0))]
-    if reading.prices and len(losing := reading.prices.negative()):
-        tests.append((chunk.LOSS, pc.is_in(lines["item"].cast(pa.string()), losing)))
-    reasons = np.full(lines.num_rows, -1, dtype=np.int64)
-    for reason, failed in reversed(tests):
-        if pc.any(failed).as_py():
-            reasons[failed.fill_null(False).to_numpy()] = chunk.SKIP_REASONS.index(reason)
-    return reasons
-
-
-def measured(
-    column: Callable[[str], pa.Array], names: pa.Array, item: np.ndarray, reading: ParseRules
-) -> tuple[Scaled, Scaled]:
-    """The quantities and values of counting lines, whose columns `column` gives by name."""
-    roles = reading.roles
-    ones = Scaled(np.ones(len(item), dtype=np.int64), 0)
-    quantity = scaled(column("quantity")) if roles.quantity else ones
-    if roles.price:
-        price = scaled(column("price"))
-        return quantity, price if roles.price_is_amount else quantity.times(price)
-    if reading.prices:
-        return quantity, quantity.times(reading.prices.of(names).take(item))
-    return quantity, quantity

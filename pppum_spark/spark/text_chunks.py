@@ -1,6 +1,6 @@
 """Chunks as the carrier of a text file's content: edited, turned into rows, or written out."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
@@ -90,14 +90,25 @@ def rows_of_chunks(index: OrderedTransactions) -> DataFrame:
 
 
 def text_of_chunks(index: OrderedTransactions, form: str, from_table: bool) -> DataFrame:
-    """One row of many lines per chunk, in order."""
     keep_emptied = index.layout.keep_emptied
+
+    def text_of(chunk: Chunk) -> str | None:
+        raw = chunk.counting(keep_emptied) if form == "spmf" else chunk
+        if not len(raw.key):
+            return None
+        return basket_text.render(basket_text.merged(raw) if from_table else raw, form)
+
+    return rendered_chunks(index, text_of)
+
+
+def rendered_chunks(
+    index: OrderedTransactions, text_of: Callable[[Chunk], str | None]
+) -> DataFrame:
+    """One row of many lines per chunk, in order."""
 
     def render(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
         for chunk in chunks:
-            raw = chunk.raw.counting(keep_emptied) if form == "spmf" else chunk.raw
-            if len(raw.key):
-                text = basket_text.render(basket_text.merged(raw) if from_table else raw, form)
+            if len(chunk.raw.key) and (text := text_of(chunk.raw)) is not None:
                 yield {"number": [chunk.number], "text": [text]}
 
     texts = index.map(render, number=pa.int64(), text=pa.string())

@@ -24,6 +24,7 @@ from pppum_spark.spark.shapes.shape import Shape
 from pppum_spark.spark.table import Origin, Table
 from pppum_spark.spark.text_chunks import edit_chunks, rows_of_chunks
 from pppum_spark.spark.transactions import OrderedTransactions
+from pppum_spark.storage.basket_text.dialect import Dialect
 
 log = logging.getLogger("pppum")
 
@@ -170,6 +171,7 @@ class TextData:
     index: OrderedTransactions
     prices: Prices | None
     item_names: dict[str, str]
+    dialect: Dialect | None = None  # Set if the file lists items without quantities.
 
     @property
     def has_prices(self) -> bool:

@@ -111,8 +111,9 @@ def stamp_of(spark: SparkSession, location: Location) -> str:
     return str(sorted(map(tuple, files.collect())))
 
 
-def list_files(spark: SparkSession, location: Location) -> list[File]:
-    files = local_files(location) if location.path else remote_files(spark, location)
+def list_files(spark: SparkSession | None, location: Location) -> list[File]:
+    """A local path needs no session."""
+    files = remote_files(spark, location) if spark and not location.path else local_files(location)
     if not files:
         raise InputError(f"{location} holds no data files. Check the path.")
     return files

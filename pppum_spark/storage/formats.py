@@ -7,6 +7,7 @@ from pyspark.sql import SparkSession
 
 from pppum_spark.errors import InputError
 from pppum_spark.settings.choices import TEXT_FORMATS
+from pppum_spark.storage.basket_text.separators import first_lines, looks_plain
 from pppum_spark.storage.files import head_of, list_files, local_files, remote_files
 from pppum_spark.storage.location import Location
 from pppum_spark.storage.readers.workbook import is_workbook
@@ -81,7 +82,8 @@ def _by_content(head: bytes, location: Location) -> str:
         return "spmf" if any(line.startswith("@") for line in lines) else "baskets"
     if data[0].count(":") > 1 and 2 * sum(bool(_SPMF.fullmatch(line)) for line in data) > len(data):
         return "spmf"
-    return "baskets" if _ENTRY.search(data[0][-100:]) else "csv"
+    is_plain = looks_plain(first_lines("\n".join(lines).removeprefix("\xef\xbb\xbf")))
+    return "baskets" if is_plain or _ENTRY.search(data[0][-100:]) else "csv"
 
 
 def output_format(location: Location, chosen: str | None) -> str:

@@ -21,6 +21,7 @@ from pppum_spark.storage.location import Location, quoted_table
 from pppum_spark.storage.source import Source, pin
 from pppum_spark.workflow import arguments
 from pppum_spark.workflow.job import Job
+from pppum_spark.workflow.own_format import with_own_format
 from pppum_spark.workflow.preflight import check_paths, scratch_folder
 from pppum_spark.workflow.startup import check_has_delta, session_for
 
@@ -43,6 +44,7 @@ def running(
     )
     given = {name: value for name, value in given.items() if places[name] is None}
     required = [name for name in REQUIRED[command] if name != "output"]
+    settings = with_own_format(command, settings, None)
     paths = check_paths(command, settings)
     raise_all(missing(vars(settings) | given, required) + paths.problems)
     owners = (value.sparkSession for value in given.values() if hasattr(value, "sparkSession"))
@@ -55,7 +57,7 @@ def running(
     with recorded(run, spark):
         form = next((f for (name, _), f in paths.formats.items() if name == "input"), None)
         source = _pinned(spark, settings, given.get("input"), form)
-        named = placeholders.with_version(settings, source.version)
+        named = placeholders.with_version(with_own_format(command, settings, spark), source.version)
         run.source_version = source.version
         run.output = without_credentials(str(named.output)) if named.output else None
         if named != settings or source.form == "table":  # Only now are all the places known.

@@ -59,7 +59,10 @@ def profile(job: Job) -> tuple[Settings, document.Report]:
         save_config=None,
         min_utility=plain(thresholds.min_utility),
         max_period=thresholds.max_period,
+        max_length=thresholds.max_length,
     )
+    if thresholds.max_avg_period and not settings.max_avg_period:
+        advised = replace(advised, max_avg_period=plain(thresholds.max_avg_period))
     if settings.save_config:
         job_file = yaml.safe_dump(_options(advised), sort_keys=False, allow_unicode=True)
         write_private(Path(settings.save_config).expanduser(), job_file)

@@ -1,6 +1,6 @@
 """Exact decimal numbers, stored as 64-bit integers. At scale 2, the integer 1250 means 12.50."""
 
-from decimal import Decimal
+from decimal import ROUND_HALF_UP, Context, Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -10,19 +10,25 @@ import pyarrow.compute as pc
 
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.jit import UNBOUNDED, Bytes, Ints, int64, kernel, lean_kernel
-from pppum_spark.errors import InputError
+from pppum_spark.errors import InputError, TooLargeError
 
 CENTS = 2  # Parsing keeps this many decimals even if zero, so a lowered 5.00 can have cents.
 MAX_SCALE = 18
 UNREADABLE, TOO_LONG = -1, -2
+_WIDE = Context(prec=200)
 
 
-def overflow() -> InputError:
-    return InputError(
-        "The quantities or values are too large, or have too many decimals, to add up exactly in "
-        "64 bits. Round them (a computed float such as 0.30000000000000004 has 17 decimals), or "
-        "state them in a larger unit."
+def overflow(numbers: str = "The quantities or values") -> TooLargeError:
+    return TooLargeError(
+        f"{numbers} are too large, or have too many decimals, to add up exactly in 64 bits. "
+        "Correct any that are wrong, round them, or state them in a larger unit."
     )
+
+
+def decimals_that_fit(total: float) -> int:
+    """The most decimals with which a sum fits in 64 bits. Negative if it does not fit at all."""
+    # The margin covers what rounding may add.
+    return max((d for d in range(MAX_SCALE + 1) if total * 1.001 * 10**d < UNBOUNDED), default=-1)
 
 
 class Scaled(NamedTuple):
@@ -44,6 +50,12 @@ class Scaled(NamedTuple):
         if np.abs(self.units * other.units.astype(np.float64)).max(initial=0) >= UNBOUNDED:
             raise overflow()
         return Scaled(self.units * other.units, self.scale + other.scale)
+
+    def rounded(self, most: int) -> "Scaled":
+        """With at most that many decimals."""
+        if self.scale <= most:
+            return self
+        return Scaled(_without_digits(self.units, ints([self.scale - most])), most)
 
     def take(self, which: np.ndarray) -> "Scaled":
         return Scaled(self.units[which], self.scale)
@@ -77,20 +89,45 @@ def aligned(mantissa: Ints, decimals: Ints) -> Scaled:
     return Scaled(mantissa, 0).times(Scaled(10 ** (scale - decimals), scale))
 
 
-def scaled(numbers: pa.Array) -> Scaled:
+def _without_digits(units: Ints, digits: Ints) -> Ints:
+    """Rounds off the last digits. Halves go away from zero."""
+    step = 10 ** np.minimum(digits, MAX_SCALE)
+    return np.sign(units) * ((np.abs(units) + step // 2) // step) * (digits <= MAX_SCALE)
+
+
+def scaled(numbers: pa.Array, most: int | None = None) -> Scaled:
     """Converts integers, decimals, floats or plain text, without nulls, to exact numbers.
 
-    A float is read as its shortest decimal spelling, so 0.1 is exactly one tenth.
+    A float is read as its shortest decimal spelling, so 0.1 is exactly one tenth. With `most`,
+    numbers are rounded to that many decimals.
     """
     if pa.types.is_integer(numbers.type):
         return Scaled(ints(numbers.to_numpy()), 0)
     coded = pc.dictionary_encode(numbers)
     texts = coded.dictionary.cast(pa.string())
+    mantissa, decimals = _parsed(texts)
+    if most is not None:
+        for at in np.flatnonzero(decimals == TOO_LONG).tolist():
+            units = Decimal(texts[at].as_py()).scaleb(most, _WIDE).to_integral_value(ROUND_HALF_UP)
+            if abs(units) < UNBOUNDED:
+                mantissa[at], decimals[at] = int(units), most
+        excess = np.maximum(decimals - most, 0)
+        mantissa, decimals = _without_digits(mantissa, excess), decimals - excess
+    return aligned(mantissa, decimals).take(coded.indices.to_numpy())
+
+
+def decimals_in(numbers: pa.Array) -> int:
+    """The scale that `scaled` needs to keep every digit, or just over MAX_SCALE."""
+    _, decimals = _parsed(pc.unique(numbers).cast(pa.string()))
+    return int(np.where(decimals == TOO_LONG, MAX_SCALE + 1, decimals).max(initial=0))
+
+
+def _parsed(texts: pa.Array) -> tuple[Ints, Ints]:
     mantissa, decimals = _parse_all(*text_buffers(texts))
     if (decimals == UNREADABLE).any():
         culprit = texts[int(np.argmax(decimals == UNREADABLE))].as_py()
         raise InputError(f"{culprit!r} is not a finite number. Correct or empty that cell.")
-    return aligned(mantissa, decimals).take(coded.indices.to_numpy())
+    return mantissa, decimals
 
 
 def text_buffers(texts: pa.Array) -> tuple[Bytes, Ints]:

@@ -24,5 +24,8 @@ class Prices(NamedTuple):
             raise InputError(f"{self.label} has no price for item {unknown[0]!r}{others}. Add one.")
         return self.prices.take(at.to_numpy())
 
+    def rounded(self, most: int) -> "Prices":
+        return self._replace(prices=self.prices.rounded(most))
+
     def negative(self) -> pa.Array:
         return self.items.filter(pa.array(self.prices.units < 0))

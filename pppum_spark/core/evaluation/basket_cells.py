@@ -6,6 +6,7 @@ The items of a basket move about, and also stand alone.
 
 from collections import defaultdict
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from pppum_spark.core.data.chunk import Chunk
@@ -18,8 +19,12 @@ _MOST_NAMES = 2000
 
 def separator_in(chunk: Chunk) -> str | None:
     """What separates the items within the chunk's supposed items, if anything does."""
-    names = chunk.names[:_MOST_NAMES]
-    one_line_each = len(chunk.item) <= 1.1 * len(chunk.key)
+    return separator_among(chunk.names, len(chunk.item) <= 1.1 * len(chunk.key))
+
+
+def separator_among(distinct: pa.Array, one_line_each: bool) -> str | None:
+    """The same for a column's distinct cells. `one_line_each` says that each is a transaction."""
+    names = distinct[:_MOST_NAMES]
     for mark in _MARKS + _ALSO_IN_NAMES * one_line_each:
         holding = pc.sum(pc.match_substring(names, mark)).as_py() or 0
         if holding >= max(1, len(names) / 10) and _are_lists(

@@ -17,14 +17,15 @@ from pppum_spark.core.data.cell_lines import lines_left
 from pppum_spark.core.data.decimals import plain
 from pppum_spark.core.hiding.plan import Edits
 from pppum_spark.core.parsing.numerals import rescaled, respelled
+from pppum_spark.core.repairs import doubles
+from pppum_spark.settings.parts import Decimals
 from pppum_spark.spark.engine.transport import Batches, from_arrow, map_batches, tables_of
+from pppum_spark.spark.line_values import measured, skip_reasons
 from pppum_spark.spark.lines import (
     ParseRules,
     item_text,
     key_hash,
     lines_of,
-    measured,
-    skip_reasons,
     trimmed_items,
     types_of,
 )
@@ -134,18 +135,45 @@ def _resolve(table: pa.Table, reading: ParseRules, layout: Layout) -> dict[str, 
         "action": pa.array(action, pa.int64()),
     }
     lowered = np.flatnonzero(changed & (action == LOWER))
+    cuts = {}
+    for at in lowered.tolist() if lowered_columns(reading) else ():
+        before, after = (Fraction(int(q[at]), unit) for q in (old_quantity, new_quantity))
+        price = Fraction(int(value.units[at]), 10**value.scale) / before
+        cuts[at] = doubles.Cut(before, after, price, Fraction(int(new_value[at]), 10**layout.scale))
+    if cuts and reading.decimals != Decimals():
+        cuts = _unrounded(cuts, rows, reading)
     for name in lowered_columns(reading):
         texts = np.full(len(edit), None, dtype=object)
-        for at, old in zip(lowered, rows.column(f"old_{name}").take(lowered).to_pylist()):
+        for at, old in zip(cuts, rows.column(f"old_{name}").take(lowered).to_pylist()):
+            before, after, price, amount = cuts[at]
             if name in reading.rescaled:
-                before, after = (Fraction(int(q[at]), unit) for q in (old_quantity, new_quantity))
-                price = Fraction(int(value.units[at]), 10**value.scale) / before
                 texts[at] = rescaled(old, before, after, price, reading.rescaled[name])
                 continue
-            number = Fraction(int(new_value[at]), 10**layout.scale)
-            if name == reading.roles.quantity:
-                number = Fraction(int(new_quantity[at]), unit)
+            number = after if name == reading.roles.quantity else amount
             numeral = reading.numerals.get(name)
             texts[at] = respelled(old, number, numeral) if numeral else plain(number)
         columns[f"new_{name}"] = pa.array(texts, pa.string())
     return {name: values.filter(pa.array(changed)) for name, values in columns.items()}
+
+
+def _unrounded(
+    cuts: dict[int, doubles.Cut], rows: pa.RecordBatch, reading: ParseRules
+) -> dict[int, doubles.Cut]:
+    """The cuts, worked out again from the cells' own digits. Rounded ones would stand out."""
+
+    def texts(name: str) -> list[str]:
+        return rows.column(name).cast(pa.string()).to_pylist()
+
+    roles, items, quantities = reading.roles, texts("edited_item"), texts("quantity")
+    stated = texts("price") if roles.price else []
+    amounts = doubles.Amounts(zip(items, quantities, stated if roles.price_is_amount else []))
+    redone = {}
+    for at, cut in cuts.items():
+        before = Fraction(quantities[at])
+        after = doubles.lowered(before, cut.before - cut.after)
+        price, amount = Fraction(stated[at]) if stated else cut.price, cut.amount
+        if roles.price_is_amount:
+            price, amount = amounts.lowered(items[at], price, before, after)
+            amount = cut.amount if reading.decimals.price is None else amount
+        redone[at] = doubles.Cut(before, after, price, amount)
+    return redone

@@ -45,7 +45,9 @@ def following(table: Table, reading: ParseRules, edits: Edits, layout: Layout) -
     def settle(lines: list[Line], quantities: list[Fraction]) -> list[Fraction]:
         owed, taken = {line["key"]: Fraction(line["taken"] or 0, unit) for line in lines}, []
         for line, quantity in zip(lines, quantities):
-            taken.append(max(Fraction(0), min(quantity, owed[line["key"]])))
+            due = owed[line["key"]]
+            is_all = due > 0 and abs(quantity - due) * unit < 1  # The plan's may be rounded.
+            taken.append(max(Fraction(0), quantity if is_all else min(quantity, due)))
             owed[line["key"]] -= taken[-1]
         return returns.followed(quantities, taken)
 

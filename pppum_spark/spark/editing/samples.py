@@ -15,11 +15,11 @@ from pyspark.sql import types as T
 
 from pppum_spark.core.evaluation.leaking_columns import Sample
 from pppum_spark.spark.engine.transport import Batches, map_batches, tables_of
+from pppum_spark.spark.line_values import skip_reasons
 from pppum_spark.spark.lines import (
     ParseRules,
     key_hash,
     lines_of,
-    skip_reasons,
     trimmed_items,
     types_of,
 )

@@ -12,10 +12,11 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from pppum_spark.errors import BudgetError, InputError
+from pppum_spark.errors import BudgetError, InputError, TooLargeError
 
 Batches = Iterable[pa.RecordBatch]
 _RELAYED = re.compile(r"pppum-error:(\w+):([0-9a-f]*);")
+_KINDS = {kind.__name__: kind for kind in (BudgetError, TooLargeError)}
 _SPARK_TYPES = {
     pa.int64(): "long",
     pa.float64(): "double",
@@ -70,7 +71,7 @@ def relayed_errors() -> Iterator[None]:
         yield
     except Exception as error:
         if relayed := _RELAYED.search(str(error)):
-            kind = BudgetError if relayed[1] == BudgetError.__name__ else InputError
+            kind = _KINDS.get(relayed[1], InputError)
             raise kind(bytes.fromhex(relayed[2]).decode()) from None
         raise
 

@@ -3,20 +3,23 @@
 import codecs
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
 
+from pppum_spark.core.data.chunk import Chunk
 from pppum_spark.core.data.prices import Prices
 from pppum_spark.core.parsing import basket_text
 from pppum_spark.errors import InputError
 from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.spark.text_chunks import KEY_BITS
 from pppum_spark.spark.transactions import CHUNK_TYPES, chunk_row
-from pppum_spark.storage.files import BLOCK, GZIP, File, Piece, head_of, list_files, map_files
+from pppum_spark.storage.basket_text.dialect import Dialect
+from pppum_spark.storage.basket_text.parse import parse
+from pppum_spark.storage.files import BLOCK, GZIP, File, Piece, head_of, map_files
 from pppum_spark.storage.location import Location
 from pppum_spark.system.encodings import detect_encoding, undecodable
 
@@ -25,21 +28,34 @@ _LONGEST_LINE = 8 * BLOCK
 _ITEM_NAME = re.compile(r"(?:^|(?<=[\r\n]))[ \t]*@ITEM=([^=\r\n]+)=([^\r\n]*)")
 
 
+class Opening(NamedTuple):
+    encoding: str
+    text: str  # Whole lines, with any byte-order mark.
+
+    @property
+    def item_names(self) -> dict[str, str]:
+        """The names that `@ITEM=` lines give to items."""
+        described = _ITEM_NAME.findall(self.text.lstrip("\ufeff")) if "@" in self.text else []
+        return {item.strip(): name.strip() for item, name in described}
+
+
+def opening_of(spark: SparkSession | None, file: File, label: str, chosen: str | None) -> Opening:
+    head = head_of(spark, file, 2 * BLOCK)
+    complete = head if len(head) < 2 * BLOCK else head[: head.rfind(b"\n") + 1]
+    encoding = detect_encoding([complete], label, chosen)
+    return Opening(encoding, (complete or head).decode(encoding.removesuffix("-sig"), "replace"))
+
+
 def read_baskets(
     scratch: Scratch,
     location: Location,
-    form: str,
+    files: Sequence[File],
+    encoding: str,
+    form: str | Dialect,
     prices: Prices | None,
     keep_emptied: bool,
-    chosen_encoding: str | None,
-) -> tuple[DataFrame, dict[str, str]]:
-    """The chunks, and the names that `@ITEM=` lines give to items."""
-    files = list_files(scratch.spark, location)
-    head = head_of(scratch.spark, files[0], 2 * BLOCK)
-    complete = head if len(head) < 2 * BLOCK else head[: head.rfind(b"\n") + 1]
-    encoding = detect_encoding([complete], str(location), chosen_encoding)
-    described = _ITEM_NAME.findall(head.decode(encoding, errors="replace")) if b"@" in head else []
-    names = {item.strip(): name.strip() for item, name in described}
+) -> DataFrame:
+    """The files' chunks."""
 
     def splittable(number: int) -> bool:
         path = files[number].location.path
@@ -49,17 +65,26 @@ def read_baskets(
         return encoding.startswith("utf-8") and b"\n" in start and not start.startswith(GZIP)
 
     def read(piece: Piece) -> Iterator[dict[str, Any]]:
-        try:
-            for block, (offset, data) in enumerate(_blocks(piece, encoding)):
-                ordinal = (piece.number << _BLOCK_BITS) + block
-                locate = partial(_line_at, piece.file, encoding, offset)
-                chunk = basket_text.parse(data, form, keep_emptied, prices, locate)
-                keyed = replace(chunk, key=chunk.key + (ordinal << KEY_BITS))
-                yield chunk_row(ordinal, keyed, keep_emptied)
-        except UnicodeError:
-            raise undecodable(str(piece.file.location), encoding) from None
+        for block, chunk in enumerate(chunks_of(piece, encoding, form, prices, keep_emptied)):
+            ordinal = (piece.number << _BLOCK_BITS) + block
+            keyed = replace(chunk, key=chunk.key + (ordinal << KEY_BITS))
+            yield chunk_row(ordinal, keyed, keep_emptied)
 
-    return map_files(scratch, location, files, read, splittable, **CHUNK_TYPES), names
+    return map_files(scratch, location, files, read, splittable, **CHUNK_TYPES)
+
+
+def chunks_of(
+    piece: Piece, encoding: str, form: str | Dialect, prices: Prices | None, keep_emptied: bool
+) -> Iterator[Chunk]:
+    try:
+        for offset, data in _blocks(piece, encoding):
+            locate, lines = partial(_line_at, piece.file, encoding, offset), _blanked(data, form)
+            if isinstance(form, Dialect):
+                yield parse(lines, form, keep_emptied, prices, locate, starts_file=not offset)
+            else:
+                yield basket_text.parse(lines, form, keep_emptied, prices, locate)
+    except UnicodeError:
+        raise undecodable(str(piece.file.location), encoding) from None
 
 
 def _blocks(piece: Piece, encoding: str) -> Iterator[tuple[int, bytes]]:
@@ -84,11 +109,16 @@ def _blocks(piece: Piece, encoding: str) -> Iterator[tuple[int, bytes]]:
 def _checked(piece: Piece, offset: int, data: bytes, rest: bytes) -> tuple[int, bytes]:
     if len(rest) >= _LONGEST_LINE:
         raise InputError(f"{piece.file.location} has a line over 64 MB. Check its line ends.")
-    # Blanks in place of a byte-order mark or a no-break space keep every offset right.
-    lines = data + rest
-    if not lines.isascii():
-        lines = lines.replace(codecs.BOM_UTF8, b"   ").replace("\u00a0".encode(), b"  ")
-    return offset, lines
+    return offset, data + rest
+
+
+def _blanked(lines: bytes, form: str | Dialect) -> bytes:
+    """Blanks in place of a byte-order mark or a no-break space keep every offset right."""
+    if lines.isascii():
+        return lines
+    lines = lines.replace(codecs.BOM_UTF8, b"   ")
+    is_csv = isinstance(form, Dialect) and not form.is_plain  # Its items may hold any blank.
+    return lines if is_csv else lines.replace("\u00a0".encode(), b"  ")
 
 
 def _line_at(file: File, encoding: str, offset: int, at: int) -> str:

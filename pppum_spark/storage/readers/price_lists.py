@@ -8,13 +8,13 @@ from decimal import Decimal
 
 import pyarrow as pa
 
-from pppum_spark.core.data.decimals import scaled
 from pppum_spark.core.data.prices import Prices
 from pppum_spark.core.parsing import numerals
 from pppum_spark.core.parsing.numerals import BLANKS
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import fold
 from pppum_spark.storage.readers.csv_text import records
+from pppum_spark.storage.rounding import listed_prices
 
 _PRICE_NAMES = ("price", "unit price", "unitprice", "profit", "utility", "value")
 _CURRENCY_APART = re.compile(r"(?<=[$€£¥])\s+(?=\d)|(?<=\d)\s+(?=[$€£¥]$)")
@@ -109,5 +109,5 @@ def prices_of(
                 f"{label} has two prices for item {item!r}: {known} on line {earlier} and {price} "
                 f"on line {number}. Keep one."
             )
-    prices = scaled(pa.array([price for _, price in seen.values()], pa.string()))
+    prices = listed_prices([price for _, price in seen.values()], label)
     return Prices(label, pa.array(list(seen), pa.string()), prices)

@@ -1,6 +1,7 @@
 """Opens a source or a release in any supported format."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from pyspark.errors import AnalysisException
@@ -13,16 +14,16 @@ from pppum_spark.settings.parts import ReadOptions
 from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.spark.engine.session import is_classic
 from pppum_spark.spark.table import Origin, Table
-from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import Dataset, TableData, TextData
 from pppum_spark.storage.files import BLOCK, head_of, list_files
 from pppum_spark.storage.formats import input_format
 from pppum_spark.storage.location import Location, check_table_name, quoted_table
 from pppum_spark.storage.readers import arff
-from pppum_spark.storage.readers.basket_files import read_baskets
 from pppum_spark.storage.readers.csv_table import read_csv
 from pppum_spark.storage.readers.csv_text import Hints
 from pppum_spark.storage.readers.guess_columns import with_guessed_columns
+from pppum_spark.storage.readers.text_data import read_text, release_dialect, release_form
+from pppum_spark.storage.rounding import with_fitting_prices
 from pppum_spark.storage.source import Source, sliced
 from pppum_spark.system.encodings import is_unicode
 
@@ -57,14 +58,14 @@ def read_dataset(
     prices: Prices | None,
     guess: bool = False,
 ) -> Dataset:
-    """`guess` allows taking the columns' roles from their names."""
+    """`guess` allows taking the columns' roles from their names and cells."""
     found = _open(scratch, source, options, prices)
     if isinstance(found, TextData):
         return found
     if found.origin.arff:
         options = replace(options, is_wide=True, categorical=arff.categorical(found.origin.arff))
-    guess = guess and not options.is_wide
-    options = with_guessed_columns(options, found.names, prices is not None) if guess else options
+    if guess and not options.is_wide:
+        options = with_guessed_columns(options, found, prices is not None)
     return TableData.of(scratch, options, found, prices)
 
 
@@ -82,10 +83,9 @@ def _open(
             raise InputError(f"{location} has no dates. Leave out --period-unit, or use a table.")
         if source.filter:
             raise InputError(f"{location} has no columns. Leave out --filter, or use a table.")
-        keep = options.keep_emptied
-        chunks, names = read_baskets(scratch, location, form, prices, keep, options.encoding)
-        index = OrderedTransactions(chunks, scratch, calendar=False, keep_emptied=keep)
-        return TextData(options, str(location), form, index, prices, names)
+        read = partial(read_text, scratch, location, form, options)
+        # An SPMF file's values must be exact multiples of the prices.
+        return read(prices) if form == "spmf" else with_fitting_prices(read, prices)
     if form in ("csv", "arff"):
         wanted = columns or ["transaction", "item"]
         hints = Hints(wanted, options.encoding, options.delimiter, options.no_header, options.sheet)
@@ -110,6 +110,7 @@ def read_release(scratch: Scratch, release: Source, source: Dataset) -> Dataset:
     if form is None and isinstance(data, str | Path):
         is_shaped = isinstance(source, TableData) and not source.shape.is_flat
         form = input_format(scratch.spark, Location.of(data), is_shaped)
+        form = release_form(scratch.spark, Location.of(data), form, source)
     if form == "spmf":
         prices = None
     elif form == "baskets" and isinstance(source, TableData) and source.reading.roles.price:
@@ -124,4 +125,7 @@ def read_release(scratch: Scratch, release: Source, source: Dataset) -> Dataset:
         first = list_files(scratch.spark, Location.of(data))[0]
         if is_unicode(head_of(scratch.spark, first, 8 * BLOCK)):
             options = replace(options, encoding=None)
+    if form == "baskets" and isinstance(data, str | Path) and not options.calendar:
+        dialect_of = partial(release_dialect, source)
+        return read_text(scratch, Location.of(data), form, options, prices, dialect_of)
     return read_dataset(scratch, Source(data, form), options, prices)

@@ -10,6 +10,7 @@ from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.spark.verify import check_same_items
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.readers.read import read_dataset, read_release
+from pppum_spark.storage.rounding import fitted
 from pppum_spark.storage.source import Source, filter_errors
 from pppum_spark.system.progress import Progress
 
@@ -31,6 +32,7 @@ def source(
             data = data.pinned().inspected() if releases_columns else data.pinned()
         if options.returns == "net" and isinstance(data, TableData):
             data = data.pinned().netted()
+        data = fitted(data)
         may_list = not (options.item_separator or data.options.is_wide)
         if isinstance(data, TableData) and may_list and data.index.separator:
             mark = {" ": "space", "\t": "tab", "\n": "\\n"}.get(data.index.separator)
@@ -48,7 +50,7 @@ def source(
 def release(progress: Progress, place: Source, made_from: Dataset) -> Dataset:
     """A release that any tool made."""
     with progress("read") as remarks:
-        data = read_release(made_from.index.scratch, place, made_from)
+        data = fitted(read_release(made_from.index.scratch, place, made_from))
         remarks += text.describe_index(data.index)
         check_same_items(made_from.index, data.index)
     return data

@@ -1,0 +1,1 @@
+"""Guesses the roles of columns, from their names and a sample of their cells."""

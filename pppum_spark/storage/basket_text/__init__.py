@@ -1,0 +1,1 @@
+"""Basket files that list items without quantities: plain lines, or CSV rows."""
