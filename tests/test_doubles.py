@@ -81,7 +81,7 @@ def test_a_release_keeps_the_digits_of_its_amounts(pppum, suffix):
     getattr(table, f"to_{suffix}")(source, index=False)
     write("secret.txt", "a b\n")
     job = f"--input {source} {BOUNDS} --sensitive secret.txt --hide-by utility"
-    assert pppum(f"sanitize {job} --output {release}").count("column 'amount'") == 1
+    assert pppum(f"sanitize {job} --method smau --output {release}").count("column 'amount'") == 1
     is_text = suffix == "csv"
     out = (
         pd.read_csv(release, float_precision="round_trip") if is_text else pd.read_parquet(release)

@@ -117,6 +117,9 @@ class DeltaTable(NamedTuple):
         if not is_alike or partitions != detail.partitions:
             writer = writer.option("overwriteSchema", "true")
         self.save(writer.partitionBy(*partitions) if partitions else writer)
+        if detail.clustering and not is_alike:  # A new schema has ended it.
+            paths = (".".join(map(quoted, name.split("."))) for name in detail.clustering)
+            self.spark.sql(f"ALTER TABLE {self.name} CLUSTER BY ({', '.join(paths)})")
 
     def _check_fits(self, frame: DataFrame, partitions: list[str], clustering: list[str]) -> None:
         if partitions and clustering:
@@ -178,7 +181,7 @@ def include_purge(commits: Sequence[Row]) -> bool:
 def _release_properties(frame: DataFrame, layout: TableLayout) -> dict[str, str]:
     # Both features keep removed rows readable, and a workspace may turn them on by default.
     properties = {"delta.enableChangeDataFeed": "false", "delta.enableDeletionVectors": "false"}
-    if any(_NEEDS_COLUMN_MAPPING.search(name) for name in frame.columns):
+    if any(_NEEDS_COLUMN_MAPPING.search(name) for name in field_names(frame.schema)):
         properties["delta.columnMapping.mode"] = "name"
     if layout.steady is not None:
         properties["delta.dataSkippingNumIndexedCols"] = "0"
