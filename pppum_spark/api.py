@@ -11,6 +11,7 @@ from pppum_spark.settings.options import Settings
 from pppum_spark.storage.readers.lists import ItemsetList
 from pppum_spark.storage.source import Data, Source
 from pppum_spark.workflow import pipeline, profiling, releasing
+from pppum_spark.workflow.appending import delivering
 from pppum_spark.workflow.arguments import checked
 from pppum_spark.workflow.opening import running
 from pppum_spark.workflow.outcomes import Comparison, Profile, Result
@@ -65,7 +66,7 @@ def mine(
     """
     without_output = replace(checked(settings), output=None)
     with running("mine", without_output, spark, input=data, prices=prices) as job:
-        source = job.read()
+        source = job.read_latest()
         return as_frame(job.scratch.spark, job.mined(source), source.item_names)
 
 
@@ -99,7 +100,7 @@ def sanitize(
     """
     inputs = {"input": data, "sensitive": sensitive, "prices": prices, "protect": protect}
     with running("sanitize", settings, spark, **inputs) as job:
-        return releasing.release(job)
+        return delivering.deliver(job) if job.settings.append else releasing.release(job)
 
 
 def evaluate(

@@ -27,7 +27,7 @@ def mine(settings: Settings) -> None:
         place = Location.of(job.settings.output) if job.settings.output else None
         if place and not mined_itemsets.is_free(form, place, spark):
             raise InputError(f"--output {place} already exists. Choose a new name.")
-        source = job.read()
+        source = job.read_latest()
         phuis = job.mined(source)
         if place:
             mined_itemsets.write_results(spark, phuis, source.item_names, form, place)
@@ -49,7 +49,8 @@ def sanitize(settings: Settings) -> None:
     result = api.sanitize(settings)
     print(result)
     release = result.report.get("release")
-    print(f"Release: {release['place']}" if release else "Dry run: nothing was published.")
+    if release or settings.dry_run:
+        print(f"Release: {release['place']}" if release else "Dry run: nothing was published.")
     _name_reports(result.report)
 
 

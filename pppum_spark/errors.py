@@ -70,5 +70,5 @@ def root_cause(error: Exception) -> str:
     return without_credentials(cause)[:500].rstrip(".") + "."
 
 
-def is_storage_fault(error: Exception) -> bool:
+def is_storage_fault(error: BaseException) -> bool:
     return isinstance(error, OSError) or bool(_STORAGE_FAULT.search(str(error)))

@@ -14,6 +14,7 @@ from pppum_spark.publishing.target import Occupant, Target
 from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.spark.shapes.paths import field_names
 from pppum_spark.storage.datasets import Dataset, TableData
+from pppum_spark.storage.delta import Detail
 from pppum_spark.storage.location import Location
 from pppum_spark.storage.readers.read import read_frame
 from pppum_spark.storage.source import Source
@@ -50,6 +51,9 @@ class Publisher:
         detail = self._table.detail()
         if detail.files and not found.is_release:
             raise self.target.taken(found)
+        self._check_is_no_source(source, detail)
+
+    def _check_is_no_source(self, source: Source, detail: Detail) -> None:
         is_source = detail.id in (source.stamp or "")
         if is_source or any(map(detail.folder.overlaps, self._places_of(source))):
             raise InputError(
@@ -99,10 +103,13 @@ class Publisher:
     def _check_unchanged(self) -> None:
         now = self.target.occupant(self._spark)
         if (now and now.identity) != (self._found and self._found.identity):
-            raise InputError(
-                f"--output {self.target.location} already exists: another run wrote it meanwhile, "
-                "so this one published nothing. Run again to check that it is up to date."
-            )
+            raise self.outrun()
+
+    def outrun(self) -> InputError:
+        return InputError(
+            f"--output {self.target.location} already exists: another run wrote it meanwhile, "
+            "so this one published nothing. Run again to check that it is up to date."
+        )
 
     def _commit(self, staged: Staged) -> None:
         target = self.target

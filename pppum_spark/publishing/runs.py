@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +13,13 @@ from typing import Any
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
-from pppum_spark.errors import ReleaseRefusedError, root_cause
+from pppum_spark.errors import (
+    ListError,
+    PppumError,
+    ReleaseRefusedError,
+    is_storage_fault,
+    root_cause,
+)
 from pppum_spark.storage.delta import DeltaTable
 from pppum_spark.storage.location import Location
 from pppum_spark.system.progress import Progress
@@ -21,8 +28,10 @@ log = logging.getLogger("pppum")
 _SCHEMA = (
     "run_id string, command string, started timestamp, finished timestamp, status string, "
     "source string, source_version long, output string, seconds map<string, double>, "
-    "metrics map<string, double>, error string"
+    "metrics map<string, double>, error string, reason string"
 )
+# Our messages put items and cells in quotes, as Python writes them.
+_QUOTED = re.compile(r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")""")
 
 
 def _now() -> datetime:
@@ -44,7 +53,7 @@ class Run:
 
     @property
     def status(self) -> str:
-        if self.report and not self.report["verified"]:
+        if self.report and self.report["objections"]:
             return "refused"
         if self.error:
             return "refused" if isinstance(self.error, ReleaseRefusedError) else "failed"
@@ -59,8 +68,23 @@ class Run:
             "finished": _now().isoformat(),
             "seconds": self.progress.seconds,
             "metrics": self.report.get("metrics", {}),
-            "error": type(self.error).__name__ if self.error else None,  # A message can name items.
+            "error": type(self.error).__name__ if self.error else None,
+            "reason": self.reason,
         }
+
+    @property
+    def reason(self) -> str | None:
+        """Why the run failed or was refused, in words that name no item."""
+        if self.error is None:
+            return "; ".join(self.report.get("objections", ())) or None
+        if isinstance(self.error, ListError):
+            return self.error.discreet
+        if isinstance(self.error, PppumError):
+            return _QUOTED.sub("'...'", " ".join(str(self.error).split()))
+        # Others' messages may quote any cell in any way, so only Spark's class of error is kept.
+        kind = re.search(r"\[([A-Z][A-Z_.]+)\]", str(self.error))
+        storage = "a storage fault" if is_storage_fault(self.error) else "an unexpected fault"
+        return f"The run stopped at {storage}{f' ({kind[1]})' if kind else ''}. See its log."
 
 
 @contextmanager
@@ -84,7 +108,7 @@ def _append(row: dict[str, Any], table: DeltaTable) -> None:
         try:
             parsed = F.from_json(F.lit(json.dumps(row)), _SCHEMA).alias("run")
             frame = table.spark.range(0, 1, 1, 1).select(parsed).select("run.*")
-            table.save(frame.write.format("delta").mode("append").option("mergeSchema", "false"))
+            table.save(frame.write.format("delta").mode("append").option("mergeSchema", "true"))
             return
         except Exception as error:  # The run's own outcome matters more.
             if last_try:

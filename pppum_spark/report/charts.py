@@ -109,6 +109,19 @@ def changed_transactions(counts: Sequence[float], positions: int, unit: str) -> 
     return _uri(figure)
 
 
+def worst_windows(ends: Sequence[str], percents: Sequence[float]) -> str:
+    figure, axes = _axes()
+    edges = np.arange(len(ends) + 1)
+    axes.stairs(percents, edges, fill=True, color=RELEASE, alpha=0.8)
+    axes.axhline(100, color=REMOVED, linewidth=1)
+    axes.set(xlim=(0, len(ends)), ylim=(0, 1.08 * max([100, *percents])))
+    shown = sorted({len(ends) // 8, len(ends) // 2, len(ends) - 1 - len(ends) // 8})
+    axes.set_xticks([at + 0.5 for at in shown], [ends[at] for at in shown])
+    axes.yaxis.set(major_locator=MaxNLocator(5), major_formatter="{x:g}%")
+    axes.set_xlabel("end of the window", color=INK, fontsize=9)
+    return _uri(figure)
+
+
 def _measured(trial: dict[str, Any], measure: str) -> float:
     return (
         statistics.median(trial["seconds"]) if measure == "seconds" else trial["metrics"][measure]

@@ -11,7 +11,7 @@ from pppum_spark.report.audit import Entry, by_urgency
 from pppum_spark.report.document import Report
 
 _ROWS = 200  # Longer lists are cut, and the JSON report has them whole.
-_FURTHER_SECRETS = 2000
+_FURTHER_SECRETS, _WINDOW_CHARTS = 2000, 24
 _BOUNDS = {
     "min-utility": "Its value, {value}, is under the min-utility of {limit}",
     "max-period": "Its longest gap, {value}, is over the max-period of {limit}",
@@ -78,9 +78,23 @@ def page(report: Report) -> str:
         cards=list(_cards(secrets, data["timelines"])),
         further=secrets[shown : shown + _FURTHER_SECRETS],
         rows=_ROWS,
+        window_charts=_window_charts(report),
         lost_chart=histogram and charts.harmless_by_value(histogram),
         edits_chart=charts.changed_transactions(data["changed_transactions"], *span),
     )
+
+
+def _window_charts(report: Report) -> list[Entry]:
+    from pppum_spark.report.charts import worst_windows
+
+    windows = report.get("windows")
+    if not windows or not windows["ends"]:
+        return []
+    secrets = sorted(windows["secrets"], key=lambda s: (not s["exposed"], -max(s["worst_percent"])))
+    return [
+        secret | {"chart": worst_windows(windows["ends"], secret["worst_percent"])}
+        for secret in secrets[:_WINDOW_CHARTS]
+    ]
 
 
 def _cards(secrets: list[Entry], timelines: list[dict[str, Any]]) -> Iterator[Entry]:

@@ -74,14 +74,41 @@ def explain_nothing(items: Patterns, thresholds: Thresholds) -> str:
     return f"No itemset was found. --{bound} removes the most: {removed}; {best}."
 
 
+def is_accepted(report: Report) -> bool:
+    """Whether the run went on only because of --accept-delivered."""
+    return not report["verified"] and not report["objections"]
+
+
+def _windows_checked(report: Report) -> str:
+    windows, unit = report["windows"], report["settings"]["period_unit"]
+    checked = f"the {windows['checked']:,} windows" if windows["checked"] != 1 else "the window"
+    scope = " that this run checked" if "delivery" in report else ""
+    return f"{checked} of {counted(windows['size'], unit)}{scope}"
+
+
 def is_idle(report: Report) -> bool:
+    if "windows" in report:
+        return False
     return bool(report["verified"]) and report["metrics"].get("changed_transactions") == 0
+
+
+def _up_to_date(report: Report) -> str:
+    if "delivery" not in report:
+        return _UP_TO_DATE
+    changed = report["delivery"]["changed_since"]
+    unsent = f" {counted(changed, 'delivered transaction')} changed, which is not sent again."
+    return "Up to date: no transaction is new. Nothing to publish." + unsent * bool(changed)
 
 
 def verdict(report: Report) -> str:
     m = report["metrics"]
     if not m:
-        return _UP_TO_DATE
+        return _up_to_date(report)
+    if is_accepted(report):
+        exposed = counted(m["not_hidden"], "secret")
+        return f"Not verified: rows that were delivered earlier expose {exposed}, as accepted."
+    if report["verified"] and "windows" in report:
+        return f"Verified: no secret can be mined from {_windows_checked(report)}."
     if is_idle(report):
         why = "no secret could be mined from it anyway" if m["sensitive"] else "no secret was named"
         return f"Verified, but nothing was hidden: the release equals the source, as {why}."
@@ -95,8 +122,8 @@ def verdict(report: Report) -> str:
 
 
 def summary(report: Report) -> str:
-    if report.get("up_to_date"):
-        return _UP_TO_DATE
+    if report.get("up_to_date") and not is_accepted(report):
+        return _up_to_date(report)
     m, transactions = report["metrics"], report["source"]["transactions"]
     rows = {
         "Itemsets before": f"{m['phuis']:,}",
@@ -108,8 +135,23 @@ def summary(report: Report) -> str:
         "Structure kept (DSS)": f"{m['dss']:.2f}%",
         "Transactions changed": f"{m['changed_transactions']:,} of {transactions:,}",
     }
-    rows |= _reading(report) | _exposure(report)
-    return "\n".join([verdict(report), *(f"  {name:<29}{value}" for name, value in rows.items())])
+    rows = _delivery(report) | rows | _reading(report) | _exposure(report)
+    return "\n".join(
+        [verdict(report), *(f"  {name:<29}{value}".rstrip() for name, value in rows.items())]
+    )
+
+
+def _delivery(report: Report) -> dict[str, str]:
+    rows = {}
+    if delivery := report.get("delivery"):
+        rows["New transactions"] = f"{delivery['new']:,}, of which {delivery['edited']:,} edited"
+        if changed := delivery["changed_since"]:
+            rows["Changed since their delivery"] = f"{changed:,}, which are not sent again"
+    if windows := report.get("windows"):
+        worst = max((p for s in windows["secrets"] for p in s["worst_percent"]), default=0)
+        rows["Worst window"] = f"a secret has {math.floor(worst * 10) / 10:g}% of --min-utility"
+        rows["In the latest window:"] = ""
+    return rows
 
 
 def _reading(report: Report) -> dict[str, str]:

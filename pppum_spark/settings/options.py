@@ -87,6 +87,8 @@ class Settings:
         "thresholds", v.number(0, above=True), "X", "the greatest mean gap")
     max_length: int | None = option("thresholds", v.whole(1), "N", "the most items in an itemset")
 
+    window: int | None = option(
+        "thresholds", v.whole(1), "N", "the thresholds are for any N periods in a row")
     top: int | None = option("ranking", v.whole(1), "K", "the K most valuable itemsets")
     save_config: Place | None = option("advice", v.text, "FILE", "write the advice as a job file")
 
@@ -138,6 +140,10 @@ class Settings:
 
     partition_by: Names | None = option("layout", v.names, "COL,...", "the release's partitions")
 
+    append: bool = option("schedule", v.flag, "", "add the new transactions to a release", False)
+    state: Place | None = option("schedule", v.text, "WHERE", "a private Delta table for --append")
+    accept_delivered: bool = option(
+        "schedule", v.flag, "", "append even if delivered rows expose a secret", False)
     replace: bool = option("schedule", v.flag, "", "replace an earlier release, in one step", False)
     purge: bool = option("schedule", v.flag, "", "then delete the older releases' files", False)
     runs: Place | None = option("schedule", v.text, "WHERE", "a Delta table that records each run")
@@ -255,6 +261,14 @@ def _conflicts(given: Mapping[str, Any]) -> Iterator[str]:
         yield "--margin must be under 100%."
     if given.get("purge") and not given.get("replace"):
         yield "--purge deletes what --replace leaves behind; give both, or neither."
+    if given.get("append"):
+        if given.get("replace"):
+            yield "--append keeps the delivered rows and --replace overwrites them; keep one."
+        for name in (name for name in ("window", "state") if name not in given):
+            yield f"--append needs {flag_of(name)}: {OPTIONS[name].help}."
+    else:
+        for name in filter(given.get, ("state", "accept_delivered")):
+            yield f"{flag_of(name)} has no use without --append; give both, or neither."
     for report in given.get("report", ()):
         if not report.lower().endswith((".json", ".html", ".htm")):
             yield f"--report must end in .json or .html, not {report!r}."

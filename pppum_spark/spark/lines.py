@@ -189,6 +189,13 @@ def key_hash(table: Table, roles: Roles) -> Column:
     return F.xxhash64(*keys, *[key.isNull() for key in keys[1:]])
 
 
+def key_text(table: Table, roles: Roles) -> Column:
+    """A transaction's key as one text, which is null if a part of it is empty."""
+    parts = [item_text(table, column) for column in roles.transaction]
+    text = F.to_json(F.array(*parts)) if parts[1:] else parts[0]
+    return F.when(F.least(F.lit(1), *(F.coalesce(F.length(p), F.lit(0)) for p in parts)) > 0, text)
+
+
 def key_kinds(table: Table, roles: Roles) -> list[str]:
     """The types that the key is hashed as. Two tables' hashes agree only if these do."""
     types = types_of(table)

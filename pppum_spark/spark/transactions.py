@@ -147,6 +147,24 @@ class OrderedTransactions:
         self.repeated = sum(part.repeated for part in parts)
         self.separator = next(filter(None, (part.separator for part in parts)), None)
 
+    def last(self, positions: int) -> "OrderedTransactions":
+        """The last so many positions, read as a table of their own."""
+        after, keep_emptied = self.extent.span - positions, self.layout.keep_emptied
+        if after <= 0:
+            return self
+
+        def trim(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
+            for chunk in chunks:
+                first = int(np.searchsorted(chunk.lines.position, after, side="right"))
+                if first < len(chunk.key):
+                    rest = chunk.raw.counting(keep_emptied).from_row(first)
+                    yield chunk_row(chunk.number, rest, keep_emptied)
+
+        calendar = self.layout.first_bucket is not None
+        return OrderedTransactions(
+            self.map(trim, **CHUNK_TYPES), self.scratch, calendar, keep_emptied
+        )
+
     def map(
         self, work: Callable[[Iterable[Placed]], Iterable[dict[str, Any]]], /, **types: pa.DataType
     ) -> DataFrame:

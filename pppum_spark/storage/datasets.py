@@ -3,6 +3,7 @@
 import logging
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar
 
 from pyspark.sql import DataFrame
 
@@ -41,6 +42,7 @@ class TableData:
     item_names: dict[str, str] = field(default_factory=dict)
     sources_cuts: Cuts | None = None
     inspection: Inspection = field(default_factory=Inspection)
+    window: OrderedTransactions | None = None  # Set if only the last positions count.
 
     @classmethod
     def of(
@@ -83,6 +85,8 @@ class TableData:
 
     @cached_property
     def index(self) -> OrderedTransactions:
+        if self.window:
+            return self.window
         calendar, keep = self.options.calendar, self.options.keep_emptied
         chunks = chunks_of(self.table, self.reading, calendar, keep, self.cuts)
         return OrderedTransactions(chunks, self.scratch, calendar is not None, keep)
@@ -97,13 +101,19 @@ class TableData:
         parts = self.stored, self.shape, self.table, self.reading, self.inspection
         return Editor(self.scratch, *parts)
 
-    def edited(self, edits: Edits) -> "TableData":
-        stored, has_returns = self.stored, bool(self.index.skipped[RETURNED])
+    def latest(self, positions: int) -> "TableData":
+        """For mining and judging the last window. It cannot be edited."""
+        return replace(self, window=self.index.last(positions))
+
+    def edited(self, edits: Edits, within: OrderedTransactions | None = None) -> "TableData":
+        """`within` is the index that the edits were planned on, if it holds further rows."""
+        index = within or self.index
+        stored, has_returns = self.stored, bool(index.skipped[RETURNED])
         if len(edits.key):
             follow = has_returns and self.options.returns == "follow"
-            stored = self._editor.edited(edits, self.index.layout, follow)
+            stored = self._editor.edited(edits, index.layout, follow)
             if has_returns and self.options.returns == "keep":
-                returns.warn_of_those_left(self.table, self.reading, edits, self.index.layout)
+                returns.warn_of_those_left(self.table, self.reading, edits, index.layout)
         return replace(self, stored=stored, sources_cuts=self.cuts)
 
     def netted(self) -> "TableData":
@@ -113,7 +123,7 @@ class TableData:
         return replace(self, stored=stored, sources_cuts=self.cuts)
 
     def dates(self) -> tuple[str, str] | None:
-        return date_range(self.table, self.reading)
+        return None if self.window else date_range(self.table, self.reading)
 
     def as_table(self) -> "TableData":
         return self
@@ -162,6 +172,13 @@ class TableData:
             stored = in_file_order(self.scratch, stored, self.options)
         return replace(self, stored=stored)
 
+    def of_other_rows(self, frame: DataFrame) -> "TableData":
+        """Rows with these columns, whose numbers and dates may be spelled in other ways."""
+        stored = Table.of(frame, self.stored.origin._replace(files=()))
+        options = replace(self.options, columns=self.shape.columns)
+        reading = settle_reading(self.shape.lines(stored), options, self.prices)
+        return replace(self, stored=stored, reading=reading, sources_cuts=None)
+
 
 @dataclass(frozen=True)
 class TextData:
@@ -180,6 +197,9 @@ class TextData:
     def edited(self, edits: Edits) -> "TextData":
         return replace(self, index=edit_chunks(self.index, edits))
 
+    def latest(self, positions: int) -> "TextData":
+        return replace(self, index=self.index.last(positions))
+
     def dates(self) -> None:
         return None
 
@@ -189,6 +209,7 @@ class TextData:
 
 
 Dataset = TableData | TextData
+SomeDataset = TypeVar("SomeDataset", bound=Dataset)
 
 
 def share_keys(one: Dataset, other: Dataset) -> bool:

@@ -92,6 +92,12 @@ class DeltaTable(NamedTuple):
             creator = creator.tableProperty(name, value)
         creator.create()
 
+    def append(self, frame: DataFrame, writer_id: str, turn: int, note: str = "") -> None:
+        """Of the writes with one id and turn, Delta commits only the first."""
+        writer = frame.write.format("delta").mode("append").option("mergeSchema", "false")
+        options = {"txnAppId": writer_id, "txnVersion": str(turn)}
+        self.save(writer.options(**options, **({"userMetadata": note} if note else {})))
+
     def overwrite(self, frame: DataFrame, note: str, layout: TableLayout) -> None:
         """Replaces the rows, and keeps the table's partitioning, clustering and comments."""
         detail, old = self.detail(), self.rows().schema

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from typing import cast
 
 import pyarrow as pa
 
@@ -12,7 +13,7 @@ from pppum_spark.core.data.prices import Prices
 from pppum_spark.errors import TooLargeError
 from pppum_spark.spark.engine.transport import relayed_errors
 from pppum_spark.spark.magnitudes import magnitudes
-from pppum_spark.storage.datasets import Dataset, TableData, TextData
+from pppum_spark.storage.datasets import SomeDataset, TableData, TextData
 
 log = logging.getLogger("pppum")
 
@@ -32,9 +33,9 @@ def _blaming(numbers: str) -> Iterator[None]:
         raise overflow(numbers) from None
 
 
-def fitted(data: Dataset) -> Dataset:
+def fitted(data: SomeDataset) -> SomeDataset:
     """The data with its index built, from rounded numbers if the exact ones do not fit."""
-    if isinstance(data, TextData):
+    if not isinstance(data, TableData):
         return data
     with suppress(TooLargeError), relayed_errors():
         data.index  # noqa: B018
@@ -42,7 +43,7 @@ def fitted(data: Dataset) -> Dataset:
     rounded = _rounded(data)
     with _blaming(_numbers_in(data, data.reading.roles.quantity, data.reading.roles.price)):
         rounded.index  # noqa: B018
-    return rounded
+    return cast(SomeDataset, rounded)
 
 
 def _numbers_in(data: TableData, *columns: str | None) -> str:

@@ -37,6 +37,7 @@ class Source(NamedTuple):
     filter: str | None = None
     stamp: str | None = None  # Changes whenever the rows may have. None if there is no telling.
     folder: Location | None = None
+    unread: DataFrame | None = None  # Of a Delta table, the only rows that can be new.
 
     @property
     def filter_changes(self) -> bool:

@@ -63,7 +63,7 @@ class Case(NamedTuple):
 
 
 def compare(job: Job) -> document.Report:
-    source, settings = job.read(), job.settings
+    source, settings = job.read_latest(), job.settings
     lists = checked_lists(source, job.lists, split.secret_options(settings), job.limits)[0]
     if not (lists.sensitive or lists.items or settings.sensitive_share):
         settings = replace(settings, sensitive_share=DEFAULT_SHARE)
@@ -112,7 +112,7 @@ def _mine_for_all(table: InMemory, settings: Sequence[Settings]) -> Patterns:
 def _case(table: InMemory, mined: Patterns, level: Level, lists: UserLists, key: bytes) -> Case:
     settings, thresholds = level.settings, thresholds_of(level.settings)
     if level.sweep == "size":
-        table = table.first(int(table.transactions * option_parsers.share(level.level)))
+        table = table.between(0, int(table.transactions * option_parsers.share(level.level)))
         mined = _mine_for_all(table, [settings])
     known = set(table.names)
     listed: list[Itemset] = [itemset for itemset in lists.sensitive if known.issuperset(itemset)]

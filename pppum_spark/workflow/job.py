@@ -116,6 +116,11 @@ class Job:
             guess_columns=guess_columns,
         )
 
+    def read_latest(self, guess_columns: bool = False) -> Dataset:
+        """The source, or with --window its last window."""
+        source = self.read(guess_columns=guess_columns)
+        return source.latest(self.settings.window) if self.settings.window else source
+
     def mined(self, source: Dataset) -> Patterns:
         return mine.results(
             self.progress, source.index, self.thresholds, self.limits, self.settings.top

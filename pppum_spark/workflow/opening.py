@@ -20,6 +20,7 @@ from pppum_spark.storage.formats import input_format
 from pppum_spark.storage.location import Location, quoted_table
 from pppum_spark.storage.source import Source, pin
 from pppum_spark.workflow import arguments
+from pppum_spark.workflow.appending.refusals import window_problems
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.own_format import with_own_format
 from pppum_spark.workflow.preflight import check_paths, scratch_folder
@@ -39,6 +40,7 @@ def running(
     }
     if command not in ("sanitize", "evaluate"):  # Only these record runs, whatever a job file says.
         settings = replace(settings, runs=None)
+    raise_all(window_problems(command, replace(settings, **places)))
     settings = placeholders.with_date(
         replace(settings, **places), run.started, lambda place: Location.of(place).names_a_table
     )

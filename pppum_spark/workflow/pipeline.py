@@ -4,18 +4,20 @@ from pppum_spark.errors import ReleaseRefusedError
 from pppum_spark.publishing.publish import Publisher
 from pppum_spark.publishing.staging import Staged
 from pppum_spark.report.document import Report
+from pppum_spark.report.windows import where_exposed
 from pppum_spark.storage.source import Source
 from pppum_spark.workflow import safeguards
 from pppum_spark.workflow.edit_list import Round
 from pppum_spark.workflow.job import Job
-from pppum_spark.workflow.steps import hide, read, report, verify
+from pppum_spark.workflow.steps import hide, read, report, verify, windows
 from pppum_spark.workflow.surveying import survey
 
 ROUNDS = 5
 
 
 def sanitize(job: Job, publisher: Publisher | None) -> tuple[Staged, Report, list[Round]]:
-    facts = survey(job, to_edit=True, replaces=bool(publisher and publisher.replaces_a_release))
+    replaces = bool(publisher and publisher.replaces_a_release)
+    facts = survey(job, job.read(to_edit=True), to_edit=True, replaces=replaces)
     data, targets = facts.source, hide.targets(facts, job.limits)
     rounds = []
     # A plan foresees nearly all that a recipient will mine. Further rounds catch the rest.
@@ -34,15 +36,23 @@ def sanitize(job: Job, publisher: Publisher | None) -> tuple[Staged, Report, lis
         raise ReleaseRefusedError(message, outcome)
     if publisher:
         with job.progress("publish"):
-            if publisher.replaces_a_release and not job.reading.keep:
-                safeguards.warn_of_new_columns(publisher.new_columns(staged))
+            if replaces:
+                safeguards.warn_of_replacing(job, publisher, staged)
             publisher.publish(staged)
     return staged, outcome | {"published": publisher is not None}, rounds
 
 
 def evaluate(job: Job, release: Source) -> Report:
-    facts = survey(job, to_edit=False)
-    released = read.release(job.progress, release, facts.source)
-    verdict = verify.release(job.progress, facts, released, job.limits)
+    source, size = job.read(), job.settings.window
+    facts = survey(job, source, to_edit=False)
+    whole = read.release(job.progress, release, source)
+    released = whole.latest(size) if size else whole
+    verdict, findings = verify.release(job.progress, facts, released, job.limits), None
+    if size:
+        findings = windows.check(job.progress, whole.index, facts.secrets, size, job.limits)
+        verdict = windows.with_findings(verdict, findings, facts.secrets)
     objections = verify.objections(facts, verdict, job.gates)
-    return report.build(job.run, job.recorded, facts, released, verdict, objections)
+    if findings and findings.minable:
+        objections[0] += f" from {where_exposed(findings, job.settings.period_unit)}"
+    outcome = report.build(job.run, job.recorded, facts, released, verdict, objections)
+    return report.with_windows(outcome, facts, findings, findings.levels) if findings else outcome

@@ -77,6 +77,10 @@ def check_paths(
         (tables if target.form == "table" else taken).append(target.location)
     elif settings.output:
         taken.append(Location.of(settings.output))
+    if settings.state:
+        state = Location.of(settings.state)
+        problems += _overlaps("--state", state, taken + tables)
+        (tables if state.names_a_table else taken).append(state)
     if command == "profile" and settings.save_config:
         place = Location.of(settings.save_config)
         problems += _file_problems("--save-config", place, taken)

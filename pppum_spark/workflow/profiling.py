@@ -36,7 +36,7 @@ _GROUPS_TO_REPEAT = ("input", "text", "thresholds", "limits")
 
 
 def profile(job: Job) -> tuple[Settings, document.Report]:
-    source = job.read(guess_columns=True)
+    source = job.read_latest(guess_columns=True)
     index, settings = source.index, split.with_columns(job.settings, source.options)
     if not index.lines:
         reasons = "".join(f"; {count:,} have {why}" for why, count in index.skipped.items())

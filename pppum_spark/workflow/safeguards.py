@@ -2,15 +2,23 @@
 
 import logging
 
+from pyspark.sql import functions as F
+
 from pppum_spark.core.hiding.secrets import Secrets
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.errors import InputError, ReleaseRefusedError
+from pppum_spark.publishing.appending.ledger import KEY, keyed
+from pppum_spark.publishing.publish import Publisher
+from pppum_spark.publishing.staging import Staged
 from pppum_spark.report import text
-from pppum_spark.storage.datasets import Dataset
+from pppum_spark.spark.shapes.paths import quoted
+from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.workflow.job import Job
 
 log = logging.getLogger("pppum")
-_UNLESS = "so the earlier release stays. If that is meant, add --min-secrets 0."
+_UNLESS = (
+    "so nothing was published and any earlier release stays. If that is meant, add --min-secrets 0."
+)
 
 
 def why_no_rows(job: Job, source: Dataset) -> str:
@@ -21,13 +29,15 @@ def why_no_rows(job: Job, source: Dataset) -> str:
 
 def check_replacing(job: Job, source: Dataset) -> None:
     """A list that has gone empty would put the raw table in a release's place."""
-    if job.gates.min_secrets == 0:
-        return
-    lists, has_rule = job.each_list["sensitive"], job.lists.items or job.secret_options.share
-    if not all(lists) or not (lists or has_rule):
-        raise ReleaseRefusedError(f"A sensitive list is empty, {_UNLESS}")
-    if not source.index.lines:
+    check_lists_are_filled(job)
+    if not source.index.lines and job.gates.min_secrets != 0:
         raise ReleaseRefusedError(f"{why_no_rows(job, source)}, {_UNLESS}")
+
+
+def check_lists_are_filled(job: Job) -> None:
+    lists, has_rule = job.each_list["sensitive"], job.lists.items or job.secret_options.share
+    if (not all(lists) or not (lists or has_rule)) and job.gates.min_secrets != 0:
+        raise ReleaseRefusedError(f"A sensitive list is empty, {_UNLESS}")
 
 
 def check_lines_count(job: Job, source: Dataset, secrets: Secrets, phuis: Patterns) -> None:
@@ -41,9 +51,29 @@ def check_lines_count(job: Job, source: Dataset, secrets: Secrets, phuis: Patter
         )
 
 
-def warn_of_new_columns(names: list[str]) -> None:
-    if names:
+def warn_of_replacing(job: Job, publisher: Publisher, staged: Staged) -> None:
+    if names := [] if job.reading.keep else publisher.new_columns(staged):
         log.warning(
             "The last release lacked the columns %s, which are now shared. --keep fixes the list.",
             ", ".join(map(repr, names)),
         )
+    shared = _shared_transactions(staged.dataset.as_table(), publisher)
+    if shared != 0:
+        log.warning(
+            "This release %s with the one that it replaces. Whoever holds both can compare or "
+            "merge them, and find the secrets. --append sends each transaction once.",
+            f"shares {text.counted(shared, 'transaction')}" if shared else "may share transactions",
+        )
+
+
+def _shared_transactions(data: TableData, publisher: Publisher) -> int | None:
+    """None if the two releases have no key in common."""
+    old = publisher.target.rows(data.scratch.spark)
+    if old is None or data.shape.is_keyless:
+        return None
+    paths = (data.shape.path_of(column, data.stored) for column in data.reading.roles.transaction)
+    if not {data.stored.name_of(path[0]) for path in paths if path} <= set(old.columns):
+        return None
+    cells = (F.col(quoted(n)) if n in old.columns else F.lit(None) for n in data.stored.names)
+    new_keys, old_keys = (keyed(data, side).select(KEY) for side in (None, old.select(*cells)))
+    return new_keys.dropna().intersect(old_keys).count()

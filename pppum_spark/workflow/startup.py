@@ -48,8 +48,8 @@ def session_for(
         forms.add(mined_itemsets.results_format(split.output_options(settings)))
     elif command == "sanitize" and settings.output:
         forms.add(output_format(Location.of(settings.output), settings.output_format))
-    if settings.runs:
-        forms.add("table" if Location.of(settings.runs).names_a_table else "delta")
+    for place in filter(None, (settings.runs, command == "sanitize" and settings.state)):
+        forms.add("table" if Location.of(str(place)).names_a_table else "delta")
     if settings.scratch and not scratch_folder(settings):
         forms.add("table")
     if files.need_charts(split.listed(settings, "report")):

@@ -1,11 +1,14 @@
-"""The first half of `sanitize` and of `evaluate`: read, mine, and choose the secrets."""
+"""The first half of `sanitize` and of `evaluate`: mine the source, and choose the secrets."""
 
 import logging
 from dataclasses import replace
 
+from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.errors import InputError
 from pppum_spark.settings import split
-from pppum_spark.storage.datasets import TableData
+from pppum_spark.spark.count import count_itemsets
+from pppum_spark.storage.datasets import Dataset, TableData
+from pppum_spark.storage.readers.match_items import absent_items
 from pppum_spark.workflow import safeguards
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.steps import choose_secrets, mine
@@ -14,13 +17,22 @@ from pppum_spark.workflow.steps.choose_secrets import SourceFacts
 log = logging.getLogger("pppum")
 
 
-def survey(job: Job, to_edit: bool, replaces: bool = False) -> SourceFacts:
-    """`replaces` says that an earlier release would be overwritten."""
+def survey(
+    job: Job,
+    source: Dataset,
+    to_edit: bool,
+    replaces: bool = False,
+    known_secrets: list[Itemset] | None = None,
+) -> SourceFacts:
+    """`replaces` says that an earlier release would be overwritten.
+
+    `known_secrets` were matched with the data by an earlier run. With --window, the lists are
+    matched with all of the source, and the facts are those of its latest window.
+    """
     options, thresholds = job.secret_options, job.thresholds
     has_secrets = job.lists.sensitive or job.lists.items or options.share is not None
     if options.share is not None and not options.seed and to_edit and not job.output.dry_run:
         log.warning("Without --seed, a changed source draws other secrets, and reveals these.")
-    source = job.read(to_edit)
     if replaces:
         safeguards.check_replacing(job, source)
     if not source.index.lines:
@@ -33,9 +45,16 @@ def survey(job: Job, to_edit: bool, replaces: bool = False) -> SourceFacts:
         log.warning("%s.", cause)
     if has_secrets and isinstance(source, TableData):
         source.inspection.check(source.table)
-    lists, counted = choose_secrets.checked_lists(source, job.lists, options, job.limits)
+
+    written = job.lists if known_secrets is None else job.lists._replace(sensitive=[])
+    lists, counted = choose_secrets.checked_lists(source, written, options, job.limits)
+    lists = lists._replace(sensitive=known_secrets or lists.sensitive)
+    knows_all_items = not absent_items(counted)
     spellings = choose_secrets.checked_spellings(source, lists)
-    with_near_phuis = to_edit and job.method.avoids_artificial
+    if job.settings.window:
+        source = source.latest(job.settings.window)
+        counted = count_itemsets(source.index, lists.itemsets_to_count)
+    with_near_phuis = to_edit and job.method.avoids_artificial and not job.settings.window
     found = mine.phuis(job.progress, source.index, thresholds, job.limits, with_near_phuis)
     phuis = found.within(thresholds)
     secrets, counted = choose_secrets.keyed_secrets(
@@ -46,4 +65,4 @@ def survey(job: Job, to_edit: bool, replaces: bool = False) -> SourceFacts:
     inputs = choose_secrets.plan_inputs(
         split.plan_options(job.settings), thresholds, found, lists.protected
     )
-    return SourceFacts(source, phuis, inputs, secrets, counted, spellings)
+    return SourceFacts(source, phuis, inputs, secrets, counted, spellings, knows_all_items)

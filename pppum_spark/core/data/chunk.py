@@ -115,6 +115,18 @@ class Chunk:
             time=self.time[rows] if len(self.time) else self.time,
         )
 
+    def from_row(self, first: int) -> "Chunk":
+        lines = np.arange(self.start[first], self.start[-1])
+        return replace(
+            self,
+            start=self.start[first:] - self.start[first],
+            item=self.item[lines],
+            quantity=self.quantity.take(lines),
+            value=self.value.take(lines),
+            key=self.key[first:],
+            time=self.time[first:],
+        )
+
     def counting(self, emptied_too: bool) -> "Chunk":
         """Drops the lines that mining ignores, which the chunks of a text file still carry."""
         return self.keeping(self.counts, emptied_too)

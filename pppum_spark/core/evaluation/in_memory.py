@@ -43,11 +43,14 @@ class InMemory:
     def transactions(self) -> int:
         return len(self.lines.position)
 
-    def first(self, transactions: int) -> "InMemory":
-        lines, end = self.lines, self.lines.start[transactions]
-        start, position = lines.start[: transactions + 1], lines.position[:transactions]
-        head = Baskets(position, start, lines.item[:end], lines.value[:end])
-        return replace(self, lines=head, quantity=self.quantity[:end])
+    def between(self, first: int, end: int) -> "InMemory":
+        """The rows `first:end` as a table of their own, whose positions start at 1."""
+        lines, position = self.lines, self.lines.position[first:end]
+        start, cells = lines.start[first : end + 1], slice(lines.start[first], lines.start[end])
+        part = Baskets(
+            position - position[:1] + 1, start - start[0], lines.item[cells], lines.value[cells]
+        )
+        return replace(self, lines=part, quantity=self.quantity[cells])
 
     def search(self, thresholds: Thresholds) -> tuple[list[str], Itemsets, Ints]:
         """Mines the table. Returns the item names in search order, the itemsets and summaries."""

@@ -206,3 +206,12 @@ def buckets(moment: Ints, unit: str, zone: str | None) -> Ints:
     if unit == "week":
         return (moment // DAY + 3) // 7  # 1970 began on a Thursday.
     return moment // (HOUR if unit == "hour" else DAY)
+
+
+def bucket_name(bucket: int, unit: str) -> str:
+    """The date on which one of `buckets` starts, as precise as its unit."""
+    if unit == "hour":
+        return f"{np.datetime64(bucket, 'h')}:00".replace("T", " ")
+    if unit == "month":
+        return str(np.datetime64(bucket, "M"))
+    return str(np.datetime64(bucket * 7 - 3 if unit == "week" else bucket, "D"))

@@ -94,7 +94,8 @@ def _open(
             named = sliced(table.rows.toDF(*table.names, "pppum_row"), source.filter)
             table = replace(table, rows=named.toDF(*table.rows.columns))
     else:
-        frame = sliced(read_frame(scratch.spark, location, form, source.version), source.filter)
+        frame = source.unread or read_frame(scratch.spark, location, form, source.version)
+        frame = sliced(frame, source.filter)
         # Spark Connect lists a folder anew for each read, and a view may compute anything.
         steady = source.version is not None or (form == "parquet" and is_classic(scratch.spark))
         table = Table.of(frame, Origin(str(location), is_stored=True), repeatable=steady)

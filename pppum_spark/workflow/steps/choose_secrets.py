@@ -40,6 +40,7 @@ class SourceFacts(NamedTuple):
     secrets: Secrets
     counted: Patterns  # The listed secrets and their items, measured on the source.
     spellings: dict[str, list[str]]  # Other spellings of the secrets' items.
+    knows_all_items: bool = True  # Whether the data has every item of the secrets.
 
 
 def checked_lists(

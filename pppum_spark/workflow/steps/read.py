@@ -8,7 +8,7 @@ from pppum_spark.report import text
 from pppum_spark.settings.parts import ReadOptions
 from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.spark.verify import check_same_items
-from pppum_spark.storage.datasets import Dataset, TableData
+from pppum_spark.storage.datasets import Dataset, SomeDataset, TableData
 from pppum_spark.storage.readers.read import read_dataset, read_release
 from pppum_spark.storage.rounding import fitted
 from pppum_spark.storage.source import Source, filter_errors
@@ -32,18 +32,24 @@ def source(
             data = data.pinned().inspected() if releases_columns else data.pinned()
         if options.returns == "net" and isinstance(data, TableData):
             data = data.pinned().netted()
-        data = fitted(data)
-        may_list = not (options.item_separator or data.options.is_wide)
-        if isinstance(data, TableData) and may_list and data.index.separator:
-            mark = {" ": "space", "\t": "tab", "\n": "\\n"}.get(data.index.separator)
-            raise InputError(
-                f"Column {data.table.name_of(data.reading.roles.item)!r} seems to list several "
-                f"items in a cell. Add --item-separator {shlex.quote(mark or data.index.separator)}"
-                ", or --item-separator none if each cell is one item."
-            )
+        data = indexed(data)
         remarks += text.describe_index(data.index)
         if pinned.version is not None:
             remarks.append(f"version {pinned.version}")
+    return data
+
+
+def indexed(data: SomeDataset) -> SomeDataset:
+    """With its index built. It stops at items that look like whole baskets."""
+    data = fitted(data)
+    may_list = not (data.options.item_separator or data.options.is_wide)
+    if isinstance(data, TableData) and may_list and data.index.separator:
+        mark = {" ": "space", "\t": "tab", "\n": "\\n"}.get(data.index.separator)
+        raise InputError(
+            f"Column {data.table.name_of(data.reading.roles.item)!r} seems to list several "
+            f"items in a cell. Add --item-separator {shlex.quote(mark or data.index.separator)}"
+            ", or --item-separator none if each cell is one item."
+        )
     return data
 
 

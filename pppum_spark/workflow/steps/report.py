@@ -1,8 +1,9 @@
 """Step 6: describe the release to its owner."""
 
 from pppum_spark.core.evaluation.verdict import Verdict
+from pppum_spark.core.windows.findings import Findings, Levels
 from pppum_spark.publishing.runs import Run
-from pppum_spark.report import audit, document, files
+from pppum_spark.report import audit, document, files, windows
 from pppum_spark.report.document import Report
 from pppum_spark.spark.count import count_itemsets
 from pppum_spark.storage.datasets import Dataset
@@ -32,3 +33,9 @@ def build(
             secrets = audit.by_urgency(exposure["sensitive_itemsets"], facts.secrets.by_utility)
             report["charts"] = chart_data.gather(source, release.index, verdict, secrets)
     return report
+
+
+def with_windows(report: Report, facts: SourceFacts, findings: Findings, levels: Levels) -> Report:
+    size, unit = report["settings"]["window"], report["settings"]["period_unit"]
+    secrets, names = facts.secrets.listed, facts.source.item_names
+    return report | {"windows": windows.describe(findings, levels, secrets, size, unit, names)}

@@ -34,7 +34,12 @@ def _build(ledger: Ledger) -> ItemsetTracker:
         starts(joined([np.diff(secrets.start), np.diff(others.start)])),
         joined([secrets.item, others.item]),
     )
-    found = occurrences(sil.cells, Trie.of(tracked, items))
+    own, theirs = problem.sisl.occurrences, occurrences(sil.cells, Trie.of(others, items))
+    found = Occurrences(
+        joined([own.start[:-1], own.start[-1] + theirs.start]),
+        joined([own.row, theirs.row]),
+        joined([own.utility, theirs.utility]),
+    )
     itemsets = np.zeros(tracked.size, b.ITEMSET)
     itemsets["first_slot"], itemsets["end_slot"] = found.start[:-1], found.start[1:]
     itemsets["first_item"], itemsets["end_item"] = tracked.start[:-1], tracked.start[1:]

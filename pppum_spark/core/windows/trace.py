@@ -1,0 +1,71 @@
+"""A *trace* is all that the windows' checks need of a table: its totals and its secrets."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from pppum_spark.core.data.arrays import row_sums, starts
+from pppum_spark.core.data.jit import Flags, Ints
+from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Occurrences, Trie, occurrences
+
+# In an extract of a table, this item stands for all the lines of a basket that were left out.
+REST = ""
+
+
+class Tally(NamedTuple):
+    """The value of some transactions, and each secret's utility in them, as amounts."""
+
+    total: Fraction
+    utilities: Sequence[Fraction]
+
+    @classmethod
+    def empty(cls, secrets: int) -> "Tally":
+        return cls(Fraction(0), [Fraction(0)] * secrets)
+
+    def plus(self, other: "Tally", sign: int = 1) -> "Tally":
+        pairs = zip(self.utilities, other.utilities)
+        return Tally(self.total + sign * other.total, [a + sign * b for a, b in pairs])
+
+
+class Past(NamedTuple):
+    """The delivered transactions that come before a trace."""
+
+    tally: Tally
+    transactions: int = 0
+
+
+class Trace(NamedTuple):
+    position: Ints  # Of each transaction.
+    total: Ints  # The value of each transaction.
+    found: Occurrences  # Of the secrets.
+    scale: int
+
+    @classmethod
+    def of(cls, table: InMemory, secrets: Sequence[Itemset]) -> "Trace":
+        lines, names = table.lines, table.names
+        found = occurrences(lines, Trie.of(Itemsets.numbered(secrets, names), len(names)))
+        return cls(lines.position, row_sums(lines.value, lines.start), found, table.scale)
+
+    @property
+    def span(self) -> int:
+        return int(self.position.max(initial=0))
+
+    def tally(self, rows: Flags) -> Tally:
+        found, unit = self.found, 10**self.scale
+        utilities = row_sums(found.utility * rows[found.row], found.start).tolist()
+        total = int(self.total[rows].sum())
+        return Tally(Fraction(total, unit), [Fraction(utility, unit) for utility in utilities])
+
+    def of_secret(self, number: int) -> tuple[Ints, Ints]:
+        """The rows that hold a secret, and its utility in each."""
+        return self.found.row[self.found.of(number)], self.found.utility[self.found.of(number)]
+
+
+def sums_between(position: Ints, values: np.ndarray, after: Ints, through: Ints) -> Ints:
+    """For each range `after < position <= through`, the sum of its values."""
+    running = starts(values)
+    low, high = (np.searchsorted(position, edge, side="right") for edge in (after, through))
+    return running[high] - running[low]

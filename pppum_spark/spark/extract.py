@@ -1,0 +1,68 @@
+"""Brings to the driver what planning or checking windows needs of a table."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from pppum_spark.core.data.arrays import ints, joined, row_of_each, row_sums, starts
+from pppum_spark.core.data.baskets import Baskets, concatenate
+from pppum_spark.core.data.chunk import Arrays
+from pppum_spark.core.data.jit import Ints
+from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.mining.itemsets import Itemset, itemset_of, vocabulary
+from pppum_spark.core.mining.limits import Limits
+from pppum_spark.core.windows.trace import REST
+from pppum_spark.errors import InputError
+from pppum_spark.spark.count import item_names
+from pppum_spark.spark.transactions import OrderedTransactions, Placed
+
+
+def extract(
+    index: OrderedTransactions, secrets: Sequence[Itemset], limits: Limits, wide: bool = False
+) -> tuple[InMemory, Ints]:
+    """Every transaction, and its key. The lines of no sensitive item are summed up as REST.
+
+    With `wide`, a transaction that has a sensitive item stays whole, if the budget allows.
+    """
+    sensitive, wide = vocabulary(secrets), wide and index.lines <= limits.driver_cells
+    names = list(itemset_of([REST, *sensitive, *(item_names(index, index.lines) if wide else ())]))
+    known, of_secrets = pa.array(names, pa.string()), pa.array(sensitive, pa.string())
+    unit = 10**index.layout.quantity_scale
+
+    def condensed(chunk: Placed) -> Arrays:
+        lines, row = chunk.lines_in(known), row_of_each(chunk.lines.start)
+        kept = chunk.lines_in(of_secrets).item >= 0
+        if wide:
+            kept = (row_sums(kept, lines.start) > 0)[row]
+        with_rest = np.flatnonzero(row_sums(~kept, lines.start))
+        rest = row_sums(lines.value * ~kept, lines.start)[with_rest]
+        row = joined([row[kept], with_rest])
+        order = np.argsort(row, kind="stable")
+        return {
+            "position": lines.position,
+            "start": starts(np.bincount(row, minlength=len(chunk.key))),
+            "item": joined([lines.item[kept], np.zeros_like(rest)])[order],
+            "value": joined([lines.value[kept], rest])[order],
+            "quantity": joined([chunk.quantity[kept], np.full_like(rest, unit)])[order],
+            "key": chunk.key,
+        }
+
+    def send(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
+        return ((chunk.number, condensed(chunk)) for chunk in chunks)
+
+    def size(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
+        return ((number, {"cells": ints([len(own["item"])])}) for number, own in send(chunks))
+
+    if index.lines > limits.driver_cells:
+        cells = sum(int(part["cells"][0]) for part in index.gather(size))
+        if cells > limits.driver_cells:
+            raise InputError(
+                f"These windows need {cells:,} cells on the driver, over the budget of "
+                f"{limits.driver_cells:,}. Take a part at a time with --filter, or raise "
+                "--max-driver-cells."
+            )
+    parts = list(index.gather(send))
+    quantity, key = (joined(part.pop(name) for part in parts) for name in ("quantity", "key"))
+    whole = concatenate([Baskets(**part) for part in parts])
+    return InMemory(names, whole, quantity, index.extent.scale, unit, limits), key

@@ -1,0 +1,83 @@
+"""Narrows a Delta source to the rows that an earlier run has not seen."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+from pyspark.sql import DataFrame, Row, SparkSession
+from pyspark.sql import functions as F
+
+from pppum_spark.spark.shapes.paths import quoted
+from pppum_spark.storage import delta
+from pppum_spark.storage.delta import DeltaTable
+from pppum_spark.storage.location import Location
+from pppum_spark.storage.readers.read import read_frame
+from pppum_spark.storage.source import Source
+
+# With these, a data file does not hold its rows under the table's own names and types.
+_NEEDING_DELTA = ("columnMapping", "typeWidening", "variant", "allowColumnDefaults")
+
+
+class Bookmark(NamedTuple):
+    """The rows that a run has read: those of one version that passed a filter."""
+
+    table: str  # Its id.
+    version: int
+    filter: str | None
+    zone: str  # What dates in the filter meant.
+
+    @classmethod
+    def of(cls, source: Source) -> "Bookmark | None":
+        if source.version is None or source.stamp is None:
+            return None
+        table, _, *zone = source.stamp.split(" ", 2)
+        return cls(table, source.version, source.filter, "".join(zone))
+
+
+def since(spark: SparkSession, source: Source, seen: Bookmark | None) -> Source:
+    """The source as it is, unless it has only been appended to since `seen`."""
+    now = Bookmark.of(source)
+    if not now or not seen or now.table != seen.table or now.version < seen.version:
+        return source
+    if seen.filter and now.filter and now.zone != seen.zone:
+        return source
+    # A catalog may forbid reading files, and old versions expire. Then the whole table is read.
+    with suppress(Exception):
+        place, form = Location.of(str(source.data)), str(source.form)
+        current = read_frame(spark, place, form, now.version)
+        added = _added(
+            DeltaTable(spark, place, form == "table"), current, seen.version, now.version
+        )
+        if added is not None and seen.filter and seen.filter != now.filter:
+            was_read = F.expr(seen.filter)
+            added = added.where(was_read).union(current.where(~was_read))
+            added = added.union(current.where(was_read.isNull()))
+        return source._replace(unread=added)
+    return source
+
+
+def _only_adds(commit: Row) -> bool:
+    parameters = commit.operationParameters or {}
+    mode = parameters.get("mode") or parameters.get("outputMode")
+    return mode == "Append" or commit.operation == "COPY INTO" or not delta.changes_rows(commit)
+
+
+def _added(table: DeltaTable, current: DataFrame, old: int, new: int) -> DataFrame | None:
+    """The rows of the data files that are new. Compacted files bring old rows along."""
+    if old == new:
+        return current.limit(0)
+    commits = [c for c in table.history(new - old + 100) if old < c.version <= new]
+    detail = table.detail()
+    is_mapped = detail.properties.get("delta.columnMapping.mode", "none") != "none"
+    needs_delta = is_mapped or any(name.startswith(_NEEDING_DELTA) for name in detail.features)
+    if len(commits) < new - old or not all(map(_only_adds, commits)) or needs_delta:
+        return None
+    form = "table" if table.in_catalog else "delta"
+    earlier = read_frame(table.spark, table.location, form, old).inputFiles()
+    files = sorted(set(current.inputFiles()) - set(earlier))
+    if not files:
+        return current.limit(0)
+    reader = table.spark.read.schema(current.schema).option("basePath", detail.folder.uri)
+    rows = reader.parquet(*(Location.of_uri(file).pattern for file in files))
+    rows = rows.select([F.col(quoted(name)) for name in current.columns])
+    rows.schema  # noqa: B018 - Spark Connect resolves names only when asked.
+    return rows

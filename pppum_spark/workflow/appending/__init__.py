@@ -1,0 +1,1 @@
+"""`sanitize --append`. Start at delivering.py."""

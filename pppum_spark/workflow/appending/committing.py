@@ -1,0 +1,77 @@
+"""Commits a verified delivery: first to the state, then to the release."""
+
+import math
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from pppum_spark.core.data.arrays import joined
+from pppum_spark.core.windows.check import reached_by
+from pppum_spark.publishing.appending import ledger
+from pppum_spark.publishing.appending.record import Record
+from pppum_spark.storage.increment import Bookmark
+from pppum_spark.workflow.appending.context import Context
+from pppum_spark.workflow.appending.drafting import Draft
+from pppum_spark.workflow.appending.intake import Intake
+from pppum_spark.workflow.appending.standing import Standing, ordering_of
+from pppum_spark.workflow.job import Job
+
+_ROWS_PER_FILE = 500_000
+
+
+def commit(job: Job, standing: Standing, intake: Intake, around: Context, draft: Draft) -> None:
+    head, appender, secrets = standing.head, standing.appender, draft.facts.secrets
+    if not draft.staged and standing.is_settled and head.is_confirmed:
+        return
+    if not draft.staged and appender.was_altered:
+        return  # Only a delivery can give the release a receipt that covers the alteration.
+    rows, latest = _ledger_rows(standing, intake, draft), None if standing.rebuilds else head.latest
+    if rows is not None:
+        count = draft.release.index.transactions if standing.rebuilds else intake.new
+        rows = job.scratch.hold(rows.repartition(math.ceil((count + 1) / _ROWS_PER_FILE)))
+        own = rows.where("holds").agg(F.max("at")).collect()[0][0]
+        latest = max((at for at in (latest, own) if at is not None), default=None)
+    record = Record(
+        receipt=appender.receipt,
+        deliveries=head.deliveries + bool(draft.staged),
+        is_confirmed=bool(appender.receipts),
+        reading=standing.reading,
+        ordering=ordering_of(draft.release),
+        rules=standing.rules,
+        secrets=secrets.listed,
+        knows_all_items=draft.facts.knows_all_items,
+        key=secrets.key.hex(),
+        bookmark=Bookmark.of(job.source),
+        transactions=around.earlier + draft.release.index.transactions,
+        latest=latest,
+        reach=around.reach,
+        tally=draft.findings.tally,
+        needs_whole=secrets.bar.relative and any(reached_by(draft.findings.tally, secrets.bar)),
+        levels=draft.levels,
+    )
+    standing.state.commit(record, rows, standing.rebuilds)
+    if draft.staged:
+        appender.publish(draft.staged)
+    if not record.is_confirmed:  # From now on, a release that is missing was deleted.
+        standing.state.confirm()
+
+
+def _ledger_rows(standing: Standing, intake: Intake, draft: Draft) -> DataFrame | None:
+    if not draft.staged and not standing.rebuilds:
+        return None
+    sent = draft.staged.dataset.as_table() if draft.staged else draft.unedited
+    placed = draft.release if standing.rebuilds else sent
+    rows = intake.contents.drop("hash")
+    if standing.rebuilds:
+        old = ledger.contents(draft.release).select("key", "least").dropna(subset=["key"])
+        rows = rows.unionByName(old.join(rows, "key", "left_anti"), allowMissingColumns=True)
+    rows = rows.join(ledger.ranks(placed), "key", "left").withColumn("holds", F.isnotnull("at"))
+    edited = joined(done.edits.key for done in draft.rounds)
+    if len(edited):
+        rows = rows.join(ledger.originals(draft.unedited, edited), "key", "left")
+    if any(done.edits.empties.any() for done in draft.rounds):
+        # The source's windows still hold a transaction that the release has lost.
+        were = ledger.ranks(draft.unedited).toDF("key", "old_at", "old_code")
+        ranks = {name: F.coalesce(name, f"old_{name}") for name in ("at", "code")}
+        rows = rows.join(were, "key", "left").withColumns(ranks).drop("old_at", "old_code")
+    return rows

@@ -1,0 +1,81 @@
+"""Fetches the *context*: the delivered rows that share a window with new ones, or with the end."""
+
+from typing import NamedTuple
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from pppum_spark.core.parsing.dates import DAY, HOUR
+from pppum_spark.publishing.appending import ledger
+from pppum_spark.publishing.appending.record import Record
+from pppum_spark.storage.datasets import TableData
+
+_LONGEST = {"hour": HOUR, "day": DAY, "week": 7 * DAY, "month": 31 * DAY}
+Rank = tuple[float, str]
+
+
+class Context(NamedTuple):
+    """Both frames have the stored columns of the new rows."""
+
+    rows: DataFrame | None = None
+    unedited: DataFrame | None = None  # The same transactions as they were. None if no different.
+    earlier: int = 0  # How many delivered transactions come before these.
+    reach: float | None = None
+
+
+def whole(new: TableData, release: DataFrame, known: DataFrame | None) -> Context:
+    """`known` is the ledger, if there is one."""
+    rows = ledger.keyed(new, release)
+    edited = None if known is None else new.scratch.hold(known.dropna(subset=["original"]))
+    return _context(new, rows, edited if edited is not None and edited.count() else None)
+
+
+def recent(
+    new: TableData, release: DataFrame, known: DataFrame, head: Record, size: int
+) -> Context:
+    earliest = ledger.ranks(new).agg(F.min(F.struct("at", "code"))).collect()[0][0]
+    floor = _floor(known, head, size, new.options.calendar, earliest and tuple(earliest))
+    if floor is None:
+        return whole(new, release, known)
+    inside = new.scratch.hold(known.where(_from(floor)).drop("hashes"))
+    facts = F.count_if("holds"), F.count("original"), ledger.least_of_all(new)
+    ((count, edited, least),) = inside.agg(*facts).collect()
+    rows = ledger.with_keys(ledger.from_least(new, ledger.keyed(new, release), least), inside)
+    found = _context(
+        new, new.scratch.hold(rows), inside.dropna(subset=["original"]) if edited else None
+    )
+    return found._replace(earlier=head.transactions - count, reach=floor[0])
+
+
+def _context(new: TableData, rows: DataFrame, edited: DataFrame | None) -> Context:
+    columns = new.stored.columns
+    if edited is None:
+        return Context(rows.select(columns))
+    untouched = ledger.with_keys(rows, edited, wanted=False).select(columns)
+    return Context(rows.select(columns), untouched.union(ledger.original_rows(new, edited)))
+
+
+def _from(rank: Rank) -> Column:
+    at, code = F.col("at"), F.col("code")
+    return (at >= rank[0]) & ((at > rank[0]) | (code >= rank[1]))
+
+
+def _floor(
+    known: DataFrame, head: Record, size: int, calendar: str | None, earliest: Rank | None
+) -> Rank | None:
+    """A rank that lies a window or more before the new rows. None stands for the very start."""
+    if head.latest is None:
+        return None
+    if calendar:  # A day more allows for changes of the clock.
+        start = min(head.latest, earliest[0] if earliest else head.latest)
+        return start - size * _LONGEST[calendar] - DAY, ""
+    before = known.where("holds").where(~_from(earliest) if earliest else F.lit(True))
+    hinted = [] if head.reach is None else [before.where(F.col("at") >= head.reach)]
+    for rows in [*hinted, before]:
+        last = (
+            rows.select("at", "code").orderBy(F.desc("at"), F.desc("code")).limit(min(size, 2**30))
+        )
+        ((count, floor),) = last.agg(F.count("at"), F.min(F.struct("at", "code"))).collect()
+        if count == size:
+            return floor[0], floor[1]
+    return None

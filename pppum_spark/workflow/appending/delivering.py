@@ -1,0 +1,108 @@
+"""One delivery: find what is new, hide the secrets in it, verify it with its context, append it."""
+
+import logging
+from dataclasses import replace
+
+from pppum_spark.core.data.arrays import joined
+from pppum_spark.errors import ReleaseRefusedError
+from pppum_spark.report import document, files, text
+from pppum_spark.report.document import Report
+from pppum_spark.report.windows import where_exposed
+from pppum_spark.storage import increment
+from pppum_spark.storage.readers.read import read_dataset
+from pppum_spark.storage.source import filter_errors
+from pppum_spark.workflow import edit_list, releasing, safeguards
+from pppum_spark.workflow.appending import context, refusals
+from pppum_spark.workflow.appending.committing import commit
+from pppum_spark.workflow.appending.context import Context
+from pppum_spark.workflow.appending.drafting import Draft, drafted
+from pppum_spark.workflow.appending.intake import Intake, take_in
+from pppum_spark.workflow.appending.standing import Standing, ordering_of
+from pppum_spark.workflow.job import Job
+from pppum_spark.workflow.outcomes import Result
+from pppum_spark.workflow.steps import report, verify, windows
+
+log = logging.getLogger("pppum")
+
+
+def deliver(job: Job, checks_all: bool = False) -> Result:
+    safeguards.check_lists_are_filled(job)
+    with job.progress("read") as remarks, filter_errors(job.source):
+        standing, intake, around = _gather(job, checks_all)
+        remarks.append(text.counted(intake.new, "new transaction"))
+    appender, counts = standing.appender, {"new": intake.new, "changed_since": intake.changed}
+    if not intake.new and appender.receipts:
+        appender.receipt = appender.receipts[0]
+    if around is None:
+        outcome = document.up_to_date(job.run, job.recorded) | {"delivery": counts | {"edited": 0}}
+        job.run.report = outcome | document.release_of(appender if appender.receipts else None)
+        return Result(
+            job.run.report, appender.target.rows(job.scratch.spark) if appender.receipts else None
+        )
+
+    draft = drafted(job, standing, intake, around)
+    if draft is None:
+        return deliver(job, checks_all=True)
+    edited = len(set(joined(done.edits.key for done in draft.rounds).tolist()))
+    outcome = _judged(job, draft) | {"delivery": counts | {"edited": edited}}
+    if outcome["objections"]:
+        message = f"Refused, and nothing was published: {'; '.join(outcome['objections'])}."
+        raise ReleaseRefusedError(message, releasing.conclude(job, outcome))
+    edits = edit_list.lister(job.scratch, draft.rounds)
+    if job.output.dry_run:
+        return Result(releasing.conclude(job, outcome), None, edits)
+    with job.progress("publish"):
+        commit(job, standing, intake, around, draft)
+    outcome |= {"published": intake.new > 0, "up_to_date": not intake.new}
+    outcome = releasing.conclude(job, outcome, appender)
+    return Result(outcome, appender.target.rows(job.scratch.spark), edits)
+
+
+def _gather(job: Job, checks_all: bool) -> tuple[Standing, Intake, Context | None]:
+    """The context is None if there is nothing to deliver, to check or to report."""
+    standing, source = Standing.of(job), job.source
+    if checks_all:
+        standing = replace(standing, head=replace(standing.head, rules=""))
+    if not standing.checks_all:
+        source = increment.since(job.scratch.spark, source, standing.head.bookmark)
+    offered = refusals.with_a_key(
+        read_dataset(job.scratch, source, job.reading, job.prices)
+    ).pinned()
+    release = standing.appender.delivered(offered)
+    is_whole = source.stamp is not None and source.unread is None and not source.filter
+    intake = take_in(offered, standing.delivered_keys(offered, release), is_whole)
+    if release is None:
+        if not intake.new:
+            log.warning("The input has no rows%s.", " that pass --filter" * bool(source.filter))
+        return standing, intake, Context() if intake.new else None
+    is_reported = not files.lack(standing.head.receipt, job.reports)
+    is_reported = is_reported and not (intake.changed and job.reports)
+    if not intake.new and standing.is_settled and is_reported and standing.head.is_confirmed:
+        return standing, intake, None
+    if intake.new and standing.head.ordering != ordering_of(offered):
+        standing = replace(standing, rebuilds=True)
+    known = standing.placed()
+    if standing.checks_all or known is None:
+        return standing, intake, context.whole(intake.data, release, known)
+    size = int(job.settings.window or 0)
+    return standing, intake, context.recent(intake.data, release, known, standing.head, size)
+
+
+def _judged(job: Job, draft: Draft) -> Report:
+    facts, findings, size = draft.facts, draft.findings, int(job.settings.window or 0)
+    latest = draft.release.latest(size)
+    verdict = verify.release(job.progress, facts, latest, job.limits)
+    verdict = windows.with_findings(verdict, findings, facts.secrets)
+    objections = verify.objections(facts, replace(verdict, exposed=[]), job.gates)
+    exposure = f"{text.describe_exposed(verdict)} from "
+    exposure += where_exposed(findings, job.settings.period_unit) or "the latest window"
+    if findings.fixable or len(verdict.exposed) > len(findings.minable):
+        objections.insert(0, exposure)
+    elif verdict.exposed and not job.settings.accept_delivered:
+        advice = "--accept-delivered goes on, and hides them as soon as it can"
+        objections.insert(0, f"{exposure}, through delivered rows alone. {advice}")
+    elif verdict.exposed:
+        log.warning("%s, through rows that were delivered earlier.", exposure)
+    outcome = report.build(job.run, job.recorded, facts, latest, verdict, objections)
+    outcome["verified"] = not objections and not verdict.exposed
+    return report.with_windows(outcome, facts, findings, draft.levels)

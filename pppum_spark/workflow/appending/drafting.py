@@ -1,0 +1,117 @@
+"""Edits and stages the new rows, until no window that they touch exposes a secret."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from pyspark.sql import DataFrame
+
+from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.jit import Ints
+from pppum_spark.core.hiding.plan import Edits
+from pppum_spark.core.windows.findings import Findings, Levels
+from pppum_spark.core.windows.plan import Rules, plan_delivery
+from pppum_spark.core.windows.trace import Past, Tally, Trace
+from pppum_spark.publishing.staging import Staged, stage_in_scratch
+from pppum_spark.report import text
+from pppum_spark.spark.extract import extract
+from pppum_spark.spark.verify import check_complete
+from pppum_spark.storage.datasets import TableData
+from pppum_spark.workflow.appending.context import Context
+from pppum_spark.workflow.appending.intake import Intake
+from pppum_spark.workflow.appending.standing import Standing
+from pppum_spark.workflow.edit_list import Round
+from pppum_spark.workflow.job import Job
+from pppum_spark.workflow.pipeline import ROUNDS
+from pppum_spark.workflow.steps import read, windows
+from pppum_spark.workflow.steps.choose_secrets import SourceFacts
+from pppum_spark.workflow.surveying import survey
+
+
+class Draft(NamedTuple):
+    facts: SourceFacts  # Of the source's latest window.
+    unedited: TableData  # The new rows.
+    staged: Staged | None  # None if no row is new.
+    release: TableData  # The context and the staged rows.
+    rounds: list[Round]
+    findings: Findings
+    levels: Levels  # Of all deliveries.
+
+
+def _after(context: DataFrame | None, new: TableData) -> DataFrame:
+    rows = new.stored.rows.select(new.stored.columns)
+    return (rows if context is None else context.union(rows)).toDF(*new.stored.names)
+
+
+def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Draft | None:
+    """None if the list has come to mean other secrets, so that all must be checked again."""
+    head, size, is_recent = standing.head, int(job.settings.window or 0), not standing.checks_all
+    with job.progress("read") as remarks:
+        new = intake.data
+        work = new if around.rows is None else new.of_other_rows(_after(around.rows, new))
+        source = work if around.unedited is None else work.holding(_after(around.unedited, new))
+        source = read.indexed(source.inspected())
+        work = source if around.unedited is None else read.indexed(work)
+        new = replace(work, stored=new.stored, inspection=source.inspection, sources_cuts=work.cuts)
+        keys = ints([row[0] for row in intake.contents.select("hash").collect()])
+        remarks += text.describe_index(work.index)
+    known = head.secrets if is_recent and head.knows_all_items else None
+    facts = survey(job, source, to_edit=True, known_secrets=known)
+    if is_recent and facts.secrets.listed != head.secrets:
+        return None
+    if head.key and not job.settings.seed:
+        facts = facts._replace(secrets=replace(facts.secrets, key=bytes.fromhex(head.key)))
+    total = head.tally if is_recent else None
+
+    data, staged, rounds = new, None, list[Round]()
+    for _ in range(ROUNDS):
+        edits, past = _plan(job, facts, work, keys, total, around.earlier)
+        rounds.append(Round(work, edits))
+        if intake.new:
+            with job.progress("apply"):
+                edited = data.edited(edits, work.index)
+                appender = standing.appender
+                staged = (
+                    appender.stage(edited)
+                    if job.output.publishes
+                    else stage_in_scratch(job.scratch, edited)
+                )
+                data = staged.dataset.as_table()
+                work = data if around.rows is None else data.holding(_after(around.rows, data))
+                check_complete(rounds[-1].data.index, edits, work.index)
+        since = past if is_recent else None
+        findings = windows.check(
+            job.progress, work.index, facts.secrets, size, job.limits, keys, since
+        )
+        if not findings.fixable:
+            break
+    levels = head.levels.then(findings.levels) if is_recent else findings.levels
+    return Draft(facts, new, staged, work, rounds, findings, levels)
+
+
+def _plan(
+    job: Job, facts: SourceFacts, work: TableData, new: Ints, delivered: Tally | None, earlier: int
+) -> tuple[Edits, Past]:
+    """`delivered` is the release's tally, and `earlier` counts its rows before the context."""
+    secrets, inputs = facts.secrets, facts.plan_inputs
+    with job.progress("collect"):
+        table, key = extract(work.index, secrets.listed, job.limits, job.method.sees_harmless)
+    with job.progress("plan") as remarks:
+        is_new, tally = np.isin(key, new), Tally.empty(len(secrets.listed))
+        if delivered:
+            tally = delivered.plus(Trace.of(table, secrets.listed).tally(~is_new), -1)
+        past = Past(tally, earlier)
+        rules = Rules(
+            int(job.settings.window or 0),
+            {secret: secrets.target(secret) for secret in secrets.listed},
+            secrets.thresholds,
+            job.method,
+            past,
+            inputs.protected,
+            inputs.ranks_close_up,
+            inputs.effort,
+            inputs.min_dus,
+        )
+        edits = plan_delivery(table, key, is_new, rules)
+        remarks.append(text.describe_edits(edits))
+    return edits, past

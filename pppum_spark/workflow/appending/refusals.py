@@ -1,0 +1,52 @@
+"""The settings and tables that cannot serve windows or deliveries, each with the reason."""
+
+from pppum_spark.errors import InputError
+from pppum_spark.settings.choices import flag_of
+from pppum_spark.settings.options import Settings
+from pppum_spark.storage.datasets import Dataset, TableData
+from pppum_spark.storage.formats import output_format
+from pppum_spark.storage.location import Location
+
+
+def window_problems(command: str, settings: Settings) -> list[str]:
+    """`settings` still hold their {date} and {version}."""
+    if command not in ("sanitize", "evaluate") or not settings.window:
+        return []
+    problems = [
+        f"{flag_of(name)} would choose other secrets in each window, so it cannot go with "
+        "--window. List the secrets in --sensitive; `pppum mine` can write that list."
+        for name in ("sensitive_items", "sensitive_share", "hide_supersets")
+        if getattr(settings, name)
+    ]
+    if command == "evaluate":
+        return problems
+    if not settings.append:
+        return [*problems, "`sanitize --window` needs --append and --state, also for a first run."]
+    if not settings.output:
+        problems.append("--append needs the --output to add to, also in a dry run.")
+    elif output_format(Location.of(settings.output), settings.output_format) not in (
+        "delta",
+        "table",
+    ):
+        problems.append("--append needs a Delta output, as no other format grows in one step.")
+    problems += [
+        f"{flag_of(name)} must stay one place with --append, as separate releases add up to the "
+        "secrets again. Take {date} and {version} out of it."
+        for name in ("output", "state")
+        if any(mark in str(getattr(settings, name)) for mark in ("{date}", "{version}"))
+    ]
+    if settings.returns != "keep":
+        problems.append(
+            f"--returns {settings.returns} cannot go with --append, as a return may come after its "
+            "sale was delivered. Leave the returns out with --filter."
+        )
+    return problems
+
+
+def with_a_key(data: Dataset) -> TableData:
+    if not isinstance(data, TableData) or data.shape.is_keyless:
+        raise InputError(
+            "--append knows delivered transactions by their key, and this input has none. Use a "
+            "table, and name its key in --transaction."
+        )
+    return data

@@ -1,0 +1,97 @@
+"""Where a growing release stands, and how much of it this run must read and check."""
+
+import hashlib
+import json
+import logging
+from dataclasses import dataclass
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from pppum_spark.errors import ReleaseRefusedError
+from pppum_spark.publishing.appending import ledger
+from pppum_spark.publishing.appending.appender import Appender
+from pppum_spark.publishing.appending.record import Record
+from pppum_spark.publishing.appending.state import State
+from pppum_spark.publishing.target import Target
+from pppum_spark.spark.lines import order_kinds
+from pppum_spark.storage.datasets import TableData
+from pppum_spark.storage.location import Location
+from pppum_spark.workflow.job import Job
+
+log = logging.getLogger("pppum")
+
+# The settings that decide where a delivered transaction stands, and whether it is safe.
+_READING = (
+    *("transaction", "order", "item", "item_separator", "quantity", "unit_price", "amount"),
+    *("emptied", "timezone", "decimal", "date_order", "period_unit"),
+)
+_RULES = (
+    *("min_utility", "max_period", "min_period", "min_avg_period", "max_avg_period"),
+    *("window", "margin", "hide_by", "item_name", "seed"),
+)
+
+
+def _fingerprint(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()
+
+
+def ordering_of(data: TableData) -> str:
+    orders = [data.reading.orderings.get(column) for column in data.reading.roles.order]
+    return _fingerprint(order_kinds(data.table, data.reading), orders)
+
+
+@dataclass(frozen=True)
+class Standing:
+    appender: Appender
+    state: State
+    head: Record  # A blank one before the first delivery.
+    reading: str
+    rules: str
+    rebuilds: bool  # Whether the ledger must be made anew from the release.
+
+    @classmethod
+    def of(cls, job: Job) -> "Standing":
+        settings, appender = job.settings, Appender(Target(job.output), job.scratch, job.source, [])
+        if appender.was_altered and not settings.accept_delivered:
+            raise ReleaseRefusedError(
+                f"{appender.target.location} was altered after its last delivery, so nothing was "
+                "published. To check it again and go on from there, add --accept-delivered."
+            )
+        state = State(job.scratch.spark, Location.of(str(settings.state)), appender)
+        head, prices = state.head or Record(), job.prices
+        reading = _fingerprint([getattr(settings, name) for name in _READING])
+        rules = _fingerprint(
+            [str(getattr(settings, name)) for name in _RULES],
+            job.lists.sensitive,
+            job.lists.literals,
+            prices
+            and [prices.items.to_pylist(), prices.prices.units.tolist(), prices.prices.scale],
+        )
+        if appender.receipts and not state.head:
+            log.warning("--state does not know this release, so it is rebuilt from the release.")
+        rebuilds = bool(appender.receipts) and (appender.was_altered or head.reading != reading)
+        return cls(appender, state, head, reading, rules, rebuilds)
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the delivered rows were checked under these very rules."""
+        return not self.rebuilds and self.head.rules == self.rules
+
+    @property
+    def checks_all(self) -> bool:
+        return not self.is_settled or self.head.needs_whole
+
+    def delivered_keys(self, offered: TableData, release: DataFrame | None) -> DataFrame | None:
+        """`key` and `hashes`. A ledger also knows the transactions that the edits left empty."""
+        known = self.state.ledger()
+        if not self.rebuilds or release is None:
+            return known
+        keys = ledger.keyed(offered, release).select(F.col(ledger.KEY).alias("key")).distinct()
+        keys = keys.withColumn("hashes", F.lit(None).cast("array<long>"))
+        return keys if known is None else keys.union(known.select("key", "hashes"))
+
+    def placed(self) -> DataFrame | None:
+        """The ledger rows that tell where transactions stand."""
+        known = None if self.rebuilds else self.state.ledger()
+        return None if known is None else known.where(F.col("sequence") >= self.head.base)
