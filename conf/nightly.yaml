@@ -1,6 +1,6 @@
-# Each night, the year up to yesterday replaces the last release. See docs/deploy.md.
+# Each night, the sales up to yesterday that are new join the release. See docs/appending.md.
 input: s3a://lake/sales/lines
-filter: sold_at >= date_sub('{date}', 365) AND sold_at < '{date}'
+filter: sold_at < '{date}'
 transaction: [store, receipt]
 order: sold_at
 item: sku
@@ -8,15 +8,16 @@ quantity: units
 amount: line_total
 
 period-unit: day
+window: 90
 min-utility: 0.5%
 max-period: 14
 sensitive: /etc/pppum/sensitive.txt
 margin: 10%
-max-mc: 10%
+max-mc: 20%
 
 output: s3a://shared/lines
-replace: true
-purge: true
+append: true
+state: s3a://private/pppum/state
 
 scratch: pppum_private
 runs: pppum_private.runs

@@ -1,6 +1,7 @@
 """A release that grows by deliveries: its windows, its state, and what it refuses."""
 
 import json
+import runpy
 import shutil
 from fractions import Fraction
 from pathlib import Path
@@ -17,7 +18,9 @@ from pppum_spark import InputError, Settings, sanitize
 from pppum_spark.publishing.appending.appender import Appender
 from pppum_spark.publishing.appending.record import Record
 from pppum_spark.publishing.appending.state import State
+from pppum_spark.settings.parts import SourceOptions
 from pppum_spark.storage import increment
+from pppum_spark.storage.source import pin
 
 NIGHT = f"{JOB} --input sales"
 SETTINGS = {
@@ -179,9 +182,8 @@ def test_of_two_runs_at_once_one_delivers(spark, here, monkeypatch, paused):
 def test_catalog_tables_of_nested_baskets_grow_too(pppum, spark, here):
     arrive(bills(1, 45))
     spark.sql("CREATE SCHEMA growing")
-    spark.sql(
-        "CREATE TABLE growing.sales (bill long, at timestamp_ntz, lines array<struct<good string, n long, each double>>) USING delta"
-    )
+    kind = "array<struct<good string, n long, each double>>"
+    spark.sql(f"CREATE TABLE growing.sales (bill long, at timestamp_ntz, lines {kind}) USING delta")
     lines = "--item lines.good --quantity lines.n --unit-price lines.each --output-format table"
     for first, last in ((1, 30), (31, 45)):
         spark.sql(
@@ -195,9 +197,6 @@ def test_catalog_tables_of_nested_baskets_grow_too(pppum, spark, here):
 
 
 def test_only_the_new_files_and_newly_passing_rows_of_a_source_are_read(spark, here):
-    from pppum_spark.settings.parts import SourceOptions
-    from pppum_spark.storage.source import pin
-
     def pinned(condition=None):
         return pin(spark, "my sales", SourceOptions("delta", filter=condition))
 
@@ -257,3 +256,19 @@ def test_a_record_reads_back_whole_and_a_later_format_is_refused():
     assert Record.parse(record.as_text()) == record
     with pytest.raises(InputError, match="later version"):
         Record.parse(json.dumps({"format_version": 2}))
+
+
+def test_a_stream_delivers_each_batch_once(spark, here):
+    start = runpy.run_path(str(Path(__file__).parents[1] / "jobs/stream.py"))["start"]
+    settings = Settings(**SETTINGS, input=here / "sales", sensitive="secret.txt")
+    for first, last in ((1, 30), (31, 40)):
+        arrive(bills(first, last))
+        start(spark, settings, str(here / "checkpoint")).awaitTermination()
+    check_release(40)
+    written = till.snapshot("out") | till.snapshot("state")
+    for mark in (here / "checkpoint/commits").glob("*1*"):  # As if it died after its last batch.
+        mark.unlink()
+    again = start(spark, settings, str(here / "checkpoint"))
+    again.awaitTermination()
+    assert again.recentProgress[0]["batchId"] == 1
+    assert till.snapshot("out") | till.snapshot("state") == written

@@ -11,7 +11,7 @@ variables:
     description: The table that recipients may read
     default: main.shared.lines
   private_schema:
-    description: For scratch tables and the table of runs; only the job's identity may read it
+    description: For the state, scratch tables and runs; only the job's identity may read it
     default: main.pppum_private
   private_volume:
     description: Holds sensitive.txt and the reports; only the data's owner may read it
@@ -48,6 +48,7 @@ resources:
               - --sensitive=${var.private_volume}/sensitive.txt
               - --report=${var.private_volume}/reports/${bundle.target}-{date}.json
               - --scratch=${var.private_schema}
+              - --state=${var.private_schema}.state_${bundle.target}
               - --runs=${var.private_schema}.runs
       environments:
         - environment_key: pppum

@@ -88,7 +88,7 @@ class Settings:
     max_length: int | None = option("thresholds", v.whole(1), "N", "the most items in an itemset")
 
     window: int | None = option(
-        "thresholds", v.whole(1), "N", "the thresholds are for any N periods in a row")
+        "thresholds", v.whole(1), "N", "the thresholds are for any N positions in a row")
     top: int | None = option("ranking", v.whole(1), "K", "the K most valuable itemsets")
     save_config: Place | None = option("advice", v.text, "FILE", "write the advice as a job file")
 

@@ -35,6 +35,21 @@ def kill_driver_at(stage, event):
     logging.getLogger("pppum").addFilter(watch)
 
 
+def kill_driver_around(moment, commit):
+    from pppum_spark.publishing.appending.appender import Appender
+    from pppum_spark.publishing.appending.state import State
+
+    owner, name = {"state": (State, "_write"), "release": (Appender, "_commit")}[commit]
+    real = getattr(owner, name)
+
+    def fatal(*arguments):
+        if moment == "after":
+            real(*arguments)
+        die()
+
+    setattr(owner, name, fatal)
+
+
 def kill_an_executor_in_the_search(mark):
     from pppum_spark.spark import mine
 
@@ -71,6 +86,8 @@ def refuse_as_serverless_does():
 
 if place := os.environ.get("KILL_DRIVER_AT"):
     kill_driver_at(*place.split())
+if place := os.environ.get("KILL_AROUND"):
+    kill_driver_around(*place.split())
 if place := os.environ.get("KILL_EXECUTOR"):
     kill_an_executor_in_the_search(Path(place))
 if os.environ.get("SERVERLESS"):
