@@ -32,7 +32,9 @@ class Levels(NamedTuple):
 
 
 def _stretches(ends: Ints) -> Ints:
-    return run_starts((ends - ends[:1]) * _POINTS // (ends[-1:] - ends[:1] + 1))
+    """Their length only ever doubles, so that a peak stays in its place as nights are added."""
+    length = 2 ** (int(np.ptp(ends) if len(ends) else 0) // (_POINTS - 1)).bit_length()
+    return run_starts(ends // length)
 
 
 def _last_ends(ends: Ints) -> list[int]:
