@@ -36,7 +36,8 @@ def test_a_rerun_clears_what_killed_runs_left(sales, here, tmp_path_factory):
 
 def test_a_delivery_survives_a_kill_on_either_side_of_both_commits(here, tmp_path_factory):
     log = tmp_path_factory.mktemp("logs") / "log"
-    job = [*TROUBLED, ROOT / "jobs/sanitize.py", deliveries.JOB, "--input sales --method mu-map"]
+    job = [*TROUBLED, ROOT / "jobs/sanitize.py", deliveries.JOB.removeprefix("sanitize")]
+    job.append("--input sales --method mu-map")
     steps = [
         (30, "after release", 30),  # Before the state is told that the release exists.
         (40, "before state", 30),
