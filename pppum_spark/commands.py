@@ -8,7 +8,7 @@ from pppum_spark import api
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.errors import InputError, ReleaseRefusedError, without_credentials
 from pppum_spark.publishing import mined_itemsets
-from pppum_spark.report import audit, tables
+from pppum_spark.report import exposure, tables
 from pppum_spark.report.document import Report
 from pppum_spark.settings import split
 from pppum_spark.settings.options import Settings
@@ -40,7 +40,7 @@ def mine(settings: Settings) -> None:
 
 
 def _show(phuis: Patterns, item_names: Mapping[str, str], most: int) -> None:
-    print(tables.itemsets(audit.leading(phuis, item_names, most)))
+    print(tables.itemsets(exposure.leading(phuis, item_names, most)))
     if len(phuis) > most:
         print(f"... and {len(phuis) - most:,} more. --output phuis.csv saves them all.")
 

@@ -7,8 +7,8 @@ from typing import Any
 import jinja2
 
 from pppum_spark.report import tables, text
-from pppum_spark.report.audit import Entry, by_urgency
 from pppum_spark.report.document import Report
+from pppum_spark.report.exposure import Entry, by_urgency
 
 _ROWS = 200  # Longer lists are cut, and the JSON report has them whole.
 _FURTHER_SECRETS, _WINDOW_CHARTS = 2000, 24
@@ -72,12 +72,14 @@ def page(report: Report) -> str:
     data, secrets = report["charts"], _secrets(report)
     histogram, shown = data["harmless_by_value"], len(data["timelines"])
     span = report["source"]["positions"], report["settings"]["period_unit"]
+    ranks = [secret["rank"] for secret in report.get("audit", {}).get("secrets", ())]
     return _render(
         "release",
         report,
         cards=list(_cards(secrets, data["timelines"])),
         further=secrets[shown : shown + _FURTHER_SECRETS],
         rows=_ROWS,
+        ranks_chart=ranks and charts.ranks(ranks, report["audit"]["near_misses"]),
         window_charts=_window_charts(report),
         lost_chart=histogram and charts.harmless_by_value(histogram),
         edits_chart=charts.changed_transactions(data["changed_transactions"], *span),
@@ -124,6 +126,7 @@ def _sweeps(report: Report) -> Iterator[dict[str, Any]]:
                 if sweep
                 else charts.method_bars(trials, measure)
                 for measure, caption in charts.MEASURES.items()
+                if measure == "seconds" or measure in trials[0]["metrics"]
             },
             "trials": tables.trials(sweep, trials),
             "anova": tables.anova(report, sweep),

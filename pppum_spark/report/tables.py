@@ -121,7 +121,7 @@ def sweeps(report: Report) -> list[tuple[str | None, list[dict[str, Any]]]]:
 def trials(sweep: str | None, own: Sequence[dict[str, Any]]) -> Grid:
     counts = {"phuis": "PHUIs", "sensitive": "secrets", "not_hidden": "exposed", "missing": "lost"}
     counts |= {"artificial": "artificial", "changed_transactions": "changed"}
-    shares = ("mc", "ius", "dus", "dss")
+    shares = ["mc", "ius", "dus", "dss", *["guessed"] * ("guessed" in own[0]["metrics"])]
     rows = [
         [
             *[trial["level"]] * bool(sweep),
@@ -133,7 +133,12 @@ def trials(sweep: str | None, own: Sequence[dict[str, Any]]) -> Grid:
         for trial in own
     ]
     leading = [sweep, "method"] if sweep else ["method"]
-    head = [*leading, *counts.values(), *(f"{key.upper()} %" for key in shares), "seconds"]
+    head = [
+        *leading,
+        *counts.values(),
+        *(f"{key if key == 'guessed' else key.upper()} %" for key in shares),
+        "seconds",
+    ]
     return Grid(head, rows, range(len(leading)))
 
 

@@ -12,8 +12,8 @@ from pppum_spark.core.hiding.plan import Edits
 from pppum_spark.core.mining.measures import SUPPORT, UTILITY, broken_bounds, max_periods
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
-from pppum_spark.report.audit import cover
 from pppum_spark.report.document import Report
+from pppum_spark.report.exposure import cover
 from pppum_spark.report.tables import number
 
 if TYPE_CHECKING:
@@ -135,7 +135,7 @@ def summary(report: Report) -> str:
         "Structure kept (DSS)": f"{m['dss']:.2f}%",
         "Transactions changed": f"{m['changed_transactions']:,} of {transactions:,}",
     }
-    rows = _delivery(report) | rows | _reading(report) | _exposure(report)
+    rows = _delivery(report) | rows | _reading(report) | _exposure(report) | _guessing(report)
     return "\n".join(
         [verdict(report), *(f"  {name:<29}{value}".rstrip() for name, value in rows.items())]
     )
@@ -165,6 +165,20 @@ def _reading(report: Report) -> dict[str, str]:
         rows["Items with other spellings"] = f"{len(spellings):,}, which are not hidden in those"
     if accepted := settings.get("accept_leak"):
         rows["Columns that may show edits"] = ", ".join(accepted)
+    return rows
+
+
+def _guessing(report: Report) -> dict[str, str]:
+    if not (audit := report.get("audit")):
+        return {"Guessing": "not checked, only minability; --audit plays a recipient who guesses"}
+    named = [secret for secret in audit["secrets"] if secret["guessed"]]
+    rows = {
+        "Guessed by the audit": f"{len(named):,} of {len(audit['secrets']):,} "
+        f"({report['metrics']['guessed']:.0f}%; by chance {audit['by_chance']:.1f}%), among "
+        f"{audit['near_misses']:,} near misses{' of a narrowed search' * audit['narrowed']}"
+    }
+    if tells := Counter(secret["tell"] for secret in named if secret["tell"]):
+        rows["Commonest tell"] = tells.most_common(1)[0][0]
     return rows
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.parsing.dates import bucket_name
 from pppum_spark.core.windows.findings import Findings, Levels
-from pppum_spark.report.audit import named
+from pppum_spark.report.exposure import named
 
 _STRETCHES_TO_NAME = 5
 

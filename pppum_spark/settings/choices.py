@@ -3,7 +3,7 @@
 FORMATS = ("delta", "table", "parquet", "csv", "baskets", "spmf", "arff")
 INPUT_FORMATS = (*FORMATS, "wide")  # A wide table can be stored in any table format.
 TEXT_FORMATS = ("baskets", "spmf")
-METHOD_NAMES = ("least-loss", "mu-map", "mu-mip", "smau", "smiu", "smse")
+METHOD_NAMES = ("least-loss", "mu-map", "mu-mip", "smau", "smiu", "smse", "blend")
 PERIOD_UNITS = ("transaction", "hour", "day", "week", "month")
 
 

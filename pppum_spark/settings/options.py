@@ -131,6 +131,8 @@ class Settings:
     max_mc: str | None = option("gates", v.percent, "N%", "the most harmless itemsets to lose")
     max_ac: str | None = option("gates", v.percent, "N%", "the most artificial itemsets")
     min_dus: str | None = option("gates", v.percent, "N%", "the least of the table's value to keep")
+    max_guessed: str | None = option(
+        "gates", v.percent, "N%", "the most secrets that the audit may guess; implies --audit")
     min_secrets: int | None = option(
         "gates", v.whole(0), "N", "the fewest secrets that must be PHUIs of the source")
 
@@ -154,6 +156,7 @@ class Settings:
     report: Place | Sequence[Place] | None = option(
         "report", v.texts, "FILE", "a .json or .html report; may be repeated")
 
+    audit: bool = option("report", v.flag, "", "try to guess the secrets from the release", False)
     blocks: int | None = option("limits", v.whole(1), "N", "blocks to mine in; sized if left out")
     max_itemsets: int = option("limits", v.whole(1), "N", "itemsets a search may find", 1_000_000)
     max_search_steps: int = option(

@@ -130,6 +130,8 @@ def thresholds_of(settings: Settings) -> Thresholds:
 
 
 def gates_of(settings: Settings) -> Gates:
-    limits = settings.max_mc, settings.max_ac, settings.min_dus
-    max_mc, max_ac, min_dus = (None if limit is None else v.share(limit) for limit in limits)
-    return Gates(max_mc, max_ac, min_dus, settings.min_secrets)
+    limits = settings.max_mc, settings.max_ac, settings.min_dus, settings.max_guessed
+    max_mc, max_ac, min_dus, guessed = (
+        None if limit is None else v.share(limit) for limit in limits
+    )
+    return Gates(max_mc, max_ac, min_dus, settings.min_secrets, guessed)

@@ -96,13 +96,18 @@ def usual_names(table: Table, item: str, column: str, most: int) -> dict[str, st
     return dict(map(tuple, best.select("item", "best.name").limit(most).collect()))
 
 
-def in_memory(index: OrderedTransactions, limits: Limits) -> InMemory:
+def check_fits_driver(
+    index: OrderedTransactions, limits: Limits, work: str, otherwise: str
+) -> None:
     if index.lines > limits.driver_cells:
         raise InputError(
-            f"Comparing holds all {index.lines:,} lines on the driver, over the budget of "
+            f"{work} holds all {index.lines:,} lines on the driver, over the budget of "
             f"{limits.driver_cells:,}. Pick a slice with --filter, raise --max-driver-cells, or "
-            "try each method with `sanitize --dry-run`."
+            f"{otherwise}."
         )
+
+
+def in_memory(index: OrderedTransactions, limits: Limits) -> InMemory:
     names = list(itemset_of(item_names(index, index.lines)))
     known = pa.array(names, pa.string())
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pppum_spark.core.audit.guesser import audit
 from pppum_spark.core.evaluation.anova import two_way
 from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.hiding.ledger import Ledger
@@ -22,9 +23,10 @@ from pppum_spark.settings.choices import METHOD_NAMES
 from pppum_spark.settings.options import Settings
 from pppum_spark.settings.parts import ReadOptions
 from pppum_spark.settings.split import thresholds_of
-from pppum_spark.spark.overview import in_memory
+from pppum_spark.spark.overview import check_fits_driver, in_memory
 from pppum_spark.storage.readers.match_items import UserLists
 from pppum_spark.workflow.job import Job
+from pppum_spark.workflow.steps.audit import warn_if_narrowed
 from pppum_spark.workflow.steps.choose_secrets import checked_lists, plan_inputs, secrets_of
 from pppum_spark.workflow.steps.mine import including_near_phuis
 
@@ -49,17 +51,25 @@ class Case(NamedTuple):
     def plan(self, name: str, targets: Targets) -> tuple[Ledger, float]:
         """The time covers building the lists and choosing the edits, as in the paper."""
         method, table, started = METHODS[name], self.table, time.perf_counter()
+        targets = self.inputs.aimed(method, targets, self.secrets)
         lists = table.lists(list(targets), method.sees_harmless)
         problem = self.inputs.problem(method, lists, table.extent, targets, table.names)
         return settle(problem, method), time.perf_counter() - started
 
-    def score(self, ledger: Ledger) -> dict[str, float]:
+    def score(self, ledger: Ledger, audited: str | None = None) -> dict[str, float]:
+        """`audited` names the method, if the release is to be audited too."""
         release = edited = self.table.with_edits(ledger)
         if not self.reading.keep_emptied:
             release = edited.without_emptied(calendar=bool(self.reading.calendar))
         phuis = self.inputs.near_phuis.within(self.inputs.thresholds)
         difference = self.table.difference(edited, self.reading.keep_emptied)
-        return release.judged(phuis, self.secrets, difference).metrics
+        verdict = release.judged(phuis, self.secrets, difference)
+        if not audited:
+            return verdict.metrics
+        hidden = [secret for secret in verdict.sensitive.itemsets if secret in phuis]
+        found = audit(self.table, release, hidden, self.secrets, self.inputs, [METHODS[audited]])
+        warn_if_narrowed(found)
+        return verdict.metrics | {"guessed": found.guessed}
 
 
 def compare(job: Job) -> document.Report:
@@ -68,6 +78,8 @@ def compare(job: Job) -> document.Report:
     if not (lists.sensitive or lists.items or settings.sensitive_share):
         settings = replace(settings, sensitive_share=DEFAULT_SHARE)
     with job.progress("collect"):
+        otherwise = "try each method with `sanitize --dry-run`"
+        check_fits_driver(source.index, job.limits, "Comparing", otherwise)
         table = in_memory(source.index, job.limits)
     levels = list(_levels(settings))
     with job.progress("mine") as remarks:
@@ -82,7 +94,7 @@ def compare(job: Job) -> document.Report:
     for number, level in enumerate(levels):
         with job.progress("plan") as remarks:
             case = _case(table, mined, level, lists, key)
-            for trial in trials_of(case, methods, repeats, warm_up=number == 0):
+            for trial in trials_of(case, methods, repeats, number == 0, settings.audit):
                 trials.append({"sweep": level.sweep, "level": level.level, **trial})
             remarks += [f"{level.sweep} {level.level}"] * bool(level.sweep)
             remarks.append(f"{len(case.secrets.listed):,} secrets, {len(methods)} methods")
@@ -125,12 +137,12 @@ def _case(table: InMemory, mined: Patterns, level: Level, lists: UserLists, key:
     )
     secrets = secrets.keyed(settings.seed, table.measured(with_single_items(secrets.listed)))
     near = mined.within(without_lower_bounds(thresholds))
-    inputs = plan_inputs(split.plan_options(settings), thresholds, near, lists.protected)
+    inputs = plan_inputs(split.plan_options(settings), secrets, near, lists.protected)
     return Case(table, split.read_options(settings), secrets, inputs)
 
 
 def trials_of(
-    case: Case, methods: Sequence[str], repeats: int, warm_up: bool
+    case: Case, methods: Sequence[str], repeats: int, warm_up: bool, audits: bool = False
 ) -> list[dict[str, Any]]:
     """The methods take turns, so that drift hits them alike. Each always makes the same edits."""
     trials: dict[str, dict[str, Any]] = {}
@@ -139,7 +151,8 @@ def trials_of(
         for method in methods:
             ledger, seconds = case.plan(method, targets)
             if turn == 0:
-                trials[method] = {"method": method, "seconds": [], "metrics": case.score(ledger)}
+                metrics = case.score(ledger, method if audits else None)
+                trials[method] = {"method": method, "seconds": [], "metrics": metrics}
             if turn >= warm_up:  # A first run also loads the kernels.
                 trials[method]["seconds"].append(seconds)
     return list(trials.values())

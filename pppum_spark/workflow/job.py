@@ -62,6 +62,10 @@ class Job:
         return METHODS[self.settings.method]
 
     @property
+    def audits(self) -> bool:
+        return self.settings.audit or self.settings.max_guessed is not None
+
+    @property
     def reading(self) -> ReadOptions:
         return split.read_options(self.settings)
 

@@ -17,7 +17,7 @@ from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.advice import advise
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.errors import InputError
-from pppum_spark.report import audit, document
+from pppum_spark.report import document, exposure
 from pppum_spark.settings import option_parsers, records, split
 from pppum_spark.settings.choices import flag_of
 from pppum_spark.settings.options import OPTIONS, Settings
@@ -69,7 +69,7 @@ def profile(job: Job) -> tuple[Settings, document.Report]:
     facts |= {
         "phuis": len(phuis),
         "longer_phuis": sum(len(itemset) > 1 for itemset in phuis.itemsets),
-        "leading_phuis": audit.leading(phuis, source.item_names, 5),
+        "leading_phuis": exposure.leading(phuis, source.item_names, 5),
         "next_command": command_for(advised),
     }
     return advised, document.study(job.run, records.recorded(advised), index, facts)

@@ -63,13 +63,13 @@ def conclude(job: Job, report: Report, publisher: Publisher | None = None) -> Re
 
 
 def _confirm(job: Job, publisher: Publisher) -> Report:
-    """The target is up to date. It is judged again only for a report that is lost or stale."""
+    """The target is up to date. It is judged again only for an audit, or a stale report."""
     target = publisher.target
-    is_due = files.lack(publisher.receipt, job.reports)
+    is_due = files.lack(publisher.receipt, job.reports) or job.settings.audit
     if is_due and target.form == "baskets":
         log.warning("The report is missing or stale. --dry-run writes it again.")
     elif is_due:
-        report = pipeline.evaluate(job, Source(target.location.label, target.form))
+        report = pipeline.evaluate(job, Source(target.location.label, target.form), job.method)
         if not report["verified"]:
             conclude(job, report)
             raise ReleaseRefusedError(

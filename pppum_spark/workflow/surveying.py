@@ -11,7 +11,7 @@ from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.readers.match_items import absent_items
 from pppum_spark.workflow import safeguards
 from pppum_spark.workflow.job import Job
-from pppum_spark.workflow.steps import choose_secrets, mine
+from pppum_spark.workflow.steps import audit, choose_secrets, mine
 from pppum_spark.workflow.steps.choose_secrets import SourceFacts
 
 log = logging.getLogger("pppum")
@@ -54,6 +54,8 @@ def survey(
     if job.settings.window:
         source = source.latest(job.settings.window)
         counted = count_itemsets(source.index, lists.itemsets_to_count)
+    if job.audits:
+        audit.check_fits(source.index, job.limits)
     with_near_phuis = to_edit and job.method.avoids_artificial and not job.settings.window
     found = mine.phuis(job.progress, source.index, thresholds, job.limits, with_near_phuis)
     phuis = found.within(thresholds)
@@ -63,6 +65,6 @@ def survey(
     if to_edit:
         safeguards.check_lines_count(job, source, secrets, phuis)
     inputs = choose_secrets.plan_inputs(
-        split.plan_options(job.settings), thresholds, found, lists.protected
+        split.plan_options(job.settings), secrets, found, lists.protected
     )
     return SourceFacts(source, phuis, inputs, secrets, counted, spellings, knows_all_items)

@@ -16,6 +16,7 @@ class Gates(NamedTuple):
     max_ac: Fraction | None = None
     min_dus: Fraction | None = None
     min_secrets: int | None = None  # How many of the secrets must be PHUIs of the source.
+    max_guessed: Fraction | None = None  # The share of the secrets that the audit may name.
 
     def broken(self, metrics: Mapping[str, float]) -> list[str]:
         """Returns a message for each limit that the metrics, given in percent, break."""
@@ -27,6 +28,11 @@ class Gates(NamedTuple):
                 found.append(
                     f"{metric.upper()} is {value:.3f}%, past --{side}-{metric} {percent:g}%"
                 )
+        if self.max_guessed is not None and metrics["guessed"] > float(100 * self.max_guessed):
+            found.append(
+                f"the audit guesses {metrics['guessed']:.1f}% of the secrets, past --max-guessed "
+                f"{float(100 * self.max_guessed):g}%; --method blend is the hardest to guess"
+            )
         return found
 
     def too_few(self, secrets: int) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from pppum_spark.core.evaluation.guesses import Audit
 from pppum_spark.core.evaluation.metrics import Difference, side_effects
 from pppum_spark.core.hiding.secrets import Mine, Secrets
 from pppum_spark.core.mining.itemsets import Itemset
@@ -21,6 +22,7 @@ class Verdict:
     exposed: list[Itemset]
     metrics: dict[str, float]
     difference: Difference
+    audit: Audit | None = None
 
     @property
     def artificial(self) -> Patterns:

@@ -35,6 +35,7 @@ class Problem:
     ranks_close_up: bool  # Whether an emptied transaction moves the later ones forward.
     effort: float = 1.0
     least_left: Fraction | None = None  # The utility that must remain to meet --min-dus.
+    key: bytes = b""  # Seeds a method's random draws.
 
 
 class RecipientView(NamedTuple):

@@ -8,9 +8,10 @@ import numpy as np
 
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.jit import Flags, Ints
+from pppum_spark.core.hiding.depths import deepened, depths
 from pppum_spark.core.hiding.ledger import Ledger, Problem
 from pppum_spark.core.hiding.methods import Method
-from pppum_spark.core.hiding.secrets import Targets
+from pppum_spark.core.hiding.secrets import Secrets, Targets
 from pppum_spark.core.hiding.sensitive_lists import SIL, SISL
 from pppum_spark.core.mining.itemsets import Itemset, Itemsets
 from pppum_spark.core.mining.patterns import Patterns
@@ -39,6 +40,14 @@ class PlanInputs(NamedTuple):
     ranks_close_up: bool = False
     effort: float = 1.0
     min_dus: Fraction | None = None
+    key: bytes = b""
+
+    def aimed(self, method: Method, targets: Targets, secrets: Secrets) -> Targets:
+        """The targets as the method wants them. One that never was a PHUI is not deepened."""
+        if not method.draws_depths:
+            return targets
+        phuis = self.near_phuis.within(self.thresholds)
+        return deepened(targets, depths([x for x in targets if x in phuis], phuis, secrets))
 
     def others(self, method: Method, sensitive: Sequence[Itemset]) -> Patterns:
         """Returns the itemsets that are not secrets, or none if the method ignores them."""
@@ -71,6 +80,7 @@ class PlanInputs(NamedTuple):
             ranks_close_up=self.ranks_close_up,
             effort=self.effort,
             least_left=self.min_dus * source.amount(source.total) if self.min_dus else None,
+            key=self.key,
         )
 
 

@@ -41,6 +41,7 @@ class Rules:
     ranks_close_up: bool = False
     effort: float = 1.0
     min_dus: Fraction | None = None
+    key: bytes = b""
 
 
 class _Draft:
@@ -141,7 +142,8 @@ def _view(table: InMemory, step: Step, rules: Rules) -> _View:
     harmless = Patterns([], m.blank(0), rows.extent)
     if rules.method.sees_harmless:
         harmless = _harmless(rows, thresholds) or harmless
-    inputs = PlanInputs(harmless, thresholds, rules.protected, min_dus=rules.min_dus)
+    key = rules.key + rows.lines.value[-4:].tobytes()  # Each night gets other draws.
+    inputs = PlanInputs(harmless, thresholds, rules.protected, min_dus=rules.min_dus, key=key)
     return _View(first_row, end, inputs)
 
 

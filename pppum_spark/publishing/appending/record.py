@@ -29,6 +29,7 @@ class Record:
     secrets: list[Itemset] = field(default_factory=list)  # In the data's own codes.
     knows_all_items: bool = False  # If not, the list is matched with the data again.
     key: str = ""  # For the random draws, which must be the same every night.
+    depths: list[Fraction] = field(default_factory=list)  # Of each secret, with `blend`.
     bookmark: Bookmark | None = None
 
     transactions: int = 0  # Those that hold a position.
@@ -51,5 +52,6 @@ class Record:
         given["tally"] = Tally(Fraction(total), list(map(Fraction, utilities)))
         given["secrets"] = list(map(tuple, given["secrets"]))
         given["bookmark"] = given["bookmark"] and Bookmark(*given["bookmark"])
+        given["depths"] = list(map(Fraction, given["depths"]))
         given["levels"] = Levels(*given["levels"])
         return cls(**given)

@@ -41,6 +41,7 @@ def commit(job: Job, standing: Standing, intake: Intake, around: Context, draft:
         secrets=secrets.listed,
         knows_all_items=draft.facts.knows_all_items,
         key=secrets.key.hex(),
+        depths=draft.depths,
         bookmark=Bookmark.of(job.source),
         transactions=around.earlier + draft.release.index.transactions,
         latest=latest,

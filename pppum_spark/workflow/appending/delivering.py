@@ -20,7 +20,7 @@ from pppum_spark.workflow.appending.intake import Intake, take_in
 from pppum_spark.workflow.appending.standing import Standing, ordering_of
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.outcomes import Result
-from pppum_spark.workflow.steps import report, verify, windows
+from pppum_spark.workflow.steps import audit, report, verify, windows
 
 log = logging.getLogger("pppum")
 
@@ -93,6 +93,11 @@ def _judged(job: Job, draft: Draft) -> Report:
     latest = draft.release.latest(size)
     verdict = verify.release(job.progress, facts, latest, job.limits)
     verdict = windows.with_findings(verdict, findings, facts.secrets)
+    if job.audits:  # The lessons hide by utility, as deliveries do.
+        taught = facts._replace(secrets=replace(facts.secrets, by_utility=True))
+        verdict = audit.release(
+            job.progress, taught, latest.index, verdict, [job.method], job.limits
+        )
     objections = verify.objections(facts, replace(verdict, exposed=[]), job.gates)
     exposure = f"{text.describe_exposed(verdict)} from "
     exposure += where_exposed(findings, job.settings.period_unit) or "the latest window"

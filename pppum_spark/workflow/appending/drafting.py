@@ -1,6 +1,7 @@
 """Edits and stages the new rows, until no window that they touch exposes a secret."""
 
 from dataclasses import replace
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,9 @@ from pyspark.sql import DataFrame
 
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.jit import Ints
+from pppum_spark.core.hiding.depths import deepened, depths
 from pppum_spark.core.hiding.plan import Edits
+from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.windows.findings import Findings, Levels
 from pppum_spark.core.windows.plan import Rules, plan_delivery
 from pppum_spark.core.windows.trace import Past, Tally, Trace
@@ -36,6 +39,7 @@ class Draft(NamedTuple):
     rounds: list[Round]
     findings: Findings
     levels: Levels  # Of all deliveries.
+    depths: list[Fraction]
 
 
 def _after(context: DataFrame | None, new: TableData) -> DataFrame:
@@ -61,11 +65,14 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
         return None
     if head.key and not job.settings.seed:
         facts = facts._replace(secrets=replace(facts.secrets, key=bytes.fromhex(head.key)))
-    total = head.tally if is_recent else None
+    total, listed, shares = head.tally if is_recent else None, facts.secrets.listed, {}
+    if job.method.draws_depths:  # They stay the same from night to night.
+        shares = dict(zip(listed, head.depths)) if is_recent else {}
+        shares = shares or depths(listed, facts.phuis, facts.secrets)
 
     data, staged, rounds = new, None, list[Round]()
     for _ in range(ROUNDS):
-        edits, past = _plan(job, facts, work, keys, total, around.earlier)
+        edits, past = _plan(job, facts, work, keys, total, around.earlier, shares)
         rounds.append(Round(work, edits))
         if intake.new:
             with job.progress("apply"):
@@ -86,11 +93,17 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
         if not findings.fixable:
             break
     levels = head.levels.then(findings.levels) if is_recent else findings.levels
-    return Draft(facts, new, staged, work, rounds, findings, levels)
+    return Draft(facts, new, staged, work, rounds, findings, levels, list(shares.values()))
 
 
 def _plan(
-    job: Job, facts: SourceFacts, work: TableData, new: Ints, delivered: Tally | None, earlier: int
+    job: Job,
+    facts: SourceFacts,
+    work: TableData,
+    new: Ints,
+    delivered: Tally | None,
+    earlier: int,
+    shares: dict[Itemset, Fraction],
 ) -> tuple[Edits, Past]:
     """`delivered` is the release's tally, and `earlier` counts its rows before the context."""
     secrets, inputs = facts.secrets, facts.plan_inputs
@@ -103,7 +116,7 @@ def _plan(
         past = Past(tally, earlier)
         rules = Rules(
             int(job.settings.window or 0),
-            {secret: secrets.target(secret) for secret in secrets.listed},
+            deepened({secret: secrets.target(secret) for secret in secrets.listed}, shares),
             secrets.thresholds,
             job.method,
             past,
@@ -111,6 +124,7 @@ def _plan(
             inputs.ranks_close_up,
             inputs.effort,
             inputs.min_dus,
+            secrets.key,
         )
         edits = plan_delivery(table, key, is_new, rules)
         remarks.append(text.describe_edits(edits))

@@ -8,7 +8,7 @@ import numpy as np
 from pppum_spark.core.data.decimals import plain
 from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.core.mining import measures as m
-from pppum_spark.report.audit import Entry, named
+from pppum_spark.report.exposure import Entry, named
 from pppum_spark.spark.overview import item_losses, timelines_of
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import Dataset

@@ -121,13 +121,14 @@ def keyed_secrets(
 
 
 def plan_inputs(
-    options: PlanOptions, thresholds: Thresholds, near_phuis: Patterns, protected: list[Itemset]
+    options: PlanOptions, secrets: Secrets, near_phuis: Patterns, protected: list[Itemset]
 ) -> PlanInputs:
     return PlanInputs(
         near_phuis,
-        thresholds,
+        secrets.thresholds,
         tuple(protected),
         options.ranks_close_up,
         options.effort,
         options.min_dus,
+        secrets.key,
     )

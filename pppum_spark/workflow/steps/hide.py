@@ -19,9 +19,10 @@ from pppum_spark.system.progress import Progress
 from pppum_spark.workflow.steps.choose_secrets import SourceFacts
 
 
-def targets(facts: SourceFacts, limits: Limits) -> Targets:
+def targets(facts: SourceFacts, method: Method, limits: Limits) -> Targets:
     """Each itemset to hide, with the thresholds that it must fail."""
-    return facts.secrets.targets(partial(mine, facts.source.index, limits=limits))
+    found = facts.secrets.targets(partial(mine, facts.source.index, limits=limits))
+    return facts.plan_inputs.aimed(method, found, facts.secrets)
 
 
 def plan(

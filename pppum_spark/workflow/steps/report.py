@@ -3,7 +3,7 @@
 from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.core.windows.findings import Findings, Levels
 from pppum_spark.publishing.runs import Run
-from pppum_spark.report import audit, document, files, windows
+from pppum_spark.report import document, exposure, files, guessing, windows
 from pppum_spark.report.document import Report
 from pppum_spark.spark.count import count_itemsets
 from pppum_spark.storage.datasets import Dataset
@@ -24,13 +24,15 @@ def build(
     if sensitive != facts.secrets.listed:
         originally = count_itemsets(source.index, sensitive)
     protected = facts.plan_inputs.protected
-    exposure = audit.audit(verdict, facts.secrets, originally, protected, source.item_names)
-    report = document.build(run, settings, source.index, verdict, objections) | exposure
+    itemsets = exposure.describe(verdict, facts.secrets, originally, protected, source.item_names)
+    report = document.build(run, settings, source.index, verdict, objections) | itemsets
     least = facts.secrets.thresholds.absolute(facts.phuis.extent).min_utility
     report |= {"min_utility": document.amount(least), "other_spellings": facts.spellings}
+    if verdict.audit:
+        report["audit"] = guessing.describe(verdict.audit, source.item_names)
     if files.need_charts(settings.get("report", ())):
         with run.progress("report"):
-            secrets = audit.by_urgency(exposure["sensitive_itemsets"], facts.secrets.by_utility)
+            secrets = exposure.by_urgency(itemsets["sensitive_itemsets"], facts.secrets.by_utility)
             report["charts"] = chart_data.gather(source, release.index, verdict, secrets)
     return report
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from pppum_spark.core.hiding.ledger import Ledger
+from pppum_spark.core.hiding.methods.blend import blend
 from pppum_spark.core.hiding.methods.fewest_itemsets import smau, smiu, smse
 from pppum_spark.core.hiding.methods.least_loss import least_loss
 from pppum_spark.core.hiding.methods.max_utility import mu_map, mu_mip
@@ -13,6 +14,7 @@ class Method(NamedTuple):
     hide: Callable[[Ledger], None]
     sees_harmless: bool  # Whether it needs the cells of the harmless itemsets too.
     avoids_artificial: bool = False
+    draws_depths: bool = False  # Whether each secret goes to a random depth under min-utility.
 
 
 METHODS = {
@@ -22,4 +24,5 @@ METHODS = {
     "smau": Method(smau, sees_harmless=True),
     "smiu": Method(smiu, sees_harmless=True),
     "smse": Method(smse, sees_harmless=True),
+    "blend": Method(blend, sees_harmless=True, avoids_artificial=True, draws_depths=True),
 }

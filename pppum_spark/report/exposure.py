@@ -1,4 +1,4 @@
-"""The exposure audit: how well each secret is hidden, and what the release lost or gained."""
+"""How well each secret is hidden, and what the release lost or gained."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
@@ -79,7 +79,7 @@ def _failures(patterns: Patterns, thresholds: Thresholds) -> Iterator[list[Entry
         yield sorted(failures, key=lambda failure: failure["by_percent"], reverse=True)
 
 
-def audit(
+def describe(
     verdict: Verdict,
     secrets: Secrets,
     originally: Patterns,

@@ -1,0 +1,1 @@
+"""Plays a recipient who guesses which itemsets were hidden. Start at guesser.py."""

@@ -1,0 +1,161 @@
+"""The recipient knows the thresholds, the method and the number of secrets.
+
+They learn from *lessons*, which are trial releases that hide other itemsets. Then they rank the
+near misses of the real release, and name as many as there are secrets.
+"""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pppum_spark.core.audit.near_misses import REACHES, within_reach
+from pppum_spark.core.audit.signs import TELLS, THRESHOLD, signs
+from pppum_spark.core.data.jit import Flags, Floats
+from pppum_spark.core.evaluation.guesses import Audit, Guess, Reach
+from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.hiding.methods import Method
+from pppum_spark.core.hiding.plan import PlanInputs, settle
+from pppum_spark.core.hiding.secrets import Secrets, drawn
+from pppum_spark.core.mining.itemsets import Itemset
+from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.errors import BudgetError
+
+_FEWEST_LESSONS, _MOST_LESSONS, _EXAMPLES, _MOST_NEGATIVES = 5, 16, 150, 30_000
+_LESSON_EFFORT = 0.15
+
+
+class _Lineup(NamedTuple):
+    """A release's near misses."""
+
+    itemsets: list[Itemset]
+    signs: Floats
+    tells: list[str]
+    is_secret: Flags
+
+    @property
+    def halves(self) -> Flags:
+        """Splits the itemsets in two, in the same way in every release."""
+        return np.array([zlib.crc32(repr(x).encode()) % 2 for x in self.itemsets], np.bool_)
+
+
+def audit(
+    source: InMemory,
+    release: InMemory,
+    hidden: Sequence[Itemset],
+    secrets: Secrets,
+    inputs: PlanInputs,
+    methods: Sequence[Method],
+) -> Audit:
+    """`hidden` are the secrets that were PHUIs. Of several methods, the most telling one counts."""
+    if not hidden:
+        return Audit(REACHES[0], 0, {})
+    thresholds = secrets.thresholds
+    lessons = [_lessons(source, hidden, secrets, inputs, method) for method in methods]
+    for reach in REACHES:
+        try:
+            real = _lineup(release, hidden, thresholds, reach)
+            known = [[_lineup(*lesson, thresholds, reach) for lesson in own] for own in lessons]
+        except BudgetError:
+            continue
+        present = [secret for secret in hidden if set(secret) <= set(release.names)]
+        minable = dict.fromkeys(
+            release.measured(present).within(thresholds).itemsets, Guess(0, None)
+        )
+        unseen = dict.fromkeys(hidden, Guess(None, None))
+        audits = (
+            Audit(reach, len(real.itemsets), unseen | _guesses(real, own) | minable)
+            for own in known
+        )
+        return max(audits, key=lambda found: found.guessed)
+    raise BudgetError(
+        "The audit finds too many itemsets even 2% under the thresholds. Raise --min-utility, set "
+        "--max-length, or leave out --audit and --max-guessed."
+    )
+
+
+def _lessons(
+    source: InMemory,
+    hidden: Sequence[Itemset],
+    secrets: Secrets,
+    inputs: PlanInputs,
+    method: Method,
+) -> list[tuple[InMemory, list[Itemset]]]:
+    phuis = inputs.near_phuis.within(secrets.thresholds)
+    others = phuis.without(hidden).itemsets or phuis.itemsets
+    size = max(
+        1, min(max(min(len(hidden), len(secrets.listed)), len(others) // 50), len(others) // 4)
+    )
+    lessons, inputs = [], inputs._replace(effort=_LESSON_EFFORT, protected=(), min_dus=None)
+    for number in range(min(max(_FEWEST_LESSONS, _EXAMPLES // size), _MOST_LESSONS)):
+        key = secrets.key + b"lesson %d" % number
+        listed = drawn(others, Fraction(size, len(others)), key)
+        own = replace(secrets, listed=listed, key=key, items=frozenset())
+        targets = {itemset: own.target(itemset) for itemset in own.widened(phuis.itemsets)}
+        targets, lists = (
+            inputs.aimed(method, targets, own),
+            source.lists(list(targets), method.sees_harmless),
+        )
+        problem = inputs._replace(key=key).problem(
+            method, lists, source.extent, targets, source.names
+        )
+        edited = source.with_edits(settle(problem, method))
+        lessons.append(
+            (edited.without_emptied() if inputs.ranks_close_up else edited, list(targets))
+        )
+    return lessons
+
+
+def _lineup(
+    release: InMemory, hidden: Sequence[Itemset], thresholds: Thresholds, reach: Reach
+) -> _Lineup:
+    found, secrets = within_reach(release, thresholds, reach), set(hidden)
+    near = np.flatnonzero(~found.meeting(thresholds))
+    if not len(near):
+        return _Lineup([], np.zeros((0, 0)), [], np.zeros(0, np.bool_))
+    (tells, matrix), itemsets = signs(release, found, thresholds), found.take(near).itemsets
+    return _Lineup(itemsets, matrix[near], tells, np.array([x in secrets for x in itemsets]))
+
+
+def _model(lessons: Sequence[_Lineup], half: bool) -> Any:
+    """A judge of one half of the itemsets. None if the lessons lack either kind of example.
+
+    It learns what is ordinary from the other half. Lessons come from the source, so it could
+    otherwise just remember which near misses were there before, which no recipient can.
+    """
+    from sklearn.ensemble import ExtraTreesClassifier  # It takes a second to load.
+
+    filled = [lesson for lesson in lessons if lesson.itemsets]
+    labels = np.concatenate([np.zeros(0, np.bool_), *(lesson.is_secret for lesson in filled)])
+    if labels.all() or not labels.any():
+        return None
+    sampled = np.random.default_rng(0).random(len(labels)) * len(labels) < _MOST_NEGATIVES
+    used = labels | (sampled & (np.concatenate([lesson.halves for lesson in filled]) != half))
+    if labels[used].all():
+        return None
+    model = ExtraTreesClassifier(
+        120, min_samples_leaf=2, max_features=0.3, class_weight="balanced", random_state=0
+    )
+    return model.fit(np.vstack([lesson.signs for lesson in filled])[used], labels[used])
+
+
+def _guesses(real: _Lineup, lessons: Sequence[_Lineup]) -> dict[Itemset, Guess]:
+    if not real.is_secret.any():
+        return {}
+    score, tell = np.zeros(len(real.itemsets)), np.full(len(real.itemsets), TELLS.index(THRESHOLD))
+    usual, halves = np.median(real.signs, axis=0), real.halves
+    for half in np.unique(halves).tolist():
+        if (model := _model(lessons, half)) is None:
+            continue
+        score[halves == half] = model.predict_proba(real.signs[halves == half])[:, 1]
+        if (own := real.is_secret & (halves == half)).any():
+            # A secret's tell is the group of signs without which it would look most ordinary.
+            masked = (np.where(np.array(real.tells) == x, usual, real.signs[own]) for x in TELLS)
+            tell[own] = np.argmin([model.predict_proba(signs)[:, 1] for signs in masked], axis=0)
+    # The near misses come in falling order of utility, which settles ties.
+    rank = np.argsort(np.argsort(-score, kind="stable")) + 1
+    secrets = np.flatnonzero(real.is_secret)
+    return {real.itemsets[k]: Guess(int(rank[k]), TELLS[tell[k]]) for k in secrets}

@@ -1,0 +1,50 @@
+"""How far under min-utility `blend` puts each secret.
+
+Itemsets get more common as their utility falls, much as a power of it. The table's own PHUIs give
+that power. Depths are drawn with the same shape, so that the secrets are spread evenly among the
+*near misses*, the itemsets that fall a little short.
+"""
+
+import hmac
+import json
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from pppum_spark.core.hiding.secrets import Secrets, Targets
+from pppum_spark.core.mining.itemsets import Itemset
+from pppum_spark.core.mining.measures import UTILITY
+from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.mining.thresholds import Thresholds
+
+# Depths reach down until there are this many near misses for each secret, and for each PHUI.
+_CROWD_PER_SECRET, _CROWD_PER_PHUI = 250, 3
+DEEPEST = 0.3  # Any deeper, and a secret becomes too rare for the items in it.
+
+
+def depths(itemsets: list[Itemset], phuis: Patterns, secrets: Secrets) -> dict[Itemset, Fraction]:
+    """For each itemset, the share of its target's min-utility that it must fall under."""
+    least = max(1, secrets.thresholds.least_utility(phuis.extent))
+    # Hill's estimate of the power, as if a few more PHUIs had shown a power of 1.
+    excess = np.log(np.maximum(phuis.measures[:, UTILITY] / least, 1))
+    power = (len(excess) + 5) / (float(excess.sum()) + 5)
+    crowd = max(_CROWD_PER_SECRET * len(secrets.listed) / max(1, len(phuis)), _CROWD_PER_PHUI)
+    crowd = min(crowd, math.exp(min(50, -power * math.log(DEEPEST))) - 1)
+
+    def depth(itemset: Itemset) -> Fraction:
+        draw = hmac.digest(secrets.key, json.dumps(["depth", itemset]).encode(), "sha256")
+        share = (1 + crowd * int.from_bytes(draw[:6], "big") / 2**48) ** (-1 / power)
+        return Fraction(math.floor(share * 10_000), 10_000)
+
+    return {itemset: depth(itemset) for itemset in itemsets}
+
+
+def deepened(targets: Targets, shares: dict[Itemset, Fraction]) -> Targets:
+    """Targets with a share must fail by their utility, at that share. The others stay."""
+    return {
+        itemset: Thresholds(target.min_utility * shares[itemset], target.relative)
+        if itemset in shares
+        else target
+        for itemset, target in targets.items()
+    }

@@ -1,0 +1,101 @@
+"""`blend`: thin each secret at random, so that it looks like an itemset that was never a PHUI.
+
+It only deletes, and picks occurrences whatever their worth or time. So it leaves no pile of
+quantities of 1, no odd gap, and no missing peak. `depths` decides how far each secret goes.
+"""
+
+import heapq
+from dataclasses import replace
+
+import numpy as np
+
+from pppum_spark.core.data.jit import Floats, int64, kernel, lean_kernel
+from pppum_spark.core.hiding.ledger import Ledger, Problem
+from pppum_spark.core.hiding.methods.build_tracker import open_board, write_back
+from pppum_spark.core.hiding.methods.least_loss.routes import harm
+from pppum_spark.core.hiding.methods.tracker import (
+    EXPOSED,
+    ItemsetTracker,
+    cell_in,
+    is_live,
+    set_taken,
+)
+from pppum_spark.core.hiding.secrets import supersets
+
+
+def blend(ledger: Ledger) -> None:
+    problem, own = ledger.problem, Ledger(_without_supersets(ledger.problem))
+    own.quantity, own.value = ledger.quantity, ledger.value
+    tracker, random = open_board(own), np.random.default_rng(list(problem.key))
+    itemsets, value_price = tracker.itemsets, 1 / max(1, problem.extent.total)
+    while True:
+        exposed = np.flatnonzero(itemsets["minable"] & (itemsets["weight"] == 0))
+        before = tracker.cells["taken"].sum()
+        # The short ones go first, since a secret shrinks along with any secret that it contains.
+        lengths = (itemsets["end_item"] - itemsets["first_item"])[exposed]
+        for itemset in exposed[np.argsort(lengths, kind="stable")].tolist():
+            occurrences = itemsets["end_slot"][itemset] - itemsets["first_slot"][itemset]
+            _thin(tracker, itemset, random.random(occurrences), value_price)
+        if not len(exposed) or tracker.cells["taken"].sum() == before:
+            break
+    write_back(tracker, own)
+
+
+def _without_supersets(problem: Problem) -> Problem:
+    """A superset that was spared would point at its secret. So only a protected one counts."""
+    secrets, others = (
+        [tuple(map(str, itemsets.items_of(k).tolist())) for k in range(itemsets.size)]
+        for itemsets in (problem.sisl.itemsets, problem.others)
+    )
+    larger = {x for own in supersets(list(set(secrets)), others).values() for x in own}
+    kept = np.flatnonzero(
+        np.array([x not in larger for x in others], bool) | (problem.weights != 1)
+    )
+    return replace(problem, others=problem.others.take(kept), weights=problem.weights[kept])
+
+
+@lean_kernel
+def _cheapest(
+    tracker: ItemsetTracker, number: int, slot: int, value_price: float
+) -> tuple[float, int]:
+    """The deletion that ends an occurrence with the least harm, and that harm."""
+    itemset, place = tracker.itemsets[number], tracker.slots[slot]
+    best, best_cell = np.inf, int64(-1)
+    for at in range(itemset["first_item"], itemset["end_item"]):
+        cell = cell_in(tracker, place["row"], tracker.items[at])
+        if cell >= 0:
+            cost = harm(tracker, cell, tracker.cells[cell]["quantity"], value_price)
+            if cost < best:
+                best, best_cell = cost, cell
+    return best, best_cell
+
+
+@kernel
+def _thin(tracker: ItemsetTracker, number: int, luck: Floats, value_price: float) -> None:
+    """Ends occurrences until the itemset is hidden, in the order of their luck.
+
+    One that would lose a harmless itemset waits until the others are gone. Any finer choice would
+    spare the large baskets, and that shows.
+    """
+    itemset, deleted = tracker.itemsets[number], [(int64(0), int64(0)) for _ in range(0)]
+    first = itemset["first_slot"]
+    queue = [(-1.0, int64(slot)) for slot in range(first, itemset["end_slot"])]
+    while queue and itemset["minable"]:
+        known, slot = heapq.heappop(queue)
+        if not is_live(tracker.live, slot):
+            continue
+        cost, cell = _cheapest(tracker, number, slot, value_price)
+        turn = luck[slot - first] + np.floor(cost)
+        if cell < 0:
+            continue
+        if known >= 0 and (not queue or turn <= max(known, queue[0][0])):
+            deleted.append((cell, tracker.cells[cell]["taken"]))
+            set_taken(tracker, cell, tracker.cells[cell]["quantity"])
+        else:
+            heapq.heappush(queue, (turn, slot))
+    # If the last occurrence was a large one, some of the earlier ones need not have gone.
+    for cell, taken in deleted[::-1]:
+        exposed, was_minable = tracker.totals[EXPOSED], itemset["minable"]
+        set_taken(tracker, cell, taken)
+        if tracker.totals[EXPOSED] > exposed or itemset["minable"] or was_minable:
+            set_taken(tracker, cell, tracker.cells[cell]["quantity"])
