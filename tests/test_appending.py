@@ -87,7 +87,7 @@ def test_days_that_are_released_apart_expose_the_secret_but_appended_ones_do_not
 def test_late_rows_are_delivered_and_changed_ones_only_counted(pppum, here):
     is_late = bills(1, 70).bill.isin([30, 31, 33, 37])
     arrive(bills(1, 70)[~is_late])
-    job = f"{NIGHT} --period-unit day --window 7 --method mu-map --margin 10% --report report.json"
+    job = f"{NIGHT} --period-unit day --window 7 --method blend --margin 10% --report report.json"
     pppum(job)
     before = rows_of()
     arrive(pd.concat([bills(1, 70)[is_late], bills(2, 2).head(1).assign(good="gin")]))

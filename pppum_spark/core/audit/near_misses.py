@@ -19,7 +19,7 @@ _MOST_ITEMSETS, _MOST_CELLS, _MOST_STEPS = 60_000, 25_000_000, 1_000_000_000
 REACHES = [
     Reach(Fraction(utility), Fraction(periods))
     for utility, periods in map(
-        str.split, (".28 3", ".4 3", ".6 2", ".8 1.5", ".9 1.2", ".98 1.05")
+        str.split, (".24 3", ".4 3", ".6 2", ".8 1.5", ".9 1.2", ".98 1.05")
     )
 ]
 

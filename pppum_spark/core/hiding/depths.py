@@ -20,7 +20,7 @@ from pppum_spark.core.mining.thresholds import Thresholds
 
 # Depths reach down until there are this many near misses for each secret, and for each PHUI.
 _CROWD_PER_SECRET, _CROWD_PER_PHUI = 250, 3
-DEEPEST = 0.3  # Any deeper, and a secret becomes too rare for the items in it.
+DEEPEST = 0.25  # The deeper a secret goes, the rarer it is for the items in it, which shows too.
 
 
 def depths(itemsets: list[Itemset], phuis: Patterns, secrets: Secrets) -> dict[Itemset, Fraction]:

@@ -16,12 +16,14 @@ from pppum_spark.spark.count import count_itemsets
 from pppum_spark.spark.mine import mine
 from pppum_spark.storage.datasets import Dataset
 from pppum_spark.system.progress import Progress
+from pppum_spark.workflow.steps import wider_search
 from pppum_spark.workflow.steps.choose_secrets import SourceFacts
 
 
 def targets(facts: SourceFacts, method: Method, limits: Limits) -> Targets:
     """Each itemset to hide, with the thresholds that it must fail."""
-    found = facts.secrets.targets(partial(mine, facts.source.index, limits=limits))
+    with wider_search.explained(facts, limits):
+        found = facts.secrets.targets(partial(mine, facts.source.index, limits=limits))
     return facts.plan_inputs.aimed(method, found, facts.secrets)
 
 

@@ -14,6 +14,7 @@ from pppum_spark.spark.compare import Pairing
 from pppum_spark.spark.verify import check_complete, verify
 from pppum_spark.storage.datasets import Dataset, share_keys
 from pppum_spark.system.progress import Progress
+from pppum_spark.workflow.steps import wider_search
 from pppum_spark.workflow.steps.choose_secrets import SourceFacts
 
 
@@ -26,7 +27,7 @@ def release(
 ) -> Verdict:
     """`made_from` is known for our own releases. It serves to check that no rows went missing."""
     source, edited = facts.source, 0
-    with progress("verify") as remarks:
+    with progress("verify") as remarks, wider_search.explained(facts, limits):
         if made_from:
             before, edits = made_from
             check_complete(before.index, edits, data.index)
