@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from pppum_spark.errors import InputError, PppumError, ReleaseRefusedError
 from pppum_spark.settings.options import Settings
+from pppum_spark.system.version import VERSION
 
 if TYPE_CHECKING:
     from pppum_spark.api import compare, evaluate, mine, profile, sanitize
     from pppum_spark.workflow.outcomes import Comparison, Profile, Result
 
-__version__ = "0.2.0"
+__version__ = VERSION
 __all__ = [
     "Comparison",
     "InputError",

@@ -12,9 +12,9 @@ from pppum_spark.storage.readers.lists import ItemsetList
 from pppum_spark.storage.source import Data, Source
 from pppum_spark.workflow import pipeline, profiling, releasing
 from pppum_spark.workflow.appending import delivering
-from pppum_spark.workflow.arguments import checked
-from pppum_spark.workflow.opening import running
 from pppum_spark.workflow.outcomes import Comparison, Profile, Result
+from pppum_spark.workflow.starting.arguments import checked
+from pppum_spark.workflow.starting.opening import running
 
 
 def profile(
@@ -166,5 +166,5 @@ def compare(
     inputs = {"input": data, "sensitive": sensitive, "prices": prices, "protect": protect}
     with running("compare", settings, spark, **inputs) as job:
         report = comparing.compare(job)
-        files.write_reports(report, job.reports)
+        files.write_reports(job.scratch.spark, report, job.reports)
     return Comparison(report)

@@ -21,6 +21,7 @@ from pppum_spark.settings.options import OPTIONS, Settings
 from pppum_spark.spark.engine.session import require_spark
 from pppum_spark.storage.location import Location
 from pppum_spark.system.console import Console, showing_log
+from pppum_spark.system.private_files import require_unix
 
 _READING = ("input", "text", "thresholds")
 _RUNNING = ("limits", "running")
@@ -132,7 +133,7 @@ def _parser() -> argparse.ArgumentParser:
             )
         else:
             command.add_argument(
-                "--config", type=Path, metavar="FILE", help="a YAML job file; flags override it"
+                "--config", metavar="FILE", help="a YAML job file; flags override it"
             )
         for group in groups:
             _add_options(command.add_argument_group(group), group)
@@ -157,9 +158,9 @@ def _add_options(section: Any, group: str) -> None:
         section.add_argument(flag_of(declared.name), help=words.replace("%", "%%"), **how)
 
 
-def _job_for(command: str, path: Path, flags: dict[str, Any]) -> dict[str, Any]:
+def _job_for(command: str, path: Path | str, flags: dict[str, Any]) -> dict[str, Any]:
     """The job file's options. `mine` and `compare` must not write where it puts a release."""
-    job, unwanted = read_job_file(path), list[str]()
+    job, unwanted = read_job_file(path, flags), list[str]()
     if command == "compare" and job.get("output"):
         unwanted = ["report"]
     elif command == "mine":
@@ -184,6 +185,7 @@ def _warn_of_overrides(words: Sequence[str], job: dict[str, Any], flags: dict[st
 
 
 def _settings(argv: Sequence[str] | None, console: Console, form: str) -> tuple[str, Settings]:
+    require_unix()
     words = sys.argv[1:] if argv is None else list(argv)
     console.use("json" if re.search("--log-format[ =]json", " ".join(words)) else form)
     arguments, unknown = _parser().parse_known_args(words)
@@ -211,7 +213,7 @@ def _settings(argv: Sequence[str] | None, console: Console, form: str) -> tuple[
 def _execute(command: str, settings: Settings) -> None:
     require_spark()
     from pppum_spark import commands
-    from pppum_spark.workflow import startup
+    from pppum_spark.workflow.starting import startup
 
     token = startup.is_only_job.set(True)
     try:

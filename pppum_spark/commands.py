@@ -2,18 +2,17 @@
 
 import sys
 from collections.abc import Mapping
-from pathlib import Path
 
 from pppum_spark import api
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.errors import InputError, ReleaseRefusedError, without_credentials
 from pppum_spark.publishing import mined_itemsets
-from pppum_spark.report import exposure, tables
+from pppum_spark.report import exposure, files, tables
 from pppum_spark.report.document import Report
 from pppum_spark.settings import split
 from pppum_spark.settings.options import Settings
 from pppum_spark.storage.location import Location
-from pppum_spark.workflow.opening import running
+from pppum_spark.workflow.starting.opening import running
 
 _ROWS_ON_A_SCREEN = 50
 
@@ -78,5 +77,5 @@ def compare(settings: Settings) -> None:
 
 def _name_reports(report: Report) -> None:
     for path in report["settings"].get("report", ()):
-        if Path(path).expanduser().exists():
-            print(f"Report: {path}")
+        if files.exists(path):
+            print(without_credentials(f"Report: {path}"))

@@ -44,15 +44,14 @@ def test_long_itemsets_count_against_memory():
     assert found.status == search.TOO_MUCH_MEMORY
 
 
-def test_what_the_driver_would_collect_is_estimated_first(pppum):
+def test_what_the_driver_may_not_hold_is_planned_alike_on_an_executor(pppum):
     write("in.txt", BASKETS)
     write("secret.txt", "a b\n")
-    job = (
-        "sanitize --input in.txt --min-utility 12 --sensitive secret.txt --method mu-map --dry-run"
-    )
-    printed = pppum(job, "--max-driver-cells 8", status=2)
-    assert "needs 9 cells" in printed
-    assert "--max-driver-cells" in printed
+    job = "sanitize --input in.txt --min-utility 12 --sensitive secret.txt --method mu-map"
+    job += " --output-format baskets"
+    assert "executor" not in pppum(job, "--max-driver-cells 9 --output driver.txt")
+    assert "on one executor" in pppum(job, "--max-driver-cells 8 --output executor.txt")
+    assert Path("executor.txt").read_text() == Path("driver.txt").read_text() != BASKETS
 
 
 def run_kernel(**environment):

@@ -141,9 +141,11 @@ def test_fragments_unite_and_split_like_a_plain_sort(rolls, cuts):
         {"key": [k % 3 for k in key], "k0": key, "o0": pa.array(order, "int64"), "item": item}
     )
     pieces = fragments.from_lines(table, np.ones(len(lines), bool), ["key", "k0", "o0"], ["item"])
-    parts = [fragments.united(p, ["k0"], ["o0"]) for p in fragments.split_by_key(pieces, 2)]
+    to = fragments.part_by_key(pieces, 2)
+    parts = [fragments.united(pieces.filter(to == k), ["k0"], ["o0"]) for k in range(2)]
     borders = table.select(["k0", "o0"]).take([cut % len(lines) for cut in cuts])
-    ranges = zip(*(fragments.split_by_rank(p, borders, ["k0"], ["o0"]) for p in parts))
+    ranks = [fragments.part_by_rank(p, borders, ["k0"], ["o0"]) for p in parts]
+    ranges = ([p.filter(own == k) for p, own in zip(parts, ranks)] for k in range(3))
     found = []
     for received in (fragments.from_bytes(list(map(fragments.to_bytes, r))) for r in ranges):
         for row in received.take(fragments.rank_order(received, ["k0"], ["o0"])).to_pylist():

@@ -21,7 +21,7 @@ from pppum_spark.core.data.chunk import SKIP_REASONS
 from pppum_spark.settings.split import limits_of, thresholds_of
 from pppum_spark.spark import group
 from pppum_spark.spark import mine as mining
-from pppum_spark.workflow.opening import running
+from pppum_spark.workflow.starting.opening import running
 
 
 def mined_in_blocks(spark, settings, data=None):

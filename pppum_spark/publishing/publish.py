@@ -70,6 +70,10 @@ class Publisher:
         return list(map(Location.of_uri, frame.inputFiles()))
 
     @property
+    def has_lost_history(self) -> bool:
+        return bool(self._found and self._found.has_lost_history)
+
+    @property
     def replaces(self) -> bool:
         return self._found is not None and not self.is_current
 

@@ -9,7 +9,9 @@ import os
 import re
 import secrets
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 _FORM = re.compile(r"release-1:([0-9a-f]{32})[0-9a-f]{32}")
 _ATTRIBUTE = "user.release"
@@ -38,15 +40,20 @@ def _state(path: Path) -> str:
     return hashlib.sha256(str(facts).encode()).hexdigest()[:16]
 
 
+def _attributes() -> ModuleType:
+    """Python reads file attributes only on Linux. On macOS a library does it alike."""
+    return os if hasattr(os, "setxattr") else import_module("xattr")
+
+
 def attach(path: Path, receipt: str) -> None:
     """Puts the receipt in a file attribute, for formats that have no commit to hold it."""
-    with suppress(OSError, AttributeError):
-        os.setxattr(path, _ATTRIBUTE, f"{receipt} {_state(path)}".encode())
+    with suppress(OSError, ImportError):
+        _attributes().setxattr(path, _ATTRIBUTE, f"{receipt} {_state(path)}".encode())
 
 
 def attached(path: Path) -> str | None:
     """The receipt that was attached, or None if the files have changed since."""
-    with suppress(OSError, AttributeError, ValueError):
-        receipt, state = os.getxattr(path, _ATTRIBUTE).decode().split()
+    with suppress(OSError, ImportError, ValueError):
+        receipt, state = _attributes().getxattr(path, _ATTRIBUTE).decode().split()
         return receipt if state == _state(path) else None
     return None

@@ -28,6 +28,7 @@ class Occupant(NamedTuple):
     receipt: str | None = None  # None if its rows have changed since it was published.
     version: int | None = None  # Of the last commit that changed rows.
     has_history: bool = False  # Whether older files may remain.
+    has_lost_history: bool = False  # Whether the commit that wrote its rows has left the log.
 
     @classmethod
     def of(cls, commits: Sequence[Row]) -> "Occupant":
@@ -44,6 +45,10 @@ class Occupant(NamedTuple):
     @property
     def identity(self) -> tuple[str | None, int | None]:
         return self.receipt, self.version
+
+
+def _show_a_write(commits: Sequence[Row]) -> bool:
+    return commits[-1].version == 0 or any(map(delta.changes_rows, commits))
 
 
 def releases_columns(options: OutputOptions) -> bool:
@@ -129,11 +134,20 @@ class Target:
         elif self.path and not self._is_local_and_taken():
             return None
         if self.is_delta and (commits := self.table(spark).history(_COMMITS_TO_READ)):
-            return Occupant.of(commits)
+            return Occupant.of(commits) if _show_a_write(commits) else self._old_occupant(spark)
         if self.path or self.form == "table":
             return Occupant(self._attached_receipt())
         is_free = remote_files(spark, self.location) is None or self.holds_unfinished_write(spark)
         return None if is_free else Occupant()
+
+    def _old_occupant(self, spark: SparkSession) -> Occupant:
+        """For a table that has had only maintenance for a long time."""
+        table = self.table(spark)
+        commits = table.history(2**31 - 1)
+        if _show_a_write(commits):
+            return Occupant.of(commits)
+        is_purged = delta.include_purge(commits)
+        return Occupant(table.lasting_note(), commits[-1].version, not is_purged, True)
 
     @property
     def _mark(self) -> Location | None:

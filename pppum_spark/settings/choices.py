@@ -1,5 +1,8 @@
 """The names that options choose from."""
 
+import re
+
+URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
 FORMATS = ("delta", "table", "parquet", "csv", "baskets", "spmf", "arff")
 INPUT_FORMATS = (*FORMATS, "wide")  # A wide table can be stored in any table format.
 TEXT_FORMATS = ("baskets", "spmf")

@@ -1,24 +1,26 @@
 """YAML job files."""
 
+from collections.abc import Mapping
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from pppum_spark.errors import InputError
+from pppum_spark.settings.choices import URI
 from pppum_spark.system.encodings import decoded
 
 _LARGEST = 2**20
 _NOTHING = ("", "~", "null")
 
 
-def read_job_file(path: Path) -> dict[str, Any]:
-    """Values stay text, as on the command line, so `007` and `no` are not reinterpreted."""
-    try:
-        with path.expanduser().open("rb") as file:
-            content = file.read(_LARGEST + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read the job file {path}: {error.strerror}.") from None
+def read_job_file(path: Path | str, flags: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """Values stay text, as on the command line, so `007` and `no` are not reinterpreted.
+
+    `flags` may hold what a session needs to reach a URI.
+    """
+    content = _content(str(path), flags or {})
     if len(content) > _LARGEST:
         raise InputError(f"{path} is over 1 MB, too large for a job file. Check the path.")
     try:
@@ -47,7 +49,18 @@ def read_job_file(path: Path) -> dict[str, Any]:
     return options
 
 
-def _value(node: yaml.Node, path: Path) -> Any:
+def _content(place: str, flags: Mapping[str, Any]) -> bytes:
+    if URI.match(place):  # Only this case needs Spark, which the settings otherwise do without.
+        startup = import_module("pppum_spark.workflow.starting.startup")
+        return bytes(startup.remote_text(place, flags))
+    try:
+        with Path(place).expanduser().open("rb") as file:
+            return file.read(_LARGEST + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read the job file {place}: {error.strerror}.") from None
+
+
+def _value(node: yaml.Node, path: Path | str) -> Any:
     if isinstance(node, yaml.SequenceNode):
         return [_text(entry, path) for entry in node.value]
     if isinstance(node, yaml.MappingNode):
@@ -55,7 +68,7 @@ def _value(node: yaml.Node, path: Path) -> Any:
     return None if node.value in _NOTHING and not getattr(node, "style", None) else node.value
 
 
-def _text(node: yaml.Node, path: Path) -> str:
+def _text(node: yaml.Node, path: Path | str) -> str:
     if not isinstance(node, yaml.ScalarNode):
         raise InputError(
             f"{path}, line {node.start_mark.line + 1} is nested too deeply. An option takes a "

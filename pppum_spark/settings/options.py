@@ -166,7 +166,10 @@ class Settings:
         "limits", v.whole(1), "N", "cells that planning may hold on the driver", 30_000_000)
 
     scratch: Place | None = option(
-        "running", v.text, "WHERE", "for working data: a catalog schema, or a folder as a path")
+        "running", v.text, "WHERE", "for working data: a catalog schema, or a folder's path or URI")
+    engine: str = one_of("running", ("spark", "sail"), "sail needs no Java; one machine", "spark")
+    parallelism: int | None = option(
+        "running", v.whole(1), "N", "the cores to plan for; else the session's, or 8 if unknown")
     log_format: str = one_of("running", ("text", "json"), "json never names a secret", "text")
     verbose: bool = option("running", v.flag, "", "show Spark's log, and tracebacks", False)
     delta_jars: Place | None = option(
@@ -194,7 +197,7 @@ class Settings:
         """Reads a YAML job file.
 
         Args:
-            path: The file, with one `option: value` on each line.
+            path: The file or its URI, with one `option: value` on each line.
             overrides: Options that take the place of the file's.
 
         Raises:
@@ -202,7 +205,7 @@ class Settings:
         """
         from pppum_spark.settings.job_file import read_job_file
 
-        return settings_for(None, overridden(read_job_file(Path(path)), overrides))
+        return settings_for(None, overridden(read_job_file(path, overrides), overrides))
 
 
 OPTIONS: dict[str, Option] = {f.name: f.metadata["option"] for f in fields(Settings)}

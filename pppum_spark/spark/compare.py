@@ -1,26 +1,23 @@
 """Compares two tables transaction by transaction, through 64-bit fingerprints."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from pppum_spark.core.data.arrays import grouped, joined
-from pppum_spark.core.data.chunk import pack, unpack
+from pppum_spark.core.data.arrays import ints, joined
 from pppum_spark.core.data.decimals import Scaled
 from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.evaluation.metrics import Difference, Overlap, changed_by_bin, fingerprints
 from pppum_spark.core.mining.timelines import bin_count, bin_of
-from pppum_spark.spark.engine.transport import Batches, map_batches, rows_of
+from pppum_spark.spark.engine.exchange import PARCEL, Exchange
 from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
 _TRANSACTIONS_PER_TASK = 2_000_000
-_KINDS = ("shape", "content")
+_BEFORE, _AFTER = (0, 1), (2, 3)  # Each side's two kinds of fingerprint: of shape and of content.
 
 
 class Pairing(NamedTuple):
@@ -33,13 +30,13 @@ def compare(
 ) -> Difference:
     """Without keys, transactions pair by rank if none vanished, and else by their content."""
     span = before.extent.span
-    buckets = math.ceil(max(1, before.transactions) / _TRANSACTIONS_PER_TASK)
+    exchange = Exchange.of(math.ceil(max(1, before.transactions) / _TRANSACTIONS_PER_TASK))
     by_rank, scale = (
         before.transactions == after.transactions,
         max(before.extent.scale, after.extent.scale),
     )
 
-    def prints_of(index: OrderedTransactions, side: str) -> DataFrame:
+    def prints_of(index: OrderedTransactions, kinds: tuple[int, int]) -> DataFrame:
         own_scale = index.extent.scale
 
         def split(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
@@ -48,35 +45,28 @@ def compare(
                 identity = chunk.key if pairing.keyed else ranks * by_rank
                 lines = chunk.lines._replace(value=Scaled(chunk.lines.value, own_scale).at(scale))
                 prints = fingerprints(lines, chunk.raw.names, identity)
-                for kind, hashes in zip(_KINDS, prints):
-                    start, order = grouped(hashes % buckets, buckets)
-                    arrays = {f"{kind} {side}": hashes}
-                    if (kind, side) == ("content", "before"):
-                        arrays["bin"] = bin_of(lines.position, span)
-                    data = [
-                        pack({name: values[rows] for name, values in arrays.items()})
-                        for rows in np.split(order, start[1:-1])
-                    ]
-                    yield {"bucket": np.arange(buckets), "data": data}
+                hashes = joined(prints)
+                columns = {
+                    "hash": hashes,
+                    "kind": np.repeat(np.array(kinds, np.int8), len(chunk.key)),
+                    "bin": np.tile(bin_of(lines.position, span).astype(np.int32), 2),
+                }
+                to = hashes % exchange.parts
+                yield from exchange.parcels(pa.table(columns), to, ints([0]), chunk.number)
 
-        return index.map(split, bucket=pa.int64(), data=pa.binary())
+        return index.map(split, **PARCEL)
 
-    def overlap(batches: Batches) -> Iterator[dict[str, Any]]:
-        for _, rows in groupby(rows_of(batches), key=lambda row: row[0]):
-            parts: dict[str, list[Ints]] = defaultdict(list)
-            for _, data in rows:
-                for name, hashes in unpack(data).items():
-                    parts[name].append(hashes)
-            shapes, contents = (
-                (joined(parts[f"{kind} before"]), joined(parts[f"{kind} after"])) for kind in _KINDS
-            )
-            changed = changed_by_bin(*contents, joined(parts["bin"]), bin_count(span))
-            yield {"shapes": [list(Overlap.of(*shapes))], "changed": [changed]}
+    def overlap(_: int, rows: pa.Table, __: Ints) -> Iterator[dict[str, Any]]:
+        hashes, kind, bins = (rows[name].to_numpy() for name in ("hash", "kind", "bin"))
+        shapes, contents = ([hashes[kind == k] for k in pair] for pair in zip(_BEFORE, _AFTER))
+        changed = changed_by_bin(
+            contents[0], contents[1], ints(bins[kind == _BEFORE[1]]), bin_count(span)
+        )
+        yield {"shapes": [list(Overlap.of(*shapes))], "changed": [changed]}
 
-    prints = prints_of(before, "before").union(prints_of(after, "after"))
-    bucketed = prints.repartition(buckets, "bucket").sortWithinPartitions("bucket")
-    rows = map_batches(
-        bucketed, overlap, shapes=pa.list_(pa.int64()), changed=pa.list_(pa.float64())
+    prints = prints_of(before, _BEFORE).union(prints_of(after, _AFTER))
+    rows = exchange.delivered(
+        prints, overlap, shapes=pa.list_(pa.int64()), changed=pa.list_(pa.float64())
     ).collect()
     shapes = Overlap(*(sum(row.shapes[k] for row in rows) for k in range(len(Overlap._fields))))
     by_bin = sum((np.array(row.changed) for row in rows), np.zeros(bin_count(span)))

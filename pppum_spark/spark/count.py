@@ -1,6 +1,8 @@
 """Exact measures of items and of listed itemsets, from one pass over the chunks."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -8,14 +10,17 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
-from pppum_spark.core.data.chunk import Arrays
+from pppum_spark.core.data.chunk import Arrays, pack, unpack
 from pppum_spark.core.data.jit import UNBOUNDED, Ints
 from pppum_spark.core.evaluation.spellings import other_spellings
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, count, vocabulary
 from pppum_spark.core.mining.patterns import Patterns
-from pppum_spark.spark.transactions import OrderedTransactions, Placed
+from pppum_spark.spark.engine.transport import Batches, map_batches, routed, rows_of
+from pppum_spark.spark.transactions import OrderedTransactions, Placed, collected_in_order
 
+MOST_SUMMARIES = 2_000_000  # That the driver takes for one count.
+_FAN_IN = 16
 _MOST_SPELLINGS = 1000
 _ITEM_COLUMNS = {
     "bound": m.UTILITY,
@@ -61,13 +66,12 @@ def item_periods(index: OrderedTransactions, max_period: int = UNBOUNDED) -> Dat
 
 
 def count_numbered(index: OrderedTransactions, itemsets: Itemsets, names: Sequence[str]) -> Ints:
-    measures = m.blank(itemsets.size)
     if not itemsets.size:
-        return measures
+        return m.blank(0)
     trie, known = Trie.of(itemsets, len(names)), pa.array(names, pa.string())
 
     def per_run(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
-        # Neighbouring chunks merge here, so the driver gets about one summary per partition.
+        # Neighbouring chunks merge here, which leaves about one run of them per partition.
         last, run = None, m.blank(trie.size)
         for chunk in chunks:
             if last is not None and chunk.number != last + 1:
@@ -77,10 +81,41 @@ def count_numbered(index: OrderedTransactions, itemsets: Itemsets, names: Sequen
         if last is not None:
             yield last, _sparse(run)
 
-    for run in index.gather(per_run):
+    runs, chunks = index.packed(per_run), len(index.layout.places)
+    for groups in merging_steps(index.partitions, itemsets.size):
+        runs = _merged_in_groups(runs, itemsets.size, groups, chunks)
+    return _merged(collected_in_order(runs), itemsets.size)
+
+
+def merging_steps(partitions: int, itemsets: int) -> list[int]:
+    """How many runs are left after each merge on the executors, until the driver can take them."""
+    steps = []
+    while partitions > 1 and partitions * itemsets > MOST_SUMMARIES:
+        partitions = math.ceil(partitions / _FAN_IN)
+        steps.append(partitions)
+    return steps
+
+
+def _merged(runs: Iterable[Arrays], itemsets: int) -> Ints:
+    measures = m.blank(itemsets)
+    for run in runs:
         later = np.column_stack([run[str(column)] for column in range(m.WIDTH)])
         measures[run["seen"]] = m.merge(measures[run["seen"]], later)
     return measures
+
+
+def _merged_in_groups(runs: DataFrame, itemsets: int, groups: int, chunks: int) -> DataFrame:
+    """A run goes by the number of its last chunk, so each group holds neighbouring runs."""
+
+    def merge(batches: Batches) -> Iterator[dict[str, Any]]:
+        rows = sorted(rows_of(batches), key=lambda row: row[0])
+        for _, group in groupby(rows, lambda row: row[0] * groups // chunks):
+            numbers, data = zip(*group)
+            merged = _merged(map(unpack, data), itemsets)
+            yield {"number": [numbers[-1]], "data": [pack(_sparse(merged))]}
+
+    grouped = routed(runs, F.floor(F.col("number") * groups / chunks), groups)
+    return map_batches(grouped, merge, number=pa.int64(), data=pa.binary())
 
 
 def _sparse(measures: Ints) -> Arrays:

@@ -6,16 +6,14 @@ and the two shuffles move a few large binary values.
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
 from pppum_spark.core.data import fragments
 from pppum_spark.core.data.arrays import ints, starts
@@ -23,7 +21,8 @@ from pppum_spark.core.data.chunk import NO_ITEM, SKIP_REASONS, Chunk
 from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.parsing import dates, ordering
 from pppum_spark.errors import InputError
-from pppum_spark.spark.engine.transport import Batches, map_batches, routed, rows_of, tables_of
+from pppum_spark.spark.engine.exchange import PARCEL, Exchange
+from pppum_spark.spark.engine.transport import Batches, map_batches, tables_of
 from pppum_spark.spark.line_values import measured, skip_reasons
 from pppum_spark.spark.lines import (
     ParseRules,
@@ -39,9 +38,6 @@ LINES_PER_CHUNK = 400_000
 LINES_PER_PART = 1_500_000
 _SAMPLES_PER_PART = 300
 _CHUNKS_PER_PART = 2**20
-# A fragment is some lines of one transaction. A parcel carries many to one part of the table,
-# along with the counts of the lines that were skipped.
-_PARCEL = {"part": pa.int64(), "skipped": pa.list_(pa.int64()), "data": pa.binary()}
 
 
 class Cuts(NamedTuple):
@@ -57,6 +53,7 @@ def cuts_for(table: Table, reading: ParseRules, cores: int) -> Cuts:
     if rows <= LINES_PER_CHUNK:
         return Cuts(1, None, rows)
     parts = cores * math.ceil(rows / LINES_PER_PART / cores)
+    parts = min(parts, math.ceil(4 * rows / LINES_PER_CHUNK))  # Many cores make no tiny parts.
     return Cuts(parts, _borders(table, reading, parts, rows), rows)
 
 
@@ -64,15 +61,17 @@ def chunks_of(
     table: Table, reading: ParseRules, calendar: str | None, keep_emptied: bool, cuts: Cuts
 ) -> DataFrame:
     keys, orders, (parts, borders, _) = reading.keys, reading.orders, cuts
-    parcels = _fragments(table, reading, keep_emptied, parts)
+    exchange = Exchange.of(parts)
+    parcels = _fragments(table, reading, keep_emptied, exchange)
     if parts > 1:
 
-        def by_rank(_: int, received: pa.Table, skipped: Ints) -> Iterator[dict[str, Any]]:
+        def by_rank(part: int, received: pa.Table, skipped: Ints) -> Iterator[dict[str, Any]]:
             whole = fragments.united(received, keys, orders)
             edges = whole.select([*keys, *orders])[:0] if borders is None else borders
-            return _parcels(fragments.split_by_rank(whole, edges, keys, orders), skipped)
+            to = fragments.part_by_rank(whole, edges, keys, orders)
+            return exchange.parcels(whole, to, skipped, part)
 
-        parcels = _deliver(parcels, parts, by_rank, **_PARCEL)
+        parcels = exchange.delivered(parcels, by_rank, **PARCEL)
     label, kinds = table.origin.label, order_kinds(table, reading)
     order_name = table.name_of(reading.roles.order[0]) if kinds else None
     zone = None if kinds[:1] == [ordering.WALL] else reading.zone
@@ -102,7 +101,7 @@ def chunks_of(
             yield chunk_row(part * _CHUNKS_PER_PART + number, chunk, keep_emptied, reasons)
             reasons.clear()
 
-    return _deliver(parcels, parts, pack, **CHUNK_TYPES)
+    return exchange.delivered(parcels, pack, **CHUNK_TYPES)
 
 
 def _chunk(whole: pa.Table, reading: ParseRules, calendar: str | None, zone: str | None) -> Chunk:
@@ -117,15 +116,10 @@ def _chunk(whole: pa.Table, reading: ParseRules, calendar: str | None, zone: str
     return Chunk(names, start, item, quantity, value, key, time)
 
 
-def _parcels(parts: Iterable[pa.Table], skipped: Ints) -> Iterator[dict[str, Any]]:
-    for part, table in enumerate(parts):
-        if table.num_rows or part == 0:
-            counts = skipped * (part == 0)
-            yield {"part": [part], "skipped": [counts], "data": [fragments.to_bytes(table)]}
-
-
-def _fragments(table: Table, reading: ParseRules, keep_emptied: bool, parts: int) -> DataFrame:
-    """Parcels of fragments, addressed by key."""
+def _fragments(
+    table: Table, reading: ParseRules, keep_emptied: bool, exchange: Exchange
+) -> DataFrame:
+    """Parcels of fragments, addressed by key. They tally the lines that were skipped."""
     roles, heads = reading.roles, ["key", *reading.keys, *reading.orders]
     fields = ["item"] + ["quantity"] * bool(roles.quantity) + ["price"] * bool(roles.price)
 
@@ -139,10 +133,12 @@ def _fragments(table: Table, reading: ParseRules, keep_emptied: bool, parts: int
             lines = lines.append_column("key", lines["k0"]) if is_own_hash else lines
             found = fragments.from_lines(lines, reason[wanted] < 0, heads, fields)
             skipped = np.bincount(reason[reason >= 0], minlength=len(SKIP_REASONS))
-            yield from _parcels(fragments.split_by_key(found, parts), skipped)
+            yield from exchange.parcels(
+                found, fragments.part_by_key(found, exchange.parts), skipped
+            )
 
     return map_batches(
-        lines_of(table, reading).select(*heads[is_own_hash:], *fields), split, **_PARCEL
+        lines_of(table, reading).select(*heads[is_own_hash:], *fields), split, **PARCEL
     )
 
 
@@ -161,22 +157,3 @@ def _borders(table: Table, reading: ParseRules, parts: int, rows: int) -> pa.Tab
     sample = fragments.from_bytes(found)
     order = fragments.rank_order(sample, keys, orders)
     return sample.take(order[np.arange(1, parts) * len(order) // parts])
-
-
-def _deliver(
-    parcels: DataFrame,
-    parts: int,
-    receive: Callable[[int, pa.Table, Ints], Iterable[dict[str, Any]]],
-    /,
-    **types: pa.DataType,
-) -> DataFrame:
-    def run(batches: Batches) -> Iterator[dict[str, Any]]:
-        for part, rows in groupby(rows_of(batches), key=lambda row: row[0]):
-            _, skipped, data = zip(*rows)
-            received = fragments.from_bytes(data)
-            del data
-            yield from receive(part, received, ints(skipped).sum(axis=0))
-
-    return map_batches(
-        routed(parcels, F.col("part"), parts).sortWithinPartitions("part"), run, **types
-    )

@@ -1,13 +1,13 @@
 """Exact mining: find the promising items, search blocks by prefix, and count the candidates."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 
 from pppum_spark.core.data.arrays import ints, starts
@@ -17,7 +17,7 @@ from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.mining import blocks, search
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import Itemsets
-from pppum_spark.core.mining.limits import TIGHTEN, Limits
+from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Bounds, Thresholds
 from pppum_spark.errors import BudgetError
@@ -58,13 +58,16 @@ def mine(index: OrderedTransactions, thresholds: Thresholds, limits: Limits) -> 
                 raise
             count = max(1, len(parts) // 4)
     if len(parts) > 1:
-        if (summaries := itemsets.size * index.partitions) > limits.driver_cells:
-            raise BudgetError(
-                f"Counting the candidates would bring {summaries:,} summaries to the driver. "
-                f"{TIGHTEN}; or else raise --max-driver-cells."
-            )
         measures = count_numbered(index, itemsets, items.names)
     return Patterns(itemsets.named(items.names), measures, index.extent).within(thresholds).ranked()
+
+
+def _at_most(found: DataFrame, limits: Limits) -> list[Row]:
+    # A bare `limit` would run the partitions a few at a time, and `coalesce` on one core.
+    rows = found.repartition(1).limit(limits.itemsets + 1).collect()
+    if len(rows) > limits.itemsets:
+        raise limits.exceeded(search.TOO_MANY_ITEMSETS)
+    return rows
 
 
 def _promising_items(index: OrderedTransactions, bounds: Bounds, limits: Limits) -> Items:
@@ -73,9 +76,7 @@ def _promising_items(index: OrderedTransactions, bounds: Bounds, limits: Limits)
         & (F.col("support") >= bounds.min_support)
         & (F.col("max_period") <= bounds.max_period)
     )
-    rows = promising.coalesce(1).limit(limits.itemsets + 1).collect()
-    if len(rows) > limits.itemsets:
-        raise limits.exceeded(search.TOO_MANY_ITEMSETS)
+    rows = _at_most(promising, limits)
     rows.sort(key=lambda row: (row.bound, row["item"]))
     transactions, lines = (ints([row[name] for row in rows]) for name in ("transactions", "lines"))
     return Items([row["item"] for row in rows], transactions, lines)
@@ -99,15 +100,15 @@ def _projections(
     def split(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
         for chunk in chunks:
             projected = project(chunk.lines, chunk.numbered(known))
-            for block, part in enumerate(parts):
-                inside = projected.between(part.after, part.through)
+            for block in blocks.touched(parts, projected.position):
+                inside = projected.between(parts[block].after, parts[block].through)
                 for group in range(groups if len(inside.item) else 0):
                     needed = suffixes(inside, group_of == group) if groups > 1 else inside
                     task, data = block * groups + group, pack(needed._asdict())
                     yield {"task": [task], "number": [chunk.number], "data": [data]}
 
     pieces = index.map(split, task=pa.int64(), number=pa.int64(), data=pa.binary())
-    return routed(pieces, F.col("task"), len(parts) * groups).sortWithinPartitions("task", "number")
+    return routed(pieces, F.col("task"), len(parts) * groups)
 
 
 def _binary(values: np.ndarray, start: Ints) -> pa.Array:
@@ -126,19 +127,22 @@ def _search(
     work = limits.work if len(parts) == 1 else limits.work // 4
     budget = limits.budget._replace(work=work)
 
-    def load(rows: Iterable[tuple[Any, ...]]) -> Baskets:
-        pieces, words = [], 0
-        for _, _, data in rows:
-            pieces.append(Baskets(**unpack(data)))
-            words += search.root_words(pieces[-1])
-            if words > budget.words:
+    def load(batches: Batches) -> Iterator[tuple[int, Baskets]]:
+        """Each task's baskets. They are put in order here, as not every engine sorts when asked."""
+        pieces: dict[int, dict[int, Baskets]] = {}
+        words = Counter[int]()
+        for task, number, data in rows_of(batches):
+            piece = pieces.setdefault(task, {})[number] = Baskets(**unpack(data))
+            words[task] += search.root_words(piece)
+            if words[task] > budget.words:
                 raise limits.exceeded(search.TOO_MUCH_MEMORY)
-        return concatenate(pieces)
+        for task, own in pieces.items():
+            yield task, concatenate([own.pop(number) for number in sorted(own)])
 
     def run(batches: Batches) -> Iterator[dict[str, Any]]:
-        for task, rows in groupby(rows_of(batches), key=lambda row: row[0]):
+        for task, baskets in load(batches):
             (after, through, bounds), prefixes = parts[task // groups], group_of == task % groups
-            found = search.search(load(rows), prefixes, bounds, (after, through), budget)
+            found = search.search(baskets, prefixes, bounds, (after, through), budget)
             if found.status != search.DONE:
                 raise limits.exceeded(found.status)
             itemsets, rows_start = found.itemsets, np.arange(found.itemsets.size + 1) * m.WIDTH
@@ -149,9 +153,7 @@ def _search(
 
     projections = _projections(index, items, parts, group_of)
     found = map_batches(projections, run, items=pa.binary(), measures=pa.binary())
-    rows = found.dropDuplicates(["items"]).coalesce(1).limit(limits.itemsets + 1).collect()
-    if len(rows) > limits.itemsets:
-        raise limits.exceeded(search.TOO_MANY_ITEMSETS)
+    rows = _at_most(found.dropDuplicates(["items"]) if len(parts) > 1 else found, limits)
     item = ints(np.frombuffer(b"".join(row[0] for row in rows), "<i4"))
     measures = ints(np.frombuffer(b"".join(row[1] for row in rows), "<i8")).reshape(-1, m.WIDTH)
     return Itemsets(starts([len(row[0]) // 4 for row in rows]), item), measures

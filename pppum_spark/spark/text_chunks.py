@@ -16,7 +16,7 @@ from pppum_spark.core.data.chunk import Chunk, pack, unpack
 from pppum_spark.core.data.decimals import Scaled
 from pppum_spark.core.hiding.plan import Edits
 from pppum_spark.core.parsing import basket_text
-from pppum_spark.spark.engine.transport import Batches, from_arrow, map_batches, rows_of
+from pppum_spark.spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.spark.transactions import CHUNK_TYPES, OrderedTransactions, Placed, chunk_row
 
 KEY_BITS = 32  # A text line's key is its chunk's ordinal above these bits, and its row below.
@@ -59,7 +59,7 @@ def edit_chunks(index: OrderedTransactions, edits: Edits) -> OrderedTransactions
                 chunk = edited(layout.place(ordinal, data), arrays["cell"], arrays["taken"])
                 yield chunk_row(ordinal, chunk, layout.keep_emptied)
 
-    by_chunk = F.broadcast(from_arrow(index.scratch.spark, wanted))
+    by_chunk = index.scratch.to_join(index.scratch.sent(wanted), len(edits.key))
     chunks = map_batches(index.chunks.join(by_chunk, "ordinal", "left"), run, **CHUNK_TYPES)
     return OrderedTransactions(
         chunks, index.scratch, calendar=False, keep_emptied=layout.keep_emptied

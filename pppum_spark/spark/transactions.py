@@ -86,6 +86,9 @@ class Placed(NamedTuple):
         return self.lines._replace(item=self.numbered(vocabulary)[self.lines.item])
 
 
+Packer = Callable[[Iterable[Placed]], Iterable[tuple[int, Arrays]]]
+
+
 @dataclass(frozen=True)
 class Layout:
     """Where each chunk lies in the table. Tasks carry it."""
@@ -175,14 +178,19 @@ class OrderedTransactions:
 
         return map_batches(self.chunks.select("ordinal", "data"), run, **types)
 
-    def gather(
-        self, work: Callable[[Iterable[Placed]], Iterable[tuple[int, Arrays]]]
-    ) -> Iterator[dict[str, Any]]:
-        """Collects the arrays that `work` yields with a chunk's number, in that order."""
+    def packed(self, work: Packer) -> DataFrame:
+        """A row for each chunk's number and arrays that `work` yields."""
 
         def run(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
             for number, arrays in work(chunks):
                 yield {"number": [number], "data": [pack(arrays)]}
 
-        rows = self.map(run, number=pa.int64(), data=pa.binary()).collect()
-        return (unpack(bytes(row.data)) for row in sorted(rows, key=lambda row: row.number))
+        return self.map(run, number=pa.int64(), data=pa.binary())
+
+    def gather(self, work: Packer) -> Iterator[dict[str, Any]]:
+        """Collects the arrays that `work` yields, in the order of their numbers."""
+        return collected_in_order(self.packed(work))
+
+
+def collected_in_order(packed: DataFrame) -> Iterator[dict[str, Any]]:
+    return (unpack(bytes(data)) for _, data in sorted(packed.collect(), key=lambda row: row[0]))

@@ -17,6 +17,7 @@ from pppum_spark.spark.editing import returns
 from pppum_spark.spark.editing.editor import Editor
 from pppum_spark.spark.editing.inspection import Inspection, inspect
 from pppum_spark.spark.engine.scratch import Scratch
+from pppum_spark.spark.engine.session import is_embedded
 from pppum_spark.spark.group import Cuts, chunks_of, cuts_for
 from pppum_spark.spark.lines import ParseRules, key_kinds, settle_reading
 from pppum_spark.spark.overview import date_range, usual_names
@@ -96,10 +97,16 @@ class TableData:
         found = inspect(self.table, self.reading, self.options, self.cuts.rows)
         return replace(self, inspection=found, sources_cuts=self.cuts)
 
-    @property
-    def _editor(self) -> Editor:
-        parts = self.stored, self.shape, self.table, self.reading, self.inspection
-        return Editor(self.scratch, *parts)
+    def _editor(self, size: int, matches_rows: bool) -> Editor:
+        """`matches_rows` says whether changes may find their rows by number, in a second scan."""
+        data, scratch = self, self.scratch
+        matches_rows |= not self.shape.is_flat or bool(self.inspection.repaired)
+        # Spark numbers rows by how it splits the files, which changes as executors come and go.
+        if (matches_rows and not is_embedded(scratch.spark)) or not scratch.broadcasts(size):
+            data = replace(self, stored=replace(self.stored, rows=scratch.hold(self.stored.rows)))
+        return Editor(
+            scratch, data.stored, data.shape, data.table, data.reading, data.inspection, size
+        )
 
     def latest(self, positions: int) -> "TableData":
         """For mining and judging the last window. It cannot be edited."""
@@ -111,14 +118,17 @@ class TableData:
         stored, has_returns = self.stored, bool(index.skipped[RETURNED])
         if len(edits.key):
             follow = has_returns and self.options.returns == "follow"
-            stored = self._editor.edited(edits, index.layout, follow)
+            editor = self._editor(len(edits.key), bool(index.repeated or index.skipped))
+            stored = editor.edited(edits, index, follow)
             if has_returns and self.options.returns == "keep":
-                returns.warn_of_those_left(self.table, self.reading, edits, index.layout)
+                returns.warn_of_those_left(
+                    self.scratch, self.table, self.reading, edits, index.layout
+                )
         return replace(self, stored=stored, sources_cuts=self.cuts)
 
     def netted(self) -> "TableData":
         """Without the sales that were returned, and those returns."""
-        stored = self._editor.netted()
+        stored = self._editor(0, matches_rows=True).netted()
         stored = replace(stored, rows=self.scratch.hold(stored.rows))
         return replace(self, stored=stored, sources_cuts=self.cuts)
 

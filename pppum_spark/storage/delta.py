@@ -1,8 +1,10 @@
-"""Delta tables through SQL and the DataFrame API alone, which every platform has."""
+"""Delta tables through SQL and the DataFrame API alone, which every Spark platform has."""
 
 import json
 import re
+import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from pyspark.errors import AnalysisException
@@ -10,13 +12,16 @@ from pyspark.sql import DataFrame, DataFrameWriter, Row, SparkSession
 from pyspark.sql import functions as F
 
 from pppum_spark.errors import InputError
+from pppum_spark.spark.engine.session import is_sail
 from pppum_spark.spark.shapes.paths import field_names, quoted
+from pppum_spark.storage import delta_rs
 from pppum_spark.storage.location import Location, quoted_table
 
 _NEEDS_COLUMN_MAPPING = re.compile(r"[ ,;{}()\n\t=]")
 _RETENTION, _NO_RETENTION = "delta.deletedFileRetentionDuration", "interval 0 hours"
 _STATISTICS_COLUMNS = "delta.dataSkippingStatsColumns"
-_NOTE = "release"
+_NOTE, _MARK = "release", "note "
+_USUAL_RETENTION, _PURGE_FAILED = "purge.usualRetention", "purge.failed"
 _KEEPING_ROWS = re.compile(
     "VACUUM|OPTIMIZE|REORG|(UN)?SET TBLPROPERTIES|COMPUTE STATS|CHANGE COLUMN|(ADD|DROP) CONSTRAINT"
     "|CLUSTER BY|UPGRADE PROTOCOL|DROP FEATURE|ROW TRACKING"
@@ -55,6 +60,8 @@ class DeltaTable(NamedTuple):
 
     def history(self, limit: int) -> list[Row]:
         """The latest commits, newest first. There are none if this is no Delta table."""
+        if is_sail(self.spark):
+            return delta_rs.history(self.location, limit)
         try:
             commits = self.spark.sql(f"DESCRIBE HISTORY {self.name} LIMIT {limit}").collect()
         except AnalysisException:
@@ -62,7 +69,10 @@ class DeltaTable(NamedTuple):
         return sorted(commits, key=lambda commit: commit.version, reverse=True)
 
     def detail(self) -> Detail:
-        (row,) = self.spark.sql(f"DESCRIBE DETAIL {self.name}").collect()
+        if is_sail(self.spark):
+            row = delta_rs.detail(self.location)
+        else:
+            (row,) = self.spark.sql(f"DESCRIBE DETAIL {self.name}").collect()
         folder = Location.of_hadoop(row.location or str(self.location))
         lists = ("partitionColumns", "clusteringColumns", "tableFeatures")
         partitions, clustering, features = (list(row.asDict().get(name) or ()) for name in lists)
@@ -81,9 +91,12 @@ class DeltaTable(NamedTuple):
     def create(self, frame: DataFrame, note: str, layout: TableLayout) -> None:
         """In one commit, which fails if the table exists."""
         properties = _release_properties(frame, layout)
+        if is_sail(self.spark):
+            delta_rs.create(self.location, frame, note)
+            return
         if not self.in_catalog:
             writer = frame.write.format("delta").partitionBy(*layout.partitions)
-            self.save(writer.options(userMetadata=note, **properties))
+            self.save(writer.options(**_noted(note), **properties))
             return
         creator = frame.writeTo(self.name).using("delta")
         if layout.partitions:
@@ -119,7 +132,7 @@ class DeltaTable(NamedTuple):
                 )
         # A session in dynamic mode would otherwise keep the untouched partitions.
         writer = frame.write.format("delta").mode("overwrite")
-        writer = writer.options(userMetadata=note, partitionOverwriteMode="static")
+        writer = writer.options(**_noted(note), partitionOverwriteMode="static")
         if not is_alike or partitions != detail.partitions:
             writer = writer.option("overwriteSchema", "true")
         self.save(writer.partitionBy(*partitions) if partitions else writer)
@@ -142,13 +155,31 @@ class DeltaTable(NamedTuple):
 
         RETAIN 0 HOURS would need a session setting, which is not ours to change.
         """
-        usual = self.detail().properties.get(_RETENTION, _NO_RETENTION)
-        self._set({_RETENTION: _NO_RETENTION})
-        self.spark.sql(f"VACUUM {self.name}").collect()
-        if usual == _NO_RETENTION:
-            self._unset(_RETENTION)
-        else:
-            self._set({_RETENTION: usual})
+        present = self.detail().properties
+        # A killed purge has left the owner's value in a property of ours.
+        usual = present.get(_USUAL_RETENTION, present.get(_RETENTION, _NO_RETENTION))
+        restored = {} if usual == _NO_RETENTION else {_RETENTION: usual}
+        self._set({_RETENTION: _NO_RETENTION} | ({_USUAL_RETENTION: usual} if restored else {}))
+        ours = [_USUAL_RETENTION] if restored else [_RETENTION]
+        try:
+            self.spark.sql(f"VACUUM {self.name}").collect()
+        except BaseException:
+            with suppress(Exception):  # The store may be gone. The next purge then restores it.
+                self._set({_RETENTION: "interval 1 week", **restored, _PURGE_FAILED: "true"})
+                self._unset(_PURGE_FAILED, *ours)
+            raise
+        self._set(restored)
+        self._unset(*ours, *present.keys() & {_PURGE_FAILED})
+
+    def lasting_note(self) -> str | None:
+        """The note of the last write, from the checkpoints, which outlive the log's commits."""
+        detail = self.detail()
+        with suppress(AnalysisException):  # There is no checkpoint, or the catalog guards it.
+            checkpoints = f"{detail.folder.pattern}/_delta_log/*.checkpoint*.parquet"
+            marks = self.spark.read.parquet(checkpoints).select("txn.version", "txn.appId")
+            if found := marks.where(F.col("appId").startswith(_MARK)).collect():
+                return str(max(found).appId).removeprefix(_MARK)
+        return detail.properties.get(_NOTE)
 
     def _set(self, properties: Mapping[str, str]) -> None:
         if pairs := ", ".join(
@@ -156,8 +187,15 @@ class DeltaTable(NamedTuple):
         ):
             self.spark.sql(f"ALTER TABLE {self.name} SET TBLPROPERTIES ({pairs})")
 
-    def _unset(self, name: str) -> None:
-        self.spark.sql(f"ALTER TABLE {self.name} UNSET TBLPROPERTIES ('{name}')")
+    def _unset(self, *names: str) -> None:
+        listed = ", ".join(f"'{name}'" for name in names)
+        self.spark.sql(f"ALTER TABLE {self.name} UNSET TBLPROPERTIES ({listed})")
+
+
+def _noted(note: str) -> dict[str, str]:
+    """A write's options. Delta keeps a writer's id and turn for as long as the table lives."""
+    turn = str(time.time_ns() // 10**6)
+    return {"userMetadata": note, "txnAppId": _MARK + note, "txnVersion": turn}
 
 
 def _escaped(text: str) -> str:
@@ -180,8 +218,13 @@ def note_of(commit: Row) -> str | None:
 
 def include_purge(commits: Sequence[Row]) -> bool:
     """Whether the commits, newest first, show a purge: retention set to zero and then back."""
-    zeroed = [_NO_RETENTION in text for text in map(_properties_in, commits) if _RETENTION in text]
-    return (False, True) in zip(zeroed, zeroed[1:])
+    changes = [text for text in map(_properties_in, commits) if _RETENTION in text]
+    return any(
+        _NO_RETENTION in earlier
+        and _NO_RETENTION not in later
+        and f'{_PURGE_FAILED}":' not in later
+        for later, earlier in zip(changes, changes[1:])
+    )
 
 
 def _release_properties(frame: DataFrame, layout: TableLayout) -> dict[str, str]:

@@ -23,7 +23,7 @@ from pppum_spark.storage.location import Location
 
 GZIP = b"\x1f\x8b"
 BLOCK = 8 * 2**20
-_BYTES_PER_TASK = 64 * 2**20
+BYTES_PER_TASK = 64 * 2**20
 _LARGEST_REMOTE = 2**30  # Spark hands a remote file to Python whole.
 _LARGEST_LIST = 256 * 2**20
 _CLUTTER = ("thumbs.db", "desktop.ini")
@@ -175,7 +175,7 @@ def map_files(
                 "or load it into a Delta or Parquet table."
             )
     cores, size = scratch.parallelism, sum(file.size for file in files)
-    tasks = min(len(pieces), cores * math.ceil((size + 1) / cores / _BYTES_PER_TASK))
+    tasks = min(len(pieces), cores * math.ceil((size + 1) / cores / BYTES_PER_TASK))
 
     def read_local(batches: Batches) -> Iterator[dict[str, Any]]:
         for (number,) in rows_of(batches):

@@ -7,9 +7,9 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from pppum_spark.errors import InputError
+from pppum_spark.settings.choices import URI
 from pppum_spark.spark.engine.session import on_databricks
 
-_SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
 _PART = r"(?:`(?:[^`]|``)+`|[^\s`./\\]+)"
 _FILE_SUFFIXES = (
     *(".csv", ".tsv", ".parquet", ".spmf", ".txt", ".dat"),
@@ -30,7 +30,7 @@ class Location:
         text = str(where)
         if text.startswith("file:/"):
             return cls(text, Path(unquote(urlsplit(text).path)).resolve())
-        if _SCHEME.match(text) or (on_databricks() and text.startswith("/Volumes/")):
+        if URI.match(text) or (on_databricks() and text.startswith("/Volumes/")):
             return cls(text.rstrip("/"), None)
         return cls(text, Path(os.path.realpath(os.path.expanduser(text))))  # noqa: PTH111
 
@@ -74,7 +74,7 @@ class Location:
 
     def overlaps(self, other: "Location") -> bool:
         # One store can have several schemes, so they do not count.
-        one, two = (re.sub("/+", "/", _SCHEME.sub("/", f"{p.uri}/", 1)) for p in (self, other))
+        one, two = (re.sub("/+", "/", URI.sub("/", f"{p.uri}/", 1)) for p in (self, other))
         if (self.path is None) != (other.path is None):
             return False
         return one.startswith(two) or two.startswith(one)

@@ -1,7 +1,6 @@
 """Local files and folders that only their owner can read."""
 
 import errno
-import fcntl
 import os
 import shutil
 import tempfile
@@ -11,10 +10,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from pppum_spark.errors import InputError
+from pppum_spark.errors import InputError, PppumError
+
+with suppress(ImportError):  # Windows has none, and `require_unix` says so.
+    import fcntl
 
 _LOCK = "lock"
 _SETTLING_SECONDS = 60
+
+
+def require_unix() -> None:
+    if "fcntl" not in globals():
+        raise PppumError("pppum needs Linux or macOS; on Windows, install and run it inside WSL.")
 
 
 class PrivateFolder:

@@ -12,9 +12,10 @@ from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.decimals import Scaled
 from pppum_spark.core.hiding.plan import Edits
 from pppum_spark.spark.engine.scratch import Scratch
-from pppum_spark.spark.engine.transport import from_arrow
 from pppum_spark.spark.lines import key_hash
 from pppum_spark.storage.datasets import Dataset, TableData
+
+_MOST_ON_DEMAND = 1_000_000
 
 
 class Round(NamedTuple):
@@ -26,7 +27,7 @@ class Round(NamedTuple):
 
 def lister(scratch: Scratch, rounds: Sequence[Round]) -> Callable[[], DataFrame]:
     """Few callers want the list, so it is made on demand wherever the source outlives the job."""
-    if scratch.can_cache:
+    if scratch.can_cache and sum(len(edits.key) for _, edits in rounds) <= _MOST_ON_DEMAND:
         return lambda: _listed(scratch, rounds)
     stored = scratch.outliving(_listed(scratch, rounds), "list of edits")
     return lambda: stored
@@ -56,7 +57,7 @@ def _listed(scratch: Scratch, rounds: Sequence[Round]) -> DataFrame:
     keyed = source if isinstance(source, TableData) and not source.shape.is_keyless else None
     scale = source.index.layout.quantity_scale
     number = f"decimal(38,{scale})" if scale else "long"
-    cells = from_arrow(scratch.spark, _cells(rounds, by_key=keyed is not None))
+    cells = scratch.sent(_cells(rounds, by_key=keyed is not None))
     cells = cells.groupBy("key", "item").agg(
         F.max(F.col("before").cast(number)).alias("before"),
         F.min(F.col("after").cast(number)).alias("after"),

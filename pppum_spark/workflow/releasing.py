@@ -55,7 +55,7 @@ def materials(job: Job) -> list[bytes]:
 def conclude(job: Job, report: Report, publisher: Publisher | None = None) -> Report:
     job.run.report = report = report | document.release_of(publisher)
     try:
-        files.write_reports(report, job.reports)
+        files.write_reports(job.scratch.spark, report, job.reports)
     finally:
         if publisher:
             publisher.tidy()
@@ -63,9 +63,12 @@ def conclude(job: Job, report: Report, publisher: Publisher | None = None) -> Re
 
 
 def _confirm(job: Job, publisher: Publisher) -> Report:
-    """The target is up to date. It is judged again only for an audit, or a stale report."""
+    """The target is up to date. It is judged again only for an audit, a stale report, or
+    if its log no longer shows that the rows are as they were published.
+    """
     target = publisher.target
-    is_due = files.lack(publisher.receipt, job.reports) or job.settings.audit
+    is_due = files.lack(job.scratch.spark, publisher.receipt, job.reports)
+    is_due = is_due or job.settings.audit or publisher.has_lost_history
     if is_due and target.form == "baskets":
         log.warning("The report is missing or stale. --dry-run writes it again.")
     elif is_due:

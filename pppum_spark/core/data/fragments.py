@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pppum_spark.core.data.arrays import grouped, ints, scrambled, starts
+from pppum_spark.core.data.arrays import ints, scrambled, starts
 from pppum_spark.core.data.jit import Flags, Ints
 
 
@@ -83,20 +83,20 @@ def rank_order(heads: pa.Table, keys: Sequence[str], orders: Sequence[str]) -> I
     return _order([*(heads[name] for name in orders), *(heads[k].cast(pa.string()) for k in keys)])
 
 
-def split_by_key(fragments: pa.Table, parts: int) -> list[pa.Table]:
-    """Splits by the key's hash, so that all fragments of a transaction land in the same part."""
-    start, order = grouped(scrambled(ints(_whole(fragments["key"]).to_numpy())) % parts, parts)
-    return [fragments.take(order[first:end]) for first, end in zip(start, start[1:])]
+def part_by_key(fragments: pa.Table, parts: int) -> Ints:
+    """Each fragment's part by its key's hash, so that those of a transaction meet."""
+    return ints(scrambled(ints(_whole(fragments["key"]).to_numpy())) % parts)
 
 
-def split_by_rank(
+def part_by_rank(
     fragments: pa.Table, borders: pa.Table, keys: Sequence[str], orders: Sequence[str]
-) -> list[pa.Table]:
-    """Sorts the transactions and cuts them after each of the heads in `borders`."""
+) -> Ints:
+    """Each transaction's part, if the order is cut after each of the heads in `borders`."""
     heads = pa.concat_tables([fragments.select(borders.column_names), borders])
     order = rank_order(heads, keys, orders)
-    pieces = np.split(order, np.flatnonzero(order >= fragments.num_rows))
-    return [fragments.take(piece[piece < fragments.num_rows]) for piece in pieces]
+    part = np.empty_like(order)
+    part[order] = np.cumsum(order >= fragments.num_rows)
+    return part[: fragments.num_rows]
 
 
 def to_bytes(table: pa.Table) -> bytes:

@@ -36,6 +36,9 @@ class Problem:
     effort: float = 1.0
     least_left: Fraction | None = None  # The utility that must remain to meet --min-dus.
     key: bytes = b""  # Seeds a method's random draws.
+    # Set if this is one part of a table: the utility and the support that each of `others` must
+    # keep in it. They take the place of `thresholds`.
+    floors: tuple[Ints, Ints] | None = None
 
 
 class RecipientView(NamedTuple):

@@ -1,8 +1,8 @@
 """Sets up a hiding problem, runs a method until the secrets are hidden, and lists the edits."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,15 @@ class Edits(NamedTuple):
     empties: Flags  # Set on one deletion of each transaction that is left with nothing.
     quantity: Ints  # Before the edit.
     position: Ints
+
+    def arrays(self) -> dict[str, Ints]:
+        """For the trip from an executor to the driver, which knows the names."""
+        return {name: ints(getattr(self, name)) for name in self._fields[1:]}
+
+    @classmethod
+    def of_arrays(cls, arrays: Mapping[str, Any], names: list[str]) -> "Edits":
+        edits = cls(names, *(arrays[name] for name in cls._fields[1:]))
+        return edits._replace(deletes=edits.deletes > 0, empties=edits.empties > 0)
 
 
 class PlanInputs(NamedTuple):

@@ -7,6 +7,8 @@ to be counted on the whole table.
 
 import heapq
 import math
+from bisect import bisect_left
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +58,14 @@ def cut(count: int, ends: Ints, lines: Ints, totals: Ints, bounds: Bounds) -> li
         )
         for after, through, low, high in zip(edges, edges[1:], reached, reached[1:])
     ]
+
+
+def touched(parts: Sequence[Block], positions: Ints) -> range:
+    """The numbers of the blocks from the first of these ascending positions to the last."""
+    if not len(positions):
+        return range(0)
+    first, last = (bisect_left(parts, at, key=lambda p: p.through) for at in positions[[0, -1]])
+    return range(first, last + 1)
 
 
 def projection_sizes(transactions: Ints, basket_lines: Ints) -> Ints:

@@ -8,6 +8,7 @@ from pppum_spark.errors import BudgetError
 
 TIGHTEN = "Raise --min-utility, lower --max-period or --max-avg-period, or set --max-length"
 _WORDS_PER_MEGABYTE = 2**20 // 8
+_BYTES_PER_CELL = 150
 
 
 class Limits(NamedTuple):
@@ -23,6 +24,11 @@ class Limits(NamedTuple):
     def budget(self) -> search.Budget:
         words = min(self.task_mb * _WORDS_PER_MEGABYTE, UNBOUNDED)
         return search.Budget(self.itemsets, self.work, words)
+
+    @property
+    def task_cells(self) -> int:
+        """How many cells one task may plan at a time."""
+        return min(self.task_mb * 2**20 // _BYTES_PER_CELL, UNBOUNDED)
 
     def exceeded(self, status: int) -> BudgetError:
         what, option = {

@@ -16,7 +16,7 @@ from pyspark.sql import types as T
 
 from pppum_spark.core.data.chunk import NO_ITEM, SKIP_REASONS
 from pppum_spark.core.data.jit import Ints
-from pppum_spark.spark.engine.transport import Batches, from_arrow, map_batches, tables_of
+from pppum_spark.spark.engine.transport import Batches, map_batches, tables_of
 from pppum_spark.spark.line_values import skip_reasons
 from pppum_spark.spark.lines import key_hash, key_text, lines_of, trimmed_items, types_of
 from pppum_spark.spark.shapes.paths import within
@@ -136,7 +136,7 @@ def ranks(data: TableData) -> DataFrame:
 def originals(data: TableData, edited: Ints) -> DataFrame:
     """`key`, and as JSON the `original` rows of the transactions with those hashes."""
     stored = data.stored
-    hashes = from_arrow(data.scratch.spark, pa.table({HASH: np.unique(edited)}))
+    hashes = data.scratch.sent(pa.table({HASH: np.unique(edited)}))
     rows = keyed(data).join(F.broadcast(hashes), HASH, "left_semi")
     text = F.to_json(F.struct(*(F.col(c).alias(_field(data, c)) for c in stored.columns)), _JSON)
     listed = F.sort_array(F.collect_list(F.struct(ROW, text.alias("text"))))["text"]

@@ -14,12 +14,13 @@ from pyspark.sql import functions as F
 
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.cell_lines import lines_left
-from pppum_spark.core.data.decimals import plain
+from pppum_spark.core.data.decimals import Scaled, plain
 from pppum_spark.core.hiding.plan import Edits
 from pppum_spark.core.parsing.numerals import rescaled, respelled
 from pppum_spark.core.repairs import doubles
 from pppum_spark.settings.parts import Decimals
-from pppum_spark.spark.engine.transport import Batches, from_arrow, map_batches, tables_of
+from pppum_spark.spark.engine.scratch import Scratch
+from pppum_spark.spark.engine.transport import Batches, map_batches, tables_of
 from pppum_spark.spark.line_values import measured, skip_reasons
 from pppum_spark.spark.lines import (
     ParseRules,
@@ -52,7 +53,7 @@ def with_changes(table: Table, reading: ParseRules, changes: DataFrame, blanks: 
             column = F.when(~action.eqNullSafe(BLANK), column)
         return column.alias(name)
 
-    joined = table.rows.join(F.broadcast(changes), matches, "left")
+    joined = table.rows.join(changes, matches, "left")
     kept = joined.where(~action.eqNullSafe(DELETE))
     return replace(table, rows=kept.select(*map(edited, table.columns), *table.bookkeeping))
 
@@ -95,10 +96,35 @@ def edited_cells(edits: Edits, layout: Layout) -> pa.Table:
     )
 
 
-def changes_for(table: Table, reading: ParseRules, edits: Edits, layout: Layout) -> DataFrame:
+def plain_changes(
+    reading: ParseRules, edits: Edits, layout: Layout, has_repeats: bool
+) -> pa.Table | None:
+    """The changes, if they follow from the edits alone. Every row of the table must count."""
+    cells, lowered = edited_cells(edits, layout), lowered_columns(reading)
+    holds_place, is_lowered = cells["empties"].to_numpy(), ~edits.deletes
+    is_bare_number = lowered == [reading.roles.quantity] and lowered[0] not in reading.numerals
+    if has_repeats and (holds_place.any() or is_lowered.any()):
+        return None
+    if is_lowered.any() and not (is_bare_number and reading.decimals == Decimals()):
+        return None
+    left = Scaled(edits.quantity - edits.taken, layout.quantity_scale).text()
+    columns = {
+        "edited_key": cells["edited_key"],
+        "edited_item": cells["edited_item"],
+        "only_row": pa.nulls(len(cells), pa.int64()),
+        "action": np.where(is_lowered, LOWER, np.where(holds_place, BLANK, DELETE)),
+    }
+    new = pc.if_else(pa.array(is_lowered), left, pa.scalar(None, left.type))
+    columns |= {f"new_{name}": new for name in lowered}
+    return pa.table(columns).cast(pa.schema(change_types(reading).items()))
+
+
+def changes_for(
+    scratch: Scratch, table: Table, reading: ParseRules, edits: Edits, layout: Layout
+) -> DataFrame:
     """What becomes of each row of an edited cell, which is one item in one transaction."""
     wanted, matches = edited_cells(edits, layout), in_edited_cell(table, reading)
-    touched = table.rows.join(F.broadcast(from_arrow(table.rows.sparkSession, wanted)), matches)
+    touched = table.rows.join(scratch.to_join(scratch.sent(wanted), len(wanted)), matches)
     carried = {name: F.col(name) for name in [*wanted.schema.names, ROW]}
     carried |= {f"old_{name}": F.col(name).cast("string") for name in lowered_columns(reading)}
     lines = lines_of(replace(table, rows=touched), reading, carried)

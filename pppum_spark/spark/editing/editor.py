@@ -13,11 +13,10 @@ from pppum_spark.spark.editing import apply, returns
 from pppum_spark.spark.editing.inspection import Inspection
 from pppum_spark.spark.editing.repairs import repaired
 from pppum_spark.spark.engine.scratch import Scratch
-from pppum_spark.spark.engine.transport import from_arrow
 from pppum_spark.spark.lines import ParseRules, key_hash
 from pppum_spark.spark.shapes.shape import PARENT, PLACE, EditedRows, Shape, with_columns_where
 from pppum_spark.spark.table import ROW, Table
-from pppum_spark.spark.transactions import Layout
+from pppum_spark.spark.transactions import OrderedTransactions
 
 
 @dataclass(frozen=True)
@@ -30,21 +29,25 @@ class Editor:
     table: Table
     reading: ParseRules
     inspection: Inspection
+    size: int = 0  # About how many rows will change.
 
-    def edited(self, edits: Edits, layout: Layout, returns_follow: bool) -> Table:
-        keys = from_arrow(self.scratch.spark, pa.table({"edited_key": np.unique(edits.key)}))
+    def edited(self, edits: Edits, index: OrderedTransactions, returns_follow: bool) -> Table:
+        scratch, layout, reading = self.scratch, index.layout, self.reading
+        keys = scratch.sent(pa.table({"edited_key": np.unique(edits.key)}))
         followed = None
         if returns_follow:
-            followed = self.scratch.hold(returns.following(self.table, self.reading, edits, layout))
+            followed = scratch.hold(returns.following(scratch, self.table, reading, edits, layout))
             keys = keys.union(followed.select("edited_key"))
 
         def changes(lines: Table) -> DataFrame:
             # A row that lists items holds its place by itself, with an empty list.
-            blanks = layout.keep_emptied and not self.shape.lists_items
-            own = apply.changes_for(
-                lines, self.reading, edits, replace(layout, keep_emptied=blanks)
-            )
-            return own if followed is None else own.union(followed)
+            own = replace(layout, keep_emptied=layout.keep_emptied and not self.shape.lists_items)
+            if not index.skipped and (
+                plain := apply.plain_changes(reading, edits, own, bool(index.repeated))
+            ):
+                return scratch.sent(plain)  # It saves a scan of the table.
+            found = apply.changes_for(scratch, lines, reading, edits, own)
+            return found if followed is None else found.union(followed)
 
         table = self._changed(keys, changes, layout.keep_emptied)
         if not self.inspection.is_sorted_by_size or edits.deletes.all():
@@ -57,18 +60,30 @@ class Editor:
         changes = self.scratch.hold(returns.netting(self.table, self.reading))
         return self._changed(changes.select("edited_key"), lambda _: changes, keeps_emptied=False)
 
+    def _to_join(self, frame: DataFrame) -> DataFrame:
+        return self.scratch.to_join(frame, self.size)
+
     def _changed(
+        self, keys: DataFrame, changes: Callable[[Table], DataFrame], keeps_emptied: bool
+    ) -> Table:
+        table = self._joined(keys, changes, keeps_emptied)
+        if self.scratch.broadcasts(self.size):
+            return table
+        # Other joins move rows about, and might gather the edited ones in one place.
+        return replace(table, rows=table.rows.orderBy(ROW))
+
+    def _joined(
         self, keys: DataFrame, changes: Callable[[Table], DataFrame], keeps_emptied: bool
     ) -> Table:
         table, reading, inspection = self.table, self.reading, self.inspection
         blanks = keeps_emptied and not self.shape.lists_items
         if self.shape.is_flat and not inspection.repaired:
-            return apply.with_changes(table, reading, changes(table), blanks)
+            return apply.with_changes(table, reading, self._to_join(changes(table)), blanks)
         # The rest needs whole baskets. So it works on the edited ones, which are then put back.
         is_edited = key_hash(table, reading.roles) == F.col("edited_key")
-        rows = self.scratch.hold(table.rows.join(F.broadcast(keys), is_edited, "left_semi"))
+        rows = self.scratch.hold(table.rows.join(self._to_join(keys), is_edited, "left_semi"))
         before = replace(table, rows=rows)
-        after = apply.with_changes(before, reading, changes(before), blanks)
+        after = apply.with_changes(before, reading, self._to_join(changes(before)), blanks)
         after = repaired(before, after, reading, inspection)
         changed = table.columns if blanks else apply.lowered_columns(reading) + inspection.repaired
         edited = EditedRows(list(dict.fromkeys(changed)), F.col("left"), before, after)
@@ -81,7 +96,9 @@ class Editor:
         left = edited.after.rows.groupBy(row.alias(ROW)).agg(F.collect_list(entry).alias("entries"))
         entries = F.map_from_entries(F.coalesce("entries", F.array()))
         patch = edited.before.rows.select(row.alias(ROW)).distinct().join(left, ROW, "left")
-        rows = stored.rows.join(F.broadcast(patch.select(ROW, entries.alias("left"))), ROW, "left")
+        rows = stored.rows.join(
+            self._to_join(patch.select(ROW, entries.alias("left"))), ROW, "left"
+        )
         is_edited, new = F.col("left").isNotNull(), shape.rebuilt(stored, edited)
         is_emptied = is_edited & (F.size("left") == 0)
         table = replace(stored, rows=rows if keeps_empty_lists else rows.where(~is_emptied))

@@ -19,7 +19,8 @@ from pppum_spark.core.hiding.plan import Edits
 from pppum_spark.core.parsing.numerals import Numeral, rescaled
 from pppum_spark.core.repairs import returns
 from pppum_spark.spark.editing import apply
-from pppum_spark.spark.engine.transport import Batches, from_arrow, map_batches, tables_of
+from pppum_spark.spark.engine.scratch import Scratch
+from pppum_spark.spark.engine.transport import Batches, map_batches, tables_of
 from pppum_spark.spark.lines import ParseRules, item_text, lines_of, types_of
 from pppum_spark.spark.table import ROW, Table
 from pppum_spark.spark.transactions import Layout
@@ -34,10 +35,12 @@ def netting(table: Table, reading: ParseRules) -> DataFrame:
     return _changes(table, reading, lambda _, quantities: returns.netted(quantities))
 
 
-def following(table: Table, reading: ParseRules, edits: Edits, layout: Layout) -> DataFrame:
+def following(
+    scratch: Scratch, table: Table, reading: ParseRules, edits: Edits, layout: Layout
+) -> DataFrame:
     """The changes that cut each return to what the edits leave of its sale."""
     cells = apply.edited_cells(edits, layout).select(["edited_key", "edited_item", "taken"])
-    wanted = F.broadcast(from_arrow(table.rows.sparkSession, cells))
+    wanted = scratch.to_join(scratch.sent(cells), len(cells))
     rows = _of_edited_items(table, reading, edits).rows
     rows = rows.join(wanted, apply.in_edited_cell(table, reading), "left")
     unit = 10**layout.quantity_scale
@@ -54,9 +57,11 @@ def following(table: Table, reading: ParseRules, edits: Edits, layout: Layout) -
     return _changes(replace(table, rows=rows), reading, settle, "taken")
 
 
-def warn_of_those_left(table: Table, reading: ParseRules, edits: Edits, layout: Layout) -> None:
+def warn_of_those_left(
+    scratch: Scratch, table: Table, reading: ParseRules, edits: Edits, layout: Layout
+) -> None:
     if reading.customer:
-        count = following(table, reading, edits, layout).count()
+        count = following(scratch, table, reading, edits, layout).count()
         danger = "outlive their sales, and so show the edits. Add --returns follow"
     else:
         lines = lines_of(_of_edited_items(table, reading, edits), reading)

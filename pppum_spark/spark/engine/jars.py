@@ -23,7 +23,16 @@ log = logging.getLogger("pppum")
 
 
 def delta_artifact() -> tuple[str, str]:
-    spark, delta = metadata.version("pyspark"), metadata.version("delta-spark")
+    return _artifact(metadata.version("pyspark"), metadata.version("delta-spark"))
+
+
+def delta_package(spark: str) -> str:
+    """The coordinates of a Delta that suits this version of Spark."""
+    delta = "3.3.3" if spark.startswith("3.") else "4.0.1" if spark.startswith("4.0.") else "4.4.1"
+    return "io.delta:{}:{}".format(*_artifact(spark, delta))
+
+
+def _artifact(spark: str, delta: str) -> tuple[str, str]:
     if spark.startswith("3."):
         return "delta-spark_2.12", delta
     if delta.startswith("4.0."):

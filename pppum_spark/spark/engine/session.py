@@ -9,6 +9,7 @@ import shutil
 import site
 import subprocess
 import sys
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -16,7 +17,7 @@ from typing import TYPE_CHECKING
 
 from pppum_spark.errors import PppumError
 from pppum_spark.spark.engine.jars import delta_jars
-from pppum_spark.system.private_files import PrivateFolder
+from pppum_spark.system.private_files import PrivateFolder, require_unix
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -25,6 +26,7 @@ DELTA_SETTINGS = {
     "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
     "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
 }
+SAIL_MARK = "_pppum_sail_server"
 _INSTALL = (
     "install it with `pip install 'pppum-spark[local]'` (in a clone: `pip install '.[local]'`)"
 )
@@ -38,8 +40,11 @@ _MEBIBYTE = 2**20
 
 
 def require_spark() -> None:
+    require_unix()
     if importlib.util.find_spec("pyspark") is None:
         raise PppumError(f"Spark is not installed; {_INSTALL}.")
+    # Spark's warning is about its own conversions to pandas, which the job does not use.
+    warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
 
 
 def check_java(spark_version: str) -> None:
@@ -88,7 +93,14 @@ def is_classic(spark: "SparkSession") -> bool:
         return False
 
 
+def is_sail(spark: "SparkSession | None") -> bool:
+    """Whether this is the session that `sail.start` made."""
+    return spark is not None and SAIL_MARK in vars(spark)
+
+
 def parallelism(spark: "SparkSession") -> int:
+    if is_sail(spark):
+        return cores()
     return spark.sparkContext.defaultParallelism if is_classic(spark) else 8
 
 
@@ -104,8 +116,8 @@ def running_tasks(spark: "SparkSession") -> str:
 
 def is_embedded(spark: "SparkSession") -> bool:
     """Whether the executors run on this machine."""
-    return is_classic(spark) and bool(
-        re.fullmatch(r"local(\[.*\])?", str(spark.sparkContext.master))
+    return is_sail(spark) or (
+        is_classic(spark) and bool(re.fullmatch(r"local(\[.*\])?", str(spark.sparkContext.master)))
     )
 
 

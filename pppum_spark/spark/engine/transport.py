@@ -13,6 +13,7 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from pppum_spark.errors import BudgetError, InputError, TooLargeError
+from pppum_spark.spark.engine.session import is_sail
 
 Batches = Iterable[pa.RecordBatch]
 _RELAYED = re.compile(r"pppum-error:(\w+):([0-9a-f]*);")
@@ -138,5 +139,7 @@ def _route_keys(partitions: int) -> list[int]:
 
 def routed(frame: DataFrame, task: Column, tasks: int) -> DataFrame:
     """Sends task k's rows to partition k. Plain hashing would put some tasks together."""
+    if is_sail(frame.sparkSession):  # It hashes in another way.
+        return frame.repartition(tasks, task)
     keys = F.split(F.lit(",".join(map(str, _route_keys(tasks)))), ",").cast("array<int>")
     return frame.repartition(tasks, keys[task.cast("int")])

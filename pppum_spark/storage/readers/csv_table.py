@@ -14,7 +14,7 @@ from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import fold
 from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.spark.table import ROW, ROW_BITS, Origin, Table, working_names
-from pppum_spark.storage.files import BLOCK, File, Piece, list_files, map_files
+from pppum_spark.storage.files import BLOCK, BYTES_PER_TASK, File, Piece, list_files, map_files
 from pppum_spark.storage.location import Location
 from pppum_spark.storage.readers import csv_text
 from pppum_spark.storage.readers.csv_text import Dialect, Hints
@@ -59,7 +59,12 @@ def read_csv(scratch: Scratch, location: Location, hints: Hints) -> Table:
         marked=dialects[first].encoding != "utf-8",
         header=not hints.no_header,
     )
-    return Table(scratch.hold(map_files(scratch, location, files, read, **types)), names, origin)
+    rows = scratch.hold(map_files(scratch, location, files, read, **types))
+    # Quotes may hide line ends, so one task parses a whole file. The later passes need not wait.
+    tasks = min(scratch.parallelism, sum(file.size for file in files) // BYTES_PER_TASK)
+    if tasks > len(files) and scratch.can_cache:
+        rows = scratch.hold(rows.repartitionByRange(tasks, ROW).sortWithinPartitions(ROW))
+    return Table(rows, names, origin)
 
 
 def _data_files(files: list[File]) -> list[File]:

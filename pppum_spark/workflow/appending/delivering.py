@@ -75,7 +75,7 @@ def _gather(job: Job, checks_all: bool) -> tuple[Standing, Intake, Context | Non
         if not intake.new:
             log.warning("The input has no rows%s.", " that pass --filter" * bool(source.filter))
         return standing, intake, Context() if intake.new else None
-    is_reported = not files.lack(standing.head.receipt, job.reports)
+    is_reported = not files.lack(job.scratch.spark, standing.head.receipt, job.reports)
     is_reported = is_reported and not (intake.changed and job.reports)
     if not intake.new and standing.is_settled and is_reported and standing.head.is_confirmed:
         return standing, intake, None

@@ -1,19 +1,22 @@
-"""Step 4: plan the edits on the driver, and apply them to a private copy of the table."""
+"""Step 4: plan the edits, and apply them to a private copy of the table."""
 
 from functools import partial
 
+from pppum_spark.core.hiding.briefing import plan_in_parts
 from pppum_spark.core.hiding.methods import Method
 from pppum_spark.core.hiding.plan import Edits, edits_of, settle
 from pppum_spark.core.hiding.secrets import Targets
+from pppum_spark.core.hiding.sensitive_lists import SIL, SISL
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import vocabulary, with_single_items
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.publishing.publish import Publisher
 from pppum_spark.publishing.staging import Staged, stage_in_scratch
 from pppum_spark.report import text
-from pppum_spark.spark.collect import collect_lists
 from pppum_spark.spark.count import count_itemsets
 from pppum_spark.spark.mine import mine
+from pppum_spark.spark.planning import waves
+from pppum_spark.spark.planning.collect import Lists
 from pppum_spark.storage.datasets import Dataset
 from pppum_spark.system.progress import Progress
 from pppum_spark.workflow.steps import wider_search
@@ -36,21 +39,36 @@ def plan(
     limits: Limits,
 ) -> Edits:
     """`data` is the source, or what an earlier round has left of it."""
-    sensitive = list(targets)
-    others = facts.plan_inputs.others(method, sensitive)
-    names = vocabulary(sensitive + others.itemsets)
+    index, inputs, sensitive = data.index, facts.plan_inputs, list(targets)
+    others, extent = inputs.others(method, sensitive), index.extent
+    names, unit = vocabulary(sensitive + others.itemsets), 10**index.layout.quantity_scale
+
+    def solve(lists: tuple[SIL, SISL]) -> Edits:
+        problem = inputs.problem(method, lists, extent, targets, names)
+        return edits_of(settle(problem, method), names)
+
     with progress("collect") as remarks:
         counted = facts.counted
         if data is not facts.source or sensitive != facts.secrets.listed:
-            counted = count_itemsets(data.index, with_single_items(sensitive))
+            counted = count_itemsets(index, with_single_items(sensitive))
+        lists = Lists(sensitive, counted, names, method.sees_harmless, unit)
         tracked = int(others.measures[:, m.TRANSACTIONS].sum())
-        lists = collect_lists(
-            data.index, sensitive, counted, names, method.sees_harmless, tracked, limits
-        )
-        remarks.append(f"{len(lists[0].quantity):,} cells for {len(sensitive):,} itemsets")
+        cells = lists.cells(index, tracked, limits.driver_cells)
+        collected = lists.collected(index) if cells <= limits.driver_cells else None
+        size = len(collected[0].quantity) if collected else cells
+        remarks.append(f"{size:,} cells for {len(sensitive):,} itemsets")
     with progress("plan") as remarks:
-        problem = facts.plan_inputs.problem(method, lists, data.index.extent, targets, names)
-        edits = edits_of(settle(problem, method), names)
+        if collected:
+            edits = solve(collected)
+        elif cells <= limits.task_cells:
+            edits = lists.planned_in_a_task(index, solve)
+            remarks.append("on one executor")
+        else:
+            measure, prepare = partial(count_itemsets, index), partial(waves.prepare, index)
+            edits = plan_in_parts(
+                inputs, targets, method, unit, limits.task_cells, measure, prepare
+            )
+            remarks.append("in parts")
         remarks.append(text.describe_edits(edits))
     return edits
 

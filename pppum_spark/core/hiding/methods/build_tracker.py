@@ -46,6 +46,8 @@ def _build(ledger: Ledger) -> ItemsetTracker:
     itemsets["weight"][secrets.size :] = weights
     itemsets["secret"][: secrets.size] = True
     _set_bounds(itemsets[secrets.size :], problem.thresholds.bounds(reading.extent))
+    for name, floors in zip(("min_utility", "min_support"), problem.floors or ()):
+        itemsets[name][secrets.size :] = floors[touched]
     for number, goal in enumerate(ledger.goals(reading)):
         _set_bounds(itemsets[number : number + 1], goal)
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from contextvars import ContextVar
 from importlib import import_module
 from threading import Thread
+from typing import Any
 
 from pyspark.sql import SparkSession
 
@@ -13,20 +14,25 @@ from pppum_spark.publishing import mined_itemsets
 from pppum_spark.report import files
 from pppum_spark.settings import split
 from pppum_spark.settings.options import Settings
+from pppum_spark.spark.engine import sail
+from pppum_spark.spark.engine.hadoop import HadoopPath
+from pppum_spark.spark.engine.jars import delta_package
 from pppum_spark.spark.engine.session import (
     DELTA_SETTINGS,
     can_have_delta,
     existing_session,
     is_classic,
+    is_sail,
     on_databricks,
     start_local,
 )
 from pppum_spark.spark.engine.warm_up import start_workers
-from pppum_spark.storage.files import local_files
+from pppum_spark.storage.files import local_files, read_list
 from pppum_spark.storage.formats import output_format
 from pppum_spark.storage.location import Location
-from pppum_spark.workflow.preflight import places_read, scratch_folder
+from pppum_spark.workflow.starting.preflight import places_read, scratch_folder
 
+_OF_THE_SESSION = {"delta_jars", "spark_conf", "verbose"}
 # A program's later jobs may need Delta, which cannot be added to a session once it runs.
 is_only_job = ContextVar("is_only_job", default=False)
 
@@ -37,6 +43,8 @@ def session_for(
     """The session at hand, or a local one that can read the inputs' `formats`."""
     if spark := existing_session():
         return spark
+    if settings.engine == "sail":
+        return sail.start(settings.verbose)
     forms, size = set(), None
     for name, location, _ in places_read(command, settings):
         # Any URI may turn out to be a Delta table.
@@ -68,6 +76,26 @@ def session_for(
     return spark
 
 
+def check_engine(spark: SparkSession, settings: Settings) -> None:
+    if is_sail(spark) != (settings.engine == "sail"):
+        raise InputError(
+            f"--engine is {settings.engine}, but this process has a session of the other engine. "
+            "Change --engine, or start a new process."
+        )
+
+
+def remote_text(uri: str, settings: Mapping[str, Any]) -> bytes:
+    """A job file behind a URI. A local session then starts before the file's settings are known."""
+    known = Settings(**{k: settings[k] for k in settings.keys() & _OF_THE_SESSION})
+    jars = str(known.delta_jars or "")
+    spark = existing_session() or start_local(
+        delta=can_have_delta(jars), jars=jars, overrides=known.spark_conf, verbose=known.verbose
+    )
+    if is_classic(spark):
+        HadoopPath(spark, uri)
+    return read_list(spark, Location.of(uri))
+
+
 def check_has_delta(
     spark: SparkSession, command: str, settings: Settings, formats: Mapping[tuple[str, str], str]
 ) -> None:
@@ -86,3 +114,12 @@ def check_has_delta(
             f"This Spark session has no Delta Lake. Start it with Delta's JARs and {wanted}; "
             "or stop it, and pppum starts its own; or use Parquet or CSV."
         )
+    try:
+        spark._jvm.org.apache.spark.util.Utils.classForName(  # type: ignore[union-attr]
+            "org.apache.spark.sql.delta.DeltaLog", False, False
+        )
+    except Exception:
+        raise InputError(
+            "This Spark session is set up for Delta Lake, but lacks its JARs. Add "
+            f"--packages {delta_package(spark.version)} to spark-submit."
+        ) from None

@@ -19,12 +19,19 @@ from pppum_spark.spark.engine.transport import relayed_errors
 from pppum_spark.storage.formats import input_format
 from pppum_spark.storage.location import Location, quoted_table
 from pppum_spark.storage.source import Source, pin
-from pppum_spark.workflow import arguments
 from pppum_spark.workflow.appending.refusals import window_problems
 from pppum_spark.workflow.job import Job
-from pppum_spark.workflow.own_format import with_own_format
-from pppum_spark.workflow.preflight import check_paths, scratch_folder
-from pppum_spark.workflow.startup import check_has_delta, session_for
+from pppum_spark.workflow.starting import arguments
+from pppum_spark.workflow.starting.cluster import (
+    check_cluster,
+    check_stores,
+    check_writing,
+    missing_jars,
+)
+from pppum_spark.workflow.starting.own_format import with_own_format
+from pppum_spark.workflow.starting.preflight import check_paths, scratch_folder
+from pppum_spark.workflow.starting.sail_limits import sail_problems
+from pppum_spark.workflow.starting.startup import check_engine, check_has_delta, session_for
 
 
 @contextmanager
@@ -48,15 +55,19 @@ def running(
     required = [name for name in REQUIRED[command] if name != "output"]
     settings = with_own_format(command, settings, None)
     paths = check_paths(command, settings)
-    raise_all(missing(vars(settings) | given, required) + paths.problems)
+    unfit = list(sail_problems(command, settings, paths.formats))
+    raise_all(missing(vars(settings) | given, required) + paths.problems + unfit)
     owners = (value.sparkSession for value in given.values() if hasattr(value, "sparkSession"))
     spark = spark or next(owners, None) or session_for(command, settings, paths.formats)
+    check_engine(spark, settings)
+    check_stores(spark, command, settings)
     check_has_delta(spark, command, settings, paths.formats)
     given = {name: arguments.on_spark(spark, value) for name, value in given.items()}
     run.progress.gauge = partial(running_tasks, spark)
     run.source = without_credentials(str(settings.input)) if settings.input else None
     run.table = Location.of(settings.runs) if settings.runs else None
-    with recorded(run, spark):
+    with recorded(run, spark), missing_jars():
+        check_cluster(spark, command, settings)
         form = next((f for (name, _), f in paths.formats.items() if name == "input"), None)
         source = _pinned(spark, settings, given.get("input"), form)
         named = placeholders.with_version(with_own_format(command, settings, spark), source.version)
@@ -67,6 +78,7 @@ def running(
             run.table = run.table if paths.can_record_runs else None
             raise_all(paths.problems)
         with relayed_errors(), _scratch(command, named, spark) as scratch:
+            check_writing(command, named, scratch)
             yield Job(named, scratch, source, run, vars(named) | given)
             scratch.clear_leftovers(run.status in ("published", "up-to-date"))
 
@@ -87,6 +99,8 @@ def _scratch(command: str, settings: Settings, spark: SparkSession) -> Scratch:
     folder = scratch_folder(settings)
     schema = quoted_table(str(settings.scratch)) if settings.scratch and not folder else ""
     publishes = command == "sanitize" and not settings.dry_run
-    return Scratch(
-        spark, folder.path if folder else None, schema, str(settings.output or "") * publishes
+    place, job = (
+        (folder.path or folder.uri) if folder else None,
+        str(settings.output or "") * publishes,
     )
+    return Scratch(spark, place, schema, job, settings.parallelism)

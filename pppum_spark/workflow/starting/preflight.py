@@ -88,7 +88,9 @@ def check_paths(
             problems.append(f"--save-config {place} already exists. Choose a new name.")
     if command not in ("mine", "profile"):
         for path in option_parsers.texts(settings.report or []):
-            problems += _file_problems("--report", Location.of(path), taken)
+            place = Location.of(path)
+            check = _file_problems if place.drivers_path else _overlaps
+            problems += check("--report", place, taken)
     of_runs = (
         _overlaps("--runs", Location.of(settings.runs), taken + tables) if settings.runs else []
     )
@@ -132,11 +134,9 @@ def _overlaps(flag: str, place: Location, taken: list[Location]) -> list[str]:
 
 def _scratch_problems(settings: Settings, taken: list[Location]) -> list[str]:
     folder = scratch_folder(settings)
-    if folder and folder.path:
-        return _overlaps("--scratch", Location.of(folder.path / "pppum-scratch"), taken)
-    if folder or (settings.scratch and not is_table_name(str(settings.scratch))):
-        return [
-            f"--scratch {settings.scratch} must be a schema or a local folder, since Spark can "
-            "delete nothing else. Create a schema with that location, and name it."
-        ]
+    if folder:
+        own = Location.of(f"{folder.path or folder.uri}/pppum-scratch")
+        return _overlaps("--scratch", own, taken)
+    if settings.scratch and not folder and not is_table_name(str(settings.scratch)):
+        return [f"--scratch {settings.scratch} must be a schema, or a folder with a slash."]
     return []

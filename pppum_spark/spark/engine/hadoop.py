@@ -1,0 +1,67 @@
+"""Files behind a URI, through the driver's JVM. Spark Connect has no way to these."""
+
+from typing import Any
+
+from pyspark.sql import SparkSession
+
+from pppum_spark.errors import InputError, root_cause
+
+_PACKAGES = {
+    "s3a": "hadoop-aws",
+    **dict.fromkeys(("abfs", "abfss", "wasb", "wasbs"), "hadoop-azure"),
+}
+
+
+class HadoopPath:
+    def __init__(self, spark: SparkSession, uri: str) -> None:
+        self.uri = uri
+        self._hadoop: Any = spark._jvm.org.apache.hadoop  # type: ignore[union-attr]
+        self._path = self._hadoop.fs.Path(uri)
+        settings = spark._jsparkSession.sessionState().newHadoopConf()
+        try:
+            self._system = self._path.getFileSystem(settings)
+        except Exception as error:
+            raise InputError(f"Cannot reach {uri}: {self._explained(error)}") from None
+
+    def _explained(self, error: Exception) -> str:
+        scheme, text = self.uri.partition(":")[0], str(error)
+        if not any(word in text for word in ("ClassNotFound", "NoClassDef", "No FileSystem")):
+            return f"{root_cause(error)} Check the address and the credentials."
+        if scheme not in _PACKAGES:
+            advice = "Write s3a://." if scheme == "s3" else "Add that store's connector to Spark."
+            return f"Spark has no file system for {scheme}://. {advice}"
+        package = (
+            f"org.apache.hadoop:{_PACKAGES[scheme]}:{self._hadoop.util.VersionInfo.getVersion()}"
+        )
+        return (
+            f"Spark lacks the JARs for {scheme}://. Add {package} to --packages of spark-submit, "
+            f"or in local mode give --spark-conf spark.jars.packages={package}."
+        )
+
+    def names(self) -> list[str]:
+        listed = self._system.listStatus(self._path) if self._system.exists(self._path) else ()
+        return [status.getPath().getName() for status in listed]
+
+    def make_private_folder(self) -> None:
+        self._system.mkdirs(self._path.getParent())
+        self._system.mkdirs(self._path, self._hadoop.fs.permission.FsPermission("700"))
+
+    def write_private(self, content: bytes) -> None:
+        stream = self._system.create(self._path, True)
+        try:
+            self._system.setPermission(self._path, self._hadoop.fs.permission.FsPermission("600"))
+            stream.write(content)
+        finally:
+            stream.close()
+
+    def remove(self) -> None:
+        self._system.delete(self._path, True)
+
+
+def home_folder(spark: SparkSession) -> str | None:
+    """The user's home on the cluster's own file system, such as HDFS, if it has one."""
+    settings = spark._jsparkSession.sessionState().newHadoopConf()
+    if settings.get("fs.defaultFS", "file:").startswith("file:"):
+        return None
+    system = spark._jvm.org.apache.hadoop.fs.FileSystem.get(settings)  # type: ignore[union-attr]
+    return str(system.getHomeDirectory().toString())

@@ -1,0 +1,80 @@
+"""Runs the waves of a plan in parts on the executors. The driver sees only sums and edits."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial, reduce
+from typing import Any
+
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.baskets import Baskets
+from pppum_spark.core.data.chunk import Arrays, pack, unpack
+from pppum_spark.core.hiding.parts import Account, Brief, Outcome, Rows, Survey, Wave, plan_wave
+from pppum_spark.core.hiding.plan import Edits
+from pppum_spark.spark.engine.transport import Batches, map_batches, routed, rows_of
+from pppum_spark.spark.transactions import OrderedTransactions, Placed
+
+_SMALLEST_PART = 500_000  # In smaller parts, an itemset's share of its slack is too small to spend.
+
+
+def prepare(
+    index: OrderedTransactions, brief: Brief
+) -> tuple[Survey, Callable[[Wave], Iterable[Outcome]]]:
+    known = pa.array(brief.names, pa.string())
+
+    def editable(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
+        for chunk in chunks:
+            rows = brief.editable(Rows(chunk.lines_in(known), chunk.quantity, chunk.key))
+            yield chunk.number, rows.lines._asdict() | {"quantity": rows.quantity, "key": rows.key}
+
+    def survey(batches: Batches) -> Iterator[dict[str, Any]]:
+        trie, total, lines = brief.trie, list[Account](), 0
+        for _, data in rows_of(batches):
+            rows = _rows(data)
+            total = [reduce(Account.plus, total, Account.of(rows.lines, trie))]
+            lines += len(rows.quantity)
+        return ({"lines": [lines], "data": [pack(account._asdict())]} for account in total)
+
+    held = index.scratch.hold(index.packed(editable))
+    sums = map_batches(held, survey, lines=pa.int64(), data=pa.binary()).collect()
+    account = reduce(Account.plus, (Account(**unpack(bytes(row.data))) for row in sums))
+    cells = int(account.times.sum()) + sum(row.lines for row in sums)
+    return Survey(account, cells), partial(_run, index, held, brief, cells)
+
+
+def _rows(data: pa.Buffer) -> Rows:
+    arrays = unpack(data)
+    quantity, key = arrays.pop("quantity"), arrays.pop("key")
+    return Rows(Baskets(**arrays), quantity, key)
+
+
+def _run(
+    index: OrderedTransactions, editable: DataFrame, brief: Brief, cells: int, wave: Wave
+) -> Iterator[Outcome]:
+    chunks, cells = len(index.layout.places), cells // wave.waves
+    # Only a later wave can correct what parts that run side by side have missed.
+    busy = min(index.scratch.parallelism, cells // _SMALLEST_PART) if wave.waves > 1 else 1
+    tasks = min(chunks, max(1, busy, math.ceil(cells / brief.cells)))
+
+    def plan(batches: Batches) -> Iterator[dict[str, Any]]:
+        own: dict[int, dict[int, Rows]] = {}
+        for number, data in rows_of(batches):
+            own.setdefault(number * tasks // chunks, {})[number] = wave.own(_rows(data))
+        for pieces in own.values():
+            for outcome in plan_wave(map(pieces.pop, sorted(pieces)), brief, wave):
+                yield {"data": [pack(_arrays(outcome))]}
+
+    by_task = routed(editable, F.floor(F.col("number") * tasks / chunks), tasks)
+    for (data,) in map_batches(by_task, plan, data=pa.binary()).collect():
+        arrays = unpack(bytes(data))
+        had, lost = (Account(arrays[f"{k} utility"], arrays[f"{k} times"]) for k in ("had", "lost"))
+        yield Outcome(Edits.of_arrays(arrays, brief.names), had, lost, int(arrays["removed"][0]))
+
+
+def _arrays(outcome: Outcome) -> Arrays:
+    accounts = {"had": outcome.had._asdict(), "lost": outcome.lost._asdict()}
+    sums = {f"{k} {name}": values for k in accounts for name, values in accounts[k].items()}
+    return outcome.edits.arrays() | sums | {"removed": ints([outcome.removed])}
