@@ -7,7 +7,7 @@ OLDEST := $(VENV)-oldest
 
 PYTEST := $(VENV)/bin/python -m $(if $(COVERAGE),coverage run -m) pytest $(PYTEST_ARGS)
 
-.PHONY: demo test test-all test-slow test-platforms test-oldest test-wheel lint wheel
+.PHONY: demo test test-all test-slow test-platforms test-oldest test-wheel test-clusters lint wheel
 
 demo: $(READY)
 	$(VENV)/bin/pppum demo
@@ -25,6 +25,10 @@ test-slow-%: $(READY)
 
 test-platforms: $(READY)
 	$(PYTEST) tests/platforms
+
+# S3, HDFS, YARN and workers without a shared disk. They fetch 750 MB of JARs, and are not in CI.
+test-clusters: $(READY)
+	$(PYTEST) tests/clusters
 
 # As a user gets it: installed from the wheel, and run far from this checkout.
 test-wheel: wheel

@@ -1,4 +1,4 @@
-"""All six methods on the published cases, on Online Retail, and on fresh random draws.
+"""`least-loss` and the published methods on the published cases, on Online Retail, and on fresh random draws.
 
 python -m benchmarks.hiding [--judge path/to/judge.py]
 """
@@ -85,6 +85,8 @@ def run(case: Case, judge: Path | None) -> dict[str, object]:
     near = case.table.mine(without_lower_bounds(thresholds))
     row: dict[str, object] = {"case": case.name}
     for name, method in reversed(METHODS.items()):
+        if method.draws_depths:  # benchmarks/guessing.py measures it.
+            continue
         problem = case.table.problem(near, case.sensitive, thresholds, method.sees_harmless)
         started = time.perf_counter()
         ledger = settle(problem, method)

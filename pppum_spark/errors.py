@@ -5,7 +5,7 @@ from typing import Any
 
 _STORAGE_FAULT = re.compile(
     "No space left|[Qq]uota.?[Ee]xceeded|Read-only file system|Permission denied|AccessDenied"
-    "|Mkdirs failed|Cannot create"
+    "|Mkdirs failed|Cannot create|fs\\.s3a\\.AWS\\w+Exception"
 )
 _CREDENTIALS = re.compile(
     r"(?<=://)[^/@\s:]+:(?!\d+/)\S*(?=@)|(?<=[?&]sig=)[^&\s']+|(?<=[?&]token=)[^&\s']+"

@@ -130,10 +130,8 @@ class Publisher:
                 table = write.without_nans(data)
                 write.write_csv_parts(table, target.location, table.origin.header)
             else:
-                partitions = list(write.layout_of(data, target.options).partitions)
-                write.typed_frame(data.stored).write.parquet(
-                    target.location.uri, partitionBy=partitions
-                )
+                partitions = write.layout_of(data, target.options).partitions
+                write.write_parquet(write.typed_frame(data.stored), target.location, partitions)
 
     def _commit_delta(self, data: TableData) -> None:
         frame, layout = write.typed_frame(data.stored), write.layout_of(data, self.target.options)

@@ -50,7 +50,7 @@ def stage_beside(target: Target, scratch: Scratch, draft: Dataset, receipt: str)
         if target.form == "delta":
             DeltaTable(scratch.spark, place, in_catalog=False).create(frame, receipt, layout)
             return Staged(data.holding(read_frame(scratch.spark, place, "delta")), path)
-        frame.write.partitionBy(*layout.partitions).parquet(place.uri)
+        write.write_parquet(frame, place, layout.partitions)
         # Spark would guess the types of partition columns, and put them last.
         copy = scratch.spark.read.schema(frame.schema).parquet(place.pattern)
         return Staged(data.holding(copy.select(*map(quoted, frame.columns))), path)

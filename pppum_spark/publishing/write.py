@@ -5,7 +5,7 @@ import csv
 import io
 import shutil
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,11 +17,13 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from pppum_spark.errors import InputError
+from pppum_spark.publishing import in_process
 from pppum_spark.settings.parts import OutputOptions
 from pppum_spark.spark.editing.apply import lowered_columns
+from pppum_spark.spark.engine.session import is_sail
 from pppum_spark.spark.engine.transport import Batches, map_batches
 from pppum_spark.spark.lines import types_of
-from pppum_spark.spark.table import Table
+from pppum_spark.spark.table import Table, with_columns
 from pppum_spark.spark.text_chunks import rendered_chunks, text_of_chunks
 from pppum_spark.storage.basket_text.dialect import Dialect
 from pppum_spark.storage.basket_text.render import heading, render
@@ -48,7 +50,7 @@ def without_nans(data: TableData) -> Table:
     rows = data.stored.rows
     floats = [name for name, kind in rows.dtypes if kind in ("float", "double")]
     return replace(
-        data.stored, rows=rows.withColumns({c: F.when(~F.isnan(c), F.col(c)) for c in floats})
+        data.stored, rows=with_columns(rows, {c: F.when(~F.isnan(c), F.col(c)) for c in floats})
     )
 
 
@@ -59,6 +61,9 @@ def write_csv_parts(table: Table, place: Location, header: bool) -> None:
             raise InputError(
                 f"CSV cannot hold column {table.name_of(column)} ({kind}). Use Delta or Parquet."
             )
+    if is_sail(table.rows.sparkSession):
+        in_process.write_csv(table, place, header)
+        return
     rows = table.frame() if header else table.rows.select(table.columns)
     rows.write.options(
         header=header,
@@ -90,14 +95,12 @@ def write_text_file(dataset: Dataset, form: str, path: Path) -> None:
     header = ["@CONVERTED_FROM_TEXT\n"] * bool(names) + [
         f"@ITEM={i}={n}\n" for i, n in names.items()
     ]
-    parts = path.with_name("parts")
     text = text_of_chunks(dataset.index, form, from_table=isinstance(dataset, TableData))
-    text.write.option("compression", "none").text(Location.of(parts).uri)
-    _concatenate("".join(header).encode(), parts, path)
+    _write_lines("".join(header), text, path)
 
 
 def write_arff_file(table: Table, path: Path) -> None:
-    header, names, parts = table.origin.arff, table.names, path.with_name("parts")
+    header, names = table.origin.arff, table.names
     if header is None:
         raise InputError("Only an ARFF source can be released as ARFF. Choose another format.")
 
@@ -107,8 +110,7 @@ def write_arff_file(table: Table, path: Path) -> None:
             yield {"text": list(arff.row_texts(header, names, rows))}
 
     text = map_batches(table.rows.select(table.columns), as_text, text=pa.string())
-    text.write.option("compression", "none").text(Location.of(parts).uri)
-    _concatenate(arff.header_text(header, names).encode(), parts, path)
+    _write_lines(arff.header_text(header, names), text, path)
 
 
 def layout_of(data: TableData, options: OutputOptions) -> TableLayout:
@@ -134,10 +136,24 @@ def layout_of(data: TableData, options: OutputOptions) -> TableLayout:
 
 
 def _write_listed_items(dataset: Dataset, dialect: Dialect, path: Path) -> None:
-    parts = path.with_name("parts")
     text = rendered_chunks(dataset.index, partial(render, dialect=dialect))
-    text.write.options(compression="none", lineSep=dialect.newline).text(Location.of(parts).uri)
-    _concatenate(heading(dialect, dataset.item_names).encode(), parts, path)
+    _write_lines(heading(dialect, dataset.item_names), text, path, dialect.newline)
+
+
+def write_parquet(frame: DataFrame, place: Location, partitions: Sequence[str]) -> None:
+    if is_sail(frame.sparkSession):
+        in_process.write_parquet(frame, place)
+    else:
+        frame.write.partitionBy(*partitions).parquet(place.uri)
+
+
+def _write_lines(header: str, text: DataFrame, path: Path, newline: str = "\n") -> None:
+    if is_sail(text.sparkSession):
+        path.write_bytes((header + "".join(row[0] + newline for row in text.collect())).encode())
+        return
+    parts = path.with_name("parts")
+    text.write.options(compression="none", lineSep=newline).text(Location.of(parts).uri)
+    _concatenate(header.encode(), parts, path)
 
 
 def _concatenate(header: bytes, parts: Path, path: Path) -> None:

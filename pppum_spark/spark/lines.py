@@ -18,7 +18,7 @@ from pppum_spark.core.parsing.ordering import Ordering
 from pppum_spark.errors import InputError
 from pppum_spark.settings.parts import Decimals, ReadOptions
 from pppum_spark.spark.engine.transport import Batches, map_batches, rows_of
-from pppum_spark.spark.table import ROW, Roles, Table
+from pppum_spark.spark.table import ROW, Roles, Table, with_columns
 
 _DATE_TYPES = {"date": ordering.WALL, "timestamp_ntz": ordering.WALL, "timestamp": ordering.INSTANT}
 
@@ -268,7 +268,7 @@ def _parse(
             yield {name: column.cast(types[name]) for name, column in columns.items()}
 
     converted = map_batches(lines, convert, **types)
-    return converted.withColumns({name: F.col(name).cast(kind) for name, kind in recast.items()})
+    return with_columns(converted, {name: F.col(name).cast(kind) for name, kind in recast.items()})
 
 
 def trimmed_items(lines: pa.Table) -> pa.Table:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
@@ -19,6 +19,11 @@ ROW_BITS = 40  # In a text file's rows, ROW is the file's number above these bit
 
 def working_names(count: int) -> list[str]:
     return [f"c{number}" for number in range(count)]
+
+
+def with_columns(frame: DataFrame, columns: dict[str, Column]) -> DataFrame:
+    """Spark Connect refuses `withColumns` if there are none."""
+    return frame.withColumns(columns) if columns else frame
 
 
 def _without_metadata(kind: T.DataType) -> T.DataType:

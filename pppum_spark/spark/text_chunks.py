@@ -16,6 +16,7 @@ from pppum_spark.core.data.chunk import Chunk, pack, unpack
 from pppum_spark.core.data.decimals import Scaled
 from pppum_spark.core.hiding.plan import Edits
 from pppum_spark.core.parsing import basket_text
+from pppum_spark.spark.engine.session import is_sail
 from pppum_spark.spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.spark.transactions import CHUNK_TYPES, OrderedTransactions, Placed, chunk_row
 
@@ -112,4 +113,6 @@ def rendered_chunks(
                 yield {"number": [chunk.number], "text": [text]}
 
     texts = index.map(render, number=pa.int64(), text=pa.string())
+    if is_sail(index.scratch.spark):  # It keeps only a sort of the whole.
+        return texts.orderBy("number").select("text")
     return texts.repartition(1).sortWithinPartitions("number").select("text")

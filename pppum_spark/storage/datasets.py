@@ -11,13 +11,14 @@ from pppum_spark.core.data.chunk import RETURNED
 from pppum_spark.core.data.prices import Prices
 from pppum_spark.core.hiding.plan import Edits
 from pppum_spark.core.parsing.ordering import MOMENTS
+from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import Columns
 from pppum_spark.settings.parts import ReadOptions
 from pppum_spark.spark.editing import returns
 from pppum_spark.spark.editing.editor import Editor
 from pppum_spark.spark.editing.inspection import Inspection, inspect
 from pppum_spark.spark.engine.scratch import Scratch
-from pppum_spark.spark.engine.session import is_embedded
+from pppum_spark.spark.engine.session import is_embedded, is_sail
 from pppum_spark.spark.group import Cuts, chunks_of, cuts_for
 from pppum_spark.spark.lines import ParseRules, key_kinds, settle_reading
 from pppum_spark.spark.overview import date_range, usual_names
@@ -51,6 +52,11 @@ class TableData:
     ) -> "TableData":
         stored, options = released_part(table, options, prices is not None)
         shape = shape_of(stored, replace(options, item_name=None))
+        if is_sail(scratch.spark) and not shape.is_flat:
+            raise InputError(
+                "--engine sail reads only tables with one item in a row, and basket files. Use "
+                "--engine spark."
+            )
         if shape.is_keyless:
             stored = in_file_order(scratch, stored, options)
         lines, names = shape.lines(stored), {}

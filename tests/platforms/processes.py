@@ -1,17 +1,23 @@
 """Real Spark processes on loopback. Each leads a process group, which ends with it."""
 
+import io
+import multiprocessing
 import os
 import signal
+import site
 import socket
 import subprocess
 import sys
 import time
+import venv
 from collections import UserString
-from contextlib import contextmanager, suppress
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 
 import pyspark
 
+from pppum_spark.cli import main
 from pppum_spark.spark.engine.jars import delta_jars
 from pppum_spark.spark.engine.session import DELTA_SETTINGS
 
@@ -83,3 +89,70 @@ def run(command, log, env, status=0):
     with started(words, log, env) as process:
         assert process.wait(400) == status, log.read_text()[-5000:]
     return log.read_text()
+
+
+def _command(words, folder):
+    os.chdir(folder)
+    with redirect_stdout(io.StringIO()) as printed, redirect_stderr(printed):
+        return main(words), printed.getvalue()
+
+
+@contextmanager
+def another_process(*always):
+    """Yields a function that runs command lines there, so that they share a session."""
+
+    def pppum(*arguments, status=0):
+        words = [
+            word
+            for argument in (*arguments, *always)
+            for word in (argument.split() if isinstance(argument, str) else [str(argument)])
+        ]
+        returned, printed = pool.submit(_command, words, Path.cwd()).result(900)
+        assert returned == status, printed
+        return printed
+
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        yield pppum
+
+
+def python_with_our_dependencies(folder):
+    """A path in a .pth file does not bring that folder's own .pth files, so no checkout."""
+    venv.create(folder, symlinks=True)
+    (packages,) = folder.glob("lib/*/site-packages")
+    (packages / "dependencies.pth").write_text("\n".join(site.getsitepackages()))
+    return folder / "bin" / "python", packages
+
+
+def built_wheel(folder):
+    command = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", folder, ROOT]
+    subprocess.run(command, check=True, capture_output=True)
+    return next(folder.glob("*.whl"))
+
+
+def python_with(wheel, folder):
+    python, packages = python_with_our_dependencies(folder)
+    command = [sys.executable, "-m", "pip", "install", "--no-deps", "--target", packages, wheel]
+    subprocess.run(command, check=True, capture_output=True)
+    return python
+
+
+@contextmanager
+def standalone_cluster(folder, before_worker=()):
+    """Yields the master's address. `before_worker` is a command that then starts each worker."""
+    port, env = free_port(), environment(SPARK_MASTER_OPTS="-Dspark.master.rest.enabled=false")
+    master = f"spark://127.0.0.1:{port}"
+
+    def daemon(name, kind, *arguments, ready, before=()):
+        command = [*before, SPARK_HOME / "bin/spark-class", f"org.apache.spark.deploy.{kind}"]
+        command += ["--host", "127.0.0.1", "--webui-port", free_port(), *arguments]
+        process = stack.enter_context(started(command, folder / f"{name}.log", env, folder))
+        wait_for(ready, folder / f"{name}.log", process)
+
+    with ExitStack() as stack:
+        daemon("master", "master.Master", "--port", port, ready="ALIVE")
+        for name in ("one", "two"):
+            size = ["--cores", 1, "--memory", "1g", "--work-dir", folder / name, master]
+            daemon(
+                name, "worker.Worker", *size, ready="Successfully registered", before=before_worker
+            )
+        yield master

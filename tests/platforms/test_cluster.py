@@ -2,60 +2,36 @@
 
 import json
 import os
-import site
-import subprocess
-import sys
-import venv
-from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 import till
 from helpers import report
-from processes import ROOT, SPARK_HOME, environment, free_port, run, started, submit, wait_for
-
-
-def python_with_our_dependencies(folder):
-    """A path in a .pth file does not bring that folder's own .pth files, so no checkout."""
-    venv.create(folder, symlinks=True)
-    (packages,) = folder.glob("lib/*/site-packages")
-    (packages / "dependencies.pth").write_text("\n".join(site.getsitepackages()))
-    return folder / "bin" / "python", packages
+from processes import (
+    ROOT,
+    built_wheel,
+    environment,
+    python_with,
+    python_with_our_dependencies,
+    run,
+    standalone_cluster,
+    submit,
+)
 
 
 @pytest.fixture(scope="module")
 def wheel(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("dist")
-    command = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", folder, ROOT]
-    subprocess.run(command, check=True, capture_output=True)
-    return next(folder.glob("*.whl"))
+    return built_wheel(tmp_path_factory.mktemp("dist"))
 
 
 @pytest.fixture(scope="module")
 def installed(wheel, tmp_path_factory):
-    python, packages = python_with_our_dependencies(tmp_path_factory.mktemp("installed"))
-    command = [sys.executable, "-m", "pip", "install", "--no-deps", "--target", packages, wheel]
-    subprocess.run(command, check=True, capture_output=True)
-    return python
+    return python_with(wheel, tmp_path_factory.mktemp("installed"))
 
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    folder, port = tmp_path_factory.mktemp("cluster"), free_port()
-    master = f"spark://127.0.0.1:{port}"
-    env = environment(SPARK_MASTER_OPTS="-Dspark.master.rest.enabled=false")
-
-    def daemon(name, kind, *arguments, ready):
-        command = [SPARK_HOME / "bin/spark-class", f"org.apache.spark.deploy.{kind}"]
-        command += ["--host", "127.0.0.1", "--webui-port", free_port(), *arguments]
-        process = stack.enter_context(started(command, folder / f"{name}.log", env, folder))
-        wait_for(ready, folder / f"{name}.log", process)
-
-    with ExitStack() as stack:
-        daemon("master", "master.Master", "--port", port, ready="ALIVE")
-        for name in ("one", "two"):
-            size = ["--cores", 1, "--memory", "1g", "--work-dir", folder / name]
-            daemon(name, "worker.Worker", *size, master, ready="Successfully registered")
+    with standalone_cluster(tmp_path_factory.mktemp("cluster")) as master:
         yield [*submit(**{"spark.scheduler.minRegisteredResourcesRatio": 1}), "--master", master]
 
 

@@ -5,7 +5,9 @@ import signal
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
+import store
 import till
 from helpers import report, write
 from processes import ROOT, environment, free_port, run, started, submit, wait_for
@@ -71,3 +73,11 @@ def test_a_driver_killed_at_any_stage_leaves_nothing_or_all(remote, warehouse, s
     till.check_release(release)
     assert report()["metrics"]["changed_transactions"] == 1
     assert (till.snapshot("in"), os.listdir(warehouse)) == (source, ["killed"])
+
+
+def test_a_csv_file_goes_through_connect(remote, here):
+    source = store.save(store.sales().assign(note="private"))
+    job = [*TROUBLED, ROOT / "jobs/sanitize.py", store.JOB.removeprefix("sanitize"), source]
+    options = "--method mu-map --drop note --parallelism 2 --output out.csv"
+    run([*job, options], here / "log", environment(SPARK_REMOTE=remote))
+    assert 0 < store.worth(pd.read_csv("out.csv")) < 300

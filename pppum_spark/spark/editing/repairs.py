@@ -21,7 +21,7 @@ from pppum_spark.spark.editing.inspection import Inspection
 from pppum_spark.spark.editing.samples import as_sample, lines_with
 from pppum_spark.spark.engine.transport import Batches, map_batches, tables_of
 from pppum_spark.spark.lines import ParseRules, key_hash, types_of
-from pppum_spark.spark.table import ROW, Table
+from pppum_spark.spark.table import ROW, Table, with_columns
 
 
 def repaired(before: Table, after: Table, reading: ParseRules, inspection: Inspection) -> Table:
@@ -82,7 +82,7 @@ def _recomputed(before: Table, after: Table, reading: ParseRules, inspection: In
     new_types = {ROW: pa.int64()} | {f"new_{c}": pa.string() for c in formulas}
     figures = map_batches(old.unionByName(new).repartition("key"), run, **new_types)
     mended = {c: F.coalesce(F.col(f"new_{c}").cast(types[c]), F.col(c)) for c in formulas}
-    rows = after.rows.join(figures, ROW, "left").withColumns(mended)
+    rows = with_columns(after.rows.join(figures, ROW, "left"), mended)
     return replace(after, rows=rows.select(after.rows.columns))
 
 

@@ -14,7 +14,7 @@ from pppum_spark.spark.engine.transport import failure
 from pppum_spark.spark.lines import types_of
 from pppum_spark.spark.shapes.paths import quoted, within
 from pppum_spark.spark.shapes.shape import PLACE, EditedRows, Path, Shape
-from pppum_spark.spark.table import ROW, Table, working_names
+from pppum_spark.spark.table import ROW, Table, with_columns, working_names
 
 
 class Leaf(NamedTuple):
@@ -123,7 +123,7 @@ class Nested(Shape):
 
         types = types_of(stored)
         new = {c: ordered(F.col(c), types[c], (c,)) for c in {path[0] for path in self.arrays}}
-        return replace(stored, rows=stored.rows.withColumns(new))
+        return replace(stored, rows=with_columns(stored.rows, new))
 
 
 def _with_fields(

@@ -11,7 +11,7 @@ from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import fold
 from pppum_spark.spark.lines import types_of
 from pppum_spark.spark.shapes.shape import Path
-from pppum_spark.spark.table import Table
+from pppum_spark.spark.table import Table, with_columns
 
 
 def quoted(name: str) -> str:
@@ -109,5 +109,5 @@ def without(table: Table, paths: Collection[Path]) -> Table:
     types = types_of(table)
     kept = [column for column in table.columns if not is_gone(types[column], (column,))]
     inner = {path[0] for path in paths}.intersection(kept)
-    rows = table.rows.withColumns({c: pruned(F.col(c), types[c], (c,)) for c in inner})
+    rows = with_columns(table.rows, {c: pruned(F.col(c), types[c], (c,)) for c in inner})
     return replace(table, rows=rows).only(kept)

@@ -7,7 +7,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from pppum_spark.settings.columns import Columns
-from pppum_spark.spark.table import ROW, Table, working_names
+from pppum_spark.spark.table import ROW, Table, with_columns, working_names
 
 PARENT, PLACE = "parent", "place"  # A line's row in the stored table, and its place in that row.
 ROW_NUMBER = "(row)"  # The key of a table that names none.
@@ -83,4 +83,4 @@ class EditedRows:
 
 def with_columns_where(table: Table, condition: Column, new: Mapping[str, Column]) -> Table:
     chosen = {name: F.when(condition, cell).otherwise(F.col(name)) for name, cell in new.items()}
-    return replace(table, rows=table.rows.withColumns(chosen))
+    return replace(table, rows=with_columns(table.rows, chosen))

@@ -6,7 +6,10 @@ from pppum_spark.settings.choices import flag_of
 from pppum_spark.settings.options import Settings
 from pppum_spark.workflow.starting.cluster import places
 
-_ONLY_WITH_SPARK = ("append", "replace", "runs", "partition_by", "spark_conf", "filter")
+_ONLY_WITH_SPARK = (
+    *("append", "replace", "runs", "partition_by", "spark_conf"),
+    *("filter", "renumber", "recompute"),  # Their SQL does not mean quite the same there.
+)
 
 
 def sail_problems(

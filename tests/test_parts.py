@@ -1,0 +1,157 @@
+"""Planning beyond the driver's budget, and the traffic of a table in many parts."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+
+import naive
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+import store
+from hypothesis import given
+from hypothesis import strategies as st
+from tables import between, hiding_cases, seeded
+
+from benchmarks.in_memory import Table
+from benchmarks.parts import in_parts
+from pppum_spark import Settings, mine, sanitize
+from pppum_spark.core.data import fragments
+from pppum_spark.core.hiding.methods import METHODS
+from pppum_spark.core.hiding.plan import PlanInputs
+from pppum_spark.core.mining import blocks
+from pppum_spark.core.mining.limits import Limits
+from pppum_spark.core.mining.thresholds import Bounds
+from pppum_spark.spark import compare, count, group
+from pppum_spark.spark.editing import apply
+from pppum_spark.spark.engine import exchange, scratch
+from pppum_spark.spark.engine.exchange import Exchange
+from pppum_spark.storage.readers import csv_table
+
+SHOP = Settings(
+    transaction="bill", order="at", item="good", quantity="n", unit_price="each", min_utility=300
+)
+
+
+@seeded(80)
+@given(hiding_cases(), st.sampled_from(list(METHODS)), st.sampled_from([1, 30, 9999]))
+def test_a_plan_in_parts_hides_all_and_edits_only_where_a_secret_is(case, method, cells):
+    rows, t, positions, listed = case
+    table = Table.of(rows, positions)
+    inputs, targets = PlanInputs(table.mine(t), t, effort=0.001), dict.fromkeys(listed, t)
+    left = in_parts(table, inputs, targets, METHODS[method], cells).rows()
+    # A deletion can lift a secret over a lower period bound, which verification then catches.
+    assert not set(naive.mine(left, t, positions)) & set(naive.mine(rows, t, positions)) & {*listed}
+    for old, new in zip(rows, left):
+        assert old == new or any(set(x) <= {item for item, *_ in old} for x in listed)
+
+
+def exchanged(parts, destinations):
+    """Each part sends rows to those destinations. Returns what arrives, and how many parcels."""
+    way = Exchange.of(parts)
+    sent = [
+        parcel
+        for sender in range(parts)
+        for to in [destinations(sender)]
+        for parcel in way.parcels(pa.table({"for": to}), to, np.array([1]), sender)
+    ]
+    total = len(sent)
+    for hop in range(len(way.widths)):
+        by_part = {}
+        for parcel in sent:
+            by_part.setdefault(parcel["part"][0], []).append(parcel)
+        held = {
+            part: (
+                fragments.from_bytes([p["data"][0] for p in own]),
+                sum(p["tally"][0] for p in own),
+            )
+            for part, own in by_part.items()
+        }
+        if hop + 1 < len(way.widths):
+            relay = way._replace(widths=way.widths[hop:])
+            sent = [parcel for part, got in held.items() for parcel in relay.passed_on(part, *got)]
+            total += len(sent)
+    return held, total
+
+
+@pytest.mark.parametrize("parts", [1, 4, 5, 16, 17, 64, 70])
+def test_rows_reach_their_part_in_few_parcels(parts, monkeypatch):
+    monkeypatch.setattr(exchange, "FAN_OUT", 4)
+    held, parcels = exchanged(parts, lambda _: np.arange(parts))
+    assert {part: rows.to_pydict() for part, (rows, _) in held.items()} == {
+        part: {"for": [part] * parts} for part in range(parts)
+    }
+    assert sum(tally for _, tally in held.values()) == [parts]
+    assert parcels <= parts * 4 * max(1, math.ceil(math.log(parts, 4)))
+
+
+@pytest.mark.parametrize("parts", [100, 1000, 7000, 70_000])
+def test_nothing_grows_with_the_square_of_the_parts(parts):
+    """Ten billion lines on 1,000 cores make 7,000 parts."""
+    way, everywhere, of_one_part = Exchange.of(parts), np.arange(parts), 0
+    for hop, width in enumerate(way.widths):
+        relay = way._replace(widths=way.widths[hop:])
+        of_one_part += len(list(relay.parcels(pa.table({"x": everywhere}), everywhere, 0, 0)))
+        everywhere = everywhere[:width]
+    assert of_one_part <= 3 * math.sqrt(7000)
+    runs = [parts, *count.merging_steps(parts, itemsets=30_000)]
+    assert sum(runs) < 1.1 * parts
+    assert runs[-1] * 30_000 <= count.MOST_SUMMARIES
+
+
+@seeded(60)
+@given(between(1, 9), st.lists(between(1, 40), max_size=4))
+def test_a_chunk_visits_every_block_that_it_touches(number, positions):
+    parts = blocks.cut(number, np.array([40]), np.array([9]), np.array([9]), Bounds(1))
+    holding = [k for k, p in enumerate(parts) if any(p.after < x <= p.through for x in positions)]
+    expected = range(holding[0], holding[-1] + 1) if holding else range(0)
+    assert blocks.touched(parts, np.sort(positions)) == expected
+
+
+@pytest.fixture
+def many_parts(monkeypatch):
+    monkeypatch.setattr(group, "LINES_PER_CHUNK", 20)
+    monkeypatch.setattr(group, "LINES_PER_PART", 45)
+
+
+def test_hops_merges_and_a_spread_file_change_nothing(spark, here, monkeypatch, many_parts):
+    store.save(store.sales())
+    settings = replace(SHOP, input="in.csv", max_period=12, blocks=3)
+    expected = mine(settings, spark=spark).collect()
+    monkeypatch.setattr(exchange, "FAN_OUT", 3)
+    monkeypatch.setattr(count, "MOST_SUMMARIES", 1)
+    monkeypatch.setattr(count, "_FAN_IN", 3)
+    monkeypatch.setattr(csv_table, "BYTES_PER_TASK", 1000)
+    assert mine(replace(settings, parallelism=3), spark=spark).collect() == expected != []
+
+
+@pytest.mark.parametrize("method", ["least-loss", "mu-map"])
+def test_a_table_beyond_every_budget_is_planned_in_parts(pppum, monkeypatch, many_parts, method):
+    monkeypatch.setattr(Limits, "task_cells", 150 if method == "least-loss" else 9)
+    options = f"--method {method} --max-driver-cells 9 --effort 0.01 --output out.parquet"
+    assert "in parts" in pppum(store.JOB, store.save(store.sales(), "in.parquet"), options)
+    assert 270 < store.worth(pd.read_parquet("out.parquet")) < 300
+
+
+@pytest.mark.oldest
+def test_every_way_of_joining_the_edits_gives_the_same_release(spark, here, monkeypatch):
+    store.save(store.sales(), "in.parquet")
+    settings = replace(SHOP, input="in.parquet", method="smse", emptied="keep")
+
+    def release(name):
+        result = sanitize(replace(settings, output=name), sensitive=[store.SECRET], spark=spark)
+        kinds = Counter(row.quantity_after > 0 for row in result.edits.collect())
+        assert kinds[True] and kinds[False]
+        return pd.read_parquet(name), result.metrics
+
+    with monkeypatch.context() as patch:
+        patch.delattr(apply, "changes_for")
+        plain, metrics = release("plain.parquet")
+    monkeypatch.setattr(apply, "plain_changes", lambda *_: None)
+    monkeypatch.setattr(scratch, "MOST_BROADCAST_ROWS", 0)
+    monkeypatch.setattr(scratch, "MOST_MESSAGE_BYTES", 400)
+    monkeypatch.setattr(compare, "_TRANSACTIONS_PER_TASK", 25)
+    shuffled, its_metrics = release("shuffled.parquet")
+    pd.testing.assert_frame_equal(plain, shuffled)
+    assert its_metrics == pytest.approx(metrics)
