@@ -1,4 +1,4 @@
-"""`least-loss` and the published methods on the published cases, on Online Retail, and on fresh random draws.
+"""`least-loss` and the published methods, on their cases, Online Retail and fresh random draws.
 
 python -m benchmarks.hiding [--judge path/to/judge.py]
 """

@@ -143,7 +143,7 @@ class Target:
     def _old_occupant(self, spark: SparkSession) -> Occupant:
         """For a table that has had only maintenance for a long time."""
         table = self.table(spark)
-        commits = table.history(2**31 - 1)
+        commits = table.history(10**6)
         if _show_a_write(commits):
             return Occupant.of(commits)
         is_purged = delta.include_purge(commits)
