@@ -8,6 +8,7 @@ OLDEST := $(VENV)-oldest
 PYTEST := $(VENV)/bin/python -m $(if $(COVERAGE),coverage run -m) pytest $(PYTEST_ARGS)
 
 .PHONY: demo test test-all test-slow test-platforms test-oldest test-wheel test-clusters lint wheel
+.PHONY: reference site notebooks
 
 demo: $(READY)
 	$(VENV)/bin/pppum demo
@@ -50,6 +51,17 @@ lint: $(READY)
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
+
+reference: $(READY)
+	$(VENV)/bin/python -m manual.reference
+
+site: $(READY)
+	$(VENV)/bin/mkdocs build --strict
+
+# Runs them, and stores what they show.
+notebooks: $(READY)
+	$(VENV)/bin/jupyter nbconvert --execute --inplace notebooks/*.ipynb \
+	  --ExecutePreprocessor.record_timing=False
 
 wheel: $(READY)
 	$(VENV)/bin/python -m build --wheel

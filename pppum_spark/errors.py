@@ -18,7 +18,7 @@ def without_credentials(text: str) -> str:
 
 
 class PppumError(Exception):
-    """A failure that is neither bad input nor a refused release."""
+    """The base of all errors. Raised itself, it is neither bad input nor a refused release."""
 
     exit_status = 1
 
@@ -33,7 +33,7 @@ class InputError(PppumError):
 
 
 class ReleaseRefusedError(PppumError):
-    """Verification or a gate refused the release. Nothing was published."""
+    """Verification or a gate refused the release. Nothing was published; `report` says why."""
 
     exit_status = 3
 

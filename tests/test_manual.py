@@ -1,7 +1,9 @@
 """The manual's examples, the notebooks, the help, and the progress display."""
 
+import ast
 import fcntl
 import io
+import json
 import logging
 import os
 import pty
@@ -17,8 +19,11 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+import yaml
 from helpers import write
 
+import pppum_spark
+from manual import reference
 from pppum_spark import cli
 from pppum_spark.demo import prepare
 from pppum_spark.system import ticker
@@ -31,6 +36,16 @@ BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?^```(\w+)\n(.*?)^```", re.S | re
 RUNNABLE = re.compile("^(pppum |```python)", re.M)
 
 
+def check_shown(shown, printed):
+    """The audit's figures may move with scikit-learn's version, so only their form is compared."""
+    printed = iter(printed.splitlines())
+    for line in shown.splitlines():
+        if "Guessed by the audit" in line or "Commonest tell" in line:
+            assert any(own.startswith(line[:31]) for own in printed), line
+        elif line != "...":
+            assert line in printed, line
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if RUNNABLE.search(page.read_text())], ids=lambda p: p.name
@@ -38,16 +53,19 @@ RUNNABLE = re.compile("^(pppum |```python)", re.M)
 def test_the_examples_run_in_the_demos_folder(page, pppum, spark, here, monkeypatch):
     monkeypatch.chdir(prepare(here / "shop").parent)
     Path("job.yaml").unlink()
-    names = {"spark": spark}
+    names, printed = {"spark": spark}, ""
     for file, language, code in BLOCK.findall(page.read_text()):
         if file:
             write(file, code)
         elif language == "python":
             exec(code, names)
+        elif language == "text" and page.name == "tutorial.md":
+            check_shown(code, printed)
         elif language == "sh":
             for line in code.replace("\\\n", " ").splitlines():
                 if line.startswith("pppum ") and "demo" not in line:
-                    pppum(shlex.split(line, comments=True)[1:])
+                    status = int(line.partition("# ends with status")[2] or 0)
+                    printed = pppum(shlex.split(line, comments=True)[1:], status=status)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -58,6 +76,44 @@ def test_links_and_flags_in_the_manual_exist(page):
     flags = {flag.replace("-", "_") for flag in re.findall(r"`--([a-z-]+)", text)}
     others = {"config", "help", "version", "py_files", "archives", "files"}
     assert flags - others <= set(cli.OPTIONS)
+
+
+def test_the_reference_is_what_the_code_says():
+    stale = [path.name for path, text in reference.generated().items() if path.read_text() != text]
+    assert not stale, "run `make reference`"
+
+
+def test_the_schema_takes_the_example_job_files_and_names_a_slip():
+    jsonschema = pytest.importorskip("jsonschema")
+    schema = jsonschema.Draft7Validator(reference.job_schema())
+    schema.check_schema(schema.schema)
+    jobs = [*ROOT.glob("conf/*.yaml"), *ROOT.glob("*/**/job.yaml")]
+    for path in (path for path in jobs if path.relative_to(ROOT).parts[0] in ("conf", "tests")):
+        schema.validate(yaml.safe_load(path.read_text()))
+    assert schema.is_valid({"max_period": 3, "audit": True, "transaction": ["shop", "bill"]})
+    for slip in ({"min-utilty": 5}, {"method": "best"}, {"margin": 0.1}, {"max_period": 1.5}):
+        assert not schema.is_valid(slip)
+
+
+def test_the_page_of_errors_quotes_real_messages():
+    texts = [
+        node.value
+        for path in ROOT.glob("pppum_spark/**/*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    ]
+    quoted = re.findall(r"^\| `(.*?)`", (ROOT / "docs/errors.md").read_text(), re.M)
+    assert len(quoted) > 20
+    assert [words for words in quoted if not any(words in text for text in texts)] == []
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.name)
+def test_a_notebook_keeps_its_output_and_uses_only_public_names(path):
+    cells = [c for c in json.loads(path.read_text())["cells"] if c["cell_type"] == "code"]
+    assert all(cell["execution_count"] for cell in cells)
+    code = "".join(line for cell in cells for line in cell["source"])
+    assert re.findall(".*pppum_spark.*", code) == ["import pppum_spark as pppum"]
+    assert set(re.findall(r"pppum\.(\w+)", code)) <= set(pppum_spark.__all__)
 
 
 @pytest.mark.parametrize("name", cli.COMMANDS)

@@ -3,6 +3,7 @@
 from itertools import count
 from pathlib import Path
 
+import numpy as np
 import pyarrow.csv
 import yaml
 
@@ -23,7 +24,11 @@ def prepare(folder: Path | None) -> Path:
             f"Cannot create {folder}: {error.strerror}. Name a new folder with --output."
         ) from None
     shop = Shop(baskets=4000)
-    pyarrow.csv.write_csv(shop.lines(0, shop.baskets), folder / "sales.csv")
+    lines = shop.lines(0, shop.baskets)
+    pyarrow.csv.write_csv(lines, folder / "sales.csv")
+    # For the tutorial: like most real exports, it has a column that would betray the edits.
+    total = np.round(lines["quantity"].to_numpy() * lines["unit_price"].to_numpy(), 2)
+    pyarrow.csv.write_csv(lines.append_column("line_total", [total]), folder / "export.csv")
     (folder / "sensitive.txt").write_text("\n".join(SECRETS) + "\n")
     job = {
         "input": str(folder / "sales.csv"),

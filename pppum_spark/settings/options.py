@@ -48,14 +48,16 @@ class Settings:
 
     # fmt: off
     input: Place | None = option("input", v.text, "WHERE", "the table, file or folder to read")
-    input_format: str | None = one_of("input", INPUT_FORMATS, "detected if left out")
+    input_format: str | None = one_of("input", INPUT_FORMATS, "its format; detected if left out")
     input_version: int | None = option(
         "input", v.whole(0), "N", "a Delta table's version; the latest if left out")
     filter: str | None = option("input", v.text, "SQL", "a condition that picks the rows to use")
     date: str | None = option("input", v.day, "YYYY-MM-DD", "what {date} stands for; else today")
-    transaction: Names | None = option("input", v.names, "COL,...", "the transaction key")
-    order: Names | None = option("input", v.names, "COL,...", "what orders transactions")
-    item: str | None = option("input", v.text, "COL", "the item")
+    transaction: Names | None = option(
+        "input", v.names, "COL,...", "the columns that tell baskets apart, such as a receipt's id")
+    order: Names | None = option(
+        "input", v.names, "COL,...", "the columns that put baskets in order, such as a time")
+    item: str | None = option("input", v.text, "COL", "the column of products or other items")
     item_separator: str | None = option(
         "input", v.separator, "MARK", "what separates the items that one cell lists; or `none`")
     item_name: str | None = option("input", v.text, "COL", "a name to show beside each item")
@@ -66,7 +68,7 @@ class Settings:
     customer: str | None = option("input", v.text, "COL", "who bought, to pair returns with sales")
     returns: str = one_of(
         "input", ("keep", "follow", "net"), "edit a return with its sale, or net both", "keep")
-    period_unit: str = one_of("input", PERIOD_UNITS, "what periods count", "transaction")
+    period_unit: str = one_of("input", PERIOD_UNITS, "the unit of gaps and windows", "transaction")
     timezone: str = option("input", v.zone, "ZONE", "the zone of calendar periods", "UTC")
     emptied: str = one_of(
         "input", ("drop", "keep"), "whether a transaction with no item holds its position", "drop")
@@ -79,16 +81,18 @@ class Settings:
     date_order: str | None = one_of("text", ("dmy", "mdy", "ymd"), "how to read 01/02/03")
 
     min_utility: Number | None = option(
-        "thresholds", v.amount_or_percent, "N|N%", "the least value, or share of the total")
-    max_period: int | None = option("thresholds", v.whole(1), "N", "the longest gap allowed")
-    min_period: int | None = option("thresholds", v.whole(0), "N", "the shortest gap allowed")
-    min_avg_period: Number | None = option("thresholds", v.number(0), "X", "the least mean gap")
+        "thresholds", v.amount_or_percent, "N|N%",
+        "the least that a pattern is worth, as an amount or a share of the total")
+    max_period: int | None = option("thresholds", v.whole(1), "N", "a pattern's longest absence")
+    min_period: int | None = option("thresholds", v.whole(0), "N", "a pattern's shortest gap")
+    min_avg_period: Number | None = option(
+        "thresholds", v.number(0), "X", "the least mean gap between a pattern's occurrences")
     max_avg_period: Number | None = option(
-        "thresholds", v.number(0, above=True), "X", "the greatest mean gap")
+        "thresholds", v.number(0, above=True), "X", "the greatest mean gap between them")
     max_length: int | None = option("thresholds", v.whole(1), "N", "the most items in an itemset")
 
     window: int | None = option(
-        "thresholds", v.whole(1), "N", "the thresholds are for any N positions in a row")
+        "thresholds", v.whole(1), "N", "apply the thresholds to any N period units in a row")
     top: int | None = option("ranking", v.whole(1), "K", "the K most valuable itemsets")
     save_config: Place | None = option("advice", v.text, "FILE", "write the advice as a job file")
 
@@ -118,7 +122,8 @@ class Settings:
         "trials", v.sweeps, "WHAT=A,B,...", "vary share, min-utility, max-period or size")
     repeats: int | None = option("trials", v.whole(1), "N", "timed runs of each; 3 in a sweep")
 
-    rescale: Names | None = option("leaks", v.names, "COL,...", "columns that follow the quantity")
+    rescale: Names | None = option(
+        "leaks", v.names, "COL,...", "columns to scale with the quantity, such as a line's total")
     renumber: Names | None = option("leaks", v.names, "COL,...", "line numbers to close up")
     recompute: Names | None = option(
         "leaks", v.names, "COL,...", "a basket's totals and counts, to work out afresh")
@@ -151,7 +156,8 @@ class Settings:
     runs: Place | None = option("schedule", v.text, "WHERE", "a Delta table that records each run")
 
     sanitized: Place | None = option("release", v.text, "WHERE", "the release to judge")
-    sanitized_format: str | None = one_of("release", INPUT_FORMATS, "detected if left out")
+    sanitized_format: str | None = one_of(
+        "release", INPUT_FORMATS, "its format; detected if left out")
 
     report: Place | Sequence[Place] | None = option(
         "report", v.texts, "FILE", "a .json or .html report; may be repeated")
@@ -161,16 +167,18 @@ class Settings:
     max_itemsets: int = option("limits", v.whole(1), "N", "itemsets a search may find", 1_000_000)
     max_search_steps: int = option(
         "limits", v.whole(1), "N", "cells that one search task may read", 5_000_000_000)
-    max_task_mb: int = option("limits", v.whole(1), "N", "memory for one search task", 600)
+    max_task_mb: int = option("limits", v.whole(1), "N", "memory for one executor's task", 600)
     max_driver_cells: int = option(
         "limits", v.whole(1), "N", "cells that planning may hold on the driver", 30_000_000)
 
     scratch: Place | None = option(
         "running", v.text, "WHERE", "for working data: a catalog schema, or a folder's path or URI")
-    engine: str = one_of("running", ("spark", "sail"), "sail needs no Java; one machine", "spark")
+    engine: str = one_of(
+        "running", ("spark", "sail"), "what runs the job; Sail needs no Java or cluster", "spark")
     parallelism: int | None = option(
         "running", v.whole(1), "N", "the cores to plan for; else the session's, or 8 if unknown")
-    log_format: str = one_of("running", ("text", "json"), "json never names a secret", "text")
+    log_format: str = one_of(
+        "running", ("text", "json"), "the log's format; JSON never names a secret", "text")
     verbose: bool = option("running", v.flag, "", "show Spark's log, and tracebacks", False)
     delta_jars: Place | None = option(
         "running", v.text, "WHERE", "local mode: a Maven mirror's URL, or a folder of Delta's JARs")

@@ -14,6 +14,7 @@ from pppum_spark.core.hiding.plan import Edits
 from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.spark.lines import key_hash
 from pppum_spark.storage.datasets import Dataset, TableData
+from pppum_spark.workflow.starting.startup import is_only_job
 
 _MOST_ON_DEMAND = 1_000_000
 
@@ -25,12 +26,19 @@ class Round(NamedTuple):
     edits: Edits
 
 
-def lister(scratch: Scratch, rounds: Sequence[Round]) -> Callable[[], DataFrame]:
+def lister(scratch: Scratch, rounds: Sequence[Round]) -> Callable[[], DataFrame] | None:
     """Few callers want the list, so it is made on demand wherever the source outlives the job."""
-    if scratch.can_cache and sum(len(edits.key) for _, edits in rounds) <= _MOST_ON_DEMAND:
+    if is_only_job.get():  # The command line has no use for it.
+        return None
+    if sum(len(edits.key) for _, edits in rounds) > _MOST_ON_DEMAND:
+        stored = scratch.outliving(_listed(scratch, rounds), "list of edits")
+        return lambda: stored
+    if scratch.can_cache:
         return lambda: _listed(scratch, rounds)
-    stored = scratch.outliving(_listed(scratch, rounds), "list of edits")
-    return lambda: stored
+    # Kept in memory, since a table of edits that nobody asked for would be a secret left behind.
+    listed = _listed(scratch, rounds)
+    rows, schema = listed.collect(), listed.schema
+    return lambda: scratch.spark.createDataFrame(rows, schema)
 
 
 def _cells(rounds: Sequence[Round], by_key: bool) -> pa.Table:

@@ -13,7 +13,17 @@ from pppum_spark.settings.options import Settings
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """`report` is the JSON report. `release` holds the verified rows, where there are any."""
+    """What `sanitize` and `evaluate` return.
+
+    Attributes:
+        verified: Whether every secret is hidden and every gate holds.
+        metrics: The side effects, by their keys in the report. Empty if the run was up to date.
+        report: The JSON report, as a dictionary.
+        release: The verified rows, as a DataFrame. None after `evaluate`, and for a CSV release
+            that was up to date.
+        edits: A private DataFrame with each edit's key (or position, if there is no key), item,
+            `quantity_before` and `quantity_after`.
+    """
 
     report: dict[str, Any]
     release: DataFrame | None = None
@@ -44,7 +54,12 @@ class Result:
 
 @dataclass(frozen=True, repr=False)
 class Profile:
-    """`settings` are the given ones, with the advised thresholds and any guessed columns."""
+    """What `profile` returns.
+
+    Attributes:
+        settings: The given settings, with the advised thresholds and any guessed columns.
+        report: The description of the table, as a dictionary.
+    """
 
     settings: Settings
     report: dict[str, Any]
@@ -58,6 +73,12 @@ class Profile:
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
+    """What `compare` returns.
+
+    Attributes:
+        report: The JSON report, as a dictionary. Its `trials` have each method's side effects.
+    """
+
     report: dict[str, Any]
 
     def __repr__(self) -> str:

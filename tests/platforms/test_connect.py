@@ -47,6 +47,7 @@ result = pppum.sanitize(settings, "sales", [["apple", "brandy"]])
 assert result.report["source"]["version"] == 0
 assert [] == [row for row in pppum.mine(settings, result.release).collect() if len(row[0]) > 1]
 assert sorted(spark.sql("SET").collect()) == before
+assert {row[1] for row in result.edits.collect()} in ({"apple"}, {"brandy"}, {"apple", "brandy"})
 (kept,) = spark.catalog.listTables()
 assert spark.table(kept.name).count() == result.release.count() > 0
 spark.sql(f"DROP TABLE {kept.name}")
