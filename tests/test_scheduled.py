@@ -256,7 +256,7 @@ def test_a_filter_that_moves_with_the_clock_is_never_up_to_date():
         ("--output o --runs sales", "overlaps"),
         ("--output o --runs o/runs", "overlaps"),
         ("--output o --scratch sales/", "overlaps"),
-        ("--output o --scratch s3://bucket/tmp", "schema or a local folder"),
+        ("--output o --scratch s3://bucket/tmp", "Write s3a://"),
         ("--output o --filter shop=1", "--filter must be"),
         ("--output o --input-version 7", "7"),
     ],

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, DataFrameWriter, Row, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql.types import StructType
 
 from pppum_spark.errors import InputError
 from pppum_spark.spark.engine.session import is_sail
@@ -125,11 +126,8 @@ class DeltaTable(NamedTuple):
         if _STATISTICS_COLUMNS in present and _STATISTICS_COLUMNS not in wanted:
             self._unset(_STATISTICS_COLUMNS)
         is_alike = old.simpleString() == frame.schema.simpleString()
-        for field in old if not is_alike else ():
-            if "comment" in field.metadata and field.name in frame.columns:
-                frame = frame.withMetadata(
-                    quoted(field.name), {"comment": field.metadata["comment"]}
-                )
+        if not is_alike:
+            frame = _with_comments(frame, old)
         # A session in dynamic mode would otherwise keep the untouched partitions.
         writer = frame.write.format("delta").mode("overwrite")
         writer = writer.options(**_noted(note), partitionOverwriteMode="static")
@@ -190,6 +188,13 @@ class DeltaTable(NamedTuple):
     def _unset(self, *names: str) -> None:
         listed = ", ".join(f"'{name}'" for name in names)
         self.spark.sql(f"ALTER TABLE {self.name} UNSET TBLPROPERTIES ({listed})")
+
+
+def _with_comments(frame: DataFrame, old: StructType) -> DataFrame:
+    notes = {f.name: {"comment": f.metadata["comment"]} for f in old if "comment" in f.metadata}
+    return frame.select(
+        [F.col(quoted(name)).alias(name, metadata=notes.get(name)) for name in frame.columns]
+    )
 
 
 def _noted(note: str) -> dict[str, str]:

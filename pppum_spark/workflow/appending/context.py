@@ -26,7 +26,7 @@ class Context(NamedTuple):
 def whole(new: TableData, release: DataFrame, known: DataFrame | None) -> Context:
     """`known` is the ledger, if there is one."""
     rows = ledger.keyed(new, release)
-    edited = None if known is None else new.scratch.hold(known.dropna(subset=["original"]))
+    edited = None if known is None else new.scratch.store(known.dropna(subset=["original"]))
     return _context(new, rows, edited if edited is not None and edited.count() else None)
 
 
@@ -37,7 +37,7 @@ def recent(
     floor = _floor(known, head, size, new.options.calendar, earliest and tuple(earliest))
     if floor is None:
         return whole(new, release, known)
-    inside = new.scratch.hold(known.where(_from(floor)).drop("hashes"))
+    inside = new.scratch.store(known.where(_from(floor)).drop("hashes"))
     facts = F.count_if("holds"), F.count("original"), ledger.least_of_all(new)
     ((count, edited, least),) = inside.agg(*facts).collect()
     rows = ledger.with_keys(ledger.from_least(new, ledger.keyed(new, release), least), inside)

@@ -38,7 +38,8 @@ def take_in(offered: TableData, delivered: DataFrame | None, is_whole: bool) -> 
         near = delivered.where(key.between(low, high)).select("key", F.col("hashes").alias("sent"))
         differs = F.size(F.array_except("hashes", "sent")) > 0
         differs = F.col("hashes") != F.col("sent") if is_whole else differs
-        known = scratch.hold(
+        # Stored, since Spark would plan every cached reader of the state anew when that is written.
+        known = scratch.store(
             new.join(near, "key").groupBy("key").agg(F.max(differs).alias("differs"))
         )
         ((old, changed),) = known.agg(F.count(key), F.count_if("differs")).collect()
