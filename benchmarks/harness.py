@@ -37,11 +37,12 @@ class Run(NamedTuple):
     peak_mb: float  # Of the whole process tree.
     worker_mb: float  # Of the largest Python worker.
     output: str
+    driver_mb: float = 0  # Of the Python process that was started.
 
 
 def run(*command: object) -> Run:
     """Times a whole process, sampling the resident memory of all that it starts."""
-    peak = worker = 0
+    peak = worker = driver = 0
     with tempfile.TemporaryFile("w+") as output:
         started = time.perf_counter()
         process = psutil.Popen(list(map(str, command)), stdout=output, stderr=subprocess.STDOUT)
@@ -54,6 +55,7 @@ def run(*command: object) -> Run:
             with suppress(psutil.Error):
                 tree = [(p.memory_info().rss, p) for p in [process, *process.children(True)]]
                 peak = max(peak, sum(size for size, _ in tree))
+                driver = max(driver, tree[0][0])
                 workers = [size for size, p in tree[1:] if p.name().startswith("python")]
                 worker = max([worker, *workers])
         seconds = time.perf_counter() - started
@@ -61,7 +63,7 @@ def run(*command: object) -> Run:
         text = output.read()
     if status:
         raise RuntimeError(f"{command} failed:\n{text[-3000:]}")
-    return Run(seconds, peak / 2**20, worker / 2**20, text)
+    return Run(seconds, peak / 2**20, worker / 2**20, text, driver / 2**20)
 
 
 def side_by_side(repeats: int, sides: Mapping[str, Callable[[], Run]]) -> dict[str, Run]:
@@ -76,6 +78,7 @@ def side_by_side(repeats: int, sides: Mapping[str, Callable[[], Run]]) -> dict[s
             max(r.peak_mb for r in own),
             max(r.worker_mb for r in own),
             own[-1].output,
+            max(r.driver_mb for r in own),
         )
         for name, own in runs.items()
     }

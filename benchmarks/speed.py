@@ -1,10 +1,13 @@
 """Speed and memory against SPMF's PHM and against bare Spark, side by side.
 
-python -m benchmarks.speed [kernel] [liquor] [liquor100] [table] [scale] [demo] [--repeats 3]
+python -m benchmarks.speed [NAME ...] [--repeats 3]
+
+The names are kernel, small, liquor, liquor100, retail, table, scale and demo.
 """
 
 import argparse
 import json
+import re
 import resource
 import sys
 import tempfile
@@ -22,6 +25,7 @@ from pppum_spark.demo import SECRETS
 Row = dict[str, object]
 PPPUM = (sys.executable, "-m", "pppum_spark")
 FLOORS = (sys.executable, "-m", "benchmarks.floors")
+ENGINES = ("Spark", "Sail")
 BOUNDS = ("min-utility", "min-period", "max-period", "min-avg-period", "max-avg-period")
 LOW_THRESHOLDS = {
     "mushrooms": "1000000 1 4000 1 1000",
@@ -102,43 +106,62 @@ def kernel(repeats: int, scratch: Path) -> Iterator[Row]:
         )
 
 
+def mining(work: str, source: Path, thresholds: str, repeats: int, scratch: Path) -> Iterator[Row]:
+    job = ["mine", "--input", source, *flags(thresholds), "--output"]
+    sides = {"spmf": partial(spmf, source, thresholds, scratch / "spmf")}
+    for engine in ENGINES:
+        sides[engine] = partial(run, *PPPUM, *job, scratch / engine, "--engine", engine.lower())
+    runs = side_by_side(repeats, sides)
+    for engine in ENGINES:
+        found = map(json.loads, (scratch / engine).read_text().splitlines())
+        assert {tuple(p["items"]): p["utility"] for p in found} == spmf_answer(scratch / "spmf")
+        yield row(f"`mine`, {work}, {engine}", runs[engine], "SPMF", runs["spmf"])
+
+
+def small(repeats: int, scratch: Path) -> Iterator[Row]:
+    for name, thresholds in LOW_THRESHOLDS.items():
+        yield from mining(name, spmf_file(name), thresholds, repeats, scratch)
+
+
 def repeated_liquor(times: int, repeats: int, scratch: Path) -> Iterator[Row]:
     source, thresholds = spmf_file("liquor", times), f"{200_000 * times} 1 2000 1 1000"
-    job = ["--input", source, *flags(thresholds)]
-    sides: dict[str, Callable[[], Run]] = {
-        "spmf": partial(spmf, source, thresholds, scratch / "spmf"),
-        "mine": partial(run, *PPPUM, "mine", *job, "--output", scratch / "ours.jsonl"),
-    }
-    secrets = DATA / "liquor" / "sensitive" / "03.txt"
-    for method in ("mu-map", "least-loss") if times == 20 else ():
-        sides[method] = partial(sanitize, *job, "--sensitive", secrets, "--method", method)
-    runs = side_by_side(repeats, sides)
-    found = map(json.loads, (scratch / "ours.jsonl").read_text().splitlines())
-    assert {tuple(p["items"]): p["utility"] for p in found} == spmf_answer(scratch / "spmf")
-    yield row(f"`mine`, liquor x{times}", runs["mine"], "SPMF", runs["spmf"])
-    if times == 20:
-        yield row(
-            "`sanitize`, `mu-map`, liquor x20", runs["mu-map"], "SPMF, mining only", runs["spmf"]
-        )
-        yield row("The same, `least-loss`", runs["least-loss"], "`mu-map`", runs["mu-map"])
+    return mining(f"liquor x{times}", source, thresholds, repeats, scratch)
 
 
-def shop_job(million_lines: int, scratch: Path) -> Run:
+def retail(repeats: int, scratch: Path) -> Iterator[Row]:
+    folder = DATA / "online_retail"
+    options = (
+        "--transaction InvoiceNo --order InvoiceDate --item StockCode --quantity Quantity "
+        "--unit-price UnitPrice --min-utility 15000 --max-period 1000 --max-avg-period 100"
+    )
+    job = ["--input", folder / "by-day", "--sensitive", folder / "sensitive.txt", *options.split()]
+    others = {"Sail": "--engine=sail", "`blend`": "--method=blend"}
+    sides = {name: partial(sanitize, *job, flag) for name, flag in others.items()}
+    runs = side_by_side(repeats, {"usual": partial(sanitize, *job), **sides})
+    for name in others:
+        work = f"Online Retail job, {name}"
+        yield row(work, runs[name], "`least-loss` on Spark", runs["usual"])
+
+
+def shop_job(million_lines: int, method: str, scratch: Path) -> Run:
     (scratch / "secrets.txt").write_text("\n".join(SECRETS))
     columns = "--transaction receipt --order sold_at --item product --quantity quantity"
-    rest = "--unit-price unit_price --min-utility 0.2% --max-period 5000 --method mu-map"
+    rest = f"--unit-price unit_price --min-utility 0.2% --max-period 5000 --method {method}"
     source, secrets = shop_table(million_lines), scratch / "secrets.txt"
     return sanitize("--input", source, "--sensitive", secrets, *columns.split(), *rest.split())
 
 
-def shop(sizes: tuple[int, ...], repeats: int, scratch: Path) -> Iterator[Row]:
-    sides = {"copy": partial(fresh, *FLOORS, "copy", shop_table(10))}
-    runs = side_by_side(repeats, sides | {str(n): partial(shop_job, n, scratch) for n in sizes})
-    yield row("`mu-map` job, 10 million lines", runs["10"], "Copying the table", runs["copy"])
-    if 100 not in sizes:
-        return
-    workers = f"; largest worker {runs['100'].worker_mb:.0f} and {runs['10'].worker_mb:.0f} MB"
-    yield row("`mu-map` job, 100 million lines", runs["100"], "10 million", runs["10"], workers)
+def shop(size: int, repeats: int, scratch: Path) -> Iterator[Row]:
+    sides: dict[str, Callable[[], Run]] = {
+        "copy": partial(fresh, *FLOORS, "copy", shop_table(size)),
+        **{name: partial(shop_job, size, name, scratch) for name in ("mu-map", "least-loss")},
+    }
+    runs = side_by_side(repeats, sides)
+    for method, name, peer in (("mu-map", "A copy", "copy"), ("least-loss", "`mu-map`", "mu-map")):
+        own = runs[method]
+        (lost,) = re.findall(r"\(MC\) +([\d,]+)", own.output)
+        note = f"; {lost} lost; driver {own.driver_mb:.0f} MB, worker {own.worker_mb:.0f} MB"
+        yield row(f"`{method}` job, {size} million lines", own, name, runs[peer], note)
 
 
 def demo(repeats: int, scratch: Path) -> Iterator[Row]:
@@ -152,19 +175,19 @@ def demo(repeats: int, scratch: Path) -> Iterator[Row]:
 
 BENCHMARKS: dict[str, Callable[[int, Path], Iterator[Row]]] = {
     "kernel": kernel,
+    "small": small,
     "liquor": partial(repeated_liquor, 20),
     "liquor100": partial(repeated_liquor, 100),
-    "table": partial(shop, (10,)),
-    "scale": partial(shop, (10, 100)),
+    "retail": retail,
+    "table": partial(shop, 10),
+    "scale": partial(shop, 100),
     "demo": demo,
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "names", nargs="*", default=[name for name in BENCHMARKS if name != "table"]
-    )
+    parser.add_argument("names", nargs="*", default=list(BENCHMARKS))
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     fresh(*PPPUM, "demo", "--output")  # Fills the caches.
