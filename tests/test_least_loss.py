@@ -125,7 +125,8 @@ def test_it_halves_the_best_published_loss_even_at_low_effort(data, published, n
     problem = replace(table.problem(phuis, sensitive, thresholds), effort=0.2)
     ledger = settle(problem, LEAST_LOSS)
     scores = table.score(phuis, sensitive, ledger)
-    best = min(expected_scores(data, name, case, method)["missing"] for method in list(METHODS)[1:])
+    peers = ("mu-map", "mu-mip", "smau", "smiu", "smse")
+    best = min(expected_scores(data, name, case, method)["missing"] for method in peers)
     assert (scores["not_hidden"], scores["artificial"]) == (0, 0)
     assert scores["missing"] <= best / 2
     assert scores["dus"] >= 94

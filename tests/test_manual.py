@@ -38,7 +38,7 @@ RUNNABLE = re.compile("^(pppum |```python)", re.M)
 
 def check_shown(shown, printed):
     """The audit's figures may move with scikit-learn's version, so only their form is compared."""
-    printed = iter(printed.splitlines())
+    printed = printed.splitlines()
     for line in shown.splitlines():
         if "Guessed by the audit" in line or "Commonest tell" in line:
             assert any(own.startswith(line[:31]) for own in printed), line

@@ -25,9 +25,11 @@ public class MiniCluster {
     yarn.init(settings);
     yarn.start();
     yarn.waitForNodeManagersToConnect(60_000);
+    Configuration shared = new Configuration(yarn.getConfig());
+    shared.unset("net.topology.node.switch.mapping.impl"); // That class is only in the test JAR.
     for (String name : new String[] {"core-site.xml", "yarn-site.xml"}) {
       try (FileOutputStream file = new FileOutputStream(new File(arguments[0], name))) {
-        yarn.getConfig().writeXml(file);
+        shared.writeXml(file);
       }
     }
     System.out.println("Ready at " + files.getURI() + " " + files.getNameNode().getHttpAddress());

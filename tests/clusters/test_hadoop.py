@@ -6,6 +6,7 @@ import json
 import re
 import subprocess
 import sys
+import venv
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,7 +20,6 @@ from processes import (
     SPARK_HOME,
     built_wheel,
     environment,
-    python_with,
     python_with_our_dependencies,
     run,
     standalone_cluster,
@@ -39,6 +39,7 @@ ARTIFACTS = [
     ("org/mockito", "mockito-core", "4.11.0"),
     ("org/bouncycastle", "bcprov-jdk18on", "1.82"),
     ("org/bouncycastle", "bcpkix-jdk18on", "1.82"),
+    ("org/bouncycastle", "bcutil-jdk18on", "1.82"),
 ]
 SANITIZE, SHIPPED = ROOT / "jobs/sanitize.py", "./env/bin/python"
 
@@ -75,9 +76,12 @@ def hadoop(tmp_path_factory):
 def packed(tmp_path_factory):
     """The driver's Python, and its environment as an archive."""
     folder = tmp_path_factory.mktemp("packed")
-    python = python_with(built_wheel(folder), folder / "env")
+    venv.create(folder / "env", symlinks=True, with_pip=True)
+    python = folder / "env/bin/python"
+    wanted = [built_wheel(folder), "psutil"]  # With psutil, a worker finds its executor to kill.
+    subprocess.run([python, "-m", "pip", "install", "--quiet", *wanted], check=True)
     pack = [sys.executable, "-m", "venv_pack", "-p", folder / "env", "-o", folder / "env.tar.gz"]
-    subprocess.run(pack, check=True, capture_output=True)
+    subprocess.run([*pack, "--quiet", "--compress-level", "1"], check=True)
     return python, f"{folder}/env.tar.gz#env"
 
 
