@@ -30,4 +30,4 @@ def on_files(files: Files, config: Any) -> Files:
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
-    return _OUTSIDE.sub(r"](files/\1.md)", markdown)
+    return _OUTSIDE.sub(r"](files/\1.md)", markdown).replace("](../README.md", "](index.md")

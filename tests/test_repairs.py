@@ -148,7 +148,9 @@ def test_returns_follow_their_sales_or_are_warned_of(pppum):
     back = sold.assign(bill=sold.bill + 100, n=-sold.n, at=sold["at"] + pd.Timedelta("5min"))
     table = pd.concat([sold, back]).assign(total=lambda t: (t.n * t.each).round(2))
     job = JOB, save(table), "--rescale total --hide-by utility"
-    assert "--returns follow" in pppum(*job, "--output kept.csv")
+    printed = pppum(*job, "--output kept.csv")
+    assert "--returns follow" in printed
+    assert "With --append, leave the returns out" in printed
     assert pd.read_csv("kept.csv").n.sum() < 0
     assert "outlive" not in pppum(*job, "--output out.csv --returns follow --customer buyer")
     release = pd.read_csv("out.csv")

@@ -226,7 +226,7 @@ def test_a_prepared_table_keeps_its_layout_and_comments(pppum, spark, sales):
         detail = spark.sql(f"DESCRIBE DETAIL {name}").first()
         assert (detail[layout], detail.description) == (["store"], "Ours")
         assert spark.table(name).schema["item"].metadata["comment"] == "What"
-        assert spark.table(name).columns == spark.read.format("delta").load("sales").columns
+        assert spark.table(name).columns == till.lines().column_names
     spark.sql("ALTER TABLE parted ALTER COLUMN store COMMENT 'Where'")
     assert "Up to date" in pppum(job, "parted")
 

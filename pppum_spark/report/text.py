@@ -149,8 +149,9 @@ def _delivery(report: Report) -> dict[str, str]:
             rows["Changed since their delivery"] = f"{changed:,}, which are not sent again"
     if windows := report.get("windows"):
         worst = max((p for s in windows["secrets"] for p in s["worst_percent"]), default=0)
-        rows["Worst window"] = f"a secret has {math.floor(worst * 10) / 10:g}% of --min-utility"
-        rows["In the latest window:"] = ""
+        share = math.floor(worst * 10) / 10
+        rows["Worst window of all"] = f"a secret has {share:g}% of --min-utility"
+        rows[f"In the latest window{', with earlier deliveries' * bool(delivery)}:"] = ""
     return rows
 
 

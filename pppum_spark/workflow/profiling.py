@@ -1,5 +1,6 @@
 """A table's profile, and thresholds to start from."""
 
+import logging
 import shlex
 from collections import Counter
 from dataclasses import fields, replace
@@ -29,6 +30,7 @@ from pppum_spark.system.private_files import write_private
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.steps.mine import at_least
 
+log = logging.getLogger("pppum")
 WORKABLE = 300
 SHARES = {"min": 0.0, "25%": 0.25, "median": 0.5, "75%": 0.75, "99%": 0.99, "max": 1.0}
 _ITEMS_TO_MEASURE = 200_000
@@ -63,6 +65,12 @@ def profile(job: Job) -> tuple[Settings, document.Report]:
     )
     if thresholds.max_avg_period and not settings.max_avg_period:
         advised = replace(advised, max_avg_period=plain(thresholds.max_avg_period))
+    bounds = ("max_length", "max_avg_period")
+    if added := [flag_of(x) for x in bounds if getattr(advised, x) != getattr(settings, x)]:
+        log.info(
+            "The advice adds %s, or the subsets of a few huge baskets would crowd out all else.",
+            " and ".join(added),
+        )
     if settings.save_config:
         job_file = yaml.safe_dump(_options(advised), sort_keys=False, allow_unicode=True)
         write_private(Path(settings.save_config).expanduser(), job_file)

@@ -91,7 +91,9 @@ def _look(
         )
         if column not in done and column not in formulas:
             where = f"({leak.part}) " if leak.part else ""
-            dangers[column] = f"{where}{why}; use {f'{repair} or ' if repair else ''}--drop"
+            name = shlex.quote(spelled_names([table.name_of(column)]))
+            ways = " or ".join(f"{flag} {name}" for flag in (repair, "--drop") if flag)
+            dangers[column] = f"{where}{why}; use {ways}"
     for column in set(named["recompute"]) - set(formulas):
         dangers[column] = "is no sum or count over the basket that --recompute can find; use --drop"
     renumbered = [c for c in named["renumber"] if layout.can_be_renumbered(lines, texts[c])]

@@ -26,6 +26,7 @@ from pppum_spark.spark.table import ROW, Table
 from pppum_spark.spark.transactions import Layout
 
 log = logging.getLogger("pppum")
+LEAVE_OUT = 'leave the returns out, as in --filter "CAST(quantity AS DOUBLE) > 0"'
 Line = dict[str, Any]
 Settle = Callable[[list[Line], list[Fraction]], list[Fraction]]
 
@@ -71,7 +72,7 @@ def warn_of_those_left(
             "--returns follow --customer COL prevents that"
         )
     if count:
-        log.warning("%s", f"{count:,} returns {danger}.")
+        log.warning("%s", f"{count:,} returns {danger}. With --append, {LEAVE_OUT}.")
 
 
 def _of_edited_items(table: Table, reading: ParseRules, edits: Edits) -> Table:

@@ -58,7 +58,8 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
         work = source if around.unedited is None else read.indexed(work)
         new = replace(work, stored=new.stored, inspection=source.inspection, sources_cuts=work.cuts)
         keys = ints([row[0] for row in intake.contents.select("hash").collect()])
-        remarks += text.describe_index(work.index)
+        size_of_work, *others = text.describe_index(work.index)
+        remarks += [f"{size_of_work} count in the windows to check", *others]
     known = head.secrets if is_recent and head.knows_all_items else None
     facts = survey(job, source, to_edit=True, known_secrets=known)
     if is_recent and facts.secrets.listed != head.secrets:

@@ -3,6 +3,7 @@
 from pppum_spark.errors import InputError
 from pppum_spark.settings.choices import flag_of
 from pppum_spark.settings.options import Settings
+from pppum_spark.spark.editing.returns import LEAVE_OUT
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.formats import output_format
 from pppum_spark.storage.location import Location
@@ -38,7 +39,7 @@ def window_problems(command: str, settings: Settings) -> list[str]:
     if settings.returns != "keep":
         problems.append(
             f"--returns {settings.returns} cannot go with --append, as a return may come after its "
-            "sale was delivered. Leave the returns out with --filter."
+            f"sale was delivered. Instead, {LEAVE_OUT}."
         )
     return problems
 
