@@ -44,12 +44,21 @@ class Inspection:
 
     def check(self, table: Table) -> None:
         if self.dangers:
-            problems = [f"Column {table.name_of(c)!r} {why}." for c, why in self.dangers.items()]
+            problems = [_told(table.name_of(c), why) for c, why in self.dangers.items()]
             names = shlex.quote(spelled_names(list(map(table.name_of, self.dangers))))
             ending = f"To release as it is, add --accept-leak {names}."
             raise InputError(
                 "\n  ".join(["Some columns would betray the edits.", *problems, ending])
             )
+
+
+def _told(name: str, why: str) -> str:
+    """The flags that mend a column are spelled out with its name, ready to be pasted."""
+    cause, mark, flags = why.rpartition("; use --")
+    if mark:
+        value = shlex.quote(spelled_names([name]))
+        why = f"{cause}; use " + " or ".join(f"{x} {value}" for x in f"--{flags}".split(" or "))
+    return f"Column {name!r} {why}."
 
 
 def inspect(table: Table, reading: ParseRules, options: ReadOptions, rows: int) -> Inspection:
@@ -91,9 +100,7 @@ def _look(
         )
         if column not in done and column not in formulas:
             where = f"({leak.part}) " if leak.part else ""
-            name = shlex.quote(spelled_names([table.name_of(column)]))
-            ways = " or ".join(f"{flag} {name}" for flag in (repair, "--drop") if flag)
-            dangers[column] = f"{where}{why}; use {ways}"
+            dangers[column] = f"{where}{why}; use {f'{repair} or ' if repair else ''}--drop"
     for column in set(named["recompute"]) - set(formulas):
         dangers[column] = "is no sum or count over the basket that --recompute can find; use --drop"
     renumbered = [c for c in named["renumber"] if layout.can_be_renumbered(lines, texts[c])]
