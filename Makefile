@@ -27,7 +27,7 @@ test-slow-%: $(READY)
 test-platforms: $(READY)
 	$(PYTEST) tests/platforms
 
-# S3, HDFS, YARN and workers without a shared disk. They fetch 750 MB of JARs, and are not in CI.
+# Too slow for CI: S3, HDFS, YARN, workers without a shared disk, and killed deliveries.
 test-clusters: $(READY)
 	$(PYTEST) tests/clusters
 
