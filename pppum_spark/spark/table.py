@@ -92,10 +92,9 @@ class Table:
         """Under the user's names, without the source's comments and Delta features."""
         rows = self.rows.select(self.columns)
         for field in rows.schema:
-            if (bare := _without_metadata(field.dataType)) != field.dataType:
+            # A cast drops a column's metadata, where Spark 3.5 ignores an empty replacement.
+            if (bare := _without_metadata(field.dataType)) != field.dataType or field.metadata:
                 rows = rows.withColumn(field.name, F.col(field.name).cast(bare))
-            if field.metadata:  # Before PySpark 4.1, `alias` ignores empty metadata.
-                rows = rows.withMetadata(field.name, {})
         return rows.toDF(*self.names)
 
     def only(self, kept: Sequence[str]) -> "Table":
