@@ -61,8 +61,8 @@ def _sentence(words: str) -> str:
 
 
 def _option_row(name: str, option: Option) -> str:
-    listed, default = _choices(option), _DEFAULTS[name]
-    value = ", ".join(f"`{x}`" for x in listed or option.placeholder.split("|") if x)
+    default = _DEFAULTS[name]
+    value = ", ".join(f"`{x}`" for x in option.placeholder.split("|") if x)
     shown = f"`{default}`" if default else ""
     return f"| `{flag_of(name)}` | {value} | {_sentence(option.help)} | {shown} |"
 

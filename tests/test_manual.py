@@ -87,8 +87,7 @@ def test_the_schema_takes_the_example_job_files_and_names_a_slip():
     jsonschema = pytest.importorskip("jsonschema")
     schema = jsonschema.Draft7Validator(reference.job_schema())
     schema.check_schema(schema.schema)
-    jobs = [*ROOT.glob("conf/*.yaml"), *ROOT.glob("*/**/job.yaml")]
-    for path in (path for path in jobs if path.relative_to(ROOT).parts[0] in ("conf", "tests")):
+    for path in [*ROOT.glob("conf/**/*.yaml"), *ROOT.glob("tests/**/job.yaml")]:
         schema.validate(yaml.safe_load(path.read_text()))
     assert schema.is_valid({"max_period": 3, "audit": True, "transaction": ["shop", "bill"]})
     for slip in ({"min-utilty": 5}, {"method": "best"}, {"margin": 0.1}, {"max_period": 1.5}):

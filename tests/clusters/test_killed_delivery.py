@@ -1,13 +1,9 @@
 """A driver that dies around the commits of a delivery. It starts Spark five times."""
 
 import signal
-import sys
-from pathlib import Path
 
 import deliveries
-from processes import ROOT, environment, run
-
-TROUBLED = [Path(sys.executable), ROOT / "tests/platforms/troubled.py"]
+from processes import ROOT, TROUBLED, environment, run
 
 
 def test_a_delivery_survives_a_kill_on_either_side_of_both_commits(here, tmp_path_factory):

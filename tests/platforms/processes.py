@@ -23,6 +23,7 @@ from pppum_spark.spark.engine.session import DELTA_SETTINGS
 
 ROOT = Path(__file__).parents[2]
 SPARK_HOME = Path(pyspark.__file__).parent
+TROUBLED = [Path(sys.executable), Path(__file__).with_name("troubled.py")]
 QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-UsePerfData"
 
 

@@ -2,17 +2,14 @@
 
 import os
 import signal
-import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
 import store
 import till
 from helpers import report, write
-from processes import ROOT, environment, free_port, run, started, submit, wait_for
+from processes import ROOT, TROUBLED, environment, free_port, run, started, submit, wait_for
 
-TROUBLED = [Path(sys.executable), Path(__file__).with_name("troubled.py")]
 SANITIZE = [*TROUBLED, ROOT / "jobs/sanitize.py", till.JOB]
 
 

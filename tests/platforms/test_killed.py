@@ -1,13 +1,10 @@
 """Local mode, where Spark dies with the driver."""
 
 import signal
-import sys
 from pathlib import Path
 
 import till
-from processes import ROOT, environment, run
-
-TROUBLED = [Path(sys.executable), Path(__file__).with_name("troubled.py")]
+from processes import ROOT, TROUBLED, environment, run
 
 
 def test_a_rerun_clears_what_killed_runs_left(sales, here, tmp_path_factory):

@@ -45,18 +45,22 @@ class Inspection:
     def check(self, table: Table) -> None:
         if self.dangers:
             problems = [_told(table.name_of(c), why) for c, why in self.dangers.items()]
-            names = shlex.quote(spelled_names(list(map(table.name_of, self.dangers))))
+            names = _as_argument(*map(table.name_of, self.dangers))
             ending = f"To release as it is, add --accept-leak {names}."
             raise InputError(
                 "\n  ".join(["Some columns would betray the edits.", *problems, ending])
             )
 
 
+def _as_argument(*names: str) -> str:
+    return shlex.quote(spelled_names(names))
+
+
 def _told(name: str, why: str) -> str:
     """The flags that mend a column are spelled out with its name, ready to be pasted."""
     cause, mark, flags = why.rpartition("; use --")
     if mark:
-        value = shlex.quote(spelled_names([name]))
+        value = _as_argument(name)
         why = f"{cause}; use " + " or ".join(f"{x} {value}" for x in f"--{flags}".split(" or "))
     return f"Column {name!r} {why}."
 
