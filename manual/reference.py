@@ -121,9 +121,9 @@ def _value_schema(option: Option) -> dict[str, Any]:
         return {"enum": [*listed, None]}
     if option.read is v.flag:
         return {"enum": [True, False, "yes", "no", "on", "off", None]}
-    if option.read in (v.pairs, v.sweeps):
+    if option.takes_a_mapping:
         return {"type": ["object", "array", "string", "null"]}
-    if option.read in (v.texts, v.places) or option.placeholder.endswith(",..."):
+    if option.takes_a_list:
         return {"type": [*scalar, "array", "null"], "items": {"type": scalar}}
     if option.placeholder == "N%":
         return {"type": [*scalar, "null"], "pattern": "%$", "minimum": 0, "maximum": 0}

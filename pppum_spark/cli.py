@@ -140,10 +140,6 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _takes_names(option: str) -> bool:
-    return OPTIONS[option].placeholder in ("COL,...", "ITEM,...", "NAME,...")
-
-
 def _add_options(section: Any, group: str) -> None:
     for declared in fields(Settings):
         option = OPTIONS[declared.name]
@@ -153,7 +149,7 @@ def _add_options(section: Any, group: str) -> None:
         how: dict[str, Any] = {"metavar": option.placeholder}
         if option.read is v.flag:
             how = {"action": "store_const", "const": True}
-        elif option.read in (v.texts, v.places, v.pairs, v.sweeps) or _takes_names(declared.name):
+        elif option.takes_a_list or option.takes_a_mapping:
             how["action"] = "append"
         section.add_argument(flag_of(declared.name), help=words.replace("%", "%%"), **how)
 
@@ -193,7 +189,7 @@ def _settings(argv: Sequence[str] | None, console: Console, form: str) -> tuple[
         raise _stray(arguments.command, unknown)
     command, job_file = arguments.command, getattr(arguments, "config", None)
     flags = {
-        name: ",".join(dict.fromkeys(value)) if _takes_names(name) else value
+        name: ",".join(dict.fromkeys(value)) if OPTIONS[name].takes_names else value
         for name, value in vars(arguments).items()
         if name in OPTIONS and value is not None
     }

@@ -122,8 +122,9 @@ def test_hops_merges_and_a_spread_file_change_nothing(spark, here, monkeypatch, 
     monkeypatch.setattr(exchange, "FAN_OUT", 3)
     monkeypatch.setattr(count, "MOST_SUMMARIES", 1)
     monkeypatch.setattr(count, "_FAN_IN", 3)
+    monkeypatch.setattr(count, "_ITEM_SUMMARIES_PER_TASK", 15)
     monkeypatch.setattr(csv_table, "BYTES_PER_TASK", 1000)
-    assert mine(replace(settings, parallelism=3), spark=spark).collect() == expected != []
+    assert mine(replace(settings, parallelism=12), spark=spark).collect() == expected != []
 
 
 @pytest.mark.parametrize("method", ["least-loss", "mu-map"])

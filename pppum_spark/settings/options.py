@@ -25,6 +25,18 @@ class Option(NamedTuple):
     placeholder: str
     help: str
 
+    @property
+    def takes_names(self) -> bool:
+        return self.placeholder.endswith(",...")
+
+    @property
+    def takes_a_list(self) -> bool:
+        return self.takes_names or self.read in (v.texts, v.places)
+
+    @property
+    def takes_a_mapping(self) -> bool:
+        return self.read in (v.pairs, v.sweeps)
+
 
 def option(group: str, read: v.Reader, placeholder: str, help: str, default: Any = None) -> Any:
     return field(default=default, metadata={"option": Option(group, read, placeholder, help)})

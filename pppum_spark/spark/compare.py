@@ -16,7 +16,7 @@ from pppum_spark.core.mining.timelines import bin_count, bin_of
 from pppum_spark.spark.engine.exchange import PARCEL, Exchange
 from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
-_TRANSACTIONS_PER_TASK = 2_000_000
+_TRANSACTIONS_PER_TASK = 700_000
 _BEFORE, _AFTER = (0, 1), (2, 3)  # Each side's two kinds of fingerprint: of shape and of content.
 
 

@@ -7,62 +7,53 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame, Window
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from pppum_spark.core.data import fragments
+from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.chunk import Arrays, pack, unpack
-from pppum_spark.core.data.jit import UNBOUNDED, Ints
+from pppum_spark.core.data.decimals import text_hashes
+from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.evaluation.spellings import other_spellings
+from pppum_spark.core.mining import item_summaries
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, count, vocabulary
 from pppum_spark.core.mining.patterns import Patterns
-from pppum_spark.spark.engine.transport import Batches, map_batches, routed, rows_of
+from pppum_spark.core.mining.thresholds import Bounds
+from pppum_spark.spark.engine.exchange import PARCEL, Exchange
+from pppum_spark.spark.engine.transport import Batches, first_rows, map_batches, routed, rows_of
 from pppum_spark.spark.transactions import OrderedTransactions, Placed, collected_in_order
 
 MOST_SUMMARIES = 2_000_000  # That the driver takes for one count.
 _FAN_IN = 16
 _MOST_SPELLINGS = 1000
-_ITEM_COLUMNS = {
-    "bound": m.UTILITY,
-    "transactions": m.TRANSACTIONS,
-    "support": m.SUPPORT,
-    "first": m.FIRST,
-    "last": m.LAST,
-    "gap": m.MAX_GAP,
-}
+_ITEM_SUMMARIES_PER_TASK = 500_000
 
 
-def item_periods(index: OrderedTransactions, max_period: int = UNBOUNDED) -> DataFrame:
-    """Per item: support, max period, a bound on its itemsets' utility, and its baskets' lines.
+def promising_items(index: OrderedTransactions, bounds: Bounds, most: int) -> list[dict[str, Any]]:
+    """The rows of `item_summaries.promising`. If there are over `most`, some may be missing."""
+    exchange = Exchange.of(math.ceil(max(1, index.item_summaries) / _ITEM_SUMMARIES_PER_TASK))
+    layout, span = index.layout, index.extent.span
 
-    Items that break `max_period` come out with a period that is too long, or not at all.
-    """
+    def split(batches: Batches) -> Iterator[dict[str, Any]]:
+        for ordinal, summary, items in rows_of(batches):
+            own = layout.place_items(ordinal, summary, items, bounds.max_period)
+            to = text_hashes(own["item"].combine_chunks()) % exchange.parts
+            yield from exchange.parcels(own, to, ints([0]), layout.places[ordinal][0])
 
-    def per_chunk(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
-        for chunk in chunks:
-            if not len(chunk.key):
-                continue
-            measures, lines = m.item_measures(chunk.lines, len(chunk.raw.names))
-            first, last = chunk.lines.position[[0, -1]].tolist()
-            # An item that is too rare in this chunk is not sent on. That only widens its gap.
-            in_time = m.max_periods(measures, last, first) <= max_period
-            items = np.flatnonzero(in_time & (measures[:, m.SUPPORT] > 0))
-            columns = {name: measures[items, at] for name, at in _ITEM_COLUMNS.items()}
-            yield {"item": chunk.raw.names.take(items), "lines": lines[items], **columns}
+    def merge(_: int, received: pa.Table, __: Ints) -> list[dict[str, Any]]:
+        return [item_summaries.promising(received, bounds, span).to_pydict()]
 
-    numbers = dict.fromkeys([*_ITEM_COLUMNS, "lines"], pa.int64())
-    earlier = F.lag("last", 1, 0).over(Window.partitionBy("item").orderBy("first", "last"))
-    pieces = index.map(per_chunk, item=pa.string(), **numbers)
-    tail = index.extent.span - F.max("last")
-    return (
-        pieces.withColumn("step", F.col("first") - earlier)
-        .groupBy("item")
-        .agg(
-            *[F.sum(name).alias(name) for name in ("bound", "transactions", "lines")],
-            F.sum(F.col("support") - (F.col("step") == 0).cast("long")).alias("support"),
-            F.greatest(F.max("gap"), F.max("step"), tail).alias("max_period"),
-        )
-    )
+    if not index.item_summaries:
+        return []
+    parcels = map_batches(index.chunks.select("ordinal", "summary", "items"), split, **PARCEL)
+    if exchange.parts == 1:  # The driver merges so few in less time than a shuffle takes to start.
+        received = fragments.from_bytes([bytes(row.data) for row in parcels.collect()])
+        return list(item_summaries.promising(received, bounds, span).to_pylist())
+    numbers = dict.fromkeys(("bound", "transactions", "lines"), pa.int64())
+    found = exchange.delivered(parcels, merge, item=pa.string(), **numbers)
+    return [row.asDict() for row in first_rows(found, most + 1)]
 
 
 def count_numbered(index: OrderedTransactions, itemsets: Itemsets, names: Sequence[str]) -> Ints:

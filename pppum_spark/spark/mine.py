@@ -1,18 +1,13 @@
 """Exact mining: find the promising items, search blocks by prefix, and count the candidates."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame, Row
-from pyspark.sql import functions as F
 
 from pppum_spark.core.data.arrays import ints, starts
-from pppum_spark.core.data.baskets import Baskets, concatenate, project, suffixes
-from pppum_spark.core.data.chunk import pack, unpack
 from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.mining import blocks, search
 from pppum_spark.core.mining import measures as m
@@ -21,15 +16,15 @@ from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Bounds, Thresholds
 from pppum_spark.errors import BudgetError
-from pppum_spark.spark.count import count_numbered, item_periods
+from pppum_spark.spark.count import count_numbered, promising_items
 from pppum_spark.spark.engine.transport import (
     Batches,
+    first_rows,
     map_batches,
     relayed_errors,
-    routed,
-    rows_of,
 )
-from pppum_spark.spark.transactions import OrderedTransactions, Placed
+from pppum_spark.spark.projections import projected, received
+from pppum_spark.spark.transactions import OrderedTransactions
 
 
 class Items(NamedTuple):
@@ -62,22 +57,11 @@ def mine(index: OrderedTransactions, thresholds: Thresholds, limits: Limits) -> 
     return Patterns(itemsets.named(items.names), measures, index.extent).within(thresholds).ranked()
 
 
-def _at_most(found: DataFrame, limits: Limits) -> list[Row]:
-    # A bare `limit` would run the partitions a few at a time, and `coalesce` on one core.
-    rows = found.repartition(1).limit(limits.itemsets + 1).collect()
+def _promising_items(index: OrderedTransactions, bounds: Bounds, limits: Limits) -> Items:
+    rows = promising_items(index, bounds, limits.itemsets)
     if len(rows) > limits.itemsets:
         raise limits.exceeded(search.TOO_MANY_ITEMSETS)
-    return rows
-
-
-def _promising_items(index: OrderedTransactions, bounds: Bounds, limits: Limits) -> Items:
-    promising = item_periods(index, bounds.max_period).where(
-        (F.col("bound") >= bounds.min_utility)
-        & (F.col("support") >= bounds.min_support)
-        & (F.col("max_period") <= bounds.max_period)
-    )
-    rows = _at_most(promising, limits)
-    rows.sort(key=lambda row: (row.bound, row["item"]))
+    rows.sort(key=lambda row: (row["bound"], row["item"]))
     transactions, lines = (ints([row[name] for row in rows]) for name in ("transactions", "lines"))
     return Items([row["item"] for row in rows], transactions, lines)
 
@@ -89,26 +73,6 @@ def _prefix_groups(index: OrderedTransactions, items: Items, block_count: int) -
     if items.transactions.sum() / block_count > 1.25 * blocks.CELLS_PER_TASK:
         groups = max(groups, math.ceil(sizes.sum() / block_count / blocks.CELLS_PER_TASK))
     return blocks.balance(sizes, min(groups, len(sizes)))
-
-
-def _projections(
-    index: OrderedTransactions, items: Items, parts: Sequence[blocks.Block], group_of: Ints
-) -> DataFrame:
-    """The baskets that each task reads, a task being a block and a group of prefixes."""
-    known, groups = pa.array(items.names, pa.string()), int(group_of.max()) + 1
-
-    def split(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
-        for chunk in chunks:
-            projected = project(chunk.lines, chunk.numbered(known))
-            for block in blocks.touched(parts, projected.position):
-                inside = projected.between(parts[block].after, parts[block].through)
-                for group in range(groups if len(inside.item) else 0):
-                    needed = suffixes(inside, group_of == group) if groups > 1 else inside
-                    task, data = block * groups + group, pack(needed._asdict())
-                    yield {"task": [task], "number": [chunk.number], "data": [data]}
-
-    pieces = index.map(split, task=pa.int64(), number=pa.int64(), data=pa.binary())
-    return routed(pieces, F.col("task"), len(parts) * groups)
 
 
 def _binary(values: np.ndarray, start: Ints) -> pa.Array:
@@ -127,20 +91,8 @@ def _search(
     work = limits.work if len(parts) == 1 else limits.work // 4
     budget = limits.budget._replace(work=work)
 
-    def load(batches: Batches) -> Iterator[tuple[int, Baskets]]:
-        """Each task's baskets. They are put in order here, as not every engine sorts when asked."""
-        pieces: dict[int, dict[int, Baskets]] = {}
-        words = Counter[int]()
-        for task, number, data in rows_of(batches):
-            piece = pieces.setdefault(task, {})[number] = Baskets(**unpack(data))
-            words[task] += search.root_words(piece)
-            if words[task] > budget.words:
-                raise limits.exceeded(search.TOO_MUCH_MEMORY)
-        for task, own in pieces.items():
-            yield task, concatenate([own.pop(number) for number in sorted(own)])
-
     def run(batches: Batches) -> Iterator[dict[str, Any]]:
-        for task, baskets in load(batches):
+        for task, baskets in received(batches, limits):
             (after, through, bounds), prefixes = parts[task // groups], group_of == task % groups
             found = search.search(baskets, prefixes, bounds, (after, through), budget)
             if found.status != search.DONE:
@@ -151,9 +103,11 @@ def _search(
                 "measures": _binary(found.measures.astype("<i8"), rows_start),
             }
 
-    projections = _projections(index, items, parts, group_of)
+    projections = projected(index, items.names, parts, group_of, limits)
     found = map_batches(projections, run, items=pa.binary(), measures=pa.binary())
-    rows = _at_most(found.dropDuplicates(["items"]) if len(parts) > 1 else found, limits)
+    distinct = found.dropDuplicates(["items"]) if len(parts) > 1 else found
+    if len(rows := first_rows(distinct, limits.itemsets + 1)) > limits.itemsets:
+        raise limits.exceeded(search.TOO_MANY_ITEMSETS)
     item = ints(np.frombuffer(b"".join(row[0] for row in rows), "<i4"))
     measures = ints(np.frombuffer(b"".join(row[1] for row in rows), "<i8")).reshape(-1, m.WIDTH)
     return Itemsets(starts([len(row[0]) // 4 for row in rows]), item), measures

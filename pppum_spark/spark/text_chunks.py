@@ -52,9 +52,10 @@ def edit_chunks(index: OrderedTransactions, edits: Edits) -> OrderedTransactions
         )
 
     def run(batches: Batches) -> Iterator[dict[str, Any]]:
-        for ordinal, summary, data, own in rows_of(batches):
+        for ordinal, summary, items, data, own in rows_of(batches):
             if own is None:
-                yield {"ordinal": [ordinal], "summary": [summary], "data": [data.to_pybytes()]}
+                cells = ordinal, summary, items.to_pybytes(), data.to_pybytes()
+                yield {name: [cell] for name, cell in zip(CHUNK_TYPES, cells)}
             else:
                 arrays = unpack(own)
                 chunk = edited(layout.place(ordinal, data), arrays["cell"], arrays["taken"])

@@ -18,11 +18,17 @@ from pppum_spark.core.data.chunk import LOSS, RETURNED, Arrays, Chunk, pack, unp
 from pppum_spark.core.data.decimals import MAX_SCALE, overflow
 from pppum_spark.core.data.jit import UNBOUNDED, Ints
 from pppum_spark.core.evaluation.basket_cells import separator_in
+from pppum_spark.core.mining import item_summaries
 from pppum_spark.core.mining.thresholds import Extent
 from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.spark.engine.transport import Batches, map_batches, rows_of
 
-CHUNK_TYPES = {"ordinal": pa.int64(), "summary": pa.string(), "data": pa.binary()}
+CHUNK_TYPES = {
+    "ordinal": pa.int64(),
+    "summary": pa.string(),
+    "items": pa.binary(),
+    "data": pa.binary(),
+}
 
 
 class Summary(NamedTuple):
@@ -40,16 +46,25 @@ class Summary(NamedTuple):
     skipped: dict[str, int]
     repeated: int  # Lines whose item stood earlier in their transaction too.
     separator: str | None  # Set if the items look like whole baskets.
+    items: int
+    key_range: list[int]  # The least and the greatest key, if there is any.
 
 
 def chunk_row(
-    ordinal: int, chunk: Chunk, keep_emptied: bool, skipped: Mapping[str, int] | None = None
+    ordinal: int,
+    chunk: Chunk,
+    keep_emptied: bool,
+    calendar: bool = False,
+    skipped: Mapping[str, int] | None = None,
 ) -> dict[str, Any]:
     """A row of CHUNK_TYPES. Ordinals give the chunks' order, and may have gaps."""
     counted = chunk.counting(keep_emptied)
     returned = int((chunk.quantity.units <= 0).sum())
     losing = len(chunk.item) - len(counted.item) - returned
     times = counted.time[[0, -1]].tolist() if len(counted.time) else [0, 0]
+    position = counted.time if calendar else np.arange(len(counted.key))
+    baskets = Baskets(position, counted.start, counted.item, counted.value.units)
+    items = item_summaries.of_chunk(baskets, counted.names)
     summary = Summary(
         len(chunk.key),
         len(counted.key),
@@ -63,8 +78,11 @@ def chunk_row(
         Counter(skipped) + Counter({RETURNED: returned, LOSS: losing}),
         repeated_lines(counted.start, counted.item, len(counted.names)),
         separator_in(counted),
+        len(items["item"]),
+        [int(chunk.key.min()), int(chunk.key.max())] if len(chunk.key) else [],
     )
-    return {"ordinal": [ordinal], "summary": [json.dumps(summary)], "data": [chunk.pack()]}
+    cells = ordinal, json.dumps(summary), pack(items), chunk.pack()
+    return {name: [cell] for name, cell in zip(CHUNK_TYPES, cells)}
 
 
 class Placed(NamedTuple):
@@ -113,6 +131,16 @@ class Layout:
         quantity = chunk.quantity.at(self.quantity_scale)
         return Placed(number, first_rank, first_row, raw, lines, quantity, chunk.key)
 
+    def place_items(
+        self, ordinal: int, summary: str, items: pa.Buffer, max_period: int
+    ) -> pa.Table:
+        """A chunk's item summaries, with the positions and the scale of the whole table."""
+        own, first = Summary(*json.loads(summary)), self.places[ordinal][1]
+        if self.first_bucket is not None:
+            first = own.first_time - self.first_bucket + 1
+        factor = 10 ** (self.scale - own.scale)
+        return item_summaries.placed(unpack(items), first, factor, max_period)
+
 
 class OrderedTransactions:
     """What every search and count reads. Variables call it the table's `index`."""
@@ -149,21 +177,23 @@ class OrderedTransactions:
         self.skipped: Counter[str] = sum((Counter(part.skipped) for part in parts), Counter())
         self.repeated = sum(part.repeated for part in parts)
         self.separator = next(filter(None, (part.separator for part in parts)), None)
+        self.item_summaries = sum(part.items for part in parts)
+        self.key_ranges = [part.key_range for part in parts if part.key_range]
 
     def last(self, positions: int) -> "OrderedTransactions":
         """The last so many positions, read as a table of their own."""
         after, keep_emptied = self.extent.span - positions, self.layout.keep_emptied
         if after <= 0:
             return self
+        calendar = self.layout.first_bucket is not None
 
         def trim(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
             for chunk in chunks:
                 first = int(np.searchsorted(chunk.lines.position, after, side="right"))
                 if first < len(chunk.key):
                     rest = chunk.raw.counting(keep_emptied).from_row(first)
-                    yield chunk_row(chunk.number, rest, keep_emptied)
+                    yield chunk_row(chunk.number, rest, keep_emptied, calendar)
 
-        calendar = self.layout.first_bucket is not None
         return OrderedTransactions(
             self.map(trim, **CHUNK_TYPES), self.scratch, calendar, keep_emptied
         )

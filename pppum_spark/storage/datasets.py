@@ -19,7 +19,7 @@ from pppum_spark.spark.editing.editor import Editor
 from pppum_spark.spark.editing.inspection import Inspection, inspect
 from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.spark.engine.session import is_embedded, is_sail
-from pppum_spark.spark.group import Cuts, chunks_of, cuts_for
+from pppum_spark.spark.group import Cuts, cuts_for, ordered
 from pppum_spark.spark.lines import ParseRules, key_kinds, settle_reading
 from pppum_spark.spark.overview import date_range, usual_names
 from pppum_spark.spark.shapes.choose import in_file_order, released_part, shape_of
@@ -95,8 +95,7 @@ class TableData:
         if self.window:
             return self.window
         calendar, keep = self.options.calendar, self.options.keep_emptied
-        chunks = chunks_of(self.table, self.reading, calendar, keep, self.cuts)
-        return OrderedTransactions(chunks, self.scratch, calendar is not None, keep)
+        return ordered(self.scratch, self.table, self.reading, calendar, keep, self.cuts)
 
     def inspected(self) -> "TableData":
         """Ready to be edited, as it now knows which other columns must change along."""

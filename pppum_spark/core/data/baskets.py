@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pppum_spark.core.data.arrays import joined, starts
+from pppum_spark.core.data.arrays import joined, members, starts
 from pppum_spark.core.data.jit import Flags, Ints, kernel
 
 
@@ -27,6 +27,10 @@ class Baskets(NamedTuple):
         cells = slice(self.start[first], self.start[last])
         start = self.start[first : last + 1] - self.start[first]
         return Baskets(self.position[first:last], start, self.item[cells], self.value[cells])
+
+    def take(self, rows: Ints) -> "Baskets":
+        cells, start = members(self.start, rows), starts(np.diff(self.start)[rows])
+        return Baskets(self.position[rows], start, self.item[cells], self.value[cells])
 
 
 def concatenate(parts: Sequence[Baskets]) -> Baskets:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.arrays import ints, row_of_each, row_sums, scrambled
 from pppum_spark.core.data.jit import UNBOUNDED, Bytes, Ints, int64, kernel, lean_kernel
 from pppum_spark.errors import InputError, TooLargeError
 
@@ -135,6 +135,13 @@ def text_buffers(texts: pa.Array) -> tuple[Bytes, Ints]:
     _, offsets, data = texts.cast(pa.large_string()).buffers()
     start = np.frombuffer(offsets, np.int64)[texts.offset : texts.offset + len(texts) + 1]
     return np.frombuffer(data or b"", np.uint8).copy(), ints(start)
+
+
+def text_hashes(texts: pa.Array) -> Ints:
+    text, start = text_buffers(texts)
+    text, start = text[start[0] : start[-1]], start - start[0]
+    place = np.arange(len(text)) - start[row_of_each(start)] + 1
+    return scrambled(row_sums(scrambled(place * 256 + text), start))
 
 
 @lean_kernel

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from pppum_spark.core.data.arrays import row_of_each, row_sums, scrambled
+from pppum_spark.core.data.arrays import row_sums, scrambled
 from pppum_spark.core.data.baskets import Baskets, project
-from pppum_spark.core.data.decimals import text_buffers
+from pppum_spark.core.data.decimals import text_hashes
 from pppum_spark.core.data.jit import Floats, Ints
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.patterns import Patterns
@@ -76,10 +76,7 @@ def fingerprints(lines: Baskets, names: pa.Array, identity: Ints) -> tuple[Ints,
     The shape covers only the set of items. The content also covers their values and `identity`, a
     number that tells which transaction it is.
     """
-    text, start = text_buffers(names)
-    text, start = text[start[0] : start[-1]], start - start[0]
-    place = np.arange(len(text)) - start[row_of_each(start)] + 1
-    item_hash = scrambled(row_sums(scrambled(place * 256 + text), start))
+    item_hash = text_hashes(names)
     rows = np.arange(len(lines.position))
     cells = project(lines._replace(position=rows), np.arange(len(names)))
     shape, content = np.zeros_like(rows), scrambled(identity)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pppum_spark.core.data.arrays import ints, joined, members, scrambled, starts
+from pppum_spark.core.data.arrays import ints, joined, members, scrambled
 from pppum_spark.core.data.baskets import Baskets, concatenate
 from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.hiding.ledger import Problem
@@ -36,10 +36,8 @@ class Rows(NamedTuple):
     key: Ints
 
     def take(self, rows: Ints) -> "Rows":
-        lines, cells = self.lines, members(self.lines.start, rows)
-        start = starts(np.diff(lines.start)[rows])
-        own = Baskets(lines.position[rows], start, lines.item[cells], lines.value[cells])
-        return Rows(own, self.quantity[cells], self.key[rows])
+        cells = members(self.lines.start, rows)
+        return Rows(self.lines.take(rows), self.quantity[cells], self.key[rows])
 
     def holding(self, secrets: Trie) -> "Rows":
         return self.take(np.unique(occurrences(self.lines, secrets).row))

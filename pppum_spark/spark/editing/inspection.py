@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from pppum_spark.core.evaluation import leaking_columns as g
 from pppum_spark.core.parsing import numerals, ordering
@@ -28,11 +29,20 @@ _DANGERS = {
 }
 
 
+class Danger(NamedTuple):
+    cause: str
+    flags: Sequence[str] = ()  # Any one of them mends it, given the column's name.
+
+    def told(self, name: str) -> str:
+        fixes = " or ".join(f"{flag} {_as_argument(name)}" for flag in self.flags)
+        return f"Column {name!r} {self.cause}{f'; use {fixes}' if fixes else ''}."
+
+
 @dataclass(frozen=True)
 class Inspection:
     """Columns go by their working names."""
 
-    dangers: dict[str, str] = field(default_factory=dict)  # Each with its cause and its fix.
+    dangers: dict[str, Danger] = field(default_factory=dict)
     lone_rows: dict[str, str] = field(default_factory=dict)  # Filled on a first or last row only.
     renumbered: Sequence[str] = ()
     formulas: dict[str, tuple[Formula, Numeral]] = field(default_factory=dict)
@@ -44,7 +54,7 @@ class Inspection:
 
     def check(self, table: Table) -> None:
         if self.dangers:
-            problems = [_told(table.name_of(c), why) for c, why in self.dangers.items()]
+            problems = [danger.told(table.name_of(c)) for c, danger in self.dangers.items()]
             names = _as_argument(*map(table.name_of, self.dangers))
             ending = f"To release as it is, add --accept-leak {names}."
             raise InputError(
@@ -54,15 +64,6 @@ class Inspection:
 
 def _as_argument(*names: str) -> str:
     return shlex.quote(spelled_names(names))
-
-
-def _told(name: str, why: str) -> str:
-    """The flags that mend a column are spelled out with its name, ready to be pasted."""
-    cause, mark, flags = why.rpartition("; use --")
-    if mark:
-        value = _as_argument(name)
-        why = f"{cause}; use " + " or ".join(f"{x} {value}" for x in f"--{flags}".split(" or "))
-    return f"Column {name!r} {why}."
 
 
 def inspect(table: Table, reading: ParseRules, options: ReadOptions, rows: int) -> Inspection:
@@ -104,12 +105,16 @@ def _look(
         )
         if column not in done and column not in formulas:
             where = f"({leak.part}) " if leak.part else ""
-            dangers[column] = f"{where}{why}; use {f'{repair} or ' if repair else ''}--drop"
+            dangers[column] = Danger(where + why, [repair, "--drop"] if repair else ["--drop"])
     for column in set(named["recompute"]) - set(formulas):
-        dangers[column] = "is no sum or count over the basket that --recompute can find; use --drop"
+        dangers[column] = Danger(
+            "is no sum or count over the basket that --recompute can find", ["--drop"]
+        )
     renumbered = [c for c in named["renumber"] if layout.can_be_renumbered(lines, texts[c])]
     for column in set(named["renumber"]) - set(renumbered):
-        dangers[column] = "holds more than a line number, so --renumber cannot mend it; use --drop"
+        dangers[column] = Danger(
+            "holds more than a line number, so --renumber cannot mend it", ["--drop"]
+        )
     dangers = {
         c: dangers[c] for c in sorted(dangers, key=lambda c: int(c[1:])) if c not in accepted
     }
@@ -135,20 +140,23 @@ def _formulas(
     return found
 
 
-def _misnamed(sample: g.Sample, reading: ParseRules) -> dict[str, str]:
+def _misnamed(sample: g.Sample, reading: ParseRules) -> dict[str, Danger]:
     """Line totals that were named as figures per unit, and the reverse."""
     lines, roles, found = sample.lines, reading.roles, {}
     if roles.quantity and roles.price:
         stated = lines.value if roles.price_is_amount else lines.value / lines.quantity
         if layout.grows_with_quantity(lines, stated) is (not roles.price_is_amount):
             found[roles.price] = (
-                "is the same for any quantity, so a lowered one would stand out; use --unit-price"
+                Danger(
+                    "is the same for any quantity, so a lowered one would stand out",
+                    ["--unit-price"],
+                )
                 if roles.price_is_amount
-                else "grows with the quantity, so it would show the old one; use --amount"
+                else Danger("grows with the quantity, so it would show the old one", ["--amount"])
             )
     for column in reading.rescaled if roles.quantity else ():
         if layout.grows_with_quantity(lines, g.numbers_in(sample.others[column])) is False:
-            found[column] = (
+            found[column] = Danger(
                 "is the same for any quantity, so scaling would mark it; take it off --rescale"
             )
     return found

@@ -131,11 +131,12 @@ def _memory() -> int:
     return total
 
 
-def local_settings(input_bytes: int | None) -> dict[str, str]:
+def local_settings(input_bytes: int | None, parses_in_python: bool = False) -> dict[str, str]:
     """Settings for one machine, sized from the input where its size is known."""
     size = 1024 * _MEBIBYTE if input_bytes is None else input_bytes
-    # A short job ends before the optimizing compiler pays for itself.
-    compiler = "-XX:TieredStopAtLevel=1" if size < 16 * _MEBIBYTE else _ONLY_HOT_CODE
+    # Java's optimizing compiler pays for itself only where Java has many rows to handle.
+    has_many_rows = size >= 16 * _MEBIBYTE and not parses_in_python
+    compiler = _ONLY_HOT_CODE if has_many_rows else "-XX:TieredStopAtLevel=1"
     heap = max(768, _memory() // 3 // _MEBIBYTE)
     young = min(heap // 4, 192 * cores())  # Reused memory is far cheaper than memory first touched.
     return {
@@ -204,6 +205,7 @@ def start_local(
     catalog: bool = False,
     jars: str | None = None,
     input_bytes: int | None = None,
+    parses_in_python: bool = False,
     overrides: Mapping[str, str] | None = None,
     verbose: bool = False,
 ) -> "SparkSession":
@@ -212,7 +214,7 @@ def start_local(
     import pyspark
 
     check_java(pyspark.__version__)
-    settings = local_settings(input_bytes)
+    settings = local_settings(input_bytes, parses_in_python)
     if delta:
         paths = _delta_paths(jars)
         settings |= DELTA_SETTINGS | {

@@ -9,7 +9,7 @@ from itertools import chain, count
 from typing import Any
 
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
 
 from pppum_spark.errors import BudgetError, InputError, TooLargeError
@@ -100,6 +100,11 @@ def tables_of(batches: Batches, rows: float = math.inf) -> Iterator[pa.Table]:
             ]
             yield pa.Table.from_batches(pending).cast(pa.schema(types)).combine_chunks()
             pending = []
+
+
+def first_rows(frame: DataFrame, most: int) -> list[Row]:
+    # A bare `limit` would run the partitions a few at a time, and `coalesce` on one core.
+    return frame.repartition(1).limit(most).collect()
 
 
 def from_arrow(spark: SparkSession, table: pa.Table) -> DataFrame:

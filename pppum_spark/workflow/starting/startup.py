@@ -13,6 +13,7 @@ from pppum_spark.errors import InputError
 from pppum_spark.publishing import mined_itemsets
 from pppum_spark.report import files
 from pppum_spark.settings import split
+from pppum_spark.settings.choices import TEXT_FORMATS
 from pppum_spark.settings.options import Settings
 from pppum_spark.spark.engine import sail
 from pppum_spark.spark.engine.hadoop import HadoopPath
@@ -69,6 +70,7 @@ def session_for(
         catalog="table" in forms,
         jars=jars,
         input_bytes=size,
+        parses_in_python=is_only_job.get() and forms <= {*TEXT_FORMATS, "jsonl"},
         overrides=settings.spark_conf,
         verbose=settings.verbose,
     )
