@@ -47,6 +47,15 @@ def test_flags_that_take_lists_add_up_and_override_the_job_file(here, capsys):
     assert parsed("").sensitive == "secret.txt"
 
 
+def test_repeated_flags_that_take_mappings_stay_apart():
+    words = "compare --input x --min-utility 5 --sensitive-items a"
+    words += " --sweep share=1%,4% --sweep size=50% --spark-conf a=1,2 --spark-conf b=3"
+    with showing_log() as console:
+        _, found = cli._settings(words.split(), console, "text")
+    assert found.sweep == {"share": ("1%", "4%"), "size": ("50%",)}
+    assert found.spark_conf == {"a": "1,2", "b": "3"}
+
+
 @pytest.mark.main
 def test_lists_spellings_filters_and_percentages_are_accounted_for(pppum):
     table = store.sales().replace({"good": {"cod": "size:10", "dill": "size"}})

@@ -27,7 +27,7 @@ class Option(NamedTuple):
 
     @property
     def takes_names(self) -> bool:
-        return self.placeholder.endswith(",...")
+        return self.placeholder.endswith(",...") and not self.takes_a_mapping
 
     @property
     def takes_a_list(self) -> bool:

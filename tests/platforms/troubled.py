@@ -53,9 +53,9 @@ def kill_driver_around(moment, commit):
 def kill_an_executor_in_the_search(mark):
     from pppum_spark.spark import mine
 
-    real = mine.concatenate
+    real = mine.received
 
-    def concatenate(pieces):
+    def received(*arguments):
         import psutil
 
         import pppum_spark
@@ -64,13 +64,13 @@ def kill_an_executor_in_the_search(mark):
             with mark.open("x") as file:
                 file.write(pppum_spark.__file__)
         except FileExistsError:
-            return real(pieces)
+            return real(*arguments)
         executor = next(p for p in psutil.Process().parents() if p.name() == "java")
         assert "CoarseGrainedExecutorBackend" in " ".join(executor.cmdline())
         executor.kill()
         os._exit(1)
 
-    mine.concatenate = concatenate
+    mine.received = received
 
 
 def refuse_as_serverless_does():
