@@ -36,9 +36,9 @@ def merge(earlier: Ints, later: Ints) -> Ints:
     return merged
 
 
-def max_periods(measures: Ints, span: int, origin: int = 0) -> Ints:
-    """Returns each itemset's longest gap, counting those from `origin` and up to `span`."""
-    edges = np.maximum(measures[:, FIRST] - origin, span - measures[:, LAST])
+def max_periods(measures: Ints, span: int) -> Ints:
+    """Returns each itemset's longest gap, counting those from 0 and up to `span`."""
+    edges = np.maximum(measures[:, FIRST], span - measures[:, LAST])
     return np.maximum(edges, measures[:, MAX_GAP])
 
 
