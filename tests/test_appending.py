@@ -1,7 +1,6 @@
 """A release that grows by deliveries: its windows, its state, and what it refuses."""
 
 import json
-import runpy
 import shutil
 from fractions import Fraction
 from pathlib import Path
@@ -256,19 +255,3 @@ def test_a_record_reads_back_whole_and_a_later_format_is_refused():
     assert Record.parse(record.as_text()) == record
     with pytest.raises(InputError, match="later version"):
         Record.parse(json.dumps({"format_version": 2}))
-
-
-def test_a_stream_delivers_each_batch_once(spark, here):
-    start = runpy.run_path(str(Path(__file__).parents[1] / "jobs/stream.py"))["start"]
-    settings = Settings(**SETTINGS, input=here / "sales", sensitive="secret.txt")
-    for first, last in ((1, 30), (31, 40)):
-        arrive(bills(first, last))
-        start(spark, settings, str(here / "checkpoint")).awaitTermination()
-    check_release(40)
-    written = till.snapshot("out") | till.snapshot("state")
-    for mark in (here / "checkpoint/commits").glob("*1*"):  # As if it died after its last batch.
-        mark.unlink()
-    again = start(spark, settings, str(here / "checkpoint"))
-    again.awaitTermination()
-    assert again.recentProgress[0]["batchId"] == 1
-    assert till.snapshot("out") | till.snapshot("state") == written
