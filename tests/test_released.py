@@ -1,6 +1,6 @@
-"""What version 0.2.0 offered and wrote, which every later version must still accept.
+"""What the released versions offered and wrote, which every later version must still accept.
 
-The files in released/0.2.0 were written by commit 0ee9ee4. Never make them anew.
+Commit 0ee9ee4 wrote the files in released/0.2.0, and 4b1d31d those in 0.3.0. Never make them anew.
 """
 
 import inspect
@@ -10,6 +10,8 @@ import shutil
 from dataclasses import fields
 from pathlib import Path
 
+import deliveries
+import pandas as pd
 import pytest
 import till
 from deltalake import DeltaTable
@@ -19,8 +21,7 @@ import pppum_spark
 from pppum_spark import Result, Settings, cli
 from pppum_spark.settings.records import material_of
 
-RELEASED = Path(__file__).parent / "released" / "0.2.0"
-SURFACE = json.loads((RELEASED / "surface.json").read_text())
+RELEASED = Path(__file__).parent / "released"
 CSV_JOB = (
     "--output release.csv --report csv-report.json --method mu-map --sensitive-share 1% "
     "--sensitive-items brandy"
@@ -29,12 +30,22 @@ CSV_JOB = (
 
 @pytest.fixture
 def stored(here):
-    shutil.copytree(RELEASED, here, dirs_exist_ok=True)
+    shutil.copytree(RELEASED / "0.2.0", here, dirs_exist_ok=True)
 
 
-def test_every_public_name_and_parameter_is_still_there():
-    assert [name for name in SURFACE["names"] if not hasattr(pppum_spark, name)] == []
-    for name, written in SURFACE["parameters"].items():
+@pytest.fixture
+def appended(here):
+    shutil.copytree(RELEASED / "0.3.0", here, dirs_exist_ok=True)
+
+
+@pytest.fixture(params=["0.2.0", "0.3.0"])
+def surface(request):
+    return report(RELEASED / request.param / "surface.json")
+
+
+def test_every_public_name_and_parameter_is_still_there(surface):
+    assert [name for name in surface["names"] if not hasattr(pppum_spark, name)] == []
+    for name, written in surface["parameters"].items():
         now = inspect.signature(getattr(pppum_spark, name)).parameters
         positional = [word for word in written.split() if word[0] != "*"]
         assert [p.name for p in now.values() if p.kind != p.KEYWORD_ONLY][
@@ -45,20 +56,18 @@ def test_every_public_name_and_parameter_is_still_there():
         assert all(p.default is not p.empty for p in now.values() if p.name not in named)
 
 
-def test_every_setting_keeps_its_default_and_its_choices():
-    assert SURFACE["settings"].items() <= {f.name: f.default for f in fields(Settings)}.items()
-    for name, choices in SURFACE["choices"].items():
+def test_every_setting_keeps_its_default_and_its_choices(surface):
+    assert surface["settings"].items() <= {f.name: f.default for f in fields(Settings)}.items()
+    for name, choices in surface["choices"].items():
         for choice in choices.split("|"):
             assert getattr(Settings(**{name: choice}), name) == choice
 
 
-@pytest.mark.parametrize("command", SURFACE["flags"])
-def test_every_flag_is_still_taken(command, capsys):
-    with pytest.raises(SystemExit):
-        cli.main([command, "--help"])
-    assert set(SURFACE["flags"][command].split()) <= set(
-        capsys.readouterr().out.replace(",", " ").split()
-    )
+def test_every_flag_is_still_taken(surface, capsys):
+    for command, flags in surface["flags"].items():
+        with pytest.raises(SystemExit):
+            cli.main([command, "--help"])
+        assert set(flags.split()) <= set(capsys.readouterr().out.replace(",", " ").split())
 
 
 def test_an_option_that_is_left_unset_is_no_part_of_a_receipt():
@@ -96,3 +105,26 @@ def test_a_csv_release_is_up_to_date(pppum, stored):
     except (OSError, AttributeError):
         pytest.skip("this file system has no extended attributes")
     assert "Up to date" in pppum("sanitize --config job.yaml", CSV_JOB)
+
+
+def test_the_job_file_and_reports_of_a_delivery_still_open(appended):
+    assert Settings.from_file("job.yaml").window == 20
+    for name in ("report.json", "audited.json"):
+        result = Result(report(name))
+        assert repr(result).startswith("Verified")
+        assert "Verified" in result._repr_html_()
+
+
+@pytest.mark.main
+def test_an_appended_release_goes_on_growing(pppum, appended):
+    before, new = deliveries.rows_of(), deliveries.bills(56, 70)
+    assert "Up to date" in pppum("sanitize --config job.yaml")
+    prices = new.each.map("{:.2f}".format).str.replace(".", ",")
+    deliveries.arrive(new.assign(at=new["at"].dt.strftime("%d/%m/%Y %H:%M"), each=prices))
+    assert "rebuilt" not in pppum("sanitize --config job.yaml")
+    assert report()["delivery"]["new"] == report()["windows"]["checked"] == 15
+    after = deliveries.rows_of()
+    assert after[after.bill <= 55].equals(before)
+    after["at"] = pd.to_datetime(after["at"], dayfirst=True)
+    assert set(after.bill) >= set(new.bill[~new.good.isin(deliveries.SECRET)])
+    assert not deliveries.exposed(after.assign(each=after.each.str.replace(",", ".").astype(float)))

@@ -1,0 +1,15 @@
+input: sales
+transaction: bill
+order: at
+item: good
+quantity: n
+unit-price: each
+min-utility: 100
+window: 20
+sensitive: secret.txt
+method: blend
+append: true
+state: state
+output: out
+runs: runs
+report: report.json
