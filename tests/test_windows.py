@@ -18,7 +18,7 @@ from pppum_spark.core.hiding.secrets import Secrets
 from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.core.windows.check import Windows
 from pppum_spark.core.windows.findings import Levels, examine
-from pppum_spark.core.windows.plan import Rules
+from pppum_spark.core.windows.plan import Rules, plan_delivery
 from pppum_spark.core.windows.trace import Past, Tally, Trace
 
 
@@ -81,6 +81,33 @@ def test_a_secret_is_thinned_evenly_and_does_not_stop_dead():
     release = delivered(table, nights, rules, by_rank=True, keep_emptied=False)[-1]
     kept = np.array([naive.worth(row, ("a",)) for row in release.rows()]).reshape(-1, 10).sum(1)
     assert 35 <= kept.min() <= kept.max() <= 75  # An even share would be 50, of the source's 100.
+
+
+@seeded(100)
+@given(hiding_cases(max_items=4), between(1, 90), between(1, 40), between(0, 999))
+def test_sparse_positions_give_what_measuring_every_window_does(case, size, spread, origin):
+    positions = [(at - 1) * spread + 1 for at in case.positions or range(1, len(case.rows) + 1)]
+    trace = Trace.of(Table.of(case.rows, positions), case[-1])
+    secrets, past = Secrets(case[-1], for_a_window(case, size)), Past(Tally.empty(len(case[-1])))
+    is_new, ends = np.arange(len(positions)) % 2 > 0, np.arange(1, trace.span + 1)
+    few, every = (
+        examine(trace, windows, secrets, is_new, past, origin)
+        for windows in (Windows.ending(1, trace.span, size, True), Windows(ends - size, ends))
+    )
+    assert few == every
+
+
+def test_a_far_position_costs_nothing_for_the_windows_before_it():
+    far = 10**13  # No memory holds a number for each.
+    table = Table.of([[("a", 1, 9)]] * 3, [1, 2, far])
+    secrets, is_new = Secrets([("a",)], Thresholds(Fraction(9))), np.ones(3, bool)
+    trace, past = Trace.of(table, secrets.listed), Past(Tally.empty(1))
+    found = examine(trace, Windows.ending(1, far, 5), secrets, is_new, past, 0)
+    assert (found.checked, found.exposed) == (far - 4, {("a",): [(5, 6), (far, far)]})
+    assert found.levels.then(Levels([far + 1], [[0.5]])).ends[-1] == far + 1
+    for method in METHODS:
+        edits = plan_delivery(table, np.arange(3), is_new, rules_for(secrets, 5, method))
+        assert edits.deletes.tolist() == [True] * 3
 
 
 def test_levels_keep_each_peak_as_the_nights_add_up():

@@ -5,14 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pppum_spark.core.data.arrays import ints, run_starts, starts
+from pppum_spark.core.data.arrays import ints, joined, run_starts, starts
 from pppum_spark.core.data.jit import Flags, Floats, Ints
 from pppum_spark.core.mining.thresholds import Extent, Thresholds
 from pppum_spark.core.windows.trace import Tally, Trace, sums_between
 
 
 class Windows(NamedTuple):
-    """Window k holds the positions `after[k] < position <= through[k]`."""
+    """Window k holds the positions `after[k] < position <= through[k]`.
+
+    It also stands for the windows that end between it and the next one. So a calendar's empty
+    stretches cost nothing.
+    """
 
     after: Ints
     through: Ints
@@ -23,12 +27,30 @@ class Windows(NamedTuple):
 
         `has_past` says that the table is the end of a longer one, so windows may start before it.
         """
-        ends = np.arange(max(first, 1 if has_past else min(size, span), 1), span + 1)
+        first = max(first, 1 if has_past else min(size, span), 1)
+        ends = np.unique(ints([first, span] if first <= span else []))
         return cls(ends - size, ends)
 
     @classmethod
     def whole(cls, span: int) -> "Windows":
         return cls(ints([0]), ints([span]))
+
+    @property
+    def total(self) -> int:
+        """How many windows these stand for."""
+        return int(np.ptp(self.through)) + 1 if len(self.through) else 0
+
+    def split(self, position: Ints, further_ends: Ints) -> "Windows":
+        """The same windows, listed so that each stands only for others with the same rows."""
+        if not self.total:
+            return self
+        first, last = self.through[[0, -1]].tolist()
+        size = first - int(self.after[0])
+        leaving = position[position <= last - size] + size
+        ends = joined([self.through, position, leaving, further_ends])
+        ends = np.sort(ends[(first <= ends) & (ends <= last)], kind="stable")
+        ends = ends[run_starts(ends)[:-1]]
+        return Windows(ends - size, ends)
 
 
 class Exposure(NamedTuple):
@@ -59,7 +81,10 @@ def reached_by(tally: Tally, bar: Thresholds) -> list[bool]:
 def exposures(
     trace: Trace, windows: Windows, bar: Thresholds, least: Thresholds, is_new: Flags
 ) -> Iterator[Exposure]:
-    """Secrets must fail `bar`. Their level is measured against the min-utility of `least`."""
+    """Secrets must fail `bar`. Their level is measured against the min-utility of `least`.
+
+    The windows must have been split at the trace's positions.
+    """
     if not len(windows.after):
         return
     low, high = (np.searchsorted(trace.position, edge, side="right") for edge in windows)
@@ -94,6 +119,6 @@ def exposures(
 
 def stretches(windows: Windows, chosen: Flags) -> list[tuple[int, int]]:
     """The first and last end of each run of neighbouring windows among the chosen."""
-    ends = windows.through[chosen]
-    edges = run_starts(ends - np.arange(len(ends)))
-    return list(zip(ends[edges[:-1]].tolist(), ends[edges[1:] - 1].tolist()))
+    last_ends = np.append(windows.through[1:] - 1, windows.through[-1:])
+    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
+    return list(zip(windows.through[edges[::2]].tolist(), last_ends[edges[1::2] - 1].tolist()))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pppum_spark.core.data.arrays import ints, run_starts
+from pppum_spark.core.data.arrays import ints, joined, run_starts
 from pppum_spark.core.data.jit import Flags, Floats, Ints
 from pppum_spark.core.hiding.secrets import Secrets
 from pppum_spark.core.mining.itemsets import Itemset
@@ -31,10 +31,22 @@ class Levels(NamedTuple):
         return Levels(_last_ends(ends), rows)
 
 
+def _stretch_length(ends: Ints) -> int:
+    """It only ever doubles, so that a peak stays in its place as nights are added."""
+    return int(2 ** (int(np.ptp(ends) if len(ends) else 0) // (_POINTS - 1)).bit_length())
+
+
 def _stretches(ends: Ints) -> Ints:
-    """Their length only ever doubles, so that a peak stays in its place as nights are added."""
-    length = 2 ** (int(np.ptp(ends) if len(ends) else 0) // (_POINTS - 1)).bit_length()
-    return run_starts(ends // length)
+    return run_starts(ends // _stretch_length(ends))
+
+
+def _stretch_edges(ends: Ints) -> Ints:
+    """The ends on both sides of each border between stretches."""
+    if not len(ends):
+        return ends
+    length = _stretch_length(ends)
+    borders = np.arange(ends[0] // length + 1, ends[-1] // length + 1) * length
+    return joined([borders - 1, borders])
 
 
 def _last_ends(ends: Ints) -> list[int]:
@@ -63,6 +75,7 @@ def examine(
 ) -> Findings:
     """`origin` is added to each window's end, to name it within the whole release."""
     listed, bar, least = secrets.listed, secrets.bar, secrets.thresholds
+    windows = windows.split(trace.position, _stretch_edges(windows.through + origin) - origin)
     named = Windows(windows.after + origin, windows.through + origin)
     exposed, fixable, levels = {}, [], []
     for secret, found in zip(listed, exposures(trace, windows, bar, least, is_new)):
@@ -80,4 +93,4 @@ def examine(
                 in_whole.append(secret)
                 fixable += [secret] * bool(found.by_new_rows[0])
     series = Levels(_last_ends(named.through), levels or [[] for _ in listed])
-    return Findings(len(windows.through), exposed, in_whole, fixable, series, tally)
+    return Findings(windows.total, exposed, in_whole, fixable, series, tally)
