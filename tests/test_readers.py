@@ -22,6 +22,7 @@ from pppum_spark.storage.location import Location
 from pppum_spark.storage.readers import csv_text
 from pppum_spark.storage.readers.itemset_lists import parse_itemsets
 from pppum_spark.storage.readers.price_lists import parse_prices
+from pppum_spark.storage.readers.workbook import sheets_of
 from pppum_spark.system.encodings import decoded
 
 CSV = 'No,Item,Note\n1,007,"a ""b"", c"\n2,NA,"two\nlines"\n3,Crème,\n'
@@ -101,6 +102,19 @@ def test_ordinary_tables_read_alike(here, content):
 def test_doubtful_tables_name_the_cause(here, content, complaint):
     with pytest.raises(InputError, match=complaint):
         table(content)
+
+
+def test_a_sheets_empty_cells_are_not_spelt_out(here):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for row in (["No", "Item"], [1, "a"]):
+        book.active.append(row)
+    for row in (1, 2, 3, 500_000):
+        book.active.cell(row, 16_000).number_format = "0.0"
+    book.active.cell(4, 16_000, " ")
+    book.active.cell(70_000, 1, 2)
+    book.save(saved)
+    with sheets_of(saved, "book") as sheets:
+        assert sum(map(len, sheets["Sheet"])) == 5
 
 
 def test_options_settle_a_table(here):

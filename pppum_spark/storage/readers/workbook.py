@@ -12,6 +12,8 @@ from pppum_spark.errors import InputError
 
 ZIP, OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MAX_UNPACKED = 2 * 2**30
+_MOST_ROWS = 2**20  # Excel's own limit.
+_MOST_BLANKS = 100  # At a row's end. A few tell how wide the table is.
 Sheets = dict[str, Iterator[list[str]]]
 
 
@@ -32,7 +34,7 @@ def sheets_of(stream: IO[bytes], label: str) -> Iterator[Sheets]:
             warnings.simplefilter("ignore")  # They concern styles and extensions.
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
             visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            yield {sheet.title: _rows(sheet) for sheet in visible}
+            yield {sheet.title: _rows(sheet, label) for sheet in visible}
     except InputError:
         raise
     except Exception as error:  # openpyxl has no error class of its own for a damaged file.
@@ -42,15 +44,26 @@ def sheets_of(stream: IO[bytes], label: str) -> Iterator[Sheets]:
         ) from None
 
 
-def _rows(sheet: Any) -> Iterator[list[str]]:
+def _rows(sheet: Any, label: str) -> Iterator[list[str]]:
     sheet.reset_dimensions()  # Some writers state a wrong size, which would cut rows off.
-    for row in sheet.iter_rows():
-        yield [_text(cell.value, cell.number_format or "") for cell in row]
+    # openpyxl fills a row up to its last stored cell, and has no public way to leave some out.
+    filled_up = sheet._get_row
+    sheet._get_row = lambda cells, *bounds: filled_up(_near_values(cells), *bounds)
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        if number > _MOST_ROWS:
+            raise InputError(f"{label} has more rows than a sheet can hold. Save it as CSV.")
+        yield ["" if c.value is None else _text(c.value, c.number_format or "") for c in row]
+
+
+def _near_values(cells: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Without the far cells that hold only a format or blanks."""
+    for last in reversed(cells):
+        if last["value"] is not None and str(last["value"]).strip():
+            return [cell for cell in cells if cell["column"] <= last["column"] + _MOST_BLANKS]
+    return []
 
 
 def _text(value: object, number_format: str) -> str:
-    if value is None:
-        return ""
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, datetime):
