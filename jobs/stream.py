@@ -1,27 +1,70 @@
-"""Appends each batch of a stream of Delta rows to a release.
+"""Appends a Delta table's new rows to a release, each time that a stream sees some.
 
 spark-submit jobs/stream.py JOB_FILE CHECKPOINT_FOLDER
+
+The stream only says when to deliver, and each delivery reads the table itself. A batch would not
+do: it can hold half a transaction, and rows that --filter holds back never come in another.
 """
 
 import sys
+from collections.abc import Sequence
 
+from pyspark.errors import StreamingQueryException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.streaming.query import StreamingQuery
 
 import pppum_spark as pppum
+from pppum_spark.errors import root_cause
+from pppum_spark.system.console import showing_log
+
+# The batches' rows are not used, so changed rows and an expired log need not stop the stream.
+_READING = {"ignoreChanges": "true", "failOnDataLoss": "false", "maxFilesPerTrigger": str(2**30)}
 
 
 def start(spark: SparkSession, settings: pppum.Settings, checkpoint: str) -> StreamingQuery:
-    def deliver(batch: DataFrame, number: int) -> None:
-        # Spark may send a batch again after a crash. Its transactions are then no longer new.
-        print(pppum.sanitize(settings, batch))
+    if not settings.append:
+        raise pppum.InputError("A stream adds to a release. Put `append: true` in the job file.")
 
-    rows = spark.readStream.format("delta").load(str(settings.input))
+    def deliver(batch: DataFrame, number: int) -> None:
+        try:
+            print(pppum.sanitize(settings, spark=batch.sparkSession))
+        except pppum.PppumError:  # Its message may name secrets, and Spark would log it.
+            raise RuntimeError("The delivery failed. Run `pppum sanitize` to see why.") from None
+
+    # Rows that were held back may be due now, although the table has nothing new for a batch.
+    print(pppum.sanitize(settings, spark=spark))
+    rows = spark.readStream.format("delta").options(**_READING).load(str(settings.input))
     writer = rows.writeStream.foreachBatch(deliver).option("checkpointLocation", checkpoint)
     return writer.trigger(availableNow=True).start()
 
 
+def _run(settings: pppum.Settings, checkpoint: str) -> None:
+    spark = SparkSession.builder.getOrCreate()
+    try:
+        start(spark, settings, checkpoint).awaitTermination()
+    except StreamingQueryException:
+        # Spark passes on only an error's text. Out here, a refusal comes again as itself.
+        print(pppum.sanitize(settings, spark=spark))
+        raise
+
+
+def main(arguments: Sequence[str]) -> int:
+    """Returns the status that `pppum sanitize` would."""
+    with showing_log() as console:
+        try:
+            if len(arguments) != 2:
+                raise pppum.InputError("Give a job file, and then a folder for the checkpoint.")
+            settings = pppum.Settings.from_file(arguments[0])
+            console.use(settings.log_format or "text")
+            _run(settings, arguments[1])
+        except pppum.PppumError as error:
+            console.fail(console.wording(error))
+            return error.exit_status
+        except Exception as error:
+            console.fail(root_cause(error))
+            return 1
+    return 0
+
+
 if __name__ == "__main__":
-    job_file, folder = sys.argv[1:]
-    session = SparkSession.builder.getOrCreate()
-    start(session, pppum.Settings.from_file(job_file), folder).awaitTermination()
+    sys.exit(main(sys.argv[1:]))
