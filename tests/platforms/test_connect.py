@@ -57,6 +57,25 @@ def test_a_platform_that_refuses_caching_gets_scratch_tables(remote, warehouse, 
     assert not list(warehouse.glob("pppum_*"))
 
 
+LARGE_TABLE = """
+import numpy as np
+import pyarrow as pa
+import pppum_spark as pppum
+
+rows = np.arange(1_500)
+notes = [np.random.bytes(100_000) for _ in rows]  # More than a message holds, even compressed.
+table = pa.table({"transaction": rows[::-1], "item": ["a", "b", "b"] * 500, "note": notes})
+found = pppum.mine(pppum.Settings(min_utility=1), table).collect()
+assert {row["items"][0]: row.support for row in found} == {"a": 500, "b": 1_000}
+"""
+
+
+def test_a_local_table_may_be_larger_than_a_message(remote, warehouse, here):
+    program = write("program.py", LARGE_TABLE)
+    run([*TROUBLED, program], here / "log", environment(SPARK_REMOTE=remote))
+    assert not list(warehouse.glob("pppum_*"))
+
+
 def test_a_driver_killed_at_any_stage_leaves_nothing_or_all(remote, warehouse, sales, here):
     write("in/baskets.txt", till.BASKETS.translate(str.maketrans(till.NAMES)))
     job = [*SANITIZE, "--input in --output killed --output-format table --report report.json"]

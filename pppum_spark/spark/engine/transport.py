@@ -49,12 +49,16 @@ def map_batches(
             for columns in work(batches):
                 yield pa.RecordBatch.from_pydict(columns, schema)
         except InputError as error:
-            # Only text survives the trip to the driver. Hex keeps cells out of cluster logs' text.
-            message = str(error).encode(errors="replace").hex()
-            raise RuntimeError(f"pppum-error:{type(error).__name__}:{message};") from None
+            raise for_the_driver(error) from None
 
     ddl = ", ".join(f"`{name}` {_spark_type(kind)}" for name, kind in types.items())
     return frame.mapInArrow(run, ddl)
+
+
+def for_the_driver(error: InputError) -> RuntimeError:
+    """Only text survives the trip to the driver. Hex keeps cells out of cluster logs' text."""
+    message = str(error).encode(errors="replace").hex()
+    return RuntimeError(f"pppum-error:{type(error).__name__}:{message};")
 
 
 def failure(*words: str | Column) -> Column:

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import SparkSession
 
 from pppum_spark.errors import without_credentials
 from pppum_spark.publishing.runs import Run, recorded
@@ -62,7 +62,6 @@ def running(
     check_engine(spark, settings)
     check_stores(spark, command, settings)
     check_has_delta(spark, command, settings, paths.formats)
-    given = {name: arguments.on_spark(spark, value) for name, value in given.items()}
     run.progress.gauge = partial(running_tasks, spark)
     run.source = without_credentials(str(settings.input)) if settings.input else None
     run.table = Location.of(settings.runs) if settings.runs else None
@@ -79,16 +78,16 @@ def running(
             raise_all(paths.problems)
         with relayed_errors(), _scratch(command, named, spark) as scratch:
             check_writing(command, named, scratch)
+            given = {name: arguments.on_spark(scratch, value) for name, value in given.items()}
+            source = source._replace(data=given.get("input", source.data))
             yield Job(named, scratch, source, run, vars(named) | given)
             scratch.clear_leftovers(run.status in ("published", "up-to-date"))
 
 
-def _pinned(
-    spark: SparkSession, settings: Settings, frame: DataFrame | None, form: str | None
-) -> Source:
+def _pinned(spark: SparkSession, settings: Settings, table: Any, form: str | None) -> Source:
     options = split.source_options(settings)
-    if frame is not None:
-        return pin(spark, frame, options)
+    if table is not None:
+        return pin(spark, table, options)
     assert settings.input
     has_columns = split.read_options(settings).expects_a_table
     form = form or input_format(spark, Location.of(settings.input), has_columns)
