@@ -1,6 +1,7 @@
 """Writes a release from this process's memory. Sail's own writers would mix up the rows."""
 
-import csv
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -10,23 +11,42 @@ from pppum_spark.errors import InputError
 from pppum_spark.spark.table import Table
 from pppum_spark.storage.location import Location
 
+_TEXT_OR_WHOLE = re.compile(r"string|(tiny|small|big)?int|decimal\(\d+,0\)")
+
 
 def write_parquet(frame: DataFrame, place: Location) -> None:
-    pq.write_table(frame.toArrow(), _only_part(place, "parquet"))
+    rows = frame.toArrow()
+    # A further round has Sail read this file, and it takes row groups in any order.
+    pq.write_table(rows, _only_part(place, "parquet"), row_group_size=max(1, len(rows)))
 
 
 def write_csv(table: Table, place: Location, header: bool) -> None:
     rows = table.rows.select(table.columns)
-    if any(kind not in ("string", "int", "bigint") for _, kind in rows.dtypes):
+    if not all(_TEXT_OR_WHOLE.fullmatch(kind) for _, kind in rows.dtypes):
         raise InputError(
             "--engine sail writes only text and whole numbers as CSV. Write Delta or Parquet, or "
             "use --engine spark."
         )
     with _only_part(place, "csv").open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, delimiter=table.origin.delimiter, lineterminator="\n")
-        writer.writerows([table.names] * header)
+        file.writelines(csv_lines([table.names] * header, table.origin.delimiter))
         for batch in rows.toArrow().to_batches():
-            writer.writerows(zip(*(column.to_pylist() for column in batch.columns)))
+            cells = zip(*(column.to_pylist() for column in batch.columns))
+            file.writelines(csv_lines(cells, table.origin.delimiter))
+
+
+def csv_lines(rows: Iterable[Sequence[object]], delimiter: str) -> Iterator[str]:
+    """Quoted as Spark does it. Python's own writer would leave a carriage return bare."""
+    needs_quotes = re.compile(f'["\r\n{re.escape(delimiter)}]').search
+    for row in rows:
+        texts = ["" if cell is None else str(cell) for cell in row]
+        cells = [_quoted(text) if needs_quotes(text) else text for text in texts]
+        if cells[0].startswith("#"):  # It could pass for a comment.
+            cells[0] = _quoted(cells[0])
+        yield delimiter.join(cells) + "\n"
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'
 
 
 def _only_part(place: Location, suffix: str) -> Path:

@@ -80,11 +80,12 @@ def write_csv_parts(table: Table, place: Location, header: bool) -> None:
 
 def write_csv_file(table: Table, path: Path) -> None:
     origin, header = table.origin, io.StringIO()
-    if origin.header:
-        csv.writer(header, delimiter=origin.delimiter, lineterminator="\n").writerow(table.names)
+    if origin.header:  # Python quotes only those line ends that it is told to write.
+        csv.writer(header, delimiter=origin.delimiter, lineterminator="\r\n").writerow(table.names)
+    names = header.getvalue().removesuffix("\r\n") + "\n" * origin.header
     parts = path.with_name("parts")
     write_csv_parts(table, Location.of(parts), header=False)
-    _concatenate(codecs.BOM_UTF8 * origin.marked + header.getvalue().encode(), parts, path)
+    _concatenate(codecs.BOM_UTF8 * origin.marked + names.encode(), parts, path)
 
 
 def write_text_file(dataset: Dataset, form: str, path: Path) -> None:

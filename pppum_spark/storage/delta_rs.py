@@ -1,8 +1,83 @@
 """What Sail lacks of Delta, through the `deltalake` package. It answers as Spark's SQL would."""
 
+import json
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import unquote
+
+import pyarrow as pa
+import pyarrow.parquet as pq
 from pyspark.sql import DataFrame, Row
 
+from pppum_spark.core.mining.itemsets import natural
+from pppum_spark.errors import InputError
 from pppum_spark.storage.location import Location
+
+_STORED_NAME = b"delta.columnMapping.physicalName"
+
+
+class DataFile(NamedTuple):
+    path: Path
+    partition: Mapping[str, Any]  # The values that all its rows share.
+    stored_names: Mapping[str, str] | None = None  # Of the columns, where they differ.
+    kept: pa.Array | None = None  # Whether each row is still in the table.
+
+
+def data_files(location: Location, version: int | None) -> tuple[pa.Schema, list[DataFile]]:
+    """A table's columns, and its files: the older commits' first, and by name within a commit."""
+    import deltalake
+
+    assert location.path
+    table = deltalake.DeltaTable(str(location.path), version=version)
+    schema, names, kept = pa.schema(table.schema().to_arrow()), {}, {}
+    if table.metadata().configuration.get("delta.columnMapping.mode", "none") != "none":
+        if any("struct<" in str(kind) for kind in schema.types):
+            raise InputError(
+                f"--engine sail cannot read {location}, which has both column mapping and nested "
+                "columns. Use --engine spark."
+            )
+        names = {field.name: field.metadata[_STORED_NAME].decode() for field in schema}
+    if "deletionVectors" in (table.protocol().reader_features or ()):
+        vectors = pa.table(table.deletion_vectors())
+        for uri, mask in zip(vectors["filepath"].to_pylist(), vectors["selection_vector"]):
+            kept[Location.of(uri).path] = pa.array(mask.values.to_numpy(zero_copy_only=False))
+    added, files = _commits_by_file(location.path, table.version()), []
+    actions = pa.table(table.get_add_actions(flatten=True))
+    wanted = [n for n in actions.schema.names if n == "path" or n.startswith("partition.")]
+    for action in sorted(
+        actions.select(wanted).to_pylist(),
+        key=lambda own: (added.get(_name(own["path"]), -1), natural(own["path"])),
+    ):
+        uri = action["path"]
+        path = Location.of(uri if uri.startswith("file:") else location.path / unquote(uri)).path
+        assert path
+        partition = {
+            name: action.get(f"partition.{name}", action.get(f"partition.{names.get(name)}"))
+            for name in table.metadata().partition_columns
+        }
+        files.append(DataFile(path, partition, names, kept.pop(path, None)))
+    if kept:  # Deleted rows must never come back.
+        raise InputError(
+            f"--engine sail cannot tell which rows of {location} are deleted. Use --engine spark."
+        )
+    return schema, files
+
+
+def _name(path: str) -> str:
+    return unquote(path).rpartition("/")[2]
+
+
+def _commits_by_file(folder: Path, latest: int) -> dict[str, int]:
+    """The first commit that added each file, as far back as the log goes."""
+    added: dict[str, int] = {}
+    for commit in sorted((folder / "_delta_log").glob("*.json")):
+        if commit.stem.isdigit() and int(commit.stem) <= latest:
+            for line in filter(None, commit.read_bytes().splitlines()):
+                if action := json.loads(line).get("add"):
+                    added.setdefault(_name(action["path"]), int(commit.stem))
+    return added
 
 
 def history(location: Location, limit: int) -> list[Row]:
@@ -27,9 +102,12 @@ def create(location: Location, frame: DataFrame, note: str) -> None:
     """It holds the rows in memory."""
     import deltalake
 
-    deltalake.write_deltalake(
+    assert location.path
+    location.path.mkdir()
+    # deltalake's own writer would mix up the rows.
+    pq.write_table(frame.toArrow(), location.path / f"part-00000-{uuid.uuid4()}.parquet")
+    deltalake.convert_to_deltalake(
         str(location.path),
-        frame.toArrow(),
         configuration={"delta.enableChangeDataFeed": "false"},
         commit_properties=deltalake.CommitProperties(custom_metadata={"userMetadata": note}),
     )

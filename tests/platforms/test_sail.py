@@ -1,13 +1,17 @@
 """Sail gives the known itemsets, and the very release that Spark gives."""
 
+import csv
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import store
 import till
-from deltalake import DeltaTable
-from helpers import RETAIL_COLUMNS, authors_phuis, basket_flags, read_phuis, report
+from deltalake import DeltaTable, write_deltalake
+from helpers import RETAIL_COLUMNS, authors_phuis, basket_flags, read_phuis, report, write
 from processes import another_process
 
 RETAIL = f"{RETAIL_COLUMNS} --min-utility 15000"
@@ -69,6 +73,79 @@ def test_typed_rows_keep_their_order_and_delta_its_receipt(sail, pppum):
     pd.testing.assert_frame_equal(*(DeltaTable(path).to_pandas() for path in tables))
     assert "Up to date" in pppum("sanitize", *job, "--rescale sum --output sail")
     assert "Up to date" in sail("sanitize", *job, "--rescale sum --output spark")
+
+
+def test_cells_are_quoted_as_spark_quotes_them(sail, pppum):
+    odd = ["a\rb", "a\nb", "\r", 'a"b', '"a', "a,b", "#a", " a ", "\ta", "a\\b", "", "é", "a\x1f"]
+    table = store.sales()
+    for at, name in ((0, "first"), (6, "last\rone")):
+        table.insert(at, name, [odd[bill % len(odd)] for bill in table.bill])
+    table.to_csv("in.csv", index=False, quoting=csv.QUOTE_ALL)
+    write("secret.txt", "ale brie")
+    job = store.JOB.removeprefix("sanitize"), "--input in.csv --method mu-map"
+    one, other = on_both(sail, pppum, ".csv", *job)
+    assert one.read_bytes() == other.read_bytes()
+    assert list(pd.read_csv(one).columns) == list(table.columns)
+
+
+@pytest.mark.parametrize(
+    ("source", "output", "least"),
+    [("in.parquet", "out", 300), ("folder", "out.parquet", 10**9), ("delta", "out.parquet", 300)],
+)
+def test_the_rows_of_many_files_and_row_groups_keep_their_order(sail, here, source, output, least):
+    bill = np.arange(120_000) // 2
+    goods = np.where(
+        bill % 5_000 == 0, np.tile(["ale", "brie"], 60_000), np.tile(["c", "d"], 60_000)
+    )
+    table = pa.table({"bill": bill, "good": goods, "n": [9] * len(bill), "each": [9] * len(bill)})
+    pq.write_table(table, "in.parquet", row_group_size=10_000)
+    Path("folder").mkdir()
+    for k in range(12):
+        pq.write_table(table.slice(10_000 * k, 10_000), f"folder/{k}.parquet")
+        write_deltalake("delta", table.slice(10_000 * k, 10_000), mode="append")
+    write("secret.txt", "ale brie")
+    columns = store.COLUMNS.replace("--order at", "")
+    job = f"sanitize {columns} --min-utility {least} --sensitive secret.txt --method mu-map"
+    sail(job, f"--input {source} --output {output}")
+    (file,) = Path(output).glob("*.parquet")
+    assert pd.read_parquet(file).bill.is_monotonic_increasing
+
+
+def test_the_types_of_pandas_are_read_or_refused_by_name(sail, here):
+    table = store.sales().astype({"good": "category", "at": "datetime64[ns]", "bill": "uint64"})
+    table = table.assign(
+        small=np.uint8(200),
+        half=np.float16(0.5),
+        nothing=None,
+        wait=pd.Timedelta(seconds=1).as_unit("s"),
+        month=pd.Period("2025-03"),
+        clock=table["at"][0].time(),
+        zoned=table["at"].dt.tz_localize("Asia/Tokyo"),
+        shop="North",
+    )
+    write("secret.txt", "ale brie")
+    table.to_parquet("in.parquet", index=False, partition_cols=["shop"])
+    sail(store.JOB, "--input in.parquet --method mu-map --output out")
+    release = DeltaTable("out").to_pandas()
+    assert 0 < store.worth(release) < 300
+    first = release.iloc[0]
+    assert (first.small, first.half, first.shop, first.zoned) == (200, 0.5, "North", table.zoned[0])
+    table.assign(at=table["at"] + pd.Timedelta(1, "ns")).to_parquet("fine.parquet")
+    assert "column 'at'" in sail(store.JOB, "--input fine.parquet --dry-run", status=2)
+    write("cut.parquet", Path("fine.parquet").read_bytes()[:-20])
+    assert "not readable" in sail(store.JOB, "--input cut.parquet --dry-run", status=2)
+
+
+def test_deleted_rows_and_mapped_partitions_of_delta_are_read_as_spark_does(sail, spark, here):
+    rows = spark.createDataFrame(store.sales().assign(shop="a b:%"))
+    features = {"delta.enableDeletionVectors": "true", "delta.columnMapping.mode": "name"}
+    writer = rows.coalesce(1).write.format("delta").options(**features)
+    writer.partitionBy("shop").save(str(here / "my sales"))
+    spark.sql(f"DELETE FROM delta.`{here}/my sales` WHERE bill = 2")
+    write("secret.txt", "ale brie")
+    sail(store.JOB, "--method mu-map --output out.parquet --input", here / "my sales")
+    release = pd.read_parquet("out.parquet")
+    assert (set(release.shop), set(range(1, 61)) - set(release.bill)) == ({"a b:%"}, {2})
 
 
 def test_a_delta_source_and_what_is_refused(sail, sales, pppum):

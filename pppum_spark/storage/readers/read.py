@@ -12,13 +12,13 @@ from pppum_spark.errors import InputError, root_cause
 from pppum_spark.settings.choices import TEXT_FORMATS
 from pppum_spark.settings.parts import ReadOptions
 from pppum_spark.spark.engine.scratch import Scratch
-from pppum_spark.spark.engine.session import is_classic
-from pppum_spark.spark.table import Origin, Table
+from pppum_spark.spark.engine.session import is_classic, is_sail
+from pppum_spark.spark.table import ROW, Origin, Table
 from pppum_spark.storage.datasets import Dataset, TableData, TextData
 from pppum_spark.storage.files import BLOCK, head_of, list_files
 from pppum_spark.storage.formats import input_format
 from pppum_spark.storage.location import Location, check_table_name, quoted_table
-from pppum_spark.storage.readers import arff
+from pppum_spark.storage.readers import arff, in_process
 from pppum_spark.storage.readers.csv_table import read_csv
 from pppum_spark.storage.readers.csv_text import Hints
 from pppum_spark.storage.readers.guess_columns import with_guessed_columns
@@ -34,6 +34,8 @@ def read_frame(
     """A Delta path, a catalog table or Parquet."""
     if form == "table":
         check_table_name(location)
+    elif is_sail(spark):
+        return in_process.read_frame(spark, location, form, version)
     reader = spark.read if version is None else spark.read.option("versionAsOf", version)
     try:
         if form == "table":
@@ -62,6 +64,8 @@ def read_dataset(
     found = _open(scratch, source, options, prices)
     if isinstance(found, TextData):
         return found
+    if is_sail(scratch.spark):  # It reads back what it holds in any order.
+        found = replace(found, rows=scratch.hold(found.rows).orderBy(ROW), repeatable=True)
     if found.origin.arff:
         options = replace(options, is_wide=True, categorical=arff.categorical(found.origin.arff))
     if guess and not options.is_wide:
