@@ -16,6 +16,7 @@ from helpers import write
 from pppum_spark import InputError, Settings
 from pppum_spark.core.data.decimals import scaled
 from pppum_spark.core.parsing import basket_text, numerals, ordering
+from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.storage.files import File
 from pppum_spark.storage.formats import detect_format
 from pppum_spark.storage.location import Location
@@ -24,6 +25,7 @@ from pppum_spark.storage.readers.itemset_lists import parse_itemsets
 from pppum_spark.storage.readers.price_lists import parse_prices
 from pppum_spark.storage.readers.workbook import sheets_of
 from pppum_spark.system.encodings import decoded
+from pppum_spark.workflow.starting.arguments import on_spark
 
 CSV = 'No,Item,Note\n1,007,"a ""b"", c"\n2,NA,"two\nlines"\n3,Crème,\n'
 ROWS = [("1", "007", 'a "b", c'), ("2", "NA", "two\nlines"), ("3", "Crème", None)]
@@ -311,3 +313,11 @@ def test_fuzzing_yields_only_results_or_clear_errors(here, name):
 def test_times_of_day_do_not_make_a_table_an_spmf_file(here):
     export = write("export.txt", "No\tItem\tAt\tN\n" + "1\tTea\t2024-01-31 09:05:33\t2\n" * 3)
     assert detect_format(None, Location.of(export)) == "csv"
+
+
+def test_a_local_table_keeps_its_zones_and_categories(spark):
+    at = pa.array([0, 1_000], pa.timestamp("ns", "Asia/Tokyo"))
+    given = pa.table({"at": at, "an item": pa.array(["b", "a"]).dictionary_encode()})
+    with Scratch(spark) as scratch:
+        rows = on_spark(scratch, given).selectExpr("unix_micros(at)", "`an item`").collect()
+    assert list(map(tuple, rows)) == [(0, "b"), (1, "a")]
