@@ -27,7 +27,7 @@ test-slow-%: $(READY)
 test-platforms: $(READY)
 	$(PYTEST) tests/platforms
 
-# Too slow for CI: S3, HDFS, YARN, workers without a shared disk, and killed deliveries.
+# Too slow for CI: S3, HDFS, YARN, workers without a shared disk, killed deliveries, and long upkeep.
 test-clusters: $(READY)
 	$(PYTEST) tests/clusters
 

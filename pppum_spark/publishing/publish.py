@@ -12,6 +12,7 @@ from pppum_spark.publishing import receipt, staging, write
 from pppum_spark.publishing.staging import Staged
 from pppum_spark.publishing.target import Occupant, Target
 from pppum_spark.spark.engine.scratch import Scratch
+from pppum_spark.spark.engine.session import on_databricks
 from pppum_spark.spark.shapes.paths import field_names
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.delta import Detail
@@ -51,6 +52,11 @@ class Publisher:
         detail = self._table.detail()
         if detail.files and not found.is_release:
             raise self.target.taken(found)
+        if self.target.options.purge and detail.is_catalog_managed and not on_databricks():
+            raise InputError(
+                f"The catalog of {self.target.location} allows no VACUUM, so --purge cannot work. "
+                "Put {date} in --output, and drop the older tables."
+            )
         self._check_is_no_source(source, detail)
 
     def _check_is_no_source(self, source: Source, detail: Detail) -> None:
@@ -100,8 +106,10 @@ class Publisher:
             self._check_unchanged()
             try:
                 self._commit(staged)
-            except Exception:
+            except Exception as error:
                 self._check_unchanged()
+                if "DELTA_METADATA_CHANGED" in str(error):
+                    raise self.outrun() from None
                 raise
 
     def _check_unchanged(self) -> None:

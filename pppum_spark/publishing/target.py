@@ -19,8 +19,6 @@ from pppum_spark.storage.location import Location, is_table_name, quoted_table
 from pppum_spark.storage.readers.read import read_frame
 from pppum_spark.system.private_files import can_create
 
-_COMMITS_TO_READ = 200
-
 
 class Occupant(NamedTuple):
     """What a target holds. The defaults describe something that is no release."""
@@ -45,10 +43,6 @@ class Occupant(NamedTuple):
     @property
     def identity(self) -> tuple[str | None, int | None]:
         return self.receipt, self.version
-
-
-def _show_a_write(commits: Sequence[Row]) -> bool:
-    return commits[-1].version == 0 or any(map(delta.changes_rows, commits))
 
 
 def releases_columns(options: OutputOptions) -> bool:
@@ -133,21 +127,15 @@ class Target:
                 return None
         elif self.path and not self._is_local_and_taken():
             return None
-        if self.is_delta and (commits := self.table(spark).history(_COMMITS_TO_READ)):
-            return Occupant.of(commits) if _show_a_write(commits) else self._old_occupant(spark)
+        if self.is_delta and (commits := self.table(spark).back_to_last_write()):
+            if commits[-1].version == 0 or any(map(delta.changes_rows, commits)):
+                return Occupant.of(commits)
+            note, is_purged = self.table(spark).lasting_note(), delta.include_purge(commits)
+            return Occupant(note, commits[-1].version, not is_purged, has_lost_history=True)
         if self.path or self.form == "table":
             return Occupant(self._attached_receipt())
         is_free = remote_files(spark, self.location) is None or self.holds_unfinished_write(spark)
         return None if is_free else Occupant()
-
-    def _old_occupant(self, spark: SparkSession) -> Occupant:
-        """For a table that has had only maintenance for a long time."""
-        table = self.table(spark)
-        commits = table.history(10**6)
-        if _show_a_write(commits):
-            return Occupant.of(commits)
-        is_purged = delta.include_purge(commits)
-        return Occupant(table.lasting_note(), commits[-1].version, not is_purged, True)
 
     @property
     def _mark(self) -> Location | None:

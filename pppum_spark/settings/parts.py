@@ -42,6 +42,9 @@ class ReadOptions:
     no_header: bool = False
     decimal_mark: str | None = None
     date_order: str | None = None
+    # By folded column name: what earlier deliveries showed of how numbers and dates are written.
+    known_numbers: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    known_orders: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     decimals: Decimals = Decimals()  # Reading finds these, and passes them on to the release.
 
     rescale: tuple[str, ...] = ()

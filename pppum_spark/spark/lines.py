@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pyarrow as pa
@@ -16,6 +16,7 @@ from pppum_spark.core.parsing import dates, numerals, ordering
 from pppum_spark.core.parsing.numerals import BLANKS, Evidence, Numeral
 from pppum_spark.core.parsing.ordering import Ordering
 from pppum_spark.errors import InputError
+from pppum_spark.settings.columns import fold
 from pppum_spark.settings.parts import Decimals, ReadOptions
 from pppum_spark.spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.spark.table import ROW, Roles, Table, with_columns
@@ -35,6 +36,9 @@ class ParseRules:
     rescaled: dict[str, Numeral]  # Further columns that follow the quantity.
     customer: str | None = None
     decimals: Decimals = Decimals()
+    # What the cells showed, from which the spellings were settled.
+    number_evidence: dict[str, Evidence] = field(default_factory=dict)
+    order_evidence: dict[str, Evidence] = field(default_factory=dict)
 
     @property
     def keys(self) -> list[str]:
@@ -46,7 +50,7 @@ class ParseRules:
 
 
 def types_of(table: Table) -> dict[str, T.DataType]:
-    return {field.name: field.dataType for field in table.rows.schema}
+    return {f.name: f.dataType for f in table.rows.schema}
 
 
 def is_number(kind: T.DataType) -> bool:
@@ -100,6 +104,9 @@ def settle_reading(table: Table, options: ReadOptions, prices: Prices | None) ->
         c for c in dict.fromkeys(named["rescale"]) if c not in (roles.quantity, roles.price)
     ]
     of_numbers, of_orders = survey(table, numbers + following, orders)
+    for found, known in ((of_numbers, options.known_numbers), (of_orders, options.known_orders)):
+        for column in found:
+            found[column] = {**known.get(fold(table.name_of(column)), {}), **found[column]}
 
     def label(column: str) -> str:
         return f"Column {table.name_of(column)} of {table.origin.label}"
@@ -129,9 +136,10 @@ def settle_reading(table: Table, options: ReadOptions, prices: Prices | None) ->
         spellings |= numerals.settle({label(column): of_numbers[column]}, ".", False)
     settled, rescaled = ({c: spellings[label(c)] for c in group} for group in (numbers, following))
     customer = next(iter(named["customer"]), None)
-    return ParseRules(
+    rules = ParseRules(
         roles, settled, orderings, prices, options.zone, rescaled, customer, options.decimals
     )
+    return replace(rules, number_evidence=of_numbers, order_evidence=of_orders)
 
 
 def order_kinds(table: Table, reading: ParseRules) -> list[str]:

@@ -49,6 +49,7 @@ class Origin(NamedTuple):
     header: bool = True
     is_stored: bool = False  # Whether Spark reads it from Parquet files.
     arff: ArffHeader | None = None
+    encodings: Sequence[str] = ()  # Of the text files whose encoding no mark declares.
 
     def header_advice(self, looks_wrong: bool) -> str:
         advice = " If those are data, add --no-header and name the columns 1, 2, 3, ..."

@@ -194,9 +194,11 @@ class OrderedTransactions:
                     rest = chunk.raw.counting(keep_emptied).from_row(first)
                     yield chunk_row(chunk.number, rest, keep_emptied, calendar)
 
-        return OrderedTransactions(
+        last = OrderedTransactions(
             self.map(trim, **CHUNK_TYPES), self.scratch, calendar, keep_emptied
         )
+        last.skipped = self.skipped  # Such lines have no position, so they stay the whole table's.
+        return last
 
     def map(
         self, work: Callable[[Iterable[Placed]], Iterable[dict[str, Any]]], /, **types: pa.DataType

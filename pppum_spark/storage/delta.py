@@ -23,9 +23,11 @@ _RETENTION, _NO_RETENTION = "delta.deletedFileRetentionDuration", "interval 0 ho
 _STATISTICS_COLUMNS = "delta.dataSkippingStatsColumns"
 _NOTE, _MARK = "release", "note "
 _USUAL_RETENTION, _PURGE_FAILED = "purge.usualRetention", "purge.failed"
+_DELETION_VECTORS = "delta.enableDeletionVectors"
+_FEW_COMMITS, _ALL_COMMITS = 200, 10**6
 _KEEPING_ROWS = re.compile(
     "VACUUM|OPTIMIZE|REORG|(UN)?SET TBLPROPERTIES|COMPUTE STATS|CHANGE COLUMN|(ADD|DROP) CONSTRAINT"
-    "|CLUSTER BY|UPGRADE PROTOCOL|DROP FEATURE|ROW TRACKING"
+    "|CLUSTER BY|UPGRADE PROTOCOL|(ADD|DROP) FEATURE|ROW TRACKING|UPDATE (FIELD|TABLE) METADATA"
 )
 
 
@@ -37,6 +39,11 @@ class Detail(NamedTuple):
     partitions: list[str]
     clustering: list[str]
     features: list[str]
+
+    @property
+    def is_catalog_managed(self) -> bool:
+        """Whether a catalog decides the table's features, and does its cleaning."""
+        return any(name.startswith(("catalogManaged", "catalogOwned")) for name in self.features)
 
 
 class TableLayout(NamedTuple):
@@ -69,6 +76,15 @@ class DeltaTable(NamedTuple):
             return []
         return sorted(commits, key=lambda commit: commit.version, reverse=True)
 
+    def back_to_last_write(self) -> list[Row]:
+        """The latest commits, with one that changed rows unless those have all left the log."""
+        commits = self.history(_FEW_COMMITS)
+        is_enough = len(commits) < _FEW_COMMITS or any(map(changes_rows, commits))
+        return commits if is_enough else self.whole_history()
+
+    def whole_history(self) -> list[Row]:
+        return self.history(_ALL_COMMITS)
+
     def detail(self) -> Detail:
         if is_sail(self.spark):
             row = delta_rs.detail(self.location)
@@ -99,10 +115,23 @@ class DeltaTable(NamedTuple):
             writer = frame.write.format("delta").partitionBy(*layout.partitions)
             self.save(writer.options(**_noted(note), **properties))
             return
+        properties[_NOTE] = note  # A catalog's first commit drops userMetadata.
+        try:
+            self._create_in_catalog(frame, layout.partitions, properties)
+        except Exception as error:
+            if "requires table property" not in str(error) or _DELETION_VECTORS not in str(error):
+                raise
+            # Unity Catalog insists on them. They stay empty, as we never delete single rows.
+            del properties[_DELETION_VECTORS]
+            self._create_in_catalog(frame, layout.partitions, properties)
+
+    def _create_in_catalog(
+        self, frame: DataFrame, partitions: Sequence[str], properties: Mapping[str, str]
+    ) -> None:
         creator = frame.writeTo(self.name).using("delta")
-        if layout.partitions:
-            creator = creator.partitionedBy(*(F.col(quoted(name)) for name in layout.partitions))
-        for name, value in {**properties, _NOTE: note}.items():  # This commit drops userMetadata.
+        if partitions:
+            creator = creator.partitionedBy(*(F.col(quoted(name)) for name in partitions))
+        for name, value in properties.items():
             creator = creator.tableProperty(name, value)
         creator.create()
 
@@ -121,6 +150,8 @@ class DeltaTable(NamedTuple):
         steady = [n for n in (*(layout.steady or ()), *detail.clustering) if n in old.names]
         unpartitioned = [name for name in dict.fromkeys(steady) if name not in detail.partitions]
         wanted = _release_properties(frame, TableLayout(partitions, unpartitioned))
+        if detail.is_catalog_managed:
+            del wanted[_DELETION_VECTORS]
         present = detail.properties
         self._set({k: value for k, value in wanted.items() if present.get(k, "false") != value})
         if _STATISTICS_COLUMNS in present and _STATISTICS_COLUMNS not in wanted:
@@ -169,15 +200,32 @@ class DeltaTable(NamedTuple):
         self._set(restored)
         self._unset(*ours, *present.keys() & {_PURGE_FAILED})
 
-    def lasting_note(self) -> str | None:
-        """The note of the last write, from the checkpoints, which outlive the log's commits."""
-        detail = self.detail()
+    def stop_other_writers(self) -> None:
+        """Delta refuses the commit of any write that began before a table's properties changed."""
+        self._set({"writers.stoppedAt": str(int(time.time()))})
+
+    def lasting_writers(self) -> list[str]:
+        """The ids that writes gave, by their turn. Checkpoints keep them once the log expires."""
         with suppress(AnalysisException):  # There is no checkpoint, or the catalog guards it.
-            checkpoints = f"{detail.folder.pattern}/_delta_log/*.checkpoint*.parquet"
+            checkpoints = f"{self.detail().folder.pattern}/_delta_log/*.checkpoint*.parquet"
             marks = self.spark.read.parquet(checkpoints).select("txn.version", "txn.appId")
-            if found := marks.where(F.col("appId").startswith(_MARK)).collect():
-                return str(max(found).appId).removeprefix(_MARK)
-        return detail.properties.get(_NOTE)
+            return [row.appId for row in sorted(marks.dropna().collect())]
+        return []
+
+    def lasting_note(self) -> str | None:
+        """The note of the last `create` or `overwrite`. That of an append does not last."""
+        notes = [name for name in self.lasting_writers() if name.startswith(_MARK)]
+        return notes[-1].removeprefix(_MARK) if notes else self.detail().properties.get(_NOTE)
+
+    def logged_files(self, folder: Location, versions: Sequence[int] | None = None) -> DataFrame:
+        """The `name` and `partitionValues` of the data files that commits in the log mention."""
+        names = ["[0-9]*.json"] if versions is None else [f"{v:020}.json" for v in versions]
+        action = "struct<path string, partitionValues map<string, string>>"
+        reader = self.spark.read.schema(f"add {action}, remove {action}")
+        actions = reader.json([f"{folder.pattern}/_delta_log/{name}" for name in names])
+        files = actions.select(F.coalesce("add", "remove").alias("file")).dropna()
+        name = F.substring_index("file.path", "/", -1)
+        return files.select(name.alias("name"), "file.partitionValues")
 
     def _set(self, properties: Mapping[str, str]) -> None:
         if pairs := ", ".join(
@@ -212,6 +260,11 @@ def changes_rows(commit: Row) -> bool:
     return not _KEEPING_ROWS.match(commit.operation)
 
 
+def last_write(commits: Sequence[Row]) -> Row:
+    """Of commits that are listed newest first. If none changed rows, the oldest stands in."""
+    return next(filter(changes_rows, commits), commits[-1])
+
+
 def _properties_in(commit: Row) -> str:
     return str((commit.operationParameters or {}).get("properties") or "{}")
 
@@ -234,7 +287,7 @@ def include_purge(commits: Sequence[Row]) -> bool:
 
 def _release_properties(frame: DataFrame, layout: TableLayout) -> dict[str, str]:
     # Both features keep removed rows readable, and a workspace may turn them on by default.
-    properties = {"delta.enableChangeDataFeed": "false", "delta.enableDeletionVectors": "false"}
+    properties = {"delta.enableChangeDataFeed": "false", _DELETION_VECTORS: "false"}
     if any(_NEEDS_COLUMN_MAPPING.search(name) for name in field_names(frame.schema)):
         properties["delta.columnMapping.mode"] = "name"
     if layout.steady is not None:

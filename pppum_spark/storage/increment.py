@@ -1,10 +1,12 @@
 """Narrows a Delta source to the rows that an earlier run has not seen."""
 
+import json
 from contextlib import suppress
 from typing import NamedTuple
 
 from pyspark.sql import DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql.types import StructType
 
 from pppum_spark.spark.shapes.paths import quoted
 from pppum_spark.storage import delta
@@ -76,8 +78,32 @@ def _added(table: DeltaTable, current: DataFrame, old: int, new: int) -> DataFra
     files = sorted(set(current.inputFiles()) - set(earlier))
     if not files:
         return current.limit(0)
-    reader = table.spark.read.schema(current.schema).option("basePath", detail.folder.uri)
-    rows = reader.parquet(*(Location.of_uri(file).pattern for file in files))
+    stored = StructType([field for field in current.schema if field.name not in detail.partitions])
+    rows = table.spark.read.schema(stored).parquet(*(Location.of_uri(f).pattern for f in files))
+    if detail.partitions:
+        logged = table.logged_files(detail.folder, range(old + 1, new + 1)).collect()
+        values = {row.name: row.partitionValues for row in logged if row.partitionValues}
+        names = [file.rpartition("/")[2] for file in files]
+        is_binary = any(dict(current.dtypes)[name] == "binary" for name in detail.partitions)
+        if is_binary or len(values.keys() & names) < len(files):
+            return None
+        rows = _with_partitions(rows, {n: values[n] for n in names}, current.schema)
     rows = rows.select([F.col(quoted(name)) for name in current.columns])
     rows.schema  # noqa: B018 - Spark Connect resolves names only when asked.
     return rows
+
+
+def _with_partitions(
+    rows: DataFrame, by_file: dict[str, dict[str, str | None]], schema: StructType
+) -> DataFrame:
+    """Only the log is sure to have a file's partition values. Its folder and its rows may not."""
+    name, values = "pppum_file", "pppum_partition"
+    parsed = F.from_json(F.lit(json.dumps(by_file)), "map<string, map<string, string>>")
+    files = rows.sparkSession.range(0, 1, 1, 1).select(F.explode(parsed).alias(name, values))
+    cells = {
+        field.name: F.nullif(F.col(values)[field.name], F.lit("")).cast(field.dataType)
+        for field in schema
+        if field.name not in rows.columns
+    }
+    named = rows.withColumn(name, F.col("_metadata.file_name"))
+    return named.join(F.broadcast(files), name, "left").withColumns(cells)

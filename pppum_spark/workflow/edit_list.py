@@ -65,17 +65,23 @@ def _listed(scratch: Scratch, rounds: Sequence[Round]) -> DataFrame:
     keyed = source if isinstance(source, TableData) and not source.shape.is_keyless else None
     scale = source.index.layout.quantity_scale
     number = f"decimal(38,{scale})" if scale else "long"
-    cells = scratch.sent(_cells(rounds, by_key=keyed is not None))
-    cells = cells.groupBy("key", "item").agg(
-        F.max(F.col("before").cast(number)).alias("before"),
-        F.min(F.col("after").cast(number)).alias("after"),
+    listed = _cells(rounds, by_key=keyed is not None)
+    cells = (
+        scratch.sent(listed)
+        .groupBy("key", "item")
+        .agg(
+            F.max(F.col("before").cast(number)).alias("before"),
+            F.min(F.col("after").cast(number)).alias("after"),
+        )
     )
     keys, names = ["key"], ["transaction", "item"]
     if keyed:
         table, roles = keyed.table, keyed.reading.roles
         keys = roles.transaction
         rows = table.rows.select(key_hash(table, roles).alias("key"), *keys)
-        cells = rows.join(F.broadcast(cells), "key").dropDuplicates(["key", "item"])
+        cells = rows.join(scratch.to_join(cells, len(listed)), "key").dropDuplicates(
+            ["key", "item"]
+        )
         names = [table.name_of(column).strip("()") for column in (*keys, roles.item)]
-    listed = cells.select(*keys, "item", "before", "after").orderBy(*keys, "item")
-    return listed.toDF(*names, "quantity_before", "quantity_after")
+    ordered = cells.select(*keys, "item", "before", "after").orderBy(*keys, "item")
+    return ordered.toDF(*names, "quantity_before", "quantity_after")

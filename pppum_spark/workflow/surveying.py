@@ -1,9 +1,10 @@
 """The first half of `sanitize` and of `evaluate`: mine the source, and choose the secrets."""
 
 import logging
+from collections.abc import Collection
 from dataclasses import replace
 
-from pppum_spark.core.mining.itemsets import Itemset
+from pppum_spark.core.mining.itemsets import vocabulary
 from pppum_spark.errors import InputError
 from pppum_spark.settings import split
 from pppum_spark.spark.count import count_itemsets
@@ -22,12 +23,12 @@ def survey(
     source: Dataset,
     to_edit: bool,
     replaces: bool = False,
-    known_secrets: list[Itemset] | None = None,
+    seen: Collection[str] = (),
 ) -> SourceFacts:
     """`replaces` says that an earlier release would be overwritten.
 
-    `known_secrets` were matched with the data by an earlier run. With --window, the lists are
-    matched with all of the source, and the facts are those of its latest window.
+    Earlier deliveries had the items in `seen`, so these are no typing errors. With --window, the
+    lists are matched with all of the source, and the facts are those of its latest window.
     """
     options, thresholds = job.secret_options, job.thresholds
     has_secrets = job.lists.sensitive or job.lists.items or options.share is not None
@@ -46,10 +47,13 @@ def survey(
     if has_secrets and isinstance(source, TableData):
         source.inspection.check(source.table)
 
-    written = job.lists if known_secrets is None else job.lists._replace(sensitive=[])
-    lists, counted = choose_secrets.checked_lists(source, written, options, job.limits)
-    lists = lists._replace(sensitive=known_secrets or lists.sensitive)
-    knows_all_items = not absent_items(counted)
+    lists, counted = choose_secrets.checked_lists(source, job.lists, options, job.limits, seen)
+    absent, whole = set(absent_items(counted)).difference(seen), source
+    found_items = {
+        item: source.item_names.get(item)
+        for item in vocabulary(lists.sensitive)
+        if item not in absent
+    }
     spellings = choose_secrets.checked_spellings(source, lists)
     if job.settings.window:
         source = source.latest(job.settings.window)
@@ -63,8 +67,8 @@ def survey(
         source.index, options, thresholds, lists, counted, phuis
     )
     if to_edit:
-        safeguards.check_lines_count(job, source, secrets, phuis)
+        safeguards.check_lines_count(job, whole, secrets, phuis)
     inputs = choose_secrets.plan_inputs(
         split.plan_options(job.settings), secrets, found, lists.protected
     )
-    return SourceFacts(source, phuis, inputs, secrets, counted, spellings, knows_all_items)
+    return SourceFacts(source, phuis, inputs, secrets, counted, spellings, found_items)

@@ -16,6 +16,7 @@ from pyspark.sql import types as T
 
 from pppum_spark.core.data.chunk import NO_ITEM, SKIP_REASONS
 from pppum_spark.core.data.jit import Ints
+from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.spark.engine.transport import Batches, map_batches, tables_of
 from pppum_spark.spark.line_values import skip_reasons
 from pppum_spark.spark.lines import key_hash, key_text, lines_of, trimmed_items, types_of
@@ -47,12 +48,15 @@ def keyed(data: TableData, frame: DataFrame | None = None) -> DataFrame:
     )
 
 
-def with_keys(rows: DataFrame, keys: DataFrame, wanted: bool = True) -> DataFrame:
-    """The `keyed` rows that have one of the keys, or that have none. They keep their order."""
-    how = "left_semi" if wanted else "left_anti"
-    return rows.join(F.broadcast(keys.select(F.col("key").alias(KEY))), KEY, how).select(
-        rows.columns
-    )
+def with_keys(
+    scratch: Scratch, rows: DataFrame, keys: DataFrame, count: int, wanted: bool = True
+) -> DataFrame:
+    """The `keyed` rows that have one of `count` keys, or that have none. They keep their order."""
+    how, keys = "left_semi" if wanted else "left_anti", keys.select(F.col("key").alias(KEY))
+    if scratch.broadcasts(count):
+        return rows.join(F.broadcast(keys), KEY, how).select(rows.columns)
+    numbered = scratch.hold(rows.withColumn("place", F.monotonically_increasing_id()))
+    return numbered.join(keys, KEY, how).orderBy("place").select(rows.columns)
 
 
 def _bounded(data: TableData) -> dict[str, T.DataType]:
@@ -137,7 +141,7 @@ def originals(data: TableData, edited: Ints) -> DataFrame:
     """`key`, and as JSON the `original` rows of the transactions with those hashes."""
     stored = data.stored
     hashes = data.scratch.sent(pa.table({HASH: np.unique(edited)}))
-    rows = keyed(data).join(F.broadcast(hashes), HASH, "left_semi")
+    rows = keyed(data).join(data.scratch.to_join(hashes, len(edited)), HASH, "left_semi")
     text = F.to_json(F.struct(*(F.col(c).alias(_field(data, c)) for c in stored.columns)), _JSON)
     listed = F.sort_array(F.collect_list(F.struct(ROW, text.alias("text"))))["text"]
     return rows.groupBy(F.col(KEY).alias("key")).agg(F.array_join(listed, "\n").alias("original"))

@@ -8,6 +8,7 @@ from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.windows.findings import Levels
 from pppum_spark.core.windows.trace import Tally
 from pppum_spark.errors import InputError
+from pppum_spark.publishing.appending.conventions import Conventions
 from pppum_spark.storage.increment import Bookmark
 
 FORMAT_VERSION = 1
@@ -27,7 +28,7 @@ class Record:
     ordering: str = ""
     rules: str = ""
     secrets: list[Itemset] = field(default_factory=list)  # In the data's own codes.
-    knows_all_items: bool = False  # If not, the list is matched with the data again.
+    knows_all_items: bool = False  # Whether the data has had every item of the secrets.
     key: str = ""  # For the random draws, which must be the same every night.
     depths: list[Fraction] = field(default_factory=list)  # Of each secret, with `blend`.
     bookmark: Bookmark | None = None
@@ -38,6 +39,7 @@ class Record:
     tally: Tally = field(default_factory=lambda: Tally.empty(0))
     needs_whole: bool = False  # Whether a secret reaches a min-utility in percent of the whole.
     levels: Levels = field(default_factory=lambda: Levels([], []))
+    conventions: Conventions | None = None  # Version 0.3.0 did not keep them.
 
     def as_text(self) -> str:
         return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, default=str)
@@ -47,11 +49,12 @@ class Record:
         stored = json.loads(text)
         if stored["format_version"] > FORMAT_VERSION:
             raise InputError("--state was written by a later version of pppum. Upgrade this one.")
-        given = {declared.name: stored[declared.name] for declared in fields(cls)}
+        given = {declared.name: stored.get(declared.name) for declared in fields(cls)}
         total, utilities = given["tally"]
         given["tally"] = Tally(Fraction(total), list(map(Fraction, utilities)))
         given["secrets"] = list(map(tuple, given["secrets"]))
         given["bookmark"] = given["bookmark"] and Bookmark(*given["bookmark"])
         given["depths"] = list(map(Fraction, given["depths"]))
         given["levels"] = Levels(*given["levels"])
+        given["conventions"] = given["conventions"] and Conventions(**given["conventions"])
         return cls(**given)

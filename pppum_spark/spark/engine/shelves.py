@@ -88,7 +88,7 @@ class Tables(Shelf):
         name, options = self._full(name), {} if on_databricks() else _FILE_OPTIONS
         try:
             # The table comes first, so that a killed write leaves no files that the catalog lacks.
-            self._spark.createDataFrame([], frame.schema).write.options(**options).saveAsTable(name)
+            self._create(self._spark.createDataFrame([], frame.schema), name, options)
         except AnalysisException as error:
             raise InputError(
                 f"Cannot create a scratch table: {root_cause(error)} Give --scratch a schema that "
@@ -96,6 +96,14 @@ class Tables(Shelf):
             ) from None
         frame.write.insertInto(name)
         return self._spark.table(name)
+
+    def _create(self, empty: DataFrame, name: str, options: dict[str, str]) -> None:
+        try:
+            empty.write.options(**options).saveAsTable(name)
+        except Exception as error:
+            if "non-Delta" not in str(error):  # Unity Catalog manages no other kind of table.
+                raise
+            empty.write.format("delta").saveAsTable(name)
 
     def _names(self) -> list[str]:
         within = f"IN {self._place}" if self._place else ""

@@ -58,6 +58,7 @@ def read_csv(scratch: Scratch, location: Location, hints: Hints) -> Table:
         dialects[first].delimiter,
         marked=dialects[first].encoding != "utf-8",
         header=not hints.no_header,
+        encodings=sorted({d.encoding for d in dialects if d.depends_on_encoding}),
     )
     rows = scratch.hold(map_files(scratch, location, files, read, **types))
     # Quotes may hide line ends, so one task parses a whole file. The later passes need not wait.

@@ -41,6 +41,7 @@ class Dialect(NamedTuple):
     skip: int  # Rows before the data.
     names: list[str]  # Empty for a file without rows.
     sheet: str | None = None  # Set for a workbook.
+    depends_on_encoding: bool = False  # Whether it has more than ASCII, and no byte-order mark.
 
 
 def records(
@@ -74,7 +75,10 @@ def sniff(file: File, hints: Hints) -> Dialect:
         candidates.append((fit, Dialect(encoding, delimiter, skip, names)))
     if not candidates:
         raise InputError(f"{label} has a cell over 1 MB, or a quote that is never closed. Fix it.")
-    return max(candidates, key=lambda candidate: candidate[0])[1]
+    is_marked = encoding in ("utf-8-sig", "utf-16", "utf-32")
+    depends = not is_marked and not all(block.isascii() for block in file.blocks())
+    best = max(candidates, key=lambda candidate: candidate[0])[1]
+    return best._replace(depends_on_encoding=depends)
 
 
 def _choose_sheet(sheets: Sheets, hints: Hints, label: str) -> Dialect:

@@ -98,9 +98,8 @@ def absent_items(counted: Patterns) -> list[str]:
     return [p.items[0] for p in counted if len(p.items) == 1 and not p.support]
 
 
-def check_items_occur(counted: Patterns, only_warn: bool, known: Callable[[], list[str]]) -> None:
+def check_items_occur(absent: list[str], only_warn: bool, known: Callable[[], list[str]]) -> None:
     """Stops at a listed item that the data lacks, since a misspelt secret would pass as hidden."""
-    absent = absent_items(counted)
     counted_only = f"{len(absent)} sensitive items are nowhere in the data."
     if absent and only_warn:
         log.warning("%s", counted_only)

@@ -1,6 +1,7 @@
 """Commits a verified delivery: first to the state, then to the release."""
 
 import math
+from dataclasses import replace
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -23,8 +24,8 @@ def commit(job: Job, standing: Standing, intake: Intake, around: Context, draft:
     head, appender, secrets = standing.head, standing.appender, draft.facts.secrets
     if not draft.staged and standing.is_settled and head.is_confirmed:
         return
-    if not draft.staged and appender.was_altered:
-        return  # Only a delivery can give the release a receipt that covers the alteration.
+    if not draft.staged and not appender.latest_receipt:
+        return  # Only a delivery can give the release a receipt that covers its present rows.
     rows, latest = _ledger_rows(standing, intake, draft), None if standing.rebuilds else head.latest
     if rows is not None:
         count = draft.release.index.transactions if standing.rebuilds else intake.new
@@ -34,7 +35,7 @@ def commit(job: Job, standing: Standing, intake: Intake, around: Context, draft:
     record = Record(
         receipt=appender.receipt,
         deliveries=head.deliveries + bool(draft.staged),
-        is_confirmed=bool(appender.receipts),
+        is_confirmed=appender.is_started,
         reading=standing.reading,
         ordering=ordering_of(draft.release),
         rules=standing.rules,
@@ -49,6 +50,7 @@ def commit(job: Job, standing: Standing, intake: Intake, around: Context, draft:
         tally=draft.findings.tally,
         needs_whole=secrets.bar.relative and any(reached_by(draft.findings.tally, secrets.bar)),
         levels=draft.levels,
+        conventions=replace(standing.conventions, items=draft.facts.found_items),
     )
     standing.state.commit(record, rows, standing.rebuilds)
     if draft.staged:

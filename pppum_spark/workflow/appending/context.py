@@ -27,7 +27,7 @@ def whole(new: TableData, release: DataFrame, known: DataFrame | None) -> Contex
     """`known` is the ledger, if there is one."""
     rows = ledger.keyed(new, release)
     edited = None if known is None else new.scratch.store(known.dropna(subset=["original"]))
-    return _context(new, rows, edited if edited is not None and edited.count() else None)
+    return _context(new, rows, edited, 0 if edited is None else edited.count())
 
 
 def recent(
@@ -38,20 +38,19 @@ def recent(
     if floor is None:
         return whole(new, release, known)
     inside = new.scratch.store(known.where(_from(floor)).drop("hashes"))
-    facts = F.count_if("holds"), F.count("original"), ledger.least_of_all(new)
-    ((count, edited, least),) = inside.agg(*facts).collect()
-    rows = ledger.with_keys(ledger.from_least(new, ledger.keyed(new, release), least), inside)
-    found = _context(
-        new, new.scratch.hold(rows), inside.dropna(subset=["original"]) if edited else None
-    )
+    facts = F.count("key"), F.count_if("holds"), F.count("original"), ledger.least_of_all(new)
+    ((keys, count, edited, least),) = inside.agg(*facts).collect()
+    near = ledger.from_least(new, ledger.keyed(new, release), least)
+    rows = new.scratch.hold(ledger.with_keys(new.scratch, near, inside, keys))
+    found = _context(new, rows, inside.dropna(subset=["original"]), edited)
     return found._replace(earlier=head.transactions - count, reach=floor[0])
 
 
-def _context(new: TableData, rows: DataFrame, edited: DataFrame | None) -> Context:
+def _context(new: TableData, rows: DataFrame, edited: DataFrame | None, count: int) -> Context:
     columns = new.stored.columns
-    if edited is None:
+    if edited is None or not count:
         return Context(rows.select(columns))
-    untouched = ledger.with_keys(rows, edited, wanted=False).select(columns)
+    untouched = ledger.with_keys(new.scratch, rows, edited, count, wanted=False).select(columns)
     return Context(rows.select(columns), untouched.union(ledger.original_rows(new, edited)))
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from pppum_spark.core.data.arrays import joined
 from pppum_spark.errors import ReleaseRefusedError
+from pppum_spark.publishing.appending.conventions import Conventions
 from pppum_spark.report import document, files, text
 from pppum_spark.report.document import Report
 from pppum_spark.report.windows import where_exposed
@@ -31,13 +32,13 @@ def deliver(job: Job, checks_all: bool = False) -> Result:
         standing, intake, around = _gather(job, checks_all)
         remarks.append(text.counted(intake.new, "new transaction"))
     appender, counts = standing.appender, {"new": intake.new, "changed_since": intake.changed}
-    if not intake.new and appender.receipts:
-        appender.receipt = appender.receipts[0]
+    if not intake.new and appender.is_started:
+        appender.receipt = appender.latest_receipt or standing.head.receipt
     if around is None:
         outcome = document.up_to_date(job.run, job.recorded) | {"delivery": counts | {"edited": 0}}
-        job.run.report = outcome | document.release_of(appender if appender.receipts else None)
+        job.run.report = outcome | document.release_of(appender if appender.is_started else None)
         return Result(
-            job.run.report, appender.target.rows(job.scratch.spark) if appender.receipts else None
+            job.run.report, appender.target.rows(job.scratch.spark) if appender.is_started else None
         )
 
     draft = drafted(job, standing, intake, around)
@@ -63,12 +64,24 @@ def _gather(job: Job, checks_all: bool) -> tuple[Standing, Intake, Context | Non
     standing, source = Standing.of(job), job.source
     if checks_all:
         standing = replace(standing, head=replace(standing.head, rules=""))
-    if not standing.checks_all:
+    known = standing.head.conventions
+    if known and not standing.checks_all:
         source = increment.since(job.scratch.spark, source, standing.head.bookmark)
-    offered = refusals.with_a_key(
-        read_dataset(job.scratch, source, job.reading, job.prices)
-    ).pinned()
+    seen = known or Conventions()
+    data = read_dataset(job.scratch, source, seen.given_to(job.reading), job.prices)
+    offered = refusals.with_a_key(data).pinned()
     release = standing.appender.delivered(offered)
+    seen = seen.extended(offered, offered.stored.origin.encodings)
+    offered = replace(offered, options=seen.given_to(offered.options))
+    if release is not None:
+        standing = standing.reconciled(offered, release, job.settings.accept_delivered)
+        if not known:  # The source may no longer have the rows that showed how to read it.
+            whole = offered.of_other_rows(release)
+            seen = seen.extended(whole)
+            offered = replace(
+                offered, reading=whole.reading, options=seen.given_to(offered.options)
+            )
+    standing = replace(standing, conventions=seen)
     is_whole = source.stamp is not None and source.unread is None and not source.filter
     intake = take_in(offered, standing.delivered_keys(offered, release), is_whole)
     if release is None:
@@ -81,11 +94,11 @@ def _gather(job: Job, checks_all: bool) -> tuple[Standing, Intake, Context | Non
         return standing, intake, None
     if intake.new and standing.head.ordering != ordering_of(offered):
         standing = replace(standing, rebuilds=True)
-    known = standing.placed()
-    if standing.checks_all or known is None:
-        return standing, intake, context.whole(intake.data, release, known)
+    placed = standing.placed()
+    if standing.checks_all or placed is None:
+        return standing, intake, context.whole(intake.data, release, placed)
     size = int(job.settings.window or 0)
-    return standing, intake, context.recent(intake.data, release, known, standing.head, size)
+    return standing, intake, context.recent(intake.data, release, placed, standing.head, size)
 
 
 def _judged(job: Job, draft: Draft) -> Report:
@@ -109,5 +122,6 @@ def _judged(job: Job, draft: Draft) -> Report:
     elif verdict.exposed:
         log.warning("%s, through rows that were delivered earlier.", exposure)
     outcome = report.build(job.run, job.recorded, facts, latest, verdict, objections)
+    outcome["source"]["lines_not_counted"] = draft.not_counted
     outcome["verified"] = not objections and not verdict.exposed
     return report.with_windows(outcome, facts, findings, draft.levels)

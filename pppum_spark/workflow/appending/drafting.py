@@ -11,10 +11,11 @@ from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.hiding.depths import deepened, depths
 from pppum_spark.core.hiding.plan import Edits
-from pppum_spark.core.mining.itemsets import Itemset
+from pppum_spark.core.mining.itemsets import Itemset, vocabulary
 from pppum_spark.core.windows.findings import Findings, Levels
 from pppum_spark.core.windows.plan import Rules, plan_delivery
 from pppum_spark.core.windows.trace import Past, Tally, Trace
+from pppum_spark.publishing.appending.record import Record
 from pppum_spark.publishing.staging import Staged, stage_in_scratch
 from pppum_spark.report import text
 from pppum_spark.spark.extract import extract
@@ -40,6 +41,7 @@ class Draft(NamedTuple):
     findings: Findings
     levels: Levels  # Of all deliveries.
     depths: list[Fraction]
+    not_counted: dict[str, int]  # The new lines that don't count, by the reason.
 
 
 def _after(context: DataFrame | None, new: TableData) -> DataFrame:
@@ -47,11 +49,22 @@ def _after(context: DataFrame | None, new: TableData) -> DataFrame:
     return (rows if context is None else context.union(rows)).toDF(*new.stored.names)
 
 
+def _items_seen(head: Record) -> dict[str, str | None]:
+    """The secrets' items that earlier nights had, with their names. Tonight may lack them."""
+    if head.conventions:
+        return head.conventions.items
+    return dict.fromkeys(vocabulary(head.secrets) if head.knows_all_items else ())
+
+
 def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Draft | None:
     """None if the list has come to mean other secrets, so that all must be checked again."""
     head, size, is_recent = standing.head, int(job.settings.window or 0), not standing.checks_all
+    seen, tonight = _items_seen(head), intake.data.item_names
+    names = {item: name for item, name in seen.items() if name and job.settings.item_name}
+    # A list that has not changed still means the items that had those names.
+    names = tonight | names if head.rules == standing.rules else names | tonight
     with job.progress("read") as remarks:
-        new = intake.data
+        new = replace(intake.data, item_names=names)
         work = new if around.rows is None else new.of_other_rows(_after(around.rows, new))
         source = work if around.unedited is None else work.holding(_after(around.unedited, new))
         source = read.indexed(source.inspected())
@@ -60,8 +73,10 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
         keys = ints([row[0] for row in intake.contents.select("hash").collect()])
         size_of_work, *others = text.describe_index(work.index)
         remarks += [f"{size_of_work} count in the windows to check", *others]
-    known = head.secrets if is_recent and head.knows_all_items else None
-    facts = survey(job, source, to_edit=True, known_secrets=known)
+    not_counted = dict(work.index.skipped)
+    if not_counted and around.rows is not None:
+        not_counted = dict(new.index.skipped) if intake.new else {}
+    facts = survey(job, source, to_edit=True, seen=seen.keys())
     if is_recent and facts.secrets.listed != head.secrets:
         return None
     if head.key and not job.settings.seed:
@@ -94,7 +109,9 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
         if not findings.fixable:
             break
     levels = head.levels.then(findings.levels) if is_recent else findings.levels
-    return Draft(facts, new, staged, work, rounds, findings, levels, list(shares.values()))
+    return Draft(
+        facts, new, staged, work, rounds, findings, levels, list(shares.values()), not_counted
+    )
 
 
 def _plan(

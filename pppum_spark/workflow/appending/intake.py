@@ -46,7 +46,9 @@ def take_in(offered: TableData, delivered: DataFrame | None, is_whole: bool) -> 
     if old:
         new = scratch.hold(new.join(known, "key", "left_anti"))
         rows = (
-            ledger.with_keys(rows, known, False) if 2 * old < count else ledger.with_keys(rows, new)
+            ledger.with_keys(scratch, rows, known, old, wanted=False)
+            if 2 * old < count
+            else ledger.with_keys(scratch, rows, new, count - old)
         )
     stored = replace(offered.stored, rows=scratch.hold(rows.select(offered.stored.rows.columns)))
     return Intake(replace(offered, stored=stored), new, count - old, changed)

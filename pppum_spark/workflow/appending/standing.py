@@ -3,14 +3,15 @@
 import hashlib
 import json
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from pppum_spark.errors import ReleaseRefusedError
+from pppum_spark.errors import InputError, ReleaseRefusedError
 from pppum_spark.publishing.appending import ledger
 from pppum_spark.publishing.appending.appender import Appender
+from pppum_spark.publishing.appending.conventions import Conventions
 from pppum_spark.publishing.appending.record import Record
 from pppum_spark.publishing.appending.state import State
 from pppum_spark.publishing.target import Target
@@ -41,6 +42,17 @@ def ordering_of(data: TableData) -> str:
     return _fingerprint(order_kinds(data.table, data.reading), orders)
 
 
+def _altered(appender: Appender) -> ReleaseRefusedError:
+    return ReleaseRefusedError(
+        f"{appender.target.location} was altered after its last delivery, so nothing was "
+        "published. To check it again and go on from there, add --accept-delivered."
+    )
+
+
+def _keys_in(offered: TableData, release: DataFrame) -> DataFrame:
+    return ledger.keyed(offered, release).select(F.col(ledger.KEY).alias("key"))
+
+
 @dataclass(frozen=True)
 class Standing:
     appender: Appender
@@ -49,16 +61,21 @@ class Standing:
     reading: str
     rules: str
     rebuilds: bool  # Whether the ledger must be made anew from the release.
+    conventions: Conventions = field(default_factory=Conventions)  # With tonight's rows.
 
     @classmethod
     def of(cls, job: Job) -> "Standing":
         settings, appender = job.settings, Appender(Target(job.output), job.scratch, job.source, [])
-        if appender.was_altered and not settings.accept_delivered:
-            raise ReleaseRefusedError(
-                f"{appender.target.location} was altered after its last delivery, so nothing was "
-                "published. To check it again and go on from there, add --accept-delivered."
-            )
         state = State(job.scratch.spark, Location.of(str(settings.state)), appender)
+        if appender.is_started and not state.last and not appender.is_marked_as_release:
+            raise InputError(
+                f"--output {appender.target.location} already exists, and is no release. --append "
+                "adds only to an earlier release or an empty Delta table."
+            )
+        if not job.output.dry_run:
+            appender.clear_stray_files()
+        if appender.was_altered and not settings.accept_delivered:
+            raise _altered(appender)
         head, prices = state.head or Record(), job.prices
         reading = _fingerprint([getattr(settings, name) for name in _READING])
         rules = _fingerprint(
@@ -68,10 +85,23 @@ class Standing:
             prices
             and [prices.items.to_pylist(), prices.prices.units.tolist(), prices.prices.scale],
         )
-        if appender.receipts and not state.head:
-            log.warning("--state does not know this release, so it is rebuilt from the release.")
-        rebuilds = bool(appender.receipts) and (appender.was_altered or head.reading != reading)
+        if not state.is_in_step and not appender.was_altered:
+            log.warning(
+                "The release's log does not show the last delivery that --state knows, so the "
+                "state is rebuilt from the release."
+            )
+        rebuilds = appender.is_started and (not state.is_in_step or head.reading != reading)
         return cls(appender, state, head, reading, rules, rebuilds)
+
+    def reconciled(self, offered: TableData, release: DataFrame, is_accepted: bool) -> "Standing":
+        """Where the receipts cannot tell what was delivered, the release's rows do."""
+        state = self.state
+        if state.is_in_step or not state.last:
+            return self
+        is_whole = state.reconcile_with(_keys_in(offered, release))
+        if not is_whole and not is_accepted and state.last.reading == self.reading:
+            raise _altered(self.appender)
+        return replace(self, head=state.head or Record())
 
     @property
     def is_settled(self) -> bool:
@@ -87,7 +117,7 @@ class Standing:
         known = self.state.ledger()
         if not self.rebuilds or release is None:
             return known
-        keys = ledger.keyed(offered, release).select(F.col(ledger.KEY).alias("key")).distinct()
+        keys = _keys_in(offered, release).distinct()
         keys = keys.withColumn("hashes", F.lit(None).cast("array<long>"))
         return keys if known is None else keys.union(known.select("key", "hashes"))
 

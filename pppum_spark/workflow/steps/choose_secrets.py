@@ -1,7 +1,7 @@
 """Step 3: settle which itemsets must go, and how to weigh the damage."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -40,37 +40,49 @@ class SourceFacts(NamedTuple):
     secrets: Secrets
     counted: Patterns  # The listed secrets and their items, measured on the source.
     spellings: dict[str, list[str]]  # Other spellings of the secrets' items.
-    knows_all_items: bool = True  # Whether the data has every item of the secrets.
+    found_items: dict[str, str | None]  # The secrets' items that the data has, with their names.
+
+    @property
+    def knows_all_items(self) -> bool:
+        return self.found_items.keys() >= set(vocabulary(self.secrets.listed))
 
 
 def checked_lists(
-    source: Dataset, written: UserLists, options: SecretOptions, limits: Limits
+    source: Dataset,
+    written: UserLists,
+    options: SecretOptions,
+    limits: Limits,
+    seen: Collection[str] = (),
 ) -> tuple[UserLists, Patterns]:
-    """The lists in the source's own codes, and the measures of the secrets and their items."""
+    """The lists in the source's own codes, and the measures of the secrets and their items.
+
+    The items in `seen` count as present, though these rows may lack them.
+    """
     index, names = source.index, source.item_names
-    known = cache(lambda: [*item_names(index, limits.itemsets), *names.values()])
+    known = cache(lambda: [*item_names(index, limits.itemsets), *names.values(), *seen])
 
     def measured(lists: UserLists) -> Patterns:
         also = [(item,) for item in vocabulary(lists.protected + written.literals)]
         return count_itemsets(index, lists.itemsets_to_count + also)
 
     def lacking(items: Iterable[str]) -> list[str]:
-        return absent_items(counted.pick([(item,) for item in items]))
+        return absent_items(counted.pick([(item,) for item in items if item not in seen]))
 
     lists = written.by_code(names)
     counted = measured(lists)
     present = {p.items[0] for p in counted if len(p.items) == 1 and p.support}
-    read = written.literally(present | set(names.values()))
+    read = written.literally({*present, *names.values(), *seen})
     if lacking(vocabulary(lists.itemsets_to_count + lists.protected)):
         read = read.reread(set(known()))
     if read != written:
         lists = read.by_code(names)
         counted = measured(lists)
     own = counted.pick(list(dict.fromkeys(lists.itemsets_to_count)))
-    check_items_occur(own, options.allows_unknown_items, known)
+    check_items_occur(lacking(vocabulary(own.itemsets)), options.allows_unknown_items, known)
     if typos := lacking(vocabulary(lists.protected)):
         warn_of_typos(typos, known())
-    if not absent_items(own) and (apart := sum(not pattern.support for pattern in own)):
+    apart = sum(not pattern.support for pattern in own)
+    if apart and not seen and not absent_items(own):
         log.warning("%s secrets never occur whole in a transaction. Check --transaction.", apart)
     return lists, own
 
