@@ -117,6 +117,9 @@ def test_a_sheets_empty_cells_are_not_spelt_out(here):
     book.save(saved)
     with sheets_of(saved, "book") as sheets:
         assert sum(map(len, sheets["Sheet"])) == 5
+    file = File(Location.of(write("table", saved.getvalue())), 1)
+    ((numbers, columns),) = csv_text.read_rows(file, csv_text.sniff(file, csv_text.Hints(["no"])))
+    assert (numbers.tolist(), columns[0].to_pylist()) == ([2, 70_000], ["1", "2"])
 
 
 def test_options_settle_a_table(here):

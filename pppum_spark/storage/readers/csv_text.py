@@ -136,9 +136,7 @@ def _unquoted(name: str) -> str:
 
 def read_rows(file: File, dialect: Dialect) -> Iterator[tuple[np.ndarray, list[pa.Array]]]:
     """Batches of row numbers and columns. Empty rows are left out, and empty cells are null."""
-    done = dialect.skip
-    for columns in _columns(file, dialect):
-        numbers, done = np.arange(done, done + len(columns[0])) + 1, done + len(columns[0])
+    for numbers, columns in _columns(file, dialect):
         unwanted = _rows_equal_to([""] * len(columns), columns)
         if dialect.skip:  # Files that were joined end to end repeat their header.
             unwanted |= _rows_equal_to(dialect.names, columns)
@@ -157,7 +155,7 @@ def _rows_equal_to(cells: Sequence[str], columns: Sequence[pa.Array]) -> np.ndar
     return equal
 
 
-def _columns(file: File, dialect: Dialect) -> Iterator[list[pa.Array]]:
+def _columns(file: File, dialect: Dialect) -> Iterator[tuple[np.ndarray, list[pa.Array]]]:
     """Arrow reads regular rows fast. From the first doubtful batch on, the strict reader does."""
     done = dialect.skip
     if dialect.sheet is None:
@@ -166,14 +164,18 @@ def _columns(file: File, dialect: Dialect) -> Iterator[list[pa.Array]]:
                 # Arrow lets an unclosed quote swallow the rest of the file.
                 if any(_has_line_end(column) for column in columns):
                     break
+                yield np.arange(len(columns[0])) + done + 1, columns
                 done += len(columns[0])
-                yield columns
             else:
                 return
     rows = _sheet_rows(file, dialect) if dialect.sheet else _strict_rows(file, dialect)
-    fitted = (_fitted(row, n, file, dialect) for n, row in enumerate(rows, 1) if n > done)
+    fitted = (
+        (n, _fitted(row, n, file, dialect)) for n, row in enumerate(rows, 1) if row and n > done
+    )
     while batch := list(islice(fitted, _ROWS_PER_BATCH)):
-        yield [pa.array([cell or None for cell in column], pa.string()) for column in zip(*batch)]
+        numbers, cells = zip(*batch)
+        columns = [pa.array([c or None for c in column], pa.string()) for column in zip(*cells)]
+        yield np.array(numbers, dtype=np.int64), columns
 
 
 def _fitted(row: list[str], number: int, file: File, dialect: Dialect) -> list[str]:
