@@ -5,6 +5,7 @@ a basket's total, would then disagree with them and show what was changed. This 
 column to the tests in the `leaks` package, whose docstring explains the terms used.
 """
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from pppum_spark.core.evaluation.leaks.kinds import (
 )
 from pppum_spark.core.evaluation.leaks.layout import Layout
 from pppum_spark.core.evaluation.leaks.mentions import Vocabulary
+from pppum_spark.core.evaluation.leaks.order import are_baskets_sorted_by_size, is_sorted_by_size
 from pppum_spark.core.evaluation.leaks.parts import Part, inner_parts, numbers_in, whole_cell
 
 __all__ = [
@@ -38,10 +40,14 @@ __all__ = [
     "ROW_ID",
     "Leak",
     "Sample",
+    "are_baskets_sorted_by_size",
     "give_aways",
+    "give_aways_where_filled",
     "is_sorted_by_size",
     "numbers_in",
+    "seldom_filled",
 ]
+_SELDOM = 0.25
 
 
 class Sample(NamedTuple):
@@ -67,8 +73,9 @@ class Leak(NamedTuple):
 class _Judge:
     """Judges the columns of one sample, and holds what their tests have in common."""
 
-    def __init__(self, sample: Sample, can_be_lowered: bool) -> None:
+    def __init__(self, sample: Sample, can_be_lowered: bool, rescaled: Collection[str]) -> None:
         self.table_rows, self.can_be_lowered = sample.table_rows, can_be_lowered
+        self.rescaled = rescaled
         self.layout = layout = Layout(sample.lines)
         self.cells = {
             name: whole_cell(texts.take(pa.array(layout.source)))
@@ -86,7 +93,7 @@ class _Judge:
         a, b = (part.labels[rows] for rows in self.layout.in_item)
         return mostly(a == b, 1, 3)
 
-    def _of_lines(self, part: Part) -> str | None:
+    def _of_lines(self, part: Part, is_rescaled: bool) -> str | None:
         """Judges a part that varies within baskets."""
         layout, numbers = self.layout, part.numbers
         if numbers is not None:
@@ -99,7 +106,7 @@ class _Judge:
         rows, positions = layout.by_position
         if in_bands(part.labels[rows], positions):
             return LINE_NUMBER
-        if self.can_be_lowered and (kind := of_line.kind_of(layout, part)):
+        if self.can_be_lowered and (kind := of_line.kind_of(layout, part, is_rescaled)):
             return kind
         if numbers is None:
             return None
@@ -107,7 +114,7 @@ class _Judge:
         stated = of_basket.stated_sum(layout, layout.largest(numbers), self.context)
         return stated or sequences.running_total(layout, numbers, self.context.accounts)
 
-    def _kind_of(self, part: Part) -> str | None:
+    def _kind_of(self, part: Part, is_rescaled: bool = False) -> str | None:
         """Returns the kind of leak in one part, or None if the part is innocent."""
         layout = self.layout
         if (
@@ -119,7 +126,7 @@ class _Judge:
         if self._belongs_to_item(part) and part.labels.min() < part.labels.max():
             return None
         if (figure := of_basket.per_basket(layout, part)) is None:
-            return self._of_lines(part)
+            return self._of_lines(part, is_rescaled)
         if kind := of_basket.kind_of(layout, figure, self.context):
             return kind
         if figure.numbers is not None and sequences.is_balance(
@@ -136,7 +143,7 @@ class _Judge:
         whole, distinct = self.cells[name]
         if not len(distinct):
             return None
-        kind = self._kind_of(whole)
+        kind = self._kind_of(whole, name in self.rescaled)
         if kind and whole.numbers is not None:
             return Leak(kind)
         if not kind and self._belongs_to_item(whole) and whole.labels.min() < whole.labels.max():
@@ -150,8 +157,34 @@ class _Judge:
                     return Leak(inner, "" if is_all else part.name)
         return Leak(kind) if kind else None
 
+    def leak_in_line(self, name: str) -> Leak | None:
+        """Judges a column of numbers by its own lines alone, so baskets need not be whole."""
+        whole = self.cells[name][0]
+        if whole.numbers is None or self._belongs_to_item(whole):
+            return None
+        kind = of_line.kind_of(self.layout, whole, name in self.rescaled)
+        return Leak(kind) if kind else None
 
-def give_aways(sample: Sample, can_be_lowered: bool) -> dict[str, Leak]:
+    def leaks(self) -> dict[str, Leak]:
+        """Judges every column, and then the rest again as if the leaking ones had been dropped.
+
+        A leaking column may pass for a customer and excuse another, or crowd out a real one.
+        """
+        found: dict[str, Leak] = {}
+        rest = list(self.cells)
+        while more := {name: leak for name in rest if (leak := self.leak_in(name))}:
+            found |= more
+            rest = [name for name in rest if name not in more]
+            context = of_basket.Context(self.layout, [self.cells[name][0] for name in rest])
+            if not context.may_show_more_than(self.context):
+                break
+            self.context = context
+        return {name: found[name] for name in self.cells if name in found}
+
+
+def give_aways(
+    sample: Sample, can_be_lowered: bool, rescaled: Collection[str] = ()
+) -> dict[str, Leak]:
     """Returns the leak of each column that would give edits away.
 
     `can_be_lowered` is False for a table without quantities. Its lines can only be deleted, so a
@@ -160,20 +193,32 @@ def give_aways(sample: Sample, can_be_lowered: bool) -> dict[str, Leak]:
     if len(sample.lines) < 2:
         return {}
     with np.errstate(all="ignore"):
-        judge = _Judge(sample, can_be_lowered)
-        return {name: leak for name in sample.others if (leak := judge.leak_in(name))}
+        return _Judge(sample, can_be_lowered, rescaled).leaks()
 
 
-def is_sorted_by_size(lines: pd.DataFrame) -> bool:
-    """Whether a lowered line would stand out of order among its neighbours."""
-    lines = lines[lines.counts].sort_values("row")
-    for size in (lines.quantity, lines.value):
-        for steps in (
-            size.diff(),
-            size.groupby(lines.key).diff(),
-            size.groupby(lines["item"]).diff(),
-        ):
-            moves = steps[steps.notna() & (steps != 0)]
-            if mostly(moves.to_numpy() > 0, 0.95, 8) or mostly(moves.to_numpy() < 0, 0.95, 8):
-                return True
-    return False
+def seldom_filled(sample: Sample) -> dict[str, int]:
+    """The columns that hold a number other than zero in few lines, and in how many."""
+    found = {}
+    for name, texts in sample.others.items():
+        whole, distinct = whole_cell(texts)
+        if whole.numbers is not None or not len(distinct):
+            filled = 0 if whole.numbers is None else int((np.abs(whole.numbers) > 0).sum())
+            if filled < _SELDOM * len(texts):
+                found[name] = filled
+    return found
+
+
+def give_aways_where_filled(sample: Sample, rescaled: Collection[str] = ()) -> dict[str, Leak]:
+    """Judges each column on just the lines that have a number in it, such as a coupon's value.
+
+    Among all lines, two such sales of one item are seldom compared, and chance decides the verdict.
+    """
+    found = {}
+    for name, texts in sample.others.items():
+        filled = (numbers_in(texts).abs() > 0).to_numpy() & sample.lines.counts.to_numpy(bool)
+        if filled.sum() >= 2:
+            own = Sample(sample.lines[filled], {name: texts.filter(filled)}, sample.table_rows)
+            with np.errstate(all="ignore"):
+                if leak := _Judge(own, True, rescaled).leak_in_line(name):
+                    found[name] = leak
+    return found

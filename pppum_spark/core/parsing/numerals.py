@@ -35,11 +35,30 @@ Evidence = dict[str, str]
 
 
 class Numeral(NamedTuple):
-    """How a column spells its numbers: the decimal mark, and how many decimals they have."""
+    """How a column spells its numbers: the decimal mark, and how many decimals they have.
+
+    The fields after those say what most cells do. `repairs.spelling` learns them from a sample.
+    """
 
     mark: str = "."
     fewest_decimals: int = 0
     most_decimals: int = 0
+    rounded_to: int | None = None  # Nearly all cells have at most so many decimals.
+    group: str = ""  # The thousands mark.
+    grouped_from: int = 4  # Some countries write 1234 but 12.345.
+    in_lakhs: bool = False  # As in 12,34,567.
+    whole_digits: int = 1  # 4 for 0012, and 0 for .50.
+    width: int = 0  # Blanks on the left fill a cell to this length.
+
+
+class Written(NamedTuple):
+    """The parts of a number as they stand in a cell."""
+
+    before: str
+    whole: str
+    group: str
+    decimals: str
+    after: str
 
 
 def _sign(around: str) -> str | None:
@@ -137,20 +156,49 @@ def canonicals(texts: pa.Array, mark: str) -> pa.Array:
     return pa.array(numbers, pa.string()).take(coded.indices)
 
 
+def written(text: str, mark: str) -> Written | None:
+    """Splits a cell into its parts. Returns None if it cannot be read with `mark`."""
+    body = _BODY.search(text)
+    parts = body and _NUMBER[mark].fullmatch(body.group())
+    if not body or not parts:
+        return None
+    whole, group, decimals, _ = parts.groups("")
+    return Written(text[: body.start()], whole, group, decimals, text[body.end() :])
+
+
+def decimals_for(original: str, numeral: Numeral) -> int:
+    """How many decimals a number may have in place of `original`, without standing out."""
+    own = written(original, numeral.mark)
+    if numeral.rounded_to is None or own is None:
+        return numeral.most_decimals
+    return max(numeral.rounded_to, len(own.decimals))
+
+
+def _whole_part(digits: str, own: Written, numeral: Numeral) -> str:
+    group = own.group or (numeral.group if len(own.whole) < numeral.grouped_from else "")
+    if group and len(digits) >= numeral.grouped_from:
+        step = 2 if numeral.in_lakhs else 3
+        return re.sub(rf"\B(?=(?:[0-9]{{{step}}})*[0-9]{{3}}$)", group, digits)
+    if own.whole.startswith("0"):
+        return digits.zfill(len(own.whole))
+    return digits.lstrip("0").zfill(min(numeral.whole_digits, len(own.whole)))
+
+
 def respelled(original: str, number: Fraction, numeral: Numeral) -> str:
-    """Replaces the digits in `original` with a smaller number of the same sign, in its style."""
-    body = _BODY.search(original)
-    parts = body and _NUMBER[numeral.mark].fullmatch(body.group())
-    assert body and parts, "the original was read as a number"
+    """Replaces the digits in `original` with another number of the same sign, in its style."""
+    own = written(original, numeral.mark)
+    assert own, "the original was read as a number"
     exact = (Decimal(abs(number.numerator)) / number.denominator).normalize()
     whole, _, decimals = format(exact, "f").partition(".")
-    decimals = decimals.ljust(numeral.fewest_decimals, "0")
-    if group := parts.group(2):
-        whole = f"{int(whole):,}".replace(",", group)
-    elif parts.group(1).startswith("0"):
-        whole = whole.zfill(len(parts.group(1)))
-    digits = whole + (numeral.mark + decimals if decimals else "")
-    return original[: body.start()] + digits + original[body.end() :]
+    # A last zero shows how this very cell was padded, which matters where tills differ.
+    if own.decimals.endswith("0"):
+        decimals = decimals.ljust(len(own.decimals), "0")
+    else:
+        decimals = decimals.ljust(numeral.fewest_decimals, "0")
+    whole = _whole_part(whole, own, numeral)
+    digits = whole + (numeral.mark + decimals if decimals else "") or "0"
+    text = own.before + digits + own.after
+    return text.lstrip(" ").rjust(numeral.width) if len(original) == numeral.width else text
 
 
 def rescaled(
@@ -164,8 +212,8 @@ def rescaled(
     if original is None or number is None:
         return original
     exact = Fraction(number) * new / old
-    if numeral.most_decimals <= 6:
-        return respelled(original, round(exact, numeral.most_decimals), numeral)
+    if (decimals := decimals_for(original, numeral)) <= 6:
+        return respelled(original, round(exact, decimals), numeral)
     # So many decimals mean that the column was computed in floats. Compute the new amount that way
     # too, or its lack of rounding error would reveal that the row was edited.
     is_product = float(number) == float(old) * float(price)

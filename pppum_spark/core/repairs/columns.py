@@ -42,6 +42,13 @@ def can_be_renumbered(lines: pd.DataFrame, texts: pa.Array) -> bool:
     return not fits or np.mean(fits) >= 0.95
 
 
+def in_numbered_order(lines: pd.DataFrame, texts: pa.Array) -> pd.DataFrame:
+    """The lines as a recipient would have them after sorting each basket by this line number."""
+    cells = texts.fill_null("").to_pandas()
+    ranked = lines.assign(length=cells.str.len(), cell=cells).sort_values(["key", "length", "cell"])
+    return lines.assign(row=pd.Series(range(len(ranked)), ranked.index))
+
+
 def grows_with_quantity(lines: pd.DataFrame, numbers: pd.Series) -> bool | None:
     """True for a line's total, False for a figure per unit, and None if the sample cannot tell.
 
@@ -53,7 +60,11 @@ def grows_with_quantity(lines: pd.DataFrame, numbers: pd.Series) -> bool | None:
     own = np.log(sales.number / earlier.number)[telling]
     growth = own / np.log(sales.quantity / earlier.quantity)[telling]
     if len(growth) >= 8:
-        for answer, expected in ((True, 1), (False, 0)):
-            if ((growth - expected).abs() < 0.3).mean() >= 0.75:
-                return answer
+        grows, stays = (((growth - expected).abs() < 0.3) for expected in (1, 0))
+        if grows.mean() >= 0.75:
+            return True
+        # One item on offer can fill a week's sample, so most of the items must agree too.
+        by_item = stays.groupby(sales["item"][telling]).mean()
+        if stays.mean() >= 0.75 and (by_item >= 0.5).mean() >= 0.75:
+            return False
     return None

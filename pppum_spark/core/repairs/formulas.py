@@ -60,7 +60,9 @@ def _line(
     """The roundest factor and constant that give nearly all the stated figures, once rounded."""
     tolerance = 0.505 * 10.0**-decimals
     if is_exact:
-        return (1.0, 0.0) if (np.abs(stated - sums) <= tolerance).mean() >= 0.95 else None
+        # Zeros prove nothing: a total of coupons would fit any other column that is seldom filled.
+        fits = (np.abs(stated - sums) <= tolerance)[(stated != 0) | (sums != 0)]
+        return (1.0, 0.0) if fits.sum() >= 0.95 * len(fits) else None
     order, half = np.argsort(sums), len(sums) // 2
     low, high = order[:half], order[len(order) - half :]
     apart = sums[high] > sums[low]
@@ -83,7 +85,8 @@ def formula_of(
 ) -> Formula | None:
     """The simplest formula that fits the sample. `lone` is set if only one row holds the figure."""
     varies = {name: (n.groupby(lines.key).nunique() > 1).any() for name, n in others.items()}
-    of_lines = {name: others[name] for name in others if varies[name]}
+    # In a week without coupons, their column is all zero, and so is their total.
+    of_lines = {name: n for name, n in others.items() if varies[name] or not n.fillna(0).any()}
     # A total may include a charge or a rebate that another column states for the whole basket.
     charges = [others[name].groupby(lines.key).transform("max").fillna(0) for name in others]
     rests = [stated, *(stated + sign * charge for charge in charges[:20] for sign in (-1, 1))]

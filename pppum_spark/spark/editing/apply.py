@@ -16,7 +16,7 @@ from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.cell_lines import lines_left
 from pppum_spark.core.data.decimals import Scaled, plain
 from pppum_spark.core.hiding.plan import Edits
-from pppum_spark.core.parsing.numerals import rescaled, respelled
+from pppum_spark.core.parsing.numerals import decimals_for, rescaled, respelled
 from pppum_spark.core.repairs import doubles
 from pppum_spark.settings.parts import Decimals
 from pppum_spark.spark.engine.scratch import Scratch
@@ -56,13 +56,6 @@ def with_changes(table: Table, reading: ParseRules, changes: DataFrame, blanks: 
     joined = table.rows.join(changes, matches, "left")
     kept = joined.where(~action.eqNullSafe(DELETE))
     return replace(table, rows=kept.select(*map(edited, table.columns), *table.bookkeeping))
-
-
-def in_neutral_order(table: Table, reading: ParseRules) -> Table:
-    """Sorts the rows by key and item, so that a lowered line does not stand out of order."""
-    roles = reading.roles
-    rows = table.rows.orderBy(*roles.transaction, roles.item, F.xxhash64(ROW))
-    return replace(table, rows=rows)
 
 
 def in_edited_cell(table: Table, reading: ParseRules) -> Column:
@@ -177,9 +170,18 @@ def _resolve(table: pa.Table, reading: ParseRules, layout: Layout) -> dict[str, 
                 continue
             number = after if name == reading.roles.quantity else amount
             numeral = reading.numerals.get(name)
+            if numeral and name != reading.roles.quantity:
+                number = _cut_to(number, decimals_for(old, numeral))
             texts[at] = respelled(old, number, numeral) if numeral else plain(number)
         columns[f"new_{name}"] = pa.array(texts, pa.string())
     return {name: values.filter(pa.array(changed)) for name, values in columns.items()}
+
+
+def _cut_to(amount: Fraction, decimals: int) -> Fraction:
+    """Rounds down, as the plan does, but to the decimals of the amount's neighbours."""
+    if decimals > 6:  # They were computed as doubles.
+        return amount
+    return Fraction(math.floor(amount * 10**decimals), 10**decimals) or amount
 
 
 def _unrounded(

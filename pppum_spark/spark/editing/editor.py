@@ -9,11 +9,12 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from pppum_spark.core.hiding.plan import Edits
-from pppum_spark.spark.editing import apply, returns
+from pppum_spark.spark.editing import apply, order, returns
 from pppum_spark.spark.editing.inspection import Inspection
-from pppum_spark.spark.editing.repairs import repaired
+from pppum_spark.spark.editing.repairs import in_new_order, repaired
 from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.spark.lines import ParseRules, key_hash
+from pppum_spark.spark.shapes.nested import Nested
 from pppum_spark.spark.shapes.shape import PARENT, PLACE, EditedRows, Shape, with_columns_where
 from pppum_spark.spark.table import ROW, Table
 from pppum_spark.spark.transactions import OrderedTransactions
@@ -32,7 +33,8 @@ class Editor:
     size: int = 0  # About how many rows will change.
 
     def edited(self, edits: Edits, index: OrderedTransactions, returns_follow: bool) -> Table:
-        scratch, layout, reading = self.scratch, index.layout, self.reading
+        scratch, layout, inspection = self.scratch, index.layout, self.inspection
+        reading = inspection.spelling(self.reading)
         keys = scratch.sent(pa.table({"edited_key": np.unique(edits.key)}))
         followed = None
         if returns_follow:
@@ -50,14 +52,37 @@ class Editor:
             return found if followed is None else found.union(followed)
 
         table = self._changed(keys, changes, layout.keep_emptied)
-        if not self.inspection.is_sorted_by_size or edits.deletes.all():
-            return table
-        if self.shape.is_flat:
-            return apply.in_neutral_order(table, self.reading)
-        return self.shape.in_neutral_order(table)
+        sorts_lines = inspection.is_sorted_by_size and not edits.deletes.all()
+        if sorts_lines:
+            table = order.by_item(self._for_new_order(table, index.lines), self.shape, reading)
+        # Where a row is a line, sorting the lines has put the baskets in order too.
+        is_by_key = sorts_lines and self._has_row_per_line
+        if inspection.are_baskets_sorted_by_size and not is_by_key:
+            table = order.by_key(table, self.shape, reading)
+        return table
+
+    @property
+    def _has_row_per_line(self) -> bool:
+        return self.shape.is_flat or (isinstance(self.shape, Nested) and not self.shape.arrays)
+
+    def _for_new_order(self, stored: Table, size: int) -> Table:
+        """Renumbers every basket, or its line numbers would bring back the order by size."""
+        shape, changed = self.shape, self.inspection.showing_order
+        if not changed or not (shape.is_flat or isinstance(shape, Nested)):
+            return stored
+        stored = replace(stored, rows=self.scratch.hold(stored.rows))
+        lines = order.with_new_places(shape.lines(stored), shape, self.reading)
+        before = replace(lines, rows=self.scratch.hold(lines.rows))
+        after = in_new_order(before, self.reading, self.inspection)
+        if shape.is_flat:
+            return replace(stored, rows=after.rows.select(stored.rows.columns))
+        whole = replace(self, stored=stored, size=size)
+        table = whole._put_back(EditedRows(changed, F.col("left"), before, after), True)
+        return replace(table, rows=table.rows.orderBy(ROW))
 
     def netted(self) -> Table:
-        changes = self.scratch.hold(returns.netting(self.table, self.reading))
+        reading = self.inspection.spelling(self.reading)
+        changes = self.scratch.hold(returns.netting(self.table, reading))
         return self._changed(changes.select("edited_key"), lambda _: changes, keeps_emptied=False)
 
     def _to_join(self, frame: DataFrame) -> DataFrame:

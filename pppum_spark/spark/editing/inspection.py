@@ -1,22 +1,26 @@
 """Finds how the rest of a table would betray its edits, and what must be repaired with them."""
 
 import shlex
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
+
+import pandas as pd
 
 from pppum_spark.core.evaluation import leaking_columns as g
 from pppum_spark.core.parsing import numerals, ordering
 from pppum_spark.core.parsing.numerals import Numeral
 from pppum_spark.core.repairs import columns as layout
-from pppum_spark.core.repairs.formulas import Formula, formula_of
+from pppum_spark.core.repairs.formulas import RUNNING, Formula, formula_of
+from pppum_spark.core.repairs.spelling import usual_spelling
 from pppum_spark.errors import InputError
 from pppum_spark.settings.option_parsers import spelled_names
 from pppum_spark.settings.parts import ReadOptions
-from pppum_spark.spark.editing.samples import examine
+from pppum_spark.spark.editing.samples import examine, examine_filled
 from pppum_spark.spark.lines import ParseRules, order_kinds
 from pppum_spark.spark.table import Table
 
+_MOST_SECTIONS = 20
 _DANGERS = {
     g.LINE_TOTAL: ("follows the quantity, so it would show the old one", "--rescale"),
     g.FOLLOWS_LINE: ("depends on the quantity, so it would show the old one", None),
@@ -46,11 +50,32 @@ class Inspection:
     lone_rows: dict[str, str] = field(default_factory=dict)  # Filled on a first or last row only.
     renumbered: Sequence[str] = ()
     formulas: dict[str, tuple[Formula, Numeral]] = field(default_factory=dict)
-    is_sorted_by_size: bool = False
+    is_sorted_by_size: bool = False  # The lines, by their rows or by their numbers.
+    are_baskets_sorted_by_size: bool = False
+    spellings: dict[str, Numeral] = field(default_factory=dict)  # Of the columns that are lowered.
+    # Numbers that the sample has too few of to judge, with about how many the table has.
+    unjudged: dict[str, int] = field(default_factory=dict)
 
     @property
     def repaired(self) -> list[str]:
         return list(dict.fromkeys([*self.lone_rows, *self.renumbered, *self.formulas]))
+
+    @property
+    def running(self) -> list[str]:
+        return [c for c, (formula, _) in self.formulas.items() if formula.rows == RUNNING]
+
+    @property
+    def showing_order(self) -> list[str]:
+        """The columns from which the order of a basket's lines can be read."""
+        return list(dict.fromkeys([*self.lone_rows, *self.renumbered, *self.running]))
+
+    def spelling(self, reading: ParseRules) -> ParseRules:
+        """`reading`, with the way that most cells of each column are written."""
+        own, rescaled = (
+            {c: self.spellings.get(c, numeral) for c, numeral in group.items()}
+            for group in (reading.numerals, reading.rescaled)
+        )
+        return replace(reading, numerals=own, rescaled=rescaled)
 
     def check(self, table: Table) -> None:
         if self.dangers:
@@ -81,31 +106,54 @@ def inspect(table: Table, reading: ParseRules, options: ReadOptions, rows: int) 
     others = [c for c in table.columns if c not in own]
     if not others and not roles.quantity:
         return Inspection()
-    found = examine(table, reading, rows, others, lambda s: _look(s, reading, named, dated))
+    sampled = [*others, *reading.numerals]
+    found = examine(table, reading, rows, sampled, lambda s: look(s, reading, named, dated))
+    if found and found.unjudged:
+        more = examine_filled(
+            table, reading, rows, found.unjudged, lambda s: _where_filled(s, reading)
+        )
+        found = replace(found, dangers=_in_order(found.dangers | (more or {})), unjudged={})
     return found or Inspection()
 
 
-def _look(
+def _in_order(dangers: Mapping[str, Danger]) -> dict[str, Danger]:
+    return {c: dangers[c] for c in sorted(dangers, key=lambda c: int(c[1:]))}
+
+
+def look(
     sample: g.Sample, reading: ParseRules, named: Mapping[str, list[str]], dated: Sequence[str]
 ) -> Inspection:
-    lines, texts, accepted = sample.lines, sample.others, named["accept-leak"]
+    """What one sample shows. Its `others` include the quantity and the price, if they are text."""
+    spelled = reading.numerals | reading.rescaled
+    spellings = {
+        c: usual_spelling(sample.others[c], n) for c, n in spelled.items() if c in sample.others
+    }
+    texts = {c: cells for c, cells in sample.others.items() if c not in reading.numerals}
+    lines, dangers = _with_true_values(sample.lines, reading)
+    sample, accepted = g.Sample(lines, texts, sample.table_rows), named["accept-leak"]
     lone = {c: row for c in texts if (row := layout.lone_row(lines, texts[c]))}
     suspects = sample._replace(others={c: texts[c] for c in texts if c not in dated})
-    leaks = g.give_aways(suspects, can_be_lowered=reading.roles.quantity is not None)
-    formulas = _formulas(sample, named["recompute"], lone, leaks)
-    dangers = _misnamed(sample, reading)
+    can_be_lowered = reading.roles.quantity is not None
+    leaks = g.give_aways(suspects, can_be_lowered, reading.rescaled)
+    totals = [c for c in leaks if _DANGERS[leaks[c].kind][1] == "--recompute" and not leaks[c].part]
+    usable = [c for c in texts if c not in leaks or leaks[c].kind == g.LINE_TOTAL]
+    # Formulas are also sought for totals that were not named, so that no advice fails when taken.
+    possible = _formulas(sample, list(dict.fromkeys(named["recompute"] + totals)), lone, usable)
+    formulas = {c: possible[c] for c in named["recompute"] if c in possible}
+    sparse = g.seldom_filled(suspects) if can_be_lowered else {}
+    sparse = {c: n for c, n in sparse.items() if c not in {*leaks, *lone, *formulas, *accepted}}
+    if can_be_lowered:
+        dangers |= _per_unit(sample, [c for c in reading.rescaled if c not in {*leaks, *sparse}])
     for column, leak in leaks.items():
-        (why, repair), text = _DANGERS[leak.kind], texts[column]
-        if (repair == "--renumber" and not layout.can_be_renumbered(lines, text)) or (
-            repair != "--renumber" and leak.part
-        ):
-            repair = None
-        done = {"--rescale": reading.rescaled, "--renumber": named["renumber"]}.get(
-            repair or "", ()
-        )
-        if column not in done and column not in formulas:
-            where = f"({leak.part}) " if leak.part else ""
-            dangers[column] = Danger(where + why, [repair, "--drop"] if repair else ["--drop"])
+        repair = _DANGERS[leak.kind][1]
+        if repair == "--renumber":
+            works = layout.can_be_renumbered(lines, texts[column])
+            is_done = column in named["renumber"]
+        else:
+            works = not leak.part and (repair != "--recompute" or column in possible)
+            is_done = repair == "--rescale" and column in reading.rescaled
+        if not (works and is_done) and column not in formulas:
+            dangers[column] = _danger(leak, works)
     for column in set(named["recompute"]) - set(formulas):
         dangers[column] = Danger(
             "is no sum or count over the basket that --recompute can find", ["--drop"]
@@ -115,48 +163,109 @@ def _look(
         dangers[column] = Danger(
             "holds more than a line number, so --renumber cannot mend it", ["--drop"]
         )
-    dangers = {
-        c: dangers[c] for c in sorted(dangers, key=lambda c: int(c[1:])) if c not in accepted
+    one_in = round(sample.table_rows / len(lines))
+    if one_in <= 1:
+        dangers |= _where_filled(sample._replace(others={c: texts[c] for c in sparse}), reading)
+    return Inspection(
+        _in_order({c: danger for c, danger in dangers.items() if c not in accepted}),
+        lone,
+        renumbered,
+        formulas,
+        *_orders_by_size(sample, reading.rescaled, formulas, renumbered, dated, leaks),
+        spellings,
+        {c: (count + 1) * one_in for c, count in sparse.items() if one_in > 1},
+    )
+
+
+def _danger(leak: g.Leak, repair_works: bool) -> Danger:
+    (why, repair), where = _DANGERS[leak.kind], f"({leak.part}) " if leak.part else ""
+    return Danger(where + why, [repair, "--drop"] if repair and repair_works else ["--drop"])
+
+
+def _where_filled(sample: g.Sample, reading: ParseRules) -> dict[str, Danger]:
+    """The dangers in columns that few lines fill. The sample need not hold whole baskets."""
+    sample = sample._replace(lines=_with_true_values(sample.lines, reading)[0])
+    leaks = g.give_aways_where_filled(sample, reading.rescaled)
+    named = [c for c in sample.others if c in reading.rescaled]
+    return _per_unit(sample, [c for c in named if c not in leaks]) | {
+        c: _danger(leak, repair_works=True)
+        for c, leak in leaks.items()
+        if c not in named or leak.kind != g.LINE_TOTAL
     }
-    return Inspection(dangers, lone, renumbered, formulas, g.is_sorted_by_size(lines))
+
+
+def _orders_by_size(
+    sample: g.Sample,
+    rescaled: Collection[str],
+    recomputed: Collection[str],
+    renumbered: Sequence[str],
+    dated: Sequence[str],
+    leaks: Mapping[str, g.Leak],
+) -> tuple[bool, bool]:
+    """Whether the lines stand or are numbered in order of size, and whether the baskets do."""
+    lines, texts = sample.lines, sample.others
+    scaled = [g.numbers_in(texts[c]) for c in rescaled]
+    totals = [g.numbers_in(texts[c]) for c in recomputed]
+    sections = [texts[c].to_pandas() for c in texts if c not in leaks][:_MOST_SECTIONS]
+    days = [texts[c].to_pandas().str.extract(r"^(\S*?)(?:[ T]|$)")[0] for c in dated if c in texts]
+    orders = [lines, *(layout.in_numbered_order(lines, texts[c]) for c in renumbered)]
+    return (
+        any(g.is_sorted_by_size(own, scaled, sections) for own in orders),
+        g.are_baskets_sorted_by_size(lines, scaled + totals, sections + days),
+    )
 
 
 def _formulas(
-    sample: g.Sample, columns: Sequence[str], lone: Mapping[str, str], leaks: Mapping[str, g.Leak]
+    sample: g.Sample, columns: Sequence[str], lone: Mapping[str, str], usable: Sequence[str]
 ) -> dict[str, tuple[Formula, Numeral]]:
+    """`usable` are the columns that a formula may draw on."""
     if not columns:
         return {}
     numbers = {c: g.numbers_in(texts) for c, texts in sample.others.items()}
-    usable = [c for c in numbers if c not in leaks or leaks[c].kind == g.LINE_TOTAL]
     others = {c: numbers[c] for c in usable if c not in columns and numbers[c].count()}
     found = {}
     for column in columns:
-        evidence = numerals.survey(sample.others[column])
+        texts = sample.others[column]
+        evidence = numerals.survey(texts)
         mark = "," if "," in evidence and "." not in evidence else "."
-        numeral = numerals.settle({column: evidence}, mark, False)[column]
-        decimals = numeral.most_decimals
-        if formula := formula_of(sample.lines, numbers[column], others, lone.get(column), decimals):
-            found[column] = formula, numeral
+        numeral = usual_spelling(texts, numerals.settle({column: evidence}, mark, False)[column])
+        # A few cells with more decimals must not ask the others for a closer fit than they have.
+        usual = numeral.most_decimals if numeral.rounded_to is None else numeral.rounded_to
+        for decimals in dict.fromkeys([usual, numeral.most_decimals]):
+            stated = numbers[column]
+            if formula := formula_of(sample.lines, stated, others, lone.get(column), decimals):
+                found[column] = formula, numeral._replace(rounded_to=decimals)
+                break
     return found
 
 
-def _misnamed(sample: g.Sample, reading: ParseRules) -> dict[str, Danger]:
-    """Line totals that were named as figures per unit, and the reverse."""
-    lines, roles, found = sample.lines, reading.roles, {}
-    if roles.quantity and roles.price:
-        stated = lines.value if roles.price_is_amount else lines.value / lines.quantity
-        if layout.grows_with_quantity(lines, stated) is (not roles.price_is_amount):
-            found[roles.price] = (
-                Danger(
-                    "is the same for any quantity, so a lowered one would stand out",
-                    ["--unit-price"],
-                )
-                if roles.price_is_amount
-                else Danger("grows with the quantity, so it would show the old one", ["--amount"])
-            )
-    for column in reading.rescaled if roles.quantity else ():
-        if layout.grows_with_quantity(lines, g.numbers_in(sample.others[column])) is False:
-            found[column] = Danger(
-                "is the same for any quantity, so scaling would mark it; take it off --rescale"
-            )
-    return found
+def _with_true_values(
+    lines: pd.DataFrame, reading: ParseRules
+) -> tuple[pd.DataFrame, dict[str, Danger]]:
+    """Finds a line total that was named as a unit price, or the reverse, and corrects the values.
+
+    Wrong values would hide the columns that follow them, until the next run.
+    """
+    roles = reading.roles
+    if not roles.quantity or not roles.price:
+        return lines, {}
+    stated = lines.value if roles.price_is_amount else lines.value / lines.quantity
+    if layout.grows_with_quantity(lines, stated) is not (not roles.price_is_amount):
+        return lines, {}
+    if roles.price_is_amount:
+        cause = "is the same for any quantity, so a lowered one would stand out"
+        value, danger = stated * lines.quantity, Danger(cause, ["--unit-price"])
+    else:
+        cause = "grows with the quantity, so it would show the old one"
+        value, danger = stated, Danger(cause, ["--amount"])
+    return lines.assign(value=value), {roles.price: danger}
+
+
+def _per_unit(sample: g.Sample, rescaled: Sequence[str]) -> dict[str, Danger]:
+    """Figures per unit that were named as line totals."""
+    cause = "is the same for any quantity, so scaling would mark it; take it off --rescale"
+    return {
+        column: Danger(cause)
+        for column in rescaled
+        if layout.grows_with_quantity(sample.lines, g.numbers_in(sample.others[column])) is False
+    }

@@ -1,5 +1,6 @@
 """Mends the other columns of edited baskets. `before` and `after` hold those baskets alone."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -11,7 +12,6 @@ from pyspark.sql import Column, Window
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from pppum_spark.core.data.decimals import plain
 from pppum_spark.core.evaluation.leaking_columns import Sample
 from pppum_spark.core.parsing import numerals
 from pppum_spark.core.parsing.numerals import Numeral
@@ -20,8 +20,10 @@ from pppum_spark.core.repairs.formulas import RUNNING, Formula, worked_afresh
 from pppum_spark.spark.editing.inspection import Inspection
 from pppum_spark.spark.editing.samples import as_sample, lines_with
 from pppum_spark.spark.engine.transport import Batches, map_batches, tables_of
-from pppum_spark.spark.lines import ParseRules, key_hash, types_of
+from pppum_spark.spark.lines import ParseRules, key_hash, key_text, types_of
 from pppum_spark.spark.table import ROW, Table, with_columns
+
+NEW_PLACE = "new_place"  # A line's place in its basket, from 1, once the lines are sorted anew.
 
 
 def repaired(before: Table, after: Table, reading: ParseRules, inspection: Inspection) -> Table:
@@ -30,15 +32,46 @@ def repaired(before: Table, after: Table, reading: ParseRules, inspection: Inspe
     return _recomputed(before, after, reading, inspection) if inspection.formulas else after
 
 
+def in_new_order(table: Table, reading: ParseRules, inspection: Inspection) -> Table:
+    """Makes the columns that show the order of a basket's lines show that of NEW_PLACE instead."""
+    types, rows = types_of(table), table.rows
+    keyed = rows.withColumn("basket", key_text(table, reading.roles))
+    for column in dict.fromkeys([*inspection.lone_rows, *inspection.renumbered]):
+        # A line without a number, such as the postage, stays without one.
+        takes_part = F.col("basket").isNotNull()
+        if column not in inspection.lone_rows:
+            takes_part &= F.col(column).isNotNull()
+        old, new = (
+            F.row_number().over(Window.partitionBy("basket").orderBy(*by)).alias("at")
+            for by in (_rank(column, types[column], inspection), _new_rank(column, inspection))
+        )
+        own = keyed.where(takes_part)
+        cells = own.select("basket", old, F.struct(F.col(column).alias("cell")).alias("given"))
+        given = own.select("basket", new, ROW).join(cells, ["basket", "at"]).select(ROW, "given")
+        cell = F.when(F.col("given").isNull(), F.col(column)).otherwise(F.col("given.cell"))
+        rows = rows.join(given, ROW, "left").withColumn(column, cell).select(table.rows.columns)
+    after = replace(table, rows=rows)
+    running = replace(inspection, formulas={c: inspection.formulas[c] for c in inspection.running})
+    return _recomputed(table, after, reading, running) if running.formulas else after
+
+
+def _rank(column: str, kind: T.DataType, inspection: Inspection) -> list[Column]:
+    if column in inspection.lone_rows:
+        return [F.col(ROW) if inspection.lone_rows[column] == FIRST else -F.col(ROW)]
+    return [*[F.length(column)] * isinstance(kind, T.StringType), F.col(column), F.col(ROW)]
+
+
+def _new_rank(column: str, inspection: Inspection) -> list[Column]:
+    is_on_last = inspection.lone_rows.get(column, FIRST) != FIRST
+    return [-F.col(NEW_PLACE) if is_on_last else F.col(NEW_PLACE)]
+
+
 def _handed_on(before: Table, after: Table, reading: ParseRules, inspection: Inspection) -> Table:
     """The rows that remain take over a basket's first line numbers, and its lone fields."""
     key, types = key_hash(before, reading.roles), types_of(before)
 
     def rank(column: str) -> list[Column]:
-        if column in inspection.lone_rows:
-            return [F.col(ROW) if inspection.lone_rows[column] == FIRST else -F.col(ROW)]
-        is_text = isinstance(types[column], T.StringType)
-        return [*[F.length(column)] * is_text, F.col(column), F.col(ROW)]
+        return _rank(column, types[column], inspection)
 
     # Only a sortable column can be renumbered, but a lone field may be of any type.
     lone, numbered = list(inspection.lone_rows), list(inspection.renumbered)
@@ -65,7 +98,7 @@ def _handed_on(before: Table, after: Table, reading: ParseRules, inspection: Ins
 def _recomputed(before: Table, after: Table, reading: ParseRules, inspection: Inspection) -> Table:
     formulas, types = inspection.formulas, types_of(after)
     addends = [formula.addend for formula, _ in formulas.values() if formula.addend in types]
-    carried = list(dict.fromkeys([*formulas, *addends]))
+    carried = list(dict.fromkeys([*formulas, *addends, *[NEW_PLACE] * (NEW_PLACE in types)]))
     old, new = (
         lines_with(side, reading, carried).withColumn("is_new", F.lit(side is after))
         for side in (before, after)
@@ -98,19 +131,16 @@ def _figures(
 
     by = "row" if formula.rows == RUNNING else "key"
     results = dict(zip(old.lines[by], formula.result(old.lines, numbers(old))))
-    stated, after = numbers(new)[column], formula.result(new.lines, numbers(new))
+    read = numbers(new)
+    placed = new.lines.assign(row=read.get(NEW_PLACE, new.lines.row))
+    stated, after = read[column], formula.result(placed, read)
     figures: list[str | None] = [None] * len(stated)
     for at in stated.index[formula.holds(new.lines) & stated.notna()]:
-        figure = worked_afresh(
-            stated[at], results[new.lines[by][at]], after[at], numeral.most_decimals
-        )
-        exact = Fraction(repr(float(figure)))
-        is_same_sign = (figure < 0) == (stated[at] < 0)
         text = new.others[column][at].as_py()
+        decimals = numerals.decimals_for(text, numeral)
+        figure = worked_afresh(stated[at], results[new.lines[by][at]], after[at], decimals)
         if figure != stated[at]:
-            figures[at] = (
-                numerals.respelled(text, exact, numeral)
-                if is_same_sign
-                else plain(exact).replace(".", numeral.mark)
-            )
+            if (figure < 0) != (stated[at] < 0):
+                text = "-" * int(figure < 0) + re.sub(r"^\s+|[-+−()](?<![eE].)", "", text)
+            figures[at] = numerals.respelled(text, Fraction(repr(float(figure))), numeral)
     return figures

@@ -124,5 +124,7 @@ def _change(line: Line, old: Fraction, new: Fraction, reading: ParseRules, whole
         if text and not numeral:
             decimals = max(CENTS, -int(Decimal(text).as_tuple().exponent))
             numeral = Numeral(most_decimals=0 if column in whole else decimals)
+        elif numeral and column == reading.roles.quantity:
+            numeral = numeral._replace(rounded_to=None)  # What is left of a return is exact.
         change[f"new_{column}"] = numeral and rescaled(text, old, new, price, numeral)
     return change

@@ -2,7 +2,7 @@
 
 import math
 import pickle
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -95,3 +95,26 @@ def examine(
             return pickle.loads(found[0][0])
         one_in = math.ceil(one_in / 8) if one_in > 1 else 0  # The baskets are few, and huge.
     return None
+
+
+def examine_filled(
+    table: Table,
+    reading: ParseRules,
+    rows: int,
+    filled: Mapping[str, int],
+    look: Callable[[Sample], Finding],
+) -> Finding | None:
+    """Runs `look` on lines that have a number in these columns, as about so many of them do."""
+    others, key = list(filled), F.hash(key_hash(table, reading.roles))
+    wanted, drawn = min(_SAMPLE_LINES, _SAMPLE_CELLS // len(others) ** 2 + 1), F.lit(False)
+    for column, count in filled.items():
+        is_drawn = F.pmod(key, F.lit(math.ceil((count + 1) / wanted))) == 0
+        drawn |= is_drawn & F.col(column).cast("string").rlike("[1-9]")
+
+    def run(batches: Batches) -> Iterator[dict[str, Any]]:
+        for sampled in tables_of(batches):
+            yield {"found": [pickle.dumps(look(as_sample(sampled, reading, others, rows)))]}
+
+    lines = lines_with(replace(table, rows=table.rows.where(drawn)), reading, others)
+    found = map_batches(lines.repartition(1), run, found=pa.binary()).collect()
+    return pickle.loads(found[0][0]) if found else None

@@ -113,8 +113,12 @@ class Nested(Shape):
         if not self.arrays:
             keys = [_at(leaf.path) for leaf in self.leaves if leaf.name in self.columns.transaction]
             return replace(stored, rows=stored.rows.orderBy(*keys, _at(self.item), F.xxhash64(ROW)))
-        numbered = F.transform(_at(self.item), lambda x, at: F.struct(x.alias("x"), at.alias("at")))
-        order = F.array_sort(numbered)["at"]
+
+        def ranked(item: Column, at: Column) -> Column:
+            # The lines of one item are shuffled, or they would stay in order of size.
+            return F.struct(item.alias("x"), F.xxhash64(ROW, at).alias("tie"), at.alias("at"))
+
+        order = F.array_sort(F.transform(_at(self.item), ranked))["at"]
 
         def ordered(value: Column, kind: T.DataType, path: Path) -> Column:
             if path in self.arrays:

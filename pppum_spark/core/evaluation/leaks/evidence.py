@@ -77,13 +77,18 @@ def in_bands(labels: Array, driver: Array) -> bool:
     return _log_arrangements(counts) - cuts - naming >= ENOUGH - 2
 
 
-def never_turns(values: Array, driver: Array) -> bool:
-    """Whether the values only rise, or only fall, with the sorted driver, as points do."""
+def is_sorted(values: Array) -> bool:
+    """Whether the values only rise, or only fall, and are too many to do so by chance."""
     steps = np.diff(values)
-    if ((steps > 0).any() and (steps < 0).any()) or steps[np.diff(driver) == 0].any():
+    if (steps > 0).any() and (steps < 0).any():
         return False
     counts = np.unique(values, return_counts=True)[1]
     return len(counts) > 2 and _log_arrangements(counts) >= ENOUGH
+
+
+def never_turns(values: Array, driver: Array) -> bool:
+    """Whether the values only rise, or only fall, with the sorted driver, as points do."""
+    return not np.diff(values)[np.diff(driver) == 0].any() and is_sorted(values)
 
 
 def ranks_agree(values: Array, driver: Array) -> bool:

@@ -43,6 +43,14 @@ class Context:
         repeating = [g for g in groups if 1 < len(np.unique(g)) <= 0.9 * len(g)]
         self.groups = repeating[:_MOST_GROUPS]
 
+    def may_show_more_than(self, wider: "Context") -> bool:
+        """Whether leaving out some of the other's columns changed the groups or let in a sum."""
+        return (
+            len(wider._addends) > _MOST_SUMS
+            or len(self.groups) != len(wider.groups)
+            or not all(map(np.array_equal, self.groups, wider.groups))
+        )
+
     @cached_property
     def sums(self) -> list[Array]:
         """Each basket's sums of the other columns, both as they are and times the quantity."""

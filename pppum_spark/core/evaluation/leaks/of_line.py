@@ -63,13 +63,17 @@ def _moves_along(numbers: Array, quantity: Array, pairs: Pairs) -> bool:
     )
 
 
-def kind_of(layout: Layout, part: Part) -> str | None:
+def kind_of(layout: Layout, part: Part, is_rescaled: bool = False) -> str | None:
     """Judges a part that varies by line, from the strictest test to the loosest."""
     labels, numbers = part.labels, part.numbers
     # Each of these is a driver, with the pairs of lines on which to compare the part with it.
     scalings = [(layout.value, pairs) for pairs in layout.unequal]
     scalings += [(layout.quantity, unequal) for _, unequal in layout.alike]
-    if numbers is not None and any(_scales(numbers, *by, 0.9) for by in scalings):
+    # A tax or a cost has its own rate for each item, whatever the price was that day.
+    strict = [*scalings, (layout.value, layout.alike[0][1])]
+    # The margin lets --rescale, once advised, pass on the table's other samples too.
+    share = 0.8 if is_rescaled else 0.9
+    if numbers is not None and any(_scales(numbers, *by, share) for by in strict):
         return LINE_TOTAL
     if any(_settled_by_quantity(labels, *pairs) for pairs in layout.alike) or any(
         e.is_function(labels[rows], None if numbers is None else numbers[rows], size)
