@@ -51,6 +51,14 @@ def test_a_seldom_filled_column_has_one_verdict_in_every_quarter():
         assert not inspected(part, rescale=["c5"]).dangers
 
 
+def test_rescaling_stays_accepted_in_a_week_when_most_coupons_are_used_once():
+    table = store.sales(300)
+    once = (coupons(table, 0.1) > 0) * 0.5
+    assert "--rescale" in inspected(table.assign(c5=once), rescale=["c5"]).dangers["c5"].cause
+    some_per_unit = once * table.n.where(table.good == "fig", 1)
+    assert not inspected(table.assign(c5=some_per_unit), rescale=["c5"]).dangers
+
+
 def test_a_seldom_filled_column_is_found_beyond_the_sample(pppum, monkeypatch):
     monkeypatch.setattr(samples, "_SAMPLE_LINES", 200)
     table = store.sales(1500)

@@ -49,7 +49,9 @@ def in_numbered_order(lines: pd.DataFrame, texts: pa.Array) -> pd.DataFrame:
     return lines.assign(row=pd.Series(range(len(ranked)), ranked.index))
 
 
-def grows_with_quantity(lines: pd.DataFrame, numbers: pd.Series) -> bool | None:
+def grows_with_quantity(
+    lines: pd.DataFrame, numbers: pd.Series, is_sparse: bool = False
+) -> bool | None:
     """True for a line's total, False for a figure per unit, and None if the sample cannot tell.
 
     It compares successive sales of one item in different quantities.
@@ -63,8 +65,8 @@ def grows_with_quantity(lines: pd.DataFrame, numbers: pd.Series) -> bool | None:
         grows, stays = (((growth - expected).abs() < 0.3) for expected in (1, 0))
         if grows.mean() >= 0.75:
             return True
-        # One item on offer can fill a week's sample, so most of the items must agree too.
-        by_item = stays.groupby(sales["item"][telling]).mean()
-        if stays.mean() >= 0.75 and (by_item >= 0.5).mean() >= 0.75:
+        # A coupon is often used once whatever the quantity, and in some weeks nearly always.
+        # So where few lines are filled, any sale that grows speaks for a total.
+        if stays.mean() >= 0.75 and not (is_sparse and grows.any()):
             return False
     return None

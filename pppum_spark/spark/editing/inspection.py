@@ -187,7 +187,7 @@ def _where_filled(sample: g.Sample, reading: ParseRules) -> dict[str, Danger]:
     sample = sample._replace(lines=_with_true_values(sample.lines, reading)[0])
     leaks = g.give_aways_where_filled(sample, reading.rescaled)
     named = [c for c in sample.others if c in reading.rescaled]
-    return _per_unit(sample, [c for c in named if c not in leaks]) | {
+    return _per_unit(sample, [c for c in named if c not in leaks], are_sparse=True) | {
         c: _danger(leak, repair_works=True)
         for c, leak in leaks.items()
         if c not in named or leak.kind != g.LINE_TOTAL
@@ -261,11 +261,14 @@ def _with_true_values(
     return lines.assign(value=value), {roles.price: danger}
 
 
-def _per_unit(sample: g.Sample, rescaled: Sequence[str]) -> dict[str, Danger]:
+def _per_unit(
+    sample: g.Sample, rescaled: Sequence[str], are_sparse: bool = False
+) -> dict[str, Danger]:
     """Figures per unit that were named as line totals."""
     cause = "is the same for any quantity, so scaling would mark it; take it off --rescale"
+    numbers = {column: g.numbers_in(sample.others[column]) for column in rescaled}
     return {
         column: Danger(cause)
         for column in rescaled
-        if layout.grows_with_quantity(sample.lines, g.numbers_in(sample.others[column])) is False
+        if layout.grows_with_quantity(sample.lines, numbers[column], are_sparse) is False
     }
