@@ -21,13 +21,15 @@ from benchmarks.deliveries import delivered
 from benchmarks.harness import Run, hardware, print_table, run, side_by_side
 from benchmarks.hiding import online_retail
 from benchmarks.in_memory import DATA, Table, read_itemsets, thresholds_of
+from pppum_spark.core.evaluation.findings import Tally, View
 from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.hiding.methods import METHODS
+from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.hiding.secrets import Secrets
 from pppum_spark.core.windows.check import Windows
-from pppum_spark.core.windows.findings import examine
+from pppum_spark.core.windows.examine import examine
 from pppum_spark.core.windows.plan import Rules
-from pppum_spark.core.windows.trace import Past, Tally, Trace
+from pppum_spark.core.windows.trace import Past, Trace
 from pppum_spark.demo import SECRETS
 from pppum_spark.demo.shop import Shop
 
@@ -51,17 +53,18 @@ def loss(methods: tuple[str, ...] = ("least-loss", "mu-map")) -> Iterator[dict[s
         dict.fromkeys(secrets.listed, thresholds),
         Past(Tally.empty(len(secrets.listed))),
     )
-    harmless = _last_window(table).mine(thresholds).without(secrets.listed).itemsets
+    phuis = _last_window(table).mine(thresholds)
+    harmless = phuis.without(secrets.listed).itemsets
     for name, days in LAST_DAYS.items():
         night = np.searchsorted(days, table.lines.position)
         row: dict[str, object] = {"Deliveries": f"{name} ({len(days)})", "Harmless": len(harmless)}
         for method in methods:
-            rules = Rules(WINDOW, targets, thresholds, METHODS[method], past)
+            rules = Rules(WINDOW, targets, METHODS[method], past, PlanInputs(phuis, thresholds))
             nights = [night == k for k in range(len(days))]
             release = delivered(table, nights, rules, by_rank=False, keep_emptied=False)[-1]
             trace, is_new = Trace.of(release, secrets.listed), np.zeros(release.transactions, bool)
             windows = Windows.ending(1, trace.span, WINDOW)
-            assert not examine(trace, windows, secrets, is_new, past, 0).minable
+            assert not examine(trace, windows, View(secrets, WINDOW), is_new, past, 0).minable
             left = _last_window(release).mine(thresholds)
             row[f"Lost, `{method}`"] = sum(itemset not in left for itemset in harmless)
         yield row

@@ -46,10 +46,7 @@ def measured(name: str, methods: list[str], guess: Any, audits: bool) -> Iterato
             secrets = Secrets(listed, thresholds, key=key_of(f"draw {draw}", phuis))
             inputs = PlanInputs(near, thresholds, key=secrets.key)
             targets = inputs.aimed(method, secrets.targets(table.mine), secrets)
-            lists = table.lists(listed, method.sees_harmless)
-            ledger = settle(
-                inputs.problem(method, lists, table.extent, targets, table.names), method
-            )
+            ledger = settle(inputs.problem(table, targets, method), method)
             scores, release = table.score(phuis, listed, ledger), table.edited(ledger)
             assert scores["not_hidden"] == 0
             lost.append(scores["missing"])

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import cast
@@ -9,9 +10,10 @@ from typing import cast
 from pppum_spark.core.data.arrays import ints, starts
 from pppum_spark.core.data.baskets import Baskets
 from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.evaluation.verdict import judge
 from pppum_spark.core.hiding.ledger import Ledger, Problem
 from pppum_spark.core.hiding.methods import METHODS
-from pppum_spark.core.hiding.plan import PlanInputs
+from pppum_spark.core.hiding.plan import PlanInputs, edits_of
 from pppum_spark.core.hiding.secrets import Secrets
 from pppum_spark.core.mining.itemsets import Itemset, itemset_of
 from pppum_spark.core.mining.patterns import Patterns
@@ -77,17 +79,21 @@ class Table(InMemory):
         ranks_close_up: bool = False,
     ) -> Problem:
         """`phuis` may include itemsets that fail only a lower period bound."""
-        brief = PlanInputs(phuis, thresholds, ranks_close_up=ranks_close_up)
-        lists, targets = self.lists(sensitive, wide), dict.fromkeys(sensitive, thresholds)
-        return brief.problem(METHODS["least-loss"], lists, self.extent, targets, self.names)
+        inputs = PlanInputs(phuis, thresholds, ranks_close_up=ranks_close_up)
+        targets = dict.fromkeys(sensitive, thresholds)
+        problem = inputs.problem(self, targets, METHODS["least-loss"])
+        sil, sisl = self.lists(sensitive, wide)
+        return replace(problem, sil=sil, sisl=sisl)
 
     def edited(self, ledger: Ledger) -> "Table":
-        edited = self.with_edits(ledger)
+        edited = self.with_edits(edits_of(ledger, self.names))
         return cast(Table, edited.without_emptied() if ledger.problem.ranks_close_up else edited)
 
     def score(
         self, phuis: Patterns, sensitive: Sequence[Itemset], ledger: Ledger
     ) -> dict[str, float]:
         secrets = Secrets(list(sensitive), ledger.problem.thresholds)
-        difference = self.difference(self.with_edits(ledger), not ledger.problem.ranks_close_up)
-        return self.edited(ledger).judged(phuis, secrets, difference).metrics
+        difference = self.difference(
+            self.with_edits(edits_of(ledger, self.names)), not ledger.problem.ranks_close_up
+        )
+        return judge(phuis, secrets, self.edited(ledger), difference).metrics

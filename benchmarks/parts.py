@@ -5,10 +5,10 @@ python -m benchmarks.parts
 
 import time
 from collections.abc import Callable, Iterator
+from typing import cast
 
 import numpy as np
 
-from benchmarks.deliveries import with_edits
 from benchmarks.harness import print_table
 from benchmarks.hiding import published_cases
 from benchmarks.in_memory import Table, thresholds_of
@@ -32,8 +32,7 @@ def in_parts(
         return survey, lambda wave: plan_wave([wave.own(rows)], brief, wave)
 
     edits = plan_in_parts(inputs, targets, method, table.unit, cells, table.measured, prepare)
-    item = np.array([table.names.index(name) for name in edits.names], np.int64)[edits.item]
-    return with_edits(table, edits._replace(names=table.names, item=item))
+    return cast(Table, table.with_edits(edits))
 
 
 def losses() -> Iterator[dict[str, object]]:

@@ -99,7 +99,7 @@ def sanitize(
         PppumError: The release could not be written.
     """
     inputs = {"input": data, "sensitive": sensitive, "prices": prices, "protect": protect}
-    with running("sanitize", settings, spark, **inputs) as job:
+    with running("sanitize", settings, spark, **inputs) as job, releasing.reporting_refusals(job):
         return delivering.deliver(job) if job.settings.append else releasing.release(job)
 
 

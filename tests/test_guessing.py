@@ -18,7 +18,7 @@ from pppum_spark.core.audit.near_misses import REACHES
 from pppum_spark.core.audit.signs import GAP, ONES, PEAKS, SUBSETS, THRESHOLD, signs
 from pppum_spark.core.hiding.depths import DEEPEST, depths
 from pppum_spark.core.hiding.methods import METHODS
-from pppum_spark.core.hiding.plan import PlanInputs, settle
+from pppum_spark.core.hiding.plan import PlanInputs, plan_edits
 from pppum_spark.core.hiding.secrets import Secrets, drawn, without_lower_bounds
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.demo import prepare
@@ -41,9 +41,7 @@ def hidden(table, secrets, method="blend", protected=()):
     near = table.mine(without_lower_bounds(t))
     inputs = PlanInputs(near, t, protected, effort=0.02, key=secrets.key)
     targets = inputs.aimed(method, secrets.targets(table.mine), secrets)
-    lists = table.lists(list(targets), method.sees_harmless)
-    ledger = settle(inputs.problem(method, lists, table.extent, targets, table.names), method)
-    return table.with_edits(ledger), inputs
+    return table.with_edits(plan_edits(table, inputs, targets, method)), inputs
 
 
 @seeded(120)

@@ -17,7 +17,7 @@ from helpers import (
 )
 
 from pppum_spark import Settings, evaluate, sanitize
-from pppum_spark.workflow import pipeline
+from pppum_spark.workflow import rounds
 from pppum_spark.workflow.steps import hide
 
 SMALL = "--min-utility 12 --max-period 3 --sensitive secret.txt --method mu-map"
@@ -141,14 +141,14 @@ def test_a_csv_file_goes_to_each_format(pppum, spark, output, form):
 
 @pytest.mark.main
 def test_a_corrupted_plan_is_refused_and_nothing_is_published(pppum, monkeypatch):
-    real = hide.edits_of
+    real = hide.plan_edits
 
-    def corrupted(ledger, names):
-        edits = real(ledger, names)
+    def corrupted(table, **how):
+        edits = real(table, **how)
         return edits._replace(taken=edits.taken * 0)
 
-    monkeypatch.setattr(hide, "edits_of", corrupted)
-    monkeypatch.setattr(pipeline, "ROUNDS", 2)
+    monkeypatch.setattr(hide, "plan_edits", corrupted)
+    monkeypatch.setattr(rounds, "ROUNDS", 2)
     write("in.txt", BASKETS)
     write("secret.txt", "a b\n")
     printed = pppum(

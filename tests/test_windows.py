@@ -13,13 +13,15 @@ from tables import between, dice, hiding_cases, seeded
 
 from benchmarks.deliveries import delivered
 from benchmarks.in_memory import Table
+from pppum_spark.core.evaluation.findings import Levels, Tally, View
 from pppum_spark.core.hiding.methods import METHODS
+from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.hiding.secrets import Secrets
 from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.core.windows.check import Windows
-from pppum_spark.core.windows.findings import Levels, examine
+from pppum_spark.core.windows.examine import examine
 from pppum_spark.core.windows.plan import Rules, plan_delivery
-from pppum_spark.core.windows.trace import Past, Tally, Trace
+from pppum_spark.core.windows.trace import Past, Trace
 
 
 def for_a_window(case, size):
@@ -39,9 +41,8 @@ def naively_exposed(table, size, thresholds, secrets):
 def rules_for(secrets, size, method, ranks_close_up=False):
     targets = {secret: secrets.target(secret) for secret in secrets.listed}
     past = Past(Tally.empty(len(targets)))
-    return Rules(
-        size, targets, secrets.thresholds, METHODS[method], past, (), ranks_close_up, 0.001
-    )
+    inputs = PlanInputs(None, secrets.thresholds, (), ranks_close_up, effort=0.001)
+    return Rules(size, targets, METHODS[method], past, inputs)
 
 
 @seeded(150)
@@ -50,7 +51,9 @@ def test_the_check_names_the_windows_that_a_naive_miner_does(case, size):
     table, thresholds = Table.of(case.rows, case.positions), for_a_window(case, size)
     secrets, trace = Secrets(case[-1], thresholds), Trace.of(table, case[-1])
     past, none_new = Past(Tally.empty(len(case[-1]))), np.zeros(table.transactions, bool)
-    found = examine(trace, Windows.ending(1, trace.span, size), secrets, none_new, past, 0)
+    found = examine(
+        trace, Windows.ending(1, trace.span, size), View(secrets, size), none_new, past, 0
+    )
     ends = {s: [e for a, b in own for e in range(a, b + 1)] for s, own in found.exposed.items()}
     assert ends == naively_exposed(table, size, thresholds, secrets.listed)
     whole = naive.mine(case.rows, thresholds, case.positions) if thresholds.relative else {}
@@ -91,7 +94,7 @@ def test_sparse_positions_give_what_measuring_every_window_does(case, size, spre
     secrets, past = Secrets(case[-1], for_a_window(case, size)), Past(Tally.empty(len(case[-1])))
     is_new, ends = np.arange(len(positions)) % 2 > 0, np.arange(1, trace.span + 1)
     few, every = (
-        examine(trace, windows, secrets, is_new, past, origin)
+        examine(trace, windows, View(secrets, size), is_new, past, origin)
         for windows in (Windows.ending(1, trace.span, size, True), Windows(ends - size, ends))
     )
     assert few == every
@@ -102,7 +105,7 @@ def test_a_far_position_costs_nothing_for_the_windows_before_it():
     table = Table.of([[("a", 1, 9)]] * 3, [1, 2, far])
     secrets, is_new = Secrets([("a",)], Thresholds(Fraction(9))), np.ones(3, bool)
     trace, past = Trace.of(table, secrets.listed), Past(Tally.empty(1))
-    found = examine(trace, Windows.ending(1, far, 5), secrets, is_new, past, 0)
+    found = examine(trace, Windows.ending(1, far, 5), View(secrets, 5), is_new, past, 0)
     assert (found.checked, found.exposed) == (far - 4, {("a",): [(5, 6), (far, far)]})
     assert found.levels.then(Levels([far + 1], [[0.5]])).ends[-1] == far + 1
     for method in METHODS:

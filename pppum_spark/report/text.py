@@ -4,11 +4,9 @@ import math
 from collections import Counter
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from pppum_spark.core.data.decimals import plain
 from pppum_spark.core.evaluation.verdict import Verdict
-from pppum_spark.core.hiding.plan import Edits
+from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.mining.measures import SUPPORT, UTILITY, broken_bounds, max_periods
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
@@ -49,8 +47,8 @@ def describe_top(found: Patterns) -> str:
 
 
 def describe_edits(edits: Edits) -> str:
-    deletions, transactions = int(edits.deletes.sum()), len(np.unique(edits.key))
-    reductions = len(edits.key) - deletions
+    deletions, transactions = int(edits.deletes.sum()), len(edits.transactions)
+    reductions = edits.size - deletions
     return (
         f"{counted(deletions, 'deletion')} and {counted(reductions, 'reduction')} in "
         f"{counted(transactions, 'transaction')}"

@@ -1,11 +1,10 @@
 """What a report says of the windows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
-from pppum_spark.core.mining.itemsets import Itemset
+from pppum_spark.core.evaluation.findings import Findings
 from pppum_spark.core.parsing.dates import bucket_name
-from pppum_spark.core.windows.findings import Findings, Levels
 from pppum_spark.report.exposure import named
 
 _STRETCHES_TO_NAME = 5
@@ -15,15 +14,8 @@ def end_name(end: int, unit: str) -> str:
     return str(end) if unit == "transaction" else bucket_name(end, unit)
 
 
-def describe(
-    findings: Findings,
-    levels: Levels,
-    secrets: Sequence[Itemset],
-    size: int,
-    unit: str,
-    item_names: Mapping[str, str],
-) -> dict[str, Any]:
-    """`levels` also cover the windows of earlier deliveries."""
+def describe(findings: Findings, item_names: Mapping[str, str]) -> dict[str, Any]:
+    (secrets, size, unit), levels = findings.view, findings.levels
     return {
         "size": size,
         "checked": findings.checked,
@@ -38,13 +30,14 @@ def describe(
                 ],
                 "exposed_in_whole": secret in findings.exposed_in_whole,
             }
-            for secret, own in zip(secrets, levels.by_secret)
+            for secret, own in zip(secrets.listed, levels.by_secret)
         ],
     }
 
 
-def where_exposed(findings: Findings, unit: str) -> str:
+def where_exposed(findings: Findings) -> str:
     """Names the exposed windows, but no secret."""
+    unit = findings.view.unit
     merged: list[list[int]] = []
     for first, last in sorted(ends for own in findings.exposed.values() for ends in own):
         if merged and first <= merged[-1][1] + 1:

@@ -11,12 +11,12 @@ from pppum_spark.core.data.arrays import ints, starts
 from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.mining import blocks, search
 from pppum_spark.core.mining import measures as m
-from pppum_spark.core.mining.itemsets import Itemsets
+from pppum_spark.core.mining.itemsets import Itemset, Itemsets
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Bounds, Thresholds
 from pppum_spark.errors import BudgetError
-from pppum_spark.spark.count import count_numbered, promising_items
+from pppum_spark.spark.count import count_itemsets, count_numbered, promising_items
 from pppum_spark.spark.engine.transport import (
     Batches,
     first_rows,
@@ -111,3 +111,16 @@ def _search(
     item = ints(np.frombuffer(b"".join(row[0] for row in rows), "<i4"))
     measures = ints(np.frombuffer(b"".join(row[1] for row in rows), "<i8")).reshape(-1, m.WIDTH)
     return Itemsets(starts([len(row[0]) // 4 for row in rows]), item), measures
+
+
+class OnExecutors(NamedTuple):
+    """A `Minable` table whose transactions stay on the executors."""
+
+    transactions: OrderedTransactions
+    limits: Limits
+
+    def mine(self, thresholds: Thresholds) -> Patterns:
+        return mine(self.transactions, thresholds, self.limits)
+
+    def measured(self, itemsets: Sequence[Itemset]) -> Patterns:
+        return count_itemsets(self.transactions, itemsets)

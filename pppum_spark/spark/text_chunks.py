@@ -14,7 +14,7 @@ from pppum_spark.core.data.arrays import find, ints, row_of_each, starts
 from pppum_spark.core.data.cell_lines import lines_left
 from pppum_spark.core.data.chunk import Chunk, pack, unpack
 from pppum_spark.core.data.decimals import Scaled
-from pppum_spark.core.hiding.plan import Edits
+from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.parsing import basket_text
 from pppum_spark.spark.engine.session import is_sail
 from pppum_spark.spark.engine.transport import Batches, map_batches, rows_of
@@ -27,7 +27,7 @@ def edit_chunks(index: OrderedTransactions, edits: Edits) -> OrderedTransactions
     """Joins each chunk with its edits."""
     layout, names = index.layout, pa.array(edits.names, pa.string())
     ordinals, packed = [], []
-    for ordinal, members in groupby(range(len(edits.key)), (edits.key >> KEY_BITS).__getitem__):
+    for ordinal, members in groupby(range(edits.size), (edits.key >> KEY_BITS).__getitem__):
         own = ints(list(members))
         cell = edits.key[own] % 2**KEY_BITS * len(names) + edits.item[own]
         ordinals.append(int(ordinal))
@@ -61,7 +61,7 @@ def edit_chunks(index: OrderedTransactions, edits: Edits) -> OrderedTransactions
                 chunk = edited(layout.place(ordinal, data), arrays["cell"], arrays["taken"])
                 yield chunk_row(ordinal, chunk, layout.keep_emptied)
 
-    by_chunk = index.scratch.to_join(index.scratch.sent(wanted), len(edits.key))
+    by_chunk = index.scratch.to_join(index.scratch.sent(wanted), edits.size)
     chunks = map_batches(index.chunks.join(by_chunk, "ordinal", "left"), run, **CHUNK_TYPES)
     return OrderedTransactions(
         chunks, index.scratch, calendar=False, keep_emptied=layout.keep_emptied

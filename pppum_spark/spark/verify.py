@@ -1,37 +1,17 @@
-"""Judges a release by reading and mining it afresh. The plan plays no part."""
-
-from functools import partial
+"""Checks that a release was read whole, since a misread one would pass as hidden."""
 
 from pyspark.sql import functions as F
 
-from pppum_spark.core.evaluation.verdict import Verdict, judge
-from pppum_spark.core.hiding.plan import Edits
-from pppum_spark.core.hiding.secrets import Secrets
-from pppum_spark.core.mining.limits import Limits
-from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.errors import InputError, PppumError
-from pppum_spark.spark.compare import Pairing, compare
-from pppum_spark.spark.count import count_itemsets, items_of
-from pppum_spark.spark.mine import mine
+from pppum_spark.spark.count import items_of
 from pppum_spark.spark.transactions import OrderedTransactions
-
-
-def verify(
-    source: OrderedTransactions,
-    release: OrderedTransactions,
-    pairing: Pairing,
-    before: Patterns,
-    secrets: Secrets,
-    limits: Limits,
-) -> Verdict:
-    search, count = partial(mine, release, limits=limits), partial(count_itemsets, release)
-    return judge(before, secrets, search, count, compare(source, release, pairing))
 
 
 def check_complete(data: OrderedTransactions, edits: Edits, release: OrderedTransactions) -> None:
     """Checks that no transactions went missing, since an empty release would pass as hidden."""
     most = data.transactions
-    if not most - int(edits.empties.sum()) <= release.transactions <= most:
+    if not most - edits.emptied <= release.transactions <= most:
         raise PppumError(
             f"The staged release has {release.transactions:,} transactions, but the source had "
             f"{most:,}; nothing was published. If the source changed meanwhile, run again. On a "

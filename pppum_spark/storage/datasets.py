@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame
 
 from pppum_spark.core.data.chunk import RETURNED
 from pppum_spark.core.data.prices import Prices
-from pppum_spark.core.hiding.plan import Edits
+from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.parsing.ordering import MOMENTS
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import Columns
@@ -121,9 +121,9 @@ class TableData:
         """`within` is the index that the edits were planned on, if it holds further rows."""
         index = within or self.index
         stored, has_returns = self.stored, bool(index.skipped[RETURNED])
-        if len(edits.key):
+        if edits.size:
             follow = has_returns and self.options.returns == "follow"
-            editor = self._editor(len(edits.key), bool(index.repeated or index.skipped))
+            editor = self._editor(edits.size, bool(index.repeated or index.skipped))
             stored = editor.edited(edits, index, follow)
             if has_returns and self.options.returns == "keep":
                 returns.warn_of_those_left(
@@ -209,8 +209,8 @@ class TextData:
     def has_prices(self) -> bool:
         return self.form == "spmf" or self.prices is not None
 
-    def edited(self, edits: Edits) -> "TextData":
-        return replace(self, index=edit_chunks(self.index, edits))
+    def edited(self, edits: Edits, within: OrderedTransactions | None = None) -> "TextData":
+        return replace(self, index=edit_chunks(within or self.index, edits))
 
     def latest(self, positions: int) -> "TextData":
         return replace(self, index=self.index.last(positions))

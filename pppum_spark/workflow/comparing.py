@@ -11,9 +11,10 @@ import numpy as np
 from pppum_spark.core.audit.guesser import audit
 from pppum_spark.core.evaluation.anova import two_way
 from pppum_spark.core.evaluation.in_memory import InMemory
-from pppum_spark.core.hiding.ledger import Ledger
+from pppum_spark.core.evaluation.verdict import judge
+from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.methods import METHODS
-from pppum_spark.core.hiding.plan import PlanInputs, settle
+from pppum_spark.core.hiding.plan import PlanInputs, plan_edits
 from pppum_spark.core.hiding.secrets import Secrets, Targets, key_of, without_lower_bounds
 from pppum_spark.core.mining.itemsets import Itemset, with_single_items
 from pppum_spark.core.mining.patterns import Patterns
@@ -48,22 +49,20 @@ class Case(NamedTuple):
     secrets: Secrets
     inputs: PlanInputs
 
-    def plan(self, name: str, targets: Targets) -> tuple[Ledger, float]:
+    def plan(self, name: str, targets: Targets) -> tuple[Edits, float]:
         """The time covers building the lists and choosing the edits, as in the paper."""
-        method, table, started = METHODS[name], self.table, time.perf_counter()
+        method, started = METHODS[name], time.perf_counter()
         targets = self.inputs.aimed(method, targets, self.secrets)
-        lists = table.lists(list(targets), method.sees_harmless)
-        problem = self.inputs.problem(method, lists, table.extent, targets, table.names)
-        return settle(problem, method), time.perf_counter() - started
+        return plan_edits(self.table, self.inputs, targets, method), time.perf_counter() - started
 
-    def score(self, ledger: Ledger, audited: str | None = None) -> dict[str, float]:
+    def score(self, edits: Edits, audited: str | None = None) -> dict[str, float]:
         """`audited` names the method, if the release is to be audited too."""
-        release = edited = self.table.with_edits(ledger)
+        release = edited = self.table.with_edits(edits)
         if not self.reading.keep_emptied:
             release = edited.without_emptied(calendar=bool(self.reading.calendar))
         phuis = self.inputs.near_phuis.within(self.inputs.thresholds)
         difference = self.table.difference(edited, self.reading.keep_emptied)
-        verdict = release.judged(phuis, self.secrets, difference)
+        verdict = judge(phuis, self.secrets, release, difference)
         if not audited:
             return verdict.metrics
         hidden = [secret for secret in verdict.sensitive.itemsets if secret in phuis]
@@ -149,9 +148,9 @@ def trials_of(
     targets = case.secrets.targets(case.table.mine)
     for turn in range(repeats + warm_up):
         for method in methods:
-            ledger, seconds = case.plan(method, targets)
+            edits, seconds = case.plan(method, targets)
             if turn == 0:
-                metrics = case.score(ledger, method if audits else None)
+                metrics = case.score(edits, method if audits else None)
                 trials[method] = {"method": method, "seconds": [], "metrics": metrics}
             if turn >= warm_up:  # A first run also loads the kernels.
                 trials[method]["seconds"].append(seconds)

@@ -1,7 +1,6 @@
 """The edits of a job as a DataFrame for its owner. It is as secret as the sensitive list."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -9,28 +8,21 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from pppum_spark.core.data.arrays import ints
-from pppum_spark.core.data.decimals import Scaled
-from pppum_spark.core.hiding.plan import Edits
 from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.spark.lines import key_hash
-from pppum_spark.storage.datasets import Dataset, TableData
+from pppum_spark.storage.datasets import TableData
+from pppum_spark.workflow.rounds import Round
 from pppum_spark.workflow.starting.startup import is_only_job
 
 _MOST_ON_DEMAND = 1_000_000
-
-
-class Round(NamedTuple):
-    """One round's edits, and the data that they were made to."""
-
-    data: Dataset
-    edits: Edits
+_CELL = ["key", "item", "before", "after"]
 
 
 def lister(scratch: Scratch, rounds: Sequence[Round]) -> Callable[[], DataFrame] | None:
     """Few callers want the list, so it is made on demand wherever the source outlives the job."""
     if is_only_job.get():  # The command line has no use for it.
         return None
-    if sum(len(edits.key) for _, edits in rounds) > _MOST_ON_DEMAND:
+    if sum(edits.size for _, edits in rounds) > _MOST_ON_DEMAND:
         stored = scratch.outliving(_listed(scratch, rounds), "list of edits")
         return lambda: stored
     if scratch.can_cache:
@@ -49,14 +41,9 @@ def _cells(rounds: Sequence[Round], by_key: bool) -> pa.Table:
             position = position + (position >= gone)
         if not (options.keep_emptied or options.calendar):
             vanished = np.append(vanished, position[edits.empties])
-        scale = data.index.layout.quantity_scale
-        columns = {
-            "key": edits.key if by_key else position,
-            "item": pa.array(edits.names, pa.string()).take(edits.item),
-            "before": Scaled(edits.quantity, scale).text(),
-            "after": Scaled(edits.quantity - edits.taken, scale).text(),
-        }
-        tables.append(pa.table(columns))
+        cells = edits.as_table(data.index.layout.quantity_scale)
+        key = pa.array(edits.key if by_key else position)
+        tables.append(pa.table([key, cells["edited_item"], cells["before"], cells["after"]], _CELL))
     return pa.concat_tables(tables)
 
 

@@ -1,6 +1,8 @@
 """What surrounds the pipeline: claiming the target, skipping a rerun, and writing the reports."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from pppum_spark.errors import ReleaseRefusedError
 from pppum_spark.publishing.publish import Publisher
@@ -23,12 +25,7 @@ def release(job: Job) -> Result:
         publisher = Publisher(Target(job.output), job.scratch, job.source, materials(job))
         if publisher.is_current:
             return Result(_confirm(job, publisher), publisher.target.rows(spark))
-    try:
-        staged, report, rounds = pipeline.sanitize(job, publisher)
-    except ReleaseRefusedError as refusal:
-        if refusal.report:
-            conclude(job, refusal.report)
-        raise
+    staged, report, rounds = pipeline.sanitize(job, publisher)
     report, edits = conclude(job, report, publisher), edit_list.lister(job.scratch, rounds)
     if publisher:
         return Result(report, published_rows(publisher.target, spark, staged), edits)
@@ -50,6 +47,17 @@ def materials(job: Job) -> list[bytes]:
     # The receipts of version 0.2.0 lack the other readings of a list's lines.
     forms = [contents | {"literals": job.lists.literals}] * bool(job.lists.literals) + [contents]
     return [records.material_of(job.settings, form) for form in forms]
+
+
+@contextmanager
+def reporting_refusals(job: Job) -> Iterator[None]:
+    """A refused run still writes its reports, which say why."""
+    try:
+        yield
+    except ReleaseRefusedError as refusal:
+        if refusal.report:
+            conclude(job, refusal.report)
+        raise
 
 
 def conclude(job: Job, report: Report, publisher: Publisher | None = None) -> Report:
@@ -74,7 +82,6 @@ def _confirm(job: Job, publisher: Publisher) -> Report:
     elif is_due:
         report = pipeline.evaluate(job, Source(target.location.label, target.form), job.method)
         if not report["verified"]:
-            conclude(job, report)
             raise ReleaseRefusedError(
                 f"{target.location} was altered after it was published. Withdraw it.", report
             )

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Collection
 from dataclasses import replace
 
+from pppum_spark.core.evaluation.findings import View
 from pppum_spark.core.mining.itemsets import vocabulary
 from pppum_spark.errors import InputError
 from pppum_spark.settings import split
@@ -71,4 +72,6 @@ def survey(
     inputs = choose_secrets.plan_inputs(
         split.plan_options(job.settings), secrets, found, lists.protected
     )
-    return SourceFacts(source, phuis, inputs, secrets, counted, spellings, found_items)
+    size = job.settings.window
+    views = [View(secrets, size, job.settings.period_unit)] if size else []
+    return SourceFacts(source, phuis, inputs, secrets, counted, spellings, found_items, views)

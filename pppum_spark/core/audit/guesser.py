@@ -18,7 +18,7 @@ from pppum_spark.core.data.jit import Flags, Floats
 from pppum_spark.core.evaluation.guesses import Audit, Guess, Reach
 from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.hiding.methods import Method
-from pppum_spark.core.hiding.plan import PlanInputs, settle
+from pppum_spark.core.hiding.plan import PlanInputs, plan_edits
 from pppum_spark.core.hiding.secrets import Secrets, drawn
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.thresholds import Thresholds
@@ -95,14 +95,8 @@ def _lessons(
         listed = drawn(others, Fraction(size, len(others)), key)
         own = replace(secrets, listed=listed, key=key, items=frozenset())
         targets = {itemset: own.target(itemset) for itemset in own.widened(phuis.itemsets)}
-        targets, lists = (
-            inputs.aimed(method, targets, own),
-            source.lists(list(targets), method.sees_harmless),
-        )
-        problem = inputs._replace(key=key).problem(
-            method, lists, source.extent, targets, source.names
-        )
-        edited = source.with_edits(settle(problem, method))
+        targets = inputs.aimed(method, targets, own)
+        edited = source.with_edits(plan_edits(source, inputs._replace(key=key), targets, method))
         lessons.append(
             (edited.without_emptied() if inputs.ranks_close_up else edited, list(targets))
         )

@@ -2,18 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 
-from pppum_spark.core.data.arrays import row_of_each, row_sums, starts
+from pppum_spark.core.data.arrays import find, ints, row_of_each, row_sums, starts
 from pppum_spark.core.data.baskets import Baskets, project
 from pppum_spark.core.data.cell_lines import lines_left
 from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.evaluation.metrics import Difference, Overlap, fingerprints
-from pppum_spark.core.evaluation.verdict import Verdict, judge
-from pppum_spark.core.hiding.ledger import Ledger
-from pppum_spark.core.hiding.secrets import Secrets
+from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.sensitive_lists import SIL, SISL, Scope, build_piece, join_pieces
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, count
@@ -87,18 +86,42 @@ class InMemory:
         periods = m.max_periods(m.item_measures(self.lines, scope.items)[0], self.extent.span)
         return join_pieces([piece], scope, self.unit, self.count(sensitive), periods)
 
-    def with_edits(self, ledger: Ledger) -> "InMemory":
-        """Applies the ledger's edits. A transaction that loses everything stays as an empty row."""
-        sil, lines, items = ledger.problem.sil, self.lines, len(self.names)
-        cell = row_of_each(lines.start) * items + lines.item
-        known, which = np.unique(cell, return_inverse=True)
-        taken = np.zeros_like(known)
-        taken[np.searchsorted(known, sil.key[sil.row] * items + sil.cells.item)] = ledger.taken()
-        quantity, value = lines_left(cell, self.quantity, lines.value, taken[which], self.unit)
+    def with_edits(self, edits: Edits) -> "InMemory":
+        """The edits' keys are row numbers. A transaction that loses all stays as an empty row."""
+        lines, cell = self.lines, self._cells
+        edit = self._edit_of_each_line(edits)
+        quantity, value, at = self.quantity.copy(), lines.value.copy(), np.flatnonzero(edit >= 0)
+        quantity[at], value[at] = lines_left(
+            cell[at], quantity[at], value[at], edits.taken[edit[at]], self.unit
+        )
         kept = quantity > 0
         start = starts(row_sums(kept, lines.start))
         left = Baskets(lines.position, start, lines.item[kept], value[kept])
         return replace(self, lines=left, quantity=quantity[kept])
+
+    def edits_to(self, edited: "InMemory") -> Edits:
+        """The edits that turn this table into the other, however many steps led there."""
+        cells, which = np.unique(self._cells, return_inverse=True)
+        before, after = np.zeros((2, len(cells)), np.int64)
+        np.add.at(before, which, self.quantity)
+        np.add.at(after, np.searchsorted(cells, edited._cells), edited.quantity)
+        changed = np.flatnonzero(before != after)
+        rows, items = np.divmod(cells[changed], len(self.names))
+        empties = (np.diff(edited.lines.start)[rows] == 0) & (np.diff(rows, prepend=-1) > 0)
+        taken, position = (before - after)[changed], self.lines.position[rows]
+        return Edits(self.names, rows, items, taken, empties, before[changed], position)
+
+    @cached_property
+    def _cells(self) -> Ints:
+        """For each line, a number that only the lines of its item in its transaction share."""
+        return row_of_each(self.lines.start) * len(self.names) + self.lines.item
+
+    def _edit_of_each_line(self, edits: Edits) -> Ints:
+        number = {name: k for k, name in enumerate(self.names)}
+        item = ints([number.get(name, -1) for name in edits.names])[edits.item]
+        cells = edits.key * len(self.names) + item
+        order = np.argsort(cells)
+        return np.append(order, -1)[find(cells[order], self._cells)]
 
     def without_emptied(self, calendar: bool = False) -> "InMemory":
         """Drops empty transactions and renumbers the rest. Calendar positions keep their gaps."""
@@ -119,6 +142,3 @@ class InMemory:
         counted = (np.diff(edited.lines.start) > 0) | keep_emptied
         cosine = Overlap.of(shapes[0], shapes[1][counted]).cosine
         return Difference(cosine, Overlap.of(*contents).only_before)
-
-    def judged(self, before: Patterns, secrets: Secrets, difference: Difference) -> Verdict:
-        return judge(before, secrets, self.mine, self.measured, difference)

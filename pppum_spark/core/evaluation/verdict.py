@@ -1,13 +1,14 @@
 """Judges a release by mining it afresh, so that a mistake in the plan cannot go unnoticed."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
+from pppum_spark.core.evaluation.findings import Findings
 from pppum_spark.core.evaluation.guesses import Audit
-from pppum_spark.core.evaluation.metrics import Difference, side_effects
-from pppum_spark.core.hiding.secrets import Mine, Secrets
+from pppum_spark.core.evaluation.metrics import Difference, percent, side_effects
+from pppum_spark.core.hiding.secrets import Secrets
 from pppum_spark.core.mining.itemsets import Itemset
-from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.mining.patterns import Minable, Patterns
 
 
 @dataclass(frozen=True)
@@ -23,32 +24,33 @@ class Verdict:
     metrics: dict[str, float]
     difference: Difference
     audit: Audit | None = None
+    views: Sequence[Findings] = ()  # Of each further way to read the release.
 
     @property
     def artificial(self) -> Patterns:
         return self.after.without(self.before.itemsets)
 
+    def with_views(self, views: Sequence[Findings], exposed: list[Itemset]) -> "Verdict":
+        """Counts as exposed the given secrets, and those that a view shows."""
+        exposed = list(dict.fromkeys([*(x for found in views for x in found.minable), *exposed]))
+        shares = {"not_hidden": len(exposed), "hf": percent(len(exposed), len(self.sensitive))}
+        return replace(self, exposed=exposed, views=views, metrics=self.metrics | shares)
 
-def judge(
-    before: Patterns,
-    secrets: Secrets,
-    mine: Mine,
-    count: Callable[[Sequence[Itemset]], Patterns],
-    difference: Difference,
-) -> Verdict:
-    """Compares the source's PHUIs (`before`) with the release, which `mine` and `count` read.
+
+def judge(before: Patterns, secrets: Secrets, release: Minable, difference: Difference) -> Verdict:
+    """Compares the source's PHUIs (`before`) with the release.
 
     A min-utility in percent is applied to the release's total when checking secrets, as a recipient
     would apply it. For side effects it is applied to the source's total, so that both tables are
     mined at the same amount.
     """
     absolute = secrets.thresholds.absolute(before.extent)
-    after, sensitive = mine(absolute), secrets.listed
+    after, sensitive = release.mine(absolute), secrets.listed
     if secrets.are_open_ended:
-        minable = after if secrets.bar == absolute else mine(secrets.bar)
+        minable = after if secrets.bar == absolute else release.mine(secrets.bar)
         sensitive = secrets.widened(before.itemsets + minable.itemsets)
     lost = [itemset for itemset in before.without(sensitive).itemsets if itemset not in after]
-    counted = count([*sensitive, *lost])
+    counted = release.measured([*sensitive, *lost])
     remains = counted.pick(sensitive)
     minable_now = remains.meeting(secrets.bar)
     exposed = [s for s, found in zip(sensitive, minable_now) if found or s in after]

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.methods import Method
 from pppum_spark.core.hiding.parts import Account, Brief, Outcome, Survey, Wave, in_waves
-from pppum_spark.core.hiding.plan import Edits, PlanInputs
+from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.hiding.secrets import Targets
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import Itemset, Itemsets, vocabulary, with_single_items

@@ -17,9 +17,10 @@ import numpy as np
 from pppum_spark.core.data.arrays import ints, joined, members, scrambled
 from pppum_spark.core.data.baskets import Baskets, concatenate
 from pppum_spark.core.data.jit import Ints
+from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.ledger import Problem
 from pppum_spark.core.hiding.methods import Method
-from pppum_spark.core.hiding.plan import Edits, edits_of, settle
+from pppum_spark.core.hiding.plan import edits_of, settle
 from pppum_spark.core.hiding.sensitive_lists import Scope, build_piece, join_pieces
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import Itemsets, Trie, count, occurrences
@@ -133,13 +134,7 @@ def in_waves(
             editable, lost = editable.plus(outcome.had, -1), lost.plus(outcome.lost)
             removed += outcome.removed
             edits.append(outcome.edits)
-    return united(edits, brief.names)
-
-
-def united(parts: Sequence[Edits], names: list[str]) -> Edits:
-    whole = {name: joined(getattr(part, name) for part in parts) for name in Edits._fields[1:]}
-    order = np.lexsort((whole["item"], whole["key"], whole["position"]))
-    return Edits.of_arrays({name: values[order] for name, values in whole.items()}, names)
+    return Edits.united(edits, brief.names)
 
 
 def plan_wave(pieces: Iterable[Rows], brief: Brief, wave: Wave) -> Iterator[Outcome]:

@@ -1,43 +1,43 @@
 """Sets up a hiding problem, runs a method until the secrets are hidden, and lists the edits."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pppum_spark.core.data.arrays import ints
-from pppum_spark.core.data.jit import Flags, Ints
+from pppum_spark.core.data.arrays import ints, joined, starts
+from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.hiding.depths import deepened, depths
+from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.ledger import Ledger, Problem
 from pppum_spark.core.hiding.methods import Method
 from pppum_spark.core.hiding.secrets import Secrets, Targets
 from pppum_spark.core.hiding.sensitive_lists import SIL, SISL
-from pppum_spark.core.mining.itemsets import Itemset, Itemsets
+from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Occurrences
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Extent, Thresholds
 
 
-class Edits(NamedTuple):
-    """One entry per edited cell, in transaction order."""
+class Plannable(Protocol):
+    """What a plan needs of a table, whether it is in memory or was collected from executors."""
 
-    names: list[str]
-    key: Ints
-    item: Ints  # Indices into `names`.
-    taken: Ints  # The quantity to remove; all of it deletes the cell.
-    deletes: Flags
-    empties: Flags  # Set on one deletion of each transaction that is left with nothing.
-    quantity: Ints  # Before the edit.
-    position: Ints
+    @property
+    def names(self) -> list[str]: ...
 
-    def arrays(self) -> dict[str, Ints]:
-        """For the trip from an executor to the driver, which knows the names."""
-        return {name: ints(getattr(self, name)) for name in self._fields[1:]}
+    @property
+    def extent(self) -> Extent: ...
 
-    @classmethod
-    def of_arrays(cls, arrays: Mapping[str, Any], names: list[str]) -> "Edits":
-        edits = cls(names, *(arrays[name] for name in cls._fields[1:]))
-        return edits._replace(deletes=edits.deletes > 0, empties=edits.empties > 0)
+    def lists(self, sensitive: Sequence[Itemset], wide: bool) -> tuple[SIL, SISL]: ...
+
+
+class Quota(NamedTuple):
+    """The secret's utility in these rows must end under `ceiling`. At 0, it must not occur."""
+
+    secret: int
+    rows: Ints
+    ceiling: int
 
 
 class PlanInputs(NamedTuple):
@@ -63,34 +63,55 @@ class PlanInputs(NamedTuple):
         near = self.near_phuis
         return near.without(sensitive) if method.sees_harmless else near.take([])
 
-    def problem(
-        self,
-        method: Method,
-        lists: tuple[SIL, SISL],
-        extent: Extent,
-        targets: Targets,
-        names: Sequence[str],
-    ) -> Problem:
+    def problem(self, table: Plannable, targets: Targets, method: Method) -> Problem:
         """Builds the problem. A protected itemset weighs more than all unprotected ones together.
 
-        `extent` describes the table to edit, which is smaller than the source after an earlier
-        round.
+        `table` is smaller than the source after an earlier round.
         """
         others, source = self.others(method, list(targets)), self.near_phuis.extent
         protected = set(self.protected)
         weights = ints([len(others) + 1 if x in protected else 1 for x in others.itemsets])
         return Problem(
-            *lists,
-            extent,
+            *table.lists(list(targets), method.sees_harmless),
+            table.extent,
             targets=list(targets.values()),
             thresholds=self.thresholds.absolute(source),
-            others=Itemsets.numbered(others.itemsets, names),
+            others=Itemsets.numbered(others.itemsets, table.names),
             weights=np.where(others.meeting(self.thresholds), weights, 0),
             ranks_close_up=self.ranks_close_up,
             effort=self.effort,
             least_left=self.min_dus * source.amount(source.total) if self.min_dus else None,
             key=self.key,
         )
+
+
+def plan_edits(
+    table: Plannable,
+    inputs: PlanInputs,
+    targets: Targets,
+    method: Method,
+    quotas: Sequence[Quota] = (),
+) -> Edits:
+    """Hides the targets; or, given quotas, meets only those. Their rows are transaction keys."""
+    problem = inputs.problem(table, targets, method)
+    return edits_of(settle(_by_quota(problem, quotas) if quotas else problem, method), table.names)
+
+
+def _by_quota(problem: Problem, quotas: Sequence[Quota]) -> Problem:
+    """To a method, each quota is a secret of its own that occurs in the quota's rows alone."""
+    sisl, found, key = problem.sisl, problem.sisl.occurrences, problem.sil.key
+    chosen = [
+        found.start[quota.secret]
+        + np.searchsorted(key[found.row[found.of(quota.secret)]], quota.rows)
+        for quota in quotas
+    ]
+    each, owners = joined(chosen), ints([quota.secret for quota in quotas])
+    own = Occurrences(starts(list(map(len, chosen))), found.row[each], found.utility[each])
+    return replace(
+        problem,
+        sisl=SISL(sisl.itemsets.take(owners), sisl.measures[owners], own),
+        targets=[Thresholds(problem.extent.amount(quota.ceiling)) for quota in quotas],
+    )
 
 
 def settle(problem: Problem, method: Method) -> Ledger:
@@ -114,7 +135,6 @@ def edits_of(ledger: Ledger, names: list[str]) -> Edits:
         key=sil.key[rows],
         item=sil.cells.item[cells],
         taken=taken[cells],
-        deletes=ledger.quantity[cells] == 0,
         empties=ledger.emptied()[rows] & (cells == sil.cells.start[rows]),
         quantity=sil.quantity[cells],
         position=sil.cells.position[rows],

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -76,3 +76,11 @@ class Patterns:
         """Sorts by falling utility. Ties go by the items, so the order is reproducible."""
         utility = self.measures[:, m.UTILITY].tolist()
         return self.take(sorted(range(len(self)), key=lambda k: (-utility[k], self.itemsets[k])))
+
+
+class Minable(Protocol):
+    """A table that can be searched and counted, in memory or on the executors."""
+
+    def mine(self, thresholds: Thresholds) -> Patterns: ...
+
+    def measured(self, itemsets: Sequence[Itemset]) -> Patterns: ...

@@ -7,8 +7,9 @@ import numpy as np
 
 from pppum_spark.core.data.arrays import ints, joined, run_starts, starts
 from pppum_spark.core.data.jit import Flags, Floats, Ints
+from pppum_spark.core.evaluation.findings import Tally
 from pppum_spark.core.mining.thresholds import Extent, Thresholds
-from pppum_spark.core.windows.trace import Tally, Trace, sums_between
+from pppum_spark.core.windows.trace import Trace, sums_between
 
 
 class Windows(NamedTuple):

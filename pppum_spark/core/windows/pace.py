@@ -13,6 +13,7 @@ import numpy as np
 
 from pppum_spark.core.data.arrays import ints, run_starts
 from pppum_spark.core.data.jit import Flags, Floats, Ints
+from pppum_spark.core.hiding.plan import Quota
 from pppum_spark.core.mining.thresholds import Extent, Thresholds
 from pppum_spark.core.windows.trace import Past, Trace, sums_between
 
@@ -20,14 +21,6 @@ from pppum_spark.core.windows.trace import Past, Trace, sums_between
 PACED = 0.85
 # A late row pushes others out of a window, and so can lower its total. This leaves room for that.
 PERCENT_HEADROOM = 0.95
-
-
-class Quota(NamedTuple):
-    """The secret's utility in these rows must end under `ceiling`. At 0, it must not occur."""
-
-    secret: int
-    rows: Ints
-    ceiling: int
 
 
 class Step(NamedTuple):

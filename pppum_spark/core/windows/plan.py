@@ -1,7 +1,7 @@
 """Plans the edits of one delivery. Any hiding method can serve, as it only has to meet quotas."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -9,20 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pppum_spark.core.data.arrays import ints, joined, row_of_each, row_sums, starts
-from pppum_spark.core.data.baskets import Baskets
-from pppum_spark.core.data.cell_lines import lines_left
 from pppum_spark.core.data.jit import Flags, Ints
 from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.methods import Method
-from pppum_spark.core.hiding.plan import Edits, PlanInputs, settle
+from pppum_spark.core.hiding.plan import PlanInputs, plan_edits
 from pppum_spark.core.hiding.secrets import Targets, without_lower_bounds
-from pppum_spark.core.hiding.sensitive_lists import SISL
 from pppum_spark.core.mining import measures as m
-from pppum_spark.core.mining.itemsets import Itemset, Occurrences
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
-from pppum_spark.core.windows.pace import Quota, Step, quotas
+from pppum_spark.core.windows.pace import Step, quotas
 from pppum_spark.core.windows.trace import REST, Past, Trace
 from pppum_spark.errors import BudgetError
 
@@ -34,63 +30,12 @@ _MOST_HARMLESS = 50_000
 class Rules:
     size: int  # Of a window.
     targets: Targets
-    thresholds: Thresholds
     method: Method
     past: Past
-    protected: Sequence[Itemset] = ()
-    ranks_close_up: bool = False
-    effort: float = 1.0
-    min_dus: Fraction | None = None
-    key: bytes = b""
+    inputs: PlanInputs  # Each step finds its own harmless itemsets.
 
 
-class _Draft:
-    """A table, and the quantity taken so far from each of its cells."""
-
-    def __init__(self, table: InMemory, ranks_close_up: bool) -> None:
-        self.source, self._ranks_close_up = table, ranks_close_up
-        address = row_of_each(table.lines.start) * len(table.names) + table.lines.item
-        self.addresses, self._cell = np.unique(address, return_inverse=True)
-        self.taken = np.zeros_like(self.addresses)
-        self.table = table
-
-    def take(self, rows: Ints, items: Ints, taken: Ints) -> None:
-        source, lines = self.source, self.source.lines
-        self.taken[np.searchsorted(self.addresses, rows * len(source.names) + items)] += taken
-        quantity, value = source.quantity.copy(), lines.value.copy()
-        at = np.flatnonzero(self.taken[self._cell])
-        cell = self._cell[at]
-        quantity[at], value[at] = lines_left(
-            cell, quantity[at], value[at], self.taken[cell], source.unit
-        )
-        kept = quantity > 0
-        sizes, position = row_sums(kept, lines.start), lines.position
-        if self._ranks_close_up:  # An emptied row stays here, at its predecessor's position.
-            position = np.maximum(
-                1, position - np.cumsum((sizes == 0) & (np.diff(lines.start) > 0))
-            )
-        left = Baskets(position, starts(sizes), lines.item[kept], value[kept])
-        self.table = replace(source, lines=left, quantity=quantity[kept])
-
-    def edits(self, key: Ints) -> Edits:
-        source, cells = self.source, np.flatnonzero(self.taken)
-        quantity = np.zeros_like(self.taken)
-        np.add.at(quantity, self._cell, source.quantity)
-        rows, items = np.divmod(self.addresses[cells], len(source.names))
-        is_emptied = np.diff(self.table.lines.start)[rows] == 0
-        return Edits(
-            names=source.names,
-            key=key[rows],
-            item=items,
-            taken=self.taken[cells],
-            deletes=self.taken[cells] == quantity[cells],
-            empties=is_emptied & (np.diff(rows, prepend=-1) > 0),
-            quantity=quantity[cells],
-            position=source.lines.position[rows],
-        )
-
-
-class _View(NamedTuple):
+class _Span(NamedTuple):
     """The rows whose harmless itemsets a step tries to keep."""
 
     first: int
@@ -100,18 +45,32 @@ class _View(NamedTuple):
 
 def plan_delivery(table: InMemory, key: Ints, is_new: Flags, rules: Rules) -> Edits:
     """`table` holds the new rows and the delivered ones that share a window with them."""
-    draft, secrets = _Draft(table, rules.ranks_close_up), list(rules.targets)
-    steps, targets = list(_steps(table.lines.position, is_new, rules.size)), rules.targets.values()
+    edited, secrets, targets = table, list(rules.targets), list(rules.targets.values())
+    steps = list(_steps(table.lines.position, is_new, rules.size))
     for step in steps:
-        view, effort = None, rules.effort / max(4, len(steps))
+        span, effort = None, rules.inputs.effort / max(4, len(steps))
         # Edits lower a total, and an emptied row moves the windows, so look again until all holds.
-        while due := list(
-            quotas(Trace.of(draft.table, secrets), step, rules.size, list(targets), rules.past)
-        ):
-            view = view or _view(table, step, rules)
-            _meet(due, draft, view._replace(inputs=view.inputs._replace(effort=effort)), rules)
+        while due := list(quotas(Trace.of(edited, secrets), step, rules.size, targets, rules.past)):
+            first, end, inputs = span = span or _span(table, step, rules)
+            due = [quota._replace(rows=quota.rows - first) for quota in due]
+            rows, inputs = edited.between(first, end), inputs._replace(effort=effort)
+            edits = plan_edits(rows, inputs, rules.targets, rules.method, due)
+            assert edits.size, "a method left a quota unmet"
+            edited = edited.with_edits(edits._replace(key=edits.key + first))
+            edited = _as_read(table, table.edits_to(edited), rules.inputs.ranks_close_up)
             effort /= 3
-    return draft.edits(key)
+    edits = table.edits_to(edited)
+    return edits._replace(key=key[edits.key])
+
+
+def _as_read(table: InMemory, edits: Edits, ranks_close_up: bool) -> InMemory:
+    """An emptied row stays, at its predecessor's position, so that rows keep their numbers."""
+    edited = table.with_edits(edits)
+    if not ranks_close_up:
+        return edited
+    gone = np.bincount(edits.key[edits.empties], minlength=table.transactions)
+    position = np.maximum(1, table.lines.position - np.cumsum(gone))
+    return replace(edited, lines=edited.lines._replace(position=position))
 
 
 def _steps(position: Ints, is_new: Flags, size: int) -> Iterator[Step]:
@@ -128,23 +87,25 @@ def _steps(position: Ints, is_new: Flags, size: int) -> Iterator[Step]:
         yield Step(is_new, np.zeros_like(is_new))
 
 
-def _view(table: InMemory, step: Step, rules: Rules) -> _View:
+def _span(table: InMemory, step: Step, rules: Rules) -> _Span:
     position = table.lines.position
     first, last = position[step.editable][[0, -1]].tolist()
     length = math.ceil(rules.size / STEPS_PER_WINDOW)
     through = max(last, min(int(position[-1]), first + length - 1))
     edges = min(through - length, first - 1), through
     first_row, end = np.searchsorted(position, edges, side="right").tolist()
-    rows, thresholds = table.between(first_row, end), without_lower_bounds(rules.thresholds)
+    rows, thresholds = table.between(first_row, end), without_lower_bounds(rules.inputs.thresholds)
     if not thresholds.relative:  # The rows may span less than a window, or more.
         share = max(Fraction(rows.extent.span, rules.size), Fraction(1, 4))
         thresholds = replace(thresholds, min_utility=thresholds.min_utility * share)
     harmless = Patterns([], m.blank(0), rows.extent)
     if rules.method.sees_harmless:
         harmless = _harmless(rows, thresholds) or harmless
-    key = rules.key + rows.lines.value[-4:].tobytes()  # Each night gets other draws.
-    inputs = PlanInputs(harmless, thresholds, rules.protected, min_dus=rules.min_dus, key=key)
-    return _View(first_row, end, inputs)
+    key = rules.inputs.key + rows.lines.value[-4:].tobytes()  # Each night gets other draws.
+    inputs = rules.inputs._replace(
+        near_phuis=harmless, thresholds=thresholds, ranks_close_up=False, key=key
+    )
+    return _Span(first_row, end, inputs)
 
 
 def _harmless(rows: InMemory, thresholds: Thresholds) -> Patterns | None:
@@ -155,26 +116,3 @@ def _harmless(rows: InMemory, thresholds: Thresholds) -> Patterns | None:
             found = replace(rows, limits=limits).mine(replace(thresholds, max_length=length))
             return found.pick([itemset for itemset in found.itemsets if REST not in itemset])
     return None
-
-
-def _meet(due: Sequence[Quota], draft: _Draft, view: _View, rules: Rules) -> None:
-    """To the method, each quota is a secret of its own that occurs in the quota's rows alone."""
-    rows, method = draft.table.between(view.first, view.end), rules.method
-    sil, sisl = rows.lists(list(rules.targets), method.sees_harmless)
-    owners, found = ints([quota.secret for quota in due]), sisl.occurrences
-    chosen = [
-        found.start[secret]
-        + np.searchsorted(sil.key[found.row[found.of(secret)]], own - view.first)
-        for secret, own, _ in due
-    ]
-    each = joined(chosen)
-    own = Occurrences(starts(list(map(len, chosen))), found.row[each], found.utility[each])
-    problem = replace(
-        view.inputs.problem(method, (sil, sisl), rows.extent, rules.targets, rows.names),
-        sisl=SISL(sisl.itemsets.take(owners), sisl.measures[owners], own),
-        targets=[Thresholds(rows.extent.amount(quota.ceiling)) for quota in due],
-    )
-    taken = settle(problem, method).taken()
-    cells = np.flatnonzero(taken)
-    assert len(cells), "a method left a quota unmet"
-    draft.take(sil.key[sil.row[cells]] + view.first, sil.cells.item[cells], taken[cells])

@@ -8,6 +8,7 @@ import numpy as np
 
 from pppum_spark.core.data.arrays import row_sums, starts
 from pppum_spark.core.data.jit import Flags, Ints
+from pppum_spark.core.evaluation.findings import Tally
 from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Occurrences, Trie, occurrences
 
@@ -15,26 +16,24 @@ from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Occurrences, Tri
 REST = ""
 
 
-class Tally(NamedTuple):
-    """The value of some transactions, and each secret's utility in them, as amounts."""
-
-    total: Fraction
-    utilities: Sequence[Fraction]
-
-    @classmethod
-    def empty(cls, secrets: int) -> "Tally":
-        return cls(Fraction(0), [Fraction(0)] * secrets)
-
-    def plus(self, other: "Tally", sign: int = 1) -> "Tally":
-        pairs = zip(self.utilities, other.utilities)
-        return Tally(self.total + sign * other.total, [a + sign * b for a, b in pairs])
-
-
 class Past(NamedTuple):
     """The delivered transactions that come before a trace."""
 
     tally: Tally
     transactions: int = 0
+
+
+class Delivery(NamedTuple):
+    """The new transactions of a table, and what is known of those that were delivered."""
+
+    keys: Ints
+    tally: Tally | None = None  # Of all delivered ones. None if the table holds them all.
+    earlier: int = 0  # How many come before the table.
+
+    def past(self, trace: "Trace", is_new: Flags) -> Past:
+        secrets = len(trace.found.start) - 1
+        before = self.tally.plus(trace.tally(~is_new), -1) if self.tally else Tally.empty(secrets)
+        return Past(before, self.earlier)
 
 
 class Trace(NamedTuple):

@@ -4,9 +4,8 @@ import json
 from dataclasses import asdict, dataclass, field, fields
 from fractions import Fraction
 
+from pppum_spark.core.evaluation.findings import Levels, Tally
 from pppum_spark.core.mining.itemsets import Itemset
-from pppum_spark.core.windows.findings import Levels
-from pppum_spark.core.windows.trace import Tally
 from pppum_spark.errors import InputError
 from pppum_spark.publishing.appending.conventions import Conventions
 from pppum_spark.storage.increment import Bookmark

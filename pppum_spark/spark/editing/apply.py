@@ -14,8 +14,8 @@ from pyspark.sql import functions as F
 
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.cell_lines import lines_left
-from pppum_spark.core.data.decimals import Scaled, plain
-from pppum_spark.core.hiding.plan import Edits
+from pppum_spark.core.data.decimals import plain
+from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.parsing.numerals import decimals_for, rescaled, respelled
 from pppum_spark.core.repairs import doubles
 from pppum_spark.settings.parts import Decimals
@@ -78,15 +78,9 @@ def change_types(reading: ParseRules) -> dict[str, pa.DataType]:
 
 
 def edited_cells(edits: Edits, layout: Layout) -> pa.Table:
-    return pa.table(
-        {
-            "edit": np.arange(len(edits.key)),
-            "edited_key": edits.key,
-            "edited_item": pa.array(edits.names, pa.string()).take(edits.item),
-            "taken": edits.taken,
-            "empties": edits.empties & layout.keep_emptied,
-        }
-    )
+    cells = edits.as_table(layout.quantity_scale).drop_columns(["empties", "before"])
+    cells = cells.append_column("empties", pa.array(edits.empties & layout.keep_emptied))
+    return cells.append_column("edit", pa.array(np.arange(edits.size)))
 
 
 def plain_changes(
@@ -100,7 +94,7 @@ def plain_changes(
         return None
     if is_lowered.any() and not (is_bare_number and reading.decimals == Decimals()):
         return None
-    left = Scaled(edits.quantity - edits.taken, layout.quantity_scale).text()
+    left = cells["after"].combine_chunks()
     columns = {
         "edited_key": cells["edited_key"],
         "edited_item": cells["edited_item"],
@@ -116,7 +110,10 @@ def changes_for(
     scratch: Scratch, table: Table, reading: ParseRules, edits: Edits, layout: Layout
 ) -> DataFrame:
     """What becomes of each row of an edited cell, which is one item in one transaction."""
-    wanted, matches = edited_cells(edits, layout), in_edited_cell(table, reading)
+    wanted, matches = (
+        edited_cells(edits, layout).drop_columns(["after"]),
+        in_edited_cell(table, reading),
+    )
     touched = table.rows.join(scratch.to_join(scratch.sent(wanted), len(wanted)), matches)
     carried = {name: F.col(name) for name in [*wanted.schema.names, ROW]}
     carried |= {f"old_{name}": F.col(name).cast("string") for name in lowered_columns(reading)}
@@ -125,7 +122,7 @@ def changes_for(
     def resolve(batches: Batches) -> Iterator[dict[str, Any]]:
         return (_resolve(trimmed_items(rows), reading, layout) for rows in tables_of(batches))
 
-    by_cell = lines.repartition(math.ceil(len(edits.key) / _EDITS_PER_TASK), "edit")
+    by_cell = lines.repartition(math.ceil(edits.size / _EDITS_PER_TASK), "edit")
     return map_batches(by_cell, resolve, **change_types(reading))
 
 

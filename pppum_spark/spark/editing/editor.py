@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from pppum_spark.core.hiding.plan import Edits
+from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.spark.editing import apply, order, returns
 from pppum_spark.spark.editing.inspection import Inspection
 from pppum_spark.spark.editing.repairs import in_new_order, repaired
@@ -35,7 +34,7 @@ class Editor:
     def edited(self, edits: Edits, index: OrderedTransactions, returns_follow: bool) -> Table:
         scratch, layout, inspection = self.scratch, index.layout, self.inspection
         reading = inspection.spelling(self.reading)
-        keys = scratch.sent(pa.table({"edited_key": np.unique(edits.key)}))
+        keys = scratch.sent(pa.table({"edited_key": edits.transactions}))
         followed = None
         if returns_follow:
             followed = scratch.hold(returns.following(scratch, self.table, reading, edits, layout))

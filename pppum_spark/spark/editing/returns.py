@@ -15,7 +15,7 @@ from pyspark.sql import types as T
 
 from pppum_spark.core.data import fragments
 from pppum_spark.core.data.decimals import CENTS
-from pppum_spark.core.hiding.plan import Edits
+from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.parsing.numerals import Numeral, rescaled
 from pppum_spark.core.repairs import returns
 from pppum_spark.spark.editing import apply

@@ -1,14 +1,14 @@
 """Builds SISL and SIL on the executors, and joins them on the driver or in one task."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.chunk import Arrays, pack, unpack
-from pppum_spark.core.hiding.plan import Edits
+from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.sensitive_lists import (
     SIL,
     SISL,
@@ -22,8 +22,21 @@ from pppum_spark.core.hiding.sensitive_lists import (
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import Itemset, Itemsets
 from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.mining.thresholds import Extent
 from pppum_spark.spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.spark.transactions import OrderedTransactions, Placed
+
+
+class Collected(NamedTuple):
+    """The lists of the secrets that they were collected for, as a `Plannable` table."""
+
+    names: list[str]
+    extent: Extent
+    sil: SIL
+    sisl: SISL
+
+    def lists(self, sensitive: Sequence[Itemset], wide: bool) -> tuple[SIL, SISL]:
+        return self.sil, self.sisl
 
 
 class Lists:
@@ -35,7 +48,7 @@ class Lists:
         """`counted` measures the sensitive itemsets and each of their items."""
         self._scope = Scope(Itemsets.numbered(sensitive, names), len(names), wide)
         self._names, self._known, self._unit = names, pa.array(names, pa.string()), unit
-        self._measures = counted.pick(sensitive).measures
+        self._measures, self._extent = counted.pick(sensitive).measures, counted.extent
         items = np.unique(self._scope.sensitive.item)
         singles = counted.pick([(names[item],) for item in items])
         self._max_period = np.zeros(len(names), dtype=np.int64)
@@ -51,11 +64,11 @@ class Lists:
             return index.lines + occurrences
         return occurrences + sum(int(part["lines"][0]) for part in index.gather(self._sizes))
 
-    def collected(self, index: OrderedTransactions) -> tuple[SIL, SISL]:
+    def collected(self, index: OrderedTransactions) -> Collected:
         return self._joined(index.gather(self._pieces))
 
     def planned_in_a_task(
-        self, index: OrderedTransactions, solve: Callable[[tuple[SIL, SISL]], Edits]
+        self, index: OrderedTransactions, solve: Callable[[Collected], Edits]
     ) -> Edits:
         def run(batches: Batches) -> Iterator[dict[str, Any]]:
             if rows := sorted(rows_of(batches), key=lambda row: row[0]):
@@ -71,9 +84,10 @@ class Lists:
             lines = chunk.lines_in(self._known)
             yield chunk.number, build_piece(lines, chunk.quantity, chunk.key, self._scope)._asdict()
 
-    def _joined(self, parts: Iterable[dict[str, Any]]) -> tuple[SIL, SISL]:
+    def _joined(self, parts: Iterable[dict[str, Any]]) -> Collected:
         pieces = [Piece(**arrays) for arrays in parts]
-        return join_pieces(pieces, self._scope, self._unit, self._measures, self._max_period)
+        lists = join_pieces(pieces, self._scope, self._unit, self._measures, self._max_period)
+        return Collected(self._names, self._extent, *lists)
 
     def _sizes(self, chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
         for chunk in chunks:

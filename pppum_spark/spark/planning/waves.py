@@ -12,8 +12,8 @@ from pyspark.sql import functions as F
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.baskets import Baskets
 from pppum_spark.core.data.chunk import Arrays, pack, unpack
+from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.parts import Account, Brief, Outcome, Rows, Survey, Wave, plan_wave
-from pppum_spark.core.hiding.plan import Edits
 from pppum_spark.spark.engine.transport import Batches, map_batches, routed, rows_of
 from pppum_spark.spark.transactions import OrderedTransactions, Placed
 

@@ -11,9 +11,8 @@ from pppum_spark.core.windows.check import reached_by
 from pppum_spark.publishing.appending import ledger
 from pppum_spark.publishing.appending.record import Record
 from pppum_spark.storage.increment import Bookmark
-from pppum_spark.workflow.appending.context import Context
 from pppum_spark.workflow.appending.drafting import Draft
-from pppum_spark.workflow.appending.intake import Intake
+from pppum_spark.workflow.appending.new_rows import Context, Intake
 from pppum_spark.workflow.appending.standing import Standing, ordering_of
 from pppum_spark.workflow.job import Job
 
@@ -49,7 +48,7 @@ def commit(job: Job, standing: Standing, intake: Intake, around: Context, draft:
         reach=around.reach,
         tally=draft.findings.tally,
         needs_whole=secrets.bar.relative and any(reached_by(draft.findings.tally, secrets.bar)),
-        levels=draft.levels,
+        levels=draft.findings.levels,
         conventions=replace(standing.conventions, items=draft.facts.found_items),
     )
     standing.state.commit(record, rows, standing.rebuilds)
@@ -69,10 +68,10 @@ def _ledger_rows(standing: Standing, intake: Intake, draft: Draft) -> DataFrame 
         old = ledger.contents(draft.release).select("key", "least").dropna(subset=["key"])
         rows = rows.unionByName(old.join(rows, "key", "left_anti"), allowMissingColumns=True)
     rows = rows.join(ledger.ranks(placed), "key", "left").withColumn("holds", F.isnotnull("at"))
-    edited = joined(done.edits.key for done in draft.rounds)
+    edited = joined(done.edits.transactions for done in draft.rounds)
     if len(edited):
         rows = rows.join(ledger.originals(draft.unedited, edited), "key", "left")
-    if any(done.edits.empties.any() for done in draft.rounds):
+    if any(done.edits.emptied for done in draft.rounds):
         # The source's windows still hold a transaction that the release has lost.
         were = ledger.ranks(draft.unedited).toDF("key", "old_at", "old_code")
         ranks = {name: F.coalesce(name, f"old_{name}") for name in ("at", "code")}

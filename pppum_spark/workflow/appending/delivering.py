@@ -4,24 +4,22 @@ import logging
 from dataclasses import replace
 
 from pppum_spark.core.data.arrays import joined
-from pppum_spark.errors import ReleaseRefusedError
 from pppum_spark.publishing.appending.conventions import Conventions
 from pppum_spark.report import document, files, text
 from pppum_spark.report.document import Report
-from pppum_spark.report.windows import where_exposed
 from pppum_spark.storage import increment
 from pppum_spark.storage.readers.read import read_dataset
 from pppum_spark.storage.source import filter_errors
 from pppum_spark.workflow import edit_list, releasing, safeguards
-from pppum_spark.workflow.appending import context, refusals
+from pppum_spark.workflow.appending import new_rows, refusals
 from pppum_spark.workflow.appending.committing import commit
-from pppum_spark.workflow.appending.context import Context
 from pppum_spark.workflow.appending.drafting import Draft, drafted
-from pppum_spark.workflow.appending.intake import Intake, take_in
+from pppum_spark.workflow.appending.new_rows import Context, Intake, take_in
 from pppum_spark.workflow.appending.standing import Standing, ordering_of
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.outcomes import Result
-from pppum_spark.workflow.steps import audit, report, verify, windows
+from pppum_spark.workflow.rounds import refuse_if_objected
+from pppum_spark.workflow.steps import audit, report, verify, views
 
 log = logging.getLogger("pppum")
 
@@ -44,11 +42,9 @@ def deliver(job: Job, checks_all: bool = False) -> Result:
     draft = drafted(job, standing, intake, around)
     if draft is None:
         return deliver(job, checks_all=True)
-    edited = len(set(joined(done.edits.key for done in draft.rounds).tolist()))
+    edited = len(set(joined(done.edits.transactions for done in draft.rounds).tolist()))
     outcome = _judged(job, draft) | {"delivery": counts | {"edited": edited}}
-    if outcome["objections"]:
-        message = f"Refused, and nothing was published: {'; '.join(outcome['objections'])}."
-        raise ReleaseRefusedError(message, releasing.conclude(job, outcome))
+    refuse_if_objected(outcome)
     edits = edit_list.lister(job.scratch, draft.rounds)
     if job.output.dry_run:
         return Result(releasing.conclude(job, outcome), None, edits)
@@ -96,24 +92,27 @@ def _gather(job: Job, checks_all: bool) -> tuple[Standing, Intake, Context | Non
         standing = replace(standing, rebuilds=True)
     placed = standing.placed()
     if standing.checks_all or placed is None:
-        return standing, intake, context.whole(intake.data, release, placed)
+        return standing, intake, new_rows.whole_context(intake.data, release, placed)
     size = int(job.settings.window or 0)
-    return standing, intake, context.recent(intake.data, release, placed, standing.head, size)
+    return (
+        standing,
+        intake,
+        new_rows.recent_context(intake.data, release, placed, standing.head, size),
+    )
 
 
 def _judged(job: Job, draft: Draft) -> Report:
     facts, findings, size = draft.facts, draft.findings, int(job.settings.window or 0)
     latest = draft.release.latest(size)
     verdict = verify.release(job.progress, facts, latest, job.limits)
-    verdict = windows.with_findings(verdict, findings, facts.secrets)
+    verdict = views.judged(verdict, facts, [findings])
     if job.audits:  # The lessons hide by utility, as deliveries do.
         taught = facts._replace(secrets=replace(facts.secrets, by_utility=True))
         verdict = audit.release(
             job.progress, taught, latest.index, verdict, [job.method], job.limits
         )
     objections = verify.objections(facts, replace(verdict, exposed=[]), job.gates)
-    exposure = f"{text.describe_exposed(verdict)} from "
-    exposure += where_exposed(findings, job.settings.period_unit) or "the latest window"
+    exposure = verify.exposure(verdict, "the latest window")
     if findings.fixable or len(verdict.exposed) > len(findings.minable):
         objections.insert(0, exposure)
     elif verdict.exposed and not job.settings.accept_delivered:
@@ -124,4 +123,4 @@ def _judged(job: Job, draft: Draft) -> Report:
     outcome = report.build(job.run, job.recorded, facts, latest, verdict, objections)
     outcome["source"]["lines_not_counted"] = draft.not_counted
     outcome["verified"] = not objections and not verdict.exposed
-    return report.with_windows(outcome, facts, findings, draft.levels)
+    return outcome

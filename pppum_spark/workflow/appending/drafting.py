@@ -8,26 +8,23 @@ import numpy as np
 from pyspark.sql import DataFrame
 
 from pppum_spark.core.data.arrays import ints
-from pppum_spark.core.data.jit import Ints
+from pppum_spark.core.evaluation.findings import Findings
 from pppum_spark.core.hiding.depths import deepened, depths
-from pppum_spark.core.hiding.plan import Edits
+from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.mining.itemsets import Itemset, vocabulary
-from pppum_spark.core.windows.findings import Findings, Levels
 from pppum_spark.core.windows.plan import Rules, plan_delivery
-from pppum_spark.core.windows.trace import Past, Tally, Trace
+from pppum_spark.core.windows.trace import Delivery, Trace
 from pppum_spark.publishing.appending.record import Record
-from pppum_spark.publishing.staging import Staged, stage_in_scratch
+from pppum_spark.publishing.staging import Staged
 from pppum_spark.report import text
 from pppum_spark.spark.extract import extract
-from pppum_spark.spark.verify import check_complete
-from pppum_spark.storage.datasets import TableData
-from pppum_spark.workflow.appending.context import Context
-from pppum_spark.workflow.appending.intake import Intake
+from pppum_spark.spark.transactions import OrderedTransactions
+from pppum_spark.storage.datasets import Dataset, TableData
+from pppum_spark.workflow.appending.new_rows import Context, Intake
 from pppum_spark.workflow.appending.standing import Standing
-from pppum_spark.workflow.edit_list import Round
 from pppum_spark.workflow.job import Job
-from pppum_spark.workflow.pipeline import ROUNDS
-from pppum_spark.workflow.steps import read, windows
+from pppum_spark.workflow.rounds import Round, hide_in_rounds
+from pppum_spark.workflow.steps import read, views
 from pppum_spark.workflow.steps.choose_secrets import SourceFacts
 from pppum_spark.workflow.surveying import survey
 
@@ -39,7 +36,6 @@ class Draft(NamedTuple):
     release: TableData  # The context and the staged rows.
     rounds: list[Round]
     findings: Findings
-    levels: Levels  # Of all deliveries.
     depths: list[Fraction]
     not_counted: dict[str, int]  # The new lines that don't count, by the reason.
 
@@ -58,7 +54,7 @@ def _items_seen(head: Record) -> dict[str, str | None]:
 
 def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Draft | None:
     """None if the list has come to mean other secrets, so that all must be checked again."""
-    head, size, is_recent = standing.head, int(job.settings.window or 0), not standing.checks_all
+    head, is_recent = standing.head, not standing.checks_all
     seen, tonight = _items_seen(head), intake.data.item_names
     names = {item: name for item, name in seen.items() if name and job.settings.item_name}
     # A list that has not changed still means the items that had those names.
@@ -81,69 +77,57 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
         return None
     if head.key and not job.settings.seed:
         facts = facts._replace(secrets=replace(facts.secrets, key=bytes.fromhex(head.key)))
-    total, listed, shares = head.tally if is_recent else None, facts.secrets.listed, {}
+    listed, shares = facts.secrets.listed, {}
     if job.method.draws_depths:  # They stay the same from night to night.
         shares = dict(zip(listed, head.depths)) if is_recent else {}
         shares = shares or depths(listed, facts.phuis, facts.secrets)
+    delivery = Delivery(keys, head.tally if is_recent else None, around.earlier)
+    checks: list[tuple[TableData, Findings]] = []
 
-    data, staged, rounds = new, None, list[Round]()
-    for _ in range(ROUNDS):
-        edits, past = _plan(job, facts, work, keys, total, around.earlier, shares)
-        rounds.append(Round(work, edits))
-        if intake.new:
-            with job.progress("apply"):
-                edited = data.edited(edits, work.index)
-                appender = standing.appender
-                staged = (
-                    appender.stage(edited)
-                    if job.output.publishes
-                    else stage_in_scratch(job.scratch, edited)
-                )
-                data = staged.dataset.as_table()
-                work = data if around.rows is None else data.holding(_after(around.rows, data))
-                check_complete(rounds[-1].data.index, edits, work.index)
-        since = past if is_recent else None
-        findings = windows.check(
-            job.progress, work.index, facts.secrets, size, job.limits, keys, since
-        )
-        if not findings.fixable:
-            break
-    levels = head.levels.then(findings.levels) if is_recent else findings.levels
-    return Draft(
-        facts, new, staged, work, rounds, findings, levels, list(shares.values()), not_counted
-    )
+    def plan(data: Dataset) -> Edits:
+        return _plan(job, facts, data.index, delivery, shares)
+
+    def with_context(staged: Dataset) -> TableData:
+        data = staged.as_table()
+        return data if around.rows is None else data.holding(_after(around.rows, data))
+
+    def holds(release: Dataset, _: Edits | None) -> bool:
+        (found,) = views.check(job.progress, release.index, facts, job.limits, delivery)
+        checks.append((release.as_table(), found))
+        return not found.fixable
+
+    staged, rounds = None, list[Round]()
+    if intake.new:
+        publisher = standing.appender if job.output.publishes else None
+        staged, rounds = hide_in_rounds(job, publisher, new, work, plan, holds, with_context)
+    else:
+        holds(work, None)
+        rounds = [Round(work, Edits.united([], []))]
+    work, findings = checks[-1]
+    if is_recent:  # The report charts all deliveries.
+        findings = findings._replace(levels=head.levels.then(findings.levels))
+    return Draft(facts, new, staged, work, rounds, findings, list(shares.values()), not_counted)
 
 
 def _plan(
     job: Job,
     facts: SourceFacts,
-    work: TableData,
-    new: Ints,
-    delivered: Tally | None,
-    earlier: int,
+    index: OrderedTransactions,
+    delivery: Delivery,
     shares: dict[Itemset, Fraction],
-) -> tuple[Edits, Past]:
-    """`delivered` is the release's tally, and `earlier` counts its rows before the context."""
+) -> Edits:
     secrets, inputs = facts.secrets, facts.plan_inputs
     with job.progress("collect"):
-        table, key = extract(work.index, secrets.listed, job.limits, job.method.sees_harmless)
+        table, key = extract(index, secrets.listed, job.limits, job.method.sees_harmless)
     with job.progress("plan") as remarks:
-        is_new, tally = np.isin(key, new), Tally.empty(len(secrets.listed))
-        if delivered:
-            tally = delivered.plus(Trace.of(table, secrets.listed).tally(~is_new), -1)
-        past = Past(tally, earlier)
+        is_new = np.isin(key, delivery.keys)
         rules = Rules(
             int(job.settings.window or 0),
             deepened({secret: secrets.target(secret) for secret in secrets.listed}, shares),
-            secrets.thresholds,
             job.method,
-            past,
-            inputs.protected,
-            inputs.ranks_close_up,
-            inputs.effort,
-            inputs.min_dus,
-            secrets.key,
+            delivery.past(Trace.of(table, secrets.listed), is_new),
+            inputs._replace(key=secrets.key),
         )
         edits = plan_delivery(table, key, is_new, rules)
         remarks.append(text.describe_edits(edits))
-    return edits, past
+    return edits

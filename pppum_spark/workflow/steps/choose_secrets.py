@@ -1,11 +1,12 @@
 """Step 3: settle which itemsets must go, and how to weigh the damage."""
 
 import logging
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
+from pppum_spark.core.evaluation.findings import View
 from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.hiding.secrets import (
     Secrets,
@@ -41,6 +42,7 @@ class SourceFacts(NamedTuple):
     counted: Patterns  # The listed secrets and their items, measured on the source.
     spellings: dict[str, list[str]]  # Other spellings of the secrets' items.
     found_items: dict[str, str | None]  # The secrets' items that the data has, with their names.
+    views: Sequence[View] = ()  # Beside the job's own reading.
 
     @property
     def knows_all_items(self) -> bool:

@@ -1,17 +1,15 @@
-"""Step 4: plan the edits, and apply them to a private copy of the table."""
+"""Step 4: plan the edits."""
 
 from functools import partial
 
 from pppum_spark.core.hiding.briefing import plan_in_parts
+from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.methods import Method
-from pppum_spark.core.hiding.plan import Edits, edits_of, settle
+from pppum_spark.core.hiding.plan import plan_edits
 from pppum_spark.core.hiding.secrets import Targets
-from pppum_spark.core.hiding.sensitive_lists import SIL, SISL
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import vocabulary, with_single_items
 from pppum_spark.core.mining.limits import Limits
-from pppum_spark.publishing.publish import Publisher
-from pppum_spark.publishing.staging import Staged, stage_in_scratch
 from pppum_spark.report import text
 from pppum_spark.spark.count import count_itemsets
 from pppum_spark.spark.mine import mine
@@ -40,13 +38,9 @@ def plan(
 ) -> Edits:
     """`data` is the source, or what an earlier round has left of it."""
     index, inputs, sensitive = data.index, facts.plan_inputs, list(targets)
-    others, extent = inputs.others(method, sensitive), index.extent
-    names, unit = vocabulary(sensitive + others.itemsets), 10**index.layout.quantity_scale
-
-    def solve(lists: tuple[SIL, SISL]) -> Edits:
-        problem = inputs.problem(method, lists, extent, targets, names)
-        return edits_of(settle(problem, method), names)
-
+    others, unit = inputs.others(method, sensitive), 10**index.layout.quantity_scale
+    names = vocabulary(sensitive + others.itemsets)
+    solve = partial(plan_edits, inputs=inputs, targets=targets, method=method)
     with progress("collect") as remarks:
         counted = facts.counted
         if data is not facts.source or sensitive != facts.secrets.listed:
@@ -55,7 +49,7 @@ def plan(
         tracked = int(others.measures[:, m.TRANSACTIONS].sum())
         cells = lists.cells(index, tracked, limits.driver_cells)
         collected = lists.collected(index) if cells <= limits.driver_cells else None
-        size = len(collected[0].quantity) if collected else cells
+        size = len(collected.sil.quantity) if collected else cells
         remarks.append(f"{size:,} cells for {len(sensitive):,} itemsets")
     with progress("plan") as remarks:
         if collected:
@@ -71,9 +65,3 @@ def plan(
             remarks.append("in parts")
         remarks.append(text.describe_edits(edits))
     return edits
-
-
-def apply(progress: Progress, data: Dataset, edits: Edits, publisher: Publisher | None) -> Staged:
-    with progress("apply"):
-        draft = data.edited(edits)
-        return publisher.stage(draft) if publisher else stage_in_scratch(data.index.scratch, draft)

@@ -1,7 +1,6 @@
 """Step 6: describe the release to its owner."""
 
 from pppum_spark.core.evaluation.verdict import Verdict
-from pppum_spark.core.windows.findings import Findings, Levels
 from pppum_spark.publishing.runs import Run
 from pppum_spark.report import document, exposure, files, guessing, windows
 from pppum_spark.report.document import Report
@@ -28,6 +27,8 @@ def build(
     report = document.build(run, settings, source.index, verdict, objections) | itemsets
     least = facts.secrets.thresholds.absolute(facts.phuis.extent).min_utility
     report |= {"min_utility": document.amount(least), "other_spellings": facts.spellings}
+    for found in verdict.views:
+        report["windows"] = windows.describe(found, source.item_names)
     if verdict.audit:
         report["audit"] = guessing.describe(verdict.audit, source.item_names)
     if files.need_charts(settings.get("report", ())):
@@ -35,9 +36,3 @@ def build(
             secrets = exposure.by_urgency(itemsets["sensitive_itemsets"], facts.secrets.by_utility)
             report["charts"] = chart_data.gather(source, release.index, verdict, secrets)
     return report
-
-
-def with_windows(report: Report, facts: SourceFacts, findings: Findings, levels: Levels) -> Report:
-    size, unit = report["settings"]["window"], report["settings"]["period_unit"]
-    secrets, names = facts.secrets.listed, facts.source.item_names
-    return report | {"windows": windows.describe(findings, levels, secrets, size, unit, names)}

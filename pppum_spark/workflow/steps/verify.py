@@ -1,17 +1,16 @@
 """Step 5: mine the release afresh, and say what speaks against publishing it."""
 
-import numpy as np
-
 from pppum_spark.core.evaluation.gates import Gates
-from pppum_spark.core.evaluation.verdict import Verdict
+from pppum_spark.core.evaluation.verdict import Verdict, judge
+from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.methods import Method
-from pppum_spark.core.hiding.plan import Edits
 from pppum_spark.core.hiding.secrets import Targets
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.report import text
-from pppum_spark.spark.compare import Pairing
-from pppum_spark.spark.verify import check_complete, verify
+from pppum_spark.report.windows import where_exposed
+from pppum_spark.spark.compare import Pairing, compare
+from pppum_spark.spark.mine import OnExecutors
 from pppum_spark.storage.datasets import Dataset, share_keys
 from pppum_spark.system.progress import Progress
 from pppum_spark.workflow.steps import wider_search
@@ -23,17 +22,14 @@ def release(
     facts: SourceFacts,
     data: Dataset,
     limits: Limits,
-    made_from: tuple[Dataset, Edits] | None = None,
+    edits: Edits | None = None,
 ) -> Verdict:
-    """`made_from` is known for our own releases. It serves to check that no rows went missing."""
-    source, edited = facts.source, 0
+    """The `edits` only help to count the changed transactions of a table without keys."""
+    source = facts.source
     with progress("verify") as remarks, wider_search.explained(facts, limits):
-        if made_from:
-            before, edits = made_from
-            check_complete(before.index, edits, data.index)
-            edited = len(np.unique(edits.key))
-        pairing = Pairing(share_keys(source, data), edited)
-        verdict = verify(source.index, data.index, pairing, facts.phuis, facts.secrets, limits)
+        pairing = Pairing(share_keys(source, data), len(edits.transactions) if edits else 0)
+        difference = compare(source.index, data.index, pairing)
+        verdict = judge(facts.phuis, facts.secrets, OnExecutors(data.index, limits), difference)
         remarks.append(text.describe_exposed(verdict))
     return verdict
 
@@ -53,10 +49,16 @@ def still_to_hide(facts: SourceFacts, verdict: Verdict, method: Method, gates: G
     return left | {itemset: facts.secrets.target(itemset) for itemset in verdict.exposed}
 
 
+def exposure(verdict: Verdict, otherwise: str = "") -> str:
+    """Says how many secrets can be mined, and from which windows."""
+    where = " and ".join(filter(None, map(where_exposed, verdict.views))) or otherwise
+    return text.describe_exposed(verdict) + f" from {where}" * bool(where)
+
+
 def objections(
     facts: SourceFacts, verdict: Verdict, gates: Gates, method: Method | None = None
 ) -> list[str]:
-    found = [text.describe_exposed(verdict)] if verdict.exposed else []
+    found = [exposure(verdict)] if verdict.exposed else []
     found += gates.broken(verdict.metrics)
     found += gates.too_few(sum(secret in facts.phuis for secret in facts.secrets.listed))
     if artificial := unwanted_artificial(verdict, method, gates):

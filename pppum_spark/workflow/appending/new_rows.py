@@ -1,5 +1,7 @@
-"""Fetches the *context*: the delivered rows that share a window with new ones, or with the end."""
+"""Finds the new transactions, and their *context*: the delivered rows in the same windows."""
 
+import logging
+from dataclasses import replace
 from typing import NamedTuple
 
 from pyspark.sql import Column, DataFrame
@@ -7,11 +9,54 @@ from pyspark.sql import functions as F
 
 from pppum_spark.core.parsing.dates import DAY, HOUR
 from pppum_spark.publishing.appending import ledger
+from pppum_spark.publishing.appending.ledger import KEY
 from pppum_spark.publishing.appending.record import Record
 from pppum_spark.storage.datasets import TableData
 
+log = logging.getLogger("pppum")
+
 _LONGEST = {"hour": HOUR, "day": DAY, "week": 7 * DAY, "month": 31 * DAY}
 Rank = tuple[float, str]
+
+
+class Intake(NamedTuple):
+    data: TableData  # The rows of the new transactions.
+    contents: DataFrame  # One row for each of them, as `ledger.contents` makes it.
+    new: int
+    changed: int  # Delivered transactions that the source now shows otherwise.
+
+
+def take_in(offered: TableData, delivered: DataFrame | None, is_whole: bool) -> Intake:
+    """`delivered` has a `key` and `hashes`. `is_whole` says that no row of a key is left out."""
+    scratch, key = offered.scratch, F.col("key")
+    contents = scratch.hold(ledger.contents(offered))
+    keyless = F.sum(F.when(key.isNull(), F.size("hashes")))
+    ((count, low, high, unkeyed),) = contents.agg(
+        F.count(key), F.min(key), F.max(key), keyless
+    ).collect()
+    if unkeyed:
+        log.warning("%s rows have no transaction key, and are not delivered.", f"{unkeyed:,}")
+    rows, new = ledger.keyed(offered).where(F.col(KEY).isNotNull()), contents.where(key.isNotNull())
+    old = changed = 0
+    if delivered is not None and count:
+        # Keys mostly grow with time, so this range lets Delta skip the older files.
+        near = delivered.where(key.between(low, high)).select("key", F.col("hashes").alias("sent"))
+        differs = F.size(F.array_except("hashes", "sent")) > 0
+        differs = F.col("hashes") != F.col("sent") if is_whole else differs
+        # Stored, since Spark would plan every cached reader of the state anew when that is written.
+        known = scratch.store(
+            new.join(near, "key").groupBy("key").agg(F.max(differs).alias("differs"))
+        )
+        ((old, changed),) = known.agg(F.count(key), F.count_if("differs")).collect()
+    if old:
+        new = scratch.hold(new.join(known, "key", "left_anti"))
+        rows = (
+            ledger.with_keys(scratch, rows, known, old, wanted=False)
+            if 2 * old < count
+            else ledger.with_keys(scratch, rows, new, count - old)
+        )
+    stored = replace(offered.stored, rows=scratch.hold(rows.select(offered.stored.rows.columns)))
+    return Intake(replace(offered, stored=stored), new, count - old, changed)
 
 
 class Context(NamedTuple):
@@ -23,20 +68,20 @@ class Context(NamedTuple):
     reach: float | None = None
 
 
-def whole(new: TableData, release: DataFrame, known: DataFrame | None) -> Context:
+def whole_context(new: TableData, release: DataFrame, known: DataFrame | None) -> Context:
     """`known` is the ledger, if there is one."""
     rows = ledger.keyed(new, release)
     edited = None if known is None else new.scratch.store(known.dropna(subset=["original"]))
     return _context(new, rows, edited, 0 if edited is None else edited.count())
 
 
-def recent(
+def recent_context(
     new: TableData, release: DataFrame, known: DataFrame, head: Record, size: int
 ) -> Context:
     earliest = ledger.ranks(new).agg(F.min(F.struct("at", "code"))).collect()[0][0]
     floor = _floor(known, head, size, new.options.calendar, earliest and tuple(earliest))
     if floor is None:
-        return whole(new, release, known)
+        return whole_context(new, release, known)
     inside = new.scratch.store(known.where(_from(floor)).drop("hashes"))
     facts = F.count("key"), F.count_if("holds"), F.count("original"), ledger.least_of_all(new)
     ((keys, count, edited, least),) = inside.agg(*facts).collect()
