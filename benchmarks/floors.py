@@ -6,7 +6,7 @@ python -m benchmarks.floors one-row TARGET
 
 import sys
 
-from pppum_spark.spark.engine.session import start_local
+from pppum_spark.engine.session import start_local
 from pppum_spark.storage.files import local_files
 from pppum_spark.storage.location import Location
 

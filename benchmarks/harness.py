@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import psutil
 
-from pppum_spark.spark.engine.session import cores
+from pppum_spark.engine.session import cores
 
 
 def hardware() -> str:

@@ -12,7 +12,7 @@ from benchmarks.harness import hardware, print_table
 from benchmarks.in_memory import DATA, PUBLISHED, Table, read_itemsets, thresholds_of
 from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.hiding.secrets import Secrets
-from pppum_spark.settings.parts import ReadOptions
+from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.workflow.comparing import Case, analyses, trials_of
 
 OWN, PROPOSED, BASELINES = ["least-loss"], ["mu-map", "mu-mip"], ["smau", "smiu", "smse"]

@@ -35,5 +35,5 @@ def __getattr__(name: str) -> Any:
     # Spark is optional, and slow to import.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    import_module("pppum_spark.spark.engine.session").require_spark()
+    import_module("pppum_spark.engine.session").require_spark()
     return getattr(import_module("pppum_spark.api"), name)

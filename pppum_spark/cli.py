@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 from pppum_spark import __version__
+from pppum_spark.engine.session import require_spark
 from pppum_spark.errors import InputError, PppumError, ReleaseRefusedError, root_cause
 from pppum_spark.settings import option_parsers as v
 from pppum_spark.settings import options
 from pppum_spark.settings.choices import flag_of
 from pppum_spark.settings.job_file import read_job_file
 from pppum_spark.settings.options import OPTIONS, Settings
-from pppum_spark.spark.engine.session import require_spark
 from pppum_spark.storage.location import Location
 from pppum_spark.system.console import Console, showing_log
 from pppum_spark.system.private_files import require_unix

@@ -7,7 +7,7 @@ import till
 
 from benchmarks.in_memory import DATA, PUBLISHED, Table, thresholds_of
 from pppum_spark.cli import main
-from pppum_spark.spark.engine.session import start_local
+from pppum_spark.engine.session import start_local
 
 
 @pytest.hookimpl(tryfirst=True)

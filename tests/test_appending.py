@@ -14,10 +14,10 @@ from deltalake import DeltaTable
 from helpers import report, write
 
 from pppum_spark import InputError, Settings, sanitize
-from pppum_spark.publishing.appending.appender import Appender
-from pppum_spark.publishing.appending.record import Record
-from pppum_spark.publishing.appending.state import State
-from pppum_spark.settings.parts import SourceOptions
+from pppum_spark.publishing.deliveries.appender import Appender
+from pppum_spark.publishing.deliveries.record import Record
+from pppum_spark.publishing.deliveries.state import State
+from pppum_spark.settings.groups import SourceOptions
 from pppum_spark.storage import increment
 from pppum_spark.storage.source import pin
 

@@ -13,14 +13,14 @@ import pytest
 from helpers import read_phuis, report, write
 
 from pppum_spark import InputError, Settings
-from pppum_spark.settings.parts import ReadOptions
-from pppum_spark.storage.basket_text.render import heading, render
-from pppum_spark.storage.basket_text.sniff import sniff, sniff_release
+from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.storage.files import File, Piece
-from pppum_spark.storage.formats import detect_format
+from pppum_spark.storage.formats.basket_files import chunks_of, opening_of
+from pppum_spark.storage.formats.baskets.render import heading, render
+from pppum_spark.storage.formats.baskets.sniff import sniff, sniff_release
+from pppum_spark.storage.formats.detect import detect_format
+from pppum_spark.storage.lists.price_lists import parse_prices
 from pppum_spark.storage.location import Location
-from pppum_spark.storage.readers.basket_files import chunks_of, opening_of
-from pppum_spark.storage.readers.price_lists import parse_prices
 from pppum_spark.workflow.starting.own_format import with_own_format
 
 pytestmark = pytest.mark.usefixtures("here")

@@ -10,11 +10,11 @@ import pytest
 from helpers import read_phuis, write
 
 from pppum_spark import InputError
+from pppum_spark.core.columns.repairs import doubles
 from pppum_spark.core.data.decimals import decimals_that_fit, scaled
-from pppum_spark.core.repairs import doubles
-from pppum_spark.settings.parts import Decimals
-from pppum_spark.spark.magnitudes import Magnitudes
-from pppum_spark.storage.readers.price_lists import parse_prices
+from pppum_spark.settings.groups import Decimals
+from pppum_spark.spark.reading.magnitudes import Magnitudes
+from pppum_spark.storage.lists.price_lists import parse_prices
 
 PRICES = {item: price * 1.1 for item, price in {"a": 3, "b": 7, "c": 0.17, "d": 12}.items()}
 BOUNDS = "--min-utility 2000 --max-period 30"

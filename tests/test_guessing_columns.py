@@ -9,9 +9,9 @@ from helpers import frame_of
 
 from pppum_spark import InputError, Settings
 from pppum_spark.settings.split import read_options, with_columns
-from pppum_spark.spark.table import Origin, Table
-from pppum_spark.storage.readers import guess_columns
-from pppum_spark.storage.readers.guess_columns import guessed_from, sample_of
+from pppum_spark.spark.reading.table import Origin, Table
+from pppum_spark.storage import guess_columns
+from pppum_spark.storage.guess_columns import guessed_from, sample_of
 
 PRICES = {
     "tea": 4.5,

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from pppum_spark.core.evaluation import leaking_columns as g
+from pppum_spark.core.columns import leaking_columns as g
 
 pytestmark = [pytest.mark.oldest, pytest.mark.filterwarnings("error")]
 GOODS = [

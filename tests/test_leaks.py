@@ -12,7 +12,7 @@ import pyarrow as pa
 import pytest
 from helpers import write
 
-from pppum_spark.core.evaluation import leaking_columns as g
+from pppum_spark.core.columns import leaking_columns as g
 
 JOB = (
     "sanitize --input in.csv --transaction no --item sku --quantity n --unit-price price "

@@ -23,11 +23,13 @@ from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.mining import blocks
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.thresholds import Bounds
-from pppum_spark.spark import compare, count, group
+from pppum_spark.engine import exchange, scratch
+from pppum_spark.engine.exchange import Exchange
+from pppum_spark.spark import compare
 from pppum_spark.spark.editing import apply
-from pppum_spark.spark.engine import exchange, scratch
-from pppum_spark.spark.engine.exchange import Exchange
-from pppum_spark.storage.readers import csv_table
+from pppum_spark.spark.mining import count
+from pppum_spark.spark.reading import group
+from pppum_spark.storage.formats import csv_table
 
 SHOP = Settings(
     transaction="bill", order="at", item="good", quantity="n", unit_price="each", min_utility=300

@@ -15,8 +15,8 @@ from deltalake import DeltaTable as StoredTable
 from helpers import report, write
 
 from pppum_spark import InputError, Settings
+from pppum_spark.engine import probe
 from pppum_spark.spark.editing import apply
-from pppum_spark.spark.engine import probe
 from pppum_spark.storage import datasets, delta
 from pppum_spark.storage.location import Location
 

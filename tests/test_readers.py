@@ -15,15 +15,15 @@ from helpers import write
 
 from pppum_spark import InputError, Settings
 from pppum_spark.core.data.decimals import scaled
-from pppum_spark.core.parsing import basket_text, numerals, ordering
-from pppum_spark.spark.engine.scratch import Scratch
+from pppum_spark.core.parsing import numerals, ordering, quantity_lines
+from pppum_spark.engine.scratch import Scratch
 from pppum_spark.storage.files import File
-from pppum_spark.storage.formats import detect_format
+from pppum_spark.storage.formats import csv_text
+from pppum_spark.storage.formats.detect import detect_format
+from pppum_spark.storage.formats.workbook import sheets_of
+from pppum_spark.storage.lists.itemset_lists import parse_itemsets
+from pppum_spark.storage.lists.price_lists import parse_prices
 from pppum_spark.storage.location import Location
-from pppum_spark.storage.readers import csv_text
-from pppum_spark.storage.readers.itemset_lists import parse_itemsets
-from pppum_spark.storage.readers.price_lists import parse_prices
-from pppum_spark.storage.readers.workbook import sheets_of
 from pppum_spark.system.encodings import decoded
 from pppum_spark.workflow.starting.arguments import on_spark
 
@@ -51,8 +51,8 @@ def moments(*texts, date_order=None):
 
 
 def baskets(text, form, keep=False):
-    chunk = basket_text.parse(text.encode(), form, keep, None, lambda at: f"byte {at}")
-    return basket_text.render(chunk, "baskets")
+    chunk = quantity_lines.parse(text.encode(), form, keep, None, lambda at: f"byte {at}")
+    return quantity_lines.render(chunk, "baskets")
 
 
 def prices(text):

@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from store import JOB, save
 
-from pppum_spark.core.repairs import columns, returns
-from pppum_spark.core.repairs.formulas import formula_of, worked_afresh
+from pppum_spark.core.columns.repairs import columns, returns
+from pppum_spark.core.columns.repairs.formulas import formula_of, worked_afresh
 
 histories = st.lists(st.integers(-4, 5).filter(bool).map(Fraction), max_size=12)
 seeded = settings(derandomize=True, deadline=None)

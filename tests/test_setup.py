@@ -9,7 +9,7 @@ import pytest
 from helpers import BASKETS, write
 
 from pppum_spark import InputError, PppumError, Settings
-from pppum_spark.spark.engine import jars, session
+from pppum_spark.engine import jars, session
 
 JOB = "sanitize --input data/in.txt --min-utility 1 --sensitive secret.txt"
 ROOT = Path(__file__).parents[1]

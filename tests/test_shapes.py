@@ -16,7 +16,7 @@ from helpers import frame_of, report, write
 from store import JOB, save
 
 from pppum_spark import InputError, Settings, mine, sanitize
-from pppum_spark.storage.readers import arff
+from pppum_spark.storage.formats import arff
 
 GOODS = list(store.CENTS)
 PLAIN = Settings(min_utility=12, max_period=9, method="smse", hide_by="utility", margin="30%")

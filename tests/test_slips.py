@@ -20,16 +20,16 @@ from pyspark.sql import functions as F
 from store import JOB, save
 
 from pppum_spark import PppumError, Result, Settings, cli
+from pppum_spark.core.columns.basket_cells import separator_in
+from pppum_spark.core.columns.spellings import other_spellings
 from pppum_spark.core.data.arrays import ints, starts
 from pppum_spark.core.data.baskets import repeated_lines
 from pppum_spark.core.data.chunk import Chunk
-from pppum_spark.core.evaluation.basket_cells import separator_in
-from pppum_spark.core.evaluation.spellings import other_spellings
+from pppum_spark.engine import jars
 from pppum_spark.settings import placeholders
-from pppum_spark.spark.engine import jars
-from pppum_spark.spark.table import Origin, Table
-from pppum_spark.storage.readers.itemset_lists import parse_itemsets
-from pppum_spark.storage.readers.match_items import UserLists
+from pppum_spark.spark.reading.table import Origin, Table
+from pppum_spark.storage.lists.itemset_lists import parse_itemsets
+from pppum_spark.storage.lists.match_items import UserLists
 from pppum_spark.system.console import showing_log
 
 

@@ -19,8 +19,8 @@ from pyspark.sql import functions as F
 from pppum_spark import InputError, Settings, mine
 from pppum_spark.core.data.chunk import SKIP_REASONS
 from pppum_spark.settings.split import limits_of, thresholds_of
-from pppum_spark.spark import group
-from pppum_spark.spark import mine as mining
+from pppum_spark.spark.mining import mine as mining
+from pppum_spark.spark.reading import group
 from pppum_spark.workflow.starting.opening import running
 
 

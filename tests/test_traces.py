@@ -10,10 +10,10 @@ import pytest
 import store
 from store import JOB, save
 
-from pppum_spark.core.evaluation import leaking_columns as g
+from pppum_spark.core.columns import leaking_columns as g
+from pppum_spark.core.columns.repairs.formulas import formula_of
+from pppum_spark.core.columns.repairs.spelling import usual_spelling
 from pppum_spark.core.parsing import numerals
-from pppum_spark.core.repairs.formulas import formula_of
-from pppum_spark.core.repairs.spelling import usual_spelling
 from pppum_spark.spark.editing import samples
 from pppum_spark.spark.editing.inspection import look
 

@@ -21,9 +21,10 @@ from pppum_spark.core.data.baskets import Baskets, project, suffixes
 from pppum_spark.core.mining import item_summaries
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.thresholds import Bounds, Thresholds
-from pppum_spark.spark import group, projections
-from pppum_spark.spark.engine import exchange
-from pppum_spark.spark.engine.exchange import Exchange
+from pppum_spark.engine import exchange
+from pppum_spark.engine.exchange import Exchange
+from pppum_spark.spark.mining import projections
+from pppum_spark.spark.reading import group
 from pppum_spark.storage import datasets
 
 CUTS = st.lists(between(1, 21), max_size=5)

@@ -10,9 +10,9 @@ from helpers import frame_of
 from pyspark.sql import DataFrameWriterV2
 from upkeep_machine import run_shops
 
-from pppum_spark.settings.parts import SourceOptions
-from pppum_spark.spark.engine import scratch
-from pppum_spark.spark.engine.shelves import Tables
+from pppum_spark.engine import scratch
+from pppum_spark.engine.shelves import Tables
+from pppum_spark.settings.groups import SourceOptions
 from pppum_spark.storage import delta, increment
 from pppum_spark.storage.location import Location
 from pppum_spark.storage.source import pin

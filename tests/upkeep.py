@@ -7,8 +7,8 @@ from unittest import mock
 
 from deltalake import DeltaTable
 
-from pppum_spark.publishing.appending.appender import Appender
-from pppum_spark.publishing.appending.state import State
+from pppum_spark.publishing.deliveries.appender import Appender
+from pppum_spark.publishing.deliveries.state import State
 
 MOMENTS = ("before the state", "before the release", "within the release", "after the release")
 

@@ -14,14 +14,14 @@ from pyspark.sql import DataFrame, SparkSession
 from pppum_spark.core.data.decimals import plain
 from pppum_spark.core.mining.item_names import names_of
 from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.engine.transport import from_arrow
 from pppum_spark.publishing.staging import PREFIX
-from pppum_spark.settings.parts import OutputOptions
-from pppum_spark.spark.engine.transport import from_arrow
+from pppum_spark.settings.groups import OutputOptions
 from pppum_spark.storage.delta import DeltaTable
 from pppum_spark.storage.files import remote_files
-from pppum_spark.storage.formats import BY_SUFFIX
+from pppum_spark.storage.formats.detect import BY_SUFFIX
+from pppum_spark.storage.lists.itemset_lists import spelled
 from pppum_spark.storage.location import Location, is_table_name
-from pppum_spark.storage.readers.itemset_lists import spelled
 from pppum_spark.system.private_files import PrivateFolder, write_private
 
 Names = Mapping[str, str]

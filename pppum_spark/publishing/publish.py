@@ -7,17 +7,18 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
+from pppum_spark.engine.scratch import Scratch
+from pppum_spark.engine.session import on_databricks
 from pppum_spark.errors import InputError, PppumError, is_storage_fault, root_cause
-from pppum_spark.publishing import receipt, staging, write
+from pppum_spark.publishing import receipt, staging
 from pppum_spark.publishing.staging import Staged
 from pppum_spark.publishing.target import Occupant, Target
-from pppum_spark.spark.engine.scratch import Scratch
-from pppum_spark.spark.engine.session import on_databricks
 from pppum_spark.spark.shapes.paths import field_names
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.delta import Detail
+from pppum_spark.storage.formats import write
 from pppum_spark.storage.location import Location
-from pppum_spark.storage.readers.read import read_frame
+from pppum_spark.storage.read import read_frame
 from pppum_spark.storage.source import Source
 from pppum_spark.system.private_files import clear_abandoned, locked
 

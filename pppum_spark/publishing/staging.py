@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 from pyspark.sql import DataFrame, SparkSession
 
+from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import PppumError
-from pppum_spark.publishing import write
 from pppum_spark.publishing.target import Target
 from pppum_spark.settings.choices import TEXT_FORMATS
-from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.spark.shapes.paths import quoted
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.delta import DeltaTable
+from pppum_spark.storage.formats import write
+from pppum_spark.storage.formats.text_data import dialect_in, read_text
 from pppum_spark.storage.location import Location
-from pppum_spark.storage.readers.read import read_dataset, read_frame
-from pppum_spark.storage.readers.text_data import dialect_in, read_text
+from pppum_spark.storage.read import read_dataset, read_frame
 from pppum_spark.storage.source import Source
 from pppum_spark.system.private_files import PrivateFolder
 

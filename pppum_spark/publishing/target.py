@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 from pyspark.sql import DataFrame, Row, SparkSession
 
+from pppum_spark.engine.session import on_databricks
 from pppum_spark.errors import InputError
 from pppum_spark.publishing.receipt import attached, is_receipt
 from pppum_spark.settings.choices import TEXT_FORMATS
-from pppum_spark.settings.parts import OutputOptions
-from pppum_spark.spark.engine.session import on_databricks
+from pppum_spark.settings.groups import OutputOptions
 from pppum_spark.storage import delta
 from pppum_spark.storage.delta import DeltaTable
 from pppum_spark.storage.files import remote_files
-from pppum_spark.storage.formats import output_format
+from pppum_spark.storage.formats.detect import output_format
 from pppum_spark.storage.location import Location, is_table_name, quoted_table
-from pppum_spark.storage.readers.read import read_frame
+from pppum_spark.storage.read import read_frame
 from pppum_spark.system.private_files import can_create
 
 

@@ -7,10 +7,10 @@ from urllib.parse import unquote, urlsplit
 
 from pyspark.sql import SparkSession
 
+from pppum_spark.engine.hadoop import HadoopPath
 from pppum_spark.errors import InputError, root_cause
 from pppum_spark.report import html
 from pppum_spark.report.document import Report
-from pppum_spark.spark.engine.hadoop import HadoopPath
 from pppum_spark.storage.files import read_list, remote_files
 from pppum_spark.storage.location import Location
 from pppum_spark.system.private_files import write_private

@@ -9,14 +9,14 @@ from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.settings import option_parsers as v
 from pppum_spark.settings.columns import Columns
-from pppum_spark.settings.options import Settings
-from pppum_spark.settings.parts import (
+from pppum_spark.settings.groups import (
     OutputOptions,
     PlanOptions,
     ReadOptions,
     SecretOptions,
     SourceOptions,
 )
+from pppum_spark.settings.options import Settings
 
 
 def listed(settings: Settings, name: str) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from pppum_spark.core.data.decimals import Scaled
 from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.evaluation.metrics import Difference, Overlap, changed_by_bin, fingerprints
 from pppum_spark.core.mining.timelines import bin_count, bin_of
-from pppum_spark.spark.engine.exchange import PARCEL, Exchange
+from pppum_spark.engine.exchange import PARCEL, Exchange
 from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
 _TRANSACTIONS_PER_TASK = 700_000

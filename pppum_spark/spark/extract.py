@@ -14,7 +14,7 @@ from pppum_spark.core.mining.itemsets import Itemset, itemset_of, vocabulary
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.windows.trace import REST
 from pppum_spark.errors import InputError
-from pppum_spark.spark.count import item_names
+from pppum_spark.spark.mining.count import item_names
 from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
 

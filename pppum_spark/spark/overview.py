@@ -19,9 +19,9 @@ from pppum_spark.core.mining.timelines import Stretch, Timeline, stretch_of, tim
 from pppum_spark.core.parsing import dates, ordering
 from pppum_spark.core.parsing.numerals import BLANKS
 from pppum_spark.errors import InputError
-from pppum_spark.spark.count import item_names
-from pppum_spark.spark.lines import ParseRules, item_text, lines_of, order_kinds
-from pppum_spark.spark.table import Table
+from pppum_spark.spark.mining.count import item_names
+from pppum_spark.spark.reading.lines import ParseRules, item_text, lines_of, order_kinds
+from pppum_spark.spark.reading.table import Table
 from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
 

@@ -15,9 +15,9 @@ from pppum_spark.core.data.cell_lines import lines_left
 from pppum_spark.core.data.chunk import Chunk, pack, unpack
 from pppum_spark.core.data.decimals import Scaled
 from pppum_spark.core.hiding.edits import Edits
-from pppum_spark.core.parsing import basket_text
-from pppum_spark.spark.engine.session import is_sail
-from pppum_spark.spark.engine.transport import Batches, map_batches, rows_of
+from pppum_spark.core.parsing import quantity_lines
+from pppum_spark.engine.session import is_sail
+from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.spark.transactions import CHUNK_TYPES, OrderedTransactions, Placed, chunk_row
 
 KEY_BITS = 32  # A text line's key is its chunk's ordinal above these bits, and its row below.
@@ -98,7 +98,7 @@ def text_of_chunks(index: OrderedTransactions, form: str, from_table: bool) -> D
         raw = chunk.counting(keep_emptied) if form == "spmf" else chunk
         if not len(raw.key):
             return None
-        return basket_text.render(basket_text.merged(raw) if from_table else raw, form)
+        return quantity_lines.render(quantity_lines.merged(raw) if from_table else raw, form)
 
     return rendered_chunks(index, text_of)
 

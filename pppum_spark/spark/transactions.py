@@ -12,16 +12,16 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from pppum_spark.core.columns.basket_cells import separator_in
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.baskets import Baskets, repeated_lines
 from pppum_spark.core.data.chunk import LOSS, RETURNED, Arrays, Chunk, pack, unpack
 from pppum_spark.core.data.decimals import MAX_SCALE, overflow
 from pppum_spark.core.data.jit import UNBOUNDED, Ints
-from pppum_spark.core.evaluation.basket_cells import separator_in
 from pppum_spark.core.mining import item_summaries
 from pppum_spark.core.mining.thresholds import Extent
-from pppum_spark.spark.engine.scratch import Scratch
-from pppum_spark.spark.engine.transport import Batches, map_batches, rows_of
+from pppum_spark.engine.scratch import Scratch
+from pppum_spark.engine.transport import Batches, map_batches, rows_of
 
 CHUNK_TYPES = {
     "ordinal": pa.int64(),

@@ -4,7 +4,7 @@ from pyspark.sql import functions as F
 
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.errors import InputError, PppumError
-from pppum_spark.spark.count import items_of
+from pppum_spark.spark.mining.count import items_of
 from pppum_spark.spark.transactions import OrderedTransactions
 
 

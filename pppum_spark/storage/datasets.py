@@ -11,23 +11,23 @@ from pppum_spark.core.data.chunk import RETURNED
 from pppum_spark.core.data.prices import Prices
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.parsing.ordering import MOMENTS
+from pppum_spark.engine.scratch import Scratch
+from pppum_spark.engine.session import is_embedded, is_sail
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import Columns
-from pppum_spark.settings.parts import ReadOptions
+from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.spark.editing import returns
 from pppum_spark.spark.editing.editor import Editor
 from pppum_spark.spark.editing.inspection import Inspection, inspect
-from pppum_spark.spark.engine.scratch import Scratch
-from pppum_spark.spark.engine.session import is_embedded, is_sail
-from pppum_spark.spark.group import Cuts, cuts_for, ordered
-from pppum_spark.spark.lines import ParseRules, key_kinds, settle_reading
 from pppum_spark.spark.overview import date_range, usual_names
+from pppum_spark.spark.reading.group import Cuts, cuts_for, ordered
+from pppum_spark.spark.reading.lines import ParseRules, key_kinds, settle_reading
+from pppum_spark.spark.reading.table import Origin, Table
 from pppum_spark.spark.shapes.choose import in_file_order, released_part, shape_of
 from pppum_spark.spark.shapes.shape import Shape
-from pppum_spark.spark.table import Origin, Table
 from pppum_spark.spark.text_chunks import edit_chunks, rows_of_chunks
 from pppum_spark.spark.transactions import OrderedTransactions
-from pppum_spark.storage.basket_text.dialect import Dialect
+from pppum_spark.storage.formats.baskets.dialect import Dialect
 
 log = logging.getLogger("pppum")
 

@@ -12,8 +12,8 @@ from pyspark.sql import DataFrame, DataFrameWriter, Row, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
 
+from pppum_spark.engine.session import is_sail
 from pppum_spark.errors import InputError
-from pppum_spark.spark.engine.session import is_sail
 from pppum_spark.spark.shapes.paths import field_names, quoted
 from pppum_spark.storage import delta_rs
 from pppum_spark.storage.location import Location, quoted_table

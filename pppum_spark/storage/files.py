@@ -16,9 +16,9 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from pppum_spark.core.mining.itemsets import natural
+from pppum_spark.engine.scratch import Scratch
+from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.errors import InputError
-from pppum_spark.spark.engine.scratch import Scratch
-from pppum_spark.spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.storage.location import Location
 
 GZIP = b"\x1f\x8b"

@@ -12,7 +12,7 @@ from pppum_spark.spark.shapes.paths import quoted
 from pppum_spark.storage import delta
 from pppum_spark.storage.delta import DeltaTable
 from pppum_spark.storage.location import Location
-from pppum_spark.storage.readers.read import read_frame
+from pppum_spark.storage.read import read_frame
 from pppum_spark.storage.source import Source
 
 # With these, a data file does not hold its rows under the table's own names and types.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
+from pppum_spark.engine.session import on_databricks
 from pppum_spark.errors import InputError
 from pppum_spark.settings.choices import URI
-from pppum_spark.spark.engine.session import on_databricks
 
 _PART = r"(?:`(?:[^`]|``)+`|[^\s`./\\]+)"
 _FILE_SUFFIXES = (

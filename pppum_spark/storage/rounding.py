@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from pppum_spark.core.data.decimals import Scaled, decimals_that_fit, overflow, scaled
 from pppum_spark.core.data.prices import Prices
+from pppum_spark.engine.transport import relayed_errors
 from pppum_spark.errors import TooLargeError
-from pppum_spark.spark.engine.transport import relayed_errors
-from pppum_spark.spark.magnitudes import magnitudes
+from pppum_spark.spark.reading.magnitudes import magnitudes
 from pppum_spark.storage.datasets import SomeDataset, TableData, TextData
 
 log = logging.getLogger("pppum")

@@ -12,10 +12,10 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from pppum_spark.errors import InputError, root_cause
-from pppum_spark.settings.parts import SourceOptions
+from pppum_spark.settings.groups import SourceOptions
 from pppum_spark.storage.delta import DeltaTable
 from pppum_spark.storage.files import stamp_of
-from pppum_spark.storage.formats import refuse_files_of_delta_table
+from pppum_spark.storage.formats.detect import refuse_files_of_delta_table
 from pppum_spark.storage.location import Location, check_table_name
 
 log = logging.getLogger("pppum")

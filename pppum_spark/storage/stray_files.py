@@ -5,8 +5,8 @@ Delta's readers ignore them, but anyone who can list the folder can read their r
 
 from contextlib import suppress
 
-from pppum_spark.spark.engine.hadoop import HadoopPath
-from pppum_spark.spark.engine.session import is_classic
+from pppum_spark.engine.hadoop import HadoopPath
+from pppum_spark.engine.session import is_classic
 from pppum_spark.storage.delta import DeltaTable, Detail
 from pppum_spark.storage.files import local_files, remote_files
 from pppum_spark.storage.location import Location

@@ -21,11 +21,11 @@ from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.report import document
 from pppum_spark.settings import option_parsers, records, split
 from pppum_spark.settings.choices import METHOD_NAMES
+from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.settings.options import Settings
-from pppum_spark.settings.parts import ReadOptions
 from pppum_spark.settings.split import thresholds_of
 from pppum_spark.spark.overview import check_fits_driver, in_memory
-from pppum_spark.storage.readers.match_items import UserLists
+from pppum_spark.storage.lists.match_items import UserLists
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.steps.audit import warn_if_narrowed
 from pppum_spark.workflow.steps.choose_secrets import checked_lists, plan_inputs, secrets_of

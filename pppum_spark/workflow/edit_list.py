@@ -8,8 +8,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from pppum_spark.core.data.arrays import ints
-from pppum_spark.spark.engine.scratch import Scratch
-from pppum_spark.spark.lines import key_hash
+from pppum_spark.engine.scratch import Scratch
+from pppum_spark.spark.reading.lines import key_hash
 from pppum_spark.storage.datasets import TableData
 from pppum_spark.workflow.rounds import Round
 from pppum_spark.workflow.starting.startup import is_only_job

@@ -13,17 +13,17 @@ from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.engine.scratch import Scratch
 from pppum_spark.publishing.runs import Run
 from pppum_spark.publishing.target import releases_columns
 from pppum_spark.report.document import Report
 from pppum_spark.settings import records, split
+from pppum_spark.settings.groups import OutputOptions, ReadOptions, SecretOptions
 from pppum_spark.settings.options import Settings
-from pppum_spark.settings.parts import OutputOptions, ReadOptions, SecretOptions
-from pppum_spark.spark.engine.scratch import Scratch
 from pppum_spark.storage.datasets import Dataset
-from pppum_spark.storage.readers.itemset_lists import distinct
-from pppum_spark.storage.readers.lists import read_itemsets, read_prices
-from pppum_spark.storage.readers.match_items import UserLists
+from pppum_spark.storage.lists.itemset_lists import distinct
+from pppum_spark.storage.lists.lists import read_itemsets, read_prices
+from pppum_spark.storage.lists.match_items import UserLists
 from pppum_spark.storage.source import Source
 from pppum_spark.system.progress import Progress
 from pppum_spark.workflow.steps import mine, read

@@ -24,7 +24,7 @@ from pppum_spark.settings.choices import flag_of
 from pppum_spark.settings.options import OPTIONS, Settings
 from pppum_spark.settings.split import thresholds_of
 from pppum_spark.spark import overview
-from pppum_spark.spark.count import count_itemsets
+from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.storage.datasets import Dataset
 from pppum_spark.system.private_files import write_private
 from pppum_spark.workflow.job import Job

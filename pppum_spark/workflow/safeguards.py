@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 from pppum_spark.core.hiding.secrets import Secrets
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.errors import InputError, ReleaseRefusedError
-from pppum_spark.publishing.appending.ledger import KEY, keyed
+from pppum_spark.publishing.deliveries.sent_rows import KEY, keyed
 from pppum_spark.publishing.publish import Publisher
 from pppum_spark.publishing.staging import Staged
 from pppum_spark.report import text

@@ -8,9 +8,9 @@ from pppum_spark.core.evaluation.findings import View
 from pppum_spark.core.mining.itemsets import vocabulary
 from pppum_spark.errors import InputError
 from pppum_spark.settings import split
-from pppum_spark.spark.count import count_itemsets
+from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.storage.datasets import Dataset, TableData
-from pppum_spark.storage.readers.match_items import absent_items
+from pppum_spark.storage.lists.match_items import absent_items
 from pppum_spark.workflow import safeguards
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.steps import audit, choose_secrets, mine

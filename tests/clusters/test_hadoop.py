@@ -28,7 +28,7 @@ from processes import (
     wait_for,
 )
 
-from pppum_spark.spark.engine import jars
+from pppum_spark.engine import jars
 from pppum_spark.system.cache import cache_folder
 
 HADOOP = next(SPARK_HOME.glob("jars/hadoop-client-api-*")).stem.rpartition("-")[2]

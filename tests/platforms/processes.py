@@ -18,8 +18,8 @@ from pathlib import Path
 import pyspark
 
 from pppum_spark.cli import main
-from pppum_spark.spark.engine.jars import delta_jars
-from pppum_spark.spark.engine.session import DELTA_SETTINGS
+from pppum_spark.engine.jars import delta_jars
+from pppum_spark.engine.session import DELTA_SETTINGS
 
 ROOT = Path(__file__).parents[2]
 SPARK_HOME = Path(pyspark.__file__).parent

@@ -36,8 +36,8 @@ def kill_driver_at(stage, event):
 
 
 def kill_driver_around(moment, commit):
-    from pppum_spark.publishing.appending.appender import Appender
-    from pppum_spark.publishing.appending.state import State
+    from pppum_spark.publishing.deliveries.appender import Appender
+    from pppum_spark.publishing.deliveries.state import State
 
     owner, name = {"state": (State, "_write"), "release": (Appender, "_commit")}[commit]
     real = getattr(owner, name)
@@ -51,7 +51,7 @@ def kill_driver_around(moment, commit):
 
 
 def kill_an_executor_in_the_search(mark):
-    from pppum_spark.spark import mine
+    from pppum_spark.spark.mining import mine
 
     real = mine.received
 

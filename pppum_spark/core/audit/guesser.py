@@ -15,7 +15,7 @@ import numpy as np
 from pppum_spark.core.audit.near_misses import REACHES, within_reach
 from pppum_spark.core.audit.signs import TELLS, THRESHOLD, signs
 from pppum_spark.core.data.jit import Flags, Floats
-from pppum_spark.core.evaluation.guesses import Audit, Guess, Reach
+from pppum_spark.core.evaluation.audit_result import Audit, Guess, Reach
 from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.hiding.methods import Method
 from pppum_spark.core.hiding.plan import PlanInputs, plan_edits

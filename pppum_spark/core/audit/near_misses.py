@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from pppum_spark.core.evaluation.guesses import Reach
+from pppum_spark.core.evaluation.audit_result import Reach
 from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.hiding.secrets import without_lower_bounds
 from pppum_spark.core.mining.measures import TRANSACTIONS

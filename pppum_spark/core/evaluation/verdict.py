@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from pppum_spark.core.evaluation.audit_result import Audit
 from pppum_spark.core.evaluation.findings import Findings
-from pppum_spark.core.evaluation.guesses import Audit
 from pppum_spark.core.evaluation.metrics import Difference, percent, side_effects
 from pppum_spark.core.hiding.secrets import Secrets
 from pppum_spark.core.mining.itemsets import Itemset

@@ -12,17 +12,17 @@ import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from pppum_spark.core.columns.repairs import doubles
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.cell_lines import lines_left
 from pppum_spark.core.data.decimals import plain
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.parsing.numerals import decimals_for, rescaled, respelled
-from pppum_spark.core.repairs import doubles
-from pppum_spark.settings.parts import Decimals
-from pppum_spark.spark.engine.scratch import Scratch
-from pppum_spark.spark.engine.transport import Batches, map_batches, tables_of
-from pppum_spark.spark.line_values import measured, skip_reasons
-from pppum_spark.spark.lines import (
+from pppum_spark.engine.scratch import Scratch
+from pppum_spark.engine.transport import Batches, map_batches, tables_of
+from pppum_spark.settings.groups import Decimals
+from pppum_spark.spark.reading.line_values import measured, skip_reasons
+from pppum_spark.spark.reading.lines import (
     ParseRules,
     item_text,
     key_hash,
@@ -30,7 +30,7 @@ from pppum_spark.spark.lines import (
     trimmed_items,
     types_of,
 )
-from pppum_spark.spark.table import ROW, Table
+from pppum_spark.spark.reading.table import ROW, Table
 from pppum_spark.spark.transactions import Layout
 
 DELETE, BLANK, LOWER = range(3)

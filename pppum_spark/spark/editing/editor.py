@@ -8,14 +8,14 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from pppum_spark.core.hiding.edits import Edits
+from pppum_spark.engine.scratch import Scratch
 from pppum_spark.spark.editing import apply, order, returns
 from pppum_spark.spark.editing.inspection import Inspection
 from pppum_spark.spark.editing.repairs import in_new_order, repaired
-from pppum_spark.spark.engine.scratch import Scratch
-from pppum_spark.spark.lines import ParseRules, key_hash
+from pppum_spark.spark.reading.lines import ParseRules, key_hash
+from pppum_spark.spark.reading.table import ROW, Table
 from pppum_spark.spark.shapes.nested import Nested
 from pppum_spark.spark.shapes.shape import PARENT, PLACE, EditedRows, Shape, with_columns_where
-from pppum_spark.spark.table import ROW, Table
 from pppum_spark.spark.transactions import OrderedTransactions
 
 

@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from pppum_spark.core.evaluation import leaking_columns as g
+from pppum_spark.core.columns import leaking_columns as g
+from pppum_spark.core.columns.repairs import columns as layout
+from pppum_spark.core.columns.repairs.formulas import RUNNING, Formula, formula_of
+from pppum_spark.core.columns.repairs.spelling import usual_spelling
 from pppum_spark.core.parsing import numerals, ordering
 from pppum_spark.core.parsing.numerals import Numeral
-from pppum_spark.core.repairs import columns as layout
-from pppum_spark.core.repairs.formulas import RUNNING, Formula, formula_of
-from pppum_spark.core.repairs.spelling import usual_spelling
 from pppum_spark.errors import InputError
+from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.settings.option_parsers import spelled_names
-from pppum_spark.settings.parts import ReadOptions
 from pppum_spark.spark.editing.samples import examine, examine_filled
-from pppum_spark.spark.lines import ParseRules, order_kinds
-from pppum_spark.spark.table import Table
+from pppum_spark.spark.reading.lines import ParseRules, order_kinds
+from pppum_spark.spark.reading.table import Table
 
 _MOST_SECTIONS = 20
 _DANGERS = {

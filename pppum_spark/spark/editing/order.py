@@ -7,10 +7,10 @@ from pyspark.sql import functions as F
 
 from pppum_spark.errors import InputError
 from pppum_spark.spark.editing.repairs import NEW_PLACE
-from pppum_spark.spark.lines import ParseRules, key_hash
+from pppum_spark.spark.reading.lines import ParseRules, key_hash
+from pppum_spark.spark.reading.table import ROW, Table
 from pppum_spark.spark.shapes.paths import within
 from pppum_spark.spark.shapes.shape import PARENT, PLACE, Shape
-from pppum_spark.spark.table import ROW, Table
 
 
 def _in_basket(shape: Shape, reading: ParseRules) -> list[Column]:

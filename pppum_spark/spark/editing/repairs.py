@@ -12,16 +12,16 @@ from pyspark.sql import Column, Window
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from pppum_spark.core.evaluation.leaking_columns import Sample
+from pppum_spark.core.columns.leaking_columns import Sample
+from pppum_spark.core.columns.repairs.columns import FIRST
+from pppum_spark.core.columns.repairs.formulas import RUNNING, Formula, worked_afresh
 from pppum_spark.core.parsing import numerals
 from pppum_spark.core.parsing.numerals import Numeral
-from pppum_spark.core.repairs.columns import FIRST
-from pppum_spark.core.repairs.formulas import RUNNING, Formula, worked_afresh
+from pppum_spark.engine.transport import Batches, map_batches, tables_of
 from pppum_spark.spark.editing.inspection import Inspection
 from pppum_spark.spark.editing.samples import as_sample, lines_with
-from pppum_spark.spark.engine.transport import Batches, map_batches, tables_of
-from pppum_spark.spark.lines import ParseRules, key_hash, key_text, types_of
-from pppum_spark.spark.table import ROW, Table, with_columns
+from pppum_spark.spark.reading.lines import ParseRules, key_hash, key_text, types_of
+from pppum_spark.spark.reading.table import ROW, Table, with_columns
 
 NEW_PLACE = "new_place"  # A line's place in its basket, from 1, once the lines are sorted anew.
 

@@ -13,16 +13,16 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from pppum_spark.core.columns.repairs import returns
 from pppum_spark.core.data import fragments
 from pppum_spark.core.data.decimals import CENTS
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.parsing.numerals import Numeral, rescaled
-from pppum_spark.core.repairs import returns
+from pppum_spark.engine.scratch import Scratch
+from pppum_spark.engine.transport import Batches, map_batches, tables_of
 from pppum_spark.spark.editing import apply
-from pppum_spark.spark.engine.scratch import Scratch
-from pppum_spark.spark.engine.transport import Batches, map_batches, tables_of
-from pppum_spark.spark.lines import ParseRules, item_text, lines_of, types_of
-from pppum_spark.spark.table import ROW, Table
+from pppum_spark.spark.reading.lines import ParseRules, item_text, lines_of, types_of
+from pppum_spark.spark.reading.table import ROW, Table
 from pppum_spark.spark.transactions import Layout
 
 log = logging.getLogger("pppum")

@@ -13,17 +13,11 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from pppum_spark.core.evaluation.leaking_columns import Sample
-from pppum_spark.spark.engine.transport import Batches, map_batches, tables_of
-from pppum_spark.spark.line_values import skip_reasons
-from pppum_spark.spark.lines import (
-    ParseRules,
-    key_hash,
-    lines_of,
-    trimmed_items,
-    types_of,
-)
-from pppum_spark.spark.table import ROW, Table
+from pppum_spark.core.columns.leaking_columns import Sample
+from pppum_spark.engine.transport import Batches, map_batches, tables_of
+from pppum_spark.spark.reading.line_values import skip_reasons
+from pppum_spark.spark.reading.lines import ParseRules, key_hash, lines_of, trimmed_items, types_of
+from pppum_spark.spark.reading.table import ROW, Table
 
 Finding = TypeVar("Finding")
 _SAMPLE_LINES, _SAMPLE_CELLS, _FEWEST_BASKETS, _LONGEST_CELL = 30_000, 3_000_000, 10, 20_000

@@ -23,7 +23,7 @@ from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import Itemset, Itemsets
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Extent
-from pppum_spark.spark.engine.transport import Batches, map_batches, rows_of
+from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
 

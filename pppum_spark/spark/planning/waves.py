@@ -13,8 +13,16 @@ from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.baskets import Baskets
 from pppum_spark.core.data.chunk import Arrays, pack, unpack
 from pppum_spark.core.hiding.edits import Edits
-from pppum_spark.core.hiding.parts import Account, Brief, Outcome, Rows, Survey, Wave, plan_wave
-from pppum_spark.spark.engine.transport import Batches, map_batches, routed, rows_of
+from pppum_spark.core.hiding.in_parts.parts import (
+    Account,
+    Brief,
+    Outcome,
+    Rows,
+    Survey,
+    Wave,
+    plan_wave,
+)
+from pppum_spark.engine.transport import Batches, map_batches, routed, rows_of
 from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
 _SMALLEST_PART = 500_000  # In smaller parts, an itemset's share of its slack is too small to spend.

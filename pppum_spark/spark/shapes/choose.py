@@ -8,16 +8,16 @@ from typing import Any
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import InputError
-from pppum_spark.settings.parts import ReadOptions
-from pppum_spark.spark.engine.scratch import Scratch
-from pppum_spark.spark.lines import types_of
+from pppum_spark.settings.groups import ReadOptions
+from pppum_spark.spark.reading.lines import types_of
+from pppum_spark.spark.reading.table import ROW, Roles, Table
 from pppum_spark.spark.shapes import paths
 from pppum_spark.spark.shapes.listed import Listed
 from pppum_spark.spark.shapes.nested import Nested
 from pppum_spark.spark.shapes.shape import ROW_NUMBER, Shape
 from pppum_spark.spark.shapes.wide import Wide
-from pppum_spark.spark.table import ROW, Roles, Table
 
 _TREATMENTS = ("rescale", "renumber", "recompute", "accept_leak")
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
+from pppum_spark.spark.reading.table import Table
 from pppum_spark.spark.shapes.shape import PLACE, EditedRows, Shape
-from pppum_spark.spark.table import Table
 
 
 @dataclass(frozen=True)

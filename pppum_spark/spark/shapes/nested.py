@@ -9,12 +9,12 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from pppum_spark.engine.transport import failure
 from pppum_spark.settings.columns import Columns
-from pppum_spark.spark.engine.transport import failure
-from pppum_spark.spark.lines import types_of
+from pppum_spark.spark.reading.lines import types_of
+from pppum_spark.spark.reading.table import ROW, Table, with_columns, working_names
 from pppum_spark.spark.shapes.paths import quoted, within
 from pppum_spark.spark.shapes.shape import PLACE, EditedRows, Path, Shape
-from pppum_spark.spark.table import ROW, Table, with_columns, working_names
 
 
 class Leaf(NamedTuple):

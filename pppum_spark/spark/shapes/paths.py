@@ -9,9 +9,9 @@ from pyspark.sql import types as T
 
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import fold
-from pppum_spark.spark.lines import types_of
+from pppum_spark.spark.reading.lines import types_of
+from pppum_spark.spark.reading.table import Table, with_columns
 from pppum_spark.spark.shapes.shape import Path
-from pppum_spark.spark.table import Table, with_columns
 
 
 def quoted(name: str) -> str:

@@ -7,7 +7,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from pppum_spark.settings.columns import Columns
-from pppum_spark.spark.table import ROW, Table, with_columns, working_names
+from pppum_spark.spark.reading.table import ROW, Table, with_columns, working_names
 
 PARENT, PLACE = "parent", "place"  # A line's row in the stored table, and its place in that row.
 ROW_NUMBER = "(row)"  # The key of a table that names none.

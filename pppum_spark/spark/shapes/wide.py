@@ -10,13 +10,13 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from pppum_spark.engine.transport import failure
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import Columns, fold
-from pppum_spark.settings.parts import ReadOptions
-from pppum_spark.spark.engine.transport import failure
-from pppum_spark.spark.lines import types_of
+from pppum_spark.settings.groups import ReadOptions
+from pppum_spark.spark.reading.lines import types_of
+from pppum_spark.spark.reading.table import Table
 from pppum_spark.spark.shapes.shape import PLACE, EditedRows, Path, Shape
-from pppum_spark.spark.table import Table
 
 ITEM, QUANTITY = "(item)", "(quantity)"
 YES = ("true", "t", "yes", "y", "x", "1")

@@ -8,8 +8,8 @@ from pyspark.sql import functions as F
 
 from pppum_spark.core.data.arrays import joined
 from pppum_spark.core.windows.check import reached_by
-from pppum_spark.publishing.appending import ledger
-from pppum_spark.publishing.appending.record import Record
+from pppum_spark.publishing.deliveries import sent_rows
+from pppum_spark.publishing.deliveries.record import Record
 from pppum_spark.storage.increment import Bookmark
 from pppum_spark.workflow.appending.drafting import Draft
 from pppum_spark.workflow.appending.new_rows import Context, Intake
@@ -65,15 +65,15 @@ def _ledger_rows(standing: Standing, intake: Intake, draft: Draft) -> DataFrame 
     placed = draft.release if standing.rebuilds else sent
     rows = intake.contents.drop("hash")
     if standing.rebuilds:
-        old = ledger.contents(draft.release).select("key", "least").dropna(subset=["key"])
+        old = sent_rows.contents(draft.release).select("key", "least").dropna(subset=["key"])
         rows = rows.unionByName(old.join(rows, "key", "left_anti"), allowMissingColumns=True)
-    rows = rows.join(ledger.ranks(placed), "key", "left").withColumn("holds", F.isnotnull("at"))
+    rows = rows.join(sent_rows.ranks(placed), "key", "left").withColumn("holds", F.isnotnull("at"))
     edited = joined(done.edits.transactions for done in draft.rounds)
     if len(edited):
-        rows = rows.join(ledger.originals(draft.unedited, edited), "key", "left")
+        rows = rows.join(sent_rows.originals(draft.unedited, edited), "key", "left")
     if any(done.edits.emptied for done in draft.rounds):
         # The source's windows still hold a transaction that the release has lost.
-        were = ledger.ranks(draft.unedited).toDF("key", "old_at", "old_code")
+        were = sent_rows.ranks(draft.unedited).toDF("key", "old_at", "old_code")
         ranks = {name: F.coalesce(name, f"old_{name}") for name in ("at", "code")}
         rows = rows.join(were, "key", "left").withColumns(ranks).drop("old_at", "old_code")
     return rows

@@ -4,11 +4,11 @@ import logging
 from dataclasses import replace
 
 from pppum_spark.core.data.arrays import joined
-from pppum_spark.publishing.appending.conventions import Conventions
+from pppum_spark.publishing.deliveries.conventions import Conventions
 from pppum_spark.report import document, files, text
 from pppum_spark.report.document import Report
 from pppum_spark.storage import increment
-from pppum_spark.storage.readers.read import read_dataset
+from pppum_spark.storage.read import read_dataset
 from pppum_spark.storage.source import filter_errors
 from pppum_spark.workflow import edit_list, releasing, safeguards
 from pppum_spark.workflow.appending import new_rows, refusals

@@ -14,7 +14,7 @@ from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.mining.itemsets import Itemset, vocabulary
 from pppum_spark.core.windows.plan import Rules, plan_delivery
 from pppum_spark.core.windows.trace import Delivery, Trace
-from pppum_spark.publishing.appending.record import Record
+from pppum_spark.publishing.deliveries.record import Record
 from pppum_spark.publishing.staging import Staged
 from pppum_spark.report import text
 from pppum_spark.spark.extract import extract

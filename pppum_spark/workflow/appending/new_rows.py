@@ -8,9 +8,9 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from pppum_spark.core.parsing.dates import DAY, HOUR
-from pppum_spark.publishing.appending import ledger
-from pppum_spark.publishing.appending.ledger import KEY
-from pppum_spark.publishing.appending.record import Record
+from pppum_spark.publishing.deliveries import sent_rows
+from pppum_spark.publishing.deliveries.record import Record
+from pppum_spark.publishing.deliveries.sent_rows import KEY
 from pppum_spark.storage.datasets import TableData
 
 log = logging.getLogger("pppum")
@@ -29,14 +29,17 @@ class Intake(NamedTuple):
 def take_in(offered: TableData, delivered: DataFrame | None, is_whole: bool) -> Intake:
     """`delivered` has a `key` and `hashes`. `is_whole` says that no row of a key is left out."""
     scratch, key = offered.scratch, F.col("key")
-    contents = scratch.hold(ledger.contents(offered))
+    contents = scratch.hold(sent_rows.contents(offered))
     keyless = F.sum(F.when(key.isNull(), F.size("hashes")))
     ((count, low, high, unkeyed),) = contents.agg(
         F.count(key), F.min(key), F.max(key), keyless
     ).collect()
     if unkeyed:
         log.warning("%s rows have no transaction key, and are not delivered.", f"{unkeyed:,}")
-    rows, new = ledger.keyed(offered).where(F.col(KEY).isNotNull()), contents.where(key.isNotNull())
+    rows, new = (
+        sent_rows.keyed(offered).where(F.col(KEY).isNotNull()),
+        contents.where(key.isNotNull()),
+    )
     old = changed = 0
     if delivered is not None and count:
         # Keys mostly grow with time, so this range lets Delta skip the older files.
@@ -51,9 +54,9 @@ def take_in(offered: TableData, delivered: DataFrame | None, is_whole: bool) -> 
     if old:
         new = scratch.hold(new.join(known, "key", "left_anti"))
         rows = (
-            ledger.with_keys(scratch, rows, known, old, wanted=False)
+            sent_rows.with_keys(scratch, rows, known, old, wanted=False)
             if 2 * old < count
-            else ledger.with_keys(scratch, rows, new, count - old)
+            else sent_rows.with_keys(scratch, rows, new, count - old)
         )
     stored = replace(offered.stored, rows=scratch.hold(rows.select(offered.stored.rows.columns)))
     return Intake(replace(offered, stored=stored), new, count - old, changed)
@@ -70,7 +73,7 @@ class Context(NamedTuple):
 
 def whole_context(new: TableData, release: DataFrame, known: DataFrame | None) -> Context:
     """`known` is the ledger, if there is one."""
-    rows = ledger.keyed(new, release)
+    rows = sent_rows.keyed(new, release)
     edited = None if known is None else new.scratch.store(known.dropna(subset=["original"]))
     return _context(new, rows, edited, 0 if edited is None else edited.count())
 
@@ -78,15 +81,15 @@ def whole_context(new: TableData, release: DataFrame, known: DataFrame | None) -
 def recent_context(
     new: TableData, release: DataFrame, known: DataFrame, head: Record, size: int
 ) -> Context:
-    earliest = ledger.ranks(new).agg(F.min(F.struct("at", "code"))).collect()[0][0]
+    earliest = sent_rows.ranks(new).agg(F.min(F.struct("at", "code"))).collect()[0][0]
     floor = _floor(known, head, size, new.options.calendar, earliest and tuple(earliest))
     if floor is None:
         return whole_context(new, release, known)
     inside = new.scratch.store(known.where(_from(floor)).drop("hashes"))
-    facts = F.count("key"), F.count_if("holds"), F.count("original"), ledger.least_of_all(new)
+    facts = F.count("key"), F.count_if("holds"), F.count("original"), sent_rows.least_of_all(new)
     ((keys, count, edited, least),) = inside.agg(*facts).collect()
-    near = ledger.from_least(new, ledger.keyed(new, release), least)
-    rows = new.scratch.hold(ledger.with_keys(new.scratch, near, inside, keys))
+    near = sent_rows.from_least(new, sent_rows.keyed(new, release), least)
+    rows = new.scratch.hold(sent_rows.with_keys(new.scratch, near, inside, keys))
     found = _context(new, rows, inside.dropna(subset=["original"]), edited)
     return found._replace(earlier=head.transactions - count, reach=floor[0])
 
@@ -95,8 +98,8 @@ def _context(new: TableData, rows: DataFrame, edited: DataFrame | None, count: i
     columns = new.stored.columns
     if edited is None or not count:
         return Context(rows.select(columns))
-    untouched = ledger.with_keys(new.scratch, rows, edited, count, wanted=False).select(columns)
-    return Context(rows.select(columns), untouched.union(ledger.original_rows(new, edited)))
+    untouched = sent_rows.with_keys(new.scratch, rows, edited, count, wanted=False).select(columns)
+    return Context(rows.select(columns), untouched.union(sent_rows.original_rows(new, edited)))
 
 
 def _from(rank: Rank) -> Column:

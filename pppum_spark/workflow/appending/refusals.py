@@ -5,7 +5,7 @@ from pppum_spark.settings.choices import flag_of
 from pppum_spark.settings.options import Settings
 from pppum_spark.spark.editing.returns import LEAVE_OUT
 from pppum_spark.storage.datasets import Dataset, TableData
-from pppum_spark.storage.formats import output_format
+from pppum_spark.storage.formats.detect import output_format
 from pppum_spark.storage.location import Location
 
 

@@ -9,13 +9,13 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from pppum_spark.errors import InputError, ReleaseRefusedError
-from pppum_spark.publishing.appending import ledger
-from pppum_spark.publishing.appending.appender import Appender
-from pppum_spark.publishing.appending.conventions import Conventions
-from pppum_spark.publishing.appending.record import Record
-from pppum_spark.publishing.appending.state import State
+from pppum_spark.publishing.deliveries import sent_rows
+from pppum_spark.publishing.deliveries.appender import Appender
+from pppum_spark.publishing.deliveries.conventions import Conventions
+from pppum_spark.publishing.deliveries.record import Record
+from pppum_spark.publishing.deliveries.state import State
 from pppum_spark.publishing.target import Target
-from pppum_spark.spark.lines import order_kinds
+from pppum_spark.spark.reading.lines import order_kinds
 from pppum_spark.storage.datasets import TableData
 from pppum_spark.storage.location import Location
 from pppum_spark.workflow.job import Job
@@ -50,7 +50,7 @@ def _altered(appender: Appender) -> ReleaseRefusedError:
 
 
 def _keys_in(offered: TableData, release: DataFrame) -> DataFrame:
-    return ledger.keyed(offered, release).select(F.col(ledger.KEY).alias("key"))
+    return sent_rows.keyed(offered, release).select(F.col(sent_rows.KEY).alias("key"))
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from pppum_spark.engine.arrow_tables import sent_in_order
+from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import InputError
 from pppum_spark.settings.options import Settings
-from pppum_spark.spark.engine.arrow_tables import sent_in_order
-from pppum_spark.spark.engine.scratch import Scratch
 
 _TABLES = ("input", "prices", "sanitized")
 

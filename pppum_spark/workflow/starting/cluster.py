@@ -7,16 +7,16 @@ from pathlib import Path
 
 from pyspark.sql import SparkSession
 
+from pppum_spark.engine.hadoop import HadoopPath
+from pppum_spark.engine.probe import check_workers
+from pppum_spark.engine.scratch import Scratch
+from pppum_spark.engine.session import is_classic, is_embedded, on_databricks, parallelism
 from pppum_spark.errors import InputError
 from pppum_spark.publishing import staging
 from pppum_spark.publishing.mined_itemsets import results_format
 from pppum_spark.settings import split
 from pppum_spark.settings.choices import flag_of
 from pppum_spark.settings.options import Settings
-from pppum_spark.spark.engine.hadoop import HadoopPath
-from pppum_spark.spark.engine.probe import check_workers
-from pppum_spark.spark.engine.scratch import Scratch
-from pppum_spark.spark.engine.session import is_classic, is_embedded, on_databricks, parallelism
 from pppum_spark.storage.location import Location
 from pppum_spark.system.private_files import PrivateFolder
 from pppum_spark.workflow.starting.preflight import READ_BY

@@ -9,14 +9,14 @@ from typing import Any
 
 from pyspark.sql import SparkSession
 
+from pppum_spark.engine.scratch import Scratch
+from pppum_spark.engine.session import running_tasks
+from pppum_spark.engine.transport import relayed_errors
 from pppum_spark.errors import without_credentials
 from pppum_spark.publishing.runs import Run, recorded
 from pppum_spark.settings import placeholders, split
 from pppum_spark.settings.options import REQUIRED, Settings, missing, raise_all
-from pppum_spark.spark.engine.scratch import Scratch
-from pppum_spark.spark.engine.session import running_tasks
-from pppum_spark.spark.engine.transport import relayed_errors
-from pppum_spark.storage.formats import input_format
+from pppum_spark.storage.formats.detect import input_format
 from pppum_spark.storage.location import Location, quoted_table
 from pppum_spark.storage.source import Source, pin
 from pppum_spark.workflow.appending.refusals import window_problems

@@ -6,8 +6,8 @@ from pyspark.sql import SparkSession
 
 from pppum_spark.settings import split
 from pppum_spark.settings.options import Settings
+from pppum_spark.storage.formats.text_data import lists_items
 from pppum_spark.storage.location import Location
-from pppum_spark.storage.readers.text_data import lists_items
 
 _OTHER_FORMATS = ("", ".spmf", ".parquet", ".delta")
 

@@ -9,16 +9,10 @@ from typing import Any
 
 from pyspark.sql import SparkSession
 
-from pppum_spark.errors import InputError
-from pppum_spark.publishing import mined_itemsets
-from pppum_spark.report import files
-from pppum_spark.settings import split
-from pppum_spark.settings.choices import TEXT_FORMATS
-from pppum_spark.settings.options import Settings
-from pppum_spark.spark.engine import sail
-from pppum_spark.spark.engine.hadoop import HadoopPath
-from pppum_spark.spark.engine.jars import delta_package
-from pppum_spark.spark.engine.session import (
+from pppum_spark.engine import sail
+from pppum_spark.engine.hadoop import HadoopPath
+from pppum_spark.engine.jars import delta_package
+from pppum_spark.engine.session import (
     DELTA_SETTINGS,
     can_have_delta,
     existing_session,
@@ -27,9 +21,15 @@ from pppum_spark.spark.engine.session import (
     on_databricks,
     start_local,
 )
-from pppum_spark.spark.engine.warm_up import start_workers
+from pppum_spark.engine.warm_up import start_workers
+from pppum_spark.errors import InputError
+from pppum_spark.publishing import mined_itemsets
+from pppum_spark.report import files
+from pppum_spark.settings import split
+from pppum_spark.settings.choices import TEXT_FORMATS
+from pppum_spark.settings.options import Settings
 from pppum_spark.storage.files import local_files, read_list
-from pppum_spark.storage.formats import output_format
+from pppum_spark.storage.formats.detect import output_format
 from pppum_spark.storage.location import Location
 from pppum_spark.workflow.starting.preflight import places_read, scratch_folder
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from pppum_spark.core.audit import guesser
 from pppum_spark.core.audit.near_misses import REACHES
-from pppum_spark.core.evaluation.guesses import Audit
+from pppum_spark.core.evaluation.audit_result import Audit
 from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.core.hiding.methods import METHODS, Method
 from pppum_spark.core.mining.limits import Limits
-from pppum_spark.report.guessing import describe_reach
+from pppum_spark.report.audit import describe_reach
 from pppum_spark.spark.overview import check_fits_driver, in_memory
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.system.progress import Progress

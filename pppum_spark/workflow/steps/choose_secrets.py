@@ -17,11 +17,11 @@ from pppum_spark.core.mining.itemsets import Itemset, vocabulary, with_single_it
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
-from pppum_spark.settings.parts import PlanOptions, SecretOptions
-from pppum_spark.spark.count import count_itemsets, item_names, spellings_of
+from pppum_spark.settings.groups import PlanOptions, SecretOptions
+from pppum_spark.spark.mining.count import count_itemsets, item_names, spellings_of
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import Dataset
-from pppum_spark.storage.readers.match_items import (
+from pppum_spark.storage.lists.match_items import (
     UserLists,
     absent_items,
     check_items_occur,

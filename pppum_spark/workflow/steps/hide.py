@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from pppum_spark.core.hiding.briefing import plan_in_parts
 from pppum_spark.core.hiding.edits import Edits
+from pppum_spark.core.hiding.in_parts.briefing import plan_in_parts
 from pppum_spark.core.hiding.methods import Method
 from pppum_spark.core.hiding.plan import plan_edits
 from pppum_spark.core.hiding.secrets import Targets
@@ -11,8 +11,8 @@ from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import vocabulary, with_single_items
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.report import text
-from pppum_spark.spark.count import count_itemsets
-from pppum_spark.spark.mine import mine
+from pppum_spark.spark.mining.count import count_itemsets
+from pppum_spark.spark.mining.mine import mine
 from pppum_spark.spark.planning import waves
 from pppum_spark.spark.planning.collect import Lists
 from pppum_spark.storage.datasets import Dataset

@@ -15,8 +15,8 @@ from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.errors import BudgetError
 from pppum_spark.report import text
 from pppum_spark.report.tables import number
-from pppum_spark.spark.count import count_itemsets, item_names
-from pppum_spark.spark.mine import mine
+from pppum_spark.spark.mining.count import count_itemsets, item_names
+from pppum_spark.spark.mining.mine import mine
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.system.progress import Progress
 

@@ -3,13 +3,13 @@
 import shlex
 
 from pppum_spark.core.data.prices import Prices
+from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import InputError
 from pppum_spark.report import text
-from pppum_spark.settings.parts import ReadOptions
-from pppum_spark.spark.engine.scratch import Scratch
+from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.spark.verify import check_same_items
 from pppum_spark.storage.datasets import Dataset, SomeDataset, TableData
-from pppum_spark.storage.readers.read import read_dataset, read_release
+from pppum_spark.storage.read import read_dataset, read_release
 from pppum_spark.storage.rounding import fitted
 from pppum_spark.storage.source import Source, filter_errors
 from pppum_spark.system.progress import Progress

@@ -2,9 +2,9 @@
 
 from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.publishing.runs import Run
-from pppum_spark.report import document, exposure, files, guessing, windows
+from pppum_spark.report import audit, document, exposure, files, windows
 from pppum_spark.report.document import Report
-from pppum_spark.spark.count import count_itemsets
+from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.storage.datasets import Dataset
 from pppum_spark.workflow.steps import chart_data
 from pppum_spark.workflow.steps.choose_secrets import SourceFacts
@@ -30,7 +30,7 @@ def build(
     for found in verdict.views:
         report["windows"] = windows.describe(found, source.item_names)
     if verdict.audit:
-        report["audit"] = guessing.describe(verdict.audit, source.item_names)
+        report["audit"] = audit.describe(verdict.audit, source.item_names)
     if files.need_charts(settings.get("report", ())):
         with run.progress("report"):
             secrets = exposure.by_urgency(itemsets["sensitive_itemsets"], facts.secrets.by_utility)

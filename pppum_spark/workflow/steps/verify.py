@@ -10,7 +10,7 @@ from pppum_spark.core.mining.limits import Limits
 from pppum_spark.report import text
 from pppum_spark.report.windows import where_exposed
 from pppum_spark.spark.compare import Pairing, compare
-from pppum_spark.spark.mine import OnExecutors
+from pppum_spark.spark.mining.mine import OnExecutors
 from pppum_spark.storage.datasets import Dataset, share_keys
 from pppum_spark.system.progress import Progress
 from pppum_spark.workflow.steps import wider_search

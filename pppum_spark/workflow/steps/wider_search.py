@@ -7,7 +7,7 @@ from functools import partial
 
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.errors import BudgetError
-from pppum_spark.spark.mine import mine
+from pppum_spark.spark.mining.mine import mine
 from pppum_spark.workflow.steps.choose_secrets import SourceFacts
 
 

@@ -1,0 +1,1 @@
+"""Plans a table that is too large for one machine, a part at a time. Start at briefing.py."""

@@ -1,0 +1,154 @@
+"""Getting arrays and errors between the driver and the Python workers."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from itertools import chain, count
+from typing import Any
+
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame, Row, SparkSession
+from pyspark.sql import functions as F
+
+from pppum_spark.engine.session import is_sail
+from pppum_spark.errors import BudgetError, InputError, TooLargeError
+
+Batches = Iterable[pa.RecordBatch]
+_RELAYED = re.compile(r"pppum-error:(\w+):([0-9a-f]*);")
+_KINDS = {kind.__name__: kind for kind in (BudgetError, TooLargeError)}
+_SPARK_TYPES = {
+    pa.int64(): "long",
+    pa.float64(): "double",
+    pa.bool_(): "boolean",
+    pa.string(): "string",
+    pa.binary(): "binary",
+}
+
+
+def _spark_type(kind: pa.DataType) -> str:
+    if pa.types.is_list(kind):
+        return f"array<{_spark_type(kind.value_type)}>"
+    if pa.types.is_decimal(kind):
+        return f"decimal({kind.precision},{kind.scale})"
+    return _SPARK_TYPES[kind]
+
+
+def map_batches(
+    frame: DataFrame,
+    work: Callable[[Batches], Iterable[dict[str, Any]]],
+    /,
+    **types: pa.DataType,
+) -> DataFrame:
+    """Runs `work` on each partition. It yields columns by name, of the given types."""
+    schema = pa.schema(types.items())
+
+    def run(batches: Batches) -> Iterator[pa.RecordBatch]:
+        try:
+            for columns in work(batches):
+                yield pa.RecordBatch.from_pydict(columns, schema)
+        except InputError as error:
+            raise for_the_driver(error) from None
+
+    ddl = ", ".join(f"`{name}` {_spark_type(kind)}" for name, kind in types.items())
+    return frame.mapInArrow(run, ddl)
+
+
+def for_the_driver(error: InputError) -> RuntimeError:
+    """Only text survives the trip to the driver. Hex keeps cells out of cluster logs' text."""
+    message = str(error).encode(errors="replace").hex()
+    return RuntimeError(f"pppum-error:{type(error).__name__}:{message};")
+
+
+def failure(*words: str | Column) -> Column:
+    """An expression that raises an InputError with these words, in the way that a worker does."""
+    message = F.concat(*(F.lit(word) for word in words))
+    return F.raise_error(
+        F.concat(F.lit("pppum-error:InputError:"), F.lower(F.hex(message)), F.lit(";"))
+    )
+
+
+@contextmanager
+def relayed_errors() -> Iterator[None]:
+    """Raises a worker's InputError as itself."""
+    try:
+        yield
+    except Exception as error:
+        if relayed := _RELAYED.search(str(error)):
+            kind = _KINDS.get(relayed[1], InputError)
+            raise kind(bytes.fromhex(relayed[2]).decode()) from None
+        raise
+
+
+def rows_of(batches: Batches) -> Iterator[tuple[Any, ...]]:
+    """Rows as tuples. Binary values come as buffers, uncopied."""
+    for batch in batches:
+        binary = [pa.types.is_binary(t) or pa.types.is_large_binary(t) for t in batch.schema.types]
+        for row in zip(*batch.columns):
+            yield tuple(
+                v.as_buffer() if b and v.is_valid else v.as_py() for v, b in zip(row, binary)
+            )
+
+
+def tables_of(batches: Batches, rows: float = math.inf) -> Iterator[pa.Table]:
+    """The batches, gathered to about that many rows. Text has one type, whatever Spark sends."""
+    pending: list[pa.RecordBatch] = []
+    for batch in chain(batches, [None]):
+        if batch is not None and batch.num_rows:
+            pending.append(batch)
+        if pending and (batch is None or sum(map(len, pending)) >= rows):
+            types = [
+                (f.name, pa.string() if f.type == pa.large_string() else f.type)
+                for f in pending[0].schema
+            ]
+            yield pa.Table.from_batches(pending).cast(pa.schema(types)).combine_chunks()
+            pending = []
+
+
+def first_rows(frame: DataFrame, most: int) -> list[Row]:
+    # A bare `limit` would run the partitions a few at a time, and `coalesce` on one core.
+    return frame.repartition(1).limit(most).collect()
+
+
+def from_arrow(spark: SparkSession, table: pa.Table) -> DataFrame:
+    """Works on every Spark version, and whatever the session's Arrow settings are."""
+
+    def emit(batches: Batches) -> Iterator[dict[str, Any]]:
+        for _ in rows_of(batches):
+            for batch in table.to_batches(100_000):
+                yield dict(zip(batch.schema.names, batch.columns))
+
+    types = dict(zip(table.schema.names, table.schema.types))
+    return map_batches(spark.range(0, 1, 1, 1), emit, **types)
+
+
+def _murmur3(value: int) -> int:
+    """Spark's hash of an int."""
+
+    def rotated(x: int, bits: int) -> int:
+        return (x << bits | x >> 32 - bits) & 0xFFFFFFFF
+
+    mixed = rotated(value * 0xCC9E2D51 & 0xFFFFFFFF, 15) * 0x1B873593 & 0xFFFFFFFF
+    state = (rotated(42 ^ mixed, 13) * 5 + 0xE6546B64 & 0xFFFFFFFF) ^ 4
+    for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1)):
+        state = (state ^ state >> shift) * factor & 0xFFFFFFFF
+    return state - (state >> 31 << 32)
+
+
+@cache
+def _route_keys(partitions: int) -> list[int]:
+    keys: dict[int, int] = {}
+    for key in count():
+        keys.setdefault(_murmur3(key) % partitions, key)
+        if len(keys) == partitions:
+            break
+    return [keys[partition] for partition in range(partitions)]
+
+
+def routed(frame: DataFrame, task: Column, tasks: int) -> DataFrame:
+    """Sends task k's rows to partition k. Plain hashing would put some tasks together."""
+    if is_sail(frame.sparkSession):  # It hashes in another way.
+        return frame.repartition(tasks, task)
+    keys = F.split(F.lit(",".join(map(str, _route_keys(tasks)))), ",").cast("array<int>")
+    return frame.repartition(tasks, keys[task.cast("int")])

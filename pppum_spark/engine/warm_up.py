@@ -1,0 +1,28 @@
+"""Python workers take seconds to start, which can pass while the driver opens the source."""
+
+import threading
+from contextlib import suppress
+from importlib import import_module
+from typing import Any
+
+import pyarrow as pa
+from pyspark.sql import SparkSession
+
+from pppum_spark.core.data.decimals import scaled
+from pppum_spark.engine.session import cores
+from pppum_spark.engine.transport import Batches, map_batches
+
+
+def start_workers(spark: SparkSession, module: str) -> None:
+    """Starts a worker on each core, and has it import that module."""
+
+    def load(batches: Batches) -> list[dict[str, Any]]:
+        import_module(module)
+        scaled(pa.array([sum(map(len, batches)) / 2]))  # The first kernel loads Numba's own code.
+        return []
+
+    def run() -> None:
+        with suppress(Exception):  # The job will meet the same fault, and report it.
+            map_batches(spark.range(0, cores(), 1, cores()), load, none=pa.int64()).collect()
+
+    threading.Thread(target=run, daemon=True).start()

@@ -1,0 +1,102 @@
+"""Adds a verified delivery to a Delta release, in one commit or none."""
+
+import logging
+from contextlib import nullcontext
+from functools import cached_property
+
+from pyspark.sql import DataFrame
+
+from pppum_spark.errors import InputError
+from pppum_spark.publishing.publish import Publisher
+from pppum_spark.publishing.receipt import is_receipt
+from pppum_spark.spark.shapes.paths import quoted
+from pppum_spark.storage import delta, stray_files
+from pppum_spark.storage.datasets import TableData
+from pppum_spark.storage.formats import write
+from pppum_spark.storage.read import read_frame
+from pppum_spark.storage.source import Source
+from pppum_spark.system.private_files import locked
+
+log = logging.getLogger("pppum")
+
+_WRITER = "release-"
+_COMMITS_SINCE = 200  # More than others can make while one write returns.
+
+
+class Appender(Publisher):
+    def _check_replaceable(self, source: Source) -> None:
+        found = self._found
+        if not found or found.version is None:
+            raise self.target.taken(found)
+        self._detail = self._table.detail()
+        self._check_is_no_source(source, self._detail)
+
+    @property
+    def latest_receipt(self) -> str | None:
+        """That of the last write, if it was a delivery and the log still shows it."""
+        found = self._found
+        return found.receipt if found and found.is_release and not found.has_lost_history else None
+
+    @cached_property
+    def receipts(self) -> list[str]:
+        """All that the release still shows. They expire with its log, except for the first."""
+        if not self._found:
+            return []
+        notes = [*map(delta.note_of, self._table.whole_history()), self._table.lasting_note()]
+        return [str(note) for note in notes if is_receipt(note)]
+
+    @cached_property
+    def is_started(self) -> bool:
+        """Whether the target is more than a new name or an empty table."""
+        return bool(self._found and (self.latest_receipt or self._detail.files or self.receipts))
+
+    @property
+    def is_marked_as_release(self) -> bool:
+        is_marked = bool(self.latest_receipt or self.receipts)
+        return is_marked or _WRITER + self._detail.id in self._table.lasting_writers()
+
+    @property
+    def was_altered(self) -> bool:
+        return self.is_started and not self.latest_receipt and not self.has_lost_history
+
+    def clear_stray_files(self) -> None:
+        """Clears what a failed delivery left. Beside its retry, those rows could show the edits."""
+        if not self._found:
+            return
+        with self._writing(), locked(self.target.path) if self.target.path else nullcontext():
+            if count := stray_files.clear(self._table, self._detail):
+                log.info("Deleted %d files that no version of the release uses.", count)
+
+    def delivered(self, offered: TableData) -> DataFrame | None:
+        """The release so far, with its columns in the order of the offered rows."""
+        if not self._found:
+            return None
+        target, wanted = self.target, write.typed_frame(offered.stored)
+        # Upkeep makes older versions unreadable, and the latest has the same rows.
+        (latest,) = self._table.history(1)
+        rows = read_frame(self._spark, target.location, target.form, latest.version)
+        old, new = ({name.lower(): kind for name, kind in f.dtypes} for f in (rows, wanted))
+        differences = [
+            f"{name!r} is {old.get(name, 'missing')} there and {new.get(name, 'missing')} here"
+            for name in dict.fromkeys([*old, *new])
+            if old.get(name) != new.get(name)
+        ]
+        if differences:
+            raise InputError(
+                f"The columns differ from those of {target.location}: {'; '.join(differences)}. "
+                "Leave out new ones with --keep or --drop, or start another release."
+            )
+        return rows.select(*map(quoted, wanted.columns)) if self.is_started else None
+
+    def _commit_delta(self, data: TableData) -> None:
+        if not self._found:
+            super()._commit_delta(data)
+            return
+        turn, frame = int(self._found.version or 0) + 1, write.typed_frame(data.stored)
+        self._table.append(frame, _WRITER + self._detail.id, turn, self.receipt)
+        if self.receipt not in map(delta.note_of, self._table.history(_COMMITS_SINCE)):
+            raise self.outrun()
+
+    def tidy(self) -> None:
+        if self._has_orphans:
+            self._purge()

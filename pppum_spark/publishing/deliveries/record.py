@@ -1,0 +1,59 @@
+"""What the state says of a release as a whole. docs/appending.md describes the format."""
+
+import json
+from dataclasses import asdict, dataclass, field, fields
+from fractions import Fraction
+
+from pppum_spark.core.evaluation.findings import Levels, Tally
+from pppum_spark.core.mining.itemsets import Itemset
+from pppum_spark.errors import InputError
+from pppum_spark.publishing.deliveries.conventions import Conventions
+from pppum_spark.storage.increment import Bookmark
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Record:
+    sequence: int = 0  # Counts the state's commits, and marks the ledger rows of this one.
+    receipt: str = ""  # Of the delivery after which this record holds.
+    output: str = ""
+    deliveries: int = 0
+    is_confirmed: bool = False  # Whether the release is known to have had a commit.
+    abandoned: list[list[int]] = field(default_factory=list)  # Ranges of undelivered sequences.
+    base: int = 0  # Earlier ledger rows only tell that their transactions were delivered.
+
+    reading: str = ""  # Fingerprints of how rows are read and ordered, and of what is hidden.
+    ordering: str = ""
+    rules: str = ""
+    secrets: list[Itemset] = field(default_factory=list)  # In the data's own codes.
+    knows_all_items: bool = False  # Whether the data has had every item of the secrets.
+    key: str = ""  # For the random draws, which must be the same every night.
+    depths: list[Fraction] = field(default_factory=list)  # Of each secret, with `blend`.
+    bookmark: Bookmark | None = None
+
+    transactions: int = 0  # Those that hold a position.
+    latest: float | None = None  # The `at` of the last of them.
+    reach: float | None = None  # At least a window of them have this `at` or a later one.
+    tally: Tally = field(default_factory=lambda: Tally.empty(0))
+    needs_whole: bool = False  # Whether a secret reaches a min-utility in percent of the whole.
+    levels: Levels = field(default_factory=lambda: Levels([], []))
+    conventions: Conventions | None = None  # Version 0.3.0 did not keep them.
+
+    def as_text(self) -> str:
+        return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, default=str)
+
+    @classmethod
+    def parse(cls, text: str) -> "Record":
+        stored = json.loads(text)
+        if stored["format_version"] > FORMAT_VERSION:
+            raise InputError("--state was written by a later version of pppum. Upgrade this one.")
+        given = {declared.name: stored.get(declared.name) for declared in fields(cls)}
+        total, utilities = given["tally"]
+        given["tally"] = Tally(Fraction(total), list(map(Fraction, utilities)))
+        given["secrets"] = list(map(tuple, given["secrets"]))
+        given["bookmark"] = given["bookmark"] and Bookmark(*given["bookmark"])
+        given["depths"] = list(map(Fraction, given["depths"]))
+        given["levels"] = Levels(*given["levels"])
+        given["conventions"] = given["conventions"] and Conventions(**given["conventions"])
+        return cls(**given)

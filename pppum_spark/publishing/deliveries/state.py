@@ -1,0 +1,195 @@
+"""The state: a private Delta table with a record for each run, and a row for each transaction.
+
+It cannot be committed together with the release. So a run writes it first, under the receipt that
+its delivery will carry. A record counts only once that receipt is in the release.
+"""
+
+from contextlib import nullcontext, suppress
+from dataclasses import replace
+
+from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from pppum_spark.errors import InputError, PppumError, is_storage_fault, root_cause
+from pppum_spark.publishing.deliveries.appender import Appender
+from pppum_spark.publishing.deliveries.record import Record
+from pppum_spark.storage.delta import DeltaTable, last_write
+from pppum_spark.storage.location import Location
+from pppum_spark.system.private_files import locked
+
+COLUMNS = {
+    "sequence": "bigint",
+    "receipt": "string",
+    "record": "string",
+    "key": "string",
+    "at": "double",
+    "code": "string",
+    "holds": "boolean",
+    "least": "array<string>",
+    "hashes": "array<bigint>",
+    "original": "string",
+}
+
+
+class State:
+    """`head` is the record of the last delivery that is known to be in the release, if any.
+
+    The release's last receipt names that record, unless the log has expired, someone else has
+    written, or the state is an old copy. Then `is_in_step` is false, and the rows must tell.
+    """
+
+    def __init__(self, spark: SparkSession, place: Location, appender: Appender) -> None:
+        self._table, self._appender = DeltaTable(spark, place, place.names_a_table), appender
+        self._path = None if self._table.in_catalog else place.path
+        self._sequence, self.is_in_step = 0, not appender.is_started
+        self.head: Record | None = None
+        self.last: Record | None = None  # The latest record, whose delivery may have failed.
+        self._turn = self._next_turn()
+        if self._turn:
+            self._sequence = self._table.rows().agg(F.max("sequence")).collect()[0][0] or 0
+            self._reconcile()
+
+    def _next_turn(self) -> int:
+        """0 if there is no table yet. Turns follow versions, as RESTORE takes back sequences."""
+        table, path = self._table, self._path
+        if commits := table.back_to_last_write():
+            if dict(table.rows().dtypes) == COLUMNS:
+                return int(last_write(commits).version) + 2
+        elif table.in_catalog:
+            if not table.spark.catalog.tableExists(table.name):
+                return 0
+        elif not path or not path.exists():
+            return 0
+        elif path.is_dir() and all(x.name.startswith(("part-", ".", "_")) for x in path.iterdir()):
+            return 0  # What a killed first write leaves.
+        raise InputError(f"--state {table.location} holds something else. Choose a new name.")
+
+    def _records(self, wanted: Column) -> list[Record]:
+        rows = self._table.rows().where(F.col("receipt").isNotNull() & wanted).select("record")
+        return sorted((Record.parse(row[0]) for row in rows.collect()), key=lambda r: r.sequence)
+
+    def _reconcile(self) -> None:
+        appender, place, receipt = self._appender, self._table.location, F.col("receipt")
+        latest = appender.latest_receipt
+        records = self._records((F.col("sequence") == self._sequence) | (receipt == F.lit(latest)))
+        if not records:
+            return
+        self.last = last = records[-1]
+        self.head = head = next((r for r in records[::-1] if r.receipt == latest), None)
+        is_elsewhere = not head and last.output != self._output
+        if is_elsewhere and not self._records(receipt.isin(appender.receipts)):
+            raise InputError(
+                f"--state {place} belongs to the release {last.output}. Give each release a state "
+                "of its own."
+            )
+        is_gone = last.is_confirmed and not appender.is_started
+        if is_gone or (head and last.deliveries > head.deliveries + 1):
+            raise InputError(
+                f"{appender.target.location} lacks rows that --state {place} knows as delivered, "
+                "and to send them twice would show the edits. Restore the release. For a new "
+                "recipient, use a new --output and --state."
+            )
+        self.is_in_step = self.is_in_step or head is not None
+        if not self.is_in_step:
+            self.head = last if last.receipt in appender.receipts else self._built_on(last)
+
+    def _built_on(self, record: Record) -> Record | None:
+        """The record that was the head when this one was written."""
+        skipped = {last + 1: first for first, last in record.abandoned}
+        earlier = self._records(
+            F.col("sequence") == skipped.get(record.sequence, record.sequence) - 1
+        )
+        return next(iter(earlier), None)
+
+    def reconcile_with(self, keys: DataFrame) -> bool:
+        """Finds the head by the release's `key`s, and says whether it has all delivered ones."""
+        last, head = self.last, self.head
+        if last is None:
+            return True
+        held = self._ledger_of(last).where(F.col("holds") & (F.col("sequence") >= last.base))
+        both = held.join(keys.distinct().withColumn("found", F.lit(True)), "key", "left")
+        is_last = (F.col("sequence") == last.sequence).alias("is_last")
+        counts = both.groupBy(is_last).agg(F.count("found").alias("found"), F.count("key"))
+        found = {row.is_last: (row.found, row[2]) for row in counts.collect()}
+        own, before = (found.get(side, (0, 0)) for side in (True, False))
+        if 0 < own[0] == own[1] or (head and head.receipt == last.receipt):
+            self.head = last
+        return before[0] == before[1] and (self.head is not last or own[0] == own[1])
+
+    @property
+    def _output(self) -> str:
+        target = self._appender.target
+        return target.location.label.lower() if target.form == "table" else target.location.uri
+
+    def ledger(self) -> DataFrame | None:
+        """A row for each delivered transaction."""
+        return self._ledger_of(self.head) if self.head else None
+
+    def _ledger_of(self, record: Record) -> DataFrame:
+        sequence = F.col("sequence")
+        rows = self._table.rows().where(F.col("key").isNotNull() & (sequence <= record.sequence))
+        for first, last in record.abandoned:
+            rows = rows.where(~sequence.between(first, last))
+        return rows
+
+    def commit(self, record: Record, ledger: DataFrame | None, rebuilds: bool = False) -> None:
+        """Writes the record with its ledger rows. It fails if another run wrote in between."""
+        head, sequence = self.head or Record(), self._sequence + 1
+        skipped = [[head.sequence + 1, self._sequence]] * (head.sequence < self._sequence)
+        record = replace(
+            record,
+            sequence=sequence,
+            output=self._output,
+            abandoned=head.abandoned + skipped,
+            base=sequence if rebuilds else head.base,
+        )
+        own = {"receipt": F.lit(record.receipt), "record": F.lit(record.as_text())}
+        rows = self._table.spark.range(0, 1, 1, 1).withColumns(own)
+        if ledger is not None:
+            rows = rows.unionByName(ledger, allowMissingColumns=True)
+        rows = rows.withColumn("sequence", F.lit(sequence))
+        cells = {name: F.col(name) if name in rows.columns else F.lit(None) for name in COLUMNS}
+        self._write(
+            rows.select([cells[n].cast(kind).alias(n) for n, kind in COLUMNS.items()]), record
+        )
+        self._sequence, self.head = sequence, record
+
+    def confirm(self) -> None:
+        """Notes that the release exists. If this fails, the next run does it."""
+        assert self.head
+        with suppress(PppumError):
+            self._turn = self._next_turn()
+            if self._records(F.col("sequence") > self._sequence):
+                return
+            self.commit(replace(self.head, is_confirmed=True), None)
+
+    def _write(self, rows: DataFrame, record: Record) -> None:
+        table, path = self._table, self._path
+        try:
+            if path:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.mkdir(mode=0o700, exist_ok=True)
+                path.chmod(0o700)
+            with locked(path) if path else nullcontext():
+                if self._turn:
+                    table.append(rows, "state", self._turn)
+                else:
+                    table.save(rows.write.format("delta"))
+        except Exception as error:
+            if self._holder_of(record.sequence) is not None:
+                raise self._appender.outrun() from None
+            if not is_storage_fault(error):
+                raise
+            raise PppumError(
+                f"Cannot write --state {table.location}: {root_cause(error)} Check free space and "
+                "permissions, and run again."
+            ) from None
+        if self._holder_of(record.sequence) != record.as_text():
+            raise self._appender.outrun()
+
+    def _holder_of(self, sequence: int) -> str | None:
+        if not self._turn and not self._table.history(1):
+            return None
+        wanted = (F.col("sequence") == sequence) & F.col("receipt").isNotNull()
+        found = self._table.rows().where(wanted).select("record").collect()
+        return found[0][0] if found else None

@@ -1,0 +1,1 @@
+"""The formats that a table or its release can have."""

@@ -1,0 +1,245 @@
+"""One CSV file or worksheet: finding its dialect and header, and reading its rows as text."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from pppum_spark.errors import InputError
+from pppum_spark.settings.columns import fold
+from pppum_spark.storage.files import BLOCK, File
+from pppum_spark.storage.formats.workbook import Sheets, is_workbook, sheets_of
+from pppum_spark.system.encodings import detect_encoding, undecodable
+
+DELIMITERS = ",;\t|"
+MAX_COLUMNS = 10_000
+MAX_CELL = 2**20
+_TITLE_ROWS = 200
+_ROWS_PER_BATCH = 20_000
+
+
+class Hints(NamedTuple):
+    columns: Sequence[str]  # The names that the header should hold.
+    encoding: str | None = None
+    delimiter: str | None = None
+    no_header: bool = False
+    sheet: str | None = None
+
+
+class Dialect(NamedTuple):
+    encoding: str
+    delimiter: str
+    skip: int  # Rows before the data.
+    names: list[str]  # Empty for a file without rows.
+    sheet: str | None = None  # Set for a workbook.
+    depends_on_encoding: bool = False  # Whether it has more than ASCII, and no byte-order mark.
+
+
+def records(
+    text: Iterator[str] | io.TextIOBase, delimiter: str, strict: bool
+) -> Iterator[list[str]]:
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_CELL))
+    return csv.reader(text, delimiter=delimiter, strict=strict)
+
+
+def sniff(file: File, hints: Hints) -> Dialect:
+    label = str(file.location)
+    with file.open() as stream:
+        if is_workbook(stream.read(4)):
+            with sheets_of(stream, label) as sheets:
+                return _choose_sheet(sheets, hints, label)
+    encoding = detect_encoding(file.blocks(), label, hints.encoding)
+    with file.open() as stream:
+        head = stream.read(4 * MAX_CELL).decode(encoding, errors="replace")
+    declared = re.match(r'"?sep=(.)"?\s*[\r\n]', head, re.IGNORECASE)  # Excel's own hint.
+    candidates = []
+    for delimiter in hints.delimiter or (declared[1] if declared else DELIMITERS):
+        try:
+            rows = list(
+                islice(records(io.StringIO(head, newline=""), delimiter, False), _TITLE_ROWS)
+            )
+        except csv.Error:
+            continue
+        if declared:
+            rows[0] = []
+        fit, skip, names = find_header(rows, hints, label)
+        candidates.append((fit, Dialect(encoding, delimiter, skip, names)))
+    if not candidates:
+        raise InputError(f"{label} has a cell over 1 MB, or a quote that is never closed. Fix it.")
+    is_marked = encoding in ("utf-8-sig", "utf-16", "utf-32")
+    depends = not is_marked and not all(block.isascii() for block in file.blocks())
+    best = max(candidates, key=lambda candidate: candidate[0])[1]
+    return best._replace(depends_on_encoding=depends)
+
+
+def _choose_sheet(sheets: Sheets, hints: Hints, label: str) -> Dialect:
+    fits = {
+        name: find_header(list(islice(rows, _TITLE_ROWS)), hints, label)
+        for name, rows in sheets.items()
+        if hints.sheet is None or fold(name) == fold(hints.sheet)
+    }
+    score = {name: (fit[0], bool(names)) for name, (fit, _, names) in fits.items()}
+    best = [name for name in score if score[name] == max(score.values())]
+    if not best or (len(best) > 1 and score[best[0]][1]):
+        raise InputError(
+            f"{label} has the sheets {', '.join(map(repr, sheets))}. Name one with --sheet."
+        )
+    _, skip, names = fits[best[0]]
+    return Dialect("xlsx", ",", skip, names, best[0])
+
+
+def find_header(
+    rows: Sequence[Sequence[str]], hints: Hints, label: str
+) -> tuple[tuple[int, ...], int, list[str]]:
+    """How well the rows fit the hints, how many come before the data, and the columns' names."""
+    filled = [number for number, row in enumerate(rows) if any(cell.strip() for cell in row)]
+    if not filled:
+        return (0, 0), 0, []
+    width, alike = max(
+        Counter(len(rows[number]) for number in filled).items(),
+        key=lambda entry: (entry[0] > 1, entry[1]),
+    )
+    if max(len(rows[number]) for number in filled) > MAX_COLUMNS:
+        raise InputError(
+            f"{label} has over {MAX_COLUMNS:,} columns. Give it one row per line item."
+        )
+    if hints.no_header:
+        return (0, alike * (width > 1), width), filled[0], [str(k + 1) for k in range(width)]
+    wanted = set(map(fold, hints.columns))
+
+    def fit(number: int) -> tuple[int, bool]:
+        cells = [fold(cell) for cell in rows[number] if cell.strip()]
+        return len(wanted.intersection(cells)), 2 * len(cells) > width
+
+    header = max(filled, key=fit)
+    names = [cell.strip().strip("\ufeff") for cell in rows[header]]
+    names = [_unquoted(name) for name in names]
+    while not names[-1] and not any(
+        "".join(row[len(names) - 1 :]).strip() for row in rows[header:]
+    ):
+        names.pop()
+    return (fit(header)[0], alike * (width > 1), width), header + 1, names
+
+
+def _unquoted(name: str) -> str:
+    return name[1:-1] if len(name) > 1 and name[0] == name[-1] == '"' else name
+
+
+def read_rows(file: File, dialect: Dialect) -> Iterator[tuple[np.ndarray, list[pa.Array]]]:
+    """Batches of row numbers and columns. Empty rows are left out, and empty cells are null."""
+    for numbers, columns in _columns(file, dialect):
+        unwanted = _rows_equal_to([""] * len(columns), columns)
+        if dialect.skip:  # Files that were joined end to end repeat their header.
+            unwanted |= _rows_equal_to(dialect.names, columns)
+        if unwanted.any():
+            numbers, columns = numbers[~unwanted], [c.filter(pa.array(~unwanted)) for c in columns]
+        yield numbers, columns
+
+
+def _rows_equal_to(cells: Sequence[str], columns: Sequence[pa.Array]) -> np.ndarray:
+    equal = np.ones(len(columns[0]), dtype=np.bool_)
+    for cell, column in zip(cells, columns):
+        bare = pc.utf8_trim(column.fill_null(""), " \t\u00a0\x1a\ufeff")
+        equal &= pc.equal(bare, cell).to_numpy(zero_copy_only=False)
+        if not equal.any():
+            break
+    return equal
+
+
+def _columns(file: File, dialect: Dialect) -> Iterator[tuple[np.ndarray, list[pa.Array]]]:
+    """Arrow reads regular rows fast. From the first doubtful batch on, the strict reader does."""
+    done = dialect.skip
+    if dialect.sheet is None:
+        with suppress(pa.ArrowInvalid, UnicodeError, csv.Error):
+            for columns in _regular_columns(file, dialect):
+                # Arrow lets an unclosed quote swallow the rest of the file.
+                if any(_has_line_end(column) for column in columns):
+                    break
+                yield np.arange(len(columns[0])) + done + 1, columns
+                done += len(columns[0])
+            else:
+                return
+    rows = _sheet_rows(file, dialect) if dialect.sheet else _strict_rows(file, dialect)
+    fitted = (
+        (n, _fitted(row, n, file, dialect)) for n, row in enumerate(rows, 1) if row and n > done
+    )
+    while batch := list(islice(fitted, _ROWS_PER_BATCH)):
+        numbers, cells = zip(*batch)
+        columns = [pa.array([c or None for c in column], pa.string()) for column in zip(*cells)]
+        yield np.array(numbers, dtype=np.int64), columns
+
+
+def _fitted(row: list[str], number: int, file: File, dialect: Dialect) -> list[str]:
+    """Many programs leave out a row's empty last cells, or add some."""
+    width = len(dialect.names)
+    if "".join(row[width:]).strip():
+        fix = f"put quotes around any cell that holds {dialect.delimiter!r}"
+        raise InputError(
+            f"{file.location}, row {number} has {len(row)} cells for {width} columns; "
+            f"{'give each column a header' if dialect.sheet else fix}."
+        )
+    return row[:width] + [""] * (width - len(row))
+
+
+def _sheet_rows(file: File, dialect: Dialect) -> Iterator[list[str]]:
+    with file.open() as stream, sheets_of(stream, str(file.location)) as sheets:
+        yield from sheets[dialect.sheet or ""]
+
+
+def _has_line_end(column: pa.Array) -> bool:
+    data = bytes(column.buffers()[2] or b"")
+    return b"\n" in data or b"\r" in data
+
+
+def _regular_columns(file: File, dialect: Dialect) -> Iterator[list[pa.Array]]:
+    names = [str(number) for number in range(len(dialect.names))]
+    edge = rf"\r\n\x{ord(dialect.delimiter):02x}"
+    stray = rf'(^|[{edge}])"([^"{edge}]|"")*" *[^" {edge}]'
+    with file.open() as stream:
+        text = io.TextIOWrapper(stream, dialect.encoding, newline="")
+        for _ in islice(records(text, dialect.delimiter, False), dialect.skip):
+            pass
+        while block := (text.read(BLOCK) + text.readline(BLOCK)).encode():
+            if b'"' in block and pc.match_substring_regex(pa.scalar(block), stray).as_py():
+                raise csv.Error('Arrow would drop the quotes of a cell such as `"Big" mug`.')
+            table = pa.csv.read_csv(
+                pa.BufferReader(block),
+                pa.csv.ReadOptions(
+                    use_threads=False, column_names=names, block_size=len(block) + 1
+                ),
+                pa.csv.ParseOptions(
+                    delimiter=dialect.delimiter, newlines_in_values=True, ignore_empty_lines=False
+                ),
+                pa.csv.ConvertOptions(
+                    column_types=dict.fromkeys(names, pa.string()),
+                    null_values=[""],
+                    strings_can_be_null=True,
+                ),
+            )
+            yield [column.combine_chunks() for column in table.columns]
+
+
+def _strict_rows(file: File, dialect: Dialect) -> Iterator[list[str]]:
+    number = 0
+    with file.open() as stream:
+        text = io.TextIOWrapper(stream, dialect.encoding, newline="")
+        try:
+            for row in records(text, dialect.delimiter, True):
+                number += 1
+                yield row
+        except csv.Error as error:
+            raise InputError(
+                f"{file.location}, row {number + 1} has a stray or unclosed quote, or a cell over "
+                f'1 MB ({error}). Inside a quoted cell, write a quote as "".'
+            ) from None
+        except UnicodeError:
+            raise undecodable(str(file.location), dialect.encoding) from None

@@ -1,0 +1,100 @@
+"""Guesses the columns' roles from a sample. Only `profile` guesses, and it shows the result."""
+
+import json
+import logging
+import shlex
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from pppum_spark.core.columns.roles.readings import Row, views_of
+from pppum_spark.core.columns.roles.roles import guess_roles
+from pppum_spark.errors import InputError
+from pppum_spark.settings.choices import flag_of
+from pppum_spark.settings.columns import fold
+from pppum_spark.settings.groups import ReadOptions
+from pppum_spark.settings.option_parsers import spelled_names
+from pppum_spark.spark.reading.table import Table
+
+log = logging.getLogger("pppum")
+_ROWS, _CELLS, _LONGEST_TEXT, _LONGEST_ARRAY = 3000, 600_000, 1000, 50
+_MARK_NAMES = {" ": "space", "\t": "tab", "\n": "\\n"}
+
+
+def with_guessed_columns(
+    options: ReadOptions, table: Table, has_prices: bool = False
+) -> ReadOptions:
+    """Fills in the roles that are not set, unless both the key and the item are."""
+    if options.columns.transaction and options.columns.item:
+        return options
+    rows = sample_of(table)
+    if not rows:
+        raise InputError(f"{table.origin.label} has no rows. Check --input, and any --filter.")
+    return guessed_from(options, rows, has_prices)
+
+
+def _shortened(column: Column, kind: T.DataType, in_array: bool = False) -> Column:
+    """Text, in the structs and the one array that a role may lie in. Anything else is null."""
+    if isinstance(kind, T.StructType) and kind.fields:
+        inner = (_shortened(column[f.name], f.dataType, in_array).alias(f.name) for f in kind)
+        return F.struct(*inner)
+    if isinstance(kind, T.ArrayType) and not in_array:
+        element = kind.elementType
+        return F.transform(
+            F.slice(column, 1, _LONGEST_ARRAY), lambda x: _shortened(x, element, True)
+        )
+    if isinstance(kind, T.StructType | T.ArrayType | T.MapType | T.BinaryType):
+        return F.lit(None).cast("string")
+    return F.substring(column.cast("string"), 1, _LONGEST_TEXT)
+
+
+def sample_of(table: Table) -> list[Row]:
+    """The first rows, as they keep baskets whole and need no pass over the table."""
+    schema, uses = table.rows.schema, Counter(table.names)
+    columns = [c for c in table.columns if uses[table.name_of(c)] == 1]
+    cells = F.struct(*(_shortened(F.col(c), schema[c].dataType).alias(c) for c in table.columns))
+    count = min(_ROWS, max(200, _CELLS // len(table.columns)))
+    found = (json.loads(row[0]) for row in table.rows.select(F.to_json(cells)).take(count))
+    return [{table.name_of(c): row.get(c) for c in columns} for row in found]
+
+
+def guessed_from(
+    options: ReadOptions, rows: Sequence[Row], has_prices: bool = False
+) -> ReadOptions:
+    known = list(dict.fromkeys(name for view in views_of(rows) for name in view.own))
+    dropped = set(map(fold, options.drop))
+    rows = [{name: cell for name, cell in row.items() if fold(name) not in dropped} for row in rows]
+    spelled = {fold(name): name for name in known}
+    roles = options.columns._asdict() | {"item_name": tuple(filter(None, [options.item_name]))}
+    given = {
+        role: tuple(name if name in known else spelled.get(fold(name), name) for name in own)
+        for role, own in roles.items()
+    }
+    guess = guess_roles(rows, given, has_prices, options.item_separator)
+    if guess is None:
+        raise InputError(
+            f"Cannot guess what the columns {', '.join(map(repr, known[:200]))} hold. Name them: "
+            "--transaction COL --item COL, and if there are such, --order COL --quantity COL and "
+            "--unit-price COL or --amount COL. If those names are data, add --no-header."
+        )
+    said = {role: spelled_names(own) for role, own in guess.roles.items()}
+    if guess.separator:
+        said["item_separator"] = _MARK_NAMES.get(guess.separator, guess.separator)
+    if said:
+        flags = shlex.join(word for role, name in said.items() for word in (flag_of(role), name))
+        log.warning("Guessed from the columns' names and first rows, so check them: %s", flags)
+    found: dict[str, Any] = dict(guess.roles)
+    (item_name,) = found.pop("item_name", [options.item_name])
+    columns = options.columns._replace(**found)
+    if not (has_prices or columns.unit_price or columns.amount):
+        log.warning(
+            "Found no column of prices or line totals, so each unit is worth 1. If there is one, "
+            "name it with --unit-price or --amount, or give --prices."
+        )
+    separator = options.item_separator or guess.separator
+    return replace(options, columns=columns, item_name=item_name, item_separator=separator)

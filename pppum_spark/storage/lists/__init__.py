@@ -1,0 +1,1 @@
+"""The lists that users write: prices and itemsets."""

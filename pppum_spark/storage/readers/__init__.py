@@ -1,1 +1,0 @@
-"""Readers for tables, basket files, and the lists that users write."""
