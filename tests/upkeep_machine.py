@@ -5,6 +5,7 @@ import os
 import tempfile
 from collections import Counter
 from contextlib import redirect_stderr, redirect_stdout
+from itertools import chain, repeat
 from pathlib import Path
 
 import pandas as pd
@@ -207,7 +208,8 @@ def run_shops(spark, folder, steps, steps_per_shop, seeded):
         phases=[Phase.generate],  # Shrinking would repeat hundreds of nights.
         suppress_health_check=list(HealthCheck),
     )
-    run_state_machine_as_test(
-        seed(seeded)(lambda: Shop(spark, folder, done, steps)), settings=rules
-    )
+    # Hypothesis starts with the simplest run, which repeats one step. It gets no steps.
+    budgets = chain([0], repeat(steps))
+    shops = seed(seeded)(lambda: Shop(spark, folder, done, next(budgets)))
+    run_state_machine_as_test(shops, settings=rules)
     return done
