@@ -22,7 +22,7 @@ test-all: test-slow test-platforms test-oldest test test-wheel
 test-slow: test-slow-a-m test-slow-n-z
 
 test-slow-%: $(READY)
-	$(PYTEST) -m slow tests/test_[$*]*.py
+	$(PYTEST) -m slow $(sort $(shell find tests/unit tests/jobs -name 'test_[$*]*.py'))
 
 test-platforms: $(READY)
 	$(PYTEST) tests/platforms

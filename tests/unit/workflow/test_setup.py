@@ -12,7 +12,7 @@ from pppum_spark import InputError, PppumError, Settings
 from pppum_spark.engine import jars, session
 
 JOB = "sanitize --input data/in.txt --min-utility 1 --sensitive secret.txt"
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[3]
 
 
 @pytest.fixture

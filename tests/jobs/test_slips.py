@@ -206,7 +206,7 @@ def test_the_sources_comments_stay_behind(spark, here):
 
 
 def test_the_thinnest_cover_is_that_of_the_bound_that_counts():
-    told = report(Path(__file__).parent / "released" / "0.2.0" / "report.json")
+    told = report(Path(__file__).parents[1] / "released" / "0.2.0" / "report.json")
     misses = {"max-period": 50.0, "min-utility": 0.004}
     for secret in told["sensitive_itemsets"]:
         secret["hidden_by"] = [{"bound": b, "by_percent": by} for b, by in misses.items()]

@@ -11,7 +11,7 @@ from helpers import write
 import pppum_spark
 from pppum_spark import ReleaseRefusedError, Settings
 
-JOB = runpy.run_path(str(Path(__file__).parents[1] / "jobs/stream.py"))
+JOB = runpy.run_path(str(Path(__file__).parents[2] / "jobs/stream.py"))
 SETTINGS = {
     **{"transaction": "bill", "order": "at", "item": "good", "quantity": "n", "unit_price": "each"},
     **{"min_utility": 100, "window": 20, "sensitive": "secret.txt", "method": "mu-map"},

@@ -27,7 +27,7 @@ from pppum_spark.storage.source import Source
 from pppum_spark.system.console import showing_log
 from pppum_spark.system.private_files import write_private
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 def data_files(folder):

@@ -15,7 +15,7 @@ from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining import search
 from pppum_spark.core.mining.thresholds import Thresholds
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 MINING = Thresholds(Fraction(30), max_period=2)
 HIDING = Thresholds(Fraction(50), max_period=3)
 PRICES = {"a": 5, "b": 3, "c": 4, "z": 1000}

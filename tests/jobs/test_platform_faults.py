@@ -20,7 +20,7 @@ from pppum_spark.spark.editing import apply
 from pppum_spark.storage import datasets, delta
 from pppum_spark.storage.location import Location
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 JOB = f"sanitize --input sales {till.JOB} --output out --replace"
 
 

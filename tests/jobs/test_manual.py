@@ -30,7 +30,7 @@ from pppum_spark.system import ticker
 from pppum_spark.system.console import showing_log
 from pppum_spark.system.progress import Progress
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?^```(\w+)\n(.*?)^```", re.S | re.M)
 RUNNABLE = re.compile("^(pppum |```python)", re.M)
