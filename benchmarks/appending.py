@@ -17,10 +17,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from deltalake import write_deltalake
 
-from benchmarks.deliveries import delivered
 from benchmarks.harness import Run, hardware, print_table, run, side_by_side
 from benchmarks.hiding import online_retail
-from benchmarks.in_memory import DATA, Table, read_itemsets, thresholds_of
 from pppum_spark.core.evaluation.findings import Tally, View
 from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.hiding.methods import METHODS
@@ -32,6 +30,8 @@ from pppum_spark.core.windows.plan import Rules
 from pppum_spark.core.windows.trace import Past, Trace
 from pppum_spark.demo import SECRETS
 from pppum_spark.demo.shop import Shop
+from testbed.deliveries import delivered
+from testbed.in_memory import DATA, Table, read_itemsets, thresholds_of
 
 WINDOW = 120
 LAST_DAYS = {

@@ -17,12 +17,12 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from benchmarks.harness import print_table
-from benchmarks.in_memory import DATA, Table, thresholds_of
 from pppum_spark.core.audit.guesser import audit
 from pppum_spark.core.hiding.methods import METHODS
 from pppum_spark.core.hiding.plan import PlanInputs, settle
 from pppum_spark.core.hiding.secrets import Secrets, key_of, without_lower_bounds
 from pppum_spark.report.charts import INK, METHOD_COLOURS
+from testbed.in_memory import DATA, Table, thresholds_of
 
 CASES = {"liquor": ("200000 1 2000 1 1000", 2), "retail": ("150000 1 4000 1 1500", 3)}
 REACHES = {"Guessed": (0.6, 2), "With a wider reach": (0.4, 3)}

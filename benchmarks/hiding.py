@@ -18,11 +18,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from benchmarks.harness import hardware, print_table
-from benchmarks.in_memory import DATA, PUBLISHED, Table, read_itemsets, thresholds_of
 from pppum_spark.core.hiding.methods import METHODS
 from pppum_spark.core.hiding.plan import settle
 from pppum_spark.core.hiding.secrets import without_lower_bounds
 from pppum_spark.core.mining.itemsets import Itemset, natural
+from testbed.in_memory import DATA, PUBLISHED, Table, read_itemsets, thresholds_of
 
 
 class Case(NamedTuple):

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.harness import hardware, print_table
-from benchmarks.in_memory import DATA, PUBLISHED, Table, read_itemsets, thresholds_of
 from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.hiding.secrets import Secrets
 from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.workflow.comparing import Case, analyses, trials_of
+from testbed.in_memory import DATA, PUBLISHED, Table, read_itemsets, thresholds_of
 
 OWN, PROPOSED, BASELINES = ["least-loss"], ["mu-map", "mu-mip"], ["smau", "smiu", "smse"]
 KEYS = {"ac": "ac", "ius": "ius_nonsensitive", "dus": "dus", "dss": "dss", "mc": "mc"}

@@ -11,7 +11,6 @@ import numpy as np
 
 from benchmarks.harness import print_table
 from benchmarks.hiding import published_cases
-from benchmarks.in_memory import Table, thresholds_of
 from pppum_spark.core.hiding.in_parts.briefing import plan_in_parts
 from pppum_spark.core.hiding.in_parts.parts import (
     Account,
@@ -26,6 +25,7 @@ from pppum_spark.core.hiding.methods import METHODS, Method
 from pppum_spark.core.hiding.plan import PlanInputs, settle
 from pppum_spark.core.hiding.secrets import Targets
 from pppum_spark.core.mining.measures import TRANSACTIONS
+from testbed.in_memory import Table, thresholds_of
 
 
 def in_parts(

@@ -17,10 +17,10 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.harness import Run, hardware, print_table, run, side_by_side
-from benchmarks.in_memory import DATA, Table, thresholds_of
 from benchmarks.workloads import shop_table, spmf_file, spmf_jar
 from pppum_spark.core.mining.itemsets import Itemset, itemset_of
 from pppum_spark.demo import SECRETS
+from testbed.in_memory import DATA, Table, thresholds_of
 
 Row = dict[str, object]
 PPPUM = (sys.executable, "-m", "pppum_spark")

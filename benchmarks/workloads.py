@@ -9,9 +9,9 @@ from pathlib import Path
 import pyarrow as pa
 from deltalake import write_deltalake
 
-from benchmarks.in_memory import Table
 from pppum_spark.demo.shop import Shop
 from pppum_spark.system.cache import cache_folder
+from testbed.in_memory import Table
 
 FOLDER = cache_folder() / "benchmarks"
 _BASKETS_PER_MILLION_LINES, _BASKETS_PER_FILE = 120_000, 150_000

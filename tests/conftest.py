@@ -5,9 +5,9 @@ from functools import cache
 import pytest
 import till
 
-from benchmarks.in_memory import DATA, PUBLISHED, Table, thresholds_of
 from pppum_spark.cli import main
 from pppum_spark.engine.session import start_local
+from testbed.in_memory import DATA, PUBLISHED, Table, thresholds_of
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -8,10 +8,10 @@ import naive
 import pytest
 from helpers import BASKETS, basket_flags, report, write
 
-from benchmarks.in_memory import Table, thresholds_of
 from pppum_spark.core.evaluation.gates import Gates
 from pppum_spark.core.hiding.secrets import Secrets, loosened
 from pppum_spark.core.mining.patterns import Patterns
+from testbed.in_memory import Table, thresholds_of
 
 TENTH = Fraction(1, 10)
 

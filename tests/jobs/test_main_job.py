@@ -8,9 +8,9 @@ import pytest
 from deltalake import DeltaTable, write_deltalake
 from pyspark.sql import functions as F
 
-from benchmarks.in_memory import thresholds_of
 from pppum_spark import Settings, sanitize
 from pppum_spark.demo.shop import Shop
+from testbed.in_memory import thresholds_of
 
 SECRETS = [("Lager", "Nappies"), ("Steak", "Red wine")]
 

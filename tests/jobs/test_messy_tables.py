@@ -6,8 +6,7 @@ from decimal import Decimal
 from pathlib import Path
 
 import pytest
-from helpers import BASKETS, frame_of, read_phuis, report, write
-from test_readers import workbook
+from helpers import BASKETS, frame_of, read_phuis, report, workbook, write
 
 from pppum_spark import Settings, sanitize
 

@@ -7,14 +7,14 @@ import naive
 import naive_plan
 from hypothesis import seed
 from hypothesis import strategies as st
+from plans import problem_for
 from tables import HidingCase, between, dice, hiding_cases, tables
-from test_hiding import problem_for
 
-from benchmarks.in_memory import Table
 from pppum_spark.core.hiding.ledger import Ledger
 from pppum_spark.core.hiding.methods import tracker
 from pppum_spark.core.hiding.methods.build_tracker import open_board
 from pppum_spark.core.mining.thresholds import Thresholds
+from testbed.in_memory import Table
 
 WEIGHTS = [1, 1, 1, 1, 1, 2, 5, 40]
 value_prices = st.sampled_from([0.001, 0.01, 0.1])

@@ -1,12 +1,14 @@
 import csv
+import io
 import json
 from decimal import Decimal
 from pathlib import Path
 
+import openpyxl
 from pyspark.sql import functions as F
 
-from benchmarks.in_memory import PUBLISHED
 from pppum_spark.core.mining.itemsets import itemset_of
+from testbed.in_memory import PUBLISHED
 
 OPTIONS = ["min-utility", "min-period", "max-period", "min-avg-period", "max-avg-period"]
 RETAIL_COLUMNS = (
@@ -61,6 +63,16 @@ def write(name, content):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
+
+
+def workbook(**sheets):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(saved)
+    return saved.getvalue()
 
 
 def frame_of(spark, schema, rows):

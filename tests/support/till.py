@@ -8,7 +8,7 @@ import pyarrow as pa
 from deltalake import DeltaTable, write_deltalake
 from helpers import BASKETS, write
 
-from benchmarks.in_memory import thresholds_of
+from testbed.in_memory import thresholds_of
 
 NAMES = {"a": "apple", "b": "brandy", "c": "cress"}
 JOB = "--min-utility 12 --max-period 3 --sensitive secret.txt --method mu-map"

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.in_memory import Table
 from pppum_spark.core.hiding.methods import METHODS
 from pppum_spark.core.hiding.methods.least_loss import market
 from pppum_spark.core.hiding.methods.least_loss.planner import Planner
@@ -14,6 +13,7 @@ from pppum_spark.core.hiding.plan import settle
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining import search
 from pppum_spark.core.mining.thresholds import Thresholds
+from testbed.in_memory import Table
 
 DOCS = Path(__file__).parents[2] / "docs"
 MINING = Thresholds(Fraction(30), max_period=2)

@@ -13,7 +13,6 @@ import pytest
 from deltalake import DeltaTable
 from helpers import BASKETS, basket_flags, read_phuis, report, write
 
-from benchmarks.in_memory import Table, thresholds_of
 from pppum_spark.cli import _job_for
 from pppum_spark.core.hiding.secrets import drawn
 from pppum_spark.core.mining.itemsets import itemset_of
@@ -21,6 +20,7 @@ from pppum_spark.publishing import mined_itemsets
 from pppum_spark.storage.lists.itemset_lists import parse_itemsets, spelled
 from pppum_spark.storage.lists.match_items import UserLists
 from pppum_spark.storage.location import Location
+from testbed.in_memory import Table, thresholds_of
 
 AWKWARD = ["=1+1", "-5", "@a", "+x", "007", "a b", 'say "hi"', "a,b", "x;y", "#1", "n:3", "é", "{"]
 

@@ -11,12 +11,12 @@ from deltalake import DeltaTable
 from helpers import RETAIL_COLUMNS, report, write
 from playwright.sync_api import sync_playwright
 
-from benchmarks.in_memory import Table
 from pppum_spark import Result
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.evaluation.metrics import changed_by_bin
 from pppum_spark.core.mining.itemsets import Itemsets, Trie
 from pppum_spark.core.mining.timelines import bin_count, stretch_of, timelines
+from testbed.in_memory import Table
 
 HOSTILE = "<img src=x onerror=alert(1)>$\\frac{&amp;}"
 

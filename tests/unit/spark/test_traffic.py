@@ -15,7 +15,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from tables import between, cases, seeded, tables
 
-from benchmarks.in_memory import Table
 from pppum_spark import Settings, mine
 from pppum_spark.core.data.baskets import Baskets, project, suffixes
 from pppum_spark.core.mining import item_summaries
@@ -26,6 +25,7 @@ from pppum_spark.engine.exchange import Exchange
 from pppum_spark.spark.mining import projections
 from pppum_spark.spark.reading import group
 from pppum_spark.storage import datasets
+from testbed.in_memory import Table
 
 CUTS = st.lists(between(1, 21), max_size=5)
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import openpyxl
 import pyarrow as pa
 import pytest
-from helpers import write
+from helpers import workbook, write
 
 from pppum_spark import InputError, Settings
 from pppum_spark.core.data.decimals import scaled
@@ -58,16 +58,6 @@ def baskets(text, form, keep=False):
 def prices(text):
     found = parse_prices(text, "prices", None, None)
     return dict(zip(found.items.to_pylist(), found.prices.text().to_pylist()))
-
-
-def workbook(**sheets):
-    book, saved = openpyxl.Workbook(), io.BytesIO()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(saved)
-    return saved.getvalue()
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,6 @@ from helpers import report, write
 from hypothesis import given
 from tables import between, hiding_cases, seeded
 
-from benchmarks.in_memory import Table, thresholds_of
 from pppum_spark.core.audit import guesser
 from pppum_spark.core.audit.near_misses import REACHES
 from pppum_spark.core.audit.signs import GAP, ONES, PEAKS, SUBSETS, THRESHOLD, signs
@@ -23,6 +22,7 @@ from pppum_spark.core.hiding.secrets import Secrets, drawn, without_lower_bounds
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.demo import prepare
 from pppum_spark.demo.shop import Shop
+from testbed.in_memory import Table, thresholds_of
 
 THRESHOLDS = thresholds_of("150000 0 200 0 999")
 

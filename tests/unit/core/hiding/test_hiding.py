@@ -10,38 +10,24 @@ import naive
 import pytest
 from helpers import expected_scores, rounded
 from hypothesis import given
+from plans import hide, problem_for
 from tables import hiding_cases, seeded
 
-from benchmarks.in_memory import Table, read_itemsets, thresholds_of
 from pppum_spark.core.hiding.ledger import Ledger
 from pppum_spark.core.hiding.methods import METHODS
 from pppum_spark.core.hiding.plan import settle
-from pppum_spark.core.hiding.secrets import without_lower_bounds
 from pppum_spark.settings.choices import METHOD_NAMES
+from testbed.in_memory import Table, read_itemsets, thresholds_of
 
 CASES = [("foodmart", f"{n:02}") for n in range(5, 11)] + [
     (name, f"{n:02}") for name in ("mushrooms", "liquor") for n in range(1, 7)
 ]
 
 
-def problem_for(table, thresholds, sensitive, method, drop=False):
-    return table.problem(
-        table.mine(without_lower_bounds(thresholds)),
-        sensitive,
-        thresholds,
-        METHODS[method].sees_harmless,
-        drop,
-    )
-
-
 def one_pass(table, thresholds, sensitive, method, drop=False):
     ledger = Ledger(problem_for(table, thresholds, sensitive, method, drop))
     METHODS[method].hide(ledger)
     return table.edited(ledger)
-
-
-def hide(table, thresholds, sensitive, method, drop=False):
-    return settle(problem_for(table, thresholds, sensitive, method, drop), METHODS[method])
 
 
 def changes(before, after):

@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 from helpers import expected_scores
 from hypothesis import given
+from plans import hide, problem_for
 from tables import dice, hiding_cases, seeded
-from test_hiding import hide, problem_for
 
-from benchmarks.in_memory import Table, read_itemsets
 from pppum_spark.core.hiding.ledger import Ledger
 from pppum_spark.core.hiding.methods import METHODS, tracker
 from pppum_spark.core.hiding.methods.build_tracker import open_board, write_back
 from pppum_spark.core.hiding.plan import settle
 from pppum_spark.core.mining.thresholds import Thresholds
+from testbed.in_memory import Table, read_itemsets
 
 LEAST_LOSS = METHODS["least-loss"]
 

@@ -14,7 +14,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from tables import between, hiding_cases, seeded
 
-from benchmarks.in_memory import Table
 from benchmarks.parts import in_parts
 from pppum_spark import Settings, mine, sanitize
 from pppum_spark.core.data import fragments
@@ -30,6 +29,7 @@ from pppum_spark.spark.editing import apply
 from pppum_spark.spark.mining import count
 from pppum_spark.spark.reading import group
 from pppum_spark.storage.formats import csv_table
+from testbed.in_memory import Table
 
 SHOP = Settings(
     transaction="bill", order="at", item="good", quantity="n", unit_price="each", min_utility=300

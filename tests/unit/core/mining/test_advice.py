@@ -10,7 +10,6 @@ from fractions import Fraction
 import pytest
 from helpers import BASKETS, read_phuis, write
 
-from benchmarks.in_memory import Table, thresholds_of
 from pppum_spark import Settings, cli
 from pppum_spark.core.mining import top_k
 from pppum_spark.core.mining.advice import advise, rounded_up
@@ -19,6 +18,7 @@ from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.report.tables import first_itemsets
 from pppum_spark.system.console import showing_log
 from pppum_spark.workflow.profiling import command_for, quantiles
+from testbed.in_memory import Table, thresholds_of
 
 ANY = Thresholds(Fraction(0))
 

@@ -11,9 +11,9 @@ import pytest
 from helpers import BASKETS, write
 
 import pppum_spark
-from benchmarks.in_memory import Table
 from pppum_spark.core.mining import search
 from pppum_spark.core.mining.thresholds import Bounds
+from testbed.in_memory import Table
 
 KERNEL = """
 from pppum_spark.core.data.decimals import share_of as k

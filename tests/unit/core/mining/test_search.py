@@ -12,7 +12,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from tables import between, cases, dice, seeded, tables
 
-from benchmarks.in_memory import Table
 from pppum_spark.core.data import fragments
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.baskets import project, suffixes
@@ -21,6 +20,7 @@ from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import Itemsets, Trie, count, occurrences
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Bounds, Thresholds
+from testbed.in_memory import Table
 
 
 def as_dict(patterns):

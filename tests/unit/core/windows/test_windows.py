@@ -11,8 +11,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from tables import between, dice, hiding_cases, seeded
 
-from benchmarks.deliveries import delivered
-from benchmarks.in_memory import Table
 from pppum_spark.core.evaluation.findings import Levels, Tally, View
 from pppum_spark.core.hiding.methods import METHODS
 from pppum_spark.core.hiding.plan import PlanInputs
@@ -22,6 +20,8 @@ from pppum_spark.core.windows.check import Windows
 from pppum_spark.core.windows.examine import examine
 from pppum_spark.core.windows.plan import Rules, plan_delivery
 from pppum_spark.core.windows.trace import Past, Trace
+from testbed.deliveries import delivered
+from testbed.in_memory import Table
 
 
 def for_a_window(case, size):

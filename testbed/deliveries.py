@@ -6,11 +6,11 @@ from typing import cast
 
 import numpy as np
 
-from benchmarks.in_memory import Table
 from pppum_spark.core.data.arrays import row_of_each, starts
 from pppum_spark.core.data.baskets import Baskets
 from pppum_spark.core.data.jit import Flags
 from pppum_spark.core.windows.plan import Rules, plan_delivery
+from testbed.in_memory import Table
 
 
 def only(table: Table, rows: Flags, by_rank: bool) -> Table:

@@ -1,0 +1,1 @@
+"""Tables in memory, on which the tests and the benchmarks both run the core."""
