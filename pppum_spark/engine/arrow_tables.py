@@ -2,21 +2,14 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Iterator
-from functools import reduce
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
-from pppum_spark.engine.scratch import MOST_MESSAGE_BYTES, Scratch
-from pppum_spark.engine.session import is_classic
 from pppum_spark.engine.transport import Batches, for_the_driver
 from pppum_spark.errors import InputError
-
-# Spark Connect puts a table into a message once for each time that the query uses it.
-_MOST_UNSTORED_BYTES = MOST_MESSAGE_BYTES // 16
 
 
 def plain_type(kind: pa.DataType) -> pa.DataType:
@@ -61,35 +54,3 @@ def frame_of(
             raise for_the_driver(error) from None
 
     return spark.range(0, 1, 1, 1).mapInArrow(emit, schema)
-
-
-def sent_in_order(scratch: Scratch, table: pa.Table) -> DataFrame:
-    """The driver's table. Under Spark Connect, a large one is stored a slice at a time."""
-    names, spark = table.schema.names, scratch.spark
-    plain = pa.schema([(f"c{k}", plain_type(kind)) for k, kind in enumerate(table.schema.types)])
-    table = table.rename_columns(plain.names).cast(plain, safe=False)
-    if is_classic(spark) or table.nbytes <= _MOST_UNSTORED_BYTES:
-        return _in_one_message(spark, table).toDF(*names)
-    numbered = table.append_column("number", pa.array(np.arange(len(table))))
-    stored = [scratch.store(_in_one_message(spark, rows)) for rows in _slices(numbered)]
-    whole = reduce(lambda one, other: one.union(other), stored)
-    return whole.orderBy("number").drop("number").toDF(*names)
-
-
-def _in_one_message(spark: SparkSession, table: pa.Table) -> DataFrame:
-    # A mere slice would be pickled with all the memory of the table that it was cut from.
-    copy = table.take(np.arange(len(table))) if _is_slice(table) else table
-    return frame_of(spark, table.schema, lambda: [copy])
-
-
-def _is_slice(table: pa.Table) -> bool:
-    return bool(table.get_total_buffer_size() > 1.1 * table.nbytes)
-
-
-def _slices(table: pa.Table) -> Iterator[pa.Table]:
-    """It halves, since the long cells may all lie together."""
-    if table.nbytes <= MOST_MESSAGE_BYTES or len(table) < 2:
-        yield table
-    else:
-        yield from _slices(table.slice(0, len(table) // 2))
-        yield from _slices(table.slice(len(table) // 2))

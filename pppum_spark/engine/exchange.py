@@ -1,7 +1,7 @@
-"""Moves rows of Arrow tables between the parts of a job, as a few large *parcels*.
+"""Moves rows of Arrow tables between the parts of a job, as a few large parcels.
 
 If every part wrote to every part, the parcels would grow with the square of the table. So where
-there are many parts, rows travel in *hops*: first to some part in the right range, and from there
+there are many parts, rows travel in hops: first to some part in the right range, and from there
 to a narrower range. Each sender then writes at most about FAN_OUT parcels.
 """
 
@@ -18,10 +18,12 @@ from pyspark.sql import functions as F
 from pppum_spark.core.data import fragments
 from pppum_spark.core.data.arrays import grouped, ints
 from pppum_spark.core.data.jit import Ints
-from pppum_spark.engine.transport import Batches, map_batches, routed, rows_of
+from pppum_spark.engine.choose import engine_of
+from pppum_spark.engine.transport import Batches, map_batches, rows_of
 
 FAN_OUT = 128
-# A tally is a list of counts that rides along. Some part receives it, and no other.
+# `tally` counts the lines that the sender skipped, by cause. Only its first parcel carries the
+# counts, and the rest zeros, so that the sum over all parts has each line once.
 PARCEL = {"part": pa.int64(), "tally": pa.list_(pa.int64()), "data": pa.binary()}
 _TO = "to"
 Receive = Callable[[int, pa.Table, Ints], Iterable[dict[str, Any]]]
@@ -82,4 +84,5 @@ def _received(
             del data
             yield from receive(part, received, ints(tallies).sum(axis=0))
 
-    return map_batches(routed(parcels, F.col("part"), parts), run, **types)
+    routed = engine_of(parcels.sparkSession).routed(parcels, F.col("part"), parts)
+    return map_batches(routed, run, **types)

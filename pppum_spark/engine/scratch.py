@@ -1,6 +1,5 @@
 """Working data of one run. It is as secret as the source, and goes when the run ends."""
 
-import atexit
 import logging
 import math
 import uuid
@@ -13,9 +12,7 @@ from pyspark import StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from pppum_spark.engine import session
-from pppum_spark.engine.hadoop import home_folder
-from pppum_spark.engine.session import is_classic, is_embedded, is_sail, on_databricks
+from pppum_spark.engine.choose import engine_of
 from pppum_spark.engine.shelves import Folders, Shelf, Tables, as_parquet
 from pppum_spark.engine.transport import from_arrow
 from pppum_spark.system.private_files import PrivateFolder
@@ -40,17 +37,18 @@ class Scratch(ExitStack):
         Runs that share a `job` write to the same target.
         """
         super().__init__()
-        self.spark, self.parallelism = spark, parallelism or session.parallelism(spark)
-        self.can_cache, self._held = not is_sail(spark), list[DataFrame]()
-        place = folder or (None if schema else _usual_folder(spark))
+        self.spark, self.engine = spark, (engine := engine_of(spark))
+        self.parallelism = parallelism or engine.parallelism()
+        self.can_cache, self._held = engine.caches, list[DataFrame]()
+        place = folder or (None if schema else engine.scratch_folder())
         self.folder: PrivateFolder | None = None
         if isinstance(place, Path):
             self.folder = PrivateFolder(place, _PREFIX)
-        elif is_embedded(spark) and not (place or schema):
+        elif not (engine.has_remote_workers or place or schema):
             self.folder = PrivateFolder.temporary()
         self._shelf: Shelf = Tables(spark, schema, job)
-        self._has_shelf = self.folder is None or not is_embedded(spark)
-        if place and is_classic(spark):
+        self._has_shelf = self.folder is None or engine.has_remote_workers
+        if place and engine.has_jvm:
             self._shelf = Folders(spark, f"file://{place}" if self.folder else str(place), job)
         self.callback(self.folder.remove if self.folder else self._shelf.drop_own)
 
@@ -72,7 +70,9 @@ class Scratch(ExitStack):
 
     def store(self, frame: DataFrame) -> DataFrame:
         """The same rows on storage, so that nothing can compute them again from the source."""
-        return _stored_in(self.folder, frame) if self.folder else self._shelf.store(frame)
+        if self.folder:
+            return as_parquet(frame, f"file://{self.folder.path / uuid.uuid4().hex}")
+        return self._shelf.store(frame)
 
     def sent(self, table: pa.Table) -> DataFrame:
         """The driver's rows as a DataFrame. What one message cannot carry is stored in slices."""
@@ -90,20 +90,15 @@ class Scratch(ExitStack):
 
     def broadcasts(self, rows: int) -> bool:
         """Whether so many rows are joined without a shuffle, which keeps the table's order."""
-        return rows <= MOST_BROADCAST_ROWS and not is_sail(self.spark)
+        return rows <= MOST_BROADCAST_ROWS and self.engine.keeps_order
 
     def to_join(self, frame: DataFrame, rows: int) -> DataFrame:
         return F.broadcast(frame) if self.broadcasts(rows) else frame
 
     def outliving(self, frame: DataFrame, what: str = "release") -> DataFrame:
         """The same rows, cut off from their source, for use after the run."""
-        if is_sail(self.spark):
-            folder = PrivateFolder.temporary()
-            atexit.register(folder.remove)
-            return _stored_in(folder, frame)
-        if is_embedded(self.spark):  # On a cluster, a checkpoint would go with its executor.
-            return frame.localCheckpoint(eager=True)
-        return self._shelf.store(frame, lasting=what)
+        kept = self.engine.kept(frame)
+        return self._shelf.store(frame, lasting=what) if kept is None else kept
 
     def clear_leftovers(self, target_is_current: bool) -> None:
         """Clears the shelf of what earlier runs left. Local folders go when a new one is made."""
@@ -111,20 +106,6 @@ class Scratch(ExitStack):
             self._shelf.drop_abandoned(target_is_current)
 
 
-def _stored_in(folder: PrivateFolder, frame: DataFrame) -> DataFrame:
-    return as_parquet(frame, f"file://{folder.path / uuid.uuid4().hex}")
-
-
 def _release(held: DataFrame) -> None:
     with suppress(Exception):  # A session that has died holds nothing, and has its own error.
         held.unpersist()
-
-
-def _usual_folder(spark: SparkSession) -> Path | str | None:
-    if is_embedded(spark) or not is_classic(spark) or on_databricks():
-        return None
-    scheme, _, path = (spark.conf.get("spark.sql.warehouse.dir") or "").partition(":")
-    if scheme != "file":
-        return None
-    # Tables in such a warehouse would be open to all, and lost from view if the driver died.
-    return f"{home}/.pppum" if (home := home_folder(spark)) else Path(path).resolve()

@@ -15,6 +15,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pppum_spark.engine.host import host
 from pppum_spark.engine.jars import delta_jars
 from pppum_spark.errors import PppumError
 from pppum_spark.system.private_files import PrivateFolder, require_unix
@@ -26,7 +27,6 @@ DELTA_SETTINGS = {
     "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
     "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
 }
-SAIL_MARK = "_pppum_sail_server"
 _INSTALL = (
     "install it with `pip install 'pppum-spark[local]'` (in a clone: `pip install '.[local]'`)"
 )
@@ -73,52 +73,12 @@ def existing_session() -> "SparkSession | None":
     try:
         return SparkSession.active()
     except Exception:  # The error's class differs between versions.
-        provided = on_databricks() or any(map(os.getenv, ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE")))
-        return SparkSession.builder.getOrCreate() if provided else None
-
-
-def on_databricks() -> bool:
-    return "DATABRICKS_RUNTIME_VERSION" in os.environ
+        is_named = any(map(os.getenv, ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE")))
+        return SparkSession.builder.getOrCreate() if is_named or host().provides_session else None
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def is_classic(spark: "SparkSession") -> bool:
-    """Whether Spark's driver is beside this process, as it is not with Spark Connect."""
-    try:
-        return bool(spark.sparkContext.master)
-    except Exception:  # The error's class differs between platforms.
-        return False
-
-
-def is_sail(spark: "SparkSession | None") -> bool:
-    """Whether this is the session that `sail.start` made."""
-    return spark is not None and SAIL_MARK in vars(spark)
-
-
-def parallelism(spark: "SparkSession") -> int:
-    if is_sail(spark):
-        return cores()
-    return spark.sparkContext.defaultParallelism if is_classic(spark) else 8
-
-
-def running_tasks(spark: "SparkSession") -> str:
-    """How far Spark is with what it is doing now, where it tells."""
-    with suppress(Exception):
-        tracker = spark.sparkContext.statusTracker()
-        stages = list(filter(None, map(tracker.getStageInfo, tracker.getActiveStageIds())))
-        done, total = sum(s.numCompletedTasks for s in stages), sum(s.numTasks for s in stages)
-        return f"{done} of {total} tasks" if total > 2 else ""
-    return ""
-
-
-def is_embedded(spark: "SparkSession") -> bool:
-    """Whether the executors run on this machine."""
-    return is_sail(spark) or (
-        is_classic(spark) and bool(re.fullmatch(r"local(\[.*\])?", str(spark.sparkContext.master)))
-    )
 
 
 def _memory() -> int:

@@ -16,7 +16,7 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 
 from pppum_spark.engine.hadoop import HadoopPath
-from pppum_spark.engine.session import on_databricks
+from pppum_spark.engine.host import host
 from pppum_spark.errors import InputError, root_cause
 
 log = logging.getLogger("pppum")
@@ -85,7 +85,7 @@ class Tables(Shelf):
         return f"{self._place}.{name}" if self._place else name
 
     def _write(self, frame: DataFrame, name: str) -> DataFrame:
-        name, options = self._full(name), {} if on_databricks() else _FILE_OPTIONS
+        name, options = self._full(name), {} if host().manages_storage else _FILE_OPTIONS
         try:
             # The table comes first, so that a killed write leaves no files that the catalog lacks.
             self._create(self._spark.createDataFrame([], frame.schema), name, options)

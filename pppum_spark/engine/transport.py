@@ -4,15 +4,13 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import cache
-from itertools import chain, count
+from itertools import chain
 from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
 
-from pppum_spark.engine.session import is_sail
 from pppum_spark.errors import BudgetError, InputError, TooLargeError
 
 Batches = Iterable[pa.RecordBatch]
@@ -121,34 +119,3 @@ def from_arrow(spark: SparkSession, table: pa.Table) -> DataFrame:
 
     types = dict(zip(table.schema.names, table.schema.types))
     return map_batches(spark.range(0, 1, 1, 1), emit, **types)
-
-
-def _murmur3(value: int) -> int:
-    """Spark's hash of an int."""
-
-    def rotated(x: int, bits: int) -> int:
-        return (x << bits | x >> 32 - bits) & 0xFFFFFFFF
-
-    mixed = rotated(value * 0xCC9E2D51 & 0xFFFFFFFF, 15) * 0x1B873593 & 0xFFFFFFFF
-    state = (rotated(42 ^ mixed, 13) * 5 + 0xE6546B64 & 0xFFFFFFFF) ^ 4
-    for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1)):
-        state = (state ^ state >> shift) * factor & 0xFFFFFFFF
-    return state - (state >> 31 << 32)
-
-
-@cache
-def _route_keys(partitions: int) -> list[int]:
-    keys: dict[int, int] = {}
-    for key in count():
-        keys.setdefault(_murmur3(key) % partitions, key)
-        if len(keys) == partitions:
-            break
-    return [keys[partition] for partition in range(partitions)]
-
-
-def routed(frame: DataFrame, task: Column, tasks: int) -> DataFrame:
-    """Sends task k's rows to partition k. Plain hashing would put some tasks together."""
-    if is_sail(frame.sparkSession):  # It hashes in another way.
-        return frame.repartition(tasks, task)
-    keys = F.split(F.lit(",".join(map(str, _route_keys(tasks)))), ",").cast("array<int>")
-    return frame.repartition(tasks, keys[task.cast("int")])

@@ -1,8 +1,8 @@
 """Python workers take seconds to start, which can pass while the driver opens the source."""
 
 import threading
+from collections.abc import Callable
 from contextlib import suppress
-from importlib import import_module
 from typing import Any
 
 import pyarrow as pa
@@ -13,11 +13,11 @@ from pppum_spark.engine.session import cores
 from pppum_spark.engine.transport import Batches, map_batches
 
 
-def start_workers(spark: SparkSession, module: str) -> None:
-    """Starts a worker on each core, and has it import that module."""
+def start_workers(spark: SparkSession, prepare: Callable[[], None]) -> None:
+    """Starts a worker on each core, and has it run `prepare`."""
 
     def load(batches: Batches) -> list[dict[str, Any]]:
-        import_module(module)
+        prepare()
         scaled(pa.array([sum(map(len, batches)) / 2]))  # The first kernel loads Numba's own code.
         return []
 

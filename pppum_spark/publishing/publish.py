@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
+from pppum_spark.engine.host import host
 from pppum_spark.engine.scratch import Scratch
-from pppum_spark.engine.session import on_databricks
 from pppum_spark.errors import InputError, PppumError, is_storage_fault, root_cause
 from pppum_spark.publishing import receipt, staging
 from pppum_spark.publishing.staging import Staged
@@ -53,7 +53,8 @@ class Publisher:
         detail = self._table.detail()
         if detail.files and not found.is_release:
             raise self.target.taken(found)
-        if self.target.options.purge and detail.is_catalog_managed and not on_databricks():
+        forbids_vacuum = detail.is_catalog_managed and not host().vacuums_managed_tables
+        if self.target.options.purge and forbids_vacuum:
             raise InputError(
                 f"The catalog of {self.target.location} allows no VACUUM, so --purge cannot work. "
                 "Put {date} in --output, and drop the older tables."

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pyspark.sql import DataFrame, Row, SparkSession
 
-from pppum_spark.engine.session import on_databricks
+from pppum_spark.engine.host import host
 from pppum_spark.errors import InputError
 from pppum_spark.publishing.receipt import attached, is_receipt
 from pppum_spark.settings.choices import TEXT_FORMATS
@@ -139,8 +139,7 @@ class Target:
 
     @property
     def _mark(self) -> Location | None:
-        # Databricks may refuse to start a table in a folder that is not empty.
-        is_needed = self.form == "delta" and not self.path and not on_databricks()
+        is_needed = self.form == "delta" and not self.path and not host().needs_empty_folder
         return Location.of(f"{self.location}/_started") if is_needed else None
 
     def mark_as_ours(self, spark: SparkSession) -> None:

@@ -16,7 +16,6 @@ from pppum_spark.core.data.chunk import Chunk, pack, unpack
 from pppum_spark.core.data.decimals import Scaled
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.parsing import quantity_lines
-from pppum_spark.engine.session import is_sail
 from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.spark.transactions import CHUNK_TYPES, OrderedTransactions, Placed, chunk_row
 
@@ -114,6 +113,4 @@ def rendered_chunks(
                 yield {"number": [chunk.number], "text": [text]}
 
     texts = index.map(render, number=pa.int64(), text=pa.string())
-    if is_sail(index.scratch.spark):  # It keeps only a sort of the whole.
-        return texts.orderBy("number").select("text")
-    return texts.repartition(1).sortWithinPartitions("number").select("text")
+    return index.scratch.engine.sorted_for_one_file(texts, "number").select("text")

@@ -12,7 +12,6 @@ from pppum_spark.core.data.prices import Prices
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.parsing.ordering import MOMENTS
 from pppum_spark.engine.scratch import Scratch
-from pppum_spark.engine.session import is_embedded, is_sail
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import Columns
 from pppum_spark.settings.groups import ReadOptions
@@ -52,10 +51,10 @@ class TableData:
     ) -> "TableData":
         stored, options = released_part(table, options, prices is not None)
         shape = shape_of(stored, replace(options, item_name=None))
-        if is_sail(scratch.spark) and not shape.is_flat:
+        if not (shape.is_flat or scratch.engine.reads_all_shapes):
             raise InputError(
-                "--engine sail reads only tables with one item in a row, and basket files. Use "
-                "--engine spark."
+                f"--engine {scratch.engine.name} reads only tables with one item in a row, and "
+                "basket files. Use --engine spark."
             )
         if shape.is_keyless:
             stored = in_file_order(scratch, stored, options)
@@ -106,8 +105,7 @@ class TableData:
         """`matches_rows` says whether changes may find their rows by number, in a second scan."""
         data, scratch = self, self.scratch
         matches_rows |= not self.shape.is_flat or bool(self.inspection.repaired)
-        # Spark numbers rows by how it splits the files, which changes as executors come and go.
-        if (matches_rows and not is_embedded(scratch.spark)) or not scratch.broadcasts(size):
+        if (matches_rows and not scratch.engine.numbers_rows_alike) or not scratch.broadcasts(size):
             data = replace(self, stored=replace(self.stored, rows=scratch.hold(self.stored.rows)))
         return Editor(
             scratch, data.stored, data.shape, data.table, data.reading, data.inspection, size

@@ -12,10 +12,9 @@ from pyspark.sql import DataFrame, DataFrameWriter, Row, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
 
-from pppum_spark.engine.session import is_sail
+from pppum_spark.engine.choose import engine_of
 from pppum_spark.errors import InputError
 from pppum_spark.spark.shapes.paths import field_names, quoted
-from pppum_spark.storage import delta_rs
 from pppum_spark.storage.location import Location, quoted_table
 
 _NEEDS_COLUMN_MAPPING = re.compile(r"[ ,;{}()\n\t=]")
@@ -68,13 +67,7 @@ class DeltaTable(NamedTuple):
 
     def history(self, limit: int) -> list[Row]:
         """The latest commits, newest first. There are none if this is no Delta table."""
-        if is_sail(self.spark):
-            return delta_rs.history(self.location, limit)
-        try:
-            commits = self.spark.sql(f"DESCRIBE HISTORY {self.name} LIMIT {limit}").collect()
-        except AnalysisException:
-            return []
-        return sorted(commits, key=lambda commit: commit.version, reverse=True)
+        return engine_of(self.spark).delta_history(self.name, self.location, limit)
 
     def back_to_last_write(self) -> list[Row]:
         """The latest commits, with one that changed rows unless those have all left the log."""
@@ -86,10 +79,7 @@ class DeltaTable(NamedTuple):
         return self.history(_ALL_COMMITS)
 
     def detail(self) -> Detail:
-        if is_sail(self.spark):
-            row = delta_rs.detail(self.location)
-        else:
-            (row,) = self.spark.sql(f"DESCRIBE DETAIL {self.name}").collect()
+        row = engine_of(self.spark).delta_detail(self.name, self.location)
         folder = Location.of_hadoop(row.location or str(self.location))
         lists = ("partitionColumns", "clusteringColumns", "tableFeatures")
         partitions, clustering, features = (list(row.asDict().get(name) or ()) for name in lists)
@@ -108,12 +98,9 @@ class DeltaTable(NamedTuple):
     def create(self, frame: DataFrame, note: str, layout: TableLayout) -> None:
         """In one commit, which fails if the table exists."""
         properties = _release_properties(frame, layout)
-        if is_sail(self.spark):
-            delta_rs.create(self.location, frame, note)
-            return
         if not self.in_catalog:
-            writer = frame.write.format("delta").partitionBy(*layout.partitions)
-            self.save(writer.options(**_noted(note), **properties))
+            options = _noted(note) | properties
+            engine_of(self.spark).write_delta(frame, self.location, layout.partitions, options)
             return
         properties[_NOTE] = note  # A catalog's first commit drops userMetadata.
         try:

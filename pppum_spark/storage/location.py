@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
-from pppum_spark.engine.session import on_databricks
+from pppum_spark.engine.host import host
 from pppum_spark.errors import InputError
 from pppum_spark.settings.choices import URI
 
@@ -30,7 +30,7 @@ class Location:
         text = str(where)
         if text.startswith("file:/"):
             return cls(text, Path(unquote(urlsplit(text).path)).resolve())
-        if URI.match(text) or (on_databricks() and text.startswith("/Volumes/")):
+        if URI.match(text) or text.startswith(host().mounts):
             return cls(text.rstrip("/"), None)
         return cls(text, Path(os.path.realpath(os.path.expanduser(text))))  # noqa: PTH111
 

@@ -8,15 +8,15 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 
 from pppum_spark.core.data.prices import Prices
+from pppum_spark.engine.choose import engine_of
 from pppum_spark.engine.scratch import Scratch
-from pppum_spark.engine.session import is_classic, is_sail
 from pppum_spark.errors import InputError, root_cause
 from pppum_spark.settings.choices import TEXT_FORMATS
 from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.spark.reading.table import ROW, Origin, Table
 from pppum_spark.storage.datasets import Dataset, TableData, TextData
-from pppum_spark.storage.files import BLOCK, head_of, list_files
-from pppum_spark.storage.formats import arff, in_process
+from pppum_spark.storage.files import BLOCK, head_of, list_files, local_files
+from pppum_spark.storage.formats import arff
 from pppum_spark.storage.formats.csv_table import read_csv
 from pppum_spark.storage.formats.csv_text import Hints
 from pppum_spark.storage.formats.detect import input_format
@@ -32,18 +32,18 @@ def read_frame(
     spark: SparkSession, location: Location, form: str, version: int | None = None
 ) -> DataFrame:
     """A Delta path, a catalog table or Parquet."""
-    if form == "table":
-        check_table_name(location)
-    elif is_sail(spark):
-        return in_process.read_frame(spark, location, form, version)
-    reader = spark.read if version is None else spark.read.option("versionAsOf", version)
+
+    def files() -> list[Path]:
+        found = local_files(location, follow_links=True)
+        return [file.location.path for file in found if file.size and file.location.path]
+
     try:
         if form == "table":
+            check_table_name(location)
+            reader = spark.read if version is None else spark.read.option("versionAsOf", version)
             frame = reader.table(quoted_table(location.label))
-        elif form == "delta":
-            frame = reader.format("delta").load(location.uri)
         else:
-            frame = reader.option("mergeSchema", "true").parquet(location.pattern)
+            frame = engine_of(spark).read(location, form, version, files)
         frame.schema  # noqa: B018 - Spark Connect resolves names only when asked.
     except AnalysisException as error:
         kind = "a file, nor a table" if form == "table" else f"readable as {form}"
@@ -64,7 +64,7 @@ def read_dataset(
     found = _open(scratch, source, options, prices)
     if isinstance(found, TextData):
         return found
-    if is_sail(scratch.spark):  # It reads back what it holds in any order.
+    if not scratch.engine.keeps_order:
         found = replace(found, rows=scratch.hold(found.rows).orderBy(ROW), repeatable=True)
     if found.origin.arff:
         options = replace(options, is_wide=True, categorical=arff.categorical(found.origin.arff))
@@ -101,7 +101,7 @@ def _open(
         frame = source.unread or read_frame(scratch.spark, location, form, source.version)
         frame = sliced(frame, source.filter)
         # Spark Connect lists a folder anew for each read, and a view may compute anything.
-        steady = source.version is not None or (form == "parquet" and is_classic(scratch.spark))
+        steady = source.version is not None or (form == "parquet" and scratch.engine.has_jvm)
         table = Table.of(frame, Origin(str(location), is_stored=True), repeatable=steady)
     return replace(table, repeatable=table.repeatable and not source.filter_changes)
 

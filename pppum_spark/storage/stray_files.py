@@ -5,8 +5,8 @@ Delta's readers ignore them, but anyone who can list the folder can read their r
 
 from contextlib import suppress
 
+from pppum_spark.engine.choose import engine_of
 from pppum_spark.engine.hadoop import HadoopPath
-from pppum_spark.engine.session import is_classic
 from pppum_spark.storage.delta import DeltaTable, Detail
 from pppum_spark.storage.files import local_files, remote_files
 from pppum_spark.storage.location import Location
@@ -24,7 +24,7 @@ def clear(table: DeltaTable, detail: Detail) -> int:
     # They may belong to a write that is still under way, which must not commit without them.
     table.stop_other_writers()
     strays = _uncommitted(table, folder, strays)
-    if not folder.path and not is_classic(table.spark):
+    if not folder.path and not engine_of(table.spark).has_jvm:
         table.purge()
         return len(strays)
     for file in strays:

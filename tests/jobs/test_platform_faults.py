@@ -16,8 +16,9 @@ from helpers import report, write
 
 from pppum_spark import InputError, Settings
 from pppum_spark.engine import probe
+from pppum_spark.engine.kinds.classic import LocalSpark
 from pppum_spark.spark.editing import apply
-from pppum_spark.storage import datasets, delta
+from pppum_spark.storage import delta
 from pppum_spark.storage.location import Location
 
 ROOT = Path(__file__).parents[2]
@@ -90,7 +91,7 @@ def test_edits_find_repeated_lines_while_spark_splits_the_files_anew(pppum, spar
         return changes
 
     monkeypatch.setattr(apply, "changes_for", scanned_with_more_cores)
-    monkeypatch.setattr(datasets, "is_embedded", lambda _: False)
+    monkeypatch.setattr(LocalSpark, "numbers_rows_alike", False)
     try:
         printed = pppum(store.JOB, "--input in --method mu-map --output out.parquet")
     finally:

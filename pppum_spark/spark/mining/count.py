@@ -21,8 +21,9 @@ from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, count, vocabulary
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Bounds
+from pppum_spark.engine.choose import engine_of
 from pppum_spark.engine.exchange import PARCEL, Exchange
-from pppum_spark.engine.transport import Batches, first_rows, map_batches, routed, rows_of
+from pppum_spark.engine.transport import Batches, first_rows, map_batches, rows_of
 from pppum_spark.spark.transactions import OrderedTransactions, Placed, collected_in_order
 
 MOST_SUMMARIES = 2_000_000  # That the driver takes for one count.
@@ -105,7 +106,8 @@ def _merged_in_groups(runs: DataFrame, itemsets: int, groups: int, chunks: int) 
             merged = _merged(map(unpack, data), itemsets)
             yield {"number": [numbers[-1]], "data": [pack(_sparse(merged))]}
 
-    grouped = routed(runs, F.floor(F.col("number") * groups / chunks), groups)
+    group = F.floor(F.col("number") * groups / chunks)
+    grouped = engine_of(runs.sparkSession).routed(runs, group, groups)
     return map_batches(grouped, merge, number=pa.int64(), data=pa.binary())
 
 

@@ -20,7 +20,7 @@ from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.mining import blocks, search
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.engine.exchange import Exchange
-from pppum_spark.engine.transport import Batches, map_batches, routed, rows_of
+from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
 _PIECE = {"task": pa.int64(), "sender": pa.int64(), "data": pa.binary()}
@@ -50,6 +50,7 @@ def projected(
         for task, baskets in received(batches, limits):
             yield from pieces(baskets, group_of, task, hop, task)
 
+    routed = index.scratch.engine.routed
     sent = routed(index.map(split, **_PIECE), F.col("task"), tasks)
     for hop in zip(widths, widths[1:]):
         sent = routed(map_batches(sent, partial(relay, hop), **_PIECE), F.col("task"), tasks)

@@ -22,7 +22,7 @@ from pppum_spark.core.hiding.in_parts.parts import (
     Wave,
     plan_wave,
 )
-from pppum_spark.engine.transport import Batches, map_batches, routed, rows_of
+from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
 _SMALLEST_PART = 500_000  # In smaller parts, an itemset's share of its slack is too small to spend.
@@ -75,7 +75,9 @@ def _run(
             for outcome in plan_wave(map(pieces.pop, sorted(pieces)), brief, wave):
                 yield {"data": [pack(_arrays(outcome))]}
 
-    by_task = routed(editable, F.floor(F.col("number") * tasks / chunks), tasks)
+    by_task = index.scratch.engine.routed(
+        editable, F.floor(F.col("number") * tasks / chunks), tasks
+    )
     for (data,) in map_batches(by_task, plan, data=pa.binary()).collect():
         arrays = unpack(bytes(data))
         had, lost = (Account(arrays[f"{k} utility"], arrays[f"{k} times"]) for k in ("had", "lost"))

@@ -16,7 +16,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from pppum_spark.engine.session import is_sail
+from pppum_spark.engine.choose import engine_of
 from pppum_spark.engine.transport import Batches, map_batches
 from pppum_spark.errors import InputError
 from pppum_spark.settings.groups import OutputOptions
@@ -26,7 +26,7 @@ from pppum_spark.spark.reading.table import Table, with_columns
 from pppum_spark.spark.text_chunks import rendered_chunks, text_of_chunks
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.delta import TableLayout
-from pppum_spark.storage.formats import arff, in_process_writers
+from pppum_spark.storage.formats import arff
 from pppum_spark.storage.formats.baskets.dialect import Dialect
 from pppum_spark.storage.formats.baskets.render import heading, render
 from pppum_spark.storage.formats.text_data import dialect_in
@@ -60,21 +60,8 @@ def write_csv_parts(table: Table, place: Location, header: bool) -> None:
             raise InputError(
                 f"CSV cannot hold column {table.name_of(column)} ({kind}). Use Delta or Parquet."
             )
-    if is_sail(table.rows.sparkSession):
-        in_process_writers.write_csv(table, place, header)
-        return
-    rows = table.frame() if header else table.rows.select(table.columns)
-    rows.write.options(
-        header=header,
-        sep=table.origin.delimiter,
-        escape='"',
-        emptyValue="",
-        ignoreLeadingWhiteSpace=False,
-        ignoreTrailingWhiteSpace=False,
-        timeZone="UTC",
-        timestampFormat="yyyy-MM-dd'T'HH:mm:ss.SSSSSSXXX",
-        timestampNTZFormat="yyyy-MM-dd'T'HH:mm:ss.SSSSSS",
-    ).csv(place.uri)
+    rows, names = table.rows.select(table.columns), table.names if header else ()
+    engine_of(rows.sparkSession).write_csv(rows, place, names, table.origin.delimiter)
 
 
 def write_csv_file(table: Table, path: Path) -> None:
@@ -141,18 +128,12 @@ def _write_listed_items(dataset: Dataset, dialect: Dialect, path: Path) -> None:
 
 
 def write_parquet(frame: DataFrame, place: Location, partitions: Sequence[str]) -> None:
-    if is_sail(frame.sparkSession):
-        in_process_writers.write_parquet(frame, place)
-    else:
-        frame.write.partitionBy(*partitions).parquet(place.uri)
+    engine_of(frame.sparkSession).write_parquet(frame, place, partitions)
 
 
 def _write_lines(header: str, text: DataFrame, path: Path, newline: str = "\n") -> None:
-    if is_sail(text.sparkSession):
-        path.write_bytes((header + "".join(row[0] + newline for row in text.collect())).encode())
-        return
     parts = path.with_name("parts")
-    text.write.options(compression="none", lineSep=newline).text(Location.of(parts).uri)
+    engine_of(text.sparkSession).write_text(text, Location.of(parts), newline)
     _concatenate(header.encode(), parts, path)
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from pppum_spark.engine.arrow_tables import sent_in_order
 from pppum_spark.engine.scratch import Scratch
+from pppum_spark.engine.user_tables import sent_in_order
 from pppum_spark.errors import InputError
 from pppum_spark.settings.options import Settings
 

@@ -1,16 +1,17 @@
 """Finds what is wrong with a cluster in a job's first seconds."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from pyspark.sql import SparkSession
 
+from pppum_spark.engine.choose import engine_named, engine_of
 from pppum_spark.engine.hadoop import HadoopPath
+from pppum_spark.engine.host import host
 from pppum_spark.engine.probe import check_workers
 from pppum_spark.engine.scratch import Scratch
-from pppum_spark.engine.session import is_classic, is_embedded, on_databricks, parallelism
 from pppum_spark.errors import InputError
 from pppum_spark.publishing import staging
 from pppum_spark.publishing.mined_itemsets import results_format
@@ -39,10 +40,24 @@ def places(command: str, settings: Settings) -> Iterator[tuple[str, Location]]:
             yield name, Location.of(where)
 
 
+def refusals(command: str, settings: Settings, formats: Mapping[tuple[str, str], str]) -> list[str]:
+    """What the chosen engine cannot do of this job."""
+    engine = engine_named(settings.engine)
+    refused = [flag_of(name) for name in engine.refused_options if getattr(settings, name)]
+    for name, place in places(command, settings):
+        is_schema = name == "scratch" and "/" not in place.label
+        form = formats.get((name, place.label)) or getattr(settings, f"{name}_format", None)
+        if place.path is None and not engine.reaches_uris:
+            refused.append(f"a URI as {flag_of(name)}")
+        elif (form == "table" or is_schema) and not engine.has_catalog:
+            refused.append(f"the catalog as {flag_of(name)}")
+    return [f"--engine {engine.name} cannot serve {what}. Use --engine spark." for what in refused]
+
+
 def check_stores(spark: SparkSession, command: str, settings: Settings) -> None:
     """Whether the session has a file system for each URI."""
     for name, place in places(command, settings):
-        if place.drivers_path is None and is_classic(spark):
+        if place.drivers_path is None and engine_of(spark).has_jvm:
             HadoopPath(spark, place.uri)
         elif place.drivers_path is None and name in ("report", "scratch"):
             instead = "a schema" if name == "scratch" else "a file on this machine"
@@ -54,24 +69,23 @@ def _unseen(command: str, settings: Settings, *names: str) -> Iterator[tuple[Pat
     for name, place in places(command, settings):
         is_table = getattr(settings, f"{name}_format", None) == "table" or place.names_a_table
         is_named = name in names and "{version}" not in place.label
-        if is_named and place.path and not is_table and not on_databricks():
+        if is_named and place.path and not is_table and not host().manages_storage:
             yield place.path, f"The workers cannot see {flag_of(name)} {place}. {_USE_A_URI}"
 
 
 def check_cluster(spark: SparkSession, command: str, settings: Settings) -> None:
     """Whether the workers have this package, and see what the job reads."""
-    if is_embedded(spark):
+    engine = engine_of(spark)
+    engine.check_session()
+    if not engine.has_remote_workers:
         return
-    # Sail's plans name their steps in this way. Its joins would put the edited rows together.
-    if not is_classic(spark) and "RowExec" in str(spark.sql("EXPLAIN SELECT 1").collect()):
-        raise InputError("This session is of a Sail server. Leave it out, and use --engine sail.")
     read = dict(_unseen(command, settings, "input", "sanitized"))
-    check_workers(spark, settings.parallelism or parallelism(spark), read)
+    check_workers(spark, settings.parallelism or engine.parallelism(), read)
 
 
 def check_writing(command: str, settings: Settings, scratch: Scratch) -> None:
     """Whether the workers share the local folders that the job writes to."""
-    if is_embedded(scratch.spark):
+    if not scratch.engine.has_remote_workers:
         return
     shared: dict[Path, str] = {}
     if scratch.folder and command == "sanitize":

@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pyspark.sql import SparkSession
 
+from pppum_spark.engine.choose import engine_of
 from pppum_spark.engine.scratch import Scratch
-from pppum_spark.engine.session import running_tasks
 from pppum_spark.engine.transport import relayed_errors
 from pppum_spark.errors import without_credentials
 from pppum_spark.publishing.runs import Run, recorded
@@ -27,10 +26,10 @@ from pppum_spark.workflow.starting.cluster import (
     check_stores,
     check_writing,
     missing_jars,
+    refusals,
 )
 from pppum_spark.workflow.starting.own_format import with_own_format
 from pppum_spark.workflow.starting.preflight import check_paths, scratch_folder
-from pppum_spark.workflow.starting.sail_limits import sail_problems
 from pppum_spark.workflow.starting.startup import check_engine, check_has_delta, session_for
 
 
@@ -55,14 +54,14 @@ def running(
     required = [name for name in REQUIRED[command] if name != "output"]
     settings = with_own_format(command, settings, None)
     paths = check_paths(command, settings)
-    unfit = list(sail_problems(command, settings, paths.formats))
+    unfit = refusals(command, settings, paths.formats)
     raise_all(missing(vars(settings) | given, required) + paths.problems + unfit)
     owners = (value.sparkSession for value in given.values() if hasattr(value, "sparkSession"))
     spark = spark or next(owners, None) or session_for(command, settings, paths.formats)
     check_engine(spark, settings)
     check_stores(spark, command, settings)
     check_has_delta(spark, command, settings, paths.formats)
-    run.progress.gauge = partial(running_tasks, spark)
+    run.progress.gauge = engine_of(spark).running_tasks
     run.source = without_credentials(str(settings.input)) if settings.input else None
     run.table = Location.of(settings.runs) if settings.runs else None
     with recorded(run, spark), missing_jars():

@@ -3,25 +3,17 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from contextvars import ContextVar
-from importlib import import_module
 from threading import Thread
 from typing import Any
 
 from pyspark.sql import SparkSession
 
-from pppum_spark.engine import sail
+from pppum_spark.engine.base import Needs
+from pppum_spark.engine.choose import engine_named, engine_of
 from pppum_spark.engine.hadoop import HadoopPath
-from pppum_spark.engine.jars import delta_package
 from pppum_spark.engine.session import (
-    DELTA_SETTINGS,
-    can_have_delta,
     existing_session,
-    is_classic,
-    is_sail,
-    on_databricks,
-    start_local,
 )
-from pppum_spark.engine.warm_up import start_workers
 from pppum_spark.errors import InputError
 from pppum_spark.publishing import mined_itemsets
 from pppum_spark.report import files
@@ -44,8 +36,6 @@ def session_for(
     """The session at hand, or a local one that can read the inputs' `formats`."""
     if spark := existing_session():
         return spark
-    if settings.engine == "sail":
-        return sail.start(settings.verbose)
     forms, size = set(), None
     for name, location, _ in places_read(command, settings):
         # Any URI may turn out to be a Delta table.
@@ -63,23 +53,32 @@ def session_for(
         forms.add("table")
     if files.need_charts(split.listed(settings, "report")):
         # Matplotlib can load while Java starts.
-        Thread(target=import_module, args=["pppum_spark.report.charts"]).start()
-    jars = str(settings.delta_jars or "")
-    spark = start_local(
-        delta=bool(forms & {"delta", "table"}) or (not is_only_job.get() and can_have_delta(jars)),
+        Thread(target=_load_charts).start()
+    needs = _needs(settings)._replace(
+        delta=bool(forms & {"delta", "table"}),
+        delta_if_possible=not is_only_job.get(),
         catalog="table" in forms,
-        jars=jars,
         input_bytes=size,
         parses_in_python=is_only_job.get() and forms <= {*TEXT_FORMATS, "jsonl"},
-        overrides=settings.spark_conf,
-        verbose=settings.verbose,
+        warm_up=_load_pipeline,
     )
-    start_workers(spark, "pppum_spark.workflow.pipeline")
-    return spark
+    return engine_named(settings.engine).start(needs)
+
+
+def _needs(settings: Settings) -> Needs:
+    return Needs(str(settings.delta_jars or ""), settings.spark_conf, settings.verbose)
+
+
+def _load_charts() -> None:
+    import pppum_spark.report.charts  # noqa: F401
+
+
+def _load_pipeline() -> None:
+    import pppum_spark.workflow.pipeline  # noqa: F401
 
 
 def check_engine(spark: SparkSession, settings: Settings) -> None:
-    if is_sail(spark) != (settings.engine == "sail"):
+    if engine_of(spark).name != settings.engine:
         raise InputError(
             f"--engine is {settings.engine}, but this process has a session of the other engine. "
             "Change --engine, or start a new process."
@@ -89,11 +88,8 @@ def check_engine(spark: SparkSession, settings: Settings) -> None:
 def remote_text(uri: str, settings: Mapping[str, Any]) -> bytes:
     """A job file behind a URI. A local session then starts before the file's settings are known."""
     known = Settings(**{k: settings[k] for k in settings.keys() & _OF_THE_SESSION})
-    jars = str(known.delta_jars or "")
-    spark = existing_session() or start_local(
-        delta=can_have_delta(jars), jars=jars, overrides=known.spark_conf, verbose=known.verbose
-    )
-    if is_classic(spark):
+    spark = existing_session() or engine_named(known.engine).start(_needs(known))
+    if engine_of(spark).has_jvm:
         HadoopPath(spark, uri)
     return read_list(spark, Location.of(uri))
 
@@ -107,21 +103,5 @@ def check_has_delta(
         form = mined_itemsets.results_format(output)
     elif output.place and command == "sanitize" and output.publishes:
         form = output_format(Location.of(output.place), output.form)
-    is_needed = form in ("delta", "table") or "delta" in formats.values()
-    if not is_needed or not is_classic(spark) or on_databricks():
-        return
-    if "delta" not in str(spark.conf.get("spark.sql.extensions", "")).lower():
-        wanted = " and ".join(f"{name}={value}" for name, value in DELTA_SETTINGS.items())
-        raise InputError(
-            f"This Spark session has no Delta Lake. Start it with Delta's JARs and {wanted}; "
-            "or stop it, and pppum starts its own; or use Parquet or CSV."
-        )
-    try:
-        spark._jvm.org.apache.spark.util.Utils.classForName(  # type: ignore[union-attr]
-            "org.apache.spark.sql.delta.DeltaLog", False, False
-        )
-    except Exception:
-        raise InputError(
-            "This Spark session is set up for Delta Lake, but lacks its JARs. Add "
-            f"--packages {delta_package(spark.version)} to spark-submit."
-        ) from None
+    if form in ("delta", "table") or "delta" in formats.values():
+        engine_of(spark).check_delta()

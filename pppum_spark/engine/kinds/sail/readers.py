@@ -13,21 +13,22 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_type
 
 from pppum_spark.engine.arrow_tables import frame_of, plain_type
+from pppum_spark.engine.base import Files, Place
+from pppum_spark.engine.kinds.sail import delta_rs
+from pppum_spark.engine.kinds.sail.delta_rs import DataFile
 from pppum_spark.errors import InputError, root_cause
-from pppum_spark.storage import delta_rs
-from pppum_spark.storage.delta_rs import DataFile
-from pppum_spark.storage.files import local_files
-from pppum_spark.storage.location import Location
 
 _ROWS_PER_BATCH = 100_000
 
 
 def read_frame(
-    spark: SparkSession, location: Location, form: str, version: int | None
+    spark: SparkSession, location: Place, form: str, version: int | None, listed: Files
 ) -> DataFrame:
     with _readable(location, form):
         schema, files = (
-            delta_rs.data_files(location, version) if form == "delta" else _parquet_files(location)
+            delta_rs.data_files(location, version)
+            if form == "delta"
+            else _parquet_files(location, listed)
         )
     plain = _plain(schema)
     for field in plain:
@@ -42,7 +43,7 @@ def read_frame(
 
 
 @contextmanager
-def _readable(location: Location, form: str) -> Iterator[None]:
+def _readable(location: Place, form: str) -> Iterator[None]:
     try:
         yield
     except InputError:
@@ -60,9 +61,9 @@ def _plain(schema: pa.Schema) -> pa.Schema:
     return pa.schema(zip(schema.names, kinds))
 
 
-def _parquet_files(location: Location) -> tuple[pa.Schema, list[DataFile]]:
+def _parquet_files(location: Place, listed: Files) -> tuple[pa.Schema, list[DataFile]]:
     """The columns of all files together, and then those that the folders' names give."""
-    paths = [str(f.location.path) for f in local_files(location, follow_links=True) if f.size]
+    paths = list(map(str, listed()))
     if not paths:
         raise InputError(f"{location} holds no Parquet file. Check the path.")
     folder = ds.dataset(paths, partitioning="hive", partition_base_dir=_base(location))
@@ -77,7 +78,7 @@ def _parquet_files(location: Location) -> tuple[pa.Schema, list[DataFile]]:
     return schema, files
 
 
-def _base(location: Location) -> str:
+def _base(location: Place) -> str:
     assert location.path
     return str(location.path if location.path.is_dir() else location.path.parent)
 
@@ -95,7 +96,7 @@ def _schema_of(path: Path) -> pa.Schema:
     return pa.schema(fields)
 
 
-def _tables(location: Location, files: Sequence[DataFile], plain: pa.Schema) -> Iterator[pa.Table]:
+def _tables(location: Place, files: Sequence[DataFile], plain: pa.Schema) -> Iterator[pa.Table]:
     for file in files:
         with (
             _readable(location, "parquet"),
@@ -109,7 +110,7 @@ def _tables(location: Location, files: Sequence[DataFile], plain: pa.Schema) -> 
                 done += len(rows)
 
 
-def _column(location: Location, file: DataFile, batch: pa.RecordBatch, field: pa.Field) -> pa.Array:
+def _column(location: Place, file: DataFile, batch: pa.RecordBatch, field: pa.Field) -> pa.Array:
     name = (file.stored_names or {}).get(field.name, field.name)
     if file.partition.get(field.name) is not None:
         cells = pa.repeat(file.partition[field.name], len(batch))

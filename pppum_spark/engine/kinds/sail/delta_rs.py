@@ -5,15 +5,15 @@ import uuid
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
-from urllib.parse import unquote
+from urllib.parse import unquote, urlsplit
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 from pyspark.sql import DataFrame, Row
 
 from pppum_spark.core.mining.itemsets import natural
+from pppum_spark.engine.base import Place
 from pppum_spark.errors import InputError
-from pppum_spark.storage.location import Location
 
 _STORED_NAME = b"delta.columnMapping.physicalName"
 
@@ -25,7 +25,7 @@ class DataFile(NamedTuple):
     kept: pa.Array | None = None  # Whether each row is still in the table.
 
 
-def data_files(location: Location, version: int | None) -> tuple[pa.Schema, list[DataFile]]:
+def data_files(location: Place, version: int | None) -> tuple[pa.Schema, list[DataFile]]:
     """A table's columns, and its files: the older commits' first, and by name within a commit."""
     import deltalake
 
@@ -42,7 +42,8 @@ def data_files(location: Location, version: int | None) -> tuple[pa.Schema, list
     if "deletionVectors" in (table.protocol().reader_features or ()):
         vectors = pa.table(table.deletion_vectors())
         for uri, mask in zip(vectors["filepath"].to_pylist(), vectors["selection_vector"]):
-            kept[Location.of(uri).path] = pa.array(mask.values.to_numpy(zero_copy_only=False))
+            path = _local(location.path, uri) if uri.startswith("file:") else Path(uri).resolve()
+            kept[path] = pa.array(mask.values.to_numpy(zero_copy_only=False))
     added, files = _commits_by_file(location.path, table.version()), []
     actions = pa.table(table.get_add_actions(flatten=True))
     wanted = [n for n in actions.schema.names if n == "path" or n.startswith("partition.")]
@@ -50,9 +51,7 @@ def data_files(location: Location, version: int | None) -> tuple[pa.Schema, list
         actions.select(wanted).to_pylist(),
         key=lambda own: (added.get(_name(own["path"]), -1), natural(own["path"])),
     ):
-        uri = action["path"]
-        path = Location.of(uri if uri.startswith("file:") else location.path / unquote(uri)).path
-        assert path
+        path = _local(location.path, action["path"])
         partition = {
             name: action.get(f"partition.{name}", action.get(f"partition.{names.get(name)}"))
             for name in table.metadata().partition_columns
@@ -63,6 +62,10 @@ def data_files(location: Location, version: int | None) -> tuple[pa.Schema, list
             f"--engine sail cannot tell which rows of {location} are deleted. Use --engine spark."
         )
     return schema, files
+
+
+def _local(table: Path, uri: str) -> Path:
+    return (table / unquote(urlsplit(uri).path if uri.startswith("file:") else uri)).resolve()
 
 
 def _name(path: str) -> str:
@@ -80,7 +83,7 @@ def _commits_by_file(folder: Path, latest: int) -> dict[str, int]:
     return added
 
 
-def history(location: Location, limit: int) -> list[Row]:
+def history(location: Place, limit: int) -> list[Row]:
     import deltalake
 
     if not deltalake.DeltaTable.is_deltatable(str(location.path)):
@@ -90,7 +93,7 @@ def history(location: Location, limit: int) -> list[Row]:
     return [Row(**{name: commit.get(name) for name in names}) for commit in commits]
 
 
-def detail(location: Location) -> Row:
+def detail(location: Place) -> Row:
     import deltalake
 
     table = deltalake.DeltaTable(str(location.path))
@@ -98,7 +101,7 @@ def detail(location: Location) -> Row:
     return Row(id=about.id, location=None, numFiles=files, properties=about.configuration)
 
 
-def create(location: Location, frame: DataFrame, note: str) -> None:
+def create(location: Place, frame: DataFrame, note: str) -> None:
     """It holds the rows in memory."""
     import deltalake
 

@@ -7,31 +7,33 @@ from pathlib import Path
 import pyarrow.parquet as pq
 from pyspark.sql import DataFrame
 
+from pppum_spark.engine.base import Place
 from pppum_spark.errors import InputError
-from pppum_spark.spark.reading.table import Table
-from pppum_spark.storage.location import Location
 
 _TEXT_OR_WHOLE = re.compile(r"string|(tiny|small|big)?int|decimal\(\d+,0\)")
 
 
-def write_parquet(frame: DataFrame, place: Location) -> None:
+def write_parquet(frame: DataFrame, place: Place) -> None:
     rows = frame.toArrow()
     # A further round has Sail read this file, and it takes row groups in any order.
     pq.write_table(rows, _only_part(place, "parquet"), row_group_size=max(1, len(rows)))
 
 
-def write_csv(table: Table, place: Location, header: bool) -> None:
-    rows = table.rows.select(table.columns)
+def write_text(lines: DataFrame, place: Place, newline: str) -> None:
+    _only_part(place, "txt").write_bytes("".join(r[0] + newline for r in lines.collect()).encode())
+
+
+def write_csv(rows: DataFrame, place: Place, header: Sequence[str], delimiter: str) -> None:
     if not all(_TEXT_OR_WHOLE.fullmatch(kind) for _, kind in rows.dtypes):
         raise InputError(
             "--engine sail writes only text and whole numbers as CSV. Write Delta or Parquet, or "
             "use --engine spark."
         )
     with _only_part(place, "csv").open("w", encoding="utf-8", newline="") as file:
-        file.writelines(csv_lines([table.names] * header, table.origin.delimiter))
+        file.writelines(csv_lines([header] if header else [], delimiter))
         for batch in rows.toArrow().to_batches():
             cells = zip(*(column.to_pylist() for column in batch.columns))
-            file.writelines(csv_lines(cells, table.origin.delimiter))
+            file.writelines(csv_lines(cells, delimiter))
 
 
 def csv_lines(rows: Iterable[Sequence[object]], delimiter: str) -> Iterator[str]:
@@ -49,7 +51,7 @@ def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"'
 
 
-def _only_part(place: Location, suffix: str) -> Path:
+def _only_part(place: Place, suffix: str) -> Path:
     assert place.path
     place.path.mkdir()
     return place.path / f"part-00000-0.{suffix}"

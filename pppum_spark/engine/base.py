@@ -1,0 +1,159 @@
+"""What a job asks of its engine. The defaults suit any Spark, and each kind states its own."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+from pyspark.errors import AnalysisException
+from pyspark.sql import Column, DataFrame, Row, SparkSession
+from pyspark.sql import functions as F
+
+Files = Callable[[], Iterable[Path]]  # Lists a local place's data files, in order.
+
+
+class Place(Protocol):
+    """The part of storage's `Location` that an engine needs. As text, it is the user's label."""
+
+    @property
+    def path(self) -> Path | None: ...
+    @property
+    def uri(self) -> str: ...
+    @property
+    def pattern(self) -> str: ...
+
+
+class Needs(NamedTuple):
+    """What a job wants of a session that is started for it."""
+
+    jars: str
+    overrides: Mapping[str, str] | None
+    verbose: bool
+    delta: bool = False
+    delta_if_possible: bool = True  # It cannot be added to a session that runs.
+    catalog: bool = False
+    input_bytes: int | None = None
+    parses_in_python: bool = False
+    warm_up: Callable[[], None] | None = None  # For each Python worker to run.
+
+
+class Engine(ABC):
+    name = "spark"  # As --engine spells it.
+    refused_options: Sequence[str] = ()
+    reaches_uris = has_catalog = reads_all_shapes = True
+    caches = True
+    keeps_order = True  # Of the rows that it stores, or joins with a broadcast table.
+    has_jvm = False  # In reach of this process, and with it Hadoop's file systems.
+    has_remote_workers = True
+    numbers_rows_alike = False  # In every scan. A cluster splits files by its executors of the day.
+
+    def __init__(self, spark: SparkSession) -> None:
+        self.spark = spark
+
+    @classmethod
+    @abstractmethod
+    def runs(cls, spark: SparkSession) -> bool:
+        """Whether the session is of this kind."""
+
+    @classmethod
+    def start(cls, needs: Needs) -> SparkSession:
+        """Only the first kind of each `name` is ever started."""
+        raise NotImplementedError
+
+    def check_session(self) -> None:  # noqa: B027
+        """Raises InputError if no job may run here."""
+
+    def check_delta(self) -> None:  # noqa: B027
+        """Raises InputError if the session is known to lack Delta Lake."""
+
+    def parallelism(self) -> int:
+        return 8
+
+    def running_tasks(self) -> str:
+        """How far the current stages are, where the engine tells."""
+        return ""
+
+    def scratch_folder(self) -> Path | str | None:
+        """Where working data goes by default, if neither a temporary folder nor the catalog."""
+        return None
+
+    def kept(self, frame: DataFrame) -> DataFrame | None:
+        """A copy that lasts as long as this process, if that needs no shared storage."""
+        return None
+
+    def routed(self, frame: DataFrame, task: Column, tasks: int) -> DataFrame:
+        """Sends task k's rows to partition k. Plain hashing would put some tasks together."""
+        keys = F.split(F.lit(",".join(map(str, _route_keys(tasks)))), ",").cast("array<int>")
+        return frame.repartition(tasks, keys[task.cast("int")])
+
+    def sorted_for_one_file(self, frame: DataFrame, column: str) -> DataFrame:
+        return frame.repartition(1).sortWithinPartitions(column)
+
+    def read(self, place: Place, form: str, version: int | None, files: Files) -> DataFrame:
+        """Delta or Parquet."""
+        reader = self.spark.read
+        reader = reader if version is None else reader.option("versionAsOf", version)
+        if form == "delta":
+            return reader.format("delta").load(place.uri)
+        return reader.option("mergeSchema", "true").parquet(place.pattern)
+
+    def write_parquet(self, frame: DataFrame, place: Place, partitions: Sequence[str]) -> None:
+        """Like the other writers, it makes a new folder whose numbered parts keep the order."""
+        frame.write.partitionBy(*partitions).parquet(place.uri)
+
+    def write_text(self, lines: DataFrame, place: Place, newline: str) -> None:
+        lines.write.options(compression="none", lineSep=newline).text(place.uri)
+
+    def write_csv(self, rows: DataFrame, place: Place, header: Sequence[str], sep: str) -> None:
+        (rows.toDF(*header) if header else rows).write.options(
+            header=bool(header),
+            sep=sep,
+            escape='"',
+            emptyValue="",
+            ignoreLeadingWhiteSpace=False,
+            ignoreTrailingWhiteSpace=False,
+            timeZone="UTC",
+            timestampFormat="yyyy-MM-dd'T'HH:mm:ss.SSSSSSXXX",
+            timestampNTZFormat="yyyy-MM-dd'T'HH:mm:ss.SSSSSS",
+        ).csv(place.uri)
+
+    def write_delta(
+        self, frame: DataFrame, place: Place, partitions: Sequence[str], options: Mapping[str, str]
+    ) -> None:
+        frame.write.format("delta").partitionBy(*partitions).options(**options).save(place.uri)
+
+    def delta_history(self, name: str, place: Place, limit: int) -> list[Row]:
+        """The latest commits, newest first. There are none if this is no Delta table."""
+        try:
+            commits = self.spark.sql(f"DESCRIBE HISTORY {name} LIMIT {limit}").collect()
+        except AnalysisException:
+            return []
+        return sorted(commits, key=lambda commit: commit.version, reverse=True)
+
+    def delta_detail(self, name: str, place: Place) -> Row:
+        return self.spark.sql(f"DESCRIBE DETAIL {name}").collect()[0]
+
+
+def _murmur3(value: int) -> int:
+    """Spark's hash of an int."""
+
+    def rotated(x: int, bits: int) -> int:
+        return (x << bits | x >> 32 - bits) & 0xFFFFFFFF
+
+    mixed = rotated(value * 0xCC9E2D51 & 0xFFFFFFFF, 15) * 0x1B873593 & 0xFFFFFFFF
+    state = (rotated(42 ^ mixed, 13) * 5 + 0xE6546B64 & 0xFFFFFFFF) ^ 4
+    for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1)):
+        state = (state ^ state >> shift) * factor & 0xFFFFFFFF
+    return state - (state >> 31 << 32)
+
+
+@cache
+def _route_keys(partitions: int) -> list[int]:
+    keys: dict[int, int] = {}
+    for key in count():
+        keys.setdefault(_murmur3(key) % partitions, key)
+        if len(keys) == partitions:
+            break
+    return [keys[partition] for partition in range(partitions)]

@@ -1,0 +1,1 @@
+"""One class for each kind of engine. Only `engine/` may import them."""

@@ -1,0 +1,1 @@
+"""Sail, and the readers and writers that stand in for its own."""

@@ -1,0 +1,91 @@
+"""Sail: a Spark Connect server that runs inside this process, with no Java to start."""
+
+import atexit
+import importlib.util
+import os
+from collections.abc import Mapping, Sequence
+from functools import cache
+
+from pyspark.sql import Column, DataFrame, Row, SparkSession
+
+from pppum_spark.engine.base import Engine, Files, Needs, Place
+from pppum_spark.engine.kinds.sail import delta_rs, readers, writers
+from pppum_spark.engine.session import cores
+from pppum_spark.engine.shelves import as_parquet
+from pppum_spark.errors import PppumError
+from pppum_spark.system.private_files import PrivateFolder
+
+_MARK = "_pppum_sail_server"
+
+
+class Sail(Engine):
+    name = "sail"
+    refused_options = (
+        *("append", "replace", "runs", "partition_by", "spark_conf"),
+        *("filter", "renumber", "recompute"),  # Their SQL does not mean quite the same here.
+    )
+    reaches_uris = has_catalog = reads_all_shapes = caches = keeps_order = False
+    has_remote_workers, numbers_rows_alike = False, True
+
+    @classmethod
+    def runs(cls, spark: SparkSession) -> bool:
+        return _MARK in vars(spark)
+
+    @classmethod
+    def start(cls, needs: Needs) -> SparkSession:
+        return _started(needs.verbose)
+
+    def parallelism(self) -> int:
+        return cores()
+
+    def kept(self, frame: DataFrame) -> DataFrame:
+        folder = PrivateFolder.temporary()
+        atexit.register(folder.remove)
+        return as_parquet(frame, f"file://{folder.path}/rows")
+
+    def routed(self, frame: DataFrame, task: Column, tasks: int) -> DataFrame:
+        return frame.repartition(tasks, task)  # It does not hash as Spark does.
+
+    def sorted_for_one_file(self, frame: DataFrame, column: str) -> DataFrame:
+        return frame.orderBy(column)  # It drops a sort within partitions.
+
+    def read(self, place: Place, form: str, version: int | None, files: Files) -> DataFrame:
+        return readers.read_frame(self.spark, place, form, version, files)
+
+    def write_parquet(self, frame: DataFrame, place: Place, partitions: Sequence[str]) -> None:
+        writers.write_parquet(frame, place)
+
+    def write_text(self, lines: DataFrame, place: Place, newline: str) -> None:
+        writers.write_text(lines, place, newline)
+
+    def write_csv(self, rows: DataFrame, place: Place, header: Sequence[str], sep: str) -> None:
+        writers.write_csv(rows, place, header, sep)
+
+    def write_delta(
+        self, frame: DataFrame, place: Place, partitions: Sequence[str], options: Mapping[str, str]
+    ) -> None:
+        delta_rs.create(place, frame, options["userMetadata"])
+
+    def delta_history(self, name: str, place: Place, limit: int) -> list[Row]:
+        return delta_rs.history(place, limit)
+
+    def delta_detail(self, name: str, place: Place) -> Row:
+        return delta_rs.detail(place)
+
+
+@cache
+def _started(verbose: bool) -> SparkSession:
+    """A session on loopback. It lasts as long as the process."""
+    if not all(map(importlib.util.find_spec, ("pysail", "deltalake", "grpc"))):
+        raise PppumError("Sail is not installed; in a clone, run `pip install '.[sail]'`.")
+    os.environ.setdefault("RUST_LOG", "info" if verbose else "off")
+    os.environ.setdefault("SAIL_EXECUTION__DEFAULT_PARALLELISM", str(cores()))
+    from pysail.spark import SparkConnectServer
+
+    server = SparkConnectServer("127.0.0.1", 0)
+    server.start(background=True)
+    assert server.listening_address
+    spark = SparkSession.builder.remote(f"sc://127.0.0.1:{server.listening_address[1]}").create()
+    spark.conf.set("spark.sql.session.timeZone", "UTC")
+    setattr(spark, _MARK, server)
+    return spark
