@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from pyspark.sql import DataFrame, SparkSession
 
-from pppum_spark.publishing.mined_itemsets import as_frame
 from pppum_spark.report import files
 from pppum_spark.settings import split
 from pppum_spark.settings.options import Settings
+from pppum_spark.storage.formats.mined_itemsets import as_frame
 from pppum_spark.storage.lists.lists import ItemsetList
 from pppum_spark.storage.source import Data, Source
 from pppum_spark.workflow import pipeline, profiling, releasing

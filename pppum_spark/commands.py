@@ -6,11 +6,12 @@ from collections.abc import Mapping
 from pppum_spark import api
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.errors import InputError, ReleaseRefusedError, without_credentials
-from pppum_spark.publishing import mined_itemsets
 from pppum_spark.report import exposure, files, tables
 from pppum_spark.report.document import Report
 from pppum_spark.settings import split
 from pppum_spark.settings.options import Settings
+from pppum_spark.storage.formats import mined_itemsets
+from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location
 from pppum_spark.workflow.starting.opening import running
 
@@ -19,7 +20,7 @@ _ROWS_ON_A_SCREEN = 50
 
 def mine(settings: Settings) -> None:
     form = mined_itemsets.results_format(split.output_options(settings))
-    if form in ("delta", "table", "parquet") and not settings.output:
+    if format_of(form).is_typed and not settings.output:
         raise InputError(f"--output-format {form} needs an --output.")
     with running("mine", settings, None) as job:
         spark = job.scratch.spark

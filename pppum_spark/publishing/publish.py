@@ -16,9 +16,10 @@ from pppum_spark.publishing.target import Occupant, Target
 from pppum_spark.spark.shapes.paths import field_names
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.delta import Detail
-from pppum_spark.storage.formats import write
+from pppum_spark.storage.files import STAGING_PREFIX
+from pppum_spark.storage.formats.registry import format_of
+from pppum_spark.storage.formats.typed import layout_of, typed_frame
 from pppum_spark.storage.location import Location
-from pppum_spark.storage.read import read_frame
 from pppum_spark.storage.source import Source
 from pppum_spark.system.private_files import clear_abandoned, locked
 
@@ -44,7 +45,7 @@ class Publisher:
         if not target.options.form and _THREE_PARTS.fullmatch(target.location.label):
             log.warning("--output names a folder here. For a table, add --output-format table.")
         if target.path and target.path.parent.is_dir():
-            clear_abandoned(target.path.parent, staging.PREFIX)
+            clear_abandoned(target.path.parent, STAGING_PREFIX)
 
     def _check_replaceable(self, source: Source) -> None:
         found = self._found
@@ -74,7 +75,7 @@ class Publisher:
             return [source.folder]
         frame = source.data
         if isinstance(frame, str | Path):
-            frame = read_frame(self._spark, Location.of(frame), "table")
+            frame = format_of("table").frame(self._spark, Location.of(frame))
         return list(map(Location.of_uri, frame.inputFiles()))
 
     @property
@@ -91,7 +92,7 @@ class Publisher:
 
     def new_columns(self, staged: Staged) -> list[str]:
         """The columns and fields that the earlier release lacked."""
-        frames = write.typed_frame(staged.dataset.as_table().stored), self.target.rows(self._spark)
+        frames = typed_frame(staged.dataset.as_table().stored), self.target.rows(self._spark)
         new, old = (field_names(frame.schema) if frame else [] for frame in frames)
         return [name for name in new if name.lower() not in map(str.lower, old)]
 
@@ -128,23 +129,17 @@ class Publisher:
     def _commit(self, staged: Staged) -> None:
         target = self.target
         if staged.path and target.path:
-            if not target.is_delta:
+            if not target.format.is_delta:
                 receipt.attach(staged.path, self.receipt)
             _move(staged.path, target.path)
-        elif target.is_delta:
+        elif target.format.is_delta:
             self._commit_delta(staged.dataset.as_table())
         else:
             log.warning("%s is whole only once it has a _SUCCESS file.", target.location)
-            data = staged.dataset.as_table()
-            if target.form == "csv":
-                table = write.without_nans(data)
-                write.write_csv_parts(table, target.location, table.origin.header)
-            else:
-                partitions = write.layout_of(data, target.options).partitions
-                write.write_parquet(write.typed_frame(data.stored), target.location, partitions)
+            target.format.write(staged.dataset, target.location, target.options, self.receipt)
 
     def _commit_delta(self, data: TableData) -> None:
-        frame, layout = write.typed_frame(data.stored), write.layout_of(data, self.target.options)
+        frame, layout = typed_frame(data.stored), layout_of(data, self.target.options)
         if self.replaces:
             self._table.overwrite(frame, self.receipt, layout)
             return

@@ -9,14 +9,13 @@ from pyspark.sql import DataFrame, Row, SparkSession
 from pppum_spark.engine.host import host
 from pppum_spark.errors import InputError
 from pppum_spark.publishing.receipt import attached, is_receipt
-from pppum_spark.settings.choices import TEXT_FORMATS
 from pppum_spark.settings.groups import OutputOptions
 from pppum_spark.storage import delta
 from pppum_spark.storage.delta import DeltaTable
 from pppum_spark.storage.files import remote_files
 from pppum_spark.storage.formats.detect import output_format
+from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location, is_table_name, quoted_table
-from pppum_spark.storage.read import read_frame
 from pppum_spark.system.private_files import can_create
 
 
@@ -47,7 +46,7 @@ class Occupant(NamedTuple):
 
 def releases_columns(options: OutputOptions) -> bool:
     """Whether the table's other columns go out too. Basket files hold only items and numbers."""
-    return output_format(Location.of(options.place or "."), options.form) not in TEXT_FORMATS
+    return format_of(output_format(Location.of(options.place or "."), options.form)).holds_columns
 
 
 class Target:
@@ -57,25 +56,24 @@ class Target:
         assert options.place is not None
         self.options, self.location = options, Location.of(options.place)
         self.form = output_format(self.location, options.form)
-        self.path = None if self.form == "table" else self.location.path
-        self.is_delta = self.form in ("delta", "table")
-        self.is_one_file = self.form in (*TEXT_FORMATS, "arff") or (
-            self.form == "csv" and self.location.suffix in (".csv", ".tsv", ".txt")
-        )
+        self.format = format_of(self.form)
+        self.path = None if self.format.in_catalog else self.location.path
 
     def problems(self, sources: Sequence[Location]) -> list[str]:
         """What is wrong with the target, as far as that can be known without Spark."""
         where, found = f"--output {self.location}", []
-        if self.form == "table":
+        if self.format.in_catalog:
             return [] if is_table_name(self.location.label) else [f"{where} is no table name."]
         for source in sources:
             if source.overlaps(self.location):
                 return [
                     f"{where} overlaps {source}, which must stay untouched. Choose another place."
                 ]
-        if self.form == "jsonl":
-            return ["--output-format jsonl is for itemsets. Choose a table format, or baskets."]
-        if self.options.replace and not self.is_delta:
+        if not self.format.holds_sales:
+            return [
+                f"--output-format {self.form} is for itemsets. Choose a table format, or baskets."
+            ]
+        if self.options.replace and not self.format.is_delta:
             found.append(
                 f"--replace needs a Delta table, as {self.form} cannot be swapped in one step. "
                 "Put {date} or {version} in --output instead."
@@ -87,19 +85,19 @@ class Target:
             found.append(f"{where} cannot be written. Choose another folder.")
         if self.location.label.lower().endswith(".gz"):
             found.append(f"{where}: releases are not written zipped. Leave out the .gz.")
-        if self.is_one_file and not self.path:
+        if self.format.is_one_file(self.location) and not self.path:
             found.append(
                 f"{where} would be one file, which needs a local path. Use a folder format."
             )
-        if self.options.partition_by and self.form not in ("delta", "parquet"):
+        if self.options.partition_by and not self.format.is_typed:
             found.append(f"--partition-by needs a Delta or Parquet output, not {self.form}.")
-        if self.form in TEXT_FORMATS and self.options.needs_dates:
+        if self.options.needs_dates and not self.format.holds_columns:
             found.append(f"{self.form} files hold no dates for --period-unit. Use a table format.")
         return found
 
     def taken(self, occupant: Occupant | None = None) -> InputError:
         advice = "Choose a new name."
-        if self.is_delta and occupant and occupant.is_release:
+        if self.format.is_delta and occupant and occupant.is_release:
             advice = (
                 "It is of another source or other settings. Choose a new name, or add --replace."
             )
@@ -113,33 +111,36 @@ class Target:
         )
 
     def _holds_delta_log(self) -> bool:
-        return self.is_delta and self.path is not None and (self.path / "_delta_log").is_dir()
+        return (
+            self.format.is_delta and self.path is not None and (self.path / "_delta_log").is_dir()
+        )
 
     def _attached_receipt(self) -> str | None:
-        return attached(self.path) if self.path and not self.is_delta else None
+        return attached(self.path) if self.path and not self.format.is_delta else None
 
     def table(self, spark: SparkSession) -> DeltaTable:
-        return DeltaTable(spark, self.location, in_catalog=self.form == "table")
+        return DeltaTable(spark, self.location, self.format.in_catalog)
 
     def occupant(self, spark: SparkSession) -> Occupant | None:
-        if self.form == "table":
+        if self.format.in_catalog:
             if not spark.catalog.tableExists(quoted_table(self.location.label)):
                 return None
         elif self.path and not self._is_local_and_taken():
             return None
-        if self.is_delta and (commits := self.table(spark).back_to_last_write()):
+        if self.format.is_delta and (commits := self.table(spark).back_to_last_write()):
             if commits[-1].version == 0 or any(map(delta.changes_rows, commits)):
                 return Occupant.of(commits)
             note, is_purged = self.table(spark).lasting_note(), delta.include_purge(commits)
             return Occupant(note, commits[-1].version, not is_purged, has_lost_history=True)
-        if self.path or self.form == "table":
+        if self.path or self.format.in_catalog:
             return Occupant(self._attached_receipt())
         is_free = remote_files(spark, self.location) is None or self.holds_unfinished_write(spark)
         return None if is_free else Occupant()
 
     @property
     def _mark(self) -> Location | None:
-        is_needed = self.form == "delta" and not self.path and not host().needs_empty_folder
+        is_folder = self.format.is_delta and not self.format.in_catalog
+        is_needed = is_folder and not self.path and not host().needs_empty_folder
         return Location.of(f"{self.location}/_started") if is_needed else None
 
     def mark_as_ours(self, spark: SparkSession) -> None:
@@ -153,8 +154,4 @@ class Target:
 
     def rows(self, spark: SparkSession) -> DataFrame | None:
         """The published rows, or None for a text format."""
-        return (
-            None
-            if self.form in ("csv", "arff", *TEXT_FORMATS)
-            else read_frame(spark, self.location, self.form)
-        )
+        return self.format.frame(spark, self.location) if self.format.is_typed else None

@@ -44,6 +44,7 @@ class TableData:
     sources_cuts: Cuts | None = None
     inspection: Inspection = field(default_factory=Inspection)
     window: OrderedTransactions | None = None  # Set if only the last positions count.
+    dialect = None
 
     @classmethod
     def of(
@@ -65,9 +66,7 @@ class TableData:
                 "Each line counts 1, as --quantity is not set; the table has such a column."
             )
         if options.item_name:
-            whole = shape_of(table, options).lines(
-                table
-            )  # The names may be dropped from a release.
+            whole = shape_of(table, options).lines(table)  # A release may drop the names.
             wanted = {"item": [lines.name_of(reading.roles.item)], "item-name": [options.item_name]}
             (item,), (name,) = whole.resolve(dict(wanted)).values()
             names = usual_names(whole, item, name, options.most_item_names)
@@ -84,6 +83,14 @@ class TableData:
     @property
     def has_prices(self) -> bool:
         return bool(self.reading.roles.price or self.prices)
+
+    @property
+    def has_price_column(self) -> bool:
+        return bool(self.reading.roles.price)
+
+    def keyed(self) -> "TableData | None":
+        """Itself, if its transactions have a key."""
+        return None if self.shape.is_keyless else self
 
     @cached_property
     def cuts(self) -> Cuts:
@@ -197,15 +204,15 @@ class TableData:
 class TextData:
     options: ReadOptions
     label: str
-    form: str
     index: OrderedTransactions
     prices: Prices | None
+    has_prices: bool
     item_names: dict[str, str]
     dialect: Dialect | None = None  # Set if the file lists items without quantities.
+    has_price_column = False
 
-    @property
-    def has_prices(self) -> bool:
-        return self.form == "spmf" or self.prices is not None
+    def keyed(self) -> None:
+        return None
 
     def edited(self, edits: Edits, within: OrderedTransactions | None = None) -> "TextData":
         return replace(self, index=edit_chunks(within or self.index, edits))
@@ -226,9 +233,7 @@ SomeDataset = TypeVar("SomeDataset", bound=Dataset)
 
 
 def share_keys(one: Dataset, other: Dataset) -> bool:
-    if isinstance(one, TextData) or isinstance(other, TextData):
-        return False
-    if one.shape.is_keyless:
+    if isinstance(one, TextData) or isinstance(other, TextData) or one.shape.is_keyless:
         return False
     return key_kinds(one.table, one.reading.roles) == key_kinds(other.table, other.reading.roles)
 

@@ -21,6 +21,7 @@ from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.errors import InputError
 from pppum_spark.storage.location import Location
 
+STAGING_PREFIX = ".pppum-staging-"
 GZIP = b"\x1f\x8b"
 BLOCK = 8 * 2**20
 BYTES_PER_TASK = 64 * 2**20

@@ -11,8 +11,8 @@ from pyspark.sql.types import StructType
 from pppum_spark.spark.shapes.paths import quoted
 from pppum_spark.storage import delta
 from pppum_spark.storage.delta import DeltaTable
+from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location
-from pppum_spark.storage.read import read_frame
 from pppum_spark.storage.source import Source
 
 # With these, a data file does not hold its rows under the table's own names and types.
@@ -44,11 +44,10 @@ def since(spark: SparkSession, source: Source, seen: Bookmark | None) -> Source:
         return source
     # A catalog may forbid reading files, and old versions expire. Then the whole table is read.
     with suppress(Exception):
-        place, form = Location.of(str(source.data)), str(source.form)
-        current = read_frame(spark, place, form, now.version)
-        added = _added(
-            DeltaTable(spark, place, form == "table"), current, seen.version, now.version
-        )
+        place, format = Location.of(str(source.data)), format_of(str(source.form))
+        current = format.frame(spark, place, now.version)
+        table = DeltaTable(spark, place, format.in_catalog)
+        added = _added(table, current, seen.version, now.version)
         if added is not None and seen.filter and seen.filter != now.filter:
             was_read = F.expr(seen.filter)
             added = added.where(was_read).union(current.where(~was_read))
@@ -73,8 +72,8 @@ def _added(table: DeltaTable, current: DataFrame, old: int, new: int) -> DataFra
     needs_delta = is_mapped or any(name.startswith(_NEEDING_DELTA) for name in detail.features)
     if len(commits) < new - old or not all(map(_only_adds, commits)) or needs_delta:
         return None
-    form = "table" if table.in_catalog else "delta"
-    earlier = read_frame(table.spark, table.location, form, old).inputFiles()
+    format = format_of("table" if table.in_catalog else "delta")
+    earlier = format.frame(table.spark, table.location, old).inputFiles()
     files = sorted(set(current.inputFiles()) - set(earlier))
     if not files:
         return current.limit(0)

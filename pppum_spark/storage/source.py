@@ -16,6 +16,7 @@ from pppum_spark.settings.groups import SourceOptions
 from pppum_spark.storage.delta import DeltaTable
 from pppum_spark.storage.files import stamp_of
 from pppum_spark.storage.formats.detect import refuse_files_of_delta_table
+from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location, check_table_name
 
 log = logging.getLogger("pppum")
@@ -51,12 +52,12 @@ def pin(spark: SparkSession, data: Data, options: SourceOptions) -> Source:
     """
     source = Source(data, options.form, filter=options.filter)
     if isinstance(data, str | Path):
-        location = Location.of(data)
-        if source.form in ("delta", "table"):
-            table = DeltaTable(spark, location, in_catalog=source.form == "table")
+        location, format = Location.of(data), format_of(str(source.form))
+        if format.is_delta:
+            table = DeltaTable(spark, location, format.in_catalog)
             source = _at_version(source, table, options.version)
         else:
-            if source.form == "parquet":
+            if format.is_typed:
                 refuse_files_of_delta_table(spark, location)
             source = source._replace(stamp=stamp_of(spark, location), folder=location)
     if options.version is not None and source.version is None:

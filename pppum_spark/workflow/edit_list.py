@@ -10,7 +10,6 @@ from pyspark.sql import functions as F
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.spark.reading.lines import key_hash
-from pppum_spark.storage.datasets import TableData
 from pppum_spark.workflow.rounds import Round
 from pppum_spark.workflow.starting.startup import is_only_job
 
@@ -49,7 +48,7 @@ def _cells(rounds: Sequence[Round], by_key: bool) -> pa.Table:
 
 def _listed(scratch: Scratch, rounds: Sequence[Round]) -> DataFrame:
     source = rounds[0].data
-    keyed = source if isinstance(source, TableData) and not source.shape.is_keyless else None
+    keyed = source.keyed()
     scale = source.index.layout.quantity_scale
     number = f"decimal(38,{scale})" if scale else "long"
     listed = _cells(rounds, by_key=keyed is not None)

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 
 from pppum_spark.errors import ReleaseRefusedError
 from pppum_spark.publishing.publish import Publisher
-from pppum_spark.publishing.staging import published_rows
 from pppum_spark.publishing.target import Target
 from pppum_spark.report import document, files
 from pppum_spark.report.document import Report
@@ -28,7 +27,10 @@ def release(job: Job) -> Result:
     staged, report, rounds = pipeline.sanitize(job, publisher)
     report, edits = conclude(job, report, publisher), edit_list.lister(job.scratch, rounds)
     if publisher:
-        return Result(report, published_rows(publisher.target, spark, staged), edits)
+        target = publisher.target
+        return Result(
+            report, target.format.published(spark, target.location, staged.dataset), edits
+        )
     if job.output.dry_run:
         return Result(report, None, edits)
     return Result(report, job.scratch.outliving(staged.dataset.as_table().stored.frame()), edits)
@@ -77,7 +79,7 @@ def _confirm(job: Job, publisher: Publisher) -> Report:
     target = publisher.target
     is_due = files.lack(job.scratch.spark, publisher.receipt, job.reports)
     is_due = is_due or job.settings.audit or publisher.has_lost_history
-    if is_due and target.form == "baskets":
+    if is_due and not target.format.holds_prices:
         log.warning("The report is missing or stale. --dry-run writes it again.")
     elif is_due:
         report = pipeline.evaluate(job, Source(target.location.label, target.form), job.method)

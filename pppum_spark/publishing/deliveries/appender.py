@@ -12,8 +12,7 @@ from pppum_spark.publishing.receipt import is_receipt
 from pppum_spark.spark.shapes.paths import quoted
 from pppum_spark.storage import delta, stray_files
 from pppum_spark.storage.datasets import TableData
-from pppum_spark.storage.formats import write
-from pppum_spark.storage.read import read_frame
+from pppum_spark.storage.formats.typed import typed_frame
 from pppum_spark.storage.source import Source
 from pppum_spark.system.private_files import locked
 
@@ -71,10 +70,10 @@ class Appender(Publisher):
         """The release so far, with its columns in the order of the offered rows."""
         if not self._found:
             return None
-        target, wanted = self.target, write.typed_frame(offered.stored)
+        target, wanted = self.target, typed_frame(offered.stored)
         # Upkeep makes older versions unreadable, and the latest has the same rows.
         (latest,) = self._table.history(1)
-        rows = read_frame(self._spark, target.location, target.form, latest.version)
+        rows = target.format.frame(self._spark, target.location, latest.version)
         old, new = ({name.lower(): kind for name, kind in f.dtypes} for f in (rows, wanted))
         differences = [
             f"{name!r} is {old.get(name, 'missing')} there and {new.get(name, 'missing')} here"
@@ -92,7 +91,7 @@ class Appender(Publisher):
         if not self._found:
             super()._commit_delta(data)
             return
-        turn, frame = int(self._found.version or 0) + 1, write.typed_frame(data.stored)
+        turn, frame = int(self._found.version or 0) + 1, typed_frame(data.stored)
         self._table.append(frame, _WRITER + self._detail.id, turn, self.receipt)
         if self.receipt not in map(delta.note_of, self._table.history(_COMMITS_SINCE)):
             raise self.outrun()

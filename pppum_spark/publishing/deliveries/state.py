@@ -119,7 +119,7 @@ class State:
     @property
     def _output(self) -> str:
         target = self._appender.target
-        return target.location.label.lower() if target.form == "table" else target.location.uri
+        return target.location.label.lower() if target.format.in_catalog else target.location.uri
 
     def ledger(self) -> DataFrame | None:
         """A row for each delivered transaction."""

@@ -3,19 +3,25 @@
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
 from typing import Any
 
 import pyarrow as pa
 
+from pppum_spark.core.data.prices import Prices
 from pppum_spark.engine.scratch import Scratch
+from pppum_spark.engine.transport import Batches, map_batches
 from pppum_spark.errors import InputError
-from pppum_spark.settings.groups import ArffHeader
+from pppum_spark.settings.groups import ArffHeader, OutputOptions, ReadOptions
 from pppum_spark.spark.reading.table import ROW, Origin, Table, working_names
 from pppum_spark.spark.shapes.wide import NO, YES
+from pppum_spark.storage.datasets import Dataset
 from pppum_spark.storage.files import BLOCK, Piece, head_of, list_files, map_files
-from pppum_spark.storage.formats.csv_text import MAX_COLUMNS, Hints
+from pppum_spark.storage.formats.base import FileHead, Format
+from pppum_spark.storage.formats.csv_text import MAX_COLUMNS
+from pppum_spark.storage.formats.one_file import write_lines
 from pppum_spark.storage.location import Location
 from pppum_spark.system.encodings import detect_encoding, undecodable
 
@@ -124,13 +130,13 @@ def _sparse(line: str, omitted: Cells) -> Cells:
     return cells
 
 
-def read_arff(scratch: Scratch, location: Location, hints: Hints) -> Table:
+def _read(scratch: Scratch, location: Location, chosen_encoding: str | None) -> Table:
     files, label = list_files(scratch.spark, location), str(location)
     if len(files) > 1:
         raise InputError(f"{location} holds several files. Name one ARFF file.")
     head = head_of(scratch.spark, files[0], BLOCK)
     encoding = detect_encoding(
-        [head[: head.rfind(b"\n") + 1] if len(head) == BLOCK else head], label, hints.encoding
+        [head[: head.rfind(b"\n") + 1] if len(head) == BLOCK else head], label, chosen_encoding
     )
     header, after = parse_header(io.StringIO(head.decode(encoding, "replace"), None), label)
     columns = working_names(len(header.types))
@@ -165,3 +171,35 @@ def row_texts(header: ArffHeader, names: Sequence[str], rows: Iterable[Cells]) -
             yield "{" + ", ".join(stated) + "}"
         else:
             yield ",".join(texts)
+
+
+class Arff(Format):
+    name, suffixes = "arff", (".arff",)
+
+    def recognizes(self, head: FileHead) -> bool:
+        return any(line.lower().startswith("@relation") for line in head.lines)
+
+    def read(
+        self, scratch: Scratch, place: Location, options: ReadOptions, prices: Prices | None
+    ) -> Table:
+        return _read(scratch, place, options.encoding)
+
+    def options_for(self, table: Table, options: ReadOptions) -> ReadOptions:
+        assert table.origin.arff
+        return replace(options, is_wide=True, categorical=categorical(table.origin.arff))
+
+    def write(self, draft: Dataset, place: Location, how: OutputOptions, receipt: str) -> Dataset:
+        data = draft.as_table()
+        table = data.stored
+        header, names = table.origin.arff, table.names
+        if header is None:
+            raise InputError("Only an ARFF source can be released as ARFF. Choose another format.")
+
+        def as_text(batches: Batches) -> Iterator[dict[str, Any]]:
+            for batch in batches:
+                rows = map(list, zip(*batch.to_pydict().values()))
+                yield {"text": list(row_texts(header, names, rows))}
+
+        text = map_batches(table.rows.select(table.columns), as_text, text=pa.string())
+        write_lines(header_text(header, names), text, place)
+        return data

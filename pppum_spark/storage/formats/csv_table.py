@@ -1,22 +1,42 @@
-"""A CSV file or a folder of them as a table of text, read by the executors."""
+"""A CSV file or a folder of them as a table of text. The reader takes workbooks too."""
 
+import csv
+import io
 import json
 import logging
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 from urllib.parse import unquote
 
 import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 
+from pppum_spark.core.data.prices import Prices
+from pppum_spark.engine.choose import engine_of
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import fold
-from pppum_spark.spark.reading.table import ROW, ROW_BITS, Origin, Table, working_names
+from pppum_spark.settings.groups import OutputOptions, ReadOptions
+from pppum_spark.spark.reading.table import (
+    ROW,
+    ROW_BITS,
+    Origin,
+    Table,
+    with_columns,
+    working_names,
+)
+from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.files import BLOCK, BYTES_PER_TASK, File, Piece, list_files, map_files
 from pppum_spark.storage.formats import csv_text
-from pppum_spark.storage.formats.csv_text import Dialect, Hints
+from pppum_spark.storage.formats.base import FileHead, Format
+from pppum_spark.storage.formats.csv_text import CsvDialect, Hints
+from pppum_spark.storage.formats.one_file import write_joined
+from pppum_spark.storage.formats.workbook import is_workbook
 from pppum_spark.storage.location import Location
 from pppum_spark.system.encodings import WESTERN
 
@@ -25,7 +45,46 @@ _NO_PARTITION = ("", "__HIVE_DEFAULT_PARTITION__")
 _NOT_DATA = (".md", ".pdf", ".docx", ".png", ".jpg", ".json", ".yaml", ".yml", ".log")
 
 
-def read_csv(scratch: Scratch, location: Location, hints: Hints) -> Table:
+class Csv(Format):
+    name, suffixes, rechecks_encoding = "csv", (".csv", ".tsv"), True
+
+    def is_one_file(self, place: Location) -> bool:
+        return place.suffix in (*self.suffixes, ".txt")
+
+    def recognizes(self, head: FileHead) -> bool:
+        return is_workbook(head.content)
+
+    def read(
+        self, scratch: Scratch, place: Location, options: ReadOptions, prices: Prices | None
+    ) -> Table:
+        return _read(scratch, place, Hints.of(options))
+
+    def for_release(self, source: Dataset, how: ReadOptions) -> tuple[ReadOptions, Prices | None]:
+        if isinstance(source, TableData):
+            how = replace(source.csv_options(), encoding=how.encoding, delimiter=None, rescale=())
+        return how, source.prices
+
+    def write(self, draft: Dataset, place: Location, how: OutputOptions, receipt: str) -> Dataset:
+        data = draft.as_table()
+        table = _without_nans(data.stored)
+        if place.suffix == ".tsv":
+            table = replace(table, origin=table.origin._replace(delimiter="\t"))
+        if self.is_one_file(place):
+            write_joined(_header_text(table), partial(_write_parts, table, header=False), place)
+        else:
+            _write_parts(table, place, table.origin.header)
+        return replace(data, stored=table)
+
+    def published(self, spark: SparkSession, place: Location, data: Dataset) -> DataFrame:
+        table = data.as_table().stored
+        schema, origin = ", ".join(f"{column} string" for column in table.columns), table.origin
+        reader = spark.read.options(
+            header=origin.header, sep=origin.delimiter, escape='"', multiLine=True
+        )
+        return reader.schema(schema).csv(place.pattern).toDF(*table.names)
+
+
+def _read(scratch: Scratch, location: Location, hints: Hints) -> Table:
     files = _data_files(list_files(scratch.spark, location))
     dialects = _dialects(scratch, location, files, hints)
     first = next((k for k, dialect in enumerate(dialects) if dialect.names), None)
@@ -82,7 +141,7 @@ def _data_files(files: list[File]) -> list[File]:
 
 def _dialects(
     scratch: Scratch, location: Location, files: Sequence[File], hints: Hints
-) -> list[Dialect]:
+) -> list[CsvDialect]:
     if location.path and sum(file.size for file in files) < 32 * BLOCK:  # Quicker than a job.
         return [csv_text.sniff(file, hints) for file in files]
 
@@ -91,7 +150,7 @@ def _dialects(
         yield {"file": [piece.file_number], "dialect": [dialect]}
 
     rows = map_files(scratch, location, files, sniff, file=pa.int64(), dialect=pa.string())
-    found = {row.file: Dialect(*json.loads(row.dialect)) for row in rows.collect()}
+    found = {row.file: CsvDialect(*json.loads(row.dialect)) for row in rows.collect()}
     return [found[number] for number in range(len(files))]
 
 
@@ -106,3 +165,28 @@ def _column_order(file: File, own: list[str], first: File, names: list[str]) -> 
             f"{', '.join(names[:50])}. Give all files the same columns, or move that one away."
         )
     return [folded.index(name) for name in wanted]
+
+
+def _without_nans(table: Table) -> Table:
+    """A NaN is read as an empty cell, so that is how CSV must spell it."""
+    floats = [name for name, kind in table.rows.dtypes if kind in ("float", "double")]
+    cells = {name: F.when(~F.isnan(name), F.col(name)) for name in floats}
+    return replace(table, rows=with_columns(table.rows, cells))
+
+
+def _header_text(table: Table) -> str:
+    origin, header = table.origin, io.StringIO()
+    if origin.header:  # Python quotes only those line ends that it is told to write.
+        csv.writer(header, delimiter=origin.delimiter, lineterminator="\r\n").writerow(table.names)
+    return "\ufeff" * origin.marked + header.getvalue().removesuffix("\r\n") + "\n" * origin.header
+
+
+def _write_parts(table: Table, place: Location, header: bool) -> None:
+    nested = ("array", "map", "struct", "binary", "variant")
+    for column, kind in table.rows.dtypes:
+        if kind.startswith(nested):
+            raise InputError(
+                f"CSV cannot hold column {table.name_of(column)} ({kind}). Use Delta or Parquet."
+            )
+    rows, names = table.rows.select(table.columns), table.names if header else ()
+    engine_of(rows.sparkSession).write_csv(rows, place, names, table.origin.delimiter)

@@ -16,6 +16,7 @@ import pyarrow.csv
 
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import fold
+from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.storage.files import BLOCK, File
 from pppum_spark.storage.formats.workbook import Sheets, is_workbook, sheets_of
 from pppum_spark.system.encodings import detect_encoding, undecodable
@@ -34,8 +35,13 @@ class Hints(NamedTuple):
     no_header: bool = False
     sheet: str | None = None
 
+    @classmethod
+    def of(cls, options: ReadOptions) -> "Hints":
+        wanted = [name for names in options.columns for name in names] or ["transaction", "item"]
+        return cls(wanted, options.encoding, options.delimiter, options.no_header, options.sheet)
 
-class Dialect(NamedTuple):
+
+class CsvDialect(NamedTuple):
     encoding: str
     delimiter: str
     skip: int  # Rows before the data.
@@ -51,7 +57,7 @@ def records(
     return csv.reader(text, delimiter=delimiter, strict=strict)
 
 
-def sniff(file: File, hints: Hints) -> Dialect:
+def sniff(file: File, hints: Hints) -> CsvDialect:
     label = str(file.location)
     with file.open() as stream:
         if is_workbook(stream.read(4)):
@@ -72,7 +78,7 @@ def sniff(file: File, hints: Hints) -> Dialect:
         if declared:
             rows[0] = []
         fit, skip, names = find_header(rows, hints, label)
-        candidates.append((fit, Dialect(encoding, delimiter, skip, names)))
+        candidates.append((fit, CsvDialect(encoding, delimiter, skip, names)))
     if not candidates:
         raise InputError(f"{label} has a cell over 1 MB, or a quote that is never closed. Fix it.")
     is_marked = encoding in ("utf-8-sig", "utf-16", "utf-32")
@@ -81,7 +87,7 @@ def sniff(file: File, hints: Hints) -> Dialect:
     return best._replace(depends_on_encoding=depends)
 
 
-def _choose_sheet(sheets: Sheets, hints: Hints, label: str) -> Dialect:
+def _choose_sheet(sheets: Sheets, hints: Hints, label: str) -> CsvDialect:
     fits = {
         name: find_header(list(islice(rows, _TITLE_ROWS)), hints, label)
         for name, rows in sheets.items()
@@ -94,7 +100,7 @@ def _choose_sheet(sheets: Sheets, hints: Hints, label: str) -> Dialect:
             f"{label} has the sheets {', '.join(map(repr, sheets))}. Name one with --sheet."
         )
     _, skip, names = fits[best[0]]
-    return Dialect("xlsx", ",", skip, names, best[0])
+    return CsvDialect("xlsx", ",", skip, names, best[0])
 
 
 def find_header(
@@ -134,7 +140,7 @@ def _unquoted(name: str) -> str:
     return name[1:-1] if len(name) > 1 and name[0] == name[-1] == '"' else name
 
 
-def read_rows(file: File, dialect: Dialect) -> Iterator[tuple[np.ndarray, list[pa.Array]]]:
+def read_rows(file: File, dialect: CsvDialect) -> Iterator[tuple[np.ndarray, list[pa.Array]]]:
     """Batches of row numbers and columns. Empty rows are left out, and empty cells are null."""
     for numbers, columns in _columns(file, dialect):
         unwanted = _rows_equal_to([""] * len(columns), columns)
@@ -155,7 +161,7 @@ def _rows_equal_to(cells: Sequence[str], columns: Sequence[pa.Array]) -> np.ndar
     return equal
 
 
-def _columns(file: File, dialect: Dialect) -> Iterator[tuple[np.ndarray, list[pa.Array]]]:
+def _columns(file: File, dialect: CsvDialect) -> Iterator[tuple[np.ndarray, list[pa.Array]]]:
     """Arrow reads regular rows fast. From the first doubtful batch on, the strict reader does."""
     done = dialect.skip
     if dialect.sheet is None:
@@ -178,7 +184,7 @@ def _columns(file: File, dialect: Dialect) -> Iterator[tuple[np.ndarray, list[pa
         yield np.array(numbers, dtype=np.int64), columns
 
 
-def _fitted(row: list[str], number: int, file: File, dialect: Dialect) -> list[str]:
+def _fitted(row: list[str], number: int, file: File, dialect: CsvDialect) -> list[str]:
     """Many programs leave out a row's empty last cells, or add some."""
     width = len(dialect.names)
     if "".join(row[width:]).strip():
@@ -190,7 +196,7 @@ def _fitted(row: list[str], number: int, file: File, dialect: Dialect) -> list[s
     return row[:width] + [""] * (width - len(row))
 
 
-def _sheet_rows(file: File, dialect: Dialect) -> Iterator[list[str]]:
+def _sheet_rows(file: File, dialect: CsvDialect) -> Iterator[list[str]]:
     with file.open() as stream, sheets_of(stream, str(file.location)) as sheets:
         yield from sheets[dialect.sheet or ""]
 
@@ -200,7 +206,7 @@ def _has_line_end(column: pa.Array) -> bool:
     return b"\n" in data or b"\r" in data
 
 
-def _regular_columns(file: File, dialect: Dialect) -> Iterator[list[pa.Array]]:
+def _regular_columns(file: File, dialect: CsvDialect) -> Iterator[list[pa.Array]]:
     names = [str(number) for number in range(len(dialect.names))]
     edge = rf"\r\n\x{ord(dialect.delimiter):02x}"
     stray = rf'(^|[{edge}])"([^"{edge}]|"")*" *[^" {edge}]'
@@ -228,7 +234,7 @@ def _regular_columns(file: File, dialect: Dialect) -> Iterator[list[pa.Array]]:
             yield [column.combine_chunks() for column in table.columns]
 
 
-def _strict_rows(file: File, dialect: Dialect) -> Iterator[list[str]]:
+def _strict_rows(file: File, dialect: CsvDialect) -> Iterator[list[str]]:
     number = 0
     with file.open() as stream:
         text = io.TextIOWrapper(stream, dialect.encoding, newline="")

@@ -2,22 +2,20 @@
 
 import os
 import re
+from contextlib import suppress
 
 from pyspark.sql import SparkSession
 
 from pppum_spark.errors import InputError
-from pppum_spark.settings.choices import TEXT_FORMATS
+from pppum_spark.settings.groups import ReadOptions
+from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.files import head_of, list_files, local_files, remote_files
-from pppum_spark.storage.formats.baskets.separators import first_lines, looks_plain
+from pppum_spark.storage.formats.base import HEAD_BYTES, FileHead
+from pppum_spark.storage.formats.registry import ALL_FORMATS, BY_SUFFIX, format_of
 from pppum_spark.storage.formats.workbook import is_workbook
 from pppum_spark.storage.location import Location
-from pppum_spark.system.encodings import detect_encoding
 
-BY_SUFFIX = {".csv": "csv", ".tsv": "csv", ".parquet": "parquet", ".spmf": "spmf", ".arff": "arff"}
-_NUMBER = r"[-+]?[0-9.]+(?:[eE][-+]?\d+)?"
-_SPMF = re.compile(rf"[^:]+:\s*{_NUMBER}\s*:[-+0-9.eE\s]+(?::\s*\d+\s*)?")
-_ENTRY = re.compile(rf"\S\s*:\s*{_NUMBER}$")
-_HEAD = 2**20
+_TABLE_HEADER = re.compile(rb"\W*transaction\W+item\b", re.IGNORECASE)
 
 
 def detect_format(spark: SparkSession | None, location: Location) -> str:
@@ -37,14 +35,39 @@ def detect_format(spark: SparkSession | None, location: Location) -> str:
     if not files:
         raise InputError(f"{location} holds no data files. Check the path.")
     known = [BY_SUFFIX[file.location.suffix] for file in files if file.location.suffix in BY_SUFFIX]
-    return known[0] if known else _by_content(head_of(spark, files[0], _HEAD), location)
+    if known:
+        return known[0]
+    head = FileHead(head_of(spark, files[0], HEAD_BYTES), str(location))
+    return next((each.name for each in ALL_FORMATS if each.recognizes(head)), "csv")
 
 
 def input_format(spark: SparkSession | None, location: Location, has_columns: bool) -> str:
     """`has_columns` says that the user has named columns, and so expects a table."""
     form = detect_format(spark, location)
     # Times of day can make a table's rows look like baskets.
-    return "csv" if form in TEXT_FORMATS and has_columns and location.suffix != ".spmf" else form
+    is_misread = has_columns and not format_of(form).holds_columns and location.suffix != ".spmf"
+    return "csv" if is_misread else form
+
+
+def release_format(spark: SparkSession, location: Location, source: Dataset) -> str:
+    """CSV made from listed items lists them too, unless it is the table that they became."""
+    is_shaped = isinstance(source, TableData) and not source.shape.is_flat
+    form = input_format(spark, location, is_shaped)
+    if form != "csv" or not source.dialect:
+        return form
+    head = head_of(spark, list_files(spark, location)[0], 200)
+    is_table = is_workbook(head) or _TABLE_HEADER.match(head.replace(b"\0", b""))
+    return "csv" if is_table else "baskets"
+
+
+def lists_items(
+    spark: SparkSession | None, location: Location, form: str | None, options: ReadOptions
+) -> bool:
+    """Whether a source is a basket file without quantities. Reading it will name any fault."""
+    with suppress(InputError):
+        form = form or input_format(spark, location, any(options.columns))
+        return form != "wide" and format_of(form).lists_items(spark, location, options)
+    return False
 
 
 def refuse_files_of_delta_table(spark: SparkSession | None, location: Location) -> None:
@@ -64,26 +87,6 @@ def refuse_files_of_delta_table(spark: SparkSession | None, location: Location) 
 
 def _is_remote_delta(spark: SparkSession, uri: str) -> bool:
     return remote_files(spark, Location.of(f"{uri}/_delta_log")) is not None
-
-
-def _by_content(head: bytes, location: Location) -> str:
-    if head.startswith(b"PAR1"):
-        return "parquet"
-    if is_workbook(head):
-        return "csv"  # The table reader takes both.
-    # Only ASCII marks matter here, so any single-byte encoding will do.
-    encoding = detect_encoding([head], str(location), None if b"\0" in head else "latin-1")
-    lines = re.split("[\r\n]", head.decode(encoding, errors="ignore"))
-    if any(line.lower().startswith("@relation") for line in lines):
-        return "arff"
-    whole = (line.strip() for line in (lines[:-1] if len(head) == _HEAD else lines))
-    data = [line for line in whole if line and line[0] not in "#%@"][:50]
-    if not data:
-        return "spmf" if any(line.startswith("@") for line in lines) else "baskets"
-    if data[0].count(":") > 1 and 2 * sum(bool(_SPMF.fullmatch(line)) for line in data) > len(data):
-        return "spmf"
-    is_plain = looks_plain(first_lines("\n".join(lines).removeprefix("\xef\xbb\xbf")))
-    return "baskets" if is_plain or _ENTRY.search(data[0][-100:]) else "csv"
 
 
 def output_format(location: Location, chosen: str | None) -> str:

@@ -14,11 +14,11 @@ from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.spark.reading.table import Origin, Table
 from pppum_spark.storage.files import read_list
 from pppum_spark.storage.formats.detect import detect_format
+from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.formats.workbook import is_workbook, sheets_of
 from pppum_spark.storage.lists.itemset_lists import cleaned, distinct, parse_cells, parse_itemsets
 from pppum_spark.storage.lists.price_lists import parse_prices, prices_of
 from pppum_spark.storage.location import Location
-from pppum_spark.storage.read import read_frame
 from pppum_spark.storage.source import Data
 from pppum_spark.system.encodings import decoded
 
@@ -30,9 +30,9 @@ def _open_list(spark: SparkSession, place: str | Path) -> bytes | DataFrame:
     """A file's content, or a table that only Spark can read."""
     location = Location.of(place)
     if location.suffix not in (".txt", ".csv", ".tsv", ".jsonl", ".json"):
-        form = detect_format(spark, location)
-        if form in ("delta", "table", "parquet"):
-            return read_frame(spark, location, form)
+        format = format_of(detect_format(spark, location))
+        if format.is_typed:
+            return format.frame(spark, location)
     return read_list(spark, location)
 
 

@@ -6,6 +6,7 @@ from pppum_spark.settings.options import Settings
 from pppum_spark.spark.editing.returns import LEAVE_OUT
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.formats.detect import output_format
+from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location
 
 
@@ -25,10 +26,9 @@ def window_problems(command: str, settings: Settings) -> list[str]:
         return [*problems, "`sanitize --window` needs --append and --state, also for a first run."]
     if not settings.output:
         problems.append("--append needs the --output to add to, also in a dry run.")
-    elif output_format(Location.of(settings.output), settings.output_format) not in (
-        "delta",
-        "table",
-    ):
+    elif not format_of(
+        output_format(Location.of(settings.output), settings.output_format)
+    ).is_delta:
         problems.append("--append needs a Delta output, as no other format grows in one step.")
     problems += [
         f"{flag_of(name)} must stay one place with --append, as separate releases add up to the "
@@ -45,9 +45,9 @@ def window_problems(command: str, settings: Settings) -> list[str]:
 
 
 def with_a_key(data: Dataset) -> TableData:
-    if not isinstance(data, TableData) or data.shape.is_keyless:
+    if not (keyed := data.keyed()):
         raise InputError(
             "--append knows delivered transactions by their key, and this input has none. Use a "
             "table, and name its key in --transaction."
         )
-    return data
+    return keyed

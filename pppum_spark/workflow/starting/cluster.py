@@ -13,11 +13,11 @@ from pppum_spark.engine.host import host
 from pppum_spark.engine.probe import check_workers
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import InputError
-from pppum_spark.publishing import staging
-from pppum_spark.publishing.mined_itemsets import results_format
 from pppum_spark.settings import split
 from pppum_spark.settings.choices import flag_of
 from pppum_spark.settings.options import Settings
+from pppum_spark.storage.files import STAGING_PREFIX
+from pppum_spark.storage.formats.mined_itemsets import results_format
 from pppum_spark.storage.location import Location
 from pppum_spark.system.private_files import PrivateFolder
 from pppum_spark.workflow.starting.preflight import READ_BY
@@ -101,7 +101,7 @@ def check_writing(command: str, settings: Settings, scratch: Scratch) -> None:
     with ExitStack() as stack:
         for path, error in _unseen(command, settings, *written):
             # Each machine may have its own folder of that name, but none has this new one.
-            folder = PrivateFolder(path.parent, staging.PREFIX)
+            folder = PrivateFolder(path.parent, STAGING_PREFIX)
             stack.callback(folder.remove)
             shared[folder.path] = error
         if shared:

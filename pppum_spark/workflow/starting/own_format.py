@@ -6,7 +6,7 @@ from pyspark.sql import SparkSession
 
 from pppum_spark.settings import split
 from pppum_spark.settings.options import Settings
-from pppum_spark.storage.formats.text_data import lists_items
+from pppum_spark.storage.formats.detect import lists_items
 from pppum_spark.storage.location import Location
 
 _OTHER_FORMATS = ("", ".spmf", ".parquet", ".delta")

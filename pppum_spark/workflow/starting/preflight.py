@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from pppum_spark.errors import InputError
-from pppum_spark.publishing import mined_itemsets
 from pppum_spark.publishing.target import Target
 from pppum_spark.settings import option_parsers, split
 from pppum_spark.settings.choices import flag_of
 from pppum_spark.settings.options import Settings
+from pppum_spark.storage.formats import mined_itemsets
 from pppum_spark.storage.formats.detect import input_format
 from pppum_spark.storage.location import Location, is_table_name
 from pppum_spark.system.private_files import can_create

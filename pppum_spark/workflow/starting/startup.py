@@ -15,12 +15,12 @@ from pppum_spark.engine.session import (
     existing_session,
 )
 from pppum_spark.errors import InputError
-from pppum_spark.publishing import mined_itemsets
 from pppum_spark.report import files
 from pppum_spark.settings import split
 from pppum_spark.settings.choices import TEXT_FORMATS
 from pppum_spark.settings.options import Settings
 from pppum_spark.storage.files import local_files, read_list
+from pppum_spark.storage.formats import mined_itemsets
 from pppum_spark.storage.formats.detect import output_format
 from pppum_spark.storage.location import Location
 from pppum_spark.workflow.starting.preflight import places_read, scratch_folder

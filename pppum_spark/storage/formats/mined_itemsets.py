@@ -15,11 +15,10 @@ from pppum_spark.core.data.decimals import plain
 from pppum_spark.core.mining.item_names import names_of
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.engine.transport import from_arrow
-from pppum_spark.publishing.staging import PREFIX
 from pppum_spark.settings.groups import OutputOptions
 from pppum_spark.storage.delta import DeltaTable
-from pppum_spark.storage.files import remote_files
-from pppum_spark.storage.formats.detect import BY_SUFFIX
+from pppum_spark.storage.files import STAGING_PREFIX, remote_files
+from pppum_spark.storage.formats.registry import BY_SUFFIX
 from pppum_spark.storage.lists.itemset_lists import spelled
 from pppum_spark.storage.location import Location, is_table_name
 from pppum_spark.system.private_files import PrivateFolder, write_private
@@ -147,7 +146,7 @@ def write_results(
     elif form == "table" or place.path is None:
         DeltaTable(spark, place, form == "table").save(writer.format("delta"))
     else:
-        folder = PrivateFolder(place.path.parent, PREFIX)
+        folder = PrivateFolder(place.path.parent, STAGING_PREFIX)
         try:
             writer.format("delta").save(Location.of(folder.path / "results").uri)
             (folder.path / "results").chmod(0o700)

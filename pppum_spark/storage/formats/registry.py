@@ -1,0 +1,27 @@
+"""Every format, by the name that options give it."""
+
+from pppum_spark.storage.formats import arff, csv_table, delta_table, parquet, text_data
+from pppum_spark.storage.formats.base import Format
+
+
+class _JsonLines(Format):
+    name, holds_sales = "jsonl", False
+
+
+# The first to recognize a file gets it, so binary formats stand before those of text.
+ALL_FORMATS = (
+    delta_table.DeltaFolder(),
+    delta_table.CatalogTable(),
+    parquet.Parquet(),
+    csv_table.Csv(),
+    arff.Arff(),
+    text_data.Spmf(),
+    text_data.Baskets(),
+    _JsonLines(),
+)
+_BY_NAME = {each.name: each for each in ALL_FORMATS}
+BY_SUFFIX = {suffix: each.name for each in ALL_FORMATS for suffix in each.suffixes}
+
+
+def format_of(name: str) -> Format:
+    return _BY_NAME[name]
