@@ -37,12 +37,15 @@ class Appender(Publisher):
         return found.receipt if found and found.is_release and not found.has_lost_history else None
 
     @cached_property
+    def logged_receipts(self) -> list[str]:
+        notes = map(delta.note_of, self._table.whole_history() if self._found else ())
+        return [str(note) for note in notes if is_receipt(note)]
+
+    @cached_property
     def receipts(self) -> list[str]:
         """All that the release still shows. They expire with its log, except for the first."""
-        if not self._found:
-            return []
-        notes = [*map(delta.note_of, self._table.whole_history()), self._table.lasting_note()]
-        return [str(note) for note in notes if is_receipt(note)]
+        first = self._table.lasting_note() if self._found else None
+        return self.logged_receipts + [str(first)] * is_receipt(first)
 
     @cached_property
     def is_started(self) -> bool:

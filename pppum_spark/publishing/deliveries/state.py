@@ -91,7 +91,11 @@ class State:
             )
         self.is_in_step = self.is_in_step or head is not None
         if not self.is_in_step:
-            self.head = last if last.receipt in appender.receipts else self._built_on(last)
+            self.head = self._built_on(last)
+            if last.receipt in appender.receipts or (
+                self.head and self.head.receipt == last.receipt
+            ):
+                self.head = last
 
     def _built_on(self, record: Record) -> Record | None:
         """The record that was the head when this one was written."""
@@ -108,13 +112,14 @@ class State:
             return True
         held = self._ledger_of(last).where(F.col("holds") & (F.col("sequence") >= last.base))
         both = held.join(keys.distinct().withColumn("found", F.lit(True)), "key", "left")
-        is_last = (F.col("sequence") == last.sequence).alias("is_last")
-        counts = both.groupBy(is_last).agg(F.count("found").alias("found"), F.count("key"))
-        found = {row.is_last: (row.found, row[2]) for row in counts.collect()}
-        own, before = (found.get(side, (0, 0)) for side in (True, False))
-        if 0 < own[0] == own[1] or (head and head.receipt == last.receipt):
+        is_new = (F.col("sequence") == last.sequence) & F.col("hashes").isNotNull()
+        counts = both.groupBy(is_new).agg(F.count("found"), F.count("key")).collect()
+        found = {row[0]: (row[1], row[2]) for row in counts}
+        (new, of_new), (old, of_old) = (found.get(side, (0, 0)) for side in (True, False))
+        # A log that reaches back to the delivery before it would show the last one too.
+        if new and not (head and head.receipt in self._appender.logged_receipts):
             self.head = last
-        return before[0] == before[1] and (self.head is not last or own[0] == own[1])
+        return old == of_old and (self.head is not last or new == of_new)
 
     @property
     def _output(self) -> str:
