@@ -11,6 +11,8 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import Column, DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
 
+from pppum_spark.engine.shelves import as_parquet
+
 Files = Callable[[], Iterable[Path]]  # Lists a local place's data files, in order.
 
 
@@ -82,6 +84,10 @@ class Engine(ABC):
     def kept(self, frame: DataFrame) -> DataFrame | None:
         """A copy that lasts as long as this process, if that needs no shared storage."""
         return None
+
+    def stored_in_order(self, frame: DataFrame, path: Path) -> DataFrame:
+        """Writes the rows to a new local path, and reads them back."""
+        return as_parquet(frame, f"file://{path}")
 
     def routed(self, frame: DataFrame, task: Column, tasks: int) -> DataFrame:
         """Sends task k's rows to partition k. Plain hashing would put some tasks together."""

@@ -74,6 +74,16 @@ class Scratch(ExitStack):
             return as_parquet(frame, f"file://{self.folder.path / uuid.uuid4().hex}")
         return self._shelf.store(frame)
 
+    def hold_in_order(self, frame: DataFrame, numbers: str) -> DataFrame:
+        """`numbers` is a column that rises from row to row."""
+        held = self.hold(frame)
+        return held if self.engine.keeps_order else held.orderBy(numbers)
+
+    def store_in_order(self, frame: DataFrame) -> DataFrame:
+        if self.folder:
+            return self.engine.stored_in_order(frame, self.folder.path / uuid.uuid4().hex)
+        return self.store(frame)
+
     def sent(self, table: pa.Table) -> DataFrame:
         """The driver's rows as a DataFrame. What one message cannot carry is stored in slices."""
         slices = math.ceil(table.nbytes / MOST_MESSAGE_BYTES)

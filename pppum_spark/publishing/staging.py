@@ -19,7 +19,7 @@ class Staged(NamedTuple):
 
 def stage_in_scratch(scratch: Scratch, draft: Dataset) -> Staged:
     data = draft.as_table()
-    stored = scratch.store(data.stored.rows.select(data.stored.columns))
+    stored = scratch.store_in_order(data.stored.rows.select(data.stored.columns))
     return Staged(data.holding(stored.toDF(*data.stored.names)))
 
 

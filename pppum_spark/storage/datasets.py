@@ -21,7 +21,7 @@ from pppum_spark.spark.editing.inspection import Inspection, inspect
 from pppum_spark.spark.overview import date_range, usual_names
 from pppum_spark.spark.reading.group import Cuts, cuts_for, ordered
 from pppum_spark.spark.reading.lines import ParseRules, key_kinds, settle_reading
-from pppum_spark.spark.reading.table import Origin, Table
+from pppum_spark.spark.reading.table import ROW, Origin, Table
 from pppum_spark.spark.shapes.choose import in_file_order, released_part, shape_of
 from pppum_spark.spark.shapes.shape import Shape
 from pppum_spark.spark.text_chunks import edit_chunks, rows_of_chunks
@@ -139,7 +139,7 @@ class TableData:
     def netted(self) -> "TableData":
         """Without the sales that were returned, and those returns."""
         stored = self._editor(0, matches_rows=True).netted()
-        stored = replace(stored, rows=self.scratch.hold(stored.rows))
+        stored = replace(stored, rows=self.scratch.hold_in_order(stored.rows, ROW))
         return replace(self, stored=stored, sources_cuts=self.cuts)
 
     def dates(self) -> tuple[str, str] | None:

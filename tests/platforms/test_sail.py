@@ -1,6 +1,9 @@
 """Sail gives the known itemsets, and the very release that Spark gives."""
 
 import csv
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -158,3 +161,35 @@ def test_a_delta_source_and_what_is_refused(sail, sales, pppum):
     assert "cannot serve --replace" in refused
     assert "a URI as --output" in refused
     assert "other engine" in pppum(job, "--dry-run --engine sail", status=2)
+
+
+def _bills_in_each_result(folder):
+    """Runs in a process of its own, which has no session of Spark."""
+    from pppum_spark import Settings, sanitize
+
+    settings = Settings(
+        engine="sail",
+        input=folder / "in.parquet",
+        transaction="bill",
+        item="good",
+        quantity="n",
+        min_utility=10**9,
+        method="mu-map",
+    )
+    secrets = [["ale", "brie"]]
+    unpublished = sanitize(settings, sensitive=secrets).release.toArrow()
+    netted = replace(settings, returns="net", customer="who", output=folder / "out.parquet")
+    sanitize(netted, sensitive=secrets)
+    return [rows["bill"].to_numpy() for rows in (unpublished, pq.read_table(netted.output))]
+
+
+def test_rows_keep_their_order_through_scratch_storage(here):
+    bill = np.arange(300_000) // 2
+    goods = np.tile(["ale", "brie"], len(bill) // 2)
+    rows = {"bill": bill, "good": goods, "n": np.ones_like(bill), "who": bill % 7}
+    # Sail reads a file of over 10 MB in several parts.
+    noise = {f"x{k}": np.random.default_rng(k).random(len(bill)) for k in range(6)}
+    pq.write_table(pa.table(rows | noise), "in.parquet")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        for bills in pool.submit(_bills_in_each_result, here).result():
+            assert np.array_equal(bills, bill)

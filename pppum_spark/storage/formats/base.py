@@ -86,7 +86,7 @@ class Format:
         if isinstance(found, TextData):
             return found
         if not scratch.engine.keeps_order:
-            found = replace(found, rows=scratch.hold(found.rows).orderBy(ROW), repeatable=True)
+            found = replace(found, rows=scratch.hold_in_order(found.rows, ROW), repeatable=True)
         options = self.options_for(found, options)
         if guess and not options.is_wide:
             options = with_guessed_columns(options, found, prices is not None)

@@ -5,13 +5,15 @@ import importlib.util
 import os
 from collections.abc import Mapping, Sequence
 from functools import cache
+from pathlib import Path
 
+from pyarrow import feather
 from pyspark.sql import Column, DataFrame, Row, SparkSession
 
+from pppum_spark.engine.arrow_tables import frame_of
 from pppum_spark.engine.base import Engine, Files, Needs, Place
 from pppum_spark.engine.kinds.sail import delta_rs, readers, writers
 from pppum_spark.engine.session import cores
-from pppum_spark.engine.shelves import as_parquet
 from pppum_spark.errors import PppumError
 from pppum_spark.system.private_files import PrivateFolder
 
@@ -41,7 +43,13 @@ class Sail(Engine):
     def kept(self, frame: DataFrame) -> DataFrame:
         folder = PrivateFolder.temporary()
         atexit.register(folder.remove)
-        return as_parquet(frame, f"file://{folder.path}/rows")
+        return self.stored_in_order(frame, folder.path / "rows")
+
+    def stored_in_order(self, frame: DataFrame, path: Path) -> DataFrame:
+        rows = frame.toDF(*(f"c{k}" for k in range(len(frame.columns)))).toArrow()
+        feather.write_feather(rows, path)
+        copy = frame_of(self.spark, rows.schema, lambda: [feather.read_table(path)])
+        return copy.toDF(*frame.columns)
 
     def routed(self, frame: DataFrame, task: Column, tasks: int) -> DataFrame:
         return frame.repartition(tasks, task)  # It does not hash as Spark does.
