@@ -1,7 +1,6 @@
 """YAML job files."""
 
-from collections.abc import Mapping
-from importlib import import_module
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,8 @@ from pppum_spark.system.encodings import decoded
 
 _LARGEST = 2**20
 _NOTHING = ("", "~", "null")
+# A URI needs a session, which is above this layer. The package supplies this when it is imported.
+read_remote: Callable[[str, Mapping[str, Any]], bytes]
 
 
 def read_job_file(path: Path | str, flags: Mapping[str, Any] | None = None) -> dict[str, Any]:
@@ -50,9 +51,8 @@ def read_job_file(path: Path | str, flags: Mapping[str, Any] | None = None) -> d
 
 
 def _content(place: str, flags: Mapping[str, Any]) -> bytes:
-    if URI.match(place):  # Only this case needs Spark, which the settings otherwise do without.
-        startup = import_module("pppum_spark.workflow.starting.startup")
-        return bytes(startup.remote_text(place, flags))
+    if URI.match(place):
+        return read_remote(place, flags)  # noqa: F821
     try:
         with Path(place).expanduser().open("rb") as file:
             return file.read(_LARGEST + 1)

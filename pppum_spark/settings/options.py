@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from itertools import combinations
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from pppum_spark.errors import InputError, without_credentials
 from pppum_spark.settings import option_parsers as v
@@ -19,11 +20,22 @@ Place = str | Path
 Names = str | Sequence[str]
 
 
+class Bearing(NamedTuple):
+    """How an option bears on the rows that --append has delivered."""
+
+    on: Literal["reading", "rules"]  # Where a transaction stands, or whether it is safe.
+    slot: int | None = None  # In the fingerprints of state format 1. A new option has none.
+
+
+_reading, _rules = partial(Bearing, "reading"), partial(Bearing, "rules")
+
+
 class Option(NamedTuple):
     group: str
     read: v.Reader
     placeholder: str
     help: str
+    bears: Bearing | None = None
 
     @property
     def takes_names(self) -> bool:
@@ -38,12 +50,21 @@ class Option(NamedTuple):
         return self.read in (v.pairs, v.sweeps)
 
 
-def option(group: str, read: v.Reader, placeholder: str, help: str, default: Any = None) -> Any:
-    return field(default=default, metadata={"option": Option(group, read, placeholder, help)})
+def option(
+    group: str,
+    read: v.Reader,
+    placeholder: str,
+    help: str,
+    default: Any = None,
+    *,
+    bears: Bearing | None = None,
+) -> Any:
+    declared = Option(group, read, placeholder, help, bears)
+    return field(default=default, metadata={"option": declared})
 
 
-def one_of(group: str, choices: Sequence[str], help: str, default: str | None = None) -> Any:
-    return option(group, v.choice(*choices), "|".join(choices), help, default)
+def one_of(group: str, choices: Sequence[str], help: str, default: Any = None, **more: Any) -> Any:
+    return option(group, v.choice(*choices), "|".join(choices), help, default, **more)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -66,45 +87,62 @@ class Settings:
     filter: str | None = option("input", v.text, "SQL", "a condition that picks the rows to use")
     date: str | None = option("input", v.day, "YYYY-MM-DD", "what {date} stands for; else today")
     transaction: Names | None = option(
-        "input", v.names, "COL,...", "the columns that tell baskets apart, such as a receipt's id")
+        "input", v.names, "COL,...", "the columns that tell baskets apart, such as a receipt's id",
+        bears=_reading(0))
     order: Names | None = option(
-        "input", v.names, "COL,...", "the columns that put baskets in order, such as a time")
-    item: str | None = option("input", v.text, "COL", "the column of products or other items")
+        "input", v.names, "COL,...", "the columns that put baskets in order, such as a time",
+        bears=_reading(1))
+    item: str | None = option(
+        "input", v.text, "COL", "the column of products or other items", bears=_reading(2))
     item_separator: str | None = option(
-        "input", v.separator, "MARK", "what separates the items that one cell lists; or `none`")
-    item_name: str | None = option("input", v.text, "COL", "a name to show beside each item")
-    quantity: str | None = option("input", v.text, "COL", "the quantity; else a line counts 1")
-    unit_price: str | None = option("input", v.text, "COL", "the value of one unit")
-    amount: str | None = option("input", v.text, "COL", "the value of the whole line")
+        "input", v.separator, "MARK", "what separates the items that one cell lists; or `none`",
+        bears=_reading(3))
+    item_name: str | None = option(
+        "input", v.text, "COL", "a name to show beside each item", bears=_rules(8))
+    quantity: str | None = option(
+        "input", v.text, "COL", "the quantity; else a line counts 1", bears=_reading(4))
+    unit_price: str | None = option(
+        "input", v.text, "COL", "the value of one unit", bears=_reading(5))
+    amount: str | None = option(
+        "input", v.text, "COL", "the value of the whole line", bears=_reading(6))
     prices: Place | None = option("input", v.text, "FILE", "a table of items and prices")
     customer: str | None = option("input", v.text, "COL", "who bought, to pair returns with sales")
     returns: str = one_of(
         "input", ("keep", "follow", "net"), "edit a return with its sale, or net both", "keep")
-    period_unit: str = one_of("input", PERIOD_UNITS, "the unit of gaps and windows", "transaction")
-    timezone: str = option("input", v.zone, "ZONE", "the zone of calendar periods", "UTC")
+    period_unit: str = one_of(
+        "input", PERIOD_UNITS, "the unit of gaps and windows", "transaction", bears=_reading(11))
+    timezone: str = option(
+        "input", v.zone, "ZONE", "the zone of calendar periods", "UTC", bears=_reading(8))
     emptied: str = one_of(
-        "input", ("drop", "keep"), "whether a transaction with no item holds its position", "drop")
+        "input", ("drop", "keep"), "whether a transaction with no item holds its position", "drop",
+        bears=_reading(7))
 
     encoding: str | None = option("text", v.encoding, "NAME", "the input's character encoding")
     delimiter: str | None = option("text", v.delimiter, "CHAR", "what separates CSV cells")
     sheet: str | None = option("text", v.text, "NAME", "the sheet of an Excel workbook")
     no_header: bool = option("text", v.flag, "", "CSV columns are named 1, 2, 3, ...", False)
-    decimal: str | None = one_of("text", ("point", "comma"), "the decimal mark")
-    date_order: str | None = one_of("text", ("dmy", "mdy", "ymd"), "how to read 01/02/03")
+    decimal: str | None = one_of("text", ("point", "comma"), "the decimal mark", bears=_reading(9))
+    date_order: str | None = one_of(
+        "text", ("dmy", "mdy", "ymd"), "how to read 01/02/03", bears=_reading(10))
 
     min_utility: Number | None = option(
         "thresholds", v.amount_or_percent, "N|N%",
-        "the least that a pattern is worth, as an amount or a share of the total")
-    max_period: int | None = option("thresholds", v.whole(1), "N", "a pattern's longest absence")
-    min_period: int | None = option("thresholds", v.whole(0), "N", "a pattern's shortest gap")
+        "the least that a pattern is worth, as an amount or a share of the total", bears=_rules(0))
+    max_period: int | None = option(
+        "thresholds", v.whole(1), "N", "a pattern's longest absence", bears=_rules(1))
+    min_period: int | None = option(
+        "thresholds", v.whole(0), "N", "a pattern's shortest gap", bears=_rules(2))
     min_avg_period: Number | None = option(
-        "thresholds", v.number(0), "X", "the least mean gap between a pattern's occurrences")
+        "thresholds", v.number(0), "X", "the least mean gap between a pattern's occurrences",
+        bears=_rules(3))
     max_avg_period: Number | None = option(
-        "thresholds", v.number(0, above=True), "X", "the greatest mean gap between them")
+        "thresholds", v.number(0, above=True), "X", "the greatest mean gap between them",
+        bears=_rules(4))
     max_length: int | None = option("thresholds", v.whole(1), "N", "the most items in an itemset")
 
     window: int | None = option(
-        "thresholds", v.whole(1), "N", "apply the thresholds to any N period units in a row")
+        "thresholds", v.whole(1), "N", "apply the thresholds to any N period units in a row",
+        bears=_rules(5))
     top: int | None = option("ranking", v.whole(1), "K", "the K most valuable itemsets")
     save_config: Place | None = option("advice", v.text, "FILE", "write the advice as a job file")
 
@@ -113,11 +151,14 @@ class Settings:
     sensitive_items: Names | None = option(
         "secrets", v.items, "ITEM,...", "hide every PHUI that holds any of these items")
     sensitive_share: str | None = option("secrets", v.percent, "N%", "hide a random share of PHUIs")
-    seed: str | None = option("secrets", v.secret, "TEXT", "the secret behind all random draws")
+    seed: str | None = option(
+        "secrets", v.secret, "TEXT", "the secret behind all random draws", bears=_rules(9))
     unknown_items: str = one_of(
         "secrets", ("error", "warn"), "if a sensitive item is nowhere in the data", "error")
-    margin: str | None = option("secrets", v.percent, "N%", "hide from thresholds this much looser")
-    hide_by: str = one_of("secrets", ("any", "utility"), "which bounds may hide a secret", "any")
+    margin: str | None = option(
+        "secrets", v.percent, "N%", "hide from thresholds this much looser", bears=_rules(6))
+    hide_by: str = one_of(
+        "secrets", ("any", "utility"), "which bounds may hide a secret", "any", bears=_rules(7))
     hide_supersets: bool = option("secrets", v.flag, "", "hide the secrets' supersets too", False)
     protect: Place | Sequence[Place] | None = option(
         "secrets", v.places, "FILE", "harmless itemsets to save first; may be repeated")

@@ -1,4 +1,4 @@
-"""The settings as a report and a receipt record them."""
+"""The settings as a report, a receipt and the state of --append record them."""
 
 import json
 from collections.abc import Mapping
@@ -28,6 +28,20 @@ def material_of(settings: Settings, contents: Mapping[str, object]) -> bytes:
         and option.name not in _KNOWN_BY_CONTENT
     }
     return json.dumps([chosen, contents], sort_keys=True).encode()
+
+
+def bearing_on(what: str, settings: Settings) -> list[object]:
+    """For a fingerprint. An option without a slot counts only once set, so older states hold."""
+    slots: dict[int, object] = {}
+    later = {}
+    for option in fields(settings):
+        bears, value = OPTIONS[option.name].bears, getattr(settings, option.name)
+        if bears and bears.on == what:
+            if bears.slot is not None:
+                slots[bears.slot] = value
+            elif value != option.default:
+                later[option.name] = value
+    return [slots[slot] for slot in sorted(slots)] + [*sorted(later.items())]
 
 
 def recorded(settings: Settings) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Splits the flat, public settings into the values that the steps of a job take."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 from pppum_spark.core.evaluation.gates import Gates
@@ -16,12 +16,18 @@ from pppum_spark.settings.groups import (
     SecretOptions,
     SourceOptions,
 )
-from pppum_spark.settings.options import Settings
+from pppum_spark.settings.options import OPTIONS, Settings
 
 
 def listed(settings: Settings, name: str) -> tuple[str, ...]:
     """The value of an option that takes a list."""
     return v.texts(getattr(settings, name) or [])
+
+
+def _namesakes(group: Any, settings: Settings) -> dict[str, Any]:
+    """A group's field that is named like an option takes its value, with no line here."""
+    named = (field for field in fields(group) if field.name in OPTIONS)
+    return {f.name: (listed if f.default == () else getattr)(settings, f.name) for f in named}
 
 
 def stored_format(settings: Settings, place: str) -> str | None:
@@ -36,27 +42,13 @@ def source_options(settings: Settings) -> SourceOptions:
 
 def read_options(settings: Settings) -> ReadOptions:
     return ReadOptions(
+        **_namesakes(ReadOptions, settings),
         columns=Columns(*(listed(settings, name) for name in Columns._fields)),
-        item_name=settings.item_name,
         most_item_names=settings.max_itemsets,
         calendar=None if settings.period_unit == "transaction" else settings.period_unit,
         zone=settings.timezone,
         keep_emptied=settings.emptied == "keep",
-        encoding=settings.encoding,
-        delimiter=settings.delimiter,
-        sheet=settings.sheet,
-        no_header=settings.no_header,
         decimal_mark={"point": ".", "comma": ","}.get(settings.decimal or ""),
-        date_order=settings.date_order,
-        rescale=listed(settings, "rescale"),
-        drop=listed(settings, "drop"),
-        keep=listed(settings, "keep"),
-        renumber=listed(settings, "renumber"),
-        recompute=listed(settings, "recompute"),
-        accept_leak=listed(settings, "accept_leak"),
-        returns=settings.returns,
-        customer=listed(settings, "customer"),
-        item_separator=settings.item_separator,
         is_wide=settings.input_format == "wide",
     )
 
@@ -95,12 +87,9 @@ def plan_options(settings: Settings) -> PlanOptions:
 
 def output_options(settings: Settings) -> OutputOptions:
     return OutputOptions(
+        **_namesakes(OutputOptions, settings),
         place=settings.output,
         form=settings.output_format,
-        replace=settings.replace,
-        purge=settings.purge,
-        dry_run=settings.dry_run,
-        partition_by=listed(settings, "partition_by"),
         needs_dates=settings.period_unit != "transaction",
     )
 

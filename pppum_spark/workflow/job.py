@@ -18,24 +18,26 @@ from pppum_spark.publishing.runs import Run
 from pppum_spark.publishing.target import releases_columns
 from pppum_spark.report.document import Report
 from pppum_spark.settings import records, split
-from pppum_spark.settings.groups import OutputOptions, ReadOptions, SecretOptions
-from pppum_spark.settings.options import Settings
+from pppum_spark.settings.groups import SecretOptions
 from pppum_spark.storage.datasets import Dataset
 from pppum_spark.storage.lists.itemset_lists import distinct
 from pppum_spark.storage.lists.lists import read_itemsets, read_prices
 from pppum_spark.storage.lists.match_items import UserLists
 from pppum_spark.storage.source import Source
 from pppum_spark.system.progress import Progress
+from pppum_spark.workflow.starting.request import Request
 from pppum_spark.workflow.steps import mine, read
 
 _LISTS = ("sensitive", "protect")
 
 
 @dataclass(frozen=True)
-class Job:
-    """The workflow hands each step just the parts of this that the step uses."""
+class Job(Request):
+    """The workflow hands each step just the parts of this that the step uses.
 
-    settings: Settings  # With {date} and {version} filled in.
+    By now, the settings have {date} and {version} filled in.
+    """
+
     scratch: Scratch
     source: Source
     run: Run
@@ -66,20 +68,8 @@ class Job:
         return self.settings.audit or self.settings.max_guessed is not None
 
     @property
-    def reading(self) -> ReadOptions:
-        return split.read_options(self.settings)
-
-    @property
     def secret_options(self) -> SecretOptions:
         return split.secret_options(self.settings)
-
-    @property
-    def output(self) -> OutputOptions:
-        return split.output_options(self.settings)
-
-    @property
-    def reports(self) -> tuple[str, ...]:
-        return split.listed(self.settings, "report")
 
     @property
     def recorded(self) -> Report:

@@ -15,22 +15,13 @@ from pppum_spark.publishing.deliveries.conventions import Conventions
 from pppum_spark.publishing.deliveries.record import Record
 from pppum_spark.publishing.deliveries.state import State
 from pppum_spark.publishing.target import Target
+from pppum_spark.settings.records import bearing_on
 from pppum_spark.spark.reading.lines import order_kinds
 from pppum_spark.storage.datasets import TableData
 from pppum_spark.storage.location import Location
 from pppum_spark.workflow.job import Job
 
 log = logging.getLogger("pppum")
-
-# The settings that decide where a delivered transaction stands, and whether it is safe.
-_READING = (
-    *("transaction", "order", "item", "item_separator", "quantity", "unit_price", "amount"),
-    *("emptied", "timezone", "decimal", "date_order", "period_unit"),
-)
-_RULES = (
-    *("min_utility", "max_period", "min_period", "min_avg_period", "max_avg_period"),
-    *("window", "margin", "hide_by", "item_name", "seed"),
-)
 
 
 def _fingerprint(*parts: object) -> str:
@@ -77,9 +68,9 @@ class Standing:
         if appender.was_altered and not settings.accept_delivered:
             raise _altered(appender)
         head, prices = state.head or Record(), job.prices
-        reading = _fingerprint([getattr(settings, name) for name in _READING])
+        reading = _fingerprint(bearing_on("reading", settings))
         rules = _fingerprint(
-            [str(getattr(settings, name)) for name in _RULES],
+            list(map(str, bearing_on("rules", settings))),
             job.lists.sensitive,
             job.lists.literals,
             prices

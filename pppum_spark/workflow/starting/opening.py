@@ -16,6 +16,7 @@ from pppum_spark.publishing.runs import Run, recorded
 from pppum_spark.settings import placeholders, split
 from pppum_spark.settings.options import REQUIRED, Settings, missing, raise_all
 from pppum_spark.storage.formats.detect import input_format
+from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location, quoted_table
 from pppum_spark.storage.source import Source, pin
 from pppum_spark.workflow.appending.refusals import window_problems
@@ -23,14 +24,15 @@ from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.starting import arguments
 from pppum_spark.workflow.starting.cluster import (
     check_cluster,
-    check_stores,
+    check_session,
     check_writing,
     missing_jars,
     refusals,
 )
 from pppum_spark.workflow.starting.own_format import with_own_format
-from pppum_spark.workflow.starting.preflight import check_paths, scratch_folder
-from pppum_spark.workflow.starting.startup import check_engine, check_has_delta, session_for
+from pppum_spark.workflow.starting.preflight import check_paths
+from pppum_spark.workflow.starting.request import Request
+from pppum_spark.workflow.starting.startup import session_for
 
 
 @contextmanager
@@ -52,53 +54,50 @@ def running(
     )
     given = {name: value for name, value in given.items() if places[name] is None}
     required = [name for name in REQUIRED[command] if name != "output"]
-    settings = with_own_format(command, settings, None)
-    paths = check_paths(command, settings)
-    unfit = refusals(command, settings, paths.formats)
-    raise_all(missing(vars(settings) | given, required) + paths.problems + unfit)
+    request = Request(command, settings := with_own_format(command, settings, None))
+    problems = check_paths(request).problems + refusals(request)
+    raise_all(missing(vars(settings) | given, required) + problems)
     owners = (value.sparkSession for value in given.values() if hasattr(value, "sparkSession"))
-    spark = spark or next(owners, None) or session_for(command, settings, paths.formats)
-    check_engine(spark, settings)
-    check_stores(spark, command, settings)
-    check_has_delta(spark, command, settings, paths.formats)
-    run.progress.gauge = engine_of(spark).running_tasks
+    engine = engine_of(spark := spark or next(owners, None) or session_for(request))
+    check_session(engine, request)
+    run.progress.gauge = engine.running_tasks
     run.source = without_credentials(str(settings.input)) if settings.input else None
     run.table = Location.of(settings.runs) if settings.runs else None
     with recorded(run, spark), missing_jars():
-        check_cluster(spark, command, settings)
-        form = next((f for (name, _), f in paths.formats.items() if name == "input"), None)
-        source = _pinned(spark, settings, given.get("input"), form)
+        check_cluster(engine, request)
+        source = _pinned(spark, request, given.get("input"))
         named = placeholders.with_version(with_own_format(command, settings, spark), source.version)
         run.source_version = source.version
         run.output = without_credentials(str(named.output)) if named.output else None
-        if named != settings or source.form == "table":  # Only now are all the places known.
-            paths = check_paths(command, named, source.folder, source.form)
+        in_catalog = source.form and format_of(source.form).in_catalog
+        if named != settings or in_catalog:  # Only now are all the places known.
+            request = Request(command, named, input_form=source.form)
+            paths = check_paths(request, source.folder)
             run.table = run.table if paths.can_record_runs else None
             raise_all(paths.problems)
-        with relayed_errors(), _scratch(command, named, spark) as scratch:
-            check_writing(command, named, scratch)
+        with relayed_errors(), _scratch(request, spark) as scratch:
+            check_writing(request, scratch)
             given = {name: arguments.on_spark(scratch, value) for name, value in given.items()}
             source = source._replace(data=given.get("input", source.data))
-            yield Job(named, scratch, source, run, vars(named) | given)
+            yield Job(command, named, scratch, source, run, vars(named) | given)
             scratch.clear_leftovers(run.status in ("published", "up-to-date"))
 
 
-def _pinned(spark: SparkSession, settings: Settings, table: Any, form: str | None) -> Source:
-    options = split.source_options(settings)
+def _pinned(spark: SparkSession, request: Request, table: Any) -> Source:
+    options, where = split.source_options(request.settings), request.settings.input
     if table is not None:
         return pin(spark, table, options)
-    assert settings.input
-    has_columns = split.read_options(settings).expects_a_table
-    form = form or input_format(spark, Location.of(settings.input), has_columns)
-    return pin(spark, settings.input, replace(options, form=form))
+    assert where
+    known = next((p.format for p in request.places_read if p.option == "input"), None)
+    has_columns = request.reading.expects_a_table
+    form = known.name if known else input_format(spark, Location.of(where), has_columns)
+    return pin(spark, where, replace(options, form=form))
 
 
-def _scratch(command: str, settings: Settings, spark: SparkSession) -> Scratch:
-    folder = scratch_folder(settings)
+def _scratch(request: Request, spark: SparkSession) -> Scratch:
+    settings, folder = request.settings, request.scratch_folder
     schema = quoted_table(str(settings.scratch)) if settings.scratch and not folder else ""
-    publishes = command == "sanitize" and not settings.dry_run
-    place, job = (
-        (folder.path or folder.uri) if folder else None,
-        str(settings.output or "") * publishes,
+    job = str(settings.output) if request.publishes else ""
+    return Scratch(
+        spark, (folder.path or folder.uri) if folder else None, schema, job, settings.parallelism
     )
-    return Scratch(spark, place, schema, job, settings.parallelism)

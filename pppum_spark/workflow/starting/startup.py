@@ -16,50 +16,44 @@ from pppum_spark.engine.session import (
 )
 from pppum_spark.errors import InputError
 from pppum_spark.report import files
-from pppum_spark.settings import split
-from pppum_spark.settings.choices import TEXT_FORMATS
 from pppum_spark.settings.options import Settings
 from pppum_spark.storage.files import local_files, read_list
-from pppum_spark.storage.formats import mined_itemsets
-from pppum_spark.storage.formats.detect import output_format
+from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location
-from pppum_spark.workflow.starting.preflight import places_read, scratch_folder
+from pppum_spark.workflow.starting.request import Request
 
+_DELTA, _CATALOG = format_of("delta"), format_of("table")
 _OF_THE_SESSION = {"delta_jars", "spark_conf", "verbose"}
 # A program's later jobs may need Delta, which cannot be added to a session once it runs.
 is_only_job = ContextVar("is_only_job", default=False)
 
 
-def session_for(
-    command: str, settings: Settings, formats: Mapping[tuple[str, str], str]
-) -> SparkSession:
-    """The session at hand, or a local one that can read the inputs' `formats`."""
+def session_for(request: Request) -> SparkSession:
+    """The session at hand, or a local one that can read and write the job's formats."""
     if spark := existing_session():
         return spark
-    forms, size = set(), None
-    for name, location, _ in places_read(command, settings):
-        # Any URI may turn out to be a Delta table.
-        forms.add(form := formats.get((name, location.label), "delta"))
-        if name == "input" and location.path and form != "table":
+    settings, formats, size = request.settings, [], None
+    for place in request.places_read:
+        formats.append(place.format or _DELTA)  # Any URI may turn out to be a Delta table.
+        if place.option == "input" and place.location.path and not place.in_catalog:
             with suppress(InputError):
-                size = sum(file.size for file in local_files(location))
-    if command == "mine" and settings.output:
-        forms.add(mined_itemsets.results_format(split.output_options(settings)))
-    elif command == "sanitize" and settings.output:
-        forms.add(output_format(Location.of(settings.output), settings.output_format))
-    for place in filter(None, (settings.runs, command == "sanitize" and settings.state)):
-        forms.add("table" if Location.of(str(place)).names_a_table else "delta")
-    if settings.scratch and not scratch_folder(settings):
-        forms.add("table")
-    if files.need_charts(split.listed(settings, "report")):
-        # Matplotlib can load while Java starts.
-        Thread(target=_load_charts).start()
+                size = sum(file.size for file in local_files(place.location))
+    for name, location, *_ in request.places:
+        if name in ("runs", "state"):
+            formats.append(_CATALOG if location.names_a_table else _DELTA)
+        elif name == "scratch" and not request.scratch_folder:
+            formats.append(_CATALOG)
+        elif name == "output" and request.output_format:
+            formats.append(request.output_format)
+    if files.need_charts(request.reports):
+        Thread(target=_load_charts).start()  # Matplotlib can load while Java starts.
+    has_tables = any(form.holds_sales and form.holds_columns for form in formats)
     needs = _needs(settings)._replace(
-        delta=bool(forms & {"delta", "table"}),
+        delta=any(form.is_delta for form in formats),
         delta_if_possible=not is_only_job.get(),
-        catalog="table" in forms,
+        catalog=any(form.in_catalog for form in formats),
         input_bytes=size,
-        parses_in_python=is_only_job.get() and forms <= {*TEXT_FORMATS, "jsonl"},
+        parses_in_python=is_only_job.get() and not has_tables,
         warm_up=_load_pipeline,
     )
     return engine_named(settings.engine).start(needs)
@@ -77,14 +71,6 @@ def _load_pipeline() -> None:
     import pppum_spark.workflow.pipeline  # noqa: F401
 
 
-def check_engine(spark: SparkSession, settings: Settings) -> None:
-    if engine_of(spark).name != settings.engine:
-        raise InputError(
-            f"--engine is {settings.engine}, but this process has a session of the other engine. "
-            "Change --engine, or start a new process."
-        )
-
-
 def remote_text(uri: str, settings: Mapping[str, Any]) -> bytes:
     """A job file behind a URI. A local session then starts before the file's settings are known."""
     known = Settings(**{k: settings[k] for k in settings.keys() & _OF_THE_SESSION})
@@ -92,16 +78,3 @@ def remote_text(uri: str, settings: Mapping[str, Any]) -> bytes:
     if engine_of(spark).has_jvm:
         HadoopPath(spark, uri)
     return read_list(spark, Location.of(uri))
-
-
-def check_has_delta(
-    spark: SparkSession, command: str, settings: Settings, formats: Mapping[tuple[str, str], str]
-) -> None:
-    """Delta cannot be added to a running session, so say so before any work is done."""
-    output, form = split.output_options(settings), None
-    if output.place and command == "mine":
-        form = mined_itemsets.results_format(output)
-    elif output.place and command == "sanitize" and output.publishes:
-        form = output_format(Location.of(output.place), output.form)
-    if form in ("delta", "table") or "delta" in formats.values():
-        engine_of(spark).check_delta()

@@ -10,6 +10,8 @@ from helpers import BASKETS, write
 
 from pppum_spark import InputError, PppumError, Settings
 from pppum_spark.engine import jars, session
+from pppum_spark.settings.options import OPTIONS, Bearing
+from pppum_spark.settings.records import bearing_on
 
 JOB = "sanitize --input data/in.txt --min-utility 1 --sensitive secret.txt"
 ROOT = Path(__file__).parents[3]
@@ -116,3 +118,11 @@ def test_jars_come_from_a_mirror_once_and_damage_is_refused(here, monkeypatch):
     assert len(fetched) == 2
     assert jars.delta_jars((here / "offline").as_uri()) == fetched
     assert jars.delta_jars(str(fetched[0].parent)) == fetched
+
+
+def test_a_later_option_enters_a_fingerprint_only_once_it_is_set(monkeypatch):
+    before = bearing_on("rules", Settings(max_period=3))
+    assert before == [None, 3, None, None, None, None, None, "any", None, None]
+    monkeypatch.setitem(OPTIONS, "effort", OPTIONS["effort"]._replace(bears=Bearing("rules")))
+    assert bearing_on("rules", Settings(max_period=3)) == before
+    assert bearing_on("rules", Settings(max_period=3, effort=2)) == [*before, ("effort", 2)]
