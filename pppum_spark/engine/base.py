@@ -11,7 +11,7 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import Column, DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
 
-from pppum_spark.engine.shelves import as_parquet
+from pppum_spark.engine.shared_storage import as_parquet
 
 Files = Callable[[], Iterable[Path]]  # Lists a local place's data files, in order.
 
@@ -49,7 +49,7 @@ class Engine(ABC):
     keeps_order = True  # Of the rows that it stores, or joins with a broadcast table.
     has_jvm = False  # In reach of this process, and with it Hadoop's file systems.
     has_remote_workers = True
-    numbers_rows_alike = False  # In every scan. A cluster splits files by its executors of the day.
+    numbers_rows_alike = False  # In every scan. On a cluster, it depends on the executors.
 
     def __init__(self, spark: SparkSession) -> None:
         self.spark = spark

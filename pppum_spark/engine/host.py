@@ -13,7 +13,14 @@ class Host(NamedTuple):
     mounts: tuple[str, ...] = ()  # Paths that look local, but that Spark must read and write.
 
 
-_DATABRICKS = Host(True, True, True, True, True, ("/Volumes/",))
+_DATABRICKS = Host(
+    provides_session=True,
+    provides_delta=True,
+    manages_storage=True,
+    vacuums_managed_tables=True,
+    needs_empty_folder=True,
+    mounts=("/Volumes/",),
+)
 
 
 def host() -> Host:

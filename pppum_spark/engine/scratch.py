@@ -13,7 +13,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from pppum_spark.engine.choose import engine_of
-from pppum_spark.engine.shelves import Folders, Shelf, Tables, as_parquet
+from pppum_spark.engine.shared_storage import Folders, SharedStorage, Tables, as_parquet
 from pppum_spark.engine.transport import from_arrow
 from pppum_spark.system.private_files import PrivateFolder
 
@@ -46,11 +46,11 @@ class Scratch(ExitStack):
             self.folder = PrivateFolder(place, _PREFIX)
         elif not (engine.has_remote_workers or place or schema):
             self.folder = PrivateFolder.temporary()
-        self._shelf: Shelf = Tables(spark, schema, job)
-        self._has_shelf = self.folder is None or engine.has_remote_workers
+        self._shared: SharedStorage = Tables(spark, schema, job)
+        self._uses_shared = self.folder is None or engine.has_remote_workers
         if place and engine.has_jvm:
-            self._shelf = Folders(spark, f"file://{place}" if self.folder else str(place), job)
-        self.callback(self.folder.remove if self.folder else self._shelf.drop_own)
+            self._shared = Folders(spark, f"file://{place}" if self.folder else str(place), job)
+        self.callback(self.folder.remove if self.folder else self._shared.drop_own)
 
     def hold(self, frame: DataFrame) -> DataFrame:
         """The same rows, computed once."""
@@ -72,7 +72,7 @@ class Scratch(ExitStack):
         """The same rows on storage, so that nothing can compute them again from the source."""
         if self.folder:
             return as_parquet(frame, f"file://{self.folder.path / uuid.uuid4().hex}")
-        return self._shelf.store(frame)
+        return self._shared.store(frame)
 
     def hold_in_order(self, frame: DataFrame, numbers: str) -> DataFrame:
         """`numbers` is a column that rises from row to row."""
@@ -108,12 +108,12 @@ class Scratch(ExitStack):
     def outliving(self, frame: DataFrame, what: str = "release") -> DataFrame:
         """The same rows, cut off from their source, for use after the run."""
         kept = self.engine.kept(frame)
-        return self._shelf.store(frame, lasting=what) if kept is None else kept
+        return self._shared.store(frame, lasting=what) if kept is None else kept
 
     def clear_leftovers(self, target_is_current: bool) -> None:
-        """Clears the shelf of what earlier runs left. Local folders go when a new one is made."""
-        if self._has_shelf:
-            self._shelf.drop_abandoned(target_is_current)
+        """Clears what earlier runs left on shared storage. Local folders go when one is made."""
+        if self._uses_shared:
+            self._shared.drop_abandoned(target_is_current)
 
 
 def _release(held: DataFrame) -> None:

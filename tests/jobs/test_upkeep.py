@@ -11,7 +11,7 @@ from pyspark.sql import DataFrameWriterV2
 from upkeep_machine import run_shops
 
 from pppum_spark.engine import scratch
-from pppum_spark.engine.shelves import Tables
+from pppum_spark.engine.shared_storage import Tables
 from pppum_spark.settings.groups import SourceOptions
 from pppum_spark.storage import delta, increment
 from pppum_spark.storage.location import Location
@@ -101,10 +101,10 @@ def test_a_catalog_that_insists_on_delta_and_deletion_vectors_is_served(spark, m
     release.create(frame, "a note", delta.TableLayout())
     assert release.rows().collect() == frame.collect()
     monkeypatch.setattr(type(frame.write), "saveAsTable", only_delta)
-    shelf = Tables(spark, "", "")
-    (file,) = shelf.store(frame).inputFiles()
+    tables = Tables(spark, "", "")
+    (file,) = tables.store(frame).inputFiles()
     assert (Location.of_uri(file).path.parent / "_delta_log").is_dir()
-    shelf.drop_own()
+    tables.drop_own()
 
 
 def test_a_purge_that_the_catalog_forbids_is_refused_before_the_work(pppum, monkeypatch):

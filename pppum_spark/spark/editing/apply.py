@@ -71,7 +71,7 @@ def lowered_columns(reading: ParseRules) -> list[str]:
 
 
 def change_types(reading: ParseRules) -> dict[str, pa.DataType]:
-    """A *change* says what becomes of a row. `only_row` is null if the cell has just one."""
+    """A change says what becomes of a row. `only_row` is null if the cell has just one."""
     cell = {"edited_key": pa.int64(), "edited_item": pa.string()}
     lowered = {f"new_{name}": pa.string() for name in lowered_columns(reading)}
     return cell | {"only_row": pa.int64(), "action": pa.int64()} | lowered

@@ -1,4 +1,4 @@
-"""*Shelves* keep scratch data on a cluster's shared storage, as catalog tables or as folders.
+"""Scratch data on a cluster's shared storage, as catalog tables or as folders.
 
 No lock shows there whether a run is alive. So each name tells when its run began, and for which
 target, and later runs clear it by that.
@@ -36,7 +36,7 @@ def as_parquet(frame: DataFrame, uri: str) -> DataFrame:
     return reader.parquet(re.sub(r"([\\*?\[\]{}])", r"\\\1", uri))
 
 
-class Shelf(ABC):
+class SharedStorage(ABC):
     def __init__(self, spark: SparkSession, place: str, job: str) -> None:
         self._spark, self._place, self._started = spark, place, int(time.time() * 1000)
         self._job = hashlib.sha256(job.encode()).hexdigest()[:12] if job else ""
@@ -78,7 +78,7 @@ class Shelf(ABC):
     def _drop(self, name: str) -> bool: ...
 
 
-class Tables(Shelf):
+class Tables(SharedStorage):
     """Managed tables in a quoted schema: the one kind of storage that every platform can delete."""
 
     def _full(self, name: str) -> str:
@@ -120,7 +120,7 @@ class Tables(Shelf):
         return False
 
 
-class Folders(Shelf):
+class Folders(SharedStorage):
     """Folders behind a URI."""
 
     def _full(self, name: str) -> str:
