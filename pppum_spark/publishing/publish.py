@@ -28,12 +28,12 @@ _THREE_PARTS = re.compile(r"\w+\.\w+\.(?!csv$|tsv$|parquet$|spmf$|delta$)\w+")
 
 
 class Publisher:
-    """One run's claim on a target. It holds for as long as no one else changes the target."""
+    """Publishes one run's release, unless someone else changes the target meanwhile."""
 
     def __init__(
         self, target: Target, scratch: Scratch, source: Source, materials: Sequence[bytes]
     ) -> None:
-        """`materials` describe this release as a receipt may, in the newest way first."""
+        """`materials` are what a receipt for this release may hash, the newest form first."""
         self.target, self._scratch, self._spark = target, scratch, scratch.spark
         self._table, self._has_orphans = target.table(self._spark), False
         self._found = found = target.occupant(self._spark)

@@ -1,6 +1,7 @@
 """A source or a release, as the job sees it: something to index, to edit and to write."""
 
 import logging
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
@@ -92,6 +93,11 @@ class TableData:
         """Itself, if its transactions have a key."""
         return None if self.shape.is_keyless else self
 
+    def stored_columns(self, roles: Iterable[str]) -> list[str]:
+        """Those of the lines' columns that are whole columns of the stored table."""
+        paths = (self.shape.path_of(column, self.stored) for column in roles)
+        return [path[0] for path in paths if path and len(path) == 1]
+
     @cached_property
     def cuts(self) -> Cuts:
         return self.sources_cuts or cuts_for(self.table, self.reading, self.scratch.parallelism)
@@ -156,9 +162,9 @@ class TableData:
         return replace(self, stored=replace(self.stored, rows=rows, repeatable=True))
 
     def csv_options(self) -> ReadOptions:
-        """How to read these rows back from our own CSV.
+        """How to read these rows back from a text table that we wrote.
 
-        The spellings that the source settled are stated, as the edited rows may leave them open.
+        The source's decimal mark and date order are stated, as the edited rows may not show them.
         """
         marks = {numeral.mark for numeral in self.reading.numerals.values()}
         orders = {o.date_order for o in self.reading.orderings.values() if o.kind in MOMENTS}

@@ -144,7 +144,7 @@ def read_list(spark: SparkSession | None, location: Location) -> bytes:
     return content
 
 
-class Piece(NamedTuple):
+class FilePiece(NamedTuple):
     """A task's share of a file: all of it, or the lines that start in a range of bytes."""
 
     number: int
@@ -157,19 +157,21 @@ def map_files(
     scratch: Scratch,
     location: Location,
     files: Sequence[File],
-    work: Callable[[Piece], Iterable[dict[str, Any]]],
+    work: Callable[[FilePiece], Iterable[dict[str, Any]]],
     splittable: Callable[[int], bool] = lambda file_number: False,
     /,
     **types: pa.DataType,
 ) -> DataFrame:
     """Runs `work` on the executors. Its output keeps the files' order."""
-    pieces: list[Piece] = []
+    pieces: list[FilePiece] = []
     for number, file in enumerate(files):
         if location.path and file.size > BLOCK and splittable(number):
             for at in range(0, file.size, BLOCK):
-                pieces.append(Piece(len(pieces), number, file, (at, min(at + BLOCK, file.size))))
+                pieces.append(
+                    FilePiece(len(pieces), number, file, (at, min(at + BLOCK, file.size)))
+                )
         elif location.path or file.size <= _LARGEST_REMOTE:
-            pieces.append(Piece(len(pieces), number, file, None))
+            pieces.append(FilePiece(len(pieces), number, file, None))
         else:
             raise InputError(
                 f"{file.location} is over 1 GB, the limit for a text file behind a URI. Split it, "

@@ -23,7 +23,7 @@ from pppum_spark.spark.reading.table import Table
 
 log = logging.getLogger("pppum")
 _ROWS, _CELLS, _LONGEST_TEXT, _LONGEST_ARRAY = 3000, 600_000, 1000, 50
-_MARK_NAMES = {" ": "space", "\t": "tab", "\n": "\\n"}
+MARK_NAMES = {" ": "space", "\t": "tab", "\n": "\\n"}
 
 
 def with_guessed_columns(
@@ -84,7 +84,7 @@ def guessed_from(
         )
     said = {role: spelled_names(own) for role, own in guess.roles.items()}
     if guess.separator:
-        said["item_separator"] = _MARK_NAMES.get(guess.separator, guess.separator)
+        said["item_separator"] = MARK_NAMES.get(guess.separator, guess.separator)
     if said:
         flags = shlex.join(word for role, name in said.items() for word in (flag_of(role), name))
         log.warning("Guessed from the columns' names and first rows, so check them: %s", flags)

@@ -10,7 +10,7 @@ from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.spark.reading.table import Origin, Table
 from pppum_spark.storage.datasets import Dataset, TextData
 from pppum_spark.storage.files import BLOCK, head_of, list_files
-from pppum_spark.storage.formats.base import Format
+from pppum_spark.storage.formats.base import Format, ReadTask
 from pppum_spark.storage.formats.detect import release_format
 from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location
@@ -24,6 +24,7 @@ def read_dataset(
     options: ReadOptions,
     prices: Prices | None,
     guess: bool = False,
+    made_from: Dataset | None = None,
 ) -> Dataset:
     """`guess` allows taking the columns' roles from their names and cells."""
     if not isinstance(source.data, str | Path):
@@ -43,7 +44,7 @@ def read_dataset(
         origin = Origin(str(location), is_stored=True)
         found = Table.of(sliced(frame, source.filter), origin, repeatable=steady)
     else:
-        found = format.read(scratch, location, options, prices)
+        found = format.read(ReadTask(scratch, location, options, prices, made_from))
         if source.filter and isinstance(found, Table):
             named = sliced(found.rows.toDF(*found.names, "pppum_row"), source.filter)
             found = replace(found, rows=named.toDF(*found.rows.columns))
@@ -69,8 +70,4 @@ def read_release(scratch: Scratch, release: Source, source: Dataset) -> Dataset:
         first = list_files(spark, place)[0]
         if is_unicode(head_of(spark, first, 8 * BLOCK)):
             options = replace(options, encoding=None)
-    if place and not options.calendar:
-        found = format.read_release(scratch, place, options, source)
-        if found:
-            return found
-    return read_dataset(scratch, Source(data, form), options, prices)
+    return read_dataset(scratch, Source(data, form), options, prices, made_from=source)

@@ -36,7 +36,7 @@ class Source(NamedTuple):
     form: str | None = None
     version: int | None = None
     filter: str | None = None
-    stamp: str | None = None  # Changes whenever the rows may have. None if there is no telling.
+    stamp: str | None = None  # Changes whenever the rows may have changed. None if unknown.
     folder: Location | None = None
     unread: DataFrame | None = None  # Of a Delta table, the only rows that can be new.
 

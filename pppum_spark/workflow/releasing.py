@@ -1,4 +1,4 @@
-"""What surrounds the pipeline: claiming the target, skipping a rerun, and writing the reports."""
+"""What surrounds the pipeline: checking the target, skipping a rerun, and writing the reports."""
 
 import logging
 from collections.abc import Iterator

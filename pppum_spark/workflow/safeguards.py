@@ -1,4 +1,4 @@
-"""Stops a job that a slip has left with nothing to hide, since it would pass verification."""
+"""Stops a job that a mistake has left with nothing to hide, since it would pass verification."""
 
 import logging
 

@@ -1,1 +1,1 @@
-"""A release that grows by *deliveries*, and the private *state* that remembers them."""
+"""A release that grows by deliveries, and the private state that remembers them."""

@@ -1,6 +1,6 @@
-"""What earlier nights learnt of how the source is written.
+"""What earlier deliveries showed of how the source is written.
 
-One night's rows may read two ways, as `4.000` does. So each night goes by all that was seen before.
+One delivery's rows may read two ways, as `4.000` does. So each goes by all that was seen before.
 """
 
 from collections.abc import Sequence

@@ -61,8 +61,7 @@ def with_keys(
 
 def _bounded(data: TableData) -> dict[str, T.DataType]:
     roles, types = data.reading.roles, types_of(data.stored)
-    paths = (data.shape.path_of(c, data.stored) for c in [*roles.order[:1], roles.transaction[-1]])
-    columns = [path[0] for path in paths if path and len(path) == 1]
+    columns = data.stored_columns([*roles.order[:1], roles.transaction[-1]])
     return {c: types[c] for c in columns if isinstance(types[c], _BOUNDED)}
 
 

@@ -10,16 +10,14 @@ from typing import Any
 
 import pyarrow as pa
 
-from pppum_spark.core.data.prices import Prices
-from pppum_spark.engine.scratch import Scratch
 from pppum_spark.engine.transport import Batches, map_batches
 from pppum_spark.errors import InputError
 from pppum_spark.settings.groups import ArffHeader, OutputOptions, ReadOptions
 from pppum_spark.spark.reading.table import ROW, Origin, Table, working_names
 from pppum_spark.spark.shapes.wide import NO, YES
 from pppum_spark.storage.datasets import Dataset
-from pppum_spark.storage.files import BLOCK, Piece, head_of, list_files, map_files
-from pppum_spark.storage.formats.base import FileHead, Format
+from pppum_spark.storage.files import BLOCK, FilePiece, head_of, list_files, map_files
+from pppum_spark.storage.formats.base import FileHead, Format, ReadTask
 from pppum_spark.storage.formats.csv_text import MAX_COLUMNS
 from pppum_spark.storage.formats.one_file import write_lines
 from pppum_spark.storage.location import Location
@@ -130,32 +128,6 @@ def _sparse(line: str, omitted: Cells) -> Cells:
     return cells
 
 
-def _read(scratch: Scratch, location: Location, chosen_encoding: str | None) -> Table:
-    files, label = list_files(scratch.spark, location), str(location)
-    if len(files) > 1:
-        raise InputError(f"{location} holds several files. Name one ARFF file.")
-    head = head_of(scratch.spark, files[0], BLOCK)
-    encoding = detect_encoding(
-        [head[: head.rfind(b"\n") + 1] if len(head) == BLOCK else head], label, chosen_encoding
-    )
-    header, after = parse_header(io.StringIO(head.decode(encoding, "replace"), None), label)
-    columns = working_names(len(header.types))
-
-    def read(piece: Piece) -> Iterator[dict[str, Any]]:
-        with piece.file.open() as stream:
-            rows = parse_rows(io.TextIOWrapper(stream, encoding), header, after, label)
-            try:
-                while batch := list(islice(rows, _CELLS_PER_BATCH // len(columns))):
-                    numbers, cells = zip(*batch)
-                    yield {**dict(zip(columns, zip(*cells))), ROW: numbers}
-            except UnicodeError:
-                raise undecodable(label, encoding) from None
-
-    types = {**dict.fromkeys(columns, pa.string()), ROW: pa.int64()}
-    rows = scratch.hold(map_files(scratch, location, files, read, **types))
-    return Table(rows, list(header.types), Origin(label, [label], arff=header))
-
-
 def header_text(header: ArffHeader, names: Sequence[str]) -> str:
     """Without the source's comments, which may describe the unedited data."""
     attributes = [f"@attribute {_quoted(name)} {header.types[name]}" for name in names]
@@ -179,10 +151,30 @@ class Arff(Format):
     def recognizes(self, head: FileHead) -> bool:
         return any(line.lower().startswith("@relation") for line in head.lines)
 
-    def read(
-        self, scratch: Scratch, place: Location, options: ReadOptions, prices: Prices | None
-    ) -> Table:
-        return _read(scratch, place, options.encoding)
+    def read(self, task: ReadTask) -> Table:
+        scratch, location = task.scratch, task.place
+        files, label = list_files(scratch.spark, location), str(location)
+        if len(files) > 1:
+            raise InputError(f"{location} holds several files. Name one ARFF file.")
+        head = head_of(scratch.spark, files[0], BLOCK)
+        whole_lines = head[: head.rfind(b"\n") + 1] if len(head) == BLOCK else head
+        encoding = detect_encoding([whole_lines], label, task.options.encoding)
+        header, after = parse_header(io.StringIO(head.decode(encoding, "replace"), None), label)
+        columns = working_names(len(header.types))
+
+        def batches(piece: FilePiece) -> Iterator[dict[str, Any]]:
+            with piece.file.open() as stream:
+                rows = parse_rows(io.TextIOWrapper(stream, encoding), header, after, label)
+                try:
+                    while batch := list(islice(rows, _CELLS_PER_BATCH // len(columns))):
+                        numbers, cells = zip(*batch)
+                        yield {**dict(zip(columns, zip(*cells))), ROW: numbers}
+                except UnicodeError:
+                    raise undecodable(label, encoding) from None
+
+        types = {**dict.fromkeys(columns, pa.string()), ROW: pa.int64()}
+        rows = scratch.hold(map_files(scratch, location, files, batches, **types))
+        return Table(rows, list(header.types), Origin(label, [label], arff=header))
 
     def options_for(self, table: Table, options: ReadOptions) -> ReadOptions:
         assert table.origin.arff

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from pyspark.sql import DataFrame, SparkSession
 
@@ -39,6 +40,14 @@ class FileHead:
         return [line for line in map(str.strip, whole) if line and line[0] not in "#%@"][:50]
 
 
+class ReadTask(NamedTuple):
+    scratch: Scratch
+    place: Location
+    options: ReadOptions
+    prices: Prices | None
+    made_from: Dataset | None = None  # The source, if this is a release that is being judged.
+
+
 class Format:
     """The defaults suit a table of text in one file. It needs only `read` and `write`."""
 
@@ -65,9 +74,7 @@ class Format:
     def frame(self, spark: SparkSession, place: Location, version: int | None = None) -> DataFrame:
         raise NotImplementedError
 
-    def read(
-        self, scratch: Scratch, place: Location, options: ReadOptions, prices: Prices | None
-    ) -> Table | TextData:
+    def read(self, task: ReadTask) -> Table | TextData:
         raise NotImplementedError
 
     def options_for(self, table: Table, options: ReadOptions) -> ReadOptions:
@@ -96,12 +103,6 @@ class Format:
         """The options and prices with which to read a release that any tool made of `source`."""
         return how, source.prices
 
-    def read_release(
-        self, scratch: Scratch, place: Location, options: ReadOptions, source: Dataset
-    ) -> Dataset | None:
-        """None if a release is read like any source."""
-        return None
-
     def write(self, draft: Dataset, place: Location, how: OutputOptions, receipt: str) -> Dataset:
         """Returns the data in the form in which it was written, for `read_back`."""
         raise NotImplementedError
@@ -110,7 +111,7 @@ class Format:
         """What `write` has put at a local place, as its recipient would read it."""
         data = written.as_table()
         options = data.csv_options()
-        found = self.read(scratch, Location.of(str(place.path)), options, data.prices)
+        found = self.read(ReadTask(scratch, Location.of(str(place.path)), options, data.prices))
         copy = self.dataset(scratch, found, options, data.prices).as_table()
         return replace(copy, inspection=data.inspection)
 

@@ -1,29 +1,23 @@
-"""`baskets` and `spmf` files, read by the executors straight into chunks."""
+"""The executors' side of reading `baskets` and `spmf` files straight into chunks."""
 
 import codecs
 import io
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import SparkSession
 
 from pppum_spark.core.data.chunk import Chunk
 from pppum_spark.core.data.prices import Prices
 from pppum_spark.core.parsing import quantity_lines
-from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import InputError
-from pppum_spark.spark.text_chunks import KEY_BITS
-from pppum_spark.spark.transactions import CHUNK_TYPES, chunk_row
-from pppum_spark.storage.files import BLOCK, GZIP, File, Piece, head_of, map_files
+from pppum_spark.storage.files import BLOCK, File, FilePiece, head_of
 from pppum_spark.storage.formats.baskets.dialect import Dialect
 from pppum_spark.storage.formats.baskets.parse import parse
-from pppum_spark.storage.location import Location
 from pppum_spark.system.encodings import detect_encoding, undecodable
 
-_BLOCK_BITS = 12  # A chunk's ordinal is its piece's number, and its block's in these bits.
 _LONGEST_LINE = 8 * BLOCK
 _ITEM_NAME = re.compile(r"(?:^|(?<=[\r\n]))[ \t]*@ITEM=([^=\r\n]+)=([^\r\n]*)")
 
@@ -46,35 +40,8 @@ def opening_of(spark: SparkSession | None, file: File, label: str, chosen: str |
     return Opening(encoding, (complete or head).decode(encoding.removesuffix("-sig"), "replace"))
 
 
-def read_baskets(
-    scratch: Scratch,
-    location: Location,
-    files: Sequence[File],
-    encoding: str,
-    form: str | Dialect,
-    prices: Prices | None,
-    keep_emptied: bool,
-) -> DataFrame:
-    """The files' chunks."""
-
-    def splittable(number: int) -> bool:
-        path = files[number].location.path
-        assert path is not None
-        with path.open("rb") as raw:
-            start = raw.read(2**20)
-        return encoding.startswith("utf-8") and b"\n" in start and not start.startswith(GZIP)
-
-    def read(piece: Piece) -> Iterator[dict[str, Any]]:
-        for block, chunk in enumerate(chunks_of(piece, encoding, form, prices, keep_emptied)):
-            ordinal = (piece.number << _BLOCK_BITS) + block
-            keyed = replace(chunk, key=chunk.key + (ordinal << KEY_BITS))
-            yield chunk_row(ordinal, keyed, keep_emptied)
-
-    return map_files(scratch, location, files, read, splittable, **CHUNK_TYPES)
-
-
 def chunks_of(
-    piece: Piece, encoding: str, form: str | Dialect, prices: Prices | None, keep_emptied: bool
+    piece: FilePiece, encoding: str, form: str | Dialect, prices: Prices | None, keep_emptied: bool
 ) -> Iterator[Chunk]:
     try:
         for offset, data in _blocks(piece, encoding):
@@ -87,7 +54,7 @@ def chunks_of(
         raise undecodable(str(piece.file.location), encoding) from None
 
 
-def _blocks(piece: Piece, encoding: str) -> Iterator[tuple[int, bytes]]:
+def _blocks(piece: FilePiece, encoding: str) -> Iterator[tuple[int, bytes]]:
     """Whole lines as UTF-8, each run with its offset in the file's UTF-8 form."""
     with piece.file.open() as stream:
         if piece.byte_range:
@@ -106,7 +73,7 @@ def _blocks(piece: Piece, encoding: str) -> Iterator[tuple[int, bytes]]:
             offset += len(data) + len(rest)
 
 
-def _checked(piece: Piece, offset: int, data: bytes, rest: bytes) -> tuple[int, bytes]:
+def _checked(piece: FilePiece, offset: int, data: bytes, rest: bytes) -> tuple[int, bytes]:
     if len(rest) >= _LONGEST_LINE:
         raise InputError(f"{piece.file.location} has a line over 64 MB. Check its line ends.")
     return offset, data + rest

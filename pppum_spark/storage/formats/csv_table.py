@@ -31,9 +31,9 @@ from pppum_spark.spark.reading.table import (
     working_names,
 )
 from pppum_spark.storage.datasets import Dataset, TableData
-from pppum_spark.storage.files import BLOCK, BYTES_PER_TASK, File, Piece, list_files, map_files
+from pppum_spark.storage.files import BLOCK, BYTES_PER_TASK, File, FilePiece, list_files, map_files
 from pppum_spark.storage.formats import csv_text
-from pppum_spark.storage.formats.base import FileHead, Format
+from pppum_spark.storage.formats.base import FileHead, Format, ReadTask
 from pppum_spark.storage.formats.csv_text import CsvDialect, Hints
 from pppum_spark.storage.formats.one_file import write_joined
 from pppum_spark.storage.formats.workbook import is_workbook
@@ -54,10 +54,8 @@ class Csv(Format):
     def recognizes(self, head: FileHead) -> bool:
         return is_workbook(head.content)
 
-    def read(
-        self, scratch: Scratch, place: Location, options: ReadOptions, prices: Prices | None
-    ) -> Table:
-        return _read(scratch, place, Hints.of(options))
+    def read(self, task: ReadTask) -> Table:
+        return _read(task.scratch, task.place, task.options)
 
     def for_release(self, source: Dataset, how: ReadOptions) -> tuple[ReadOptions, Prices | None]:
         if isinstance(source, TableData):
@@ -84,7 +82,9 @@ class Csv(Format):
         return reader.schema(schema).csv(place.pattern).toDF(*table.names)
 
 
-def _read(scratch: Scratch, location: Location, hints: Hints) -> Table:
+def _read(scratch: Scratch, location: Location, options: ReadOptions) -> Table:
+    wanted = [name for names in options.columns for name in names] or ["transaction", "item"]
+    hints = Hints(wanted, options.encoding, options.delimiter, options.no_header, options.sheet)
     files = _data_files(list_files(scratch.spark, location))
     dialects = _dialects(scratch, location, files, hints)
     first = next((k for k, dialect in enumerate(dialects) if dialect.names), None)
@@ -102,7 +102,7 @@ def _read(scratch: Scratch, location: Location, hints: Hints) -> Table:
     names = names + partitioned_by
     columns = working_names(len(names))
 
-    def read(piece: Piece) -> Iterator[dict[str, Any]]:
+    def read(piece: FilePiece) -> Iterator[dict[str, Any]]:
         dialect, order = dialects[piece.file_number], orders[piece.file_number]
         for numbers, cells in csv_text.read_rows(piece.file, dialect) if dialect.names else ():
             row = numbers + (piece.file_number << ROW_BITS)
@@ -145,7 +145,7 @@ def _dialects(
     if location.path and sum(file.size for file in files) < 32 * BLOCK:  # Quicker than a job.
         return [csv_text.sniff(file, hints) for file in files]
 
-    def sniff(piece: Piece) -> Iterator[dict[str, Any]]:
+    def sniff(piece: FilePiece) -> Iterator[dict[str, Any]]:
         dialect = json.dumps(csv_text.sniff(piece.file, hints))
         yield {"file": [piece.file_number], "dialect": [dialect]}
 

@@ -16,7 +16,6 @@ import pyarrow.csv
 
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import fold
-from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.storage.files import BLOCK, File
 from pppum_spark.storage.formats.workbook import Sheets, is_workbook, sheets_of
 from pppum_spark.system.encodings import detect_encoding, undecodable
@@ -34,11 +33,6 @@ class Hints(NamedTuple):
     delimiter: str | None = None
     no_header: bool = False
     sheet: str | None = None
-
-    @classmethod
-    def of(cls, options: ReadOptions) -> "Hints":
-        wanted = [name for names in options.columns for name in names] or ["transaction", "item"]
-        return cls(wanted, options.encoding, options.delimiter, options.no_header, options.sheet)
 
 
 class CsvDialect(NamedTuple):

@@ -9,7 +9,7 @@ from pyspark.sql import SparkSession
 from pppum_spark.errors import InputError
 from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.storage.datasets import Dataset, TableData
-from pppum_spark.storage.files import head_of, list_files, local_files, remote_files
+from pppum_spark.storage.files import head_of, list_files, remote_files
 from pppum_spark.storage.formats.base import HEAD_BYTES, FileHead
 from pppum_spark.storage.formats.registry import ALL_FORMATS, BY_SUFFIX, format_of
 from pppum_spark.storage.formats.workbook import is_workbook
@@ -26,14 +26,9 @@ def detect_format(spark: SparkSession | None, location: Location) -> str:
         if location.names_a_table:
             return "table"
         refuse_files_of_delta_table(None, location)
-        files = local_files(location)
-    else:
-        assert spark is not None
-        if _is_remote_delta(spark, location.label):
-            return "delta"
-        files = list_files(spark, location)
-    if not files:
-        raise InputError(f"{location} holds no data files. Check the path.")
+    elif spark and _is_remote_delta(spark, location.label):
+        return "delta"
+    files = list_files(spark, location)
     known = [BY_SUFFIX[file.location.suffix] for file in files if file.location.suffix in BY_SUFFIX]
     if known:
         return known[0]

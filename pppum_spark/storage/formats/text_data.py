@@ -1,9 +1,10 @@
 """The two formats with a basket on each line: `baskets` and `spmf`."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from pyspark.sql import SparkSession
 
@@ -11,12 +12,12 @@ from pppum_spark.core.data.prices import Prices
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import PppumError
 from pppum_spark.settings.groups import OutputOptions, ReadOptions
-from pppum_spark.spark.text_chunks import rendered_chunks, text_of_chunks
-from pppum_spark.spark.transactions import OrderedTransactions
+from pppum_spark.spark.text_chunks import KEY_BITS, rendered_chunks, text_of_chunks
+from pppum_spark.spark.transactions import CHUNK_TYPES, OrderedTransactions, chunk_row
 from pppum_spark.storage.datasets import Dataset, TableData, TextData
-from pppum_spark.storage.files import list_files
-from pppum_spark.storage.formats.base import FileHead, Format
-from pppum_spark.storage.formats.basket_files import opening_of, read_baskets
+from pppum_spark.storage.files import GZIP, FilePiece, list_files, map_files
+from pppum_spark.storage.formats.base import FileHead, Format, ReadTask
+from pppum_spark.storage.formats.basket_files import chunks_of, opening_of
 from pppum_spark.storage.formats.baskets.dialect import Dialect
 from pppum_spark.storage.formats.baskets.render import heading, render
 from pppum_spark.storage.formats.baskets.separators import first_lines, looks_plain
@@ -25,31 +26,57 @@ from pppum_spark.storage.formats.one_file import write_lines
 from pppum_spark.storage.location import Location
 from pppum_spark.storage.rounding import with_fitting_prices
 
+_BLOCK_BITS = 12  # A chunk's ordinal is its piece's number, and its block's in these bits.
 _NUMBER = r"[-+]?[0-9.]+(?:[eE][-+]?\d+)?"
 _SPMF = re.compile(rf"[^:]+:\s*{_NUMBER}\s*:[-+0-9.eE\s]+(?::\s*\d+\s*)?")
 _ENTRY = re.compile(rf"\S\s*:\s*{_NUMBER}$")
 
 
+def _read(
+    task: ReadTask, name: str, dialect_of: Callable[[str, Location], Dialect | None]
+) -> TextData:
+    """`dialect_of` is given the first file's opening text, and that file."""
+    scratch, location, options, prices, _ = task
+    files, keep_emptied = list_files(scratch.spark, location), options.keep_emptied
+    opening = opening_of(scratch.spark, files[0], str(location), options.encoding)
+    encoding, dialect = opening.encoding, dialect_of(opening.text, files[0].location)
+    form = dialect or name
+
+    def splittable(number: int) -> bool:
+        path = files[number].location.path
+        assert path is not None
+        with path.open("rb") as raw:
+            start = raw.read(2**20)
+        return encoding.startswith("utf-8") and b"\n" in start and not start.startswith(GZIP)
+
+    def read(piece: FilePiece) -> Iterator[dict[str, Any]]:
+        for block, chunk in enumerate(chunks_of(piece, encoding, form, prices, keep_emptied)):
+            ordinal = (piece.number << _BLOCK_BITS) + block
+            keyed = replace(chunk, key=chunk.key + (ordinal << KEY_BITS))
+            yield chunk_row(ordinal, keyed, keep_emptied)
+
+    chunks = map_files(scratch, location, files, read, splittable, **CHUNK_TYPES)
+    index = OrderedTransactions(chunks, scratch, calendar=False, keep_emptied=keep_emptied)
+    has_prices = name == "spmf" or prices is not None
+    return TextData(options, str(location), index, prices, has_prices, opening.item_names, dialect)
+
+
 class _BasketLines(Format):
     holds_columns, rechecks_encoding = False, True
 
-    def _open(
-        self,
-        scratch: Scratch,
-        place: Location,
-        options: ReadOptions,
-        prices: Prices | None,
-        dialect_of: Callable[[str, Location], Dialect | None] = lambda text, file: None,
-    ) -> TextData:
-        """`dialect_of` is given the first file and its opening text."""
-        files, keep = list_files(scratch.spark, place), options.keep_emptied
-        opening = opening_of(scratch.spark, files[0], str(place), options.encoding)
-        dialect = dialect_of(opening.text, files[0].location)
-        form = dialect or self.name
-        chunks = read_baskets(scratch, place, files, opening.encoding, form, prices, keep)
-        index = OrderedTransactions(chunks, scratch, calendar=False, keep_emptied=keep)
-        has_prices = self.holds_prices or prices is not None
-        return TextData(options, str(place), index, prices, has_prices, opening.item_names, dialect)
+    def read_back(self, scratch: Scratch, written: Dataset, place: Location) -> Dataset:
+        options, prices = self.for_release(written, replace(written.options, encoding="utf-8"))
+        task = ReadTask(scratch, Location.of(str(place.path)), options, prices)
+        dialect = None if self.holds_prices else written.dialect
+        copy = _read(task, self.name, lambda *_: dialect)
+        if self.holds_prices or not written.has_price_column:
+            return copy
+        # The file has no room for the lines' prices, so the table that it was made from is judged.
+        if copy.index.transactions != written.index.transactions:
+            raise PppumError(
+                "The basket file does not match the edited table; nothing was published."
+            )
+        return written
 
 
 class Spmf(_BasketLines):
@@ -61,11 +88,9 @@ class Spmf(_BasketLines):
         fitting = sum(bool(_SPMF.fullmatch(line)) for line in data) if data[0].count(":") > 1 else 0
         return 2 * fitting > len(data)
 
-    def read(
-        self, scratch: Scratch, place: Location, options: ReadOptions, prices: Prices | None
-    ) -> TextData:
+    def read(self, task: ReadTask) -> TextData:
         """The prices are never rounded, as the file's values must be exact multiples of them."""
-        return self._open(scratch, place, options, prices)
+        return _read(task, self.name, lambda *_: None)
 
     def for_release(self, source: Dataset, how: ReadOptions) -> tuple[ReadOptions, Prices | None]:
         return how, None
@@ -75,10 +100,6 @@ class Spmf(_BasketLines):
         header = heading(Dialect(), {} if from_table else draft.item_names)
         write_lines(header, text_of_chunks(draft.index, self.name, from_table), place)
         return draft
-
-    def read_back(self, scratch: Scratch, written: Dataset, place: Location) -> Dataset:
-        options = replace(written.options, encoding="utf-8")
-        return self._open(scratch, Location.of(str(place.path)), options, None)
 
 
 class Baskets(_BasketLines):
@@ -96,21 +117,15 @@ class Baskets(_BasketLines):
         opening = opening_of(spark, first, str(place), how.encoding)
         return sniff(opening.text, first.location, how, quietly=True) is not None
 
-    def read(
-        self, scratch: Scratch, place: Location, options: ReadOptions, prices: Prices | None
-    ) -> TextData:
-        sniffed = partial(sniff, options=options)
-        read = partial(self._open, scratch, place, options, dialect_of=sniffed)
-        return with_fitting_prices(read, prices)
-
-    def read_release(
-        self, scratch: Scratch, place: Location, options: ReadOptions, source: Dataset
-    ) -> Dataset:
-        def dialect_of(text: str, file: Location) -> Dialect | None:
-            """A release without the source's quantities would make every secret look hidden."""
-            return sniff_release(text, source.dialect) if source.dialect else None
-
-        return self._open(scratch, place, options, source.prices, dialect_of)
+    def read(self, task: ReadTask) -> TextData:
+        if task.made_from:  # A release without the source's quantities would seem to hide all.
+            own = task.made_from.dialect
+            return _read(task, self.name, lambda text, _: own and sniff_release(text, own))
+        sniffed = partial(sniff, options=task.options)
+        return with_fitting_prices(
+            lambda prices: _read(task._replace(prices=prices), self.name, sniffed),
+            task.prices,
+        )
 
     def write(self, draft: Dataset, place: Location, how: OutputOptions, receipt: str) -> Dataset:
         if dialect := draft.dialect:
@@ -120,15 +135,3 @@ class Baskets(_BasketLines):
             text = text_of_chunks(draft.index, self.name, isinstance(draft, TableData))
             write_lines("", text, place)
         return draft
-
-    def read_back(self, scratch: Scratch, written: Dataset, place: Location) -> Dataset:
-        file, options = Location.of(str(place.path)), replace(written.options, encoding="utf-8")
-        copy = self._open(scratch, file, options, written.prices, lambda *_: written.dialect)
-        if not written.has_price_column:
-            return copy
-        # The file has no room for the lines' prices, so the table that it was made from is judged.
-        if copy.index.transactions != written.index.transactions:
-            raise PppumError(
-                "The basket file does not match the edited table; nothing was published."
-            )
-        return written

@@ -58,10 +58,9 @@ def layout_of(data: TableData, options: OutputOptions) -> TableLayout:
     partitions = stored.resolve({"partition-by": options.partition_by})["partition-by"]
     if partitions and data.shape.is_keyless:
         raise InputError("--partition-by would reorder rows that count in their order. Name a key.")
-    paths = (data.shape.path_of(column, stored) for column in roles.transaction + roles.order)
-    steady = [path[0] for path in paths if path and len(path) == 1]
-    edited = {data.shape.path_of(c, stored) for c in (roles.item, *lowered_columns(data.reading))}
-    if options.replace and edited & {(column,) for column in partitions}:
+    steady = data.stored_columns(roles.transaction + roles.order)
+    edited = data.stored_columns([roles.item, *lowered_columns(data.reading)])
+    if options.replace and set(edited) & set(partitions):
         raise InputError(
             "--partition-by names a column that edits change, whose old values would stay in the "
             "log after --replace. Partition by a date or a store."

@@ -25,7 +25,7 @@ log = logging.getLogger("pppum")
 _PLAIN = re.compile(r"\w[\w./&'()-]*")
 
 
-class Written(tuple[str, ...]):
+class ListedItemset(tuple[str, ...]):
     """An itemset as its line's format suggests, with the other ways to read that line.
 
     `size:10` may be the item `size` with a measure, or an item as it stands. The data will tell.
@@ -36,7 +36,7 @@ class Written(tuple[str, ...]):
 
 
 def literal_of(itemset: Itemset) -> Itemset:
-    return itemset.literal if isinstance(itemset, Written) else ()
+    return itemset.literal if isinstance(itemset, ListedItemset) else ()
 
 
 def distinct(itemsets: Iterable[Itemset]) -> list[Itemset]:
@@ -81,7 +81,7 @@ def _written(line: str, where: str) -> Itemset:
     bare = _without_result_columns(line, where)
     if bare.startswith('{"'):
         return cleaned(_json_items(bare, where), where)
-    itemset = Written(cleaned(_split(bare, where), where))
+    itemset = ListedItemset(cleaned(_split(bare, where), where))
     itemset.line = line
     with suppress(InputError):
         literal = cleaned(_split(line, where, literally=True), where)
@@ -132,7 +132,7 @@ def _json_items(line: str, where: str) -> list[str]:
 
 
 def _split(line: str, where: str, literally: bool = False) -> list[str]:
-    # Separators are looked for in a copy where quoted text is blotted out.
+    # Separators are looked for in a copy where quoted text is masked.
     outside = _WHOLE_ITEM_QUOTED.sub(lambda quoted: "x" * len(quoted[0]), line)
     if not literally and (measures := _MEASURES.search(outside, max(0, len(outside) - 300))):
         outside = outside[: measures.start()]

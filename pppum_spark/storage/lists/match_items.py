@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pppum_spark.core.mining.itemsets import Itemset, itemset_of, with_single_items
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.errors import InputError, ListError
-from pppum_spark.storage.lists.itemset_lists import Written, literal_of, parse_itemsets
+from pppum_spark.storage.lists.itemset_lists import ListedItemset, literal_of, parse_itemsets
 
 log = logging.getLogger("pppum")
 
@@ -46,7 +46,7 @@ class UserLists(NamedTuple):
         def reading(itemset: Itemset) -> Itemset:
             if known.issuperset(itemset):
                 return itemset
-            if isinstance(itemset, Written) and itemset.line in known:
+            if isinstance(itemset, ListedItemset) and itemset.line in known:
                 return (itemset.line,)
             if len(by_words.get(itemset, ())) == 1:  # One name with blanks, and no quotes.
                 return tuple(by_words[itemset])

@@ -9,6 +9,7 @@ from pppum_spark.report import text
 from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.spark.verify import check_same_items
 from pppum_spark.storage.datasets import Dataset, SomeDataset, TableData
+from pppum_spark.storage.guess_columns import MARK_NAMES
 from pppum_spark.storage.read import read_dataset, read_release
 from pppum_spark.storage.rounding import fitted
 from pppum_spark.storage.source import Source, filter_errors
@@ -28,10 +29,9 @@ def source(
 ) -> Dataset:
     with progress("read") as remarks, filter_errors(pinned):
         data = read_dataset(scratch, pinned, options, prices, guess_columns)
-        if to_edit and isinstance(data, TableData):
-            data = data.pinned().inspected() if releases_columns else data.pinned()
-        if options.returns == "net" and isinstance(data, TableData):
-            data = data.pinned().netted()
+        if isinstance(data, TableData) and (to_edit or options.returns == "net"):
+            data = data.pinned().inspected() if to_edit and releases_columns else data.pinned()
+            data = data.netted() if options.returns == "net" else data
         data = indexed(data)
         remarks += text.describe_index(data.index)
         if pinned.version is not None:
@@ -44,10 +44,10 @@ def indexed(data: SomeDataset) -> SomeDataset:
     data = fitted(data)
     may_list = not (data.options.item_separator or data.options.is_wide)
     if isinstance(data, TableData) and may_list and data.index.separator:
-        mark = {" ": "space", "\t": "tab", "\n": "\\n"}.get(data.index.separator)
+        mark = MARK_NAMES.get(data.index.separator, data.index.separator)
         raise InputError(
             f"Column {data.table.name_of(data.reading.roles.item)!r} seems to list several "
-            f"items in a cell. Add --item-separator {shlex.quote(mark or data.index.separator)}"
+            f"items in a cell. Add --item-separator {shlex.quote(mark)}"
             ", or --item-separator none if each cell is one item."
         )
     return data

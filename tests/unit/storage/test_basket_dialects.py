@@ -14,7 +14,7 @@ from helpers import read_phuis, report, write
 
 from pppum_spark import InputError, Settings
 from pppum_spark.settings.groups import ReadOptions
-from pppum_spark.storage.files import File, Piece
+from pppum_spark.storage.files import File, FilePiece
 from pppum_spark.storage.formats.basket_files import chunks_of, opening_of
 from pppum_spark.storage.formats.baskets.render import heading, render
 from pppum_spark.storage.formats.baskets.sniff import sniff, sniff_release
@@ -50,7 +50,7 @@ def opened(content, name="in.csv", prices=None, byte_range=None, **options):
     file = File(Location.of(write(name, content)), len(content))
     opening = opening_of(None, file, name, options.get("encoding"))
     dialect = sniff(opening.text, file.location, ReadOptions(**options))
-    piece, keep = Piece(0, 0, file, byte_range), options.get("keep_emptied", False)
+    piece, keep = FilePiece(0, 0, file, byte_range), options.get("keep_emptied", False)
     (chunk,) = chunks_of(piece, opening.encoding, dialect or "baskets", prices, keep)
     return chunk, dialect
 
@@ -254,7 +254,7 @@ def test_whatever_is_read_from_a_damaged_file_survives_writing(name):
         if results and dialect and len(chunk.key):
             written = heading(dialect, {}) + render(chunk, dialect) + dialect.newline
             file = File(Location.of(write("out", written)), len(written))
-            (back,) = chunks_of(Piece(0, 0, file, None), "utf-8", dialect, None, False)
+            (back,) = chunks_of(FilePiece(0, 0, file, None), "utf-8", dialect, None, False)
             assert back.names.take(back.item) == chunk.names.take(chunk.item), (text, written)
             assert back.start.tolist() == chunk.start.tolist()
     assert results > 100

@@ -1,4 +1,4 @@
-"""Writes baskets in a dialect. Every row is spelled afresh, so an edited one looks like any."""
+"""Writes baskets in a dialect. All rows are rewritten, so that edited ones don't stand out."""
 
 import json
 import re

@@ -45,7 +45,7 @@ def looks_plain(lines: Sequence[str]) -> bool:
         return "\t" not in text or len(sizes) > 1
     if "\t" in text or any(map(is_column_name, rows[0])):
         return False
-    # Items meet in ever new company, which the words of a header or of names do not.
+    # Items recur in different combinations. The words of a header or of names do not.
     seen = Counter(word for row in set(map(tuple, rows)) for word in set(row))
     shared = sum(count for count in seen.values() if count > 1)
     return any(seen[word] > 1 for word in rows[0]) and 3 * shared >= 2 * seen.total()

@@ -111,7 +111,7 @@ def _spelled(dialect: Dialect, lines: Sequence[str], has_count: bool) -> Dialect
     mark, rows = dialect.delimiter, [dialect.cells(line) for line in lines]
     cells = [c.strip() for c in chain(*(row[has_count:] for row in rows)) if dialect.item(c)]
     quotes_all = bool(cells) and all(cell.startswith('"') for cell in cells)
-    # A few items that need their quotes are no habit.
+    # A few items that need their quotes do not show that all are quoted.
     quotes_all = quotes_all and any(mark not in c and '"' not in c[1:-1] for c in cells)
     if dialect.is_plain:
         ending = _usual([line[len(line.rstrip(" \t")) :] for line in lines])

@@ -1,0 +1,11 @@
+from pppum_spark.settings.choices import FORMATS
+from pppum_spark.storage.formats.registry import ALL_FORMATS
+
+
+def test_the_options_offer_each_format_that_holds_sales():
+    assert sorted(FORMATS) == sorted(each.name for each in ALL_FORMATS if each.holds_sales)
+
+
+def test_no_two_formats_claim_one_suffix():
+    suffixes = [suffix for each in ALL_FORMATS for suffix in each.suffixes]
+    assert len(suffixes) == len(set(suffixes))
