@@ -12,7 +12,7 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from pppum_spark.core.columns.roles.readings import Row, views_of
+from pppum_spark.core.columns.roles.flattening import Row, flattenings
 from pppum_spark.core.columns.roles.roles import guess_roles
 from pppum_spark.errors import InputError
 from pppum_spark.settings.choices import flag_of
@@ -66,7 +66,7 @@ def sample_of(table: Table) -> list[Row]:
 def guessed_from(
     options: ReadOptions, rows: Sequence[Row], has_prices: bool = False
 ) -> ReadOptions:
-    known = list(dict.fromkeys(name for view in views_of(rows) for name in view.own))
+    known = list(dict.fromkeys(name for flat in flattenings(rows) for name in flat.own))
     dropped = set(map(fold, options.drop))
     rows = [{name: cell for name, cell in row.items() if fold(name) not in dropped} for row in rows]
     spelled = {fold(name): name for name in known}

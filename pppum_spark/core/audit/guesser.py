@@ -1,7 +1,7 @@
 """The recipient knows the thresholds, the method and the number of secrets.
 
-They learn from *lessons*, which are trial releases that hide other itemsets. Then they rank the
-near misses of the real release, and name as many as there are secrets.
+They learn from trial releases that hide other itemsets. Then they rank the near misses of the real
+release, and name as many as there are secrets.
 """
 
 import zlib
@@ -24,13 +24,11 @@ from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.errors import BudgetError
 
-_FEWEST_LESSONS, _MOST_LESSONS, _EXAMPLES, _MOST_NEGATIVES = 5, 16, 150, 30_000
-_LESSON_EFFORT = 0.15
+_FEWEST_TRIALS, _MOST_TRIALS, _EXAMPLES, _MOST_NEGATIVES = 5, 16, 150, 30_000
+_TRIAL_EFFORT = 0.15
 
 
-class _Lineup(NamedTuple):
-    """A release's near misses."""
-
+class _NearMisses(NamedTuple):
     itemsets: list[Itemset]
     signs: Floats
     tells: list[str]
@@ -50,15 +48,15 @@ def audit(
     inputs: PlanInputs,
     methods: Sequence[Method],
 ) -> Audit:
-    """`hidden` are the secrets that were PHUIs. Of several methods, the most telling one counts."""
+    """`hidden` are the secrets that were PHUIs. Of several methods, the worst result counts."""
     if not hidden:
         return Audit(REACHES[0], 0, {})
     thresholds = secrets.thresholds
-    lessons = [_lessons(source, hidden, secrets, inputs, method) for method in methods]
+    trials = [_trials(source, hidden, secrets, inputs, method) for method in methods]
     for reach in REACHES:
         try:
-            real = _lineup(release, hidden, thresholds, reach)
-            known = [[_lineup(*lesson, thresholds, reach) for lesson in own] for own in lessons]
+            real = _near_misses(release, hidden, thresholds, reach)
+            known = [[_near_misses(*trial, thresholds, reach) for trial in own] for own in trials]
         except BudgetError:
             continue
         present = [secret for secret in hidden if set(secret) <= set(release.names)]
@@ -77,7 +75,7 @@ def audit(
     )
 
 
-def _lessons(
+def _trials(
     source: InMemory,
     hidden: Sequence[Itemset],
     secrets: Secrets,
@@ -89,60 +87,60 @@ def _lessons(
     size = max(
         1, min(max(min(len(hidden), len(secrets.listed)), len(others) // 50), len(others) // 4)
     )
-    lessons, inputs = [], inputs._replace(effort=_LESSON_EFFORT, protected=(), min_dus=None)
-    for number in range(min(max(_FEWEST_LESSONS, _EXAMPLES // size), _MOST_LESSONS)):
-        key = secrets.key + b"lesson %d" % number
+    trials, inputs = [], inputs._replace(effort=_TRIAL_EFFORT, protected=(), min_dus=None)
+    for number in range(min(max(_FEWEST_TRIALS, _EXAMPLES // size), _MOST_TRIALS)):
+        key = secrets.key + b"lesson %d" % number  # Another word would change the draws.
         listed = drawn(others, Fraction(size, len(others)), key)
         own = replace(secrets, listed=listed, key=key, items=frozenset())
         targets = {itemset: own.target(itemset) for itemset in own.widened(phuis.itemsets)}
         targets = inputs.aimed(method, targets, own)
         edited = source.with_edits(plan_edits(source, inputs._replace(key=key), targets, method))
-        lessons.append(
+        trials.append(
             (edited.without_emptied() if inputs.ranks_close_up else edited, list(targets))
         )
-    return lessons
+    return trials
 
 
-def _lineup(
+def _near_misses(
     release: InMemory, hidden: Sequence[Itemset], thresholds: Thresholds, reach: Reach
-) -> _Lineup:
+) -> _NearMisses:
     found, secrets = within_reach(release, thresholds, reach), set(hidden)
     near = np.flatnonzero(~found.meeting(thresholds))
     if not len(near):
-        return _Lineup([], np.zeros((0, 0)), [], np.zeros(0, np.bool_))
+        return _NearMisses([], np.zeros((0, 0)), [], np.zeros(0, np.bool_))
     (tells, matrix), itemsets = signs(release, found, thresholds), found.take(near).itemsets
-    return _Lineup(itemsets, matrix[near], tells, np.array([x in secrets for x in itemsets]))
+    return _NearMisses(itemsets, matrix[near], tells, np.array([x in secrets for x in itemsets]))
 
 
-def _model(lessons: Sequence[_Lineup], half: bool) -> Any:
-    """A judge of one half of the itemsets. None if the lessons lack either kind of example.
+def _model(trials: Sequence[_NearMisses], half: bool) -> Any:
+    """A classifier for half of the itemsets. None if the trials lack either kind of example.
 
-    It learns what is ordinary from the other half. Lessons come from the source, so it could
+    It learns what is ordinary from the other half. Trials come from the source, so it could
     otherwise just remember which near misses were there before, which no recipient can.
     """
     from sklearn.ensemble import ExtraTreesClassifier  # It takes a second to load.
 
-    filled = [lesson for lesson in lessons if lesson.itemsets]
-    labels = np.concatenate([np.zeros(0, np.bool_), *(lesson.is_secret for lesson in filled)])
+    filled = [trial for trial in trials if trial.itemsets]
+    labels = np.concatenate([np.zeros(0, np.bool_), *(trial.is_secret for trial in filled)])
     if labels.all() or not labels.any():
         return None
     sampled = np.random.default_rng(0).random(len(labels)) * len(labels) < _MOST_NEGATIVES
-    used = labels | (sampled & (np.concatenate([lesson.halves for lesson in filled]) != half))
+    used = labels | (sampled & (np.concatenate([trial.halves for trial in filled]) != half))
     if labels[used].all():
         return None
     model = ExtraTreesClassifier(
         120, min_samples_leaf=2, max_features=0.3, class_weight="balanced", random_state=0
     )
-    return model.fit(np.vstack([lesson.signs for lesson in filled])[used], labels[used])
+    return model.fit(np.vstack([trial.signs for trial in filled])[used], labels[used])
 
 
-def _guesses(real: _Lineup, lessons: Sequence[_Lineup]) -> dict[Itemset, Guess]:
+def _guesses(real: _NearMisses, trials: Sequence[_NearMisses]) -> dict[Itemset, Guess]:
     if not real.is_secret.any():
         return {}
     score, tell = np.zeros(len(real.itemsets)), np.full(len(real.itemsets), TELLS.index(THRESHOLD))
     usual, halves = np.median(real.signs, axis=0), real.halves
     for half in np.unique(halves).tolist():
-        if (model := _model(lessons, half)) is None:
+        if (model := _model(trials, half)) is None:
             continue
         score[halves == half] = model.predict_proba(real.signs[halves == half])[:, 1]
         if (own := real.is_secret & (halves == half)).any():

@@ -1,4 +1,4 @@
-"""*Near misses* are itemsets that are no PHUIs, but would be under looser thresholds."""
+"""Near misses are itemsets that are no PHUIs, but would be under looser thresholds."""
 
 from dataclasses import replace
 from fractions import Fraction

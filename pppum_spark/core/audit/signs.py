@@ -1,4 +1,4 @@
-"""Measures the signs that an itemset was edited. Each belongs to one *tell*."""
+"""Measures the signs that an itemset was edited. They are grouped by the report's tells."""
 
 from collections.abc import Iterator
 

@@ -24,7 +24,7 @@ from pppum_spark.core.columns.leaks.kinds import (
     NAMES_ITEMS,
     ROW_ID,
 )
-from pppum_spark.core.columns.leaks.layout import Layout
+from pppum_spark.core.columns.leaks.layout import SampleLines
 from pppum_spark.core.columns.leaks.mentions import Vocabulary
 from pppum_spark.core.columns.leaks.order import are_baskets_sorted_by_size, is_sorted_by_size
 from pppum_spark.core.columns.leaks.parts import Part, inner_parts, numbers_in, whole_cell
@@ -76,12 +76,12 @@ class _Judge:
     def __init__(self, sample: Sample, can_be_lowered: bool, rescaled: Collection[str]) -> None:
         self.table_rows, self.can_be_lowered = sample.table_rows, can_be_lowered
         self.rescaled = rescaled
-        self.layout = layout = Layout(sample.lines)
+        self.layout = layout = SampleLines(sample.lines)
         self.cells = {
             name: whole_cell(texts.take(pa.array(layout.source)))
             for name, texts in sample.others.items()
         }
-        self.context = of_basket.Context(layout, [whole for whole, _ in self.cells.values()])
+        self.context = of_basket.OtherColumns(layout, [whole for whole, _ in self.cells.values()])
         self.items = {str(name).lower() for name in layout.names}
         self.vocabulary = Vocabulary(layout)
         for whole, distinct in self.cells.values():
@@ -175,7 +175,7 @@ class _Judge:
         while more := {name: leak for name in rest if (leak := self.leak_in(name))}:
             found |= more
             rest = [name for name in rest if name not in more]
-            context = of_basket.Context(self.layout, [self.cells[name][0] for name in rest])
+            context = of_basket.OtherColumns(self.layout, [self.cells[name][0] for name in rest])
             if not context.may_show_more_than(self.context):
                 break
             self.context = context

@@ -1,9 +1,8 @@
 """Works out what is left of a cell's lines when its quantity is reduced.
 
-A *cell* is one item in one transaction. It can consist of several lines at different prices, which
-the code calls *lots*. Units leave the line with the highest unit price first, so that a reduction
-takes as few units as possible. A reduced line keeps a proportional share of its value, rounded
-down. That share is exact when the value came from a unit price.
+A cell can consist of several lines at different prices. Units leave the line with the highest unit
+price first, so that a reduction takes as few units as possible. A reduced line keeps a proportional
+share of its value, rounded down. That share is exact when the value came from a unit price.
 """
 
 from typing import NamedTuple
@@ -40,46 +39,46 @@ class CellLines(NamedTuple):
 
 
 @lean_kernel
-def value_left(lots: CellLines, cell: int, taken: int) -> int:
+def value_left(lines: CellLines, cell: int, taken: int) -> int:
     """The cell's value once the quantity `taken` is gone."""
     value = 0
-    for lot in range(lots.start[cell], lots.start[cell + 1]):
-        quantity = lots.quantity[lot]
+    for line in range(lines.start[cell], lines.start[cell + 1]):
+        quantity = lines.quantity[line]
         if taken < quantity:
-            value += share_of(lots.value[lot], quantity - taken, quantity)
+            value += share_of(lines.value[line], quantity - taken, quantity)
         taken = max(0, taken - quantity)
     return value
 
 
 @lean_kernel
-def taken_to_reach(lots: CellLines, cell: int, ceiling: int) -> int:
+def taken_to_reach(lines: CellLines, cell: int, ceiling: int) -> int:
     """Returns the least quantity to take, in whole units, to leave a value of at most `ceiling`.
 
     If no partial reduction is enough, that is the cell's whole quantity.
     """
     quantity = 0
-    for lot in range(lots.start[cell], lots.start[cell + 1]):
-        quantity += lots.quantity[lot]
-    low, high = int64(0), (quantity - 1) // lots.unit + 1
+    for line in range(lines.start[cell], lines.start[cell + 1]):
+        quantity += lines.quantity[line]
+    low, high = int64(0), (quantity - 1) // lines.unit + 1
     while low < high:
         middle = (low + high) // 2
-        if value_left(lots, cell, middle * lots.unit) <= ceiling:
+        if value_left(lines, cell, middle * lines.unit) <= ceiling:
             high = middle
         else:
             low = middle + 1
-    return min(low * lots.unit, quantity)
+    return min(low * lines.unit, quantity)
 
 
 @kernel
-def lots_left(lots: CellLines, taken: Ints) -> tuple[Ints, Ints]:
+def left_of(lines: CellLines, taken: Ints) -> tuple[Ints, Ints]:
     """The quantity and value of every line once each cell has lost `taken`."""
-    quantity, value = np.empty_like(lots.quantity), np.empty_like(lots.value)
+    quantity, value = np.empty_like(lines.quantity), np.empty_like(lines.value)
     for cell in range(len(taken)):
         owed = taken[cell]
-        for lot in range(lots.start[cell], lots.start[cell + 1]):
-            quantity[lot] = max(0, lots.quantity[lot] - owed)
-            value[lot] = share_of(lots.value[lot], quantity[lot], lots.quantity[lot])
-            owed -= lots.quantity[lot] - quantity[lot]
+        for line in range(lines.start[cell], lines.start[cell + 1]):
+            quantity[line] = max(0, lines.quantity[line] - owed)
+            value[line] = share_of(lines.value[line], quantity[line], lines.quantity[line])
+            owed -= lines.quantity[line] - quantity[line]
     return quantity, value
 
 
@@ -90,7 +89,7 @@ def lines_left(
 
     For each line, `cell` identifies its cell and `taken` is the quantity that the whole cell loses.
     """
-    lots, line = CellLines.of(cell, quantity, value, unit)
+    lines, line = CellLines.of(cell, quantity, value, unit)
     new_quantity, new_value = np.empty_like(quantity), np.empty_like(value)
-    new_quantity[line], new_value[line] = lots_left(lots, taken[line[lots.start[:-1]]])
+    new_quantity[line], new_value[line] = left_of(lines, taken[line[lines.start[:-1]]])
     return new_quantity, new_value

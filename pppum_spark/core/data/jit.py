@@ -1,4 +1,4 @@
-"""Decorators that compile a function with Numba. Such a function is called a *kernel*.
+"""Decorators that compile a function into a Numba kernel.
 
 Compiled code is cached on disk where possible, so each machine compiles it only once.
 """

@@ -2,7 +2,7 @@
 
 Itemsets get more common as their utility falls, much as a power of it. The table's own PHUIs give
 that power. Depths are drawn with the same shape, so that the secrets are spread evenly among the
-*near misses*, the itemsets that fall a little short.
+near misses, the itemsets that fall a little short.
 """
 
 import hmac

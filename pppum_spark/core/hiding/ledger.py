@@ -1,7 +1,6 @@
 """A hiding problem, and the *ledger* that records what its edits have left of each cell.
 
-A cell is one item in one transaction. The cells come from the sensitive item list (SIL), which
-`sensitive_lists` describes.
+The cells come from the sensitive item list (SIL), which `sensitive_lists` describes.
 """
 
 from dataclasses import dataclass
@@ -62,9 +61,9 @@ class Ledger:
     def lower(self, cell: int, ceiling: int) -> None:
         """Takes the fewest units that leave the cell worth at most `ceiling`, or else all."""
         sil = self.problem.sil
-        taken = taken_to_reach(sil.lots, cell, ceiling)
+        taken = taken_to_reach(sil.lines, cell, ceiling)
         self.quantity[cell] = sil.quantity[cell] - taken
-        self.value[cell] = value_left(sil.lots, cell, taken)
+        self.value[cell] = value_left(sil.lines, cell, taken)
 
     def taken(self) -> Ints:
         """Returns the quantity that has been removed from each cell."""
@@ -84,7 +83,7 @@ class Ledger:
         return rows[whole], cells[whole]
 
     def reading(self) -> RecipientView:
-        """Returns the recipient's view of the table after the edits so far."""
+        """Returns the table as a recipient would read it after the edits so far."""
         problem = self.problem
         position, span = problem.sil.cells.position, problem.extent.span
         if problem.ranks_close_up:
@@ -94,7 +93,7 @@ class Ledger:
         return RecipientView(position, Extent(span, total, problem.extent.scale))
 
     def goals(self, reading: RecipientView) -> list[Bounds]:
-        """Returns each secret's *goal*: the bounds of which it must break at least one."""
+        """Returns each secret's goal: the bounds of which it must break at least one."""
         return [target.bounds(reading.extent) for target in self.problem.targets]
 
     def exposed(self) -> list[int]:

@@ -1,9 +1,8 @@
 """The two lists that hiding methods read instead of the whole table.
 
-The *sensitive item list* (SIL) holds the relevant transactions and their cells, where a cell is one
-item in one transaction. The *sensitive itemset list* (SISL) says where each secret occurs and what
-it is worth there. Each chunk of the table yields a piece of both, and the pieces are joined in
-order.
+The *sensitive item list* (SIL) holds the relevant transactions and their cells. The *sensitive
+itemset list* (SISL) says where each secret occurs and what it is worth there. Each chunk of the
+table yields a piece of both, and the pieces are joined in order.
 """
 
 from collections.abc import Sequence
@@ -31,7 +30,7 @@ class Scope(NamedTuple):
     wide: bool
 
 
-class Piece(NamedTuple):
+class ChunkLists(NamedTuple):
     """One chunk's part of both lists, as the flat arrays that travel to the driver."""
 
     key: Ints
@@ -39,7 +38,7 @@ class Piece(NamedTuple):
     has_others: Ints
     cells_in_row: Ints
     item: Ints
-    lots_in_cell: Ints
+    lines_in_cell: Ints
     quantity: Ints
     value: Ints
     occurrences_of_itemset: Ints
@@ -55,7 +54,7 @@ class SIL:
     has_others: Flags  # Whether the transaction holds cells that are not listed.
     cells: Baskets  # Rows are sorted by item; a cell's value is its utility.
     quantity: Ints
-    lots: CellLines
+    lines: CellLines
     max_period: Ints  # Per item, before any edit. It is known for the sensitive items.
 
     @cached_property
@@ -94,24 +93,24 @@ def find_sensitive(lines: Baskets, scope: Scope) -> Occurrences:
     return occurrences(lines, Trie.of(scope.sensitive, scope.items))
 
 
-def build_piece(lines: Baskets, quantity: Ints, key: Ints, scope: Scope) -> Piece:
+def build_piece(lines: Baskets, quantity: Ints, key: Ints, scope: Scope) -> ChunkLists:
     """Extracts one chunk's part of the SIL and the SISL."""
     found = find_sensitive(lines, scope)
     kept = lines_in_scope(lines, scope, found)
     kept_in_row = row_sums(kept, lines.start)
     rows = np.flatnonzero(kept_in_row)
     address = row_of_each(starts(kept_in_row[rows])) * scope.items + lines.item[kept]
-    lots, order = CellLines.of(address, quantity[kept], lines.value[kept], unit=1)
-    row, item = np.divmod(address[order[lots.start[:-1]]], max(scope.items, 1))
-    return Piece(
+    by_cell, order = CellLines.of(address, quantity[kept], lines.value[kept], unit=1)
+    row, item = np.divmod(address[order[by_cell.start[:-1]]], max(scope.items, 1))
+    return ChunkLists(
         key=key[rows],
         position=lines.position[rows],
         has_others=(kept_in_row < np.diff(lines.start))[rows].astype(np.int64),
         cells_in_row=np.bincount(row, minlength=len(rows)),
         item=item,
-        lots_in_cell=np.diff(lots.start),
-        quantity=lots.quantity,
-        value=lots.value,
+        lines_in_cell=np.diff(by_cell.start),
+        quantity=by_cell.quantity,
+        value=by_cell.value,
         occurrences_of_itemset=np.diff(found.start),
         occurrence_row=np.searchsorted(rows, found.row),
         occurrence_utility=found.utility,
@@ -119,12 +118,12 @@ def build_piece(lines: Baskets, quantity: Ints, key: Ints, scope: Scope) -> Piec
 
 
 def join_pieces(
-    pieces: Sequence[Piece], scope: Scope, unit: int, measures: Ints, max_period: Ints
+    pieces: Sequence[ChunkLists], scope: Scope, unit: int, measures: Ints, max_period: Ints
 ) -> tuple[SIL, SISL]:
     """Joins the pieces, which must be in transaction order, into the whole lists."""
-    whole = Piece(*(joined(piece[k] for piece in pieces) for k in range(len(Piece._fields))))
-    lots = CellLines(starts(whole.lots_in_cell), whole.quantity, whole.value, unit)
-    utility, quantity = row_sums(lots.value, lots.start), row_sums(lots.quantity, lots.start)
+    whole = ChunkLists(*(joined(x[k] for x in pieces) for k in range(len(ChunkLists._fields))))
+    by_cell = CellLines(starts(whole.lines_in_cell), whole.quantity, whole.value, unit)
+    utility, quantity = (row_sums(x, by_cell.start) for x in (by_cell.value, by_cell.quantity))
     cells = Baskets(whole.position, starts(whole.cells_in_row), whole.item, utility)
     first_rows = starts([len(piece.key) for piece in pieces])
     rows = joined(piece.occurrence_row + first for piece, first in zip(pieces, first_rows))
@@ -132,6 +131,6 @@ def join_pieces(
     start, order = grouped(owner, scope.sensitive.size)
     found = Occurrences(start, rows[order], whole.occurrence_utility[order])
     return (
-        SIL(whole.key, whole.has_others > 0, cells, quantity, lots, max_period),
+        SIL(whole.key, whole.has_others > 0, cells, quantity, by_cell, max_period),
         SISL(scope.sensitive, measures, found),
     )

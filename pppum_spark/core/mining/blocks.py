@@ -1,7 +1,7 @@
 """Divides a search into parallel tasks.
 
-The positions are cut into ranges called *blocks*. Within a block, each task searches the itemsets
-that start with one group of items. A *candidate* is an itemset found in some block, which still has
+The positions are cut into blocks. Within a block, each task searches the itemsets
+that start with one group of items. A candidate is an itemset found in some block, which still has
 to be counted on the whole table.
 """
 

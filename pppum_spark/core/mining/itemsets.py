@@ -16,7 +16,7 @@ Itemset = tuple[str, ...]  # Distinct items, in natural order.
 
 
 def natural(text: str) -> tuple[int, str]:
-    """The sort key of *natural order*: shorter text first, so that "9" precedes "10"."""
+    """The sort key of natural order: shorter text first, so that "9" precedes "10"."""
     return len(text), text
 
 

@@ -1,4 +1,4 @@
-"""A *pattern* is an itemset together with its utility, support and periods on one table."""
+"""Itemsets together with their utility, support and periods on one table."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

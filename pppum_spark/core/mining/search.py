@@ -1,12 +1,12 @@
 """The exact depth-first search for periodic high-utility itemsets. See docs/miner.md.
 
-A *node* is an itemset (the *prefix*) with the rows that hold it. It scans those rows once, and
+A node is an itemset (the prefix) with the rows that hold it. It scans those rows once, and
 copies for its children only the later items that can still pass the period, support and utility
-bounds. Each such item is a *branch*, unless it is in every row of the node. It then changes no
+bounds. Each such item is a branch, unless it is in every row of the node. It then changes no
 period, so it is carried along as a *free* item, and the itemsets with and without it are computed
 from sums. That keeps dense data and huge baskets cheap.
 
-All rows live in the *arena*, one array of 64-bit words used as a stack. It has two kinds of record:
+All rows live in the arena, one array of 64-bit words used as a stack. It has two kinds of record:
 
     row         position, utility of the prefix, that plus the free items, end of the row,
                 the value of each free item, then (item, value) pairs

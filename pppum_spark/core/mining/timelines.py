@@ -1,6 +1,6 @@
 """Data for charts of when itemsets occur: their utility over time, and their longest gap.
 
-Time is divided into *bins*, which are equal ranges of positions.
+The bins are equal ranges of positions.
 """
 
 from collections.abc import Iterable

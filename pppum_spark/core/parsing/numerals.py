@@ -51,7 +51,7 @@ class Numeral(NamedTuple):
     width: int = 0  # Blanks on the left fill a cell to this length.
 
 
-class Written(NamedTuple):
+class NumberParts(NamedTuple):
     """The parts of a number as they stand in a cell."""
 
     before: str
@@ -156,14 +156,14 @@ def canonicals(texts: pa.Array, mark: str) -> pa.Array:
     return pa.array(numbers, pa.string()).take(coded.indices)
 
 
-def written(text: str, mark: str) -> Written | None:
+def written(text: str, mark: str) -> NumberParts | None:
     """Splits a cell into its parts. Returns None if it cannot be read with `mark`."""
     body = _BODY.search(text)
     parts = body and _NUMBER[mark].fullmatch(body.group())
     if not body or not parts:
         return None
     whole, group, decimals, _ = parts.groups("")
-    return Written(text[: body.start()], whole, group, decimals, text[body.end() :])
+    return NumberParts(text[: body.start()], whole, group, decimals, text[body.end() :])
 
 
 def decimals_for(original: str, numeral: Numeral) -> int:
@@ -174,7 +174,7 @@ def decimals_for(original: str, numeral: Numeral) -> int:
     return max(numeral.rounded_to, len(own.decimals))
 
 
-def _whole_part(digits: str, own: Written, numeral: Numeral) -> str:
+def _whole_part(digits: str, own: NumberParts, numeral: Numeral) -> str:
     group = own.group or (numeral.group if len(own.whole) < numeral.grouped_from else "")
     if group and len(digits) >= numeral.grouped_from:
         step = 2 if numeral.in_lakhs else 3

@@ -76,7 +76,7 @@ def _add_item(data: Bytes, at: int, end: int, text: Bytes, offset: Ints, entry: 
 def _basket(
     data: Bytes, at: int, end: int, text: Bytes, offset: Ints, numbers: Ints, entry: int
 ) -> tuple[int, int, int, int]:
-    """Parses one line of the baskets format, appending each item and its number as an *entry*.
+    """Parses one line of the baskets format, appending each item and its number as an entry.
 
     Returns a fault code (FINE if there is none), the byte offset reached, the next free entry and
     the line's timestamp, which in this format is always NO_TIME.

@@ -12,7 +12,7 @@ from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.sensitive_lists import (
     SIL,
     SISL,
-    Piece,
+    ChunkLists,
     Scope,
     build_piece,
     find_sensitive,
@@ -85,7 +85,7 @@ class Lists:
             yield chunk.number, build_piece(lines, chunk.quantity, chunk.key, self._scope)._asdict()
 
     def _joined(self, parts: Iterable[dict[str, Any]]) -> Collected:
-        pieces = [Piece(**arrays) for arrays in parts]
+        pieces = [ChunkLists(**arrays) for arrays in parts]
         lists = join_pieces(pieces, self._scope, self._unit, self._measures, self._max_period)
         return Collected(self._names, self._extent, *lists)
 

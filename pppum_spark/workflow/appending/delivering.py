@@ -106,7 +106,7 @@ def _judged(job: Job, draft: Draft) -> Report:
     latest = draft.release.latest(size)
     verdict = verify.release(job.progress, facts, latest, job.limits)
     verdict = views.judged(verdict, facts, [findings])
-    if job.audits:  # The lessons hide by utility, as deliveries do.
+    if job.audits:  # The trials hide by utility, as deliveries do.
         taught = facts._replace(secrets=replace(facts.secrets, by_utility=True))
         verdict = audit.release(
             job.progress, taught, latest.index, verdict, [job.method], job.limits

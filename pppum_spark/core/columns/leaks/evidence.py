@@ -1,4 +1,4 @@
-"""General tests of whether values depend on a driver.
+"""General tests of whether values depend on a cause.
 
 Each asks for a strong effect, because innocent columns often have a weak one: traders buy more than
 households do. Each also asks for enough cases that chance cannot explain the effect.
@@ -52,10 +52,10 @@ def _log_arrangements(counts: Array) -> float:
     return lgamma(counts.sum() + 1) - sum(lgamma(c + 1) for c in counts[counts > 1].tolist())
 
 
-def in_bands(labels: Array, driver: Array) -> bool:
-    """Whether each label keeps to one range of the driver, as "small" and "large" do.
+def in_bands(labels: Array, cause: Array) -> bool:
+    """Whether each label keeps to one range of the cause, as "small" and "large" do.
 
-    Both arrays come sorted by the driver, so such labels stand in a few long runs.
+    Both arrays come sorted by the cause, so such labels stand in a few long runs.
     """
     n, changes = len(labels), labels[1:] != labels[:-1]
     breaks = int(changes.sum())
@@ -67,11 +67,11 @@ def in_bands(labels: Array, driver: Array) -> bool:
     if breaks > kinds - 1 + (0.01 if kinds == 2 else 0.04) * by_chance:
         return False
     # A rule cuts between close neighbours. A wide gap suggests two kinds of customer instead.
-    below, above = driver[:-1][changes], driver[1:][changes]
+    below, above = cause[:-1][changes], cause[1:][changes]
     if kinds == 2 and (above > 1.5 * below + 1).all():
         return False
     # The evidence compares all orders of these labels with the few that form such bands.
-    places = len(np.unique(driver)) if (above > below).all() else n
+    places = len(np.unique(cause)) if (above > below).all() else n
     cuts = lgamma(places) - lgamma(breaks + 1) - lgamma(places - breaks)
     naming = lgamma(kinds + 1) + (breaks + 1 - kinds) * log(kinds - 1)
     return _log_arrangements(counts) - cuts - naming >= ENOUGH - 2
@@ -86,20 +86,20 @@ def is_sorted(values: Array) -> bool:
     return len(counts) > 2 and _log_arrangements(counts) >= ENOUGH
 
 
-def never_turns(values: Array, driver: Array) -> bool:
-    """Whether the values only rise, or only fall, with the sorted driver, as points do."""
-    return not np.diff(values)[np.diff(driver) == 0].any() and is_sorted(values)
+def never_turns(values: Array, cause: Array) -> bool:
+    """Whether the values only rise, or only fall, with the sorted cause, as points do."""
+    return not np.diff(values)[np.diff(cause) == 0].any() and is_sorted(values)
 
 
-def ranks_agree(values: Array, driver: Array) -> bool:
-    """Whether the values follow the sorted driver closely but not exactly, as a tip does.
+def ranks_agree(values: Array, cause: Array) -> bool:
+    """Whether the values follow the sorted cause closely but not exactly, as a tip does.
 
     The agreement must also hold within the lower and the upper half. Otherwise a credit limit would
     be caught merely because traders have both higher limits and larger baskets.
     """
 
     def agreement(part: slice) -> float:
-        one, other = pd.Series(values[part]).rank(), pd.Series(driver[part]).rank()
+        one, other = pd.Series(values[part]).rank(), pd.Series(cause[part]).rank()
         return abs(np.corrcoef(one, other)[0, 1]) if one.std() and other.std() else 0.0
 
     n = len(values)
@@ -114,23 +114,23 @@ def ranks_agree(values: Array, driver: Array) -> bool:
     )
 
 
-def is_function(labels: Array, numbers: Array | None, driver: Array) -> bool:
-    """Whether the sorted driver decides the part, by a steady rise or fall or by bands."""
-    if len(labels) < 6 or driver[0] == driver[-1]:
+def is_function(labels: Array, numbers: Array | None, cause: Array) -> bool:
+    """Whether the sorted cause decides the part, by a steady rise or fall or by bands."""
+    if len(labels) < 6 or cause[0] == cause[-1]:
         return False
     if numbers is not None:
         known = ~np.isnan(numbers)
-        if never_turns(numbers[known], driver[known]):
+        if never_turns(numbers[known], cause[known]):
             return True
     # The top label is also tried against all others: shipping may be free over a limit, and
     # below it depend on something else.
-    return in_bands(labels, driver) or in_bands((labels == labels[-1]).astype(int), driver)
+    return in_bands(labels, cause) or in_bands((labels == labels[-1]).astype(int), cause)
 
 
-def roughly_proportional(values: Array, driver: Array, pairs: Pairs) -> bool:
-    """Whether the values change by about the same factor as the driver within each pair."""
+def roughly_proportional(values: Array, cause: Array, pairs: Pairs) -> bool:
+    """Whether the values change by about the same factor as the cause within each pair."""
     a, b = pairs
-    own, expected = np.log(np.abs(values[b] / values[a])), np.log(driver[b] / driver[a])
+    own, expected = np.log(np.abs(values[b] / values[a])), np.log(cause[b] / cause[a])
     telling = np.isfinite(own) & np.isfinite(expected) & (np.abs(expected) > 0.2)
     error = np.abs(own / expected - 1)[telling]
     # Few pairs must agree closely; many may be blurred by discounts and rounding.
@@ -139,16 +139,16 @@ def roughly_proportional(values: Array, driver: Array, pairs: Pairs) -> bool:
     )
 
 
-def is_linear(values: Array, driver: Array) -> bool:
-    """Whether nearly all values are a rate times the driver plus a fixed amount, as fees are."""
-    known = np.isfinite(values + driver)
-    order = np.argsort(driver[known])
-    values, driver = values[known][order], driver[known][order]
+def is_linear(values: Array, cause: Array) -> bool:
+    """Whether nearly all values are a rate times the cause plus a fixed amount, as fees are."""
+    known = np.isfinite(values + cause)
+    order = np.argsort(cause[known])
+    values, cause = values[known][order], cause[known][order]
     half = len(values) // 2
-    if len(np.unique(values)) < 5 or not (apart := driver[-half:] > driver[:half]).any():
+    if len(np.unique(values)) < 5 or not (apart := cause[-half:] > cause[:half]).any():
         return False
-    slope = np.median(((values[-half:] - values[:half]) / (driver[-half:] - driver[:half]))[apart])
-    line = slope * driver + np.median(values - slope * driver)
+    slope = np.median(((values[-half:] - values[:half]) / (cause[-half:] - cause[:half]))[apart])
+    line = slope * cause + np.median(values - slope * cause)
     # The slack goes by the spread, or any large numbers, such as dates, would lie near the line.
     spread = np.subtract(*np.percentile(line, [75, 25]))
     return bool(spread > 0.25) and mostly(np.abs(values - line) <= 0.011 + 0.001 * spread, 0.9, 6)

@@ -25,13 +25,13 @@ def _shuffled(size: int) -> Array:
     return np.random.RandomState(0).permutation(size)
 
 
-def _sorted_by(driver: Array, rows: Array) -> tuple[Array, Array]:
-    rows = rows[np.isfinite(driver[rows])]
-    rows = rows[np.argsort(driver[rows], kind="stable")]
-    return rows, driver[rows]
+def _sorted_by(cause: Array, rows: Array) -> tuple[Array, Array]:
+    rows = rows[np.isfinite(cause[rows])]
+    rows = rows[np.argsort(cause[rows], kind="stable")]
+    return rows, cause[rows]
 
 
-class Layout:
+class SampleLines:
     """The sample's lines, arranged basket by basket and within a basket in file order.
 
     `source` says where each line stood in the sample, and `in_file` lists the lines in file order.
@@ -101,7 +101,7 @@ class Layout:
 
     @cached_property
     def by_figure(self) -> list[tuple[Array, Array]]:
-        """For each driver of a basket, the baskets in its order and its sorted values."""
+        """For each cause of a basket, the baskets in its order and its sorted values."""
         figures = [*self.totals, *self.tallies, self.extremes[0].round(6)]
         return [_sorted_by(figure, self.mixed_baskets) for figure in figures]
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from pppum_spark.core.columns.leaks.evidence import ENOUGH, Array, surprise
-from pppum_spark.core.columns.leaks.layout import Layout
+from pppum_spark.core.columns.leaks.layout import SampleLines
 from pppum_spark.core.columns.leaks.parts import LONGEST
 
 _WORD = re.compile(r"[0-9]+\.[0-9]{1,2}(?![0-9])|[^\W_]+")
@@ -25,7 +25,7 @@ def _words(text: str) -> tuple[str, ...]:
 class Vocabulary:
     """The items, by their codes and by the names that other columns give them."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: SampleLines) -> None:
         self.layout = layout
         self.items: dict[tuple[str, ...], int] = {}
         self.lengths: dict[str, set[int]] = defaultdict(set)

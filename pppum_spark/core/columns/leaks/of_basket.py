@@ -7,13 +7,13 @@ import numpy as np
 from pppum_spark.core.columns.leaks import evidence as e
 from pppum_spark.core.columns.leaks.evidence import Array, Pairs
 from pppum_spark.core.columns.leaks.kinds import BASKET_TOTAL, FOLLOWS_BASKET, LINE_COUNT
-from pppum_spark.core.columns.leaks.layout import Layout, neighbours, where
+from pppum_spark.core.columns.leaks.layout import SampleLines, neighbours, where
 from pppum_spark.core.columns.leaks.parts import Part
 
 _MOST_SUMS, _MOST_GROUPS = 40, 8
 
 
-def per_basket(layout: Layout, part: Part) -> Part | None:
+def per_basket(layout: SampleLines, part: Part) -> Part | None:
     """Returns the part as a figure if it repeats down a basket or stands only at one end."""
     labels, (a, b) = part.labels, layout.in_basket
     if not len(a):
@@ -28,14 +28,14 @@ def per_basket(layout: Layout, part: Part) -> Part | None:
     return Part(part.name, labels[rows], None if part.numbers is None else part.numbers[rows])
 
 
-class Context:
+class OtherColumns:
     """What the other columns add to the judging of one.
 
     Those that vary by line may be summed into a total. Those whose value recurs in several baskets,
     such as the customer or the till, divide the baskets into `groups`.
     """
 
-    def __init__(self, layout: Layout, columns: list[Part]) -> None:
+    def __init__(self, layout: SampleLines, columns: list[Part]) -> None:
         self.layout = layout
         figures = [(column, per_basket(layout, column)) for column in columns]
         self._addends = [c.numbers for c, f in figures if f is None and c.numbers is not None]
@@ -43,7 +43,7 @@ class Context:
         repeating = [g for g in groups if 1 < len(np.unique(g)) <= 0.9 * len(g)]
         self.groups = repeating[:_MOST_GROUPS]
 
-    def may_show_more_than(self, wider: "Context") -> bool:
+    def may_show_more_than(self, wider: "OtherColumns") -> bool:
         """Whether leaving out some of the other's columns changed the groups or let in a sum."""
         return (
             len(wider._addends) > _MOST_SUMS
@@ -85,7 +85,7 @@ class Context:
         return False
 
 
-def stated_sum(layout: Layout, stated: Array, context: Context) -> str | None:
+def stated_sum(layout: SampleLines, stated: Array, context: OtherColumns) -> str | None:
     """Looks for a figure that equals a count or a total, which even a few baskets show."""
     known = ~np.isnan(stated)
     rows = known & (layout.size > 1)
@@ -103,17 +103,17 @@ def stated_sum(layout: Layout, stated: Array, context: Context) -> str | None:
     return None
 
 
-def _decided(layout: Layout, figure: Part, among: Array) -> bool:
-    """Whether any driver of a basket decides the figure among the chosen baskets."""
-    for rows, driver in layout.by_figure:
-        rows, driver = rows[among[rows]], driver[among[rows]]
+def _decided(layout: SampleLines, figure: Part, among: Array) -> bool:
+    """Whether any cause of a basket decides the figure among the chosen baskets."""
+    for rows, cause in layout.by_figure:
+        rows, cause = rows[among[rows]], cause[among[rows]]
         numbers = None if figure.numbers is None else figure.numbers[rows]
-        if e.is_function(figure.labels[rows], numbers, driver):
+        if e.is_function(figure.labels[rows], numbers, cause):
             return True
     return False
 
 
-def kind_of(layout: Layout, figure: Part, context: Context) -> str | None:
+def kind_of(layout: SampleLines, figure: Part, context: OtherColumns) -> str | None:
     """Judges a figure. Exact matches come first, since they name the kind most precisely."""
     stated, everyone = figure.numbers, np.ones(len(layout.size), bool)
     if stated is not None:
@@ -146,7 +146,7 @@ def kind_of(layout: Layout, figure: Part, context: Context) -> str | None:
     return FOLLOWS_BASKET if found else None
 
 
-def is_share(layout: Layout, numbers: Array) -> bool:
+def is_share(layout: SampleLines, numbers: Array) -> bool:
     """Whether each basket's lines add up to the same amount, which a deletion would spoil."""
     sums = layout.sum(numbers)[layout.sum(np.abs(numbers) > 0) > 1]
     shares = np.unique(numbers[numbers > 0])
@@ -157,7 +157,7 @@ def is_share(layout: Layout, numbers: Array) -> bool:
     return bool(shares[-1] <= 1.1 * usual) and e.mostly(np.abs(sums / usual - 1) < 0.021, 0.9)
 
 
-def place_in_basket(layout: Layout, part: Part) -> bool:
+def place_in_basket(layout: SampleLines, part: Part) -> bool:
     """Whether the part singles out a basket's first, last or largest line."""
     several = layout.size[layout.basket] > 1
     labels = part.labels[several]

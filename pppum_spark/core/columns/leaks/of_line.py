@@ -5,11 +5,11 @@ import numpy as np
 from pppum_spark.core.columns.leaks import evidence as e
 from pppum_spark.core.columns.leaks.evidence import Array, Pairs
 from pppum_spark.core.columns.leaks.kinds import FOLLOWS_LINE, LINE_TOTAL
-from pppum_spark.core.columns.leaks.layout import Layout, where
+from pppum_spark.core.columns.leaks.layout import SampleLines, where
 from pppum_spark.core.columns.leaks.parts import Part
 
 
-def is_copy(layout: Layout, numbers: Array) -> bool:
+def is_copy(layout: SampleLines, numbers: Array) -> bool:
     """Whether the numbers repeat the value or the quantity, which even a few lines show."""
     several = layout.counts & ~np.isnan(numbers) & (layout.quantity != 1) & (layout.value > 0)
     if e.mostly(e.near(numbers, layout.value)[several], at_least=3):
@@ -24,23 +24,23 @@ def _filled(numbers: Array, pairs: Pairs) -> Pairs:
     return where(pairs, np.abs(numbers[pairs[0]] * numbers[pairs[1]]) > 0)
 
 
-def _in_proportion(numbers: Array, driver: Array, a: Array, b: Array) -> Array:
-    """Which pairs of numbers have the same ratio as their drivers, but for rounding."""
-    one, other = numbers[a] * driver[b], numbers[b] * driver[a]
-    slack = 0.0051 * (driver[a] + driver[b]) + 0.001 * np.abs(one)
+def _in_proportion(numbers: Array, cause: Array, a: Array, b: Array) -> Array:
+    """Which pairs of numbers have the same ratio as their causes, but for rounding."""
+    one, other = numbers[a] * cause[b], numbers[b] * cause[a]
+    slack = 0.0051 * (cause[a] + cause[b]) + 0.001 * np.abs(one)
     return (np.abs(one - other) <= slack) & (numbers[a] != numbers[b])
 
 
-def _scales(numbers: Array, driver: Array, pairs: Pairs, share: float) -> bool:
-    """Whether at least this share of the pairs is in proportion to the driver.
+def _scales(numbers: Array, cause: Array, pairs: Pairs, share: float) -> bool:
+    """Whether at least this share of the pairs is in proportion to the cause.
 
-    Small whole numbers often fit by chance, but then they fit the driver's inverse just as often.
+    Small whole numbers often fit by chance, but then they fit the cause's inverse just as often.
     """
     a, b = _filled(numbers, pairs)
-    fits = _in_proportion(numbers, driver, a, b)
+    fits = _in_proportion(numbers, cause, a, b)
     if e.mostly(fits, 1, 5):
         return True
-    return e.mostly(fits, share) and e.outweighs(fits, _in_proportion(numbers, 1 / driver, a, b), 6)
+    return e.mostly(fits, share) and e.outweighs(fits, _in_proportion(numbers, 1 / cause, a, b), 6)
 
 
 def _settled_by_quantity(labels: Array, equal: Pairs, unequal: Pairs) -> bool:
@@ -63,10 +63,10 @@ def _moves_along(numbers: Array, quantity: Array, pairs: Pairs) -> bool:
     )
 
 
-def kind_of(layout: Layout, part: Part, is_rescaled: bool = False) -> str | None:
+def kind_of(layout: SampleLines, part: Part, is_rescaled: bool = False) -> str | None:
     """Judges a part that varies by line, from the strictest test to the loosest."""
     labels, numbers = part.labels, part.numbers
-    # Each of these is a driver, with the pairs of lines on which to compare the part with it.
+    # Each of these is a cause, with the pairs of lines on which to compare the part with it.
     scalings = [(layout.value, pairs) for pairs in layout.unequal]
     scalings += [(layout.quantity, unequal) for _, unequal in layout.alike]
     # A tax or a cost has its own rate for each item, whatever the price was that day.

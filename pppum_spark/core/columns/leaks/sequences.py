@@ -11,7 +11,7 @@ from pppum_spark.core.columns.leaks.kinds import (
     LINE_NUMBER,
     ROW_ID,
 )
-from pppum_spark.core.columns.leaks.layout import Layout, neighbours, where
+from pppum_spark.core.columns.leaks.layout import SampleLines, neighbours, where
 
 
 def _steps(numbers: Array, pairs: Pairs) -> Array:
@@ -27,7 +27,7 @@ def _even(steps: Array, share: float, at_least: int) -> bool:
     return bool(usual) and e.mostly(np.abs(steps - usual) < 1e-6, share)
 
 
-def numbering(layout: Layout, numbers: Array, table_rows: int) -> str | None:
+def numbering(layout: SampleLines, numbers: Array, table_rows: int) -> str | None:
     """Looks for line numbers, which take even steps in a basket, and ids that fill a range."""
     known = np.flatnonzero(~np.isnan(numbers))
     distinct = np.unique(numbers[known])
@@ -86,7 +86,7 @@ def _at_a_rate(numbers: Array, amounts: Array, pairs: Pairs) -> bool:
     return any(e.ranks_agree(steps[some][order], size[order]) for size, order in orders)
 
 
-def _runs_down(numbers: Array, layout: Layout) -> bool:
+def _runs_down(numbers: Array, layout: SampleLines) -> bool:
     """Whether the numbers fall with each sale of an item, as its stock does.
 
     A thin sample hides the exact steps. Dates in a file that is sorted newest first fall too, but
@@ -100,7 +100,7 @@ def _runs_down(numbers: Array, layout: Layout) -> bool:
     )
 
 
-def running_total(layout: Layout, numbers: Array, accounts: list[Pairs]) -> str | None:
+def running_total(layout: SampleLines, numbers: Array, accounts: list[Pairs]) -> str | None:
     """Looks for a sum that runs over the lines of a basket, an item or one of the `accounts`."""
     for amounts, kind in ((layout.value, BASKET_TOTAL), (layout.quantity, LINE_COUNT)):
         if _accumulates(numbers, amounts, layout.in_basket, 0.5) or _at_a_rate(
@@ -120,7 +120,7 @@ def running_total(layout: Layout, numbers: Array, accounts: list[Pairs]) -> str 
     return FOLLOWS_LINE if found or _runs_down(numbers, layout) else None
 
 
-def is_balance(layout: Layout, stated: Array, accounts: list[Pairs]) -> bool:
+def is_balance(layout: SampleLines, stated: Array, accounts: list[Pairs]) -> bool:
     """Whether a figure moves on by each basket's total or count, as an account's balance does."""
     return any(
         _accumulates(stated, amounts, pairs, 0.02) or _at_a_rate(stated, amounts, pairs)

@@ -5,12 +5,12 @@ from collections import Counter
 import numpy as np
 import pyarrow as pa
 
-from pppum_spark.core.parsing.numerals import Numeral, Written, written
+from pppum_spark.core.parsing.numerals import NumberParts, Numeral, written
 
 _NEARLY_ALL = 0.95
 
 
-def _padding(cells: list[Written]) -> int:
+def _padding(cells: list[NumberParts]) -> int:
     """The number of decimals to which the most cells are filled with zeros."""
     shapes = Counter((len(c.decimals), len(c.decimals.rstrip("0"))) for c in cells)
     return max(
@@ -19,7 +19,7 @@ def _padding(cells: list[Written]) -> int:
     )
 
 
-def _rounding(cells: list[Written], padding: int) -> int:
+def _rounding(cells: list[NumberParts], padding: int) -> int:
     """The decimals that nearly all fractions keep to. Whole numbers say nothing of that."""
     lengths = sorted(len(c.decimals) for c in cells if c.decimals.strip("0"))
     # Among whole numbers, a few fractions are the odd cells.
@@ -29,7 +29,7 @@ def _rounding(cells: list[Written], padding: int) -> int:
     return lengths[int((_NEARLY_ALL if padding >= 2 else 0.99) * len(lengths))]
 
 
-def _with_grouping(numeral: Numeral, cells: list[Written]) -> Numeral:
+def _with_grouping(numeral: Numeral, cells: list[NumberParts]) -> Numeral:
     large = [(len(c.whole.replace(c.group, "")), c) for c in cells if len(c.whole) > 3]
     four = [c.group for digits, c in large if digits == 4]
     start = 5 if four and four.count("") > len(four) / 2 else 4
@@ -40,7 +40,7 @@ def _with_grouping(numeral: Numeral, cells: list[Written]) -> Numeral:
     return numeral._replace(group=group, grouped_from=start, in_lakhs=sum(pairs) > len(pairs) / 2)
 
 
-def _whole_digits(cells: list[Written]) -> int:
+def _whole_digits(cells: list[NumberParts]) -> int:
     small = Counter(len(c.whole) for c in cells if c.whole[:1] in ("", "0"))
     usual = small.most_common(1)[0][0] if small else 1
     return usual if np.mean([len(c.whole) >= usual for c in cells]) >= _NEARLY_ALL else 1

@@ -1,4 +1,4 @@
-"""What a sampled column's cells show. Each function takes columns of one `View`."""
+"""What a sampled column's cells show. Each function takes columns of one flattening."""
 
 import pandas as pd
 import pyarrow as pa

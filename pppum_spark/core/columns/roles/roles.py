@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from pppum_spark.core.columns.roles import cells, names
-from pppum_spark.core.columns.roles.readings import Row, View, views_of
+from pppum_spark.core.columns.roles.flattening import Flattened, Row, flattenings
 
 Roles = Mapping[str, tuple[str, ...]]  # By option, such as `unit_price` or `item_name`.
 Check = Callable[[pd.Series], bool]
 
 
 @dataclass
-class Guess:
+class GuessedRoles:
     roles: dict[str, tuple[str, ...]] = field(default_factory=dict)  # Only those not given.
     separator: str | None = None
     row_is_basket: bool = False
@@ -21,28 +21,30 @@ class Guess:
 
 def guess_roles(
     rows: Sequence[Row], given: Roles, has_prices: bool = False, separator: str | None = None
-) -> Guess | None:
+) -> GuessedRoles | None:
     """None if no transactions and items show. `given` is spelled as in the rows."""
     given = {role: own for role, own in given.items() if own}
-    guessers = [_Guesser(view, given, has_prices, separator) for view in views_of(rows)]
+    guessers = [_Guesser(flat, given, has_prices, separator) for flat in flattenings(rows)]
     complete = [guesser for guesser in guessers if guesser.run()]
     return min(complete, key=_Guesser.doubt).guess if complete else None
 
 
 class _Guesser:
-    """Guesses on the assumption that one view's lines are the table's."""
+    """Guesses on the assumption that one flattening's lines are the table's."""
 
-    def __init__(self, view: View, given: Roles, has_prices: bool, separator: str | None) -> None:
-        self.view, self.given, self.separator = view, given, separator
+    def __init__(
+        self, flat: Flattened, given: Roles, has_prices: bool, separator: str | None
+    ) -> None:
+        self.flat, self.given, self.separator = flat, given, separator
         self.is_valued = has_prices or "unit_price" in given or "amount" in given
-        self.guess = Guess(row_is_basket=view.array is not None)
+        self.guess = GuessedRoles(row_is_basket=flat.array is not None)
 
     def run(self) -> bool:
         if not self._item() or not self._key():
             return False
         self._order()
         # A cell that lists items has no one quantity, value or name.
-        if self.view.array or not self.guess.row_is_basket:
+        if self.flat.array or not self.guess.row_is_basket:
             self._take("quantity", self._first(self._like(names.QUANTITY), cells.is_numeric))
             if not self.is_valued:
                 self._value()
@@ -59,7 +61,7 @@ class _Guesser:
         return self.given.get(role) or self.guess.roles.get(role, ())
 
     def _column(self, role: str) -> pd.Series | None:
-        own, table = self._named(role), self.view.cells
+        own, table = self._named(role), self.flat.cells
         if not own or not set(own) <= set(table.columns):
             return None
         return (
@@ -72,15 +74,15 @@ class _Guesser:
 
     def _free(self, of_line: bool = True) -> list[str]:
         taken = {name for own in (*self.given.values(), *self.guess.roles.values()) for name in own}
-        view = self.view
-        of_row = [name for name in view.cells.columns if not view.array or name not in view.own]
-        return [n for n in (view.own if of_line else of_row) if n not in taken]
+        flat = self.flat
+        of_row = [name for name in flat.cells.columns if not flat.array or name not in flat.own]
+        return [n for n in (flat.own if of_line else of_row) if n not in taken]
 
     def _like(self, patterns: Sequence[str], of_line: bool = True) -> list[str]:
         return names.like(patterns, self._free(of_line))
 
     def _first(self, candidates: Sequence[str], *checks: Check) -> str | None:
-        columns = ((name, self.view.cells[name]) for name in candidates)
+        columns = ((name, self.flat.cells[name]) for name in candidates)
         return next((n for n, c in columns if c.count() and all(ok(c) for ok in checks)), None)
 
     def _repeating_key(self) -> str | None:
@@ -93,8 +95,8 @@ class _Guesser:
 
     def _baskets(self) -> pd.Series:
         """What tells the lines' baskets apart, as far as is known."""
-        table = self.view.cells
-        if not self.view.array:
+        table = self.flat.cells
+        if not self.flat.array:
             if (key := self._column("transaction")) is not None:
                 return key
             if name := self._repeating_key():
@@ -102,18 +104,18 @@ class _Guesser:
         return table.index.to_series()
 
     def _item(self) -> bool:
-        view, baskets = self.view, self._baskets()
+        flat, baskets = self.flat, self._baskets()
         one_line_each = not cells.repeats(baskets)
         if "item" not in self.given:
             self._take("item", self._likeliest_item(baskets, one_line_each))
         item = self._column("item")
         if item is None:
             # The reader has the better words for a name that no column has.
-            return "item" in self.given and not view.array
-        if not view.array and self.separator != "none":
+            return "item" in self.given and not flat.array
+        if not flat.array and self.separator != "none":
             self.guess.separator = None if self.separator else cells.separator(item, one_line_each)
             self.guess.row_is_basket = bool(self.separator or self.guess.separator)
-        return self._named("item")[0] in view.own
+        return self._named("item")[0] in flat.own
 
     def _likeliest_item(self, baskets: pd.Series, one_line_each: bool) -> str | None:
         def is_no_counter(column: pd.Series) -> bool:
@@ -125,11 +127,11 @@ class _Guesser:
             # Blanks part the words of any prose, so they count only under a fitting name.
             return cells.separator(column, one_line_each) not in (None, " ")
 
-        if self.view.own == [self.view.array]:
-            return self.view.array
+        if self.flat.own == [self.flat.array]:
+            return self.flat.array
         likely = self._like(names.ITEM)
-        fullest = max((cells.filled(self.view.cells[name]) for name in likely), default=0)
-        full = [n for n in likely if cells.filled(self.view.cells[n]) >= cells.MOST * fullest]
+        fullest = max((cells.filled(self.flat.cells[name]) for name in likely), default=0)
+        full = [n for n in likely if cells.filled(self.flat.cells[n]) >= cells.MOST * fullest]
         plural = self._like(names.ITEMS)
         return (
             self._first(full, cells.repeats, is_no_counter)
@@ -205,7 +207,7 @@ class _Guesser:
         likely = self._like((*names.UNIT_PRICE, *names.AMOUNT, *names.COST))
         others = [name for name in self._free() if not names.fits(name, names.NO_VALUE)]
         if name := self._first(likely, is_of_a_line) or self._first(others, is_a_total):
-            is_total = grows(self.view.cells[name])
+            is_total = grows(self.flat.cells[name])
             if is_total is None:
                 is_total = names.fits(name, names.AMOUNT)
             self._take("amount" if is_total else "unit_price", name)

@@ -36,7 +36,7 @@ def plan_in_parts(
     harmless = [itemset for itemset in phuis if not sensitive.isdisjoint(itemset)]
     counted = measure(with_single_items(list(targets)) + harmless)
     extent, names = counted.extent, vocabulary([*targets, *harmless])
-    # A secret that its periods hide already stays as it is. Verification has the last word.
+    # A secret that its periods hide already stays as it is. Verification checks that.
     secrets = [x for x, t in targets.items() if counted.pick([x]).meeting(_without_utility(t))[0]]
     periods = {p.items[0]: p.max_period for p in counted if len(p.items) == 1}
     protected = set(inputs.protected)

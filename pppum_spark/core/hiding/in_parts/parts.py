@@ -1,4 +1,4 @@
-"""Plans a table of any size in *parts*, each of which fits a budget.
+"""Plans a table of any size in parts, each of which fits a budget.
 
 Only transactions that hold a secret are edited, and utilities add up over transactions. So each
 part can take its share of what a secret must lose, and of what a harmless itemset may lose. The
@@ -163,10 +163,8 @@ def _fitting(rows: Rows, trie: Trie, most: int) -> Iterator[tuple[Rows, int]]:
 
 def _share(amount: Ints, own: Ints, whole: Ints, round_up: bool) -> Ints:
     """In Python's integers, as the products pass 64 bits."""
-    product, divisor = (
-        amount.astype(object) * own.astype(object),
-        np.maximum(whole, 1).astype(object),
-    )
+    product = amount.astype(object) * own.astype(object)
+    divisor = np.maximum(whole, 1).astype(object)
     return ints(-(-product // divisor) if round_up else product // divisor)
 
 

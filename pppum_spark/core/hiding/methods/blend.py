@@ -9,14 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pppum_spark.core.data.jit import Floats, int64, kernel, lean_kernel
+from pppum_spark.core.data.jit import Floats, int64, kernel
 from pppum_spark.core.hiding.ledger import Ledger, Problem
-from pppum_spark.core.hiding.methods.build_tracker import open_board, write_back
-from pppum_spark.core.hiding.methods.least_loss.routes import harm
+from pppum_spark.core.hiding.methods.build_tracker import tracker_for, write_back
+from pppum_spark.core.hiding.methods.least_loss.routes import cheapest_deletion
 from pppum_spark.core.hiding.methods.tracker import (
     EXPOSED,
     ItemsetTracker,
-    cell_in,
     is_live,
     set_taken,
 )
@@ -26,7 +25,7 @@ from pppum_spark.core.hiding.secrets import supersets
 def blend(ledger: Ledger) -> None:
     problem, own = ledger.problem, Ledger(_without_supersets(ledger.problem))
     own.quantity, own.value = ledger.quantity, ledger.value
-    tracker, random = open_board(own), np.random.default_rng(list(problem.key))
+    tracker, random = tracker_for(own), np.random.default_rng(list(problem.key))
     itemsets, value_price = tracker.itemsets, 1 / max(1, problem.extent.total)
     while True:
         exposed = np.flatnonzero(itemsets["minable"] & (itemsets["weight"] == 0))
@@ -56,25 +55,9 @@ def _without_supersets(problem: Problem) -> Problem:
     return replace(problem, others=others_kept, weights=weights, floors=floors)
 
 
-@lean_kernel
-def _cheapest(
-    tracker: ItemsetTracker, number: int, slot: int, value_price: float
-) -> tuple[float, int]:
-    """The deletion that ends an occurrence with the least harm, and that harm."""
-    itemset, place = tracker.itemsets[number], tracker.slots[slot]
-    best, best_cell = np.inf, int64(-1)
-    for at in range(itemset["first_item"], itemset["end_item"]):
-        cell = cell_in(tracker, place["row"], tracker.items[at])
-        if cell >= 0:
-            cost = harm(tracker, cell, tracker.cells[cell]["quantity"], value_price)
-            if cost < best:
-                best, best_cell = cost, cell
-    return best, best_cell
-
-
 @kernel
-def _thin(tracker: ItemsetTracker, number: int, luck: Floats, value_price: float) -> None:
-    """Ends occurrences until the itemset is hidden, in the order of their luck.
+def _thin(tracker: ItemsetTracker, number: int, draws: Floats, value_price: float) -> None:
+    """Ends occurrences until the itemset is hidden, in the order of their random draws.
 
     One that would lose a harmless itemset waits until the others are gone. Any finer choice would
     spare the large baskets, and that shows.
@@ -86,8 +69,8 @@ def _thin(tracker: ItemsetTracker, number: int, luck: Floats, value_price: float
         known, slot = heapq.heappop(queue)
         if not is_live(tracker.live, slot):
             continue
-        cost, cell = _cheapest(tracker, number, slot, value_price)
-        turn = luck[slot - first] + np.floor(cost)
+        cost, cell = cheapest_deletion(tracker, number, slot, value_price)
+        turn = draws[slot - first] + np.floor(cost)
         if cell < 0:
             continue
         if known >= 0 and (not queue or turn <= max(known, queue[0][0])):

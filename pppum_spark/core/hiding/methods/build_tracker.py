@@ -3,7 +3,7 @@
 import numpy as np
 
 from pppum_spark.core.data.arrays import ints, joined, row_sums, starts
-from pppum_spark.core.data.cell_lines import lots_left
+from pppum_spark.core.data.cell_lines import left_of
 from pppum_spark.core.data.jit import Flags, Ints, lean_kernel
 from pppum_spark.core.hiding.ledger import Ledger, Problem
 from pppum_spark.core.hiding.methods import tracker as b
@@ -80,7 +80,7 @@ def _build(ledger: Ledger) -> ItemsetTracker:
             links = np.zeros(link_start[-1], dtype=np.int32)
     live = np.full(len(slots) // 64 + 1, -1, dtype=np.int64)
     return ItemsetTracker(
-        itemsets, entries, cells, rows, slots, tracked.item, links, live, totals, sil.lots
+        itemsets, entries, cells, rows, slots, tracked.item, links, live, totals, sil.lines
     )
 
 
@@ -92,12 +92,12 @@ def _set_bounds(itemsets: Records, bounds: Bounds) -> None:
 
 def _cells(ledger: Ledger, editable: Flags) -> Records:
     sil, source = ledger.problem.sil, np.flatnonzero(editable)
-    most_taken = (sil.quantity - 1) // sil.lots.unit * sil.lots.unit
+    most_taken = (sil.quantity - 1) // sil.lines.unit * sil.lines.unit
     cells = np.zeros(len(source), b.CELL)
     cells["source"], cells["row"], cells["item"] = source, sil.row[source], sil.cells.item[source]
     cells["value"] = cells["full_value"] = sil.cells.value[source]
     cells["quantity"], cells["most_taken"] = sil.quantity[source], most_taken[source]
-    cells["least_value"] = row_sums(lots_left(sil.lots, most_taken)[1], sil.lots.start)[source]
+    cells["least_value"] = row_sums(left_of(sil.lines, most_taken)[1], sil.lines.start)[source]
     return cells
 
 
@@ -165,7 +165,7 @@ def _link(
                     entries[entry]["cells"] |= 1 << bit
 
 
-def open_board(ledger: Ledger) -> ItemsetTracker:
+def tracker_for(ledger: Ledger) -> ItemsetTracker:
     """Returns a tracker with the ledger's edits so far applied."""
     tracker = _build(ledger)
     set_all(tracker, np.arange(len(tracker.cells)), ledger.taken()[tracker.cells["source"]])

@@ -1,6 +1,6 @@
 """`smau`, `smiu` and `smse` (Liu, Wen and Zuo, 2020): edit where the fewest harmless PHUIs are.
 
-They differ only in the *victim*, the item that they edit in that transaction. All ignore periods.
+They differ only in the victim, the item that they edit in that transaction. All ignore periods.
 Here an itemset is *live* until its utility falls under min-utility.
 """
 
@@ -12,7 +12,7 @@ from pppum_spark.core.data.arrays import joined, row_sums
 from pppum_spark.core.data.cell_lines import taken_to_reach
 from pppum_spark.core.data.jit import Flags, Ints, int64, kernel, lean_kernel
 from pppum_spark.core.hiding.ledger import Ledger
-from pppum_spark.core.hiding.methods.build_tracker import at_risk, open_board, write_back
+from pppum_spark.core.hiding.methods.build_tracker import at_risk, tracker_for, write_back
 from pppum_spark.core.hiding.methods.tracker import (
     ItemsetTracker,
     Records,
@@ -38,12 +38,12 @@ def smse(ledger: Ledger) -> None:
 
 
 def _hide_all(ledger: Ledger, rule: int) -> None:
-    tracker = open_board(ledger)
-    hide_on(tracker, ledger, bystanders(ledger), rule)
+    tracker = tracker_for(ledger)
+    hide_on(tracker, ledger, untouched(ledger), rule)
     write_back(tracker, ledger)
 
 
-def bystanders(ledger: Ledger) -> Ints:
+def untouched(ledger: Ledger) -> Ints:
     """Counts each transaction's harmless PHUIs that share no item with a secret.
 
     The tracker leaves them out as no edit can touch them, but these methods still count them.
@@ -54,14 +54,14 @@ def bystanders(ledger: Ledger) -> Ints:
     return np.bincount(found.row, minlength=len(sil.key))
 
 
-def hide_on(tracker: ItemsetTracker, ledger: Ledger, bystanders: Ints, rule: int) -> None:
+def hide_on(tracker: ItemsetTracker, ledger: Ledger, untouched: Ints, rule: int) -> None:
     """Hides every secret on an existing tracker, choosing victims by `rule`."""
     itemsets, entries = tracker.itemsets, tracker.entries
     live = (itemsets["weight"] > 0) & (itemsets["utility"] >= itemsets["min_utility"])
     start = joined([tracker.rows["first_entry"], np.array([len(entries)])])
-    crowd = bystanders + row_sums(live[entries["itemset"]] & (entries["deleted"] == 0), start)
+    held = untouched + row_sums(live[entries["itemset"]] & (entries["deleted"] == 0), start)
     for secret in ledger.longest_first():
-        _hide(tracker, secret, rule, crowd, live)
+        _hide(tracker, secret, rule, held, live)
 
 
 @lean_kernel
@@ -86,17 +86,17 @@ def _victim(tracker: ItemsetTracker, secret: Records, row: int, rule: int, live:
 
 
 @kernel
-def _hide(tracker: ItemsetTracker, number: int, rule: int, crowd: Ints, live: Flags) -> None:
-    """Lowers one secret under min-utility, always editing the transaction with the least crowd.
+def _hide(tracker: ItemsetTracker, number: int, rule: int, held: Ints, live: Flags) -> None:
+    """Lowers one secret under min-utility, always editing the transaction that holds least.
 
-    A transaction's `crowd` is the number of live harmless PHUIs in it.
+    `held` is each transaction's number of live harmless PHUIs.
     """
     secret, slots = tracker.itemsets[number], tracker.slots
     first, end = secret["first_slot"], secret["end_slot"]
-    waiting = np.full(len(crowd), -1, dtype=np.int64)
+    waiting = np.full(len(held), -1, dtype=np.int64)
     for slot in range(first, end):
         waiting[slots[slot]["row"]] = slot
-    queue = [(crowd[slots[slot]["row"]], int64(slots[slot]["row"])) for slot in range(first, end)]
+    queue = [(held[slots[slot]["row"]], int64(slots[slot]["row"])) for slot in range(first, end)]
     heapq.heapify(queue)
     while queue and secret["utility"] >= secret["min_utility"]:
         # A row can be queued many times. Counts only fall, so its latest one is popped first.
@@ -106,18 +106,18 @@ def _hide(tracker: ItemsetTracker, number: int, rule: int, crowd: Ints, live: Fl
         victim = _victim(tracker, secret, row, rule, live)
         cell = tracker.cells[victim]
         ceiling = cell["value"] - (secret["utility"] - secret["min_utility"]) - 1
-        set_taken(tracker, victim, taken_to_reach(tracker.lots, cell["source"], ceiling))
+        set_taken(tracker, victim, taken_to_reach(tracker.lines, cell["source"], ceiling))
         for link in range(cell["first_link"], cell["end_link"]):
             entry = tracker.entries[tracker.links[link]]
             itemset = tracker.itemsets[entry["itemset"]]
             if not live[entry["itemset"]]:
                 continue
-            crowd[row] -= entry["deleted"] == 1 and cell["taken"] == cell["quantity"]
+            held[row] -= entry["deleted"] == 1 and cell["taken"] == cell["quantity"]
             if itemset["utility"] < itemset["min_utility"]:
                 live[entry["itemset"]] = False
                 for slot in range(itemset["first_slot"], itemset["end_slot"]):
                     other = int64(slots[slot]["row"])
                     if is_live(tracker.live, slot):
-                        crowd[other] -= 1
+                        held[other] -= 1
                         if waiting[other] >= 0:
-                            heapq.heappush(queue, (crowd[other], other))
+                            heapq.heappush(queue, (held[other], other))

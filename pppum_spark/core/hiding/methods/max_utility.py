@@ -1,6 +1,6 @@
 """`mu-map` and `mu-mip`: edit the transactions where a secret is worth most.
 
-All edits for a secret fall on one of its items, the *victim*. `mu-map` picks the item with the
+All edits for a secret fall on one of its items, the victim. `mu-map` picks the item with the
 largest max period, and `mu-mip` the one with the smallest.
 """
 

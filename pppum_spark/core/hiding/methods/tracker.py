@@ -69,7 +69,7 @@ class ItemsetTracker(NamedTuple):
     links: np.ndarray  # The entries that each cell is part of.
     live: Ints  # One bit per slot, set while that occurrence is live.
     totals: Ints
-    lots: CellLines
+    lines: CellLines
 
 
 @inline_kernel
@@ -136,11 +136,11 @@ def rescore(itemset: Records, totals: Ints) -> None:
 
 
 @inline_kernel
-def value_with(cell: Records, lots: CellLines, taken: int) -> int:
+def value_with(cell: Records, lines: CellLines, taken: int) -> int:
     """Returns the cell's value once `taken` is removed from its original quantity."""
     if taken == 0 or taken == cell["quantity"]:
         return int(cell["full_value"] * (taken == 0))
-    return value_left(lots, cell["source"], taken)
+    return value_left(lines, cell["source"], taken)
 
 
 @lean_kernel
@@ -150,15 +150,11 @@ def set_taken(tracker: ItemsetTracker, number: int, taken: int) -> None:
     `taken` counts from the original quantity, so 0 restores the cell and all of it deletes it.
     """
     cell, totals, live = tracker.cells[number], tracker.totals, tracker.live
-    entries, itemsets, links, slots = (
-        tracker.entries,
-        tracker.itemsets,
-        tracker.links,
-        tracker.slots,
-    )
+    entries, itemsets = tracker.entries, tracker.itemsets
+    links, slots = tracker.links, tracker.slots
     if taken == cell["taken"]:
         return
-    change = value_with(cell, tracker.lots, taken) - cell["value"]
+    change = value_with(cell, tracker.lines, taken) - cell["value"]
     deletion = int(taken == cell["quantity"]) - int(cell["taken"] == cell["quantity"])
     cell["taken"], cell["value"] = taken, cell["value"] + change
     row = tracker.rows[cell["row"]]

@@ -124,7 +124,7 @@ def audited(table, thresholds, share, method, limits=None):
 
 
 def test_the_audit_names_the_tell_and_narrows_its_search_to_its_budget(shop, monkeypatch):
-    monkeypatch.setattr(guesser, "_MOST_LESSONS", 6)
+    monkeypatch.setattr(guesser, "_MOST_TRIALS", 6)
     found = audited(shop, THRESHOLDS, Fraction(1, 15), "mu-map")
     assert found.guessed > 20 * found.by_chance > 0
     assert THRESHOLD in {guess.tell for guess in found.guesses.values()}

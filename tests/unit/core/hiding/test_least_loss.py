@@ -13,7 +13,7 @@ from tables import dice, hiding_cases, seeded
 
 from pppum_spark.core.hiding.ledger import Ledger
 from pppum_spark.core.hiding.methods import METHODS, tracker
-from pppum_spark.core.hiding.methods.build_tracker import open_board, write_back
+from pppum_spark.core.hiding.methods.build_tracker import tracker_for, write_back
 from pppum_spark.core.hiding.plan import settle
 from pppum_spark.core.mining.thresholds import Thresholds
 from testbed.in_memory import Table, read_itemsets
@@ -28,10 +28,10 @@ def laid_out(case):
 
 @seeded(150)
 @given(hiding_cases(), dice(30), dice(30))
-def test_the_board_tracks_what_a_recount_finds(case, cells, amounts):
+def test_the_tracker_tracks_what_a_recount_finds(case, cells, amounts):
     table, thresholds, sensitive, positions = laid_out(case)
     ledger = Ledger(problem_for(table, thresholds, sensitive, "least-loss"))
-    state = open_board(ledger)
+    state = tracker_for(ledger)
     for roll, amount in zip(cells, amounts):
         cell = roll % len(state.cells)
         tracker.set_taken(state, cell, amount % (state.cells["quantity"][cell] + 1))

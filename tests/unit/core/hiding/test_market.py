@@ -7,7 +7,7 @@ from fractions import Fraction
 import naive_plan
 import numpy as np
 import pytest
-from boards import Twins, assert_met, searches, twins_of, value_prices
+from trackers import Twins, assert_met, searches, twins_of, value_prices
 from hypothesis import given
 from hypothesis import strategies as st
 from tables import HidingCase, seeded
@@ -33,7 +33,7 @@ def close_to(numbers):
 
 def markets(twins, met):
     """The real market and the naive one, with some secrets pinned to rows that lack them."""
-    board, plan, pins = twins.board, twins.plan, {}
+    board, plan, pins = twins.tracker, twins.plan, {}
     for number, itemset in enumerate(plan.itemsets):
         if itemset.secret and twins.pick([False, False, True]):
             gone = {at: k for at, k in twins.slots(number).items() if not plan.holds(at, itemset)}
@@ -44,20 +44,20 @@ def markets(twins, met):
 
 def sweep_both(twins, real, twin, terms, number):
     rows = sorted(range(len(twins.row_of)), key=lambda _: next(twins.rolls))
-    market.sweep(twins.board, real, ints(rows), terms, number)
+    market.sweep(twins.tracker, real, ints(rows), terms, number)
     twin.sweep([twins.row_of[row] for row in rows], terms, number)
     expected = [astuple(quote) for quote in twin.quotes.values()]
     np.testing.assert_allclose(real.quotes.tolist(), expected, rtol=1e-14, atol=1e-12)
-    twins.assert_board_is(twin.plan)
+    twins.assert_tracker_is(twin.plan)
     assert real.quiet.tolist() == [twin.quiet[at] for at in twins.row_of]
 
 
 def compare_bids(twins, real, twin, terms):
     """Edits alone would hide an error too small to change a decision."""
     for _ in range(2):
-        market.sweep(twins.board, real, ints([]), terms, 0)
+        market.sweep(twins.tracker, real, ints([]), terms, 0)
         twin.update_quotes(terms)
-    for row, at in zip(twins.board.rows, twins.row_of):
+    for row, at in zip(twins.tracker.rows, twins.row_of):
         cells = twins.plan.cells(at)
 
         def mask(chosen, cells=cells):
@@ -65,7 +65,7 @@ def compare_bids(twins, real, twin, terms):
 
         for careful in (False, True):
             bids = twin.bids(at, terms, careful)
-            count, pressed = market._collect_bids(twins.board, real, row, terms.stiffness, careful)
+            count, pressed = market._collect_bids(twins.tracker, real, row, terms.stiffness, careful)
             found = real.bids[:count]
             assert found["cells"].tolist() == [mask(bid.cells) for bid in bids]
             assert found["price"].tolist() == close_to([bid.price for bid in bids])
@@ -73,7 +73,7 @@ def compare_bids(twins, real, twin, terms):
             assert pressed == any(bid.stake < 0 for bid in bids)
         deleted = {cell for cell in cells if twins.pick([False, False, True])}
         value, slopes, stakes = twin.appraise(at, bids, deleted, terms)
-        found = market._appraise(twins.board, real, row, count, mask(deleted), terms.value_price)
+        found = market._appraise(twins.tracker, real, row, count, mask(deleted), terms.value_price)
         assert found == close_to(value)
         assert real.slope[: len(cells)].tolist() == close_to(list(slopes.values()))
         assert real.stake[: len(cells)].tolist() == close_to(list(stakes.values()))

@@ -29,7 +29,7 @@ def least_loss(ledger: Ledger) -> None:
         _start(planner, ledger)
         _improve(planner)
         planner.trim()
-    write_back(planner.board, ledger)
+    write_back(planner.tracker, ledger)
 
 
 def _start(planner: Planner, ledger: Ledger) -> None:
@@ -46,11 +46,11 @@ def _start(planner: Planner, ledger: Ledger) -> None:
         other = Ledger(ledger.problem)
         method(other)
         planner.attempt(partial(planner.return_to, other.taken()[planner.cells["source"]]))
-    bystanders = fewest_itemsets.bystanders(ledger)
+    untouched = fewest_itemsets.untouched(ledger)
 
     def baseline(rule: int) -> None:
         planner.clear()
-        fewest_itemsets.hide_on(planner.board, ledger, bystanders, rule)
+        fewest_itemsets.hide_on(planner.tracker, ledger, untouched, rule)
 
     for rule in fewest_itemsets.RULES:
         planner.attempt(partial(baseline, rule))

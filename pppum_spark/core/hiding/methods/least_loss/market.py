@@ -5,7 +5,7 @@ positive price when it is near min-utility, so removing its utility costs. In a 
 updated and then each transaction *trades*: it takes the edits that pay best at those prices. Over
 many sweeps, the secrets end just under min-utility and the harmless itemsets stay above it.
 
-A harmless itemset's price has a cap, which falls with its *shortfall* below min-utility, so
+A harmless itemset's price has a cap, which falls with its shortfall below min-utility, so
 hopeless ones are given up. In optimization terms this is an augmented Lagrangian method, solved one
 transaction at a time.
 """

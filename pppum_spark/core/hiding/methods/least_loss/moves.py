@@ -1,15 +1,14 @@
-"""The *moves* of the local search, each of which changes the current plan in one way.
+"""The moves of the local search, each of which changes the current plan in one way.
 
-A move may leave secrets exposed. `Planner.attempt` hides them again and judges the result. A
-secret's *route* is the way it is hidden: by its utility, or by its periods (a long gap or too
-little support).
+A move may leave secrets exposed. `Planner.attempt` hides them again and judges the result. A secret
+is hidden by one of two routes: its utility, or its periods (a long gap or too little support).
 """
 
 import numpy as np
 
 from pppum_spark.core.data.arrays import ints, joined, members, scrambled
 from pppum_spark.core.data.jit import Ints
-from pppum_spark.core.hiding.methods import tracker as b
+from pppum_spark.core.hiding.methods import tracker as t
 from pppum_spark.core.hiding.methods.least_loss import market, routes
 from pppum_spark.core.hiding.methods.least_loss.planner import CALL, Planner
 
@@ -33,7 +32,7 @@ def rebalance(planner: Planner, number: int) -> None:
     """
     for secret in planner.secrets:
         _pin(planner, secret)
-    rows, records = _rows_of(planner, planner.secrets), planner.board.rows
+    rows, records = _rows_of(planner, planner.secrets), planner.tracker.rows
     per_sweep = int((records["end_entry"] - records["first_entry"] + 8)[rows].sum())
     affordable = int(planner.work * (1 - planner.spent) / per_sweep)
     sweeps = max(LOCAL_SWEEPS, min(SWEEPS, affordable, len(rows)))
@@ -45,11 +44,11 @@ def worth_rerouting(planner: Planner) -> list[int]:
     itemsets = planner.itemsets
     lost = np.flatnonzero((itemsets["weight"] > 0) & ~itemsets["minable"])
     lost_with = np.zeros(len(planner.problem.sil.max_period))
-    start = joined([itemsets["first_item"], ints([len(planner.board.items)])])
+    start = joined([itemsets["first_item"], ints([len(planner.tracker.items)])])
     lengths = np.diff(start)[lost]
     np.add.at(
         lost_with,
-        planner.board.items[members(start, lost)],
+        planner.tracker.items[members(start, lost)],
         np.repeat(itemsets["weight"][lost], lengths),
     )
     hopes = {}
@@ -67,12 +66,12 @@ def worth_rerouting(planner: Planner) -> list[int]:
 def reroute(planner: Planner, secret: int) -> None:
     """Undoes one secret's edits, switches its route, and runs the market on its transactions."""
     was_aperiodic, rows = _is_aperiodic(planner, secret), _rows_of(planner, [secret])
-    cell_start = joined([planner.board.rows["first_cell"], ints([len(planner.cells)])])
+    cell_start = joined([planner.tracker.rows["first_cell"], ints([len(planner.cells)])])
     cells = members(cell_start, rows)
     for other in planner.secrets:
         _pin(planner, other)
     cells = cells[np.isin(planner.cells["item"][cells], planner.items_of(secret))]
-    b.set_all(planner.board, cells, np.zeros_like(cells))
+    t.set_all(planner.tracker, cells, np.zeros_like(cells))
     if not was_aperiodic and planner.itemsets["minable"][secret]:
         planner.break_periods(secret)
     _pin(planner, secret)
@@ -91,13 +90,13 @@ def lost_nearest_first(planner: Planner) -> list[int]:
 def revive(planner: Planner, harmless: int) -> None:
     """Restores a lost itemset, then hides what that exposes while giving it extra weight."""
     record = planner.itemsets[harmless]
-    routes.revive(planner.board, harmless)
+    routes.revive(planner.tracker, harmless)
     if record["minable"]:
         favour = int(record["weight"]) + 3
         record["weight"] += favour
         planner.repair()
         record["weight"] -= favour
-        planner.board.totals[b.LOST] -= favour * (not record["minable"])
+        planner.tracker.totals[t.LOST] -= favour * (not record["minable"])
 
 
 def _is_aperiodic(planner: Planner, secret: int) -> bool:
@@ -115,19 +114,19 @@ def _pin(planner: Planner, secret: int) -> None:
     if not aperiodic and not record["pinned"]:
         return
     slots, live = planner.slots_of(secret)
-    pinned, places = ~live & aperiodic, planner.board.slots[slots]
+    pinned, places = ~live & aperiodic, planner.tracker.slots[slots]
     if record["long_gaps"]:
         edges = joined([ints([0]), places["position"][live], ints([planner.extent.span])])
         widest = int(np.argmax(np.diff(edges)))
         pinned &= (places["position"] >= edges[widest]) & (places["position"] <= edges[widest + 1])
-    record["pinned"], planner.board.entries["pinned"][places["entry"]] = aperiodic, pinned
+    record["pinned"], planner.tracker.entries["pinned"][places["entry"]] = aperiodic, pinned
     planner.charge(CALL + len(slots))
 
 
 def _rows_of(planner: Planner, secrets: list[int]) -> Ints:
-    chosen = np.zeros(len(planner.board.rows), dtype=np.bool_)
+    chosen = np.zeros(len(planner.tracker.rows), dtype=np.bool_)
     for record in planner.itemsets[secrets]:
-        chosen[planner.board.slots["row"][record["first_slot"] : record["end_slot"]]] = True
+        chosen[planner.tracker.slots["row"][record["first_slot"] : record["end_slot"]]] = True
     return np.flatnonzero(chosen)
 
 
@@ -136,8 +135,8 @@ def _balance(planner: Planner, rows: Ints, sweeps: int, stiffness: float, patien
 
     Stiffness rises and patience falls as it goes, so each itemset ends clearly kept or given up.
     """
-    tracker, grain, value_price = planner.board, planner.grain, planner.value_price
-    scale = max(grain, planner.problem.thresholds.least_utility(planner.extent))
+    tracker, typical_edit, value_price = planner.tracker, planner.typical_edit, planner.value_price
+    scale = max(typical_edit, planner.problem.thresholds.least_utility(planner.extent))
     # Shuffle the rows, so that the edits do not all fall in one stretch of time. Short runs of rows
     # stay together, which is kinder to the processor's cache.
     run = 1 + len(rows) // 4000
@@ -150,9 +149,9 @@ def _balance(planner: Planner, rows: Ints, sweeps: int, stiffness: float, patien
         wanted = value_price * (1.3 if planner.is_over_allowance else 0.9)
         value_price = max(planner.value_price, min(wanted, planner.excess_price))
         terms = market.Terms(
-            stiffness=stiffness * 10**progress / (grain * scale),
+            stiffness=stiffness * 10**progress / (typical_edit * scale),
             patience=scale * patience * (FINAL_PATIENCE / patience) ** progress,
-            safety=min(grain + 0.002 * scale, 0.05 * scale),
+            safety=min(typical_edit + 0.002 * scale, 0.05 * scale),
             value_price=value_price,
             ratchet=progress >= RATCHET_FROM,
         )

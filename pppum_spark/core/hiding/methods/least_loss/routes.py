@@ -1,9 +1,8 @@
 """Greedy steps that hide or restore one itemset, judged by the tracker's exact counts.
 
-A *route* is a way to hide an itemset. `spend_slack` lowers its utility, and `break_occurrences`
-deletes occurrences to break a period bound. An itemset's *slack* is how much utility or support it
-can lose and stay minable. Costs are measured in lost itemsets, and `value_price` is the cost of
-removing one unit of value.
+`spend_slack` hides an itemset by lowering its utility, and `break_occurrences` by breaking a period
+bound. Slack is the utility or support that an itemset can lose and stay minable. Costs are measured
+in lost itemsets, and `value_price` is the cost of removing one unit of value.
 """
 
 import heapq
@@ -35,14 +34,13 @@ SLACK = 0.3  # What using up all of an itemset's slack costs, against 1 for losi
 @lean_kernel
 def harm(tracker: ItemsetTracker, number: int, taken: int, value_price: float) -> float:
     """Estimates the cost of raising the quantity taken from cell `number` to `taken`."""
-    cell, entries, itemsets, links = (
-        tracker.cells[number],
-        tracker.entries,
-        tracker.itemsets,
-        tracker.links,
-    )
+    cell, links = tracker.cells[number], tracker.links
+    entries, itemsets = tracker.entries, tracker.itemsets
     live, slots, span = tracker.live, tracker.slots, tracker.totals[SPAN]
-    deletes, drop = taken == cell["quantity"], cell["value"] - value_with(cell, tracker.lots, taken)
+    deletes, drop = (
+        taken == cell["quantity"],
+        cell["value"] - value_with(cell, tracker.lines, taken),
+    )
     cost = value_price * (drop + 1) + EMPTYING * (
         deletes and tracker.rows[cell["row"]]["left"] == 1
     )
@@ -83,9 +81,9 @@ def _best_cut(
         cell = tracker.cells[number]
         reduced = cell["most_taken"]
         if cell["value"] - cell["least_value"] > needed:
-            reduced = taken_to_reach(tracker.lots, cell["source"], cell["value"] - needed)
+            reduced = taken_to_reach(tracker.lines, cell["source"], cell["value"] - needed)
         for taken in (reduced, cell["quantity"]):
-            gain = cell["value"] - value_with(cell, tracker.lots, taken)
+            gain = cell["value"] - value_with(cell, tracker.lines, taken)
             if taken == cell["quantity"]:
                 gain = tracker.entries[place["entry"]]["worth"]
             if taken > cell["taken"] and gain > 0:
@@ -125,26 +123,18 @@ def spend_slack(tracker: ItemsetTracker, secret: int, value_price: float) -> Non
 
 
 @lean_kernel
-def _best_deletion(
-    tracker: ItemsetTracker, secret: int, slot: int, favourite: int, value_price: float
+def cheapest_deletion(
+    tracker: ItemsetTracker, secret: int, slot: int, value_price: float
 ) -> tuple[float, int]:
-    """Returns the cost and the cell of the cheapest deletion that ends one occurrence.
-
-    If `favourite` is an item that can be deleted there, its cell is returned at no cost.
-    """
+    """Returns the cost and the cell of the cheapest deletion that ends one occurrence."""
     itemset, row = tracker.itemsets[secret], tracker.slots[slot]["row"]
-    if favourite >= 0 and cell_in(tracker, row, favourite) >= 0:
-        return 0.0, cell_in(tracker, row, favourite)
     best, best_cell = np.inf, int64(-1)
     for at in range(itemset["first_item"], itemset["end_item"]):
         cell = cell_in(tracker, row, tracker.items[at])
-        cost = (
-            np.inf
-            if cell < 0
-            else harm(tracker, cell, tracker.cells[cell]["quantity"], value_price)
-        )
-        if cost < best:
-            best, best_cell = cost, cell
+        if cell >= 0:
+            cost = harm(tracker, cell, tracker.cells[cell]["quantity"], value_price)
+            if cost < best:
+                best, best_cell = cost, cell
     return best, best_cell
 
 
@@ -152,7 +142,7 @@ def _best_deletion(
 def deletion_costs(tracker: ItemsetTracker, secret: int, slots: Ints, value_price: float) -> Floats:
     costs = np.empty(len(slots), dtype=np.float64)
     for k in range(len(slots)):
-        costs[k] = _best_deletion(tracker, secret, slots[k], int64(-1), value_price)[0]
+        costs[k] = cheapest_deletion(tracker, secret, slots[k], value_price)[0]
     return costs
 
 
@@ -166,7 +156,9 @@ def break_occurrences(
     """
     cells, before = np.empty_like(slots), np.empty_like(slots)
     for k in range(len(slots)):
-        cells[k] = _best_deletion(tracker, secret, slots[k], favourite, value_price)[1]
+        cells[k] = cell_in(tracker, tracker.slots[slots[k]]["row"], favourite)
+        if cells[k] < 0:
+            cells[k] = cheapest_deletion(tracker, secret, slots[k], value_price)[1]
         before[k] = tracker.cells[cells[k]]["taken"]
         set_taken(tracker, cells[k], tracker.cells[cells[k]]["quantity"])
     return cells, before
@@ -198,7 +190,7 @@ def give_back(tracker: ItemsetTracker, cells: Ints) -> None:
                 continue
         if cell["taken"]:
             ceiling = cell["value"] + _headroom(tracker, number)
-            least = taken_to_reach(tracker.lots, cell["source"], ceiling)
+            least = taken_to_reach(tracker.lines, cell["source"], ceiling)
             set_taken(tracker, number, min(least, cell["taken"]))
 
 

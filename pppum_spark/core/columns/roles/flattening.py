@@ -9,7 +9,7 @@ Row = Mapping[str, Any]  # Structs are dicts, and arrays are lists.
 _MOST_LINES = 10_000
 
 
-class View(NamedTuple):
+class Flattened(NamedTuple):
     """A line for each row, or for each element of one array. The index numbers the rows."""
 
     cells: pd.DataFrame  # Text, or None where empty.
@@ -32,13 +32,13 @@ def _texts(flat: Row) -> dict[str, str | None]:
     return {name: None if text in ("", "NaN") else text for name, text in texts.items()}
 
 
-def views_of(rows: Sequence[Row]) -> list[View]:
+def flattenings(rows: Sequence[Row]) -> list[Flattened]:
     """The rows as they are, and then the elements of each array."""
     flats = [_flat(row) for row in rows]
     outer = pd.DataFrame([_texts(flat) for flat in flats], dtype=object)
     arrays = dict.fromkeys(n for flat in flats for n, c in flat.items() if isinstance(c, list))
     outer = outer.drop(columns=list(arrays), errors="ignore")
-    views = [View(outer, list(outer.columns))]
+    found = [Flattened(outer, list(outer.columns))]
     for array in arrays:
         held = [(k, e) for k, flat in enumerate(flats) for e in flat.get(array) or ()][:_MOST_LINES]
         lines = [_texts(_flat(element, array)) for _, element in held]
@@ -47,5 +47,5 @@ def views_of(rows: Sequence[Row]) -> list[View]:
         cells = outer.iloc[[row for row, _ in held]].copy()
         for name in own:
             cells[name] = inner[name].to_numpy()
-        views.append(View(cells, own, array))
-    return views
+        found.append(Flattened(cells, own, array))
+    return found

@@ -1,4 +1,4 @@
-"""A board of least-loss in mid-search, beside the naive plan that says the same."""
+"""A tracker of least-loss in mid-search, beside the naive plan that says the same."""
 
 from fractions import Fraction
 from itertools import cycle
@@ -12,7 +12,7 @@ from tables import HidingCase, between, dice, hiding_cases, tables
 
 from pppum_spark.core.hiding.ledger import Ledger
 from pppum_spark.core.hiding.methods import tracker
-from pppum_spark.core.hiding.methods.build_tracker import open_board
+from pppum_spark.core.hiding.methods.build_tracker import tracker_for
 from pppum_spark.core.mining.thresholds import Thresholds
 from testbed.in_memory import Table
 
@@ -45,22 +45,22 @@ class Twins:
         problem = problem_for(table, thresholds.absolute(table.extent), sensitive, "least-loss")
         for number in range(len(problem.weights)):
             problem.weights[number] *= self.pick(WEIGHTS)
-        self.board, self.names = open_board(Ledger(problem)), table.names
-        self.row_of = problem.sil.key.tolist()  # The board leaves out rows that cannot matter.
-        self.cells = [(self.row_of[c["row"]], self.names[c["item"]]) for c in self.board.cells]
-        for number, quantity in enumerate(self.board.cells["quantity"].tolist()):
+        self.tracker, self.names = tracker_for(Ledger(problem)), table.names
+        self.row_of = problem.sil.key.tolist()  # The tracker leaves out rows that cannot matter.
+        self.cells = [(self.row_of[c["row"]], self.names[c["item"]]) for c in self.tracker.cells]
+        for number, quantity in enumerate(self.tracker.cells["quantity"].tolist()):
             if next(self.rolls) >= 256 * (1 - edited):
                 units = self.pick([quantity, self.pick(range(1, quantity + 1))])
-                tracker.set_taken(self.board, number, units)
+                tracker.set_taken(self.tracker, number, units)
         self.plan = naive_plan.Plan(
             rows,
             positions or range(1, len(rows) + 1),
-            [self._tracked(record) for record in self.board.itemsets],
+            [self._tracked(record) for record in self.tracker.itemsets],
             dict.fromkeys(self.cells, 0),
         ).taking(self.taken())
 
     def _tracked(self, record):
-        items = self.board.items[record["first_item"] : record["end_item"]]
+        items = self.tracker.items[record["first_item"] : record["end_item"]]
         rest = (record[name].item() for name in naive_plan.Tracked._fields[1:])
         return naive_plan.Tracked(tuple(self.names[k] for k in items), *rest)
 
@@ -68,17 +68,17 @@ class Twins:
         return choices[next(self.rolls) % len(choices)]
 
     def taken(self):
-        return dict(zip(self.cells, self.board.cells["taken"].tolist()))
+        return dict(zip(self.cells, self.tracker.cells["taken"].tolist()))
 
     def slots(self, number):
         """An itemset's slots, by row of the table."""
-        record = self.board.itemsets[number]
+        record = self.tracker.itemsets[number]
         slots = range(record["first_slot"], record["end_slot"])
-        return {self.row_of[self.board.slots["row"][slot]]: slot for slot in slots}
+        return {self.row_of[self.tracker.slots["row"][slot]]: slot for slot in slots}
 
-    def assert_board_is(self, plan):
+    def assert_tracker_is(self, plan):
         assert self.taken() == plan.taken
-        assert tuple(self.board.totals[: tracker.DAMAGE]) == plan.score()
+        assert tuple(self.tracker.totals[: tracker.DAMAGE]) == plan.score()
 
 
 def twins_of(rows, min_utility, secret, **bounds):
