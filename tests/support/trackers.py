@@ -80,6 +80,17 @@ class Twins:
         assert self.taken() == plan.taken
         assert tuple(self.tracker.totals[: tracker.DAMAGE]) == plan.score()
 
+    def recounted(self):
+        """The plan as it is now, once the tracker's totals have been checked against it."""
+        plan = self.plan.taking(self.taken())
+        self.assert_tracker_is(plan)
+        return plan
+
+
+def changed(before, after):
+    """The further units taken from each cell that differs."""
+    return {c: n - before.taken[c] for c, n in after.taken.items() if n != before.taken[c]}
+
 
 def twins_of(rows, min_utility, secret, **bounds):
     return Twins(HidingCase(rows, Thresholds(Fraction(min_utility), **bounds), None, [secret]))

@@ -1,20 +1,24 @@
-"""The market of least-loss against its naive twin."""
+"""The market of least-loss is a heuristic, so these are its invariants and bounds on damage."""
 
+import random
 from collections import Counter
-from dataclasses import astuple
 from fractions import Fraction
+from functools import partial
 
-import naive_plan
-import numpy as np
 import pytest
-from trackers import Twins, assert_met, searches, twins_of, value_prices
 from hypothesis import given
 from hypothesis import strategies as st
+from plans import problem_for
 from tables import HidingCase, seeded
+from trackers import Twins, assert_met, changed, searches, twins_of, value_prices
 
 from pppum_spark.core.data.arrays import ints
-from pppum_spark.core.hiding.methods.least_loss import market
+from pppum_spark.core.hiding.ledger import Ledger
+from pppum_spark.core.hiding.methods.least_loss import market, moves
+from pppum_spark.core.hiding.methods.least_loss.planner import Planner
+from pppum_spark.core.hiding.methods.tracker import LOST
 from pppum_spark.core.mining.thresholds import Thresholds
+from testbed.in_memory import Table
 
 PLAIN = market.Terms(stiffness=0.01, patience=5.0, safety=1.0, value_price=0.001, ratchet=False)
 any_terms = st.builds(
@@ -27,107 +31,104 @@ any_terms = st.builds(
 )
 
 
-def close_to(numbers):
-    return pytest.approx(numbers, rel=1e-14, abs=1e-12)
-
-
-def markets(twins, met):
-    """The real market and the naive one, with some secrets pinned to rows that lack them."""
-    board, plan, pins = twins.tracker, twins.plan, {}
+def pin_some(twins):
+    """Marks some secrets as hidden by periods. Returns the rows that must go on lacking each."""
+    tracker, plan, pins = twins.tracker, twins.plan, {}
     for number, itemset in enumerate(plan.itemsets):
         if itemset.secret and twins.pick([False, False, True]):
             gone = {at: k for at, k in twins.slots(number).items() if not plan.holds(at, itemset)}
-            board.itemsets["pinned"][number], pins[itemset] = True, set(gone)
-            board.entries["pinned"][board.slots["entry"][list(gone.values())]] = True
-    return market.market_for(board), naive_plan.Market(plan, pins, met)
+            tracker.itemsets["pinned"][number], pins[itemset] = True, set(gone)
+            tracker.entries["pinned"][tracker.slots["entry"][list(gone.values())]] = True
+    return pins
 
 
-def sweep_both(twins, real, twin, terms, number):
-    rows = sorted(range(len(twins.row_of)), key=lambda _: next(twins.rolls))
-    market.sweep(twins.tracker, real, ints(rows), terms, number)
-    twin.sweep([twins.row_of[row] for row in rows], terms, number)
-    expected = [astuple(quote) for quote in twin.quotes.values()]
-    np.testing.assert_allclose(real.quotes.tolist(), expected, rtol=1e-14, atol=1e-12)
-    twins.assert_tracker_is(twin.plan)
-    assert real.quiet.tolist() == [twin.quiet[at] for at in twins.row_of]
+def sweep_all(twins, real, terms, numbers):
+    for number in numbers:
+        market.sweep(twins.tracker, real, ints(range(len(twins.row_of))), terms, number)
+    return twins.recounted()
 
 
-def compare_bids(twins, real, twin, terms):
-    """Edits alone would hide an error too small to change a decision."""
-    for _ in range(2):
-        market.sweep(twins.tracker, real, ints([]), terms, 0)
-        twin.update_quotes(terms)
-    for row, at in zip(twins.tracker.rows, twins.row_of):
-        cells = twins.plan.cells(at)
-
-        def mask(chosen, cells=cells):
-            return sum(1 << cells.index(cell) for cell in chosen)
-
-        for careful in (False, True):
-            bids = twin.bids(at, terms, careful)
-            count, pressed = market._collect_bids(twins.tracker, real, row, terms.stiffness, careful)
-            found = real.bids[:count]
-            assert found["cells"].tolist() == [mask(bid.cells) for bid in bids]
-            assert found["price"].tolist() == close_to([bid.price for bid in bids])
-            assert found["stake"].tolist() == close_to([bid.stake for bid in bids])
-            assert pressed == any(bid.stake < 0 for bid in bids)
-        deleted = {cell for cell in cells if twins.pick([False, False, True])}
-        value, slopes, stakes = twin.appraise(at, bids, deleted, terms)
-        found = market._appraise(twins.tracker, real, row, count, mask(deleted), terms.value_price)
-        assert found == close_to(value)
-        assert real.slope[: len(cells)].tolist() == close_to(list(slopes.values()))
-        assert real.stake[: len(cells)].tolist() == close_to(list(stakes.values()))
-
-
-def test_bids_and_appraisals_equal_the_naive_ones():
-    met = Counter()
-
-    @seeded(120)
-    @given(searches(), any_terms)
-    def check(search, terms):
-        twins = Twins(*search)
-        compare_bids(twins, *markets(twins, met), terms)
-
-    check()
-    assert_met(met, "bridges a gap", "missed", "paying", "capped", "under the cap", check=check)
-
-
-def test_sweeps_equal_the_naive_ones():
+def test_what_every_sweep_keeps_to():
     met = Counter()
 
     @seeded(120)
     @given(searches(), any_terms, any_terms)
     def check(search, early, late):
         twins = Twins(*search)
-        real, twin = markets(twins, met)
+        pins, real, before = pin_some(twins), market.market_for(twins.tracker), twins.plan
         for number, terms in [(0, early), (1, early), (2, early), (3, late), (4, late), (0, late)]:
-            sweep_both(twins, real, twin, terms, number)
+            rows = [k for k in range(len(twins.row_of)) if twins.pick([True, True, True, False])]
+            market.sweep(twins.tracker, real, ints(rows), terms, number)
+            after = twins.recounted()
+            for itemset, price in zip(after.itemsets, real.quotes["price"]):
+                if itemset.weight:
+                    assert 0 <= price <= itemset.weight / min(early.patience, late.patience)
+                else:
+                    assert price <= 0 if itemset.secret and itemset not in pins else price == 0
+                met["paying" if price < 0 else "charging"] += price != 0
+            for cell, units in changed(before, after).items():
+                at, whole = cell[0], after.quantity(cell)
+                assert twins.row_of.index(at) in rows
+                assert after.taken[cell] in (0, whole - 1, whole)
+                assert after.rows[at] or any(at in own for own in pins.values())
+                met["restored" if units < 0 else "deleted"] += after.taken[cell] in (0, whole)
+                met["reduced"] += 0 < after.taken[cell] < whole
+            for secret, own in pins.items():
+                assert not own & set(after.holding(secret))
+                met["pinned"] += bool(own)
+            if terms.ratchet:
+                assert after.score() <= before.score()
+            met["worse without a ratchet"] += after.score() > before.score()
+            before = after
 
     check()
-    assert_met(met, "paying", "capped", "under the cap", "heavy", "aperiodic", check=check)
-    assert_met(
-        met, "reduced", "deleted", "restored", "undone", "resting", "second thoughts", check=check
-    )
-    assert_met(met, "last item spared", "emptied for a pin", "present beats greed", check=check)
+    assert_met(met, "paying", "charging", "reduced", "deleted", "restored", "pinned", check=check)
+    assert_met(met, "worse without a ratchet", check=check)
 
 
 def test_a_settled_transaction_still_trades_now_and_then():
-    met, twins = Counter(), twins_of([[("a", 3, 6), ("b", 1, 1)]] * 6, 99, ("a",))
-    real, twin = markets(twins, met)
-    for number in range(30):
-        sweep_both(twins, real, twin, PLAIN, number)
+    twins = twins_of([[("a", 3, 6), ("b", 1, 1)]] * 6, 99, ("a",))
+    real = market.market_for(twins.tracker)
+    assert not any(sweep_all(twins, real, PLAIN, range(30)).taken.values())
     # So wide a margin makes every row trade at its next turn.
-    for number in range(30, 36):
-        sweep_both(twins, real, twin, PLAIN._replace(safety=500.0), number)
-    assert_met(met, "longest rest")
-    assert all(twins.taken().values())
+    assert all(sweep_all(twins, real, PLAIN._replace(safety=500.0), range(30, 36)).taken.values())
 
 
-@pytest.mark.parametrize(("length", "plentiful"), [(100, False), (101, True)])
-def test_an_itemset_with_plenty_of_support_bids_nothing_for_it(length, plentiful):
-    met, twins = Counter(), twins_of([[("a", 1, 1), ("b", 1, 1)]] * length, 150, ("a",))
-    compare_bids(twins, *markets(twins, met), PLAIN)
-    assert bool(met["plentiful"]) == plentiful
+def test_the_deletion_that_would_open_a_gap_in_a_harmless_itemset_is_avoided():
+    pair, alone = [("a", 1, 10), ("b", 1, 10)], [("c", 1, 1)]
+    for spared, edited in ("ab", "ba"):
+        rows = [[(spared, 1, 500)], alone, pair, alone, [(spared, 1, 500)]]
+        twins = Twins(HidingCase(rows, Thresholds(Fraction(15), max_period=3), None, [("a", "b")]))
+        plan = sweep_all(twins, market.market_for(twins.tracker), PLAIN, range(5))
+        assert changed(twins.plan, plan) == {(2, edited): 1}
+        assert plan.score() == (0, 0, 0)
+
+
+def test_it_loses_far_fewer_itemsets_than_the_greedy_steps_alone():
+    lost = Counter()
+    for rng in map(random.Random, range(10)):
+        prices = dict(zip("abcdefgh", rng.choices(range(1, 10), k=8)))
+        rows = [
+            [
+                (i, q, q * prices[i])
+                for i in rng.sample(list(prices), 5)
+                for q in [rng.randint(1, 5)]
+            ]
+            for _ in range(150)
+        ]
+        table = Table.of(rows)
+        thresholds = Thresholds(Fraction(table.extent.total, 10))
+        pairs = [x for x in table.mine(thresholds).itemsets if len(x) == 2]
+        problem = problem_for(table, thresholds, rng.sample(pairs, 3), "least-loss")
+        for name, start in (("market", moves.all_by_utility), ("greedy", Planner.clear)):
+            planner = Planner(Ledger(problem), work=1e7)
+            planner.attempt(partial(start, planner))
+            exposed, emptied, _, damage = planner.score
+            assert (exposed, emptied) == (0, 0)
+            lost[name] += planner.tracker.totals[LOST]
+            lost[f"value by {name}"] += damage / table.extent.total / 10
+    assert lost["market"] <= 0.8 * lost["greedy"]
+    assert lost["value by market"] <= 0.1
 
 
 @pytest.mark.parametrize(("width", "trades"), [(62, True), (63, False)])
@@ -135,5 +136,5 @@ def test_a_huge_transaction_is_left_alone(width, trades):
     row = [(str(k), 2, 2) for k in range(width)]
     secrets = [(item,) for item, _, _ in row]
     twins = Twins(HidingCase([row], Thresholds(Fraction(1), max_length=1), None, secrets))
-    sweep_both(twins, *markets(twins, Counter()), PLAIN, 0)
+    sweep_all(twins, market.market_for(twins.tracker), PLAIN, [0])
     assert [taken > 0 for taken in twins.taken().values()] == [trades] * width

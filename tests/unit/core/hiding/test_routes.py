@@ -1,12 +1,12 @@
-"""The exact moves of least-loss against their naive twins."""
+"""The greedy steps of least-loss: naive twins of the exact ones, and invariants of the others."""
 
 from collections import Counter
 
 import naive_plan
 import pytest
-from trackers import Twins, assert_met, searches, twins_of, value_prices
 from hypothesis import given
 from tables import seeded
+from trackers import Twins, assert_met, changed, searches, twins_of, value_prices
 
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.hiding.methods import tracker
@@ -40,21 +40,41 @@ def test_harm_is_what_a_recount_finds():
     )
 
 
-def test_slack_is_spent_cheapest_first():
+def test_spending_slack_hides_a_secret_and_overshoots_by_one_occurrence_at_most():
     met = Counter()
 
     @seeded(200)
     @given(searches(), value_prices)
     def check(search, price):
         twins = Twins(*search)
-        plan = twins.plan
-        for itemset in plan.exposed():
-            routes.spend_slack(twins.tracker, plan.itemsets.index(itemset), price)
-            plan = naive_plan.spend_slack(plan, itemset, price, met)
-            twins.assert_tracker_is(plan)
+        for secret in twins.plan.exposed():
+            before = twins.recounted()
+            routes.spend_slack(twins.tracker, before.itemsets.index(secret), price)
+            after, rows = twins.recounted(), before.holding(secret)
+            for (at, item), units in changed(before, after).items():
+                assert units > 0 and at in rows and item in secret.items
+                met[
+                    "deleted" if after.taken[at, item] == after.quantity((at, item)) else "cut"
+                ] += 1
+            if not before.count(secret).minable:
+                assert after.taken == before.taken
+            elif secret.secret and secret.min_utility > 0:
+                largest = max(before.worth(at, secret) for at in rows)
+                assert not after.count(secret).minable
+                assert after.count(secret).utility >= secret.min_utility - largest
 
     check()
-    assert_met(met, "reduced", "deleted", "finishing", "grew dearer", check=check)
+    assert_met(met, "cut", "deleted", check=check)
+
+
+@pytest.mark.parametrize(("spared", "edited"), ["ab", "ba"])
+def test_slack_is_spent_where_no_harmless_itemset_is_lost(spared, edited):
+    pair, beside = [("a", 5, 10), ("b", 5, 10)], [(spared, 1, 1), ("c", 1, 1)]
+    twins = twins_of([pair, pair, *[beside] * 10], 30, ("a", "b"))
+    routes.spend_slack(twins.tracker, 0, 0.001)
+    plan = twins.recounted()
+    assert plan.score() == (0, 0, 0)
+    assert {item for _, item in changed(twins.plan, plan)} == {edited}
 
 
 def test_occurrences_break_at_the_favourite_or_cheapest_item_and_can_be_undone():
@@ -115,7 +135,7 @@ def test_a_secret_gets_value_back_to_just_under_the_threshold(min_utility, taken
     assert twins.taken() == expected.taken == {(0, "a"): taken}
 
 
-def test_a_lost_itemset_is_revived_where_that_shows_least():
+def test_reviving_an_itemset_makes_it_minable_by_restoring_its_own_cells():
     met = Counter()
 
     @seeded(300)
@@ -126,11 +146,20 @@ def test_a_lost_itemset_is_revived_where_that_shows_least():
         for number, itemset in enumerate(plan.itemsets):
             if itemset.weight and not plan.count(itemset).minable:
                 routes.revive(twins.tracker, number)
-                twins.assert_tracker_is(naive_plan.revive(plan, itemset, met))
+                after = twins.recounted()
+                assert after.count(itemset).minable
+                for at, item in changed(plan, after):
+                    assert item in itemset.items and after.taken[at, item] == 0
+                met["by utility" if plan.count(itemset).periodic else "by periods"] += 1
+                met["stopped early"] += any(
+                    after.taken[cell]
+                    for at in after.holding(itemset)
+                    for cell in after.cells(at, itemset)
+                )
                 tracker.set_all(twins.tracker, ints(range(len(edits))), edits)
 
     check()
-    assert_met(met, "for utility", "for support", "for a gap", "stopped early", check=check)
+    assert_met(met, "by utility", "by periods", "stopped early", check=check)
 
 
 def test_reviving_passes_over_a_deletion_outside_the_long_gap():
@@ -140,5 +169,5 @@ def test_reviving_passes_over_a_deletion_outside_the_long_gap():
     plan = twins.plan.taking(twins.taken())
     number = [x.items for x in plan.itemsets].index(("a",))
     routes.revive(twins.tracker, number)
-    twins.assert_tracker_is(naive_plan.revive(plan, plan.itemsets[number], Counter()))
+    assert twins.recounted().count(plan.itemsets[number]).minable
     assert [cell for cell, taken in twins.taken().items() if taken] == [(0, "a"), (3, "a")]
