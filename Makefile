@@ -22,10 +22,10 @@ test-all: test-slow test-platforms test-oldest test test-wheel
 test-slow: test-slow-a-m test-slow-n-z
 
 test-slow-%: $(READY)
-	$(PYTEST) -m slow $(sort $(shell find tests/unit tests/jobs -name 'test_[$*]*.py'))
+	$(PYTEST) -m 'slow and not platform' $(sort $(shell find tests/unit tests/jobs -name 'test_[$*]*.py'))
 
 test-platforms: $(READY)
-	$(PYTEST) tests/platforms
+	$(PYTEST) -m platform
 
 # Too slow for CI: S3, HDFS, YARN, workers without a shared disk, killed deliveries, and long upkeep.
 test-clusters: $(READY)

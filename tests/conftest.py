@@ -4,18 +4,35 @@ from functools import cache
 
 import pytest
 import till
+from helpers import words_of
+from processes import another_process, connect_server
 
 from pppum_spark.cli import main
 from pppum_spark.engine.session import start_local
 from testbed.in_memory import DATA, PUBLISHED, Table, thresholds_of
+
+# Each engine's fixture, which runs a command line on it.
+ENGINES = {"spark": "pppum", "sail": "sail", "connect": "connect"}
+
+
+def pytest_generate_tests(metafunc):
+    if mark := metafunc.definition.get_closest_marker("engines"):
+        names = mark.args or ENGINES
+        marks = {
+            name: pytest.mark.slow if name == "spark" else pytest.mark.platform for name in names
+        }
+        engines = [pytest.param(name, marks=own) for name, own in marks.items()]
+        metafunc.parametrize("on_engine", engines, indirect=True)
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """A job on Spark takes seconds, so `make test` runs only those that are marked `main`."""
     for item in items:
+        if item.path.parent.name == "platforms":
+            item.add_marker(pytest.mark.platform)
         is_further_job = "spark" in item.fixturenames and not item.get_closest_marker("main")
-        if is_further_job or "data" in item.fixturenames or item.path.parent.name == "platforms":
+        if is_further_job or "data" in item.fixturenames or item.get_closest_marker("platform"):
             item.add_marker(pytest.mark.slow)
 
 
@@ -51,19 +68,12 @@ def here(tmp_path, monkeypatch):
     return tmp_path
 
 
-def _words(argument):
-    if isinstance(argument, str):
-        return argument.split()
-    return argument if isinstance(argument, list) else [str(argument)]
-
-
 @pytest.fixture
 def cli(capsys, here):
     """Runs a command line in this process, and returns what it printed."""
 
     def run(*arguments, status=0):
-        words = [word for argument in arguments for word in _words(argument)]
-        returned = main(words)
+        returned = main(words_of(*arguments))
         printed = "".join(capsys.readouterr())
         assert returned == status, printed
         assert "Traceback" not in printed
@@ -76,6 +86,37 @@ def cli(capsys, here):
 def pppum(spark, cli):
     """The command line on the shared session."""
     return cli
+
+
+@pytest.fixture(scope="session")
+def sail():
+    """The command line on Sail, which cannot share a process with Spark."""
+    with another_process("--engine sail") as run:
+        yield run
+
+
+@pytest.fixture(scope="session")
+def warehouse(tmp_path_factory):
+    """That of the Connect server."""
+    return tmp_path_factory.mktemp("warehouse")
+
+
+@pytest.fixture(scope="session")
+def remote(tmp_path_factory, warehouse):
+    with connect_server(tmp_path_factory.mktemp("connect"), warehouse) as address:
+        yield address
+
+
+@pytest.fixture(scope="session")
+def connect(remote):
+    with another_process(SPARK_REMOTE=remote) as run:
+        yield run
+
+
+@pytest.fixture
+def on_engine(request, here):
+    """The command line on each engine that the test's `engines` mark names."""
+    return request.getfixturevalue(ENGINES[request.param])
 
 
 @pytest.fixture

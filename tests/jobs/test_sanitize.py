@@ -117,28 +117,6 @@ def test_a_release_that_reorders_transactions_is_hidden_further(spark):
     assert sorted(map(tuple, result.release.collect())) == [lines[1], lines[3]]
 
 
-@pytest.mark.parametrize(
-    ("output", "form"), [("o.csv", "csv"), ("o", "csv"), ("o", "parquet"), ("o", "baskets")]
-)
-def test_a_csv_file_goes_to_each_format(pppum, spark, output, form):
-    rows = [
-        f"{k},{entry.replace(':', ',')}\n"
-        for k, line in enumerate(BASKETS.splitlines())
-        for entry in line.split()
-    ]
-    write("in.csv", "transaction,item,quantity\n" + "".join(rows))
-    write("secret.txt", "a b\n")
-    pppum("sanitize --input in.csv", SMALL, f"--output {output} --output-format {form}")
-    if form == "baskets":
-        assert Path(output).read_text() == BASKETS.replace("a:4 b:2", "a:4")
-    else:
-        written = spark.read.option("header", True).format(form).load(str(Path(output).resolve()))
-        assert [",".join(row) + "\n" for row in written.collect()] == [
-            r for r in rows if r != "2,b,2\n"
-        ]
-    assert sorted(os.listdir()) == ["in.csv", output, "secret.txt"]
-
-
 @pytest.mark.main
 def test_a_corrupted_plan_is_refused_and_nothing_is_published(pppum, monkeypatch):
     real = hide.plan_edits

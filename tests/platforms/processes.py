@@ -16,6 +16,7 @@ from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdo
 from pathlib import Path
 
 import pyspark
+from helpers import words_of
 
 from pppum_spark.cli import main
 from pppum_spark.engine.jars import delta_jars
@@ -92,6 +93,10 @@ def run(command, log, env, status=0):
     return log.read_text()
 
 
+def _set(variables):
+    os.environ.update(variables)
+
+
 def _command(words, folder):
     os.chdir(folder)
     with redirect_stdout(io.StringIO()) as printed, redirect_stderr(printed):
@@ -99,21 +104,34 @@ def _command(words, folder):
 
 
 @contextmanager
-def another_process(*always):
+def another_process(*always, **variables):
     """Yields a function that runs command lines there, so that they share a session."""
 
     def pppum(*arguments, status=0):
-        words = [
-            word
-            for argument in (*arguments, *always)
-            for word in (argument.split() if isinstance(argument, str) else [str(argument)])
-        ]
+        words = words_of(*arguments, *always)
         returned, printed = pool.submit(_command, words, Path.cwd()).result(900)
         assert returned == status, printed
+        assert "Traceback" not in printed
         return printed
 
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _set, [variables]) as pool:
         yield pppum
+
+
+@contextmanager
+def connect_server(folder, warehouse):
+    """Yields its address."""
+    port = free_port()
+    settings = {
+        "spark.connect.grpc.binding.address": "127.0.0.1",
+        "spark.connect.grpc.binding.port": port,
+        "spark.sql.warehouse.dir": warehouse,
+    }
+    server = "org.apache.spark.sql.connect.service.SparkConnectServer"
+    command = [*submit(**settings), "--master", "local[2]", "--class", server, "spark-internal"]
+    with started(command, folder / "log", environment(), folder) as process:
+        wait_for("Spark Connect server started", folder / "log", process)
+        yield f"sc://127.0.0.1:{port}"
 
 
 def python_with_our_dependencies(folder):

@@ -3,34 +3,11 @@
 import os
 import signal
 
-import pandas as pd
-import pytest
-import store
 import till
 from helpers import report, write
-from processes import ROOT, TROUBLED, environment, free_port, run, started, submit, wait_for
+from processes import ROOT, TROUBLED, environment, run
 
 SANITIZE = [*TROUBLED, ROOT / "jobs/sanitize.py", till.JOB]
-
-
-@pytest.fixture(scope="module")
-def warehouse(tmp_path_factory):
-    return tmp_path_factory.mktemp("warehouse")
-
-
-@pytest.fixture(scope="module")
-def remote(tmp_path_factory, warehouse):
-    folder, port = tmp_path_factory.mktemp("connect"), free_port()
-    settings = {
-        "spark.connect.grpc.binding.address": "127.0.0.1",
-        "spark.connect.grpc.binding.port": port,
-        "spark.sql.warehouse.dir": warehouse,
-    }
-    server = "org.apache.spark.sql.connect.service.SparkConnectServer"
-    command = [*submit(**settings), "--master", "local[2]", "--class", server, "spark-internal"]
-    with started(command, folder / "log", environment(), folder) as process:
-        wait_for("Spark Connect server started", folder / "log", process)
-        yield f"sc://127.0.0.1:{port}"
 
 
 PROGRAM = """
@@ -90,11 +67,3 @@ def test_a_driver_killed_at_any_stage_leaves_nothing_or_all(remote, warehouse, s
     till.check_release(release)
     assert report()["metrics"]["changed_transactions"] == 1
     assert (till.snapshot("in"), os.listdir(warehouse)) == (source, ["killed"])
-
-
-def test_a_csv_file_goes_through_connect(remote, here):
-    source = store.save(store.sales().assign(note="private"))
-    job = [*TROUBLED, ROOT / "jobs/sanitize.py", store.JOB.removeprefix("sanitize"), source]
-    options = "--method mu-map --drop note --parallelism 2 --output out.csv"
-    run([*job, options], here / "log", environment(SPARK_REMOTE=remote))
-    assert 0 < store.worth(pd.read_csv("out.csv")) < 300

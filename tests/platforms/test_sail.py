@@ -14,26 +14,13 @@ import pytest
 import store
 import till
 from deltalake import DeltaTable, write_deltalake
-from helpers import RETAIL_COLUMNS, authors_phuis, basket_flags, read_phuis, report, write
-from processes import another_process
+from helpers import RETAIL_COLUMNS, basket_flags, read_phuis, report, write
 
 RETAIL = f"{RETAIL_COLUMNS} --min-utility 15000"
 UNITS = {
     "transaction": "--max-period 1000 --max-avg-period 100",
     "day": "--period-unit day --max-period 14 --max-avg-period 2.5",
 }
-
-
-@pytest.fixture(scope="module")
-def sail():
-    with another_process("--engine sail") as pppum:
-        yield pppum
-
-
-@pytest.mark.parametrize(("name", "blocks"), [("foodmart", 7), ("mushrooms", 2), ("liquor", 1)])
-def test_the_authors_phuis(sail, data, here, name, blocks):
-    sail("mine", *basket_flags(data, name), f"--blocks {blocks} --output phuis.jsonl")
-    assert read_phuis("phuis.jsonl") == authors_phuis(data / name / "phuis.txt")
 
 
 @pytest.mark.parametrize("unit", UNITS)

@@ -18,6 +18,17 @@ RETAIL_COLUMNS = (
 BASKETS = "a:2 b:3\na:1 c:1\na:4 b:2 c:1\nb:1\na:3 b:3\nc:5\n"
 
 
+def words_of(*arguments):
+    """A string is split at its blanks, but the words of a list and a path are not."""
+
+    def split(argument):
+        if isinstance(argument, str):
+            return argument.split()
+        return argument if isinstance(argument, list) else [str(argument)]
+
+    return [word for argument in arguments for word in split(argument)]
+
+
 def basket_flags(data, name, thresholds=None):
     bounds = [
         f"--{o} {value}" for o, value in zip(OPTIONS, (thresholds or PUBLISHED[name]).split())

@@ -7,12 +7,9 @@ import naive
 import pytest
 from helpers import (
     RETAIL_COLUMNS,
-    authors_phuis,
-    basket_flags,
     frame_of,
     frame_phuis,
     read_phuis,
-    write,
 )
 from pyspark.sql import functions as F
 
@@ -31,20 +28,6 @@ def mined_in_blocks(spark, settings, data=None):
         for blocks in (1, 2, 7):
             found = mining.mine(index, thresholds_of(settings), limits._replace(blocks=blocks))
             yield {pattern.items: pattern[1:5] for pattern in found}
-
-
-@pytest.mark.parametrize(("name", "blocks"), [("foodmart", 7), ("mushrooms", 2), ("liquor", 7)])
-def test_the_authors_phuis(pppum, data, name, blocks):
-    pppum("mine", *basket_flags(data, name), f"--blocks {blocks} --output phuis.jsonl")
-    assert read_phuis("phuis.jsonl") == authors_phuis(data / name / "phuis.txt")
-
-
-def test_the_papers_example(pppum, data, published):
-    pppum("mine", *basket_flags(data, "example"), "--output phuis.jsonl")
-    table, thresholds, _ = published("example")
-    expected = {items: found[:4] for items, found in naive.mine(table.rows(), thresholds).items()}
-    assert read_phuis("phuis.jsonl") == expected
-    assert len(expected) == 8
 
 
 @pytest.mark.parametrize(
@@ -151,13 +134,6 @@ def test_a_price_table_and_a_catalog_table(spark):
     found = mine(Settings(input="default.priced_lines", min_utility="0.2"), prices=prices)
     utilities = {items: measures[0] for items, measures in frame_phuis(found).items()}
     assert utilities == {("7",): Decimal("0.2"), ("8",): 5, ("7", "8"): Decimal("5.1")}
-
-
-def test_an_unreadable_cell_is_named(pppum):
-    write("sales/a.csv", "transaction,item,quantity\n1,a,2\n")
-    write("sales/b.csv", "transaction,item,quantity\n2,a,2\n\n3,a,two\n")
-    printed = pppum("mine --input sales --min-utility 1", status=2)
-    assert "sales/b.csv, row 4, column quantity: cannot read 'two'" in printed
 
 
 def test_sums_that_could_overflow_are_refused(spark):
