@@ -60,7 +60,8 @@ def test_every_setting_keeps_its_default_and_its_choices(surface):
     assert surface["settings"].items() <= {f.name: f.default for f in fields(Settings)}.items()
     for name, choices in surface["choices"].items():
         for choice in choices.split("|"):
-            assert getattr(Settings(**{name: choice}), name) == choice
+            needed = {"customer": "buyer"} if name == "returns" else {}
+            assert getattr(Settings(**{name: choice}, **needed), name) == choice
 
 
 def test_every_flag_is_still_taken(surface, capsys):
