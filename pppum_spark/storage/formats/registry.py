@@ -16,7 +16,7 @@ ALL_FORMATS = (
     csv_table.Csv(),
     arff.Arff(),
     text_data.Spmf(),
-    text_data.Baskets(),
+    text_data.QuantityBaskets(),
     _JsonLines(),
 )
 _BY_NAME = {each.name: each for each in ALL_FORMATS}

@@ -102,7 +102,7 @@ class Spmf(_BasketLines):
         return draft
 
 
-class Baskets(_BasketLines):
+class QuantityBaskets(_BasketLines):
     """Entries such as `item:quantity`, or bare items in some `Dialect`."""
 
     name, holds_prices = "baskets", False
