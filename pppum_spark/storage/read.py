@@ -65,7 +65,7 @@ def read_release(scratch: Scratch, release: Source, source: Dataset) -> Dataset:
     options = replace(source.options, drop=(), keep=kept, rescale=(), item_name=None)
     options, prices = format.for_release(source, options)
     options = replace(options, returns="keep", customer=())
-    if place and options.encoding and format.rechecks_encoding:
+    if place and options.encoding and not format.is_typed:
         # --encoding describes the source. Misread items would make every secret look hidden.
         first = list_files(spark, place)[0]
         if is_unicode(head_of(spark, first, 8 * BLOCK)):

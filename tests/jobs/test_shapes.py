@@ -15,7 +15,7 @@ from deltalake import DeltaTable
 from helpers import frame_of, report, write
 from store import JOB, save
 
-from pppum_spark import InputError, Settings, mine, sanitize
+from pppum_spark import InputError, Settings, evaluate, mine, sanitize
 from pppum_spark.storage.formats import arff
 
 GOODS = list(store.CENTS)
@@ -197,6 +197,16 @@ def test_arff_is_read_and_written_dense_or_sparse():
     for wrong in ("t,S", "t,M,1", "t,'S,1", "{7 t}"):
         with pytest.raises(InputError, match="line 7"):
             list(arff.parse_rows((head + wrong).splitlines(), header, after, "x"))
+
+
+def test_an_arff_release_in_unicode_is_not_read_in_the_sources_encoding(spark, here):
+    text = "@relation r\n@attribute café {t}\n@attribute tea {t}\n@data\n" + "t,t\n" * 9
+    Path("in.arff").write_text(text, "cp1252")
+    Path("copy.arff").write_text(text, "utf-8")
+    settings = Settings(input="in.arff", encoding="cp1252", min_utility=5, max_period=9)
+    judged = evaluate(settings, sensitive=[["café", "tea"]], sanitized="copy.arff", spark=spark)
+    assert not judged.verified
+    assert not any(judged.report[name] for name in ("lost_itemsets", "artificial_itemsets"))
 
 
 def test_cancelled_sales_are_netted_before_mining_and_stay_out_of_the_release(pppum):

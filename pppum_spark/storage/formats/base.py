@@ -59,7 +59,6 @@ class Format:
     holds_sales = True  # If not, it is only for mined itemsets.
     holds_columns = True  # If not, it has only items and numbers.
     holds_prices = True
-    rechecks_encoding = False  # A release in Unicode is read so, whatever --encoding says.
 
     def is_one_file(self, place: Location) -> bool:
         return not self.is_typed

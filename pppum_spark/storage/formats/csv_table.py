@@ -46,7 +46,7 @@ _NOT_DATA = (".md", ".pdf", ".docx", ".png", ".jpg", ".json", ".yaml", ".yml", "
 
 
 class Csv(Format):
-    name, suffixes, rechecks_encoding = "csv", (".csv", ".tsv"), True
+    name, suffixes = "csv", (".csv", ".tsv")
 
     def is_one_file(self, place: Location) -> bool:
         return place.suffix in (*self.suffixes, ".txt")

@@ -62,7 +62,7 @@ def _read(
 
 
 class _BasketLines(Format):
-    holds_columns, rechecks_encoding = False, True
+    holds_columns = False
 
     def read_back(self, scratch: Scratch, written: Dataset, place: Location) -> Dataset:
         options, prices = self.for_release(written, replace(written.options, encoding="utf-8"))
