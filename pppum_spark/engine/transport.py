@@ -10,27 +10,13 @@ from typing import Any
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import from_arrow_schema
 
 from pppum_spark.errors import BudgetError, InputError, TooLargeError
 
 Batches = Iterable[pa.RecordBatch]
 _RELAYED = re.compile(r"pppum-error:(\w+):([0-9a-f]*);")
 _KINDS = {kind.__name__: kind for kind in (BudgetError, TooLargeError)}
-_SPARK_TYPES = {
-    pa.int64(): "long",
-    pa.float64(): "double",
-    pa.bool_(): "boolean",
-    pa.string(): "string",
-    pa.binary(): "binary",
-}
-
-
-def _spark_type(kind: pa.DataType) -> str:
-    if pa.types.is_list(kind):
-        return f"array<{_spark_type(kind.value_type)}>"
-    if pa.types.is_decimal(kind):
-        return f"decimal({kind.precision},{kind.scale})"
-    return _SPARK_TYPES[kind]
 
 
 def map_batches(
@@ -49,8 +35,7 @@ def map_batches(
         except InputError as error:
             raise for_the_driver(error) from None
 
-    ddl = ", ".join(f"`{name}` {_spark_type(kind)}" for name, kind in types.items())
-    return frame.mapInArrow(run, ddl)
+    return frame.mapInArrow(run, from_arrow_schema(schema))
 
 
 def for_the_driver(error: InputError) -> RuntimeError:
