@@ -8,7 +8,7 @@ from helpers import words_of
 from processes import another_process, connect_server
 
 from pppum_spark.cli import main
-from pppum_spark.engine.session import start_local
+from pppum_spark.engine.session import Needs, start_local
 from testbed.in_memory import DATA, PUBLISHED, Table, thresholds_of
 
 # Each engine's fixture, which runs a command line on it.
@@ -39,7 +39,7 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def spark(tmp_path_factory):
     warehouse = {"spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse"))}
-    return start_local(input_bytes=0, overrides=warehouse)
+    return start_local(Needs(delta=True, input_bytes=0, overrides=warehouse))
 
 
 @pytest.fixture(scope="session")

@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import count
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from pyspark.errors import AnalysisException
 from pyspark.sql import Column, DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
 
+from pppum_spark.engine.session import Needs
 from pppum_spark.engine.shared_storage import as_parquet
 
 Files = Callable[[], Iterable[Path]]  # Lists a local place's data files, in order.
@@ -25,20 +26,6 @@ class Place(Protocol):
     def uri(self) -> str: ...
     @property
     def pattern(self) -> str: ...
-
-
-class Needs(NamedTuple):
-    """What a job wants of a session that is started for it."""
-
-    jars: str
-    overrides: Mapping[str, str] | None
-    verbose: bool
-    delta: bool = False
-    delta_if_possible: bool = True  # It cannot be added to a session that runs.
-    catalog: bool = False
-    input_bytes: int | None = None
-    parses_in_python: bool = False
-    warm_up: Callable[[], None] | None = None  # For each Python worker to run.
 
 
 class Engine(ABC):

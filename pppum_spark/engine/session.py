@@ -10,10 +10,10 @@ import site
 import subprocess
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from pppum_spark.engine.host import host
 from pppum_spark.engine.jars import delta_jars
@@ -37,6 +37,20 @@ _ONLY_HOT_CODE = (
     "-XX:Tier4CompileThreshold=150000 -XX:Tier4BackEdgeThreshold=400000"
 )
 _MEBIBYTE = 2**20
+
+
+class Needs(NamedTuple):
+    """What a job wants of a session that is started for it."""
+
+    jars: str = ""
+    overrides: Mapping[str, str] | None = None
+    verbose: bool = False
+    delta: bool = False
+    delta_if_possible: bool = True  # It cannot be added to a session that runs.
+    catalog: bool = False
+    input_bytes: int | None = None
+    parses_in_python: bool = False
+    warm_up: Callable[[], None] | None = None  # For each Python worker to run.
 
 
 def require_spark() -> None:
@@ -146,41 +160,29 @@ def _output_to(path: Path) -> Iterator[None]:
             os.close(original)
 
 
-def _delta_paths(jars: str | None) -> list[Path]:
-    if importlib.util.find_spec("delta") is None:
-        raise PppumError(f"delta-spark is not installed; {_INSTALL}.")
-    return delta_jars(jars or os.environ.get("PPPUM_DELTA_JARS"))
+def _delta_paths(needs: Needs) -> list[Path]:
+    """Empty where Delta is not wanted, or is only welcome and cannot be had."""
+    if not (needs.delta or needs.delta_if_possible):
+        return []
+    with nullcontext() if needs.delta else suppress(PppumError):
+        if importlib.util.find_spec("delta") is None:
+            raise PppumError(f"delta-spark is not installed; {_INSTALL}.")
+        return delta_jars(needs.jars or os.environ.get("PPPUM_DELTA_JARS"))
+    return []
 
 
-def can_have_delta(jars: str | None) -> bool:
-    try:
-        return bool(_delta_paths(jars))
-    except PppumError:
-        return False
-
-
-def start_local(
-    *,
-    delta: bool = True,
-    catalog: bool = False,
-    jars: str | None = None,
-    input_bytes: int | None = None,
-    parses_in_python: bool = False,
-    overrides: Mapping[str, str] | None = None,
-    verbose: bool = False,
-) -> "SparkSession":
+def start_local(needs: Needs) -> "SparkSession":
     """An embedded session on loopback. It lasts as long as the process."""
     require_spark()
     import pyspark
 
     check_java(pyspark.__version__)
-    settings = local_settings(input_bytes, parses_in_python)
-    if delta:
-        paths = _delta_paths(jars)
+    settings = local_settings(needs.input_bytes, needs.parses_in_python)
+    if paths := _delta_paths(needs):
         settings |= DELTA_SETTINGS | {
             "spark.driver.extraClassPath": os.pathsep.join(map(str, paths))
         }
-    if catalog:
+    if needs.catalog:
         settings["spark.sql.catalogImplementation"] = "hive"
     # Shuffle files and logs are as secret as the source.
     folder = PrivateFolder.temporary()
@@ -190,8 +192,8 @@ def start_local(
     settings["spark.local.dir"] = str(folder.path)
     if Path(__file__).is_file() and Path(pyspark.__file__).is_file():
         settings["spark.python.daemon.module"] = "pppum_spark.engine.daemon"
-    settings |= overrides or {}
-    if not verbose:
+    settings |= needs.overrides or {}
+    if not needs.verbose:
         (folder.path / "log4j2.properties").write_text(_QUIET_LOG)
         option = f" -Dlog4j2.configurationFile={(folder.path / 'log4j2.properties').as_uri()}"
         settings["spark.driver.extraJavaOptions"] += option
@@ -201,12 +203,12 @@ def start_local(
     builder = pyspark.sql.SparkSession.builder.config(map=dict(settings))
     log_file = folder.path / "spark.log"
     try:
-        with nullcontext() if verbose else _output_to(log_file):
+        with nullcontext() if needs.verbose else _output_to(log_file):
             return builder.getOrCreate()
     except Exception as error:
         said = log_file.read_text(errors="replace").strip() if log_file.exists() else ""
         cause = " ".join((said.splitlines()[-2:]) + str(error).splitlines()[:2])
-        for name, value in (overrides or {}).items():
+        for name, value in (needs.overrides or {}).items():
             if value and re.search("secret|password|token|key|credential", name, re.IGNORECASE):
                 cause = cause.replace(value, "***")
         raise PppumError(f"Spark did not start: {cause} Add --verbose for its log.") from None

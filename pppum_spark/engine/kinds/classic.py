@@ -6,11 +6,11 @@ from pathlib import Path
 
 from pyspark.sql import DataFrame, SparkSession
 
-from pppum_spark.engine.base import Engine, Needs
+from pppum_spark.engine.base import Engine
 from pppum_spark.engine.hadoop import home_folder
 from pppum_spark.engine.host import host
 from pppum_spark.engine.jars import delta_package
-from pppum_spark.engine.session import DELTA_SETTINGS, can_have_delta, start_local
+from pppum_spark.engine.session import DELTA_SETTINGS, Needs, start_local
 from pppum_spark.engine.warm_up import start_workers
 from pppum_spark.errors import InputError
 
@@ -78,15 +78,7 @@ class LocalSpark(Cluster):
 
     @classmethod
     def start(cls, needs: Needs) -> SparkSession:
-        spark = start_local(
-            delta=needs.delta or (needs.delta_if_possible and can_have_delta(needs.jars)),
-            catalog=needs.catalog,
-            jars=needs.jars,
-            input_bytes=needs.input_bytes,
-            parses_in_python=needs.parses_in_python,
-            overrides=needs.overrides,
-            verbose=needs.verbose,
-        )
+        spark = start_local(needs)
         if needs.warm_up:
             start_workers(spark, needs.warm_up)
         return spark

@@ -8,12 +8,9 @@ from typing import Any
 
 from pyspark.sql import SparkSession
 
-from pppum_spark.engine.base import Needs
 from pppum_spark.engine.choose import engine_named, engine_of
 from pppum_spark.engine.hadoop import HadoopPath
-from pppum_spark.engine.session import (
-    existing_session,
-)
+from pppum_spark.engine.session import Needs, existing_session
 from pppum_spark.errors import InputError
 from pppum_spark.report import files
 from pppum_spark.settings.options import Settings

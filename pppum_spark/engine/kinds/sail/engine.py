@@ -11,9 +11,9 @@ from pyarrow import feather
 from pyspark.sql import Column, DataFrame, Row, SparkSession
 
 from pppum_spark.engine.arrow_tables import frame_of
-from pppum_spark.engine.base import Engine, Files, Needs, Place
+from pppum_spark.engine.base import Engine, Files, Place
 from pppum_spark.engine.kinds.sail import delta_rs, readers, writers
-from pppum_spark.engine.session import cores
+from pppum_spark.engine.session import Needs, cores
 from pppum_spark.errors import PppumError
 from pppum_spark.system.private_files import PrivateFolder
 
