@@ -29,12 +29,9 @@ def sent_in_order(scratch: Scratch, table: pa.Table) -> DataFrame:
 
 def _in_one_message(spark: SparkSession, table: pa.Table) -> DataFrame:
     # A mere slice would be pickled with all the memory of the table that it was cut from.
-    copy = table.take(np.arange(len(table))) if _is_slice(table) else table
+    is_slice = table.get_total_buffer_size() > 1.1 * table.nbytes
+    copy = table.take(np.arange(len(table))) if is_slice else table
     return frame_of(spark, table.schema, lambda: [copy])
-
-
-def _is_slice(table: pa.Table) -> bool:
-    return bool(table.get_total_buffer_size() > 1.1 * table.nbytes)
 
 
 def _slices(table: pa.Table) -> Iterator[pa.Table]:

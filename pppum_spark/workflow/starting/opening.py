@@ -21,17 +21,9 @@ from pppum_spark.storage.location import Location, quoted_table
 from pppum_spark.storage.source import Source, pin
 from pppum_spark.workflow.appending.refusals import window_problems
 from pppum_spark.workflow.job import Job
-from pppum_spark.workflow.starting import arguments
-from pppum_spark.workflow.starting.cluster import (
-    check_cluster,
-    check_session,
-    check_writing,
-    missing_jars,
-    refusals,
-)
-from pppum_spark.workflow.starting.own_format import with_own_format
+from pppum_spark.workflow.starting import arguments, cluster
 from pppum_spark.workflow.starting.preflight import check_paths
-from pppum_spark.workflow.starting.request import Request
+from pppum_spark.workflow.starting.request import Request, with_own_format
 from pppum_spark.workflow.starting.startup import session_for
 
 
@@ -55,16 +47,16 @@ def running(
     given = {name: value for name, value in given.items() if places[name] is None}
     required = [name for name in REQUIRED[command] if name != "output"]
     request = Request(command, settings := with_own_format(command, settings, None))
-    problems = check_paths(request).problems + refusals(request)
+    problems = check_paths(request).problems + cluster.refusals(request)
     raise_all(missing(vars(settings) | given, required) + problems)
     owners = (value.sparkSession for value in given.values() if hasattr(value, "sparkSession"))
     engine = engine_of(spark := spark or next(owners, None) or session_for(request))
-    check_session(engine, request)
+    cluster.check_session(engine, request)
     run.progress.gauge = engine.running_tasks
     run.source = without_credentials(str(settings.input)) if settings.input else None
     run.table = Location.of(settings.runs) if settings.runs else None
-    with recorded(run, spark), missing_jars():
-        check_cluster(engine, request)
+    with recorded(run, spark), cluster.missing_jars():
+        cluster.check_cluster(engine, request)
         source = _pinned(spark, request, given.get("input"))
         named = placeholders.with_version(with_own_format(command, settings, spark), source.version)
         run.source_version = source.version
@@ -76,7 +68,7 @@ def running(
             run.table = run.table if paths.can_record_runs else None
             raise_all(paths.problems)
         with relayed_errors(), _scratch(request, spark) as scratch:
-            check_writing(request, scratch)
+            cluster.check_writing(request, scratch)
             given = {name: arguments.on_spark(scratch, value) for name, value in given.items()}
             source = source._replace(data=given.get("input", source.data))
             yield Job(command, named, scratch, source, run, vars(named) | given)

@@ -21,7 +21,7 @@ from pppum_spark.storage.formats.baskets.sniff import sniff, sniff_release
 from pppum_spark.storage.formats.detect import detect_format
 from pppum_spark.storage.lists.price_lists import parse_prices
 from pppum_spark.storage.location import Location
-from pppum_spark.workflow.starting.own_format import with_own_format
+from pppum_spark.workflow.starting.request import with_own_format
 
 pytestmark = pytest.mark.usefixtures("here")
 WORDS = ["tea", "jam", "oil", "rice", "salt", "crème", "figs"]

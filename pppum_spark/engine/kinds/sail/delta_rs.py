@@ -2,7 +2,7 @@
 
 import json
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import unquote, urlsplit
@@ -83,34 +83,37 @@ def _commits_by_file(folder: Path, latest: int) -> dict[str, int]:
     return added
 
 
-def history(location: Place, limit: int) -> list[Row]:
+def history(name: str, place: Place, limit: int) -> list[Row]:
     import deltalake
 
-    if not deltalake.DeltaTable.is_deltatable(str(location.path)):
+    if not deltalake.DeltaTable.is_deltatable(str(place.path)):
         return []
-    names = ("version", "operation", "operationParameters", "userMetadata")
-    commits = deltalake.DeltaTable(str(location.path)).history(limit)
-    return [Row(**{name: commit.get(name) for name in names}) for commit in commits]
+    fields = ("version", "operation", "operationParameters", "userMetadata")
+    commits = deltalake.DeltaTable(str(place.path)).history(limit)
+    return [Row(**{field: commit.get(field) for field in fields}) for commit in commits]
 
 
-def detail(location: Place) -> Row:
+def detail(name: str, place: Place) -> Row:
     import deltalake
 
-    table = deltalake.DeltaTable(str(location.path))
+    table = deltalake.DeltaTable(str(place.path))
     about, files = table.metadata(), len(table.file_uris())
     return Row(id=about.id, location=None, numFiles=files, properties=about.configuration)
 
 
-def create(location: Place, frame: DataFrame, note: str) -> None:
+def create(
+    frame: DataFrame, place: Place, partitions: Sequence[str], options: Mapping[str, str]
+) -> None:
     """It holds the rows in memory."""
     import deltalake
 
-    assert location.path
-    location.path.mkdir()
+    assert place.path
+    place.path.mkdir()
+    note = options["userMetadata"]
     # deltalake's own writer would mix up the rows.
-    pq.write_table(frame.toArrow(), location.path / f"part-00000-{uuid.uuid4()}.parquet")
+    pq.write_table(frame.toArrow(), place.path / f"part-00000-{uuid.uuid4()}.parquet")
     deltalake.convert_to_deltalake(
-        str(location.path),
+        str(place.path),
         configuration={"delta.enableChangeDataFeed": "false"},
         commit_properties=deltalake.CommitProperties(custom_metadata={"userMetadata": note}),
     )

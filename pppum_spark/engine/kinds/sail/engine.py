@@ -3,12 +3,11 @@
 import atexit
 import importlib.util
 import os
-from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
 from pyarrow import feather
-from pyspark.sql import Column, DataFrame, Row, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 
 from pppum_spark.engine.arrow_tables import frame_of
 from pppum_spark.engine.base import Engine, Files, Place
@@ -60,25 +59,12 @@ class Sail(Engine):
     def read(self, place: Place, form: str, version: int | None, files: Files) -> DataFrame:
         return readers.read_frame(self.spark, place, form, version, files)
 
-    def write_parquet(self, frame: DataFrame, place: Place, partitions: Sequence[str]) -> None:
-        writers.write_parquet(frame, place)
-
-    def write_text(self, lines: DataFrame, place: Place, newline: str) -> None:
-        writers.write_text(lines, place, newline)
-
-    def write_csv(self, rows: DataFrame, place: Place, header: Sequence[str], sep: str) -> None:
-        writers.write_csv(rows, place, header, sep)
-
-    def write_delta(
-        self, frame: DataFrame, place: Place, partitions: Sequence[str], options: Mapping[str, str]
-    ) -> None:
-        delta_rs.create(place, frame, options["userMetadata"])
-
-    def delta_history(self, name: str, place: Place, limit: int) -> list[Row]:
-        return delta_rs.history(place, limit)
-
-    def delta_detail(self, name: str, place: Place) -> Row:
-        return delta_rs.detail(place)
+    write_parquet = staticmethod(writers.write_parquet)
+    write_text = staticmethod(writers.write_text)
+    write_csv = staticmethod(writers.write_csv)
+    write_delta = staticmethod(delta_rs.create)
+    delta_history = staticmethod(delta_rs.history)
+    delta_detail = staticmethod(delta_rs.detail)
 
 
 @cache

@@ -66,7 +66,9 @@ def _parquet_files(location: Place, listed: Files) -> tuple[pa.Schema, list[Data
     paths = list(map(str, listed()))
     if not paths:
         raise InputError(f"{location} holds no Parquet file. Check the path.")
-    folder = ds.dataset(paths, partitioning="hive", partition_base_dir=_base(location))
+    assert location.path
+    base = location.path if location.path.is_dir() else location.path.parent
+    folder = ds.dataset(paths, partitioning="hive", partition_base_dir=str(base))
     files = [
         DataFile(Path(part.path), ds.get_partition_keys(part.partition_expression))
         for part in folder.get_fragments()
@@ -76,11 +78,6 @@ def _parquet_files(location: Place, listed: Files) -> tuple[pa.Schema, list[Data
         if field.name not in schema.names:
             schema = schema.append(field)
     return schema, files
-
-
-def _base(location: Place) -> str:
-    assert location.path
-    return str(location.path if location.path.is_dir() else location.path.parent)
 
 
 def _schema_of(path: Path) -> pa.Schema:

@@ -13,7 +13,7 @@ from pppum_spark.errors import InputError
 _TEXT_OR_WHOLE = re.compile(r"string|(tiny|small|big)?int|decimal\(\d+,0\)")
 
 
-def write_parquet(frame: DataFrame, place: Place) -> None:
+def write_parquet(frame: DataFrame, place: Place, partitions: Sequence[str]) -> None:
     rows = frame.toArrow()
     # A further round has Sail read this file, and it takes row groups in any order.
     pq.write_table(rows, _only_part(place, "parquet"), row_group_size=max(1, len(rows)))
@@ -23,17 +23,17 @@ def write_text(lines: DataFrame, place: Place, newline: str) -> None:
     _only_part(place, "txt").write_bytes("".join(r[0] + newline for r in lines.collect()).encode())
 
 
-def write_csv(rows: DataFrame, place: Place, header: Sequence[str], delimiter: str) -> None:
+def write_csv(rows: DataFrame, place: Place, header: Sequence[str], sep: str) -> None:
     if not all(_TEXT_OR_WHOLE.fullmatch(kind) for _, kind in rows.dtypes):
         raise InputError(
             "--engine sail writes only text and whole numbers as CSV. Write Delta or Parquet, or "
             "use --engine spark."
         )
     with _only_part(place, "csv").open("w", encoding="utf-8", newline="") as file:
-        file.writelines(csv_lines([header] if header else [], delimiter))
+        file.writelines(csv_lines([header] if header else [], sep))
         for batch in rows.toArrow().to_batches():
             cells = zip(*(column.to_pylist() for column in batch.columns))
-            file.writelines(csv_lines(cells, delimiter))
+            file.writelines(csv_lines(cells, sep))
 
 
 def csv_lines(rows: Iterable[Sequence[object]], delimiter: str) -> Iterator[str]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import islice
 
 from pppum_spark.errors import InputError
-from pppum_spark.storage.formats.baskets.dialect import BLANKS, ONE_ITEM, Dialect
+from pppum_spark.storage.formats.baskets.dialect import BLANKS, Dialect
 from pppum_spark.storage.formats.baskets.headers import is_column_name
 
 SAMPLE = 1000
@@ -81,10 +81,6 @@ def refuse_quantities_in_cells(lines: Sequence[str], label: str) -> None:
             f"{label} has cells such as item:2. If those are quantities, put blanks between the "
             "entries. If they are part of the items, name the --delimiter."
         )
-
-
-def chosen_mark(delimiter: str | None, item_separator: str | None) -> str | None:
-    return ONE_ITEM if item_separator == "none" else item_separator or delimiter
 
 
 def find_delimiter(lines: Sequence[str], suffix: str, label: str) -> str:

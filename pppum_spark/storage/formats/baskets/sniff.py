@@ -9,7 +9,7 @@ from itertools import chain
 from pppum_spark.errors import InputError
 from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.storage.formats.baskets import headers, separators
-from pppum_spark.storage.formats.baskets.dialect import Dialect
+from pppum_spark.storage.formats.baskets.dialect import ONE_ITEM, Dialect
 from pppum_spark.storage.formats.baskets.parse import SEQUENCES
 from pppum_spark.storage.location import Location
 
@@ -25,8 +25,8 @@ def sniff(
     """None for a file of `item:quantity` entries. `text` keeps its byte-order mark."""
     label, declared = str(location), _DECLARED.match(text)
     lines = separators.first_lines(text[declared.end() :] if declared else text)
-    chosen = separators.chosen_mark(options.delimiter, options.item_separator)
-    chosen = chosen or (declared[2] if declared else None)
+    chosen = ONE_ITEM if options.item_separator == "none" else options.item_separator
+    chosen = chosen or options.delimiter or (declared[2] if declared else None)
     if separators.has_quantities(lines, chosen, location.suffix):
         separators.refuse_quantities_in_cells(lines, label)
         return None
