@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
-from itertools import count
 from pathlib import Path
 from typing import Protocol
 
@@ -145,8 +144,8 @@ def _murmur3(value: int) -> int:
 @cache
 def _route_keys(partitions: int) -> list[int]:
     keys: dict[int, int] = {}
-    for key in count():
+    key = 0
+    while len(keys) < partitions:
         keys.setdefault(_murmur3(key) % partitions, key)
-        if len(keys) == partitions:
-            break
+        key += 1
     return [keys[partition] for partition in range(partitions)]

@@ -106,14 +106,11 @@ class Target:
         return InputError(f"--output {self.location} already exists. {advice}")
 
     def _is_local_and_taken(self) -> bool:
-        return self.path is not None and any(
-            map(os.path.lexists, (str(self.path), self.location.label))
-        )
+        names = (str(self.path), self.location.label) if self.path else ()
+        return any(map(os.path.lexists, names))
 
     def _holds_delta_log(self) -> bool:
-        return (
-            self.format.is_delta and self.path is not None and (self.path / "_delta_log").is_dir()
-        )
+        return bool(self.format.is_delta and self.path and (self.path / "_delta_log").is_dir())
 
     def _attached_receipt(self) -> str | None:
         return attached(self.path) if self.path and not self.format.is_delta else None

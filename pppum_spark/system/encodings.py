@@ -33,12 +33,8 @@ def detect_encoding(blocks: Iterable[bytes], label: str, chosen: str | None) -> 
     even, odd = head[:4096:2].count(0), head[1:4096:2].count(0)
     if max(even, odd) * 4 > min(len(head), 4096):
         return "utf-16-be" if even > odd else "utf-16-le"
-    decoder, is_utf8, is_western, has_utf8 = (
-        codecs.getincrementaldecoder("utf-8")(),
-        True,
-        True,
-        False,
-    )
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    is_utf8, is_western, has_utf8 = True, True, False
     for block in chain([head], blocks):
         if b"\0" in block:
             raise InputError(f"{label} is not a text file. Check the path, or name its format.")

@@ -39,13 +39,10 @@ def keyed(data: TableData, frame: DataFrame | None = None) -> DataFrame:
     rows = stored.rows if frame is None else frame.toDF(*stored.columns)
     paths = [data.shape.path_of(column, stored) or () for column in roles.transaction]
     parts = {f"k{k}": within(F.col(path[0]), path[1:]) for k, path in enumerate(paths)}
-    table, roles = (
-        replace(stored, rows=rows.withColumns(parts)),
-        roles._replace(transaction=[*parts]),
-    )
-    return table.rows.withColumns({KEY: key_text(table, roles), HASH: key_hash(table, roles)}).drop(
-        *parts
-    )
+    table = replace(stored, rows=rows.withColumns(parts))
+    roles = roles._replace(transaction=[*parts])
+    keys = {KEY: key_text(table, roles), HASH: key_hash(table, roles)}
+    return table.rows.withColumns(keys).drop(*parts)
 
 
 def with_keys(

@@ -3,14 +3,8 @@
 import numpy as np
 
 from pppum_spark.core.columns.leaks import evidence as e
+from pppum_spark.core.columns.leaks import kinds
 from pppum_spark.core.columns.leaks.evidence import Array, Pairs
-from pppum_spark.core.columns.leaks.kinds import (
-    BASKET_TOTAL,
-    FOLLOWS_LINE,
-    LINE_COUNT,
-    LINE_NUMBER,
-    ROW_ID,
-)
 from pppum_spark.core.columns.leaks.layout import SampleLines, neighbours, where
 
 
@@ -41,7 +35,7 @@ def numbering(layout: SampleLines, numbers: Array, table_rows: int) -> str | Non
         and (len(steps) or len(numbers) < table_rows)
         and (distinct % 1 == 0).all()
     ):
-        return ROW_ID
+        return kinds.ROW_ID
     even = _even(steps, 1, 4) or _even(steps, 0.8, 8)
     # The file may be sorted by something else than the line number.
     if not even and e.mostly(steps != 0):
@@ -54,7 +48,7 @@ def numbering(layout: SampleLines, numbers: Array, table_rows: int) -> str | Non
     if not even:
         return None
     runs_on = unique and len(layout.size) > 1 and np.median(np.abs(steps)) == 1
-    return ROW_ID if runs_on else LINE_NUMBER
+    return kinds.ROW_ID if runs_on else kinds.LINE_NUMBER
 
 
 def _accumulates(numbers: Array, amounts: Array, pairs: Pairs, share: float) -> bool:
@@ -102,7 +96,7 @@ def _runs_down(numbers: Array, layout: SampleLines) -> bool:
 
 def running_total(layout: SampleLines, numbers: Array, accounts: list[Pairs]) -> str | None:
     """Looks for a sum that runs over the lines of a basket, an item or one of the `accounts`."""
-    for amounts, kind in ((layout.value, BASKET_TOTAL), (layout.quantity, LINE_COUNT)):
+    for amounts, kind in ((layout.value, kinds.BASKET_TOTAL), (layout.quantity, kinds.LINE_COUNT)):
         if _accumulates(numbers, amounts, layout.in_basket, 0.5) or _at_a_rate(
             numbers, amounts, layout.in_basket
         ):
@@ -110,14 +104,14 @@ def running_total(layout: SampleLines, numbers: Array, accounts: list[Pairs]) ->
             starts = -layout.largest(-np.abs(numbers))
             widest = layout.largest(np.abs(np.diff(numbers, prepend=0)) * (layout.position > 0))
             fresh = np.nanmedian(starts) <= 1.5 * np.nanmedian(widest[layout.size > 1])
-            return kind if fresh else FOLLOWS_LINE
+            return kind if fresh else kinds.FOLLOWS_LINE
     across = [layout.in_item, *((layout.last[a], layout.first[b]) for a, b in accounts)]
     found = any(
         _accumulates(numbers, amounts, pairs, 0.02)
         for pairs in across
         for amounts in (layout.quantity, layout.value)
     )
-    return FOLLOWS_LINE if found or _runs_down(numbers, layout) else None
+    return kinds.FOLLOWS_LINE if found or _runs_down(numbers, layout) else None
 
 
 def is_balance(layout: SampleLines, stated: Array, accounts: list[Pairs]) -> bool:
