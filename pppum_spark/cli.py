@@ -16,7 +16,7 @@ from pppum_spark.engine.session import require_spark
 from pppum_spark.errors import InputError, PppumError, ReleaseRefusedError, root_cause
 from pppum_spark.settings import option_parsers as v
 from pppum_spark.settings import options
-from pppum_spark.settings.choices import flag_of
+from pppum_spark.settings.choices import CATALOG_FORMATS, flag_of
 from pppum_spark.settings.job_file import read_job_file
 from pppum_spark.settings.options import OPTIONS, Settings
 from pppum_spark.storage.location import Location
@@ -161,7 +161,7 @@ def _job_for(command: str, path: Path | str, flags: dict[str, Any]) -> dict[str,
         unwanted = ["report"]
     elif command == "mine":
         hides = any(job.get(name) for name in ("sensitive", "sensitive_items", "sensitive_share"))
-        is_table = str(job.get("output_format")).strip().lower() == "table"
+        is_table = str(job.get("output_format")).strip().lower() in CATALOG_FORMATS
         is_local = job.get("output") and Location.of(job["output"]).path and not is_table
         if hides or not is_local or "output" in flags:
             unwanted = ["output", "output_format"]

@@ -5,7 +5,7 @@ import re
 URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
 FORMATS = ("delta", "table", "parquet", "csv", "baskets", "spmf", "arff")
 INPUT_FORMATS = (*FORMATS, "wide")  # A wide table can be stored in any table format.
-TEXT_FORMATS = ("baskets", "spmf")
+CATALOG_FORMATS = ("table",)  # `Format.in_catalog`, for code that runs without Spark.
 METHOD_NAMES = ("least-loss", "mu-map", "mu-mip", "smau", "smiu", "smse", "blend")
 PERIOD_UNITS = ("transaction", "hour", "day", "week", "month")
 

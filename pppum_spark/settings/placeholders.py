@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 from pppum_spark.errors import InputError
 from pppum_spark.settings import option_parsers
+from pppum_spark.settings.choices import CATALOG_FORMATS
 from pppum_spark.settings.options import Settings
 
 
@@ -23,13 +24,12 @@ def with_date(
         place, form = str(getattr(settings, name)), getattr(settings, f"{name}_format")
         if "{date}" in place:
             if place == settings.output:
-                form = form or settings.output_format
-            elif not form and is_table(place.replace("{date}", day)):
-                form = "table"
+                in_catalog = (form or settings.output_format) in CATALOG_FORMATS
+            else:
+                dated = place.replace("{date}", day)
+                in_catalog = form in CATALOG_FORMATS if form else is_table(dated)
             # A table's name cannot hold a dash.
-            changed[name] = place.replace(
-                "{date}", day.replace("-", "_") if form == "table" else day
-            )
+            changed[name] = place.replace("{date}", day.replace("-", "_") if in_catalog else day)
     return _filled(replace(settings, **changed), "{date}", day)
 
 

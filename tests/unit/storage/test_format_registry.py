@@ -1,4 +1,4 @@
-from pppum_spark.settings.choices import FORMATS
+from pppum_spark.settings.choices import CATALOG_FORMATS, FORMATS
 from pppum_spark.storage.formats.registry import ALL_FORMATS
 
 
@@ -9,3 +9,7 @@ def test_the_options_offer_each_format_that_holds_sales():
 def test_no_two_formats_claim_one_suffix():
     suffixes = [suffix for each in ALL_FORMATS for suffix in each.suffixes]
     assert len(suffixes) == len(set(suffixes))
+
+
+def test_the_options_know_which_formats_are_in_a_catalog():
+    assert set(CATALOG_FORMATS) == {each.name for each in ALL_FORMATS if each.in_catalog}
