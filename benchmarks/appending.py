@@ -24,9 +24,9 @@ from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.hiding.methods import METHODS
 from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.hiding.secrets import Secrets
+from pppum_spark.core.planning.delivery import Rules
 from pppum_spark.core.windows.check import Windows
 from pppum_spark.core.windows.examine import examine
-from pppum_spark.core.windows.plan import Rules
 from pppum_spark.core.windows.trace import Past, Trace
 from pppum_spark.demo import SECRETS
 from pppum_spark.demo.shop import Shop

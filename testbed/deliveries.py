@@ -9,7 +9,7 @@ import numpy as np
 from pppum_spark.core.data.arrays import row_of_each, starts
 from pppum_spark.core.data.baskets import Baskets
 from pppum_spark.core.data.jit import Flags
-from pppum_spark.core.windows.plan import Rules, plan_delivery
+from pppum_spark.core.planning.delivery import Rules, plan_delivery
 from testbed.in_memory import Table
 
 

@@ -47,11 +47,12 @@ def describe_top(found: Patterns) -> str:
 
 
 def describe_edits(edits: Edits) -> str:
-    deletions, transactions = int(edits.deletes.sum()), len(edits.transactions)
-    reductions = edits.size - deletions
+    moves, reductions = int(edits.moves.sum()), int((~edits.deletes).sum())
     return (
-        f"{counted(deletions, 'deletion')} and {counted(reductions, 'reduction')} in "
-        f"{counted(transactions, 'transaction')}"
+        f"{counted(moves, 'move')}, "
+        * bool(moves)
+        + f"{counted(edits.size - moves - reductions, 'deletion')} and "
+        f"{counted(reductions, 'reduction')} in {counted(len(edits.transactions), 'transaction')}"
     )
 
 

@@ -6,7 +6,8 @@ URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
 FORMATS = ("delta", "table", "parquet", "csv", "baskets", "spmf", "arff")
 INPUT_FORMATS = (*FORMATS, "wide")  # A wide table can be stored in any table format.
 CATALOG_FORMATS = ("table",)  # `Format.in_catalog`, for code that runs without Spark.
-METHOD_NAMES = ("least-loss", "mu-map", "mu-mip", "smau", "smiu", "smse", "blend")
+TEXT_FORMATS = ("baskets", "spmf")
+METHOD_NAMES = ("least-loss", "mu-map", "mu-mip", "smau", "smiu", "smse", "blend", "move")
 PERIOD_UNITS = ("transaction", "hour", "day", "week", "month")
 
 

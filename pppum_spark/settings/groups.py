@@ -58,6 +58,8 @@ class ReadOptions:
     customer: tuple[str, ...] = ()
 
     item_separator: str | None = None
+    moves: bool = False  # Whether lines will move between transactions.
+    move_within: tuple[str, ...] = ()
     is_wide: bool = False
     categorical: tuple[str, ...] = ()  # Of a wide table: the columns whose values are items.
 
@@ -85,6 +87,7 @@ class SecretOptions:
     margin: Fraction = Fraction(0)
     by_utility: bool = False
     with_supersets: bool = False
+    max_lift: Fraction | None = None
 
 
 @dataclass(frozen=True)

@@ -144,6 +144,8 @@ class Settings:
         "thresholds", v.whole(1), "N", "apply the thresholds to any N period units in a row",
         bears=_rules(5))
     top: int | None = option("ranking", v.whole(1), "K", "the K most valuable itemsets")
+    min_lift: Number | None = option(
+        "ranking", v.number(0), "X", "only itemsets whose items meet X times as often as by chance")
     save_config: Place | None = option("advice", v.text, "FILE", "write the advice as a job file")
 
     sensitive: Place | Sequence[Place] | None = option(
@@ -159,6 +161,9 @@ class Settings:
         "secrets", v.percent, "N%", "hide from thresholds this much looser", bears=_rules(6))
     hide_by: str = one_of(
         "secrets", ("any", "utility"), "which bounds may hide a secret", "any", bears=_rules(7))
+    max_lift: Number | None = option(
+        "secrets", v.number(0, above=True), "X", "the most lift that a secret may keep",
+        bears=_rules())
     hide_supersets: bool = option("secrets", v.flag, "", "hide the secrets' supersets too", False)
     protect: Place | Sequence[Place] | None = option(
         "secrets", v.places, "FILE", "harmless itemsets to save first; may be repeated")
@@ -168,6 +173,8 @@ class Settings:
 
     effort: Number = option(
         "planning", v.number(0, above=True), "X", "scales the work that least-loss may do", 1)
+    move_within: Names | None = option(
+        "planning", v.names, "NAME,...", "columns, or hour, day, week or month, that a move keeps")
 
     methods: Names | None = option(
         "trials", v.choices(*METHOD_NAMES), "NAME,...", "the methods to compare; all if left out")
@@ -189,6 +196,8 @@ class Settings:
     max_mc: str | None = option("gates", v.percent, "N%", "the most harmless itemsets to lose")
     max_ac: str | None = option("gates", v.percent, "N%", "the most artificial itemsets")
     min_dus: str | None = option("gates", v.percent, "N%", "the least of the table's value to keep")
+    max_drift: str | None = option(
+        "gates", v.percent, "N%", "the most of any one item's value to remove")
     max_guessed: str | None = option(
         "gates", v.percent, "N%", "the most secrets that the audit may guess; implies --audit")
     min_secrets: int | None = option(
@@ -314,7 +323,7 @@ def _conflicts(given: Mapping[str, Any]) -> Iterator[str]:
     for low, high in (("min_period", "max_period"), ("min_avg_period", "max_avg_period")):
         if low in given and high in given and v.exact(given[low]) > v.exact(given[high]):
             yield f"{flag_of(low)} is above {flag_of(high)}, so nothing could match; swap them."
-    read = (*Columns._fields, "customer")
+    read = (*Columns._fields, "customer", "move_within")
     roles = {fold(name) for role in read for name in v.texts(given.get(role, []))}
     for kind in ("drop", "rescale"):
         for name in (name for name in given.get(kind, ()) if fold(name) in roles):

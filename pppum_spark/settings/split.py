@@ -73,6 +73,7 @@ def secret_options(settings: Settings) -> SecretOptions:
         margin=v.share(settings.margin or 0),
         by_utility=settings.hide_by == "utility",
         with_supersets=settings.hide_supersets,
+        max_lift=None if settings.max_lift is None else v.exact(settings.max_lift),
     )
 
 

@@ -1,9 +1,12 @@
 """Brings to the driver what planning or checking windows needs of a table."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import chain
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pppum_spark.core.data.arrays import ints, joined, row_of_each, row_sums, starts
 from pppum_spark.core.data.baskets import Baskets, concatenate
@@ -15,7 +18,7 @@ from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.windows.trace import REST
 from pppum_spark.errors import InputError
 from pppum_spark.spark.mining.count import item_names
-from pppum_spark.spark.transactions import OrderedTransactions, Placed
+from pppum_spark.spark.transactions import Layout, OrderedTransactions, Placed
 
 
 def extract(
@@ -66,3 +69,51 @@ def extract(
     quantity, key = (joined(part.pop(name) for part in parts) for name in ("quantity", "key"))
     whole = concatenate([Baskets(**part) for part in parts])
     return InMemory(names, whole, quantity, index.extent.scale, unit, limits), key
+
+
+def check_fits_driver(
+    index: OrderedTransactions, limits: Limits, work: str, otherwise: str
+) -> None:
+    if index.lines > limits.driver_cells:
+        raise InputError(
+            f"{work} holds all {index.lines:,} lines on the driver, over the budget of "
+            f"{limits.driver_cells:,}. Pick a slice with --filter, raise --max-driver-cells, or "
+            f"{otherwise}."
+        )
+
+
+def in_memory(
+    index: OrderedTransactions, limits: Limits, items: Collection[str] = ()
+) -> tuple[InMemory, Ints]:
+    """All lines, and each transaction's key. The `items` get a number even if they are absent."""
+
+    def send(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
+        return ((chunk.number, arrays_of(chunk)) for chunk in chunks)
+
+    # The driver stands in for all the tasks at once.
+    limits = limits._replace(task_mb=limits.task_mb + index.lines // 10_000)
+    return joined_in_memory(list(index.gather(send)), index.layout, limits, items)
+
+
+def arrays_of(chunk: Placed) -> dict[str, Any]:
+    own = {"quantity": chunk.quantity, "key": chunk.key, "pool": chunk.pool}
+    return {**chunk.lines._asdict(), **own, "names": chunk.raw.names}
+
+
+def joined_in_memory(
+    parts: Sequence[dict[str, Any]], layout: Layout, limits: Limits, items: Collection[str]
+) -> tuple[InMemory, Ints]:
+    """From the `arrays_of` consecutive chunks."""
+    used = (part["names"].take(np.unique(part["item"])).to_pylist() for part in parts)
+    names = list(itemset_of(chain(items, *used)))
+    known = pa.array(names, pa.string())
+
+    def lines(part: dict[str, Any]) -> Baskets:
+        number = ints(pc.index_in(part["names"], known).fill_null(-1).to_numpy())
+        return Baskets(part["position"], part["start"], number[part["item"]], part["value"])
+
+    quantity, key, pool = (
+        joined(part[name] for part in parts) for name in ("quantity", "key", "pool")
+    )
+    whole, unit = concatenate(list(map(lines, parts))), 10**layout.quantity_scale
+    return InMemory(names, whole, quantity, layout.scale, unit, limits, pool), key

@@ -9,17 +9,12 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from pppum_spark.core.data.arrays import ints, joined
-from pppum_spark.core.data.baskets import Baskets, concatenate
+from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.chunk import Arrays
-from pppum_spark.core.evaluation.in_memory import InMemory
-from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, itemset_of, vocabulary
-from pppum_spark.core.mining.limits import Limits
+from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, vocabulary
 from pppum_spark.core.mining.timelines import Stretch, Timeline, stretch_of, timelines
 from pppum_spark.core.parsing import dates, ordering
 from pppum_spark.core.parsing.numerals import BLANKS
-from pppum_spark.errors import InputError
-from pppum_spark.spark.mining.count import item_names
 from pppum_spark.spark.reading.lines import ParseRules, item_text, lines_of, order_kinds
 from pppum_spark.spark.reading.table import Table
 from pppum_spark.spark.transactions import OrderedTransactions, Placed
@@ -94,30 +89,3 @@ def usual_names(table: Table, item: str, column: str, most: int) -> dict[str, st
     counted = pairs.where((F.col("name") != "") & F.col("item").isNotNull()).groupBy(*pairs.columns)
     best = counted.count().groupBy("item").agg(F.max(F.struct("count", "name")).alias("best"))
     return dict(map(tuple, best.select("item", "best.name").limit(most).collect()))
-
-
-def check_fits_driver(
-    index: OrderedTransactions, limits: Limits, work: str, otherwise: str
-) -> None:
-    if index.lines > limits.driver_cells:
-        raise InputError(
-            f"{work} holds all {index.lines:,} lines on the driver, over the budget of "
-            f"{limits.driver_cells:,}. Pick a slice with --filter, raise --max-driver-cells, or "
-            f"{otherwise}."
-        )
-
-
-def in_memory(index: OrderedTransactions, limits: Limits) -> InMemory:
-    names = list(itemset_of(item_names(index, index.lines)))
-    known = pa.array(names, pa.string())
-
-    def lines(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
-        for chunk in chunks:
-            yield chunk.number, {**chunk.lines_in(known)._asdict(), "quantity": chunk.quantity}
-
-    parts = list(index.gather(lines))
-    quantity = joined(part.pop("quantity") for part in parts)
-    # The driver stands in for all the tasks at once.
-    limits = limits._replace(task_mb=limits.task_mb + index.lines // 10_000)
-    whole, unit = concatenate([Baskets(**part) for part in parts]), 10**index.layout.quantity_scale
-    return InMemory(names, whole, quantity, index.extent.scale, unit, limits)

@@ -15,7 +15,16 @@ from pyspark.sql import functions as F
 from pppum_spark.core.columns.basket_cells import separator_in
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.baskets import Baskets, repeated_lines
-from pppum_spark.core.data.chunk import LOSS, RETURNED, Arrays, Chunk, pack, unpack
+from pppum_spark.core.data.chunk import (
+    BY_RANK,
+    LOSS,
+    POOL_OF_A_RUN,
+    RETURNED,
+    Arrays,
+    Chunk,
+    pack,
+    unpack,
+)
 from pppum_spark.core.data.decimals import MAX_SCALE, overflow
 from pppum_spark.core.data.jit import UNBOUNDED, Ints
 from pppum_spark.core.mining import item_summaries
@@ -95,6 +104,16 @@ class Placed(NamedTuple):
     lines: Baskets
     quantity: Ints
     key: Ints
+    stated_pool: Ints
+
+    @property
+    def pool(self) -> Ints:
+        by_rank = (np.arange(len(self.key)) + self.first_rank - 1) // POOL_OF_A_RUN
+        return (
+            np.where(self.stated_pool == BY_RANK, by_rank, self.stated_pool)
+            if len(self.stated_pool)
+            else by_rank
+        )
 
     def numbered(self, vocabulary: pa.Array) -> Ints:
         """Each of the chunk's own items in a shared vocabulary, or -1."""
@@ -129,7 +148,7 @@ class Layout:
             position = chunk.time - self.first_bucket + 1
         lines = Baskets(position, chunk.start, chunk.item, chunk.value.at(self.scale))
         quantity = chunk.quantity.at(self.quantity_scale)
-        return Placed(number, first_rank, first_row, raw, lines, quantity, chunk.key)
+        return Placed(number, first_rank, first_row, raw, lines, quantity, chunk.key, chunk.pool)
 
     def place_items(
         self, ordinal: int, summary: str, items: pa.Buffer, max_period: int

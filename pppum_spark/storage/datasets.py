@@ -172,7 +172,8 @@ class TableData:
 
         def renamed(names: tuple[str, ...]) -> tuple[str, ...]:
             """Without a header, columns go by their place, which --drop has changed."""
-            places = (str(self.stored.names.index(name) + 1) for name in names)
+            known = self.stored.names
+            places = (str(known.index(name) + 1) if name in known else name for name in names)
             return names if origin.header else tuple(places)
 
         return replace(
@@ -180,6 +181,7 @@ class TableData:
             columns=Columns(*map(renamed, self.options.columns)),
             rescale=renamed(self.options.rescale),
             customer=renamed(self.options.customer),
+            move_within=renamed(self.options.move_within),
             drop=(),
             keep=renamed(self.options.keep) if self.options.is_wide else (),
             item_name=None,

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from pppum_spark.core.data.chunk import POOL_OF_A_RUN
 from pppum_spark.core.data.prices import Prices
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import InputError
@@ -36,6 +37,11 @@ def read_dataset(
         raise InputError(f"{location} has no dates. Leave out --period-unit, or use a table.")
     if not format.holds_columns and source.filter:
         raise InputError(f"{location} has no columns. Leave out --filter, or use a table.")
+    if not format.holds_columns and options.move_within:
+        raise InputError(
+            f"{location} has no columns or dates. Leave out --move-within, and lines move within "
+            f"runs of {POOL_OF_A_RUN} transactions."
+        )
     found: Table | TextData
     if format.is_typed:
         frame = source.unread or format.frame(scratch.spark, location, source.version)
@@ -64,7 +70,7 @@ def read_release(scratch: Scratch, release: Source, source: Dataset) -> Dataset:
     kept = source.options.keep if source.options.is_wide else ()
     options = replace(source.options, drop=(), keep=kept, rescale=(), item_name=None)
     options, prices = format.for_release(source, options)
-    options = replace(options, returns="keep", customer=())
+    options = replace(options, returns="keep", customer=(), moves=False, move_within=())
     if place and options.encoding and not format.is_typed:
         # --encoding describes the source. Misread items would make every secret look hidden.
         first = list_files(spark, place)[0]

@@ -14,17 +14,17 @@ from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.evaluation.verdict import judge
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.methods import METHODS
-from pppum_spark.core.hiding.plan import PlanInputs, plan_edits
+from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.hiding.secrets import Secrets, Targets, key_of, without_lower_bounds
 from pppum_spark.core.mining.itemsets import Itemset, with_single_items
 from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.planning.whole import plan_table
 from pppum_spark.report import document
 from pppum_spark.settings import option_parsers, records, split
-from pppum_spark.settings.choices import METHOD_NAMES
 from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.settings.options import Settings
 from pppum_spark.settings.split import thresholds_of
-from pppum_spark.spark.overview import check_fits_driver, in_memory
+from pppum_spark.spark.extract import check_fits_driver, in_memory
 from pppum_spark.storage.lists.match_items import UserLists
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.steps.audit import warn_if_narrowed
@@ -53,7 +53,7 @@ class Case(NamedTuple):
         """The time covers building the lists and choosing the edits, as in the paper."""
         method, started = METHODS[name], time.perf_counter()
         targets = self.inputs.aimed(method, targets, self.secrets)
-        return plan_edits(self.table, self.inputs, targets, method), time.perf_counter() - started
+        return plan_table(self.table, self.inputs, targets, method), time.perf_counter() - started
 
     def score(self, edits: Edits, audited: str | None = None) -> dict[str, float]:
         """`audited` names the method, if the release is to be audited too."""
@@ -79,7 +79,7 @@ def compare(job: Job) -> document.Report:
     with job.progress("collect"):
         otherwise = "try each method with `sanitize --dry-run`"
         check_fits_driver(source.index, job.limits, "Comparing", otherwise)
-        table = in_memory(source.index, job.limits)
+        table = in_memory(source.index, job.limits)[0]
     levels = list(_levels(settings))
     with job.progress("mine") as remarks:
         mined = _mine_for_all(table, [settings, *(level.settings for level in levels)])
@@ -87,7 +87,7 @@ def compare(job: Job) -> document.Report:
         remarks.append(f"{len(phuis):,} periodic high-utility itemsets")
     key, methods = (
         key_of(settings.seed, phuis),
-        option_parsers.texts(settings.methods or METHOD_NAMES),
+        job.method_names,
     )
     repeats, trials = settings.repeats or (3 if settings.sweep else 1), list[dict[str, Any]]()
     for number, level in enumerate(levels):
@@ -136,7 +136,7 @@ def _case(table: InMemory, mined: Patterns, level: Level, lists: UserLists, key:
     )
     secrets = secrets.keyed(settings.seed, table.measured(with_single_items(secrets.listed)))
     near = mined.within(without_lower_bounds(thresholds))
-    inputs = plan_inputs(split.plan_options(settings), secrets, near, lists.protected)
+    inputs = plan_inputs(split.plan_options(settings), table, secrets, near, lists.protected)
     return Case(table, split.read_options(settings), secrets, inputs)
 
 

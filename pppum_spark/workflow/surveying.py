@@ -9,6 +9,7 @@ from pppum_spark.core.mining.itemsets import vocabulary
 from pppum_spark.errors import InputError
 from pppum_spark.settings import split
 from pppum_spark.spark.mining.count import count_itemsets
+from pppum_spark.spark.mining.mine import OnExecutors
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.lists.match_items import absent_items
 from pppum_spark.workflow import safeguards
@@ -25,11 +26,13 @@ def survey(
     to_edit: bool,
     replaces: bool = False,
     seen: Collection[str] = (),
+    key: bytes = b"",
 ) -> SourceFacts:
     """`replaces` says that an earlier release would be overwritten.
 
-    Earlier deliveries had the items in `seen`, so these are no typing errors. With --window, the
-    lists are matched with all of the source, and the facts are those of its latest window.
+    Earlier deliveries had the items in `seen`, so these are no typing errors, and drew with `key`.
+    With --window, the lists are matched with all of the source, and the facts are those of its
+    latest window.
     """
     options, thresholds = job.secret_options, job.thresholds
     has_secrets = job.lists.sensitive or job.lists.items or options.share is not None
@@ -67,10 +70,15 @@ def survey(
     secrets, counted = choose_secrets.keyed_secrets(
         source.index, options, thresholds, lists, counted, phuis
     )
+    secrets = replace(secrets, key=key or secrets.key)
     if to_edit:
         safeguards.check_lines_count(job, whole, secrets, phuis)
     inputs = choose_secrets.plan_inputs(
-        split.plan_options(job.settings), secrets, found, lists.protected
+        split.plan_options(job.settings),
+        OnExecutors(source.index, job.limits),
+        secrets,
+        found,
+        lists.protected,
     )
     size = job.settings.window
     views = [View(secrets, size, job.settings.period_unit)] if size else []

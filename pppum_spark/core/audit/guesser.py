@@ -18,10 +18,12 @@ from pppum_spark.core.data.jit import Flags, Floats
 from pppum_spark.core.evaluation.audit_result import Audit, Guess, Reach
 from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.hiding.methods import Method
-from pppum_spark.core.hiding.plan import PlanInputs, plan_edits
+from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.hiding.secrets import Secrets, drawn
 from pppum_spark.core.mining.itemsets import Itemset
+from pppum_spark.core.mining.lift import measured_lifts
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.core.planning.whole import plan_table
 from pppum_spark.errors import BudgetError
 
 _FEWEST_TRIALS, _MOST_TRIALS, _EXAMPLES, _MOST_NEGATIVES = 5, 16, 150, 30_000
@@ -88,13 +90,14 @@ def _trials(
         1, min(max(min(len(hidden), len(secrets.listed)), len(others) // 50), len(others) // 4)
     )
     trials, inputs = [], inputs._replace(effort=_TRIAL_EFFORT, protected=(), min_dus=None)
+    lifts = measured_lifts(source, phuis.itemsets) if secrets.max_lift else {}
     for number in range(min(max(_FEWEST_TRIALS, _EXAMPLES // size), _MOST_TRIALS)):
         key = secrets.key + b"lesson %d" % number  # Another word would change the draws.
         listed = drawn(others, Fraction(size, len(others)), key)
         own = replace(secrets, listed=listed, key=key, items=frozenset())
         targets = {itemset: own.target(itemset) for itemset in own.widened(phuis.itemsets)}
-        targets = inputs.aimed(method, targets, own)
-        edited = source.with_edits(plan_edits(source, inputs._replace(key=key), targets, method))
+        targets, keyed = inputs.aimed(method, targets, own), inputs._replace(key=key)
+        edited = source.with_edits(plan_table(source, keyed.limited(own, lifts), targets, method))
         trials.append(
             (edited.without_emptied() if inputs.ranks_close_up else edited, list(targets))
         )

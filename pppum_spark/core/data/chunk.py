@@ -4,7 +4,7 @@ Spark moves and caches chunks rather than lines, so its cost per row hardly coun
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -23,6 +23,9 @@ NO_KEY, NO_ITEM, NO_QUANTITY, NO_VALUE, RETURNED, LOSS = SKIP_REASONS = (
     "quantity not above 0",
     "negative value",
 )
+
+# Lines move only between the transactions of one *pool*. By rank, that is a run of so many.
+NO_POOL, BY_RANK, POOL_OF_A_RUN = -1, -2, 200
 
 
 def pack(arrays: Arrays) -> bytes:
@@ -61,6 +64,7 @@ class Chunk:
     value: Scaled
     key: Ints  # Identifies each transaction within its source.
     time: Ints  # Calendar buckets, or a text file's timestamps. Empty if there are neither.
+    pool: Ints = field(default_factory=lambda: ints([]))  # If empty, all go BY_RANK.
 
     def pack(self) -> bytes:
         return pack(
@@ -73,6 +77,7 @@ class Chunk:
                 "scales": ints([self.quantity.scale, self.value.scale]),
                 "key": self.key,
                 "time": self.time,
+                "pool": self.pool,
             }
         )
 
@@ -88,6 +93,7 @@ class Chunk:
             value=Scaled(arrays["value"], value_scale),
             key=arrays["key"],
             time=arrays["time"],
+            pool=arrays["pool"],
         )
 
     @property
@@ -113,6 +119,7 @@ class Chunk:
             value=self.value.take(lines),
             key=self.key[rows],
             time=self.time[rows] if len(self.time) else self.time,
+            pool=self.pool[rows] if len(self.pool) else self.pool,
         )
 
     def from_row(self, first: int) -> "Chunk":
@@ -125,6 +132,7 @@ class Chunk:
             value=self.value.take(lines),
             key=self.key[first:],
             time=self.time[first:],
+            pool=self.pool[first:],
         )
 
     def counting(self, emptied_too: bool) -> "Chunk":

@@ -29,10 +29,10 @@ def _sources(folder: Any, prefix: str = "") -> Iterator[bytes]:
 
 
 @cache
-def _folder() -> Path:
-    # A compiled kernel holds copies of the kernels that it calls, from any of these packages.
+def _folder(own: str) -> Path:
+    # A compiled kernel holds copies of the kernels that it calls: its own package's, or these.
     digest = hashlib.sha256(numba.__version__.encode())
-    for package in ("data", "mining", "parsing", "hiding"):
+    for package in dict.fromkeys(("data", "mining", "parsing", "hiding", own)):
         for source in _sources(resources.files(f"pppum_spark.core.{package}"), f"{package}/"):
             digest.update(source)
     user = os.getuid()
@@ -47,11 +47,16 @@ def _folder() -> Path:
     raise OSError("no folder can hold compiled kernels")
 
 
+def _package_of(function: Callable[..., Any]) -> str:
+    package = function.__module__.removeprefix("pppum_spark.core.")
+    return package.partition(".")[0] if package != function.__module__ else "data"
+
+
 class _Locator(caching._CacheLocator):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._py_file = function.__code__.co_filename
         self._key = f"{function.__module__}.{function.__code__.co_firstlineno}"
-        self._folder = _folder()
+        self._folder = _folder(_package_of(function))
 
     @classmethod
     def from_function(cls, function: Callable[..., Any], file: str) -> "_Locator":

@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 
-from pppum_spark.core.data.arrays import find, ints, row_of_each, row_sums, starts
+from pppum_spark.core.data.arrays import find, ints, members, row_of_each, starts
 from pppum_spark.core.data.baskets import Baskets, project
 from pppum_spark.core.data.cell_lines import lines_left
 from pppum_spark.core.data.jit import Ints
@@ -32,6 +31,7 @@ class InMemory:
     scale: int = 0
     unit: int = 1  # What a quantity of 1 is stored as.
     limits: Limits = field(default_factory=Limits)
+    pool: Ints | None = None  # Lines can move between the rows of one pool, unless that is -1.
 
     @property
     def extent(self) -> Extent:
@@ -49,7 +49,8 @@ class InMemory:
         part = Baskets(
             position - position[:1] + 1, start - start[0], lines.item[cells], lines.value[cells]
         )
-        return replace(self, lines=part, quantity=self.quantity[cells])
+        pool = None if self.pool is None else self.pool[first:end]
+        return replace(self, lines=part, quantity=self.quantity[cells], pool=pool)
 
     def search(self, thresholds: Thresholds) -> tuple[list[str], Itemsets, Ints]:
         """Mines the table. Returns the item names in search order, the itemsets and summaries."""
@@ -88,40 +89,29 @@ class InMemory:
 
     def with_edits(self, edits: Edits) -> "InMemory":
         """The edits' keys are row numbers. A transaction that loses all stays as an empty row."""
-        lines, cell = self.lines, self._cells
-        edit = self._edit_of_each_line(edits)
-        quantity, value, at = self.quantity.copy(), lines.value.copy(), np.flatnonzero(edit >= 0)
-        quantity[at], value[at] = lines_left(
-            cell[at], quantity[at], value[at], edits.taken[edit[at]], self.unit
-        )
-        kept = quantity > 0
-        start = starts(row_sums(kept, lines.start))
+        lines, edit = self.lines, self._edit_of_each_line(edits)
+        row, at = row_of_each(lines.start), np.flatnonzero(edit >= 0)
+        row[at], taken = edits.to[edit[at]], np.where(edits.moves, 0, edits.taken)[edit[at]]
+        quantity, value = self.quantity.copy(), lines.value.copy()
+        quantity[at], value[at] = lines_left(edit[at], quantity[at], value[at], taken, self.unit)
+        kept = np.flatnonzero(quantity > 0)
+        kept = kept[np.argsort(row[kept], kind="stable")] if edits.moves.any() else kept
+        start = starts(np.bincount(row[kept], minlength=self.transactions))
         left = Baskets(lines.position, start, lines.item[kept], value[kept])
         return replace(self, lines=left, quantity=quantity[kept])
-
-    def edits_to(self, edited: "InMemory") -> Edits:
-        """The edits that turn this table into the other, however many steps led there."""
-        cells, which = np.unique(self._cells, return_inverse=True)
-        before, after = np.zeros((2, len(cells)), np.int64)
-        np.add.at(before, which, self.quantity)
-        np.add.at(after, np.searchsorted(cells, edited._cells), edited.quantity)
-        changed = np.flatnonzero(before != after)
-        rows, items = np.divmod(cells[changed], len(self.names))
-        empties = (np.diff(edited.lines.start)[rows] == 0) & (np.diff(rows, prepend=-1) > 0)
-        taken, position = (before - after)[changed], self.lines.position[rows]
-        return Edits(self.names, rows, items, taken, empties, before[changed], position)
-
-    @cached_property
-    def _cells(self) -> Ints:
-        """For each line, a number that only the lines of its item in its transaction share."""
-        return row_of_each(self.lines.start) * len(self.names) + self.lines.item
 
     def _edit_of_each_line(self, edits: Edits) -> Ints:
         number = {name: k for k, name in enumerate(self.names)}
         item = ints([number.get(name, -1) for name in edits.names])[edits.item]
         cells = edits.key * len(self.names) + item
-        order = np.argsort(cells)
-        return np.append(order, -1)[find(cells[order], self._cells)]
+        order, edit = np.argsort(cells), np.full(len(self.quantity), -1)
+        rows = np.unique(edits.key)
+        at = members(self.lines.start, rows)
+        own = (
+            np.repeat(rows, np.diff(self.lines.start)[rows]) * len(self.names) + self.lines.item[at]
+        )
+        edit[at] = np.append(order, -1)[find(cells[order], own)]
+        return edit
 
     def without_emptied(self, calendar: bool = False) -> "InMemory":
         """Drops empty transactions and renumbers the rest. Calendar positions keep their gaps."""
@@ -129,7 +119,7 @@ class InMemory:
         kept = self.lines.position[sizes > 0]
         position = kept - kept[:1] + 1 if calendar else np.arange(1, len(kept) + 1)
         lines = self.lines._replace(position=position, start=starts(sizes[sizes > 0]))
-        return replace(self, lines=lines)
+        return replace(self, lines=lines, pool=None)
 
     def difference(self, edited: "InMemory", keep_emptied: bool = True) -> Difference:
         """Compares this table with an edited copy, row by row.

@@ -8,6 +8,7 @@ from pppum_spark.core.evaluation.findings import Findings
 from pppum_spark.core.evaluation.metrics import Difference, percent, side_effects
 from pppum_spark.core.hiding.secrets import Secrets
 from pppum_spark.core.mining.itemsets import Itemset
+from pppum_spark.core.mining.lift import Lift, lifts, with_sides
 from pppum_spark.core.mining.patterns import Minable, Patterns
 
 
@@ -23,6 +24,7 @@ class Verdict:
     exposed: list[Itemset]
     metrics: dict[str, float]
     difference: Difference
+    lifts: dict[Itemset, Lift]  # Of the secrets with several items, on the release.
     audit: Audit | None = None
     views: Sequence[Findings] = ()  # Of each further way to read the release.
 
@@ -50,9 +52,13 @@ def judge(before: Patterns, secrets: Secrets, release: Minable, difference: Diff
         minable = after if secrets.bar == absolute else release.mine(secrets.bar)
         sensitive = secrets.widened(before.itemsets + minable.itemsets)
     lost = [itemset for itemset in before.without(sensitive).itemsets if itemset not in after]
-    counted = release.measured([*sensitive, *lost])
+    counted = release.measured([*with_sides(sensitive), *lost])
     remains = counted.pick(sensitive)
+    lifted = lifts(counted, sensitive, release.transactions)
     minable_now = remains.meeting(secrets.bar)
     exposed = [s for s, found in zip(sensitive, minable_now) if found or s in after]
+    exposed = list(
+        dict.fromkeys(exposed + [s for s in lifted if lifted[s].exceeds(secrets.max_lift)])
+    )
     metrics = side_effects(before, after, sensitive, len(exposed), difference)
-    return Verdict(before, after, remains, counted.pick(lost), exposed, metrics, difference)
+    return Verdict(before, after, remains, counted.pick(lost), exposed, metrics, difference, lifted)

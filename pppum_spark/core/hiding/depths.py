@@ -8,18 +8,21 @@ near misses, the itemsets that fall a little short.
 import hmac
 import json
 import math
+from collections.abc import Mapping
 from fractions import Fraction
 
 import numpy as np
 
 from pppum_spark.core.hiding.secrets import Secrets, Targets
 from pppum_spark.core.mining.itemsets import Itemset
+from pppum_spark.core.mining.lift import Lift
 from pppum_spark.core.mining.measures import UTILITY
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
 
 # Depths reach down until there are this many near misses for each secret, and for each PHUI.
 _CROWD_PER_SECRET, _CROWD_PER_PHUI = 250, 3
+_FEWEST_LIFTS = 20
 DEEPEST = 0.25  # The deeper a secret goes, the rarer it is for the items in it, which shows too.
 
 
@@ -33,11 +36,37 @@ def depths(itemsets: list[Itemset], phuis: Patterns, secrets: Secrets) -> dict[I
     crowd = min(crowd, math.exp(min(50, -power * math.log(DEEPEST))) - 1)
 
     def depth(itemset: Itemset) -> Fraction:
-        draw = hmac.digest(secrets.key, json.dumps(["depth", itemset]).encode(), "sha256")
-        share = (1 + crowd * int.from_bytes(draw[:6], "big") / 2**48) ** (-1 / power)
+        share = (1 + crowd * _draw(secrets, "depth", itemset)) ** (-1 / power)
         return Fraction(math.floor(share * 10_000), 10_000)
 
     return {itemset: depth(itemset) for itemset in itemsets}
+
+
+def lift_limits(
+    secrets: Secrets, lifts: Mapping[Itemset, Lift]
+) -> dict[Itemset, tuple[Fraction, Fraction]]:
+    """For each secret of several items, the lift to aim at and its limit.
+
+    The aim is that of an ordinary itemset, so that the secrets do not gather under the limit.
+    """
+    if (limit := secrets.max_lift) is None:
+        return {}
+    listed = {secret: lifts[secret] for secret in secrets.listed if secret[1:]}
+    ordinary = (lift.ratio for itemset, lift in lifts.items() if itemset not in listed)
+    choices = sorted(ratio for ratio in ordinary if limit / 4 <= ratio < limit)
+    if len(choices) < _FEWEST_LIFTS:  # Any lift between that of chance and the limit will do.
+        low = min(Fraction(1), limit / 2)
+        choices = [low + (limit - low) * Fraction(k, 100) for k in range(90)]
+
+    def aim(secret: Itemset) -> Fraction:
+        return choices[int(_draw(secrets, "lift", secret) * len(choices))]
+
+    return {x: (aim(x) if lift.exceeds(limit) else limit, limit) for x, lift in listed.items()}
+
+
+def _draw(secrets: Secrets, purpose: str, itemset: Itemset) -> float:
+    digest = hmac.digest(secrets.key, json.dumps([purpose, itemset]).encode(), "sha256")
+    return int.from_bytes(digest[:6], "big") / 2**48
 
 
 def deepened(targets: Targets, shares: dict[Itemset, Fraction]) -> Targets:

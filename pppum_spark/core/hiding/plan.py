@@ -1,6 +1,6 @@
 """Sets up a hiding problem, runs a method until the secrets are hidden, and lists the edits."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple, Protocol
@@ -9,13 +9,14 @@ import numpy as np
 
 from pppum_spark.core.data.arrays import ints, joined, starts
 from pppum_spark.core.data.jit import Ints
-from pppum_spark.core.hiding.depths import deepened, depths
+from pppum_spark.core.hiding.depths import deepened, depths, lift_limits
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.ledger import Ledger, Problem
 from pppum_spark.core.hiding.methods import Method
 from pppum_spark.core.hiding.secrets import Secrets, Targets
 from pppum_spark.core.hiding.sensitive_lists import SIL, SISL
 from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Occurrences
+from pppum_spark.core.mining.lift import Lift
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Extent, Thresholds
 
@@ -38,6 +39,7 @@ class Quota(NamedTuple):
     secret: int
     rows: Ints
     ceiling: int
+    counts: bool = False  # Whether the ceiling is on its number of transactions instead.
 
 
 class PlanInputs(NamedTuple):
@@ -50,6 +52,10 @@ class PlanInputs(NamedTuple):
     effort: float = 1.0
     min_dus: Fraction | None = None
     key: bytes = b""
+    # The thresholds that a secret must fail, where its target goes deeper than that.
+    limits: Mapping[Itemset, Thresholds] = {}
+    # For each secret that has one, the lift to aim at and the most that it may keep.
+    lift_limits: Mapping[Itemset, tuple[Fraction, Fraction]] = {}
 
     def aimed(self, method: Method, targets: Targets, secrets: Secrets) -> Targets:
         """The targets as the method wants them. One that never was a PHUI is not deepened."""
@@ -57,6 +63,11 @@ class PlanInputs(NamedTuple):
             return targets
         phuis = self.near_phuis.within(self.thresholds)
         return deepened(targets, depths([x for x in targets if x in phuis], phuis, secrets))
+
+    def limited(self, secrets: Secrets, lifts: Mapping[Itemset, Lift]) -> "PlanInputs":
+        """With the limits of these secrets. `lifts` has theirs, and those of ordinary itemsets."""
+        limits = {secret: secrets.target(secret) for secret in secrets.listed if secret[1:]}
+        return self._replace(limits=limits, lift_limits=lift_limits(secrets, lifts))
 
     def others(self, method: Method, sensitive: Sequence[Itemset]) -> Patterns:
         """Returns the itemsets that are not secrets, or none if the method ignores them."""
@@ -138,4 +149,5 @@ def edits_of(ledger: Ledger, names: list[str]) -> Edits:
         empties=ledger.emptied()[rows] & (cells == sil.cells.start[rows]),
         quantity=sil.quantity[cells],
         position=sil.cells.position[rows],
+        to=sil.key[rows],
     )

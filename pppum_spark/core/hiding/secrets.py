@@ -89,6 +89,7 @@ class Secrets:
     with_supersets: bool = False
     items: frozenset[str] = frozenset()  # Every itemset that holds one of these is a secret.
     key: bytes = b""
+    max_lift: Fraction | None = None
 
     def keyed(self, seed: str | None, counted: Patterns) -> "Secrets":
         return replace(self, key=key_of(seed, counted))

@@ -81,6 +81,9 @@ class Patterns:
 class Minable(Protocol):
     """A table that can be searched and counted, in memory or on the executors."""
 
+    @property
+    def transactions(self) -> int: ...
+
     def mine(self, thresholds: Thresholds) -> Patterns: ...
 
     def measured(self, itemsets: Sequence[Itemset]) -> Patterns: ...

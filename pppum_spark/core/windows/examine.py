@@ -12,11 +12,18 @@ from pppum_spark.core.evaluation.findings import (
     stretch_edges,
 )
 from pppum_spark.core.windows.check import Windows, exposures, reached_by, stretches
+from pppum_spark.core.windows.lift import RuleTrace
 from pppum_spark.core.windows.trace import Past, Trace
 
 
 def examine(
-    trace: Trace, windows: Windows, view: View, is_new: Flags, past: Past, origin: int
+    trace: Trace,
+    windows: Windows,
+    view: View,
+    is_new: Flags,
+    past: Past,
+    origin: int,
+    rules: RuleTrace | None = None,
 ) -> Findings:
     """`origin` is added to each window's end, to name it within the whole release."""
     listed, bar, least = view.secrets.listed, view.secrets.bar, view.secrets.thresholds
@@ -25,6 +32,9 @@ def examine(
     exposed, fixable, levels = {}, [], []
     for secret, found in zip(listed, exposures(trace, windows, bar, least, is_new)):
         levels.append(highest(named.through, found.level))
+        if rules and secret[1:] and (limit := view.secrets.max_lift) is not None:
+            is_lifted = rules.excess(secret, windows, limit, rare_is_safe=True) > 0
+            found = found._replace(exposed=found.exposed | is_lifted)
         if found.exposed.any():
             exposed[secret] = stretches(named, found.exposed)
         if (found.exposed & found.by_new_rows).any():

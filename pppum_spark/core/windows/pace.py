@@ -95,12 +95,12 @@ def quotas(
         held_back = np.minimum(held_back, room * (1 - ranges.fresh))
         ceiling = np.where(room > 0, np.maximum(1, room - ints(held_back)), 0)
         broken = (own >= ceiling) & (sums_between(position, editable, *edges) > 0)
-        for k in _pressing(np.flatnonzero(broken), own - ceiling + 1, own, ranges.after, size):
+        for k in pressing(np.flatnonzero(broken), own - ceiling + 1, own, ranges.after, size):
             inside = editable & (edges[0][k] < position) & (position <= edges[1][k])
             yield Quota(secret, rows[inside], int(ceiling[k]))
 
 
-def _pressing(broken: Ints, excess: Ints, own: Ints, after: Ints, size: int) -> list[int]:
+def pressing(broken: Ints, excess: Ints, own: Ints, after: Ints, size: int) -> list[int]:
     """Neighbouring windows mostly fall together. Of each group, take the worst by two measures."""
     group, chosen = after[broken] // max(1, size // 2), set()
     for badness in (excess[broken], excess[broken] / (own[broken] + 1)):

@@ -78,7 +78,7 @@ def change_types(reading: ParseRules) -> dict[str, pa.DataType]:
 
 
 def edited_cells(edits: Edits, layout: Layout) -> pa.Table:
-    cells = edits.as_table(layout.quantity_scale).drop_columns(["empties", "before"])
+    cells = edits.as_table(layout.quantity_scale).drop_columns(["empties", "before", "to_key"])
     cells = cells.append_column("empties", pa.array(edits.empties & layout.keep_emptied))
     return cells.append_column("edit", pa.array(np.arange(edits.size)))
 

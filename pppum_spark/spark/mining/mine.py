@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,14 +109,19 @@ def _search(
     return Itemsets(starts([len(row[0]) // 4 for row in rows]), item), measures
 
 
-class OnExecutors(NamedTuple):
+@dataclass(frozen=True)
+class OnExecutors:
     """A `Minable` table whose transactions stay on the executors."""
 
-    transactions: OrderedTransactions
+    index: OrderedTransactions
     limits: Limits
 
+    @property
+    def transactions(self) -> int:
+        return self.index.transactions
+
     def mine(self, thresholds: Thresholds) -> Patterns:
-        return mine(self.transactions, thresholds, self.limits)
+        return mine(self.index, thresholds, self.limits)
 
     def measured(self, itemsets: Sequence[Itemset]) -> Patterns:
-        return count_itemsets(self.transactions, itemsets)
+        return count_itemsets(self.index, itemsets)

@@ -20,8 +20,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from pppum_spark.core.data import fragments
-from pppum_spark.core.data.arrays import ints, starts
-from pppum_spark.core.data.chunk import NO_ITEM, SKIP_REASONS, Chunk
+from pppum_spark.core.data.arrays import ints, row_of_each, row_sums, scrambled, starts
+from pppum_spark.core.data.chunk import BY_RANK, NO_ITEM, NO_POOL, SKIP_REASONS, Chunk
 from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.parsing import dates, ordering
 from pppum_spark.engine.exchange import PARCEL, Exchange
@@ -31,6 +31,8 @@ from pppum_spark.errors import InputError
 from pppum_spark.spark.reading.line_values import measured, skip_reasons
 from pppum_spark.spark.reading.lines import (
     ParseRules,
+    Pooling,
+    hash_of,
     key_hash,
     key_kinds,
     lines_of,
@@ -174,7 +176,25 @@ def _chunk(whole: pa.Table, reading: ParseRules, calendar: str | None, zone: str
         time = np.maximum.accumulate(time)  # Clocks go back in autumn.
     quantity, value = measured(lines.field, names, item, reading)
     start, key = starts(fragments.sizes(whole)), ints(whole["key"].to_numpy())
-    return Chunk(names, start, item, quantity, value, key, time)
+    chunk = Chunk(names, start, item, quantity, value, key, time)
+    if not reading.pooling:
+        return chunk
+    return replace(chunk, pool=_pools(whole, start, reading.pooling, zone))
+
+
+def _pools(whole: pa.Table, start: Ints, pooling: Pooling, zone: str | None) -> Ints:
+    """A transaction whose lines differ in their pool or their time is in none."""
+    lines, filled = fragments.lines_in(whole), np.diff(start) > 0
+    pool, is_mixed = np.zeros(len(whole), np.int64), ~filled
+    for name in ("order", "pool"):
+        values = ints(lines.field(name).to_numpy())
+        pool[filled] = values[start[:-1][filled]]
+        is_mixed |= row_sums(values != pool[row_of_each(start)], start) > 0
+    if pooling.unit:
+        pool += scrambled(dates.buckets(ints(whole["o0"].to_numpy()), pooling.unit, zone))
+    return np.where(
+        is_mixed, NO_POOL, pool & (2**62 - 1) if pooling.columns or pooling.unit else BY_RANK
+    )
 
 
 def _fragments(
@@ -188,6 +208,10 @@ def _fragments(
     roles, heads = reading.roles, ["key", *reading.keys, *reading.orders]
     fields = ["item"] + ["quantity"] * bool(roles.quantity) + ["price"] * bool(roles.price)
 
+    carried = {}
+    if reading.pooling:
+        carried = {"order": hash_of(roles.order), "pool": hash_of(reading.pooling.columns)}
+    fields += carried
     is_own_hash = key_kinds(table, roles) == ["bigint"]  # Then only one of the two is sent.
 
     def split(batches: Batches) -> Iterator[dict[str, Any]]:
@@ -201,7 +225,7 @@ def _fragments(
             yield from exchange.parcels(found, address(found), skipped)
 
     return map_batches(
-        lines_of(table, reading).select(*heads[is_own_hash:], *fields), split, **PARCEL
+        lines_of(table, reading, carried).select(*heads[is_own_hash:], *fields), split, **PARCEL
     )
 
 

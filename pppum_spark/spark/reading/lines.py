@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -21,7 +21,15 @@ from pppum_spark.settings.columns import fold
 from pppum_spark.settings.groups import Decimals, ReadOptions
 from pppum_spark.spark.reading.table import ROW, Roles, Table, with_columns
 
+_UNITS = ("hour", "day", "week", "month")
 _DATE_TYPES = {"date": ordering.WALL, "timestamp_ntz": ordering.WALL, "timestamp": ordering.INSTANT}
+
+
+class Pooling(NamedTuple):
+    """Lines move only between transactions that agree in these columns and this unit of time."""
+
+    columns: list[str]
+    unit: str | None
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,7 @@ class ParseRules:
     rescaled: dict[str, Numeral]  # Further columns that follow the quantity.
     customer: str | None = None
     decimals: Decimals = Decimals()
+    pooling: Pooling | None = None  # Set if lines will move.
     # What the cells showed, from which the spellings were settled.
     number_evidence: dict[str, Evidence] = field(default_factory=dict)
     order_evidence: dict[str, Evidence] = field(default_factory=dict)
@@ -139,7 +148,27 @@ def settle_reading(table: Table, options: ReadOptions, prices: Prices | None) ->
     rules = ParseRules(
         roles, settled, orderings, prices, options.zone, rescaled, customer, options.decimals
     )
-    return replace(rules, number_evidence=of_numbers, order_evidence=of_orders)
+    rules = replace(rules, number_evidence=of_numbers, order_evidence=of_orders)
+    return replace(rules, pooling=_pooling(table, rules, options)) if options.moves else rules
+
+
+def _pooling(table: Table, reading: ParseRules, options: ReadOptions) -> Pooling:
+    has_times = next(iter(order_kinds(table, reading)), None) in ordering.MOMENTS
+    if not options.move_within:
+        return Pooling([], "day" if has_times else None)
+    units = [n for n in options.move_within if fold(n) in _UNITS and not table.find(n)]
+    if units and not has_times:
+        raise InputError(f"--move-within {units[0]} needs a date column in --order.")
+    if units[1:]:
+        raise InputError(f"--move-within names both {units[0]} and {units[1]}. Keep one.")
+    named = [name for name in options.move_within if name not in units]
+    columns = table.resolve({"move-within": named})["move-within"]
+    return Pooling(columns, fold(units[0]) if units else None)
+
+
+def hash_of(columns: Sequence[str]) -> Column:
+    """Spark's hash passes over nulls, which would confuse (1, null) with (null, 1)."""
+    return F.xxhash64(F.lit(0), *columns, *map(F.isnull, columns))
 
 
 def order_kinds(table: Table, reading: ParseRules) -> list[str]:

@@ -12,12 +12,12 @@ from pppum_spark.core.evaluation.findings import Findings
 from pppum_spark.core.hiding.depths import deepened, depths
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.mining.itemsets import Itemset, vocabulary
-from pppum_spark.core.windows.plan import Rules, plan_delivery
+from pppum_spark.core.planning.delivery import Rules, plan_delivery
 from pppum_spark.core.windows.trace import Delivery, Trace
 from pppum_spark.publishing.deliveries.record import Record
 from pppum_spark.publishing.staging import Staged
 from pppum_spark.report import text
-from pppum_spark.spark.extract import extract
+from pppum_spark.spark.extract import check_fits_driver, extract, in_memory
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.workflow.appending.new_rows import Context, Intake
@@ -72,11 +72,10 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
     not_counted = dict(work.index.skipped)
     if not_counted and around.rows is not None:
         not_counted = dict(new.index.skipped) if intake.new else {}
-    facts = survey(job, source, to_edit=True, seen=seen.keys())
+    key = b"" if job.settings.seed else bytes.fromhex(head.key)
+    facts = survey(job, source, to_edit=True, seen=seen.keys(), key=key)
     if is_recent and facts.secrets.listed != head.secrets:
         return None
-    if head.key and not job.settings.seed:
-        facts = facts._replace(secrets=replace(facts.secrets, key=bytes.fromhex(head.key)))
     listed, shares = facts.secrets.listed, {}
     if job.method.draws_depths:  # They stay the same from night to night.
         shares = dict(zip(listed, head.depths)) if is_recent else {}
@@ -118,7 +117,11 @@ def _plan(
 ) -> Edits:
     secrets, inputs = facts.secrets, facts.plan_inputs
     with job.progress("collect"):
-        table, key = extract(index, secrets.listed, job.limits, job.method.sees_harmless)
+        if job.method.moves:
+            check_fits_driver(index, job.limits, "Moving lines in these windows", "use blend")
+            table, key = in_memory(index, job.limits, vocabulary(secrets.listed))
+        else:
+            table, key = extract(index, secrets.listed, job.limits, job.method.sees_harmless)
     with job.progress("plan") as remarks:
         is_new = np.isin(key, delivery.keys)
         rules = Rules(
@@ -126,7 +129,7 @@ def _plan(
             deepened({secret: secrets.target(secret) for secret in secrets.listed}, shares),
             job.method,
             delivery.past(Trace.of(table, secrets.listed), is_new),
-            inputs._replace(key=secrets.key),
+            inputs,
         )
         edits = plan_delivery(table, key, is_new, rules)
         remarks.append(text.describe_edits(edits))

@@ -47,7 +47,7 @@ def running(
     given = {name: value for name, value in given.items() if places[name] is None}
     required = [name for name in REQUIRED[command] if name != "output"]
     request = Request(command, settings := with_own_format(command, settings, None))
-    problems = check_paths(request).problems + cluster.refusals(request)
+    problems = check_paths(request).problems + cluster.refusals(request) + request.method_problems
     raise_all(missing(vars(settings) | given, required) + problems)
     owners = (value.sparkSession for value in given.values() if hasattr(value, "sparkSession"))
     engine = engine_of(spark := spark or next(owners, None) or session_for(request))

@@ -1,13 +1,14 @@
 """A command's settings, resolved once into places, formats and groups of options."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 from pyspark.sql import SparkSession
 
+from pppum_spark.core.hiding.methods import METHODS, Method
 from pppum_spark.errors import InputError
 from pppum_spark.settings import split
 from pppum_spark.settings.groups import OutputOptions, ReadOptions
@@ -48,7 +49,35 @@ class Request:
 
     @cached_property
     def reading(self) -> ReadOptions:
-        return split.read_options(self.settings)
+        options, moves = split.read_options(self.settings), any(m.moves for m in self.methods)
+        return replace(options, moves=True) if moves else replace(options, move_within=())
+
+    @property
+    def methods(self) -> list[Method]:
+        return [METHODS[name] for name in self.method_names]
+
+    @property
+    def method_names(self) -> Sequence[str]:
+        """Of the methods that plan edits in this run."""
+        settings = self.settings
+        if self.command != "compare":
+            return [settings.method] * (self.command == "sanitize")
+        able = [name for name, m in METHODS.items() if m.lowers_lift or not settings.max_lift]
+        return split.listed(settings, "methods") or able
+
+    @property
+    def method_problems(self) -> list[str]:
+        settings, names = self.settings, self.method_names
+        problems = [
+            f"{name} cannot lower a lift, as --max-lift asks. Use the method move or blend."
+            for name in names
+            if settings.max_lift and not METHODS[name].lowers_lift
+        ]
+        if names and settings.move_within and not self.reading.moves:
+            problems.append(
+                "--move-within has no use without --method move; give both, or neither."
+            )
+        return problems
 
     @cached_property
     def output(self) -> OutputOptions:

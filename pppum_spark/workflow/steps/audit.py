@@ -11,7 +11,7 @@ from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.core.hiding.methods import METHODS, Method
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.report.audit import describe_reach
-from pppum_spark.spark.overview import check_fits_driver, in_memory
+from pppum_spark.spark.extract import check_fits_driver, in_memory
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.system.progress import Progress
 from pppum_spark.workflow.steps.choose_secrets import SourceFacts
@@ -37,7 +37,7 @@ def release(
     """The verdict, with what the audit found."""
     with progress("audit") as remarks:
         check_fits(index, limits)
-        tables = (in_memory(side, limits) for side in (facts.source.index, index))
+        tables = (in_memory(side, limits)[0] for side in (facts.source.index, index))
         hidden = [secret for secret in verdict.sensitive.itemsets if secret in facts.phuis]
         found = guesser.audit(
             next(tables), next(tables), hidden, facts.secrets, facts.plan_inputs, methods

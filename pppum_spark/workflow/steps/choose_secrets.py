@@ -14,8 +14,9 @@ from pppum_spark.core.hiding.secrets import (
     key_of,
 )
 from pppum_spark.core.mining.itemsets import Itemset, vocabulary, with_single_items
+from pppum_spark.core.mining.lift import measured_lifts
 from pppum_spark.core.mining.limits import Limits
-from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.mining.patterns import Minable, Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.settings.groups import PlanOptions, SecretOptions
 from pppum_spark.spark.mining.count import count_itemsets, item_names, spellings_of
@@ -30,6 +31,8 @@ from pppum_spark.storage.lists.match_items import (
 )
 
 log = logging.getLogger("pppum")
+
+_ORDINARY_LIFTS = 2000
 
 
 class SourceFacts(NamedTuple):
@@ -109,6 +112,7 @@ def secrets_of(
         by_utility=options.by_utility,
         with_supersets=options.with_supersets,
         items=frozenset(lists.items),
+        max_lift=options.max_lift,
     )
     chosen = secrets.holding_an_item(phuis.itemsets)
     if options.share:
@@ -135,8 +139,16 @@ def keyed_secrets(
 
 
 def plan_inputs(
-    options: PlanOptions, secrets: Secrets, near_phuis: Patterns, protected: list[Itemset]
+    options: PlanOptions,
+    source: Minable,
+    secrets: Secrets,
+    near_phuis: Patterns,
+    protected: list[Itemset],
 ) -> PlanInputs:
+    phuis = near_phuis.within(secrets.thresholds).itemsets
+    secrets = replace(secrets, listed=secrets.widened(phuis))
+    ordinary = [itemset for itemset in phuis if itemset[1:]][:_ORDINARY_LIFTS]
+    lifts = measured_lifts(source, secrets.listed + ordinary) if secrets.max_lift else {}
     return PlanInputs(
         near_phuis,
         secrets.thresholds,
@@ -145,4 +157,4 @@ def plan_inputs(
         options.effort,
         options.min_dus,
         secrets.key,
-    )
+    ).limited(secrets, lifts)

@@ -5,16 +5,20 @@ from functools import partial
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.in_parts.briefing import plan_in_parts
 from pppum_spark.core.hiding.methods import Method
-from pppum_spark.core.hiding.plan import plan_edits
+from pppum_spark.core.hiding.plan import PlanInputs, plan_edits
 from pppum_spark.core.hiding.secrets import Targets
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import vocabulary, with_single_items
 from pppum_spark.core.mining.limits import Limits
+from pppum_spark.core.planning.whole import needs_baskets, plan_table
 from pppum_spark.report import text
+from pppum_spark.spark.extract import in_memory
 from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.spark.mining.mine import mine
 from pppum_spark.spark.planning import waves
 from pppum_spark.spark.planning.collect import Lists
+from pppum_spark.spark.planning.pools import plan_by_chunk
+from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import Dataset
 from pppum_spark.system.progress import Progress
 from pppum_spark.workflow.steps import wider_search
@@ -38,6 +42,8 @@ def plan(
 ) -> Edits:
     """`data` is the source, or what an earlier round has left of it."""
     index, inputs, sensitive = data.index, facts.plan_inputs, list(targets)
+    if needs_baskets(inputs, method):
+        return _plan_on_baskets(progress, index, inputs, targets, method, limits)
     others, unit = inputs.others(method, sensitive), 10**index.layout.quantity_scale
     names = vocabulary(sensitive + others.itemsets)
     solve = partial(plan_edits, inputs=inputs, targets=targets, method=method)
@@ -62,6 +68,26 @@ def plan(
             edits = plan_in_parts(
                 inputs, targets, method, unit, limits.task_cells, measure, prepare
             )
+            remarks.append("in parts")
+        remarks.append(text.describe_edits(edits))
+    return edits
+
+
+def _plan_on_baskets(
+    progress: Progress,
+    index: OrderedTransactions,
+    inputs: PlanInputs,
+    targets: Targets,
+    method: Method,
+    limits: Limits,
+) -> Edits:
+    with progress("plan") as remarks:
+        if index.lines <= min(limits.driver_cells, limits.task_cells):
+            items = vocabulary([*targets, *inputs.near_phuis.itemsets])
+            table, key = in_memory(index, limits, items)
+            edits = plan_table(table, inputs, targets, method).with_keys(key)
+        else:
+            edits = plan_by_chunk(index, inputs, targets, method, limits)
             remarks.append("in parts")
         remarks.append(text.describe_edits(edits))
     return edits

@@ -8,6 +8,7 @@ from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.windows.check import Windows
 from pppum_spark.core.windows.examine import examine
+from pppum_spark.core.windows.lift import RuleTrace
 from pppum_spark.core.windows.trace import Delivery, Trace
 from pppum_spark.report.text import counted
 from pppum_spark.spark.extract import extract
@@ -36,7 +37,8 @@ def check(
             windows = Windows.ending(first, trace.span, view.window, past.transactions > 0)
             bucket = index.layout.first_bucket
             origin = past.transactions if bucket is None else bucket - 1
-            found.append(examine(trace, windows, view, is_new, past, origin))
+            rules = RuleTrace.of(table, view.secrets.listed) if view.secrets.max_lift else None
+            found.append(examine(trace, windows, view, is_new, past, origin, rules))
             exposed = counted(len(found[-1].minable), "secret")
             remarks.append(f"{exposed} exposed in {counted(found[-1].checked, 'window')}")
     return found
@@ -45,4 +47,5 @@ def check(
 def judged(verdict: Verdict, facts: SourceFacts, found: list[Findings]) -> Verdict:
     """The verdict, with the secrets that any view exposes."""
     minable = verdict.sensitive.within(facts.secrets.bar).itemsets
+    minable += [x for x, lift in verdict.lifts.items() if lift.exceeds(facts.secrets.max_lift)]
     return verdict.with_views(found, minable) if found else verdict

@@ -15,8 +15,13 @@ class Method(NamedTuple):
     sees_harmless: bool  # Whether it needs the cells of the harmless itemsets too.
     avoids_artificial: bool = False
     draws_depths: bool = False  # Whether each secret goes to a random depth under min-utility.
+    lowers_lift: bool = False
+    moves: bool = False  # Whether lines go to other transactions, and `hide` is not used.
 
 
+_BLEND = Method(
+    blend, sees_harmless=True, avoids_artificial=True, draws_depths=True, lowers_lift=True
+)
 METHODS = {
     "least-loss": Method(least_loss, sees_harmless=True, avoids_artificial=True),
     "mu-map": Method(mu_map, sees_harmless=False),
@@ -24,5 +29,6 @@ METHODS = {
     "smau": Method(smau, sees_harmless=True),
     "smiu": Method(smiu, sees_harmless=True),
     "smse": Method(smse, sees_harmless=True),
-    "blend": Method(blend, sees_harmless=True, avoids_artificial=True, draws_depths=True),
+    "blend": _BLEND,
+    "move": _BLEND._replace(moves=True),
 }

@@ -16,9 +16,9 @@ from pppum_spark.core.hiding.methods import METHODS
 from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.hiding.secrets import Secrets
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.core.planning.delivery import Rules, plan_delivery
 from pppum_spark.core.windows.check import Windows
 from pppum_spark.core.windows.examine import examine
-from pppum_spark.core.windows.plan import Rules, plan_delivery
 from pppum_spark.core.windows.trace import Past, Trace
 from testbed.deliveries import delivered
 from testbed.in_memory import Table

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.jit import Flags, Ints
 from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.hiding.edits import Edits
@@ -18,6 +20,11 @@ from pppum_spark.core.hiding.secrets import Targets, without_lower_bounds
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.core.parting.draft import Draft
+from pppum_spark.core.parting.step import Demand
+from pppum_spark.core.planning.whole import lifted, needs_baskets
+from pppum_spark.core.windows.check import Windows
+from pppum_spark.core.windows.lift import lift_quotas
 from pppum_spark.core.windows.pace import Step, quotas
 from pppum_spark.core.windows.trace import REST, Past, Trace
 from pppum_spark.errors import BudgetError
@@ -45,32 +52,58 @@ class _Span(NamedTuple):
 
 def plan_delivery(table: InMemory, key: Ints, is_new: Flags, rules: Rules) -> Edits:
     """`table` holds the new rows and the delivered ones that share a window with them."""
-    edited, secrets, targets = table, list(rules.targets), list(rules.targets.values())
-    steps = list(_steps(table.lines.position, is_new, rules.size))
+    if table.pool is not None:
+        table = replace(table, pool=np.where(is_new, table.pool, -1))
+    draft = Draft(table, rules.inputs, rules.method, list(rules.targets))
+    draft.editable, steps = is_new, list(_steps(table.lines.position, is_new, rules.size))
     for step in steps:
-        span, effort = None, rules.inputs.effort / max(4, len(steps))
-        # Edits lower a total, and an emptied row moves the windows, so look again until all holds.
-        while due := list(quotas(Trace.of(edited, secrets), step, rules.size, targets, rules.past)):
-            first, end, inputs = span = span or _span(table, step, rules)
-            due = [quota._replace(rows=quota.rows - first) for quota in due]
-            rows, inputs = edited.between(first, end), inputs._replace(effort=effort)
-            edits = plan_edits(rows, inputs, rules.targets, rules.method, due)
-            assert edits.size, "a method left a quota unmet"
-            edited = edited.with_edits(edits._replace(key=edits.key + first))
-            edited = _as_read(table, table.edits_to(edited), rules.inputs.ranks_close_up)
-            effort /= 3
-    edits = table.edits_to(edited)
-    return edits._replace(key=key[edits.key])
+        if not rules.method.moves:
+            _by_the_method(draft, step, rules, rules.inputs.effort / max(4, len(steps)))
+        if needs_baskets(rules.inputs, rules.method):
+            draft.settle(partial(_due, step, rules))
+    if steps and rules.method.moves:
+        due, position = partial(_due, steps[-1], rules), table.lines.position
+        draft.cover(lifted(rules.inputs))
+        draft.undo_artificial(
+            due, int(np.searchsorted(position, position[-1] - rules.size, "right"))
+        )
+        draft.meet_limits(due)
+    return draft.edits.with_keys(key)
 
 
-def _as_read(table: InMemory, edits: Edits, ranks_close_up: bool) -> InMemory:
-    """An emptied row stays, at its predecessor's position, so that rows keep their numbers."""
-    edited = table.with_edits(edits)
-    if not ranks_close_up:
-        return edited
-    gone = np.bincount(edits.key[edits.empties], minlength=table.transactions)
-    position = np.maximum(1, table.lines.position - np.cumsum(gone))
-    return replace(edited, lines=edited.lines._replace(position=position))
+def _by_the_method(draft: Draft, step: Step, rules: Rules, effort: float) -> None:
+    secrets, targets, span = list(rules.targets), list(rules.targets.values()), None
+    # Edits lower a total, and an emptied row moves the windows, so look again until all holds.
+    while due := list(
+        quotas(Trace.of(draft.table, secrets), step, rules.size, targets, rules.past)
+    ):
+        first, end, inputs = span = span or _span(draft.source, step, rules)
+        due = [quota._replace(rows=quota.rows - first) for quota in due]
+        rows, inputs = draft.table.between(first, end), inputs._replace(effort=effort)
+        edits = plan_edits(rows, inputs, rules.targets, rules.method, due)
+        assert edits.size, "a method left a quota unmet"
+        draft.add(edits.with_keys(np.arange(first, end)))
+        effort /= 3
+
+
+def _due(step: Step, rules: Rules, table: InMemory, only_limits: bool) -> list[Demand]:
+    secrets, size, limits = list(rules.targets), rules.size, rules.inputs.lift_limits
+    wanted = {**rules.targets, **rules.inputs.limits} if only_limits else rules.targets
+    due = list(
+        quotas(Trace.of(table, secrets), step, size, [wanted[x] for x in secrets], rules.past)
+    )
+    position = table.lines.position
+    first, horizon = int(position[step.editable][0]), int(position[~step.waiting].max())
+    is_whole = rules.past.transactions > 0 or not only_limits
+    # A lift is also aimed at in shorter stretches, so that no later window starts with too much.
+    for length in [size] if only_limits else [max(1, size // 4), size]:
+        ranges = Windows.ending(first, int(position[-1]), length, is_whole).split(
+            position, ints([])
+        )
+        ranges = Windows(*(edge[ranges.through <= horizon] for edge in ranges))
+        own = limits if length == size else {x: limits[x] for x in lifted(rules.inputs)}
+        due += lift_quotas(table, secrets, own, ranges, step.editable, only_limits)
+    return [Demand.of(secrets[quota.secret], *quota[1:]) for quota in due]
 
 
 def _steps(position: Ints, is_new: Flags, size: int) -> Iterator[Step]:

@@ -1,0 +1,1 @@
+"""Parts a secret's items by moving or deleting lines. Start at draft.py."""

@@ -1,0 +1,1 @@
+"""Plans that need whole baskets in memory: for deliveries, moves and lifts."""
