@@ -1,9 +1,7 @@
 """Finds how the rest of a table would betray its edits, and what must be repaired with them."""
 
-import shlex
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import pandas as pd
 
@@ -15,7 +13,8 @@ from pppum_spark.core.parsing import numerals, ordering
 from pppum_spark.core.parsing.numerals import Numeral
 from pppum_spark.errors import InputError
 from pppum_spark.settings.groups import ReadOptions
-from pppum_spark.settings.option_parsers import spelled_names
+from pppum_spark.spark.editing.dangers import Danger, as_argument
+from pppum_spark.spark.editing.move_check import always_taken, check_moves
 from pppum_spark.spark.editing.samples import examine, examine_filled
 from pppum_spark.spark.reading.lines import ParseRules, order_kinds
 from pppum_spark.spark.reading.table import Table
@@ -33,15 +32,6 @@ _DANGERS = {
 }
 
 
-class Danger(NamedTuple):
-    cause: str
-    flags: Sequence[str] = ()  # Any one of them mends it, given the column's name.
-
-    def told(self, name: str) -> str:
-        fixes = " or ".join(f"{flag} {_as_argument(name)}" for flag in self.flags)
-        return f"Column {name!r} {self.cause}{f'; use {fixes}' if fixes else ''}."
-
-
 @dataclass(frozen=True)
 class Inspection:
     """Columns go by their working names."""
@@ -55,6 +45,8 @@ class Inspection:
     spellings: dict[str, Numeral] = field(default_factory=dict)  # Of the columns that are lowered.
     # Numbers that the sample has too few of to judge, with about how many the table has.
     unjudged: dict[str, int] = field(default_factory=dict)
+    # What a moved line takes from its receiver, beyond the key. `lone_rows` are not among them.
+    of_transaction: Sequence[str] = ()
 
     @property
     def repaired(self) -> list[str]:
@@ -80,15 +72,11 @@ class Inspection:
     def check(self, table: Table) -> None:
         if self.dangers:
             problems = [danger.told(table.name_of(c)) for c, danger in self.dangers.items()]
-            names = _as_argument(*map(table.name_of, self.dangers))
+            names = as_argument(*map(table.name_of, self.dangers))
             ending = f"To release as it is, add --accept-leak {names}."
             raise InputError(
                 "\n  ".join(["Some columns would betray the edits.", *problems, ending])
             )
-
-
-def _as_argument(*names: str) -> str:
-    return shlex.quote(spelled_names(names))
 
 
 def inspect(table: Table, reading: ParseRules, options: ReadOptions, rows: int) -> Inspection:
@@ -104,16 +92,41 @@ def inspect(table: Table, reading: ParseRules, options: ReadOptions, rows: int) 
             "and --recompute."
         )
     others = [c for c in table.columns if c not in own]
-    if not others and not roles.quantity:
+    if not others and not roles.quantity and not reading.pooling:
         return Inspection()
     sampled = [*others, *reading.numerals]
-    found = examine(table, reading, rows, sampled, lambda s: look(s, reading, named, dated))
+    if reading.pooling:
+        sampled = list(dict.fromkeys([*sampled, *roles.transaction, *reading.pooling.columns]))
+    names = {c: table.name_of(c) for c in table.columns}
+
+    def judge(sample: g.Sample) -> Inspection:
+        found = look(sample, reading, named, dated)
+        return with_moves(found, sample, reading, named, names) if reading.pooling else found
+
+    found = examine(table, reading, rows, sampled, judge)
     if found and found.unjudged:
         more = examine_filled(
             table, reading, rows, found.unjudged, lambda s: _where_filled(s, reading)
         )
         found = replace(found, dangers=_in_order(found.dangers | (more or {})), unjudged={})
-    return found or Inspection()
+    return found or Inspection(of_transaction=always_taken(reading))
+
+
+def with_moves(
+    found: Inspection,
+    sample: g.Sample,
+    reading: ParseRules,
+    named: Mapping[str, list[str]],
+    names: Mapping[str, str],
+) -> Inspection:
+    """Adds what moves need to what `look` found. `names` are the columns' own."""
+    sample = sample._replace(lines=_with_true_values(sample.lines, reading)[0])
+    rewritten = [*found.lone_rows, *found.renumbered, *found.running]
+    shared, ties = check_moves(sample, reading, rewritten, names)
+    ties = {c: danger for c, danger in ties.items() if c not in named["accept-leak"]}
+    # A repair is better advice than --drop, but none mends the order or the pool.
+    fixed = {c: ties[c] for c in always_taken(reading) if c in ties}
+    return replace(found, dangers=_in_order(ties | found.dangers | fixed), of_transaction=shared)
 
 
 def _in_order(dangers: Mapping[str, Danger]) -> dict[str, Danger]:
@@ -128,12 +141,15 @@ def look(
     spellings = {
         c: usual_spelling(sample.others[c], n) for c, n in spelled.items() if c in sample.others
     }
-    texts = {c: cells for c, cells in sample.others.items() if c not in reading.numerals}
+    own = {*reading.numerals, *(reading.roles._replace(order=[]).columns * bool(reading.pooling))}
+    texts = {c: cells for c, cells in sample.others.items() if c not in own}
     lines, dangers = _with_true_values(sample.lines, reading)
+    # A job with moves only moves or deletes whole lines.
+    can_be_lowered = reading.roles.quantity is not None and not reading.pooling
+    dangers = dangers if can_be_lowered else {}
     sample, accepted = g.Sample(lines, texts, sample.table_rows), named["accept-leak"]
     lone = {c: row for c in texts if (row := layout.lone_row(lines, texts[c]))}
     suspects = sample._replace(others={c: texts[c] for c in texts if c not in dated})
-    can_be_lowered = reading.roles.quantity is not None
     leaks = g.give_aways(suspects, can_be_lowered, reading.rescaled)
     totals = [c for c in leaks if _DANGERS[leaks[c].kind][1] == "--recompute" and not leaks[c].part]
     usable = [c for c in texts if c not in leaks or leaks[c].kind == g.LINE_TOTAL]

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,13 +15,22 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from pppum_spark.core.columns.leaking_columns import Sample
+from pppum_spark.core.parsing import dates, ordering
 from pppum_spark.engine.transport import Batches, map_batches, tables_of
 from pppum_spark.spark.reading.line_values import skip_reasons
-from pppum_spark.spark.reading.lines import ParseRules, key_hash, lines_of, trimmed_items, types_of
+from pppum_spark.spark.reading.lines import (
+    ParseRules,
+    key_hash,
+    lines_of,
+    order_kinds,
+    trimmed_items,
+    types_of,
+)
 from pppum_spark.spark.reading.table import ROW, Table
 
 Finding = TypeVar("Finding")
 _SAMPLE_LINES, _SAMPLE_CELLS, _FEWEST_BASKETS, _LONGEST_CELL = 30_000, 3_000_000, 10, 20_000
+_POOL_RUN = 200  # The transactions in a pool, if nothing else makes pools.
 
 
 def _as_text(name: str, kind: T.DataType) -> Column:
@@ -66,6 +76,21 @@ def as_sample(lines: pa.Table, reading: ParseRules, others: Sequence[str], rows:
     return Sample(frame, {c: lines[f"other_{c}"].combine_chunks() for c in others}, rows)
 
 
+def with_periods(sample: Sample, lines: pa.Table, reading: ParseRules, zone: str | None) -> Sample:
+    """Adds each line's place in time, and the stretch of time within which it may move."""
+    frame, pooling = sample.lines, reading.pooling
+    order = lines["o0"].to_pandas() if reading.orders else frame.row
+    time = order.rank(method="dense", na_option="bottom")
+    period = np.zeros(len(frame), np.int64)
+    if pooling and pooling.unit:
+        period = dates.buckets(lines["o0"].fill_null(0).to_numpy(), pooling.unit, zone)
+    elif pooling and not pooling.columns:
+        rank = time.groupby(frame.key).min().rank(method="first")
+        drawn = max(2, _POOL_RUN * len(frame) // max(1, sample.table_rows))
+        period = (frame.key.map(rank).to_numpy(np.int64) - 1) // drawn
+    return sample._replace(lines=frame.assign(time=time, period=period))
+
+
 def examine(
     table: Table,
     reading: ParseRules,
@@ -75,10 +100,13 @@ def examine(
 ) -> Finding | None:
     """Runs `look` on an executor, on a sample of whole baskets. None if the table has none."""
     one_in = math.ceil((rows + 1) / min(_SAMPLE_LINES, _SAMPLE_CELLS // (len(others) + 1)))
+    zone = reading.zone if order_kinds(table, reading)[:1] == [ordering.INSTANT] else None
 
     def run(batches: Batches) -> Iterator[dict[str, Any]]:
         for sampled in tables_of(batches):
             sample = as_sample(sampled, reading, others, rows)
+            if reading.pooling:
+                sample = with_periods(sample, sampled, reading, zone)
             if one_in == 1 or sample.lines.key.nunique() >= _FEWEST_BASKETS:
                 yield {"found": [pickle.dumps(look(sample))]}
 

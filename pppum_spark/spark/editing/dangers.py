@@ -1,0 +1,20 @@
+"""How a column that would betray the edits is told to the user."""
+
+import shlex
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pppum_spark.settings.option_parsers import spelled_names
+
+
+class Danger(NamedTuple):
+    cause: str
+    flags: Sequence[str] = ()  # Any one of them mends it, given the column's name.
+
+    def told(self, name: str) -> str:
+        fixes = " or ".join(f"{flag} {as_argument(name)}" for flag in self.flags)
+        return f"Column {name!r} {self.cause}{f'; use {fixes}' if fixes else ''}."
+
+
+def as_argument(*names: str) -> str:
+    return shlex.quote(spelled_names(names))
