@@ -100,8 +100,9 @@ def inspect(table: Table, reading: ParseRules, options: ReadOptions, rows: int) 
     names = {c: table.name_of(c) for c in table.columns}
 
     def judge(sample: g.Sample) -> Inspection:
-        found = look(sample, reading, named, dated)
-        return with_moves(found, sample, reading, named, names) if reading.pooling else found
+        if reading.pooling:
+            return look_for_moves(sample, reading, named, dated, names)
+        return look(sample, reading, named, dated)
 
     found = examine(table, reading, rows, sampled, judge)
     if found and found.unjudged:
@@ -112,14 +113,17 @@ def inspect(table: Table, reading: ParseRules, options: ReadOptions, rows: int) 
     return found or Inspection(of_transaction=always_taken(reading))
 
 
-def with_moves(
-    found: Inspection,
+def look_for_moves(
     sample: g.Sample,
     reading: ParseRules,
     named: Mapping[str, list[str]],
+    dated: Sequence[str],
     names: Mapping[str, str],
 ) -> Inspection:
-    """Adds what moves need to what `look` found. `names` are the columns' own."""
+    """`look` for a job with moves, whose sample also holds the key. `names` are for messages."""
+    own = set(reading.roles._replace(order=[]).columns) - set(reading.numerals)
+    others = {c: cells for c, cells in sample.others.items() if c not in own}
+    found = look(sample._replace(others=others), reading, named, dated, keeps_lines_whole=True)
     sample = sample._replace(lines=_with_true_values(sample.lines, reading)[0])
     rewritten = [*found.lone_rows, *found.renumbered, *found.running]
     shared, ties = check_moves(sample, reading, rewritten, names)
@@ -134,18 +138,20 @@ def _in_order(dangers: Mapping[str, Danger]) -> dict[str, Danger]:
 
 
 def look(
-    sample: g.Sample, reading: ParseRules, named: Mapping[str, list[str]], dated: Sequence[str]
+    sample: g.Sample,
+    reading: ParseRules,
+    named: Mapping[str, list[str]],
+    dated: Sequence[str],
+    keeps_lines_whole: bool = False,
 ) -> Inspection:
     """What one sample shows. Its `others` include the quantity and the price, if they are text."""
     spelled = reading.numerals | reading.rescaled
     spellings = {
         c: usual_spelling(sample.others[c], n) for c, n in spelled.items() if c in sample.others
     }
-    own = {*reading.numerals, *(reading.roles._replace(order=[]).columns * bool(reading.pooling))}
-    texts = {c: cells for c, cells in sample.others.items() if c not in own}
+    texts = {c: cells for c, cells in sample.others.items() if c not in reading.numerals}
     lines, dangers = _with_true_values(sample.lines, reading)
-    # A job with moves only moves or deletes whole lines.
-    can_be_lowered = reading.roles.quantity is not None and not reading.pooling
+    can_be_lowered = reading.roles.quantity is not None and not keeps_lines_whole
     dangers = dangers if can_be_lowered else {}
     sample, accepted = g.Sample(lines, texts, sample.table_rows), named["accept-leak"]
     lone = {c: row for c in texts if (row := layout.lone_row(lines, texts[c]))}
