@@ -1,8 +1,8 @@
 """Chunks as the carrier of a text file's content: edited, turned into rows, or written out."""
 
-from collections.abc import Callable, Iterable, Iterator
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,13 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from pppum_spark.core.data.arrays import find, ints, row_of_each, starts
+from pppum_spark.core.columns.repairs import moved_lines
+from pppum_spark.core.columns.repairs.places import SortKey, draws_for
+from pppum_spark.core.data.arrays import find, ints, joined, row_of_each, starts
 from pppum_spark.core.data.cell_lines import lines_left
 from pppum_spark.core.data.chunk import Chunk, pack, unpack
 from pppum_spark.core.data.decimals import Scaled
+from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.parsing import quantity_lines
 from pppum_spark.engine.transport import Batches, map_batches, rows_of
@@ -22,46 +25,112 @@ from pppum_spark.spark.transactions import CHUNK_TYPES, OrderedTransactions, Pla
 KEY_BITS = 32  # A text line's key is its chunk's ordinal above these bits, and its row below.
 
 
-def edit_chunks(index: OrderedTransactions, edits: Edits) -> OrderedTransactions:
-    """Joins each chunk with its edits."""
-    layout, names = index.layout, pa.array(edits.names, pa.string())
-    ordinals, packed = [], []
-    for ordinal, members in groupby(range(edits.size), (edits.key >> KEY_BITS).__getitem__):
-        own = ints(list(members))
-        cell = edits.key[own] % 2**KEY_BITS * len(names) + edits.item[own]
-        ordinals.append(int(ordinal))
-        packed.append(pack({"cell": cell, "taken": edits.taken[own]}))
-    wanted = pa.table({"ordinal": ints(ordinals), "edits": pa.array(packed, pa.binary())})
+def _by_chunk(keys: Ints, arrays: Mapping[str, Ints]) -> dict[int, bytes]:
+    """The arrays, split and packed by the chunk that each key lies in."""
+    order = np.argsort(keys, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(keys[order] >> KEY_BITS)) + 1)
+    return {
+        int(keys[own[0]] >> KEY_BITS): pack({name: values[own] for name, values in arrays.items()})
+        for own in groups
+        if len(own)
+    }
 
-    def edited(chunk: Placed, cells: np.ndarray, taken: np.ndarray) -> Chunk:
-        raw = chunk.raw
-        quantity, value = raw.quantity.at(layout.quantity_scale), raw.value.at(layout.scale)
-        item = chunk.numbered(names)[raw.item]
-        edit = find(cells, raw.key[row_of_each(raw.start)] % 2**KEY_BITS * len(names) + item)
-        lines = np.flatnonzero((edit >= 0) & (item >= 0) & raw.counts)
-        quantity, value, edit = quantity.copy(), value.copy(), edit[lines]
-        quantity[lines], value[lines] = lines_left(
-            edit, quantity[lines], value[lines], taken[edit], 10**layout.quantity_scale
-        )
-        kept = np.ones(len(item), dtype=np.bool_)
-        kept[lines] = quantity[lines] > 0
-        numbers = Scaled(quantity, layout.quantity_scale), Scaled(value, layout.scale)
-        return replace(raw, quantity=numbers[0], value=numbers[1]).keeping(
-            kept, layout.keep_emptied
-        )
+
+def _joined(index: OrderedTransactions, size: int, **parcels: dict[int, bytes]) -> DataFrame:
+    """The chunks, with a column for each kind of parcel."""
+    ordinals = sorted(set().union(*parcels.values()))
+    columns = {n: pa.array(map(own.get, ordinals), pa.binary()) for n, own in parcels.items()}
+    wanted = index.scratch.sent(pa.table({"ordinal": ints(ordinals), **columns}))
+    return index.chunks.join(index.scratch.to_join(wanted, size), "ordinal", "left")
+
+
+def _cells(edits: Edits) -> Ints:
+    return edits.key % 2**KEY_BITS * len(edits.names) + edits.item
+
+
+def _edited_lines(chunk: Placed, cells: Ints, names: pa.Array) -> tuple[Ints, Ints]:
+    """The counting lines of those cells, and the cell of each."""
+    raw = chunk.raw
+    item, order = chunk.numbered(names)[raw.item], np.argsort(cells)
+    edit = find(cells[order], raw.key[row_of_each(raw.start)] % 2**KEY_BITS * len(names) + item)
+    lines = np.flatnonzero((edit >= 0) & (item >= 0) & raw.counts)
+    return lines, order[edit[lines]]
+
+
+def _arrivals(index: OrderedTransactions, edits: Edits) -> tuple[dict[int, bytes], list[SortKey]]:
+    """Fetches the moved lines for their new chunks, and what the baskets are sorted by."""
+    layout, names = index.layout, pa.array(edits.names, pa.string())
+    moves, draws = edits.take(edits.moves), draws_for(edits)[edits.moves]
+    wanted = _by_chunk(moves.key, {"cell": _cells(moves), "move": np.arange(moves.size)})
 
     def run(batches: Batches) -> Iterator[dict[str, Any]]:
-        for ordinal, summary, items, data, own in rows_of(batches):
-            if own is None:
+        for ordinal, data, own in rows_of(batches):
+            chunk, arrays = layout.place(ordinal, data), unpack(own)
+            raw, (lines, at) = chunk.raw, _edited_lines(chunk, arrays["cell"], names)
+            found = {
+                "move": arrays["move"][at],
+                "quantity": raw.quantity.at(layout.quantity_scale)[lines],
+                "value": raw.value.at(layout.scale)[lines],
+            }
+            keys = json.dumps(moved_lines.sort_keys_of(raw))
+            yield {
+                "ordinal": [ordinal],
+                "size": [len(raw.item)],
+                "keys": [keys],
+                "data": [pack(found)],
+            }
+
+    giving = _joined(index, moves.size, moves=wanted).where(F.col("moves").isNotNull())
+    types = {"ordinal": pa.int64(), "size": pa.int64(), "keys": pa.string(), "data": pa.binary()}
+    rows = sorted(map_batches(giving.select("ordinal", "data", "moves"), run, **types).collect())
+    parts = [unpack(bytes(row["data"])) for row in rows]
+    move, quantity, value = (
+        joined(p[name] for p in parts) for name in ("move", "quantity", "value")
+    )
+    lines = moved_lines.Arrivals(moves.to[move], moves.item[move], quantity, value, draws[move])
+    keys = json.loads(max(rows, key=lambda row: row["size"])["keys"])
+    return _by_chunk(lines.to, lines._asdict()), [SortKey(*key) for key in keys]
+
+
+def edit_chunks(index: OrderedTransactions, edits: Edits) -> OrderedTransactions:
+    """Joins each chunk with its edits, and with the lines that move into it."""
+    layout, names = index.layout, pa.array(edits.names, pa.string())
+    leaving = _by_chunk(edits.key, {"cell": _cells(edits), "taken": edits.taken})
+    coming, keys = _arrivals(index, edits) if edits.moves.any() else ({}, [])
+
+    def edited(chunk: Placed, own: pa.Buffer | None, new: pa.Buffer | None) -> Chunk:
+        raw = chunk.raw
+        quantity = raw.quantity.at(layout.quantity_scale).copy()
+        value, kept = raw.value.at(layout.scale).copy(), np.ones(len(raw.item), dtype=np.bool_)
+        if own is not None:
+            arrays = unpack(own)
+            lines, edit = _edited_lines(chunk, arrays["cell"], names)
+            quantity[lines], value[lines] = lines_left(
+                edit,
+                quantity[lines],
+                value[lines],
+                arrays["taken"][edit],
+                10**layout.quantity_scale,
+            )
+            kept[lines] = quantity[lines] > 0
+        numbers = Scaled(quantity, layout.quantity_scale), Scaled(value, layout.scale)
+        raw = replace(raw, quantity=numbers[0], value=numbers[1])
+        if new is not None:
+            arrivals = moved_lines.Arrivals(**unpack(new))
+            raw, kept = moved_lines.with_arrivals(raw, kept, arrivals, names, keys)
+        return raw.keeping(kept, layout.keep_emptied)
+
+    def run(batches: Batches) -> Iterator[dict[str, Any]]:
+        for ordinal, summary, items, data, own, new in rows_of(batches):
+            if own is None and new is None:
                 cells = ordinal, summary, items.to_pybytes(), data.to_pybytes()
                 yield {name: [cell] for name, cell in zip(CHUNK_TYPES, cells)}
             else:
-                arrays = unpack(own)
-                chunk = edited(layout.place(ordinal, data), arrays["cell"], arrays["taken"])
+                chunk = edited(layout.place(ordinal, data), own, new)
                 yield chunk_row(ordinal, chunk, layout.keep_emptied)
 
-    by_chunk = index.scratch.to_join(index.scratch.sent(wanted), edits.size)
-    chunks = map_batches(index.chunks.join(by_chunk, "ordinal", "left"), run, **CHUNK_TYPES)
+    with_edits = _joined(index, edits.size, edits=leaving, arrivals=coming)
+    chunks = map_batches(with_edits, run, **CHUNK_TYPES)
     return OrderedTransactions(
         chunks, index.scratch, calendar=False, keep_emptied=layout.keep_emptied
     )

@@ -1,6 +1,7 @@
 """A source or a release, as the job sees it: something to index, to edit and to write."""
 
 import logging
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -62,6 +63,8 @@ class TableData:
             stored = in_file_order(scratch, stored, options)
         lines, names = shape.lines(stored), {}
         reading = settle_reading(lines, replace(options, columns=shape.columns), prices)
+        if options.moves:
+            shape.check_moves(stored, reading.roles)
         if not reading.roles.quantity and lines.find("quantity"):
             log.warning(
                 "Each line counts 1, as --quantity is not set; the table has such a column."
@@ -134,8 +137,11 @@ class TableData:
         stored, has_returns = self.stored, bool(index.skipped[RETURNED])
         if edits.size:
             follow = has_returns and self.options.returns == "follow"
-            editor = self._editor(edits.size, bool(index.repeated or index.skipped))
-            stored = editor.edited(edits, index, follow)
+            size, moves = edits.size, bool(edits.moves.any())
+            if moves:  # Then the edited baskets are replaced whole.
+                size = len(edits.transactions) * math.ceil(index.lines / index.transactions)
+            editor = self._editor(size, bool(moves or index.repeated or index.skipped))
+            stored = editor.edited(edits, index, follow, self.cuts.rows)
             if has_returns and self.options.returns == "keep":
                 returns.warn_of_those_left(
                     self.scratch, self.table, self.reading, edits, index.layout

@@ -11,11 +11,19 @@ from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.spark.editing import apply, order, returns
 from pppum_spark.spark.editing.inspection import Inspection
-from pppum_spark.spark.editing.repairs import in_new_order, repaired
+from pppum_spark.spark.editing.moves import Moves, spliced
+from pppum_spark.spark.editing.repairs import ANCHOR, NEW_PLACE, in_new_order, repaired
 from pppum_spark.spark.reading.lines import ParseRules, key_hash
 from pppum_spark.spark.reading.table import ROW, Table
 from pppum_spark.spark.shapes.nested import Nested
-from pppum_spark.spark.shapes.shape import PARENT, PLACE, EditedRows, Shape, with_columns_where
+from pppum_spark.spark.shapes.shape import (
+    OLD_PLACE,
+    PARENT,
+    PLACE,
+    EditedRows,
+    Shape,
+    with_columns_where,
+)
 from pppum_spark.spark.transactions import OrderedTransactions
 
 
@@ -31,7 +39,10 @@ class Editor:
     inspection: Inspection
     size: int = 0  # About how many rows will change.
 
-    def edited(self, edits: Edits, index: OrderedTransactions, returns_follow: bool) -> Table:
+    def edited(
+        self, edits: Edits, index: OrderedTransactions, returns_follow: bool, rows: int
+    ) -> Table:
+        """`rows` is about how many lines the table has."""
         scratch, layout, inspection = self.scratch, index.layout, self.inspection
         reading = inspection.spelling(self.reading)
         keys = scratch.sent(pa.table({"edited_key": edits.transactions}))
@@ -50,13 +61,21 @@ class Editor:
             found = apply.changes_for(scratch, lines, reading, edits, own)
             return found if followed is None else found.union(followed)
 
-        table = self._changed(keys, changes, layout.keep_emptied)
-        sorts_lines = inspection.is_sorted_by_size and not edits.deletes.all()
+        sorts_baskets = inspection.are_baskets_sorted_by_size
+        if edits.moves.any():
+            shared = self.shape.of_stored_row(self.table)
+            moves = Moves.of(scratch, self.table, reading, inspection, edits, shared, rows)
+            table = self._with_moves(keys, changes, layout.keep_emptied, moves)
+            # Where a basket's rows stand apart, one that stood beside another would show.
+            sorts_baskets |= moves.order.is_scattered and self._has_row_per_line
+        else:
+            table = self._changed(keys, changes, layout.keep_emptied)
+        sorts_lines = inspection.is_sorted_by_size and (edits.moves | ~edits.deletes).any()
         if sorts_lines:
             table = order.by_item(self._for_new_order(table, index.lines), self.shape, reading)
         # Where a row is a line, sorting the lines has put the baskets in order too.
         is_by_key = sorts_lines and self._has_row_per_line
-        if inspection.are_baskets_sorted_by_size and not is_by_key:
+        if sorts_baskets and not is_by_key:
             table = order.by_key(table, self.shape, reading)
         return table
 
@@ -104,19 +123,60 @@ class Editor:
         if self.shape.is_flat and not inspection.repaired:
             return apply.with_changes(table, reading, self._to_join(changes(table)), blanks)
         # The rest needs whole baskets. So it works on the edited ones, which are then put back.
-        is_edited = key_hash(table, reading.roles) == F.col("edited_key")
-        rows = self.scratch.hold(table.rows.join(self._to_join(keys), is_edited, "left_semi"))
-        before = replace(table, rows=rows)
+        before = self._baskets(keys)
         after = apply.with_changes(before, reading, self._to_join(changes(before)), blanks)
         after = repaired(before, after, reading, inspection)
         changed = table.columns if blanks else apply.lowered_columns(reading) + inspection.repaired
         edited = EditedRows(list(dict.fromkeys(changed)), F.col("left"), before, after)
         return self._put_back(edited, keeps_emptied and self.shape.lists_items)
 
+    def _baskets(self, keys: DataFrame) -> Table:
+        is_edited = key_hash(self.table, self.reading.roles) == F.col("edited_key")
+        rows = self.table.rows.join(self._to_join(keys), is_edited, "left_semi")
+        return replace(self.table, rows=self.scratch.hold(rows))
+
+    def _with_moves(
+        self,
+        keys: DataFrame,
+        changes: Callable[[Table], DataFrame],
+        keeps_emptied: bool,
+        moves: Moves,
+    ) -> Table:
+        stored, shape, before = self.stored, self.shape, self._baskets(keys)
+        blanks = keeps_emptied and not shape.lists_items
+        after = apply.with_changes(before, self.reading, self._to_join(changes(before)), blanks)
+        after = moves.made(before, after, [PARENT] * shape.lists_items)
+        if shape.is_flat:
+            return spliced(self.scratch, stored, before.rows.select(ROW), after.rows, self.size)
+        if not shape.lists_items:
+            old = before.rows.select(F.col(PARENT).alias(ROW))
+            return spliced(self.scratch, stored, old, self._as_stored(before, after), self.size)
+        rows = after.rows.withColumn(OLD_PLACE, F.when(~F.col("arrives"), F.col(PLACE)))
+        after = shape.with_places(replace(after, rows=rows), F.col(NEW_PLACE))
+        changed = apply.lowered_columns(self.reading) + self.inspection.repaired
+        carried = [*after.columns, OLD_PLACE, *shape.as_written]
+        edited = EditedRows(list(dict.fromkeys(changed)), F.col("left"), before, after, carried)
+        table = self._put_back(edited, keeps_emptied)
+        is_in_order = self.scratch.broadcasts(self.size)
+        return table if is_in_order else replace(table, rows=table.rows.orderBy(ROW))
+
+    def _as_stored(self, before: Table, after: Table) -> DataFrame:
+        """The stored rows of lines that are held in structs, with their ANCHOR and NEW_PLACE."""
+        anchors = before.rows.select(F.col(ROW).alias(ANCHOR), F.col(PARENT).alias("at"))
+        left = F.create_map(F.lit(0), F.struct(*after.columns)).alias("left")
+        patch = after.rows.join(anchors, ANCHOR).select(
+            F.col(PARENT).alias(ROW), F.col("at").alias(ANCHOR), NEW_PLACE, left
+        )
+        new = self.shape.rebuilt(
+            self.stored, EditedRows(after.columns, F.col("left"), before, after)
+        )
+        return self.stored.rows.join(self._to_join(patch), ROW).withColumns(new)
+
     def _put_back(self, edited: EditedRows, keeps_empty_lists: bool) -> Table:
         stored, shape = self.stored, self.shape
         row, place = (F.col(ROW), F.lit(0)) if shape.is_flat else (F.col(PARENT), F.col(PLACE))
-        entry = F.struct(place, F.struct(F.lit(True).alias("stays"), *edited.changed))
+        cells = edited.with_moves or edited.changed
+        entry = F.struct(place, F.struct(F.lit(True).alias("stays"), *cells))
         left = edited.after.rows.groupBy(row.alias(ROW)).agg(F.collect_list(entry).alias("entries"))
         entries = F.map_from_entries(F.coalesce("entries", F.array()))
         patch = edited.before.rows.select(row.alias(ROW)).distinct().join(left, ROW, "left")

@@ -24,12 +24,13 @@ from pppum_spark.spark.reading.lines import ParseRules, key_hash, key_text, type
 from pppum_spark.spark.reading.table import ROW, Table, with_columns
 
 NEW_PLACE = "new_place"  # A line's place in its basket, from 1, once the lines are sorted anew.
+ANCHOR = "anchor"  # The ROW of the line beside which a moved one stands. For any other, its own.
 
 
 def repaired(before: Table, after: Table, reading: ParseRules, inspection: Inspection) -> Table:
     if inspection.lone_rows or inspection.renumbered:
         after = _handed_on(before, after, reading, inspection)
-    return _recomputed(before, after, reading, inspection) if inspection.formulas else after
+    return recomputed(before, after, reading, inspection) if inspection.formulas else after
 
 
 def in_new_order(table: Table, reading: ParseRules, inspection: Inspection) -> Table:
@@ -52,7 +53,7 @@ def in_new_order(table: Table, reading: ParseRules, inspection: Inspection) -> T
         rows = rows.join(given, ROW, "left").withColumn(column, cell).select(table.rows.columns)
     after = replace(table, rows=rows)
     running = replace(inspection, formulas={c: inspection.formulas[c] for c in inspection.running})
-    return _recomputed(table, after, reading, running) if running.formulas else after
+    return recomputed(table, after, reading, running) if running.formulas else after
 
 
 def _rank(column: str, kind: T.DataType, inspection: Inspection) -> list[Column]:
@@ -95,10 +96,11 @@ def _handed_on(before: Table, after: Table, reading: ParseRules, inspection: Ins
     return replace(after, rows=rows.select(columns))
 
 
-def _recomputed(before: Table, after: Table, reading: ParseRules, inspection: Inspection) -> Table:
+def recomputed(before: Table, after: Table, reading: ParseRules, inspection: Inspection) -> Table:
     formulas, types = inspection.formulas, types_of(after)
     addends = [formula.addend for formula, _ in formulas.values() if formula.addend in types]
-    carried = list(dict.fromkeys([*formulas, *addends, *[NEW_PLACE] * (NEW_PLACE in types)]))
+    marks = [name for name in (NEW_PLACE, ANCHOR) if name in types]
+    carried = list(dict.fromkeys([*formulas, *addends, *marks]))
     old, new = (
         lines_with(side, reading, carried).withColumn("is_new", F.lit(side is after))
         for side in (before, after)
@@ -135,10 +137,13 @@ def _figures(
     placed = new.lines.assign(row=read.get(NEW_PLACE, new.lines.row))
     stated, after = read[column], formula.result(placed, read)
     figures: list[str | None] = [None] * len(stated)
-    for at in stated.index[formula.holds(new.lines) & stated.notna()]:
+    origin = new.lines[by]
+    if by == "row" and ANCHOR in new.others:  # A moved line comes with its anchor's figure.
+        origin = new.others[ANCHOR].cast(pa.int64()).to_pandas()
+    for at in stated.index[formula.holds(placed) & stated.notna()]:
         text = new.others[column][at].as_py()
         decimals = numerals.decimals_for(text, numeral)
-        figure = worked_afresh(stated[at], results[new.lines[by][at]], after[at], decimals)
+        figure = worked_afresh(stated[at], results[origin[at]], after[at], decimals)
         if figure != stated[at]:
             if (figure < 0) != (stated[at] < 0):
                 text = "-" * int(figure < 0) + re.sub(r"^\s+|[-+−()](?<![eE].)", "", text)

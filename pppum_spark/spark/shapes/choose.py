@@ -50,8 +50,8 @@ def shape_of(stored: Table, options: ReadOptions) -> Shape:
             raise InputError(
                 f"--item-separator needs a column of text, which {item_name!r} is not."
             )
-        return Listed(of_rows, item[0], str(options.item_separator))
-    others = (getattr(options, name) for name in (*_TREATMENTS, "keep", "customer"))
+        return Listed(of_rows, item[0], str(options.item_separator), options.moves)
+    others = (getattr(options, name) for name in (*_TREATMENTS, "keep", "customer", "move_within"))
     names = [*chain(*columns, *others), *filter(None, [options.item_name])]
     named = {path for name in names if (path := paths.path_of(stored, name))}
     opened = list(dict.fromkeys(chain(*arrays.values())))
@@ -88,6 +88,7 @@ def released_part(
     # To keep a struct or an array is to keep all its fields.
     wanted = {name: paths.path_of(stored, name) for name in (*options.keep, *options.customer)}
     stored.resolve({"keep": [name for name, path in wanted.items() if path is None]})
+    wanted |= {name: paths.path_of(stored, name) for name in options.move_within}
     roles = Roles.of(lines, shape.columns, has_prices).columns
     unwanted = {
         column: path

@@ -1,5 +1,6 @@
 """A cell of text that lists a basket's items: `tea, jam` or `["tea", "jam"]`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pyspark.sql import Column
@@ -13,10 +14,22 @@ from pppum_spark.spark.shapes.shape import PLACE, EditedRows, Shape
 class Listed(Shape):
     cell: str  # The stored column.
     separator: str
+    moves: bool = False
 
     @property
     def lists_items(self) -> bool:
         return True
+
+    @property
+    def as_written(self) -> Sequence[str]:
+        return ("piece", "joiner") if self.moves else ()
+
+    def of_stored_row(self, lines: Table) -> list[str]:
+        return [column for column in lines.columns if column != self.cell]
+
+    def _joiner(self) -> Column:
+        """The cell's own way of joining, so that no stray blank marks the place of an edit."""
+        return F.regexp_extract(self._parts()[1], rf"\s*{self._mark}\s*", 0)
 
     @property
     def _mark(self) -> str:
@@ -49,7 +62,8 @@ class Listed(Shape):
         return F.array_remove(F.when(cell.rlike(r"""["'\[{]"""), careful).otherwise(plain), "")
 
     def lines(self, stored: Table) -> Table:
-        rows = stored.rows.select("*", F.posexplode_outer(self._pieces()).alias(PLACE, "piece"))
+        rows = stored.rows.withColumn("joiner", self._joiner()) if self.moves else stored.rows
+        rows = rows.select("*", F.posexplode_outer(self._pieces()).alias(PLACE, "piece"))
         piece, first = F.col("piece"), F.substring("piece", 1, 1)
         is_quoted = first.isin('"', "'") & piece.endswith(first) & (F.length(piece) > 1)
         unescaped = F.get_json_object(F.concat(F.lit("["), piece, F.lit("]")), "$[0]")
@@ -59,9 +73,14 @@ class Listed(Shape):
         return self._as_lines(stored, rows, list(zip(stored.names, cells)))
 
     def rebuilt(self, stored: Table, edited: EditedRows) -> dict[str, Column]:
-        # The cell's own way of joining, so that no stray blank marks the place of a deletion.
-        before, body, after = self._parts()
-        joiner = F.regexp_extract(body, rf"\s*{self._mark}\s*", 0)
-        pieces = edited.remaining(self._pieces())["element"]
+        (before, _, after), joiner = self._parts(), self._joiner()
+        remaining = edited.remaining(self._pieces())
+        pieces = remaining["element"]
+        if edited.with_moves:
+            pieces = F.transform(remaining, lambda x: edited.by_place[x[PLACE]]["piece"])
+            # A list of one item shows no way of joining, so it takes that of a moved line's list.
+            known = F.array_remove(F.map_values(edited.by_place)["joiner"], "")
+            borrowed = F.coalesce(F.array_min(known), F.lit(self.separator))
+            joiner = F.when(joiner != "", joiner).otherwise(borrowed)
         text = F.concat(before, F.call_function("array_join", pieces, joiner), after)
         return super().rebuilt(stored, edited) | {self.cell: text}

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
+from operator import or_
 from typing import NamedTuple
 
 from pyspark.sql import Column
@@ -14,7 +15,7 @@ from pppum_spark.settings.columns import Columns
 from pppum_spark.spark.reading.lines import types_of
 from pppum_spark.spark.reading.table import ROW, Table, with_columns, working_names
 from pppum_spark.spark.shapes.paths import quoted, within
-from pppum_spark.spark.shapes.shape import PLACE, EditedRows, Path, Shape
+from pppum_spark.spark.shapes.shape import OLD_PLACE, PLACE, EditedRows, Path, Shape
 
 
 class Leaf(NamedTuple):
@@ -90,16 +91,36 @@ class Nested(Shape):
         paths = dict(zip(working_names(len(self.leaves)), (leaf.path for leaf in self.leaves)))
         return paths.get(column)
 
+    def of_stored_row(self, lines: Table) -> list[str]:
+        own = zip(lines.columns, self.leaves)
+        return [column for column, leaf in own if self.arrays and not leaf.array]
+
+    def _built(self, kind: T.DataType, path: Path, line: Column) -> Column:
+        """An array's element, or a field of one, from the columns of a moved line."""
+        columns = dict(zip((leaf.path for leaf in self.leaves), working_names(len(self.leaves))))
+        if path in columns:
+            return line[columns[path]]
+        assert isinstance(kind, T.StructType)
+        fields = [self._built(f.dataType, (*path, f.name), line) for f in kind]
+        is_filled = reduce(or_, (field.isNotNull() for field in fields))
+        return F.when(is_filled, F.struct(*(x.alias(n) for x, n in zip(fields, kind.names))))
+
     def rebuilt(self, stored: Table, edited: EditedRows) -> dict[str, Column]:
         changed = {path: c for c in edited.changed if (path := self.path_of(c, stored))}
 
         def replaced(value: Column, kind: T.DataType, path: Path, new: Column) -> Column:
             if isinstance(kind, T.ArrayType) and path in self.arrays:
-                element = kind.elementType
-                return F.transform(
-                    edited.remaining(value),
-                    lambda x: replaced(x["element"], element, path, edited.by_place[x[PLACE]]),
-                )
+                inner = kind.elementType
+
+                def element(x: Column) -> Column:
+                    line = edited.by_place[x[PLACE]]
+                    stayed = replaced(x["element"], inner, path, line)
+                    if not edited.with_moves:
+                        return stayed
+                    moved = self._built(inner, path, line)
+                    return F.when(line[OLD_PLACE].isNull(), moved).otherwise(stayed)
+
+                return F.transform(edited.remaining(value), element)
             if path in changed:
                 return new[changed[path]]
             return _with_fields(

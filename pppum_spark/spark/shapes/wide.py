@@ -4,9 +4,9 @@ import json
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from pyspark.sql import Column
+from pyspark.sql import Column, Window
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
@@ -15,8 +15,8 @@ from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import Columns, fold
 from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.spark.reading.lines import types_of
-from pppum_spark.spark.reading.table import Table
-from pppum_spark.spark.shapes.shape import PLACE, EditedRows, Path, Shape
+from pppum_spark.spark.reading.table import Roles, Table
+from pppum_spark.spark.shapes.shape import OLD_PLACE, PARENT, PLACE, EditedRows, Path, Shape
 
 ITEM, QUANTITY = "(item)", "(quantity)"
 YES = ("true", "t", "yes", "y", "x", "1")
@@ -37,6 +37,7 @@ class Wide(Shape):
     others: Sequence[str]
     categorical: Sequence[str]  # In these, each value is an item of its own, as in `size=large`.
     keeps_empty_rows: bool
+    moves: bool = False
 
     @classmethod
     def of(cls, stored: Table, columns: Columns, options: ReadOptions) -> "Wide":
@@ -46,7 +47,7 @@ class Wide(Shape):
                 "out --item, --quantity, --unit-price and --amount; --prices gives values."
             )
         named = [*columns.transaction, *columns.order, *options.customer, *options.keep]
-        named += [*options.recompute, *options.accept_leak]
+        named += [*options.recompute, *options.accept_leak, *options.move_within]
         others = [c for c in stored.columns if any(c in stored.find(name) for name in named)]
         items, types = [c for c in stored.columns if c not in others], types_of(stored)
         for column in items:
@@ -60,11 +61,40 @@ class Wide(Shape):
             raise InputError(f"{stored.origin.label} has no column left to be an item.")
         categorical = [c for c in items if stored.name_of(c) in options.categorical]
         roles = columns._replace(item=(ITEM,), quantity=(QUANTITY,))
-        return cls(roles, items, others, categorical, options.keep_emptied)
+        return cls(roles, items, others, categorical, options.keep_emptied, options.moves)
 
     @property
     def lists_items(self) -> bool:
         return True
+
+    @property
+    def as_written(self) -> Sequence[str]:
+        return ("cell",) if self.moves else ()
+
+    def of_stored_row(self, lines: Table) -> list[str]:
+        return lines.columns[2:]
+
+    def check_moves(self, stored: Table, roles: Roles) -> None:
+        if self.categorical:
+            raise InputError(
+                f"Column {stored.name_of(self.categorical[0])!r} holds one of several items, so "
+                "--method move has no room for another. Name it in --keep or --drop, or use "
+                "--method blend."
+            )
+
+    def with_places(self, lines: Table, order: Column) -> Table:
+        """An item keeps its column, where it replaces the line that stood for an empty cell."""
+        item, cell = F.col(lines.columns[0]), Window.partitionBy(PARENT, PLACE)
+        rows = lines.rows.withColumn("lines", F.count(item).over(cell))
+        crowded = failure(
+            "--method move would put two lines into one cell of column '", item, "', as a "
+            "transaction has a return there or several rows. Leave the returns out, give each "
+            "transaction one row, or use --method blend.",
+        )  # fmt: skip
+        stays = F.when(F.col("lines") > 1, crowded).otherwise(
+            item.isNotNull() | (F.col("lines") == 0)
+        )
+        return replace(lines, rows=rows.where(stays).drop("lines"))
 
     def _is_absent(self, text: Column, is_categorical: Column) -> Column:
         is_no = F.lower(text).isin(*NO) | text.rlike(_ZERO)
@@ -123,6 +153,9 @@ class Wide(Shape):
             if not is_categorical and not isinstance(kind, T.BooleanType):
                 cell = cell.when(text.rlike(_NUMBER) & (text != "1"), left[quantity].cast(kind))
             cells[column] = cell.otherwise(F.col(column))
+            if edited.with_moves:
+                arrives = left.isNotNull() & left[OLD_PLACE].isNull()
+                cells[column] = F.when(arrives, left["cell"].cast(kind)).otherwise(cells[column])
         return cells
 
     def _spellings_of_absence(self, stored: Table, columns: list[str]) -> dict[str, str | None]:
