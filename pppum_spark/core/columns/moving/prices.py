@@ -10,7 +10,7 @@ import pandas as pd
 from pppum_spark.core.columns.leaks.evidence import Array, Pairs
 from pppum_spark.core.columns.moving.pools import Pools, combined
 
-_TIMES_AS_LIKELY, _FEWEST_ODD, _LEAST_SHARE = 5, 12, 0.05
+_TIMES_AS_LIKELY, _FEWEST_ODD, _LEAST_SHARE = 5, 12, 0.1
 _SAME_PRICE = 0.005
 _FEW_VALUES = 20
 
