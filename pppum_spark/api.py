@@ -59,7 +59,7 @@ def mine(
 
     Returns:
         One row for each, the most valuable first: `items`, `utility`, `support`, `min_period`,
-        `max_period` and `avg_period`; and `names`, where items have them.
+        `max_period` and `avg_period`; `names`, where items have them; and `lift`, with `min_lift`.
 
     Raises:
         InputError: A setting or an input is wrong, or a budget is too small.
@@ -67,7 +67,8 @@ def mine(
     without_output = replace(checked(settings), output=None)
     with running("mine", without_output, spark, input=data, prices=prices) as job:
         source = job.read_latest()
-        return as_frame(job.scratch.spark, job.mined(source), source.item_names)
+        phuis, lifts = job.mined(source)
+        return as_frame(job.scratch.spark, phuis, source.item_names, lifts)
 
 
 def sanitize(

@@ -28,19 +28,22 @@ def mine(settings: Settings) -> None:
         if place and not mined_itemsets.is_free(form, place, spark):
             raise InputError(f"--output {place} already exists. Choose a new name.")
         source = job.read_latest()
-        phuis = job.mined(source)
+        phuis, lifts = job.mined(source)
         if place:
-            mined_itemsets.write_results(spark, phuis, source.item_names, form, place)
+            mined_itemsets.write_results(spark, phuis, source.item_names, form, place, lifts)
     if place:
         print(without_credentials(f"{len(phuis):,} itemsets written to {place}"))
     elif sys.stdout.isatty() and not settings.output_format:
-        _show(phuis, source.item_names, settings.top or _ROWS_ON_A_SCREEN)
+        _show(phuis, source.item_names, lifts, settings.top or _ROWS_ON_A_SCREEN)
     else:
-        sys.stdout.writelines(mined_itemsets.as_text(phuis, source.item_names, form))
+        sys.stdout.writelines(mined_itemsets.as_text(phuis, source.item_names, form, lifts=lifts))
 
 
-def _show(phuis: Patterns, item_names: Mapping[str, str], most: int) -> None:
-    print(tables.itemsets(exposure.leading(phuis, item_names, most)))
+def _show(
+    phuis: Patterns, item_names: Mapping[str, str], lifts: mined_itemsets.Lifts, most: int
+) -> None:
+    entries = exposure.leading(phuis, item_names, most)
+    print(tables.itemsets(entries, lifts=lifts))
     if len(phuis) > most:
         print(f"... and {len(phuis) - most:,} more. --output phuis.csv saves them all.")
 

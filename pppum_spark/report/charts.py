@@ -18,14 +18,15 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from pppum_spark.settings.choices import METHOD_NAMES
 
 SOURCE, RELEASE, REMOVED, GAP, INK = "#94a3b8", "#2563eb", "#c2410c", "#fde4c8", "#475569"
-# Okabe and Ito's colours, which readers with colour blindness can tell apart.
-_PALETTE = ("#0072b2", "#d55e00", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#000000")
+# Okabe and Ito's colours, which readers with colour blindness can tell apart, and Tol's wine.
+_PALETTE = ("#0072b2", "#d55e00", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#000000", "#882255")
 METHOD_COLOURS = dict(zip(METHOD_NAMES, cycle(_PALETTE)))
-_MARKERS = dict(zip(METHOD_NAMES, cycle("osD^vPX")))
+_MARKERS = dict(zip(METHOD_NAMES, cycle("osD^vPX*")))
 MEASURES = {
     "mc": "Harmless itemsets lost (%)",
     "dus": "Table value kept (%)",
     "dss": "Basket structure kept (%)",
+    "drift": "Drift: the most that an item loses (%)",
     "guessed": "Secrets guessed (%)",
     "seconds": "Seconds to plan",
 }
@@ -46,9 +47,9 @@ def _uri(figure: Figure, stretchy: bool = False) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
 
 
-def _axes(left: float = 0.14) -> tuple[Figure, Axes]:
+def _axes(left: float = 0.14, height: float = 2.6) -> tuple[Figure, Axes]:
     """Small, so that its text stays legible on a phone."""
-    figure = Figure(figsize=(4.4, 2.6))
+    figure = Figure(figsize=(4.4, height))
     axes = figure.add_axes((left, 0.19, 0.96 - left, 0.77))
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(SOURCE)
@@ -110,14 +111,29 @@ def changed_transactions(counts: Sequence[float], positions: int, unit: str) -> 
     return _uri(figure)
 
 
+def item_totals(before: Sequence[float], after: Sequence[float], starts: Sequence[str]) -> str:
+    figure, axes = _axes(height=1.7)
+    edges = np.arange(len(starts) + 1)
+    axes.stairs(before, edges, fill=True, color=SOURCE, alpha=0.6)
+    axes.stairs(after, edges, color=RELEASE, linewidth=1.4, baseline=None)
+    axes.set(xlim=(0, len(starts)), ylim=(0, 1.08 * max([*before, *after]) or 1))
+    _label_three(axes, starts)
+    axes.yaxis.set(major_locator=MaxNLocator(3), major_formatter=_SHORT)
+    return _uri(figure)
+
+
+def _label_three(axes: Axes, labels: Sequence[str]) -> None:
+    shown = sorted({len(labels) // 8, len(labels) // 2, len(labels) - 1 - len(labels) // 8})
+    axes.set_xticks([at + 0.5 for at in shown], [labels[at] for at in shown])
+
+
 def worst_windows(ends: Sequence[str], percents: Sequence[float]) -> str:
     figure, axes = _axes()
     edges = np.arange(len(ends) + 1)
     axes.stairs(percents, edges, fill=True, color=RELEASE, alpha=0.8)
     axes.axhline(100, color=REMOVED, linewidth=1)
     axes.set(xlim=(0, len(ends)), ylim=(0, 1.08 * max([100, *percents])))
-    shown = sorted({len(ends) // 8, len(ends) // 2, len(ends) - 1 - len(ends) // 8})
-    axes.set_xticks([at + 0.5 for at in shown], [ends[at] for at in shown])
+    _label_three(axes, ends)
     axes.yaxis.set(major_locator=MaxNLocator(5), major_formatter="{x:g}%")
     axes.set_xlabel("end of the window", color=INK, fontsize=9)
     return _uri(figure)

@@ -5,6 +5,7 @@ from fractions import Fraction
 from typing import Any
 
 from pppum_spark.core.data.decimals import plain
+from pppum_spark.core.evaluation.metrics import Shortfall
 from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.core.hiding.secrets import Secrets, supersets
 from pppum_spark.core.mining import measures as m
@@ -37,6 +38,22 @@ def leading(patterns: Patterns, item_names: Mapping[str, str], most: int) -> lis
         named(p.items, item_names) | measures_of(p)
         for p in patterns.take(range(min(most, len(patterns))))
     ]
+
+
+def removed(shortfall: Shortfall, item_names: Mapping[str, str]) -> Entry:
+    return {
+        "value": plain(shortfall.value),
+        "items": shortfall.items,
+        "largest": [
+            named((item,), item_names) | {"percent": float(100 * share)}
+            for item, share in shortfall.largest
+        ],
+    }
+
+
+def fails_by_lift(secret: Entry) -> bool:
+    """Whether nothing but its lift exposes it. Older reports have no lifts."""
+    return bool(secret.get("lift") and secret["lift"]["fails_alone"])
 
 
 def cover(secret: Entry, by_utility: bool) -> Entry | None:
@@ -85,6 +102,7 @@ def describe(
     originally: Patterns,
     protected: Sequence[Itemset],
     item_names: Mapping[str, str],
+    lifts: Mapping[Itemset, Entry],
 ) -> dict[str, list[Entry]]:
     """`originally` measures the sensitive itemsets on the source."""
 
@@ -117,6 +135,7 @@ def describe(
                 "listed": itemset in listed,
                 "was_phui": itemset in verdict.before,
                 "hidden": itemset not in exposed,
+                "lift": lifts.get(itemset),
                 "surviving_supersets": list(map(list, surviving[itemset])),
             }
             for itemset, entry in zip(

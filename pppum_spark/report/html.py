@@ -8,7 +8,7 @@ import jinja2
 
 from pppum_spark.report import tables, text
 from pppum_spark.report.document import Report
-from pppum_spark.report.exposure import Entry, by_urgency
+from pppum_spark.report.exposure import Entry, by_urgency, fails_by_lift
 
 _ROWS = 200  # Longer lists are cut, and the JSON report has them whole.
 _FURTHER_SECRETS, _WINDOW_CHARTS = 2000, 24
@@ -33,8 +33,17 @@ def _margin(failure: dict[str, Any]) -> str:
     return "less than 0.1%" if percent < 0.1 else f"{percent:,.1f}%"
 
 
+def _status(report: Report, secret: Entry) -> str:
+    if not secret["hidden"]:
+        return "Lift too high" if fails_by_lift(secret) else "Can be mined"
+    if text.is_hidden_by_lift(report, secret):
+        return "Hidden by lift"
+    return "Hidden" if secret["was_phui"] else "Never minable"
+
+
 def _secrets(report: Report) -> list[Entry]:
-    return by_urgency(report["sensitive_itemsets"], report["settings"]["hide_by"] == "utility")
+    secrets = by_urgency(report["sensitive_itemsets"], report["settings"]["hide_by"] == "utility")
+    return [secret | {"status": _status(report, secret)} for secret in secrets]
 
 
 @cache
@@ -48,7 +57,12 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters.update(number=tables.number, reason=_reason, margin=_margin)
     environment.globals.update(
-        tables=tables, verdict=text.verdict, is_idle=text.is_idle, secrets_of=_secrets
+        tables=tables,
+        verdict=text.verdict,
+        is_idle=text.is_idle,
+        secrets_of=_secrets,
+        lift_warning=text.lift_warning,
+        thinned=text.thinned,
     )
     return environment
 
@@ -81,6 +95,7 @@ def page(report: Report) -> str:
         rows=_ROWS,
         ranks_chart=ranks and charts.ranks(ranks, report["audit"]["near_misses"]),
         window_charts=_window_charts(report),
+        item_charts=list(_item_charts(data)),
         lost_chart=histogram and charts.harmless_by_value(histogram),
         edits_chart=charts.changed_transactions(data["changed_transactions"], *span),
     )
@@ -97,6 +112,17 @@ def _window_charts(report: Report) -> list[Entry]:
         secret | {"chart": worst_windows(windows["ends"], secret["worst_percent"])}
         for secret in secrets[:_WINDOW_CHARTS]
     ]
+
+
+def _item_charts(data: dict[str, Any]) -> Iterator[Entry]:
+    from pppum_spark.report.charts import item_totals
+
+    for item in data["edited_items"] if data.get("totals_by") else ():
+        before, after = item["totals_before"], item["totals_after"]
+        yield item | {
+            "chart": item_totals(before, after, data["totals_by"]["starts"]),
+            "totals_off": sum(old != new for old, new in zip(before, after)),
+        }
 
 
 def _cards(secrets: list[Entry], timelines: list[dict[str, Any]]) -> Iterator[Entry]:

@@ -1,7 +1,7 @@
 """Profiles, comparisons and itemsets as tables, and those tables as text for a terminal."""
 
 import statistics
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from itertools import groupby
@@ -32,7 +32,7 @@ class Grid(NamedTuple):
 
     def __str__(self) -> str:
         # A terminal would obey control characters in users' text.
-        cells = [[_printable(cell) for cell in row] for row in (self.head, *self.rows)]
+        cells = [[printable(cell) for cell in row] for row in (self.head, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*cells)]
         return "\n".join(
             "  ".join(
@@ -43,7 +43,7 @@ class Grid(NamedTuple):
         )
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
@@ -66,10 +66,22 @@ def label(entry: dict[str, Any], most: int | None = None) -> str:
     return " + ".join(words)
 
 
-def itemsets(entries: Sequence[dict[str, Any]], most_items: int | None = None) -> Grid:
+def itemsets(
+    entries: Sequence[dict[str, Any]],
+    most_items: int | None = None,
+    lifts: Mapping[tuple[str, ...], float] | None = None,
+) -> Grid:
     keys = ("utility", "support", "max_period", "avg_period")
-    rows = [[*(number(entry[key]) for key in keys), label(entry, most_items)] for entry in entries]
-    return Grid(["utility", "support", "max period", "avg period", "items"], rows, (4,))
+    rows = [
+        [
+            *(number(entry[key]) for key in keys),
+            *([number(lifts[tuple(entry["items"])])] if lifts else []),
+            label(entry, most_items),
+        ]
+        for entry in entries
+    ]
+    head = ["utility", "support", "max period", "avg period", *["lift"] * (lifts is not None)]
+    return Grid([*head, "items"], rows, (len(head),))
 
 
 def profile_facts(report: Report) -> list[tuple[str, str]]:
@@ -121,7 +133,8 @@ def sweeps(report: Report) -> list[tuple[str | None, list[dict[str, Any]]]]:
 def trials(sweep: str | None, own: Sequence[dict[str, Any]]) -> Grid:
     counts = {"phuis": "PHUIs", "sensitive": "secrets", "not_hidden": "exposed", "missing": "lost"}
     counts |= {"artificial": "artificial", "changed_transactions": "changed"}
-    shares = ["mc", "ius", "dus", "dss", *["guessed"] * ("guessed" in own[0]["metrics"])]
+    shares = ["mc", "ius", "dus", "dss"]
+    shares += [key for key in ("drift", "guessed") if key in own[0]["metrics"]]
     rows = [
         [
             *[trial["level"]] * bool(sweep),
@@ -136,7 +149,7 @@ def trials(sweep: str | None, own: Sequence[dict[str, Any]]) -> Grid:
     head = [
         *leading,
         *counts.values(),
-        *(f"{key if key == 'guessed' else key.upper()} %" for key in shares),
+        *(f"{key.upper() if len(key) <= 3 else key} %" for key in shares),
         "seconds",
     ]
     return Grid(head, rows, range(len(leading)))

@@ -5,19 +5,21 @@ from collections import Counter
 from typing import TYPE_CHECKING
 
 from pppum_spark.core.data.decimals import plain
-from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.mining.measures import SUPPORT, UTILITY, broken_bounds, max_periods
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.report.document import Report
-from pppum_spark.report.exposure import cover
-from pppum_spark.report.tables import number
+from pppum_spark.report.exposure import Entry, cover, fails_by_lift
+from pppum_spark.report.lifts import HIGH
+from pppum_spark.report.tables import label, number, printable
 
 if TYPE_CHECKING:
     from pppum_spark.spark.transactions import OrderedTransactions
 
 _UP_TO_DATE = "Up to date: this source is already released with these settings. Nothing to publish."
+_LIFTS_SHOWN, _THINNED_SHOWN, _ITEMS_SHOWN = 6, 8, 4
+_NEXT_LINE = "\n" + " " * 31  # Of a value in the summary.
 
 
 def counted(number: int, noun: str) -> str:
@@ -37,8 +39,17 @@ def describe_index(index: "OrderedTransactions") -> list[str]:
     return remarks
 
 
-def describe_exposed(verdict: Verdict) -> str:
-    return f"{counted(len(verdict.exposed), 'sensitive itemset')} can be mined"
+def _keep_a_high_lift(secrets: int) -> str:
+    return f"{'keeps' if secrets == 1 else 'keep'} a lift above --max-lift"
+
+
+def describe_exposed(minable: int, lifted: int, where: str = "") -> str:
+    """`lifted` counts the further secrets that fail by their lift alone."""
+    found = f"{counted(minable, 'sensitive itemset')} can be mined"
+    if not lifted:
+        return found + f" from {where}" * bool(where)
+    who = f"{found}, and {lifted:,} more" if minable else counted(lifted, "sensitive itemset")
+    return f"{who} {_keep_a_high_lift(lifted)}" + f" in {where}" * bool(where)
 
 
 def describe_top(found: Patterns) -> str:
@@ -115,6 +126,13 @@ def verdict(report: Report) -> str:
         return "Verified: the sensitive itemset cannot be mined."
     if report["verified"]:
         return f"Verified: none of the {m['sensitive']:,} sensitive itemsets can be mined."
+    if lifted := sum(map(fails_by_lift, report["sensitive_itemsets"])):
+        minable, of_all = m["not_hidden"] - lifted, f"of {m['sensitive']:,} secrets"
+        if minable:
+            who = f"{minable:,} {of_all} can be mined, and {lifted:,} more"
+        else:
+            who = f"{lifted:,} {of_all}"
+        return f"Not verified: {who} {_keep_a_high_lift(lifted)}."
     if m["not_hidden"]:
         return f"Not verified: {m['not_hidden']:,} of {m['sensitive']:,} secrets can be mined."
     return "Not verified: the secrets are hidden, but the release is past a limit."
@@ -134,7 +152,8 @@ def summary(report: Report) -> str:
         "Structure kept (DSS)": f"{m['dss']:.2f}%",
         "Transactions changed": f"{m['changed_transactions']:,} of {transactions:,}",
     }
-    rows = _delivery(report) | rows | _reading(report) | _exposure(report) | _guessing(report)
+    rows = _delivery(report) | rows | _drift(report) | _reading(report) | _lifts(report)
+    rows |= _exposure(report) | _guessing(report)
     return "\n".join(
         [verdict(report), *(f"  {name:<29}{value}".rstrip() for name, value in rows.items())]
     )
@@ -152,6 +171,61 @@ def _delivery(report: Report) -> dict[str, str]:
         rows["Worst window of all"] = f"a secret has {share:g}% of --min-utility"
         rows[f"In the latest window{', with earlier deliveries' * bool(delivery)}:"] = ""
     return rows
+
+
+def _name(report: Report, entry: Entry) -> str:
+    """A scheduler that collects JSON logs may well keep the summary with them."""
+    if report["settings"].get("log_format") == "json":
+        return "(see the report)"
+    return printable(label(entry, _ITEMS_SHOWN))
+
+
+def thinned(report: Report) -> list[Entry]:
+    """The items that `move` had to take value from, the largest share first."""
+    moves = report["command"] == "sanitize" and report["settings"]["method"] == "move"
+    return list(report["removed"]["largest"]) if moves and "removed" in report else []
+
+
+def _drift(report: Report) -> dict[str, str]:
+    """Reports of versions 0.2.0 and 0.3.0 have none."""
+    if not (removed := report.get("removed")):
+        return {}
+    lost = f"{number(removed['value'])}, from {counted(removed['items'], 'item')}"
+    rows = {
+        "Value removed": lost if removed["items"] else "none",
+        "Largest item loss (drift)": f"{report['metrics']['drift']:.3g}%",
+    }
+    if shown := thinned(report)[:_THINNED_SHOWN]:
+        names = [f"{_name(report, entry)} ({entry['percent']:.3g}%)" for entry in shown]
+        rest = removed["items"] - len(shown)
+        rows["Thinned, not only moved"] = ", ".join(names) + f" and {rest:,} more" * bool(rest)
+    return rows
+
+
+def lift_warning(report: Report) -> str:
+    """Empty if no lift stays high."""
+    lifts = (secret.get("lift") for secret in report.get("sensitive_itemsets", ()))
+    if not (high := sum(lift["stays_high"] for lift in lifts if lift)):
+        return ""
+    if limit := report["settings"].get("max_lift"):
+        return f"{high:,} above --max-lift {limit}"
+    return f"{high:,} above {HIGH}, which association rules show; see --max-lift"
+
+
+def _lifts(report: Report) -> dict[str, str]:
+    secrets = [secret for secret in report["sensitive_itemsets"] if secret.get("lift")]
+    secrets.sort(key=lambda s: (s["lift"]["stays_high"], s["lift"]["after"]), reverse=True)
+    lines = [
+        "{before:,.2f} to {after:,.2f}: ".format(**secret["lift"]) + _name(report, secret)
+        for secret in secrets[:_LIFTS_SHOWN]
+    ]
+    if rest := secrets[_LIFTS_SHOWN:]:
+        lines.append(f"and {len(rest):,} more, which --report lists")
+    rows = {
+        "Lift, before and after": _NEXT_LINE.join(lines),
+        "Lifts that stay high": lift_warning(report),
+    }
+    return {name: value for name, value in rows.items() if value}
 
 
 def _reading(report: Report) -> dict[str, str]:
@@ -182,6 +256,12 @@ def _guessing(report: Report) -> dict[str, str]:
     return rows
 
 
+def is_hidden_by_lift(report: Report, secret: Entry) -> bool:
+    """Whether only its lift gave it away in the source, and no longer does."""
+    was_high = "max_lift" in report["settings"] and secret["lift"] and secret["lift"]["was_high"]
+    return bool(was_high and secret["hidden"] and not secret["was_phui"])
+
+
 def _exposure(report: Report) -> dict[str, str]:
     secrets, rows = report["sensitive_itemsets"], {}
     hidden = [s for s in secrets if s["was_phui"] and s["hidden"] and s["hidden_by"]]
@@ -200,7 +280,9 @@ def _exposure(report: Report) -> dict[str, str]:
     if surviving := {tuple(x) for secret in secrets for x in secret["surviving_supersets"]}:
         rows["Supersets that survive"] = f"{len(surviving):,}"
     if idle := sum(not secret["was_phui"] for secret in secrets):
-        rows["Secrets that were no PHUI"] = f"{idle:,}"
+        by_lift = sum(is_hidden_by_lift(report, secret) for secret in secrets)
+        hidden_so = f", of which {by_lift:,} hidden by lift" * bool(by_lift)
+        rows["Secrets that were no PHUI"] = f"{idle:,}{hidden_so}"
     if fates := Counter(entry["status"] for entry in report["protected_itemsets"]):
         rows["Protected itemsets"] = ", ".join(f"{n:,} {fate}" for fate, n in fates.items())
     return rows

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
+from fractions import Fraction
 from typing import Any
 
 from pppum_spark.core.evaluation.gates import Gates
@@ -120,8 +121,9 @@ def thresholds_of(settings: Settings) -> Thresholds:
 
 
 def gates_of(settings: Settings) -> Gates:
-    limits = settings.max_mc, settings.max_ac, settings.min_dus, settings.max_guessed
-    max_mc, max_ac, min_dus, guessed = (
-        None if limit is None else v.share(limit) for limit in limits
-    )
-    return Gates(max_mc, max_ac, min_dus, settings.min_secrets, guessed)
+    def share(limit: str | None) -> Fraction | None:
+        return None if limit is None else v.share(limit)
+
+    shares = ("max_mc", "max_ac", "min_dus", "max_guessed", "max_drift")
+    limits = {name: share(getattr(settings, name)) for name in shares}
+    return Gates(min_secrets=settings.min_secrets, **limits)

@@ -9,15 +9,20 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.arrays import ints, row_of_each, scrambled
 from pppum_spark.core.data.chunk import Arrays
+from pppum_spark.core.data.jit import Ints
+from pppum_spark.core.evaluation.metrics import totals
 from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, vocabulary
 from pppum_spark.core.mining.timelines import Stretch, Timeline, stretch_of, timelines
 from pppum_spark.core.parsing import dates, ordering
 from pppum_spark.core.parsing.numerals import BLANKS
+from pppum_spark.spark.compare import identities
 from pppum_spark.spark.reading.lines import ParseRules, item_text, lines_of, order_kinds
 from pppum_spark.spark.reading.table import Table
 from pppum_spark.spark.transactions import OrderedTransactions, Placed
+
+_MARKS = 2**32  # Small enough for Spark to add many without overflow.
 
 
 def basket_sizes(index: OrderedTransactions) -> Counter[int]:
@@ -30,32 +35,68 @@ def basket_sizes(index: OrderedTransactions) -> Counter[int]:
     return sum((Counter(dict(part)) for part in parts), Counter())
 
 
-def item_totals(index: OrderedTransactions, scale: int) -> DataFrame:
-    """Per item: its counting `lines`, and their `value` in units of that scale."""
+def item_totals(
+    index: OrderedTransactions, scale: int, keyed: bool = False, by_rank: bool = False
+) -> DataFrame:
+    """Per item: its counting `lines`, and their `value` in units of that scale.
+
+    Its `mark` is a checksum of which transactions hold that value, so a move changes it.
+    """
     factor = 10 ** (scale - index.extent.scale)
 
     def total(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
         for chunk in chunks:
-            lines = np.bincount(chunk.lines.item, minlength=len(chunk.raw.names))
-            value, seen = np.zeros_like(lines), np.flatnonzero(lines)
-            np.add.at(value, chunk.lines.item, chunk.lines.value * factor)
-            yield {"item": chunk.raw.names.take(seen), "lines": lines[seen], "value": value[seen]}
+            item, value, names = chunk.lines.item, chunk.lines.value * factor, chunk.raw.names
+            weight = scrambled(identities(chunk, keyed, by_rank))[row_of_each(chunk.lines.start)]
+            lines = np.bincount(item, minlength=len(names))
+            seen = np.flatnonzero(lines)
+            yield {
+                "item": names.take(seen),
+                "lines": lines[seen],
+                "value": totals(item, value, len(names))[seen],
+                "mark": totals(item, value * weight, len(names))[seen] % _MARKS,
+            }
 
-    pieces = index.map(total, item=pa.string(), lines=pa.int64(), value=pa.int64())
-    return pieces.groupBy("item").agg(F.sum("lines").alias("lines"), F.sum("value").alias("value"))
+    sums = ("lines", "value", "mark")
+    pieces = index.map(total, item=pa.string(), **dict.fromkeys(sums, pa.int64()))
+    return pieces.groupBy("item").agg(*(F.sum(name).alias(name) for name in sums))
 
 
-def item_losses(
-    source: OrderedTransactions, release: OrderedTransactions, most: int
+def edited_items(
+    source: OrderedTransactions,
+    release: OrderedTransactions,
+    keyed: bool,
+    favoured: Sequence[str],
+    most: int,
 ) -> list[dict[str, Any]]:
-    """The items that lost the most value, with what they had."""
+    """Those that lost the most value come first. Of those that only moved, the `favoured` do."""
     scale = max(source.extent.scale, release.extent.scale)
-    left = item_totals(release, scale).toDF("item", "lines_left", "value_left")
-    both = item_totals(source, scale).join(left, "item", "left").fillna(0)
-    lost = F.col("value") - F.col("value_left")
-    changed = both.where((lost != 0) | (F.col("lines") != F.col("lines_left")))
-    rows = changed.orderBy(lost.desc(), "item").limit(most).collect()
+    by_rank = source.transactions == release.transactions
+    had, left = (item_totals(side, scale, keyed, by_rank) for side in (source, release))
+    left = left.toDF("item", "lines_left", "value_left", "mark_left")
+    both, lost = had.join(left, "item", "left").fillna(0), F.col("value") - F.col("value_left")
+    moved = (F.col("mark") - F.col("mark_left")) % _MARKS != 0
+    changed = both.where((lost != 0) | (F.col("lines") != F.col("lines_left")) | moved)
+    is_favoured = F.col("item").isin(["", *favoured])
+    order = F.greatest(lost, F.lit(0)).desc(), is_favoured.desc(), F.desc("value"), "item"
+    rows = changed.orderBy(*order).limit(most).collect()
     return [row.asDict() | {"scale": scale} for row in rows]
+
+
+def totals_over_time(index: OrderedTransactions, items: Sequence[str], starts: Ints) -> Ints:
+    """A row for each item, with its value in the stretches that start at those positions."""
+    known, size = pa.array(items, pa.string()), len(items) * len(starts)
+
+    def total(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
+        for chunk in chunks:
+            lines = chunk.lines_in(known)
+            stretch = np.searchsorted(starts[1:], lines.position, side="right")
+            cell = lines.item * len(starts) + stretch[row_of_each(lines.start)]
+            own = lines.item >= 0
+            yield chunk.number, {"value": totals(cell[own], lines.value[own], size)}
+
+    value = sum((part["value"] for part in index.gather(total)), np.zeros(size, dtype=np.int64))
+    return ints(value).reshape(len(items), len(starts))
 
 
 def timelines_of(index: OrderedTransactions, itemsets: Sequence[Itemset]) -> list[Timeline]:

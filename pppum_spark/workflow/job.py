@@ -17,7 +17,7 @@ from pppum_spark.engine.scratch import Scratch
 from pppum_spark.publishing.runs import Run
 from pppum_spark.publishing.target import releases_columns
 from pppum_spark.report.document import Report
-from pppum_spark.settings import records, split
+from pppum_spark.settings import option_parsers, records, split
 from pppum_spark.settings.groups import SecretOptions
 from pppum_spark.storage.datasets import Dataset
 from pppum_spark.storage.lists.itemset_lists import distinct
@@ -115,7 +115,9 @@ class Job(Request):
         source = self.read(guess_columns=guess_columns)
         return source.latest(self.settings.window) if self.settings.window else source
 
-    def mined(self, source: Dataset) -> Patterns:
-        return mine.results(
-            self.progress, source.index, self.thresholds, self.limits, self.settings.top
-        )
+    def mined(self, source: Dataset) -> tuple[Patterns, dict[Itemset, float] | None]:
+        """What `mine` lists, with the lifts if --min-lift is set."""
+        search = self.progress, source.index, self.thresholds, self.limits, self.settings.top
+        if self.settings.min_lift is None:
+            return mine.results(*search), None
+        return mine.results_by_lift(*search, option_parsers.exact(self.settings.min_lift))

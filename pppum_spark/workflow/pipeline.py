@@ -49,6 +49,8 @@ def evaluate(job: Job, release: Source, method: Method | None = None) -> Report:
     whole = read.release(job.progress, release, source)
     released = whole.latest(size) if size else whole
     verdict = verify.release(job.progress, facts, released, job.limits)
+    if size:
+        verdict = verify.with_lesser_drift(verdict, source, whole)
     verdict = views.judged(
         verdict, facts, views.check(job.progress, whole.index, facts, job.limits)
     )

@@ -38,6 +38,8 @@ _GROUPS_TO_REPEAT = ("input", "text", "thresholds", "limits")
 
 
 def profile(job: Job) -> tuple[Settings, document.Report]:
+    if job.settings.min_lift is not None:
+        raise InputError("profile takes no --min-lift. Add it to the advised `mine` command.")
     source = job.read_latest(guess_columns=True)
     index, settings = source.index, split.with_columns(job.settings, source.options)
     if not index.lines:

@@ -17,6 +17,7 @@ class Gates(NamedTuple):
     min_dus: Fraction | None = None
     min_secrets: int | None = None  # How many of the secrets must be PHUIs of the source.
     max_guessed: Fraction | None = None  # The share of the secrets that the audit may name.
+    max_drift: Fraction | None = None  # The share of any one item's value that may be missing.
 
     def broken(self, metrics: Mapping[str, float]) -> list[str]:
         """Returns a message for each limit that the metrics, given in percent, break."""
@@ -34,6 +35,13 @@ class Gates(NamedTuple):
                 f"{float(100 * self.max_guessed):g}%; --method blend is the hardest to guess"
             )
         return found
+
+    def drifted(self, drift: Fraction) -> list[str]:
+        """Returns a message if the drift, an exact fraction of 1, is past its limit."""
+        if self.max_drift is None or drift <= self.max_drift:
+            return []
+        share, limit = float(100 * drift), float(100 * self.max_drift)
+        return [f"an item lacks {share:.4g}% of its value, past --max-drift {limit:g}%"]
 
     def too_few(self, secrets: int) -> list[str]:
         """Returns a message if too few of the secrets were PHUIs."""

@@ -10,7 +10,7 @@ from pppum_spark.core.data.arrays import find, ints, members, row_of_each, start
 from pppum_spark.core.data.baskets import Baskets, project
 from pppum_spark.core.data.cell_lines import lines_left
 from pppum_spark.core.data.jit import Ints
-from pppum_spark.core.evaluation.metrics import Difference, Overlap, fingerprints
+from pppum_spark.core.evaluation.metrics import Difference, Overlap, Shortfall, fingerprints, totals
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.sensitive_lists import SIL, SISL, Scope, build_piece, join_pieces
 from pppum_spark.core.mining import measures as m
@@ -131,4 +131,6 @@ class InMemory:
         shapes, contents = zip(*(fingerprints(side.lines, names, rows) for side in (self, edited)))
         counted = (np.diff(edited.lines.start) > 0) | keep_emptied
         cosine = Overlap.of(shapes[0], shapes[1][counted]).cosine
-        return Difference(cosine, Overlap.of(*contents).only_before)
+        old, new = (totals(x.lines.item, x.lines.value, len(names)) for x in (self, edited))
+        shortfall = Shortfall.of(names, old, new, self.scale)
+        return Difference(cosine, Overlap.of(*contents).only_before, shortfall=shortfall)

@@ -3,8 +3,9 @@
 Two tables' transactions are compared by their *fingerprints*, which are hashes of their contents.
 """
 
+import heapq
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ from pppum_spark.core.data.decimals import text_hashes
 from pppum_spark.core.data.jit import Floats, Ints
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.patterns import Patterns
+
+_ITEMS_TO_NAME = 200
 
 
 def _tallies(before: Ints, after: Ints) -> tuple[Ints, Ints, Ints]:
@@ -51,12 +54,51 @@ class Overlap(NamedTuple):
         return self.dot / math.sqrt(self.before_squared * self.after_squared)
 
 
+class Shortfall(NamedTuple):
+    """What a release lacks of the items' total values. One item's gain offsets no other's loss."""
+
+    value: Fraction = Fraction(0)
+    items: int = 0  # How many lack some.
+    largest: Sequence[tuple[str, Fraction]] = ()  # Those that lack the largest share, with it.
+
+    @classmethod
+    def of(cls, names: pa.Array, before: Ints, after: Ints, scale: int) -> "Shortfall":
+        """`before` and `after` are each item's total, in units of that scale."""
+        short = np.flatnonzero(after < before)
+        had, lacks = before[short].tolist(), (before - after)[short].tolist()
+        shares = zip(names.take(short).to_pylist(), map(Fraction, lacks, had))
+        return cls(Fraction(sum(lacks), 10**scale), len(short), _largest(shares))
+
+    @classmethod
+    def united(cls, parts: Sequence["Shortfall"]) -> "Shortfall":
+        """Of parts that have no item in common."""
+        value = sum((part.value for part in parts), Fraction(0))
+        largest = _largest(share for part in parts for share in part.largest)
+        return cls(value, sum(part.items for part in parts), largest)
+
+    @property
+    def drift(self) -> Fraction:
+        return self.largest[0][1] if self.largest else Fraction(0)
+
+
+def _largest(shares: Iterable[tuple[str, Fraction]]) -> list[tuple[str, Fraction]]:
+    return heapq.nsmallest(_ITEMS_TO_NAME, shares, key=lambda pair: (-pair[1], pair[0]))
+
+
+def totals(item: Ints, value: Ints, items: int) -> Ints:
+    """Each item's sum. `np.bincount` would round it to a float."""
+    sums = np.zeros(items, dtype=np.int64)
+    np.add.at(sums, item, value)
+    return sums
+
+
 class Difference(NamedTuple):
     """How a release's transactions differ from the source's."""
 
     cosine: float  # The cosine similarity of how often each distinct set of items occurs.
     changed: int
     changed_by_bin: Sequence[int] = ()
+    shortfall: Shortfall = Shortfall()
 
 
 def changed_by_bin(before: Ints, after: Ints, bin_of: Ints, bins: int) -> Floats:
@@ -114,5 +156,6 @@ def side_effects(
         "ius_nonsensitive": percent(after.utility, harmless.utility, of_nothing=100.0),
         "dus": percent(new_total, old_total, of_nothing=100.0),
         "dss": 100 * difference.cosine,
+        "drift": percent(difference.shortfall.drift, 1),
         "changed_transactions": difference.changed,
     }

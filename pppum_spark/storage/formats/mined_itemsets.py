@@ -13,6 +13,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from pppum_spark.core.data.decimals import plain
 from pppum_spark.core.mining.item_names import names_of
+from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.engine.transport import from_arrow
 from pppum_spark.settings.groups import OutputOptions
@@ -24,6 +25,7 @@ from pppum_spark.storage.location import Location, is_table_name
 from pppum_spark.system.private_files import PrivateFolder, write_private
 
 Names = Mapping[str, str]
+Lifts = Mapping[Itemset, float] | None  # If given, each itemset's lift is its last field.
 _MEASURES = ("utility", "support", "min_period", "max_period", "avg_period")
 _OUR_TEXT = re.compile(
     rb'\{"items": \[|(\xef\xbb\xbf)?items[,\t](names[,\t])?utility[,\t]support'
@@ -31,7 +33,7 @@ _OUR_TEXT = re.compile(
 )
 
 
-def as_arrow(patterns: Patterns, item_names: Names) -> pa.Table:
+def as_arrow(patterns: Patterns, item_names: Names, lifts: Lifts = None) -> pa.Table:
     found = list(patterns)
     utilities = [Decimal(plain(pattern.utility)) for pattern in found]
     table = pa.table(
@@ -47,40 +49,49 @@ def as_arrow(patterns: Patterns, item_names: Names) -> pa.Table:
     if item_names:
         names = [names_of(pattern.items, item_names) for pattern in found]
         table = table.append_column("names", pa.array(names, pa.list_(pa.string())))
+    if lifts is not None:
+        table = table.append_column("lift", pa.array([lifts[p.items] for p in found], pa.float64()))
     return table
 
 
-def as_frame(spark: SparkSession, patterns: Patterns, item_names: Names) -> DataFrame:
-    return from_arrow(spark, as_arrow(patterns, item_names))
+def as_frame(
+    spark: SparkSession, patterns: Patterns, item_names: Names, lifts: Lifts = None
+) -> DataFrame:
+    return from_arrow(spark, as_arrow(patterns, item_names, lifts))
 
 
-def json_lines(patterns: Patterns, item_names: Names) -> Iterator[str]:
+def json_lines(patterns: Patterns, item_names: Names, lifts: Lifts = None) -> Iterator[str]:
     """The utility is written digit for digit, never through a float."""
     for pattern in patterns:
         items = json.dumps(pattern.items, ensure_ascii=False)
         if item_names:
             names = names_of(pattern.items, item_names)
             items += f', "names": {json.dumps(names, ensure_ascii=False)}'
+        lift = f', "lift": {lifts[pattern.items]}' if lifts else ""
         yield (
             f'{{"items": {items}, "utility": {plain(pattern.utility)}, '
             f'"support": {pattern.support}, '
             f'"min_period": {pattern.min_period or "null"}, "max_period": {pattern.max_period}, '
-            f'"avg_period": {float(pattern.avg_period)}}}\n'
+            f'"avg_period": {float(pattern.avg_period)}{lift}}}\n'
         )
 
 
-def spmf_lines(patterns: Patterns) -> Iterator[str]:
+def spmf_lines(patterns: Patterns, lifts: Lifts = None) -> Iterator[str]:
     """An itemset that occurs once has no min period, which this form writes as 0."""
     for p in patterns:
+        lift = f" #LIFT: {lifts[p.items]}" if lifts else ""
         yield (
             f"{spelled(p.items, ' ')} #UTIL: {plain(p.utility)} #SUP: {p.support} "
-            f"#MINPER: {p.min_period or 0} #MAXPER: {p.max_period} #AVGPER: {float(p.avg_period)}\n"
+            f"#MINPER: {p.min_period or 0} #MAXPER: {p.max_period} "
+            f"#AVGPER: {float(p.avg_period)}{lift}\n"
         )
 
 
-def csv_text(patterns: Patterns, item_names: Names, delimiter: str = ",") -> str:
+def csv_text(
+    patterns: Patterns, item_names: Names, delimiter: str = ",", lifts: Lifts = None
+) -> str:
     """The items are always in quotes, by which a row is known without its header."""
-    rows = [["items", *["names"] * bool(item_names), *_MEASURES]]
+    rows = [["items", *["names"] * bool(item_names), *_MEASURES, *["lift"] * (lifts is not None)]]
     for p in patterns:
         lists = [p.items, *[names_of(p.items, item_names)] * bool(item_names)]
         texts = ['"' + spelled(items, ", ").replace('"', '""') + '"' for items in lists]
@@ -90,6 +101,7 @@ def csv_text(patterns: Patterns, item_names: Names, delimiter: str = ",") -> str
             p.min_period or "",
             p.max_period,
             round(float(p.avg_period), 4),
+            *([round(lifts[p.items], 4)] if lifts else []),
         )
         rows.append([*texts, *map(str, measures)])
     return "".join(delimiter.join(row) + "\n" for row in rows)
@@ -127,20 +139,29 @@ def is_free(form: str, place: Location, spark: SparkSession | None = None) -> bo
         return bool(_OUR_TEXT.match(head))
 
 
-def as_text(patterns: Patterns, item_names: Names, form: str, suffix: str = "") -> Iterable[str]:
+def as_text(
+    patterns: Patterns, item_names: Names, form: str, suffix: str = "", lifts: Lifts = None
+) -> Iterable[str]:
     if form == "csv":
-        return [csv_text(patterns, item_names, "\t" if suffix == ".tsv" else ",")]
-    return spmf_lines(patterns) if form == "spmf" else json_lines(patterns, item_names)
+        return [csv_text(patterns, item_names, "\t" if suffix == ".tsv" else ",", lifts)]
+    return (
+        spmf_lines(patterns, lifts) if form == "spmf" else json_lines(patterns, item_names, lifts)
+    )
 
 
 def write_results(
-    spark: SparkSession, patterns: Patterns, item_names: Names, form: str, place: Location
+    spark: SparkSession,
+    patterns: Patterns,
+    item_names: Names,
+    form: str,
+    place: Location,
+    lifts: Lifts = None,
 ) -> None:
     if is_one_file(form, place):
         assert place.drivers_path
-        write_private(place.drivers_path, _content(patterns, item_names, form, place.suffix))
+        write_private(place.drivers_path, _content(patterns, item_names, form, place.suffix, lifts))
         return
-    writer = as_frame(spark, patterns, item_names).write
+    writer = as_frame(spark, patterns, item_names, lifts).write
     if form == "parquet":
         writer.parquet(place.uri)
     elif form == "table" or place.path is None:
@@ -155,11 +176,11 @@ def write_results(
             folder.remove()
 
 
-def _content(patterns: Patterns, item_names: Names, form: str, suffix: str) -> bytes:
+def _content(patterns: Patterns, item_names: Names, form: str, suffix: str, lifts: Lifts) -> bytes:
     if form == "parquet":
         sink = io.BytesIO()
-        pyarrow.parquet.write_table(as_arrow(patterns, item_names), sink)
+        pyarrow.parquet.write_table(as_arrow(patterns, item_names, lifts), sink)
         return sink.getvalue()
-    text = "".join(as_text(patterns, item_names, form, suffix))
+    text = "".join(as_text(patterns, item_names, form, suffix, lifts))
     # Without the mark, spreadsheets read other scripts as Western text.
     return text.encode("utf-8-sig" if form == "csv" and not text.isascii() else "utf-8")

@@ -17,9 +17,9 @@ _QUOTED = r'"(?:[^"]|"")*"|“[^”]*”'
 _WHOLE_ITEM_QUOTED = re.compile(rf"(?<![^\s,;])(?:{_QUOTED})(?![^\s,;:])")
 _MEASURES = re.compile(r"\s#(?:UTIL|SUP)\s*:|(?:\s*:\s*(?:[-+.\deE]+|None))+\s*$")
 _RESULTS_HEADER = re.compile(r'"?items"?[,;\t]("?names"?[,;\t])?"?utility\b')
-_RESULTS_ROW = re.compile(
-    r"([,\t])[\d.]+\1\d+\1(?P<min>\d*)\1(?P<max>\d+)\1(?P<avg>\d+(\.\d+)?)$", re.ASCII
-)
+_RESULTS = r"([,\t])[\d.]+\1\d+\1(?P<min>\d*)\1(?P<max>\d+)\1(?P<avg>\d+(\.\d+)?)"
+_RESULTS_ROW = re.compile(_RESULTS + "$", re.ASCII)
+_RESULTS_ROW_WITH_LIFT = re.compile(_RESULTS + r"\1\d+(\.\d+)?$", re.ASCII)
 _NUMBER = re.compile(r"\d[\d.,]*")
 log = logging.getLogger("pppum")
 _PLAIN = re.compile(r"\w[\w./&'()-]*")
@@ -108,10 +108,18 @@ def _line_of(row: list[str], width: int) -> str:
     return "".join(filled[:1]) if is_result or len(filled) < 2 else spelled(filled, ", ")
 
 
+def _results_in(line: str, columns: re.Pattern[str]) -> re.Match[str] | None:
+    found = columns.search(line, max(0, len(line) - 200))
+    fits = found and int(found["min"] or 0) <= int(found["max"]) >= float(found["avg"])
+    return found if fits else None
+
+
 def _without_result_columns(line: str, where: str) -> str:
     """A row copied from our CSV results, or from a spreadsheet that shows them."""
-    found = _RESULTS_ROW.search(line, max(0, len(line) - 200))
-    if not found or not int(found["min"] or 0) <= int(found["max"]) >= float(found["avg"]):
+    found = _results_in(line, _RESULTS_ROW)
+    if not found and "," in line.split("\t")[0]:  # Only a row of several items has a lift.
+        found = _results_in(line, _RESULTS_ROW_WITH_LIFT)
+    if not found:
         return line
     if found[1] == ",":  # We always quote the items, which tells our rows from lists of numbers.
         return next(csv.reader([line]))[0] if line.startswith('"') else line

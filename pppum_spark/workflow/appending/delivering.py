@@ -4,6 +4,7 @@ import logging
 from dataclasses import replace
 
 from pppum_spark.core.data.arrays import joined
+from pppum_spark.core.evaluation.metrics import Shortfall
 from pppum_spark.publishing.deliveries.conventions import Conventions
 from pppum_spark.report import document, files, text
 from pppum_spark.report.document import Report
@@ -105,6 +106,10 @@ def _judged(job: Job, draft: Draft) -> Report:
     facts, findings, size = draft.facts, draft.findings, int(job.settings.window or 0)
     latest = draft.release.latest(size)
     verdict = verify.release(job.progress, facts, latest, job.limits)
+    if job.method.moves and draft.staged:
+        verdict = verify.with_lesser_drift(verdict, draft.unedited, draft.staged.dataset)
+    elif job.method.moves:  # No row is new, so none lacks anything.
+        verdict = verify.with_shortfall(verdict, Shortfall())
     verdict = views.judged(verdict, facts, [findings])
     if job.audits:  # The trials hide by utility, as deliveries do.
         taught = facts._replace(secrets=replace(facts.secrets, by_utility=True))
@@ -112,7 +117,7 @@ def _judged(job: Job, draft: Draft) -> Report:
             job.progress, taught, latest.index, verdict, [job.method], job.limits
         )
     objections = verify.objections(facts, replace(verdict, exposed=[]), job.gates)
-    exposure = verify.exposure(verdict, "the latest window")
+    exposure = verify.exposure(facts, verdict, "the latest window")
     if findings.fixable or len(verdict.exposed) > len(findings.minable):
         objections.insert(0, exposure)
     elif verdict.exposed and not job.settings.accept_delivered:

@@ -1,44 +1,34 @@
 """The numbers behind an HTML report's charts. They take a few more passes over both tables."""
 
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from pppum_spark.core.data.decimals import plain
 from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.core.mining import measures as m
-from pppum_spark.report.exposure import Entry, named
-from pppum_spark.spark.overview import item_losses, timelines_of
+from pppum_spark.core.mining.itemsets import vocabulary
+from pppum_spark.report.exposure import Entry
+from pppum_spark.spark.overview import timelines_of
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import Dataset
+from pppum_spark.workflow.steps import item_charts
 
 TIMELINES = 200
-EDITED_ITEMS = 25
 _VALUE_BINS = 24
 
 
 def gather(
-    source: Dataset, release: OrderedTransactions, verdict: Verdict, secrets: list[Entry]
+    source: Dataset, release: Dataset, verdict: Verdict, secrets: list[Entry]
 ) -> dict[str, Any]:
     """`secrets` come in the order in which the report shows them."""
     shown = [tuple(entry["items"]) for entry in secrets[:TIMELINES]]
-    pairs = zip(*(_timelines(index, shown) for index in (source.index, release)))
+    pairs = zip(*(_timelines(index, shown) for index in (source.index, release.index)))
+    dates = source.dates()
     return {
-        "dates": source.dates(),
+        "dates": dates,
         "timelines": [{"before": before, "after": after} for before, after in pairs],
         "changed_transactions": list(verdict.difference.changed_by_bin),
-        "edited_items": [
-            named((row["item"],), source.item_names)
-            | {
-                "lines_removed": row["lines"] - row["lines_left"],
-                "value": plain(Fraction(row["value"], 10 ** row["scale"])),
-                "value_removed": plain(
-                    Fraction(row["value"] - row["value_left"], 10 ** row["scale"])
-                ),
-            }
-            for row in item_losses(source.index, release, EDITED_ITEMS)
-        ],
+        **item_charts.gather(source, release, bool(dates), vocabulary(shown)),
         "harmless_by_value": _harmless_by_value(verdict),
     }
 

@@ -1,7 +1,9 @@
 """Step 2: find the periodic high-utility itemsets (PHUIs)."""
 
 import logging
+from collections.abc import Callable
 from contextlib import suppress
+from fractions import Fraction
 from functools import partial
 
 from pppum_spark.core.hiding.secrets import (
@@ -9,6 +11,8 @@ from pppum_spark.core.hiding.secrets import (
     without_lower_bounds,
 )
 from pppum_spark.core.mining import top_k
+from pppum_spark.core.mining.itemsets import Itemset
+from pppum_spark.core.mining.lift import measured_lifts
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
@@ -16,7 +20,7 @@ from pppum_spark.errors import BudgetError
 from pppum_spark.report import text
 from pppum_spark.report.tables import number
 from pppum_spark.spark.mining.count import count_itemsets, item_names
-from pppum_spark.spark.mining.mine import mine
+from pppum_spark.spark.mining.mine import OnExecutors, mine
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.system.progress import Progress
 
@@ -77,3 +81,47 @@ def results(
         found = found.take(range(min(top, len(found))))
         remarks.append(text.describe_top(found))
     return found
+
+
+def results_by_lift(
+    progress: Progress,
+    index: OrderedTransactions,
+    thresholds: Thresholds,
+    limits: Limits,
+    top: int | None,
+    least: Fraction,
+) -> tuple[Patterns, dict[Itemset, float]]:
+    """What `mine --min-lift` lists, and the lift of each."""
+
+    def passing(found: Patterns) -> dict[Itemset, float]:
+        lifts = measured_lifts(OnExecutors(index, limits), found.itemsets)
+        return {x: float(lift.ratio) for x, lift in lifts.items() if lift.ratio >= least}
+
+    if not top:
+        found = phuis(progress, index, thresholds, limits)
+    with progress("mine") as remarks:
+        if top:
+            found, lifts = top_passing(
+                top, lambda count: at_least(count, index, thresholds, limits), passing
+            )
+        else:
+            lifts = passing(found)
+        kept = found.pick(list(lifts)[:top])
+        remarks.append(f"{len(lifts):,} of {len(found):,} itemsets reach --min-lift")
+        remarks += [text.describe_top(kept)] * bool(top)
+    return kept, lifts
+
+
+def top_passing(
+    top: int,
+    most_valuable: Callable[[int], Patterns],
+    passing: Callable[[Patterns], dict[Itemset, float]],
+) -> tuple[Patterns, dict[Itemset, float]]:
+    """Asks for ever more itemsets, until `top` of them pass or there are no more."""
+    count = top
+    while True:
+        found = most_valuable(count)
+        passed = passing(found)
+        if len(passed) >= top or len(found) < count:
+            return found, passed
+        count = 4 * len(found)

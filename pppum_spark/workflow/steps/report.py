@@ -1,8 +1,9 @@
 """Step 6: describe the release to its owner."""
 
 from pppum_spark.core.evaluation.verdict import Verdict
+from pppum_spark.core.mining import lift
 from pppum_spark.publishing.runs import Run
-from pppum_spark.report import audit, document, exposure, files, windows
+from pppum_spark.report import audit, document, exposure, files, lifts, windows
 from pppum_spark.report.document import Report
 from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.storage.datasets import Dataset
@@ -20,13 +21,19 @@ def build(
 ) -> Report:
     """`settings` are those to record."""
     source, originally, sensitive = facts.source, facts.counted, verdict.sensitive.itemsets
-    if sensitive != facts.secrets.listed:
-        originally = count_itemsets(source.index, sensitive)
+    needed = lift.with_sides(sensitive)
+    if not all(itemset in originally for itemset in needed):
+        originally = count_itemsets(source.index, needed)
+    before = lift.lifts(originally, sensitive, source.index.transactions)
+    lifted = lifts.describe(verdict, facts.secrets, before)
     protected = facts.plan_inputs.protected
-    itemsets = exposure.describe(verdict, facts.secrets, originally, protected, source.item_names)
+    itemsets = exposure.describe(
+        verdict, facts.secrets, originally, protected, source.item_names, lifted
+    )
     report = document.build(run, settings, source.index, verdict, objections) | itemsets
     least = facts.secrets.thresholds.absolute(facts.phuis.extent).min_utility
     report |= {"min_utility": document.amount(least), "other_spellings": facts.spellings}
+    report["removed"] = exposure.removed(verdict.difference.shortfall, source.item_names)
     for found in verdict.views:
         report["windows"] = windows.describe(found, source.item_names)
     if verdict.audit:
@@ -34,5 +41,5 @@ def build(
     if files.need_charts(settings.get("report", ())):
         with run.progress("report"):
             secrets = exposure.by_urgency(itemsets["sensitive_itemsets"], facts.secrets.by_utility)
-            report["charts"] = chart_data.gather(source, release.index, verdict, secrets)
+            report["charts"] = chart_data.gather(source, release, verdict, secrets)
     return report

@@ -1,6 +1,9 @@
 """Step 5: mine the release afresh, and say what speaks against publishing it."""
 
+from dataclasses import replace
+
 from pppum_spark.core.evaluation.gates import Gates
+from pppum_spark.core.evaluation.metrics import Shortfall, percent
 from pppum_spark.core.evaluation.verdict import Verdict, judge
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.methods import Method
@@ -8,6 +11,7 @@ from pppum_spark.core.hiding.secrets import Targets
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.report import text
+from pppum_spark.report.lifts import exposed_by_lift_alone
 from pppum_spark.report.windows import where_exposed
 from pppum_spark.spark.compare import Pairing, compare
 from pppum_spark.spark.mining.mine import OnExecutors
@@ -30,8 +34,28 @@ def release(
         pairing = Pairing(share_keys(source, data), len(edits.transactions) if edits else 0)
         difference = compare(source.index, data.index, pairing)
         verdict = judge(facts.phuis, facts.secrets, OnExecutors(data.index, limits), difference)
-        remarks.append(text.describe_exposed(verdict))
+        remarks.append(exposure(facts, verdict))
     return verdict
+
+
+def with_lesser_drift(verdict: Verdict, source: Dataset, release: Dataset) -> Verdict:
+    """A line that moved across the window's edge is missing there, but not from these rows.
+
+    They hold whole pools, so their drift counts instead if it is smaller.
+    """
+    shortfall = verdict.difference.shortfall
+    if not shortfall.drift:
+        return verdict
+    other = compare(source.index, release.index, Pairing(keyed=False)).shortfall
+    return with_shortfall(verdict, other) if other.drift < shortfall.drift else verdict
+
+
+def with_shortfall(verdict: Verdict, shortfall: Shortfall) -> Verdict:
+    return replace(
+        verdict,
+        difference=verdict.difference._replace(shortfall=shortfall),
+        metrics=verdict.metrics | {"drift": percent(shortfall.drift, 1)},
+    )
 
 
 def unwanted_artificial(verdict: Verdict, method: Method | None, gates: Gates) -> list[Itemset]:
@@ -49,17 +73,19 @@ def still_to_hide(facts: SourceFacts, verdict: Verdict, method: Method, gates: G
     return left | {itemset: facts.secrets.target(itemset) for itemset in verdict.exposed}
 
 
-def exposure(verdict: Verdict, otherwise: str = "") -> str:
-    """Says how many secrets can be mined, and from which windows."""
+def exposure(facts: SourceFacts, verdict: Verdict, otherwise: str = "") -> str:
+    """Says how many secrets can be mined or keep too high a lift, and in which windows."""
     where = " and ".join(filter(None, map(where_exposed, verdict.views))) or otherwise
-    return text.describe_exposed(verdict) + f" from {where}" * bool(where)
+    lifted = len(exposed_by_lift_alone(verdict, facts.secrets))
+    return text.describe_exposed(len(verdict.exposed) - lifted, lifted, where)
 
 
 def objections(
     facts: SourceFacts, verdict: Verdict, gates: Gates, method: Method | None = None
 ) -> list[str]:
-    found = [exposure(verdict)] if verdict.exposed else []
+    found = [exposure(facts, verdict)] if verdict.exposed else []
     found += gates.broken(verdict.metrics)
+    found += gates.drifted(verdict.difference.shortfall.drift)
     found += gates.too_few(sum(secret in facts.phuis for secret in facts.secrets.listed))
     if artificial := unwanted_artificial(verdict, method, gates):
         found.append(

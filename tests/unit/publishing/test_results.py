@@ -38,6 +38,32 @@ def test_results_read_back_as_a_sensitive_list(form):
     assert parse_itemsets("\n".join(text.splitlines()[-20:]), "rows") == phuis.itemsets[-20:]
 
 
+@pytest.mark.parametrize("form", ["jsonl", "csv", "spmf"])
+@pytest.mark.parametrize("lift", [3.0, 1 / 3, 1234.5])
+def test_results_with_lifts_read_back_and_may_be_overwritten(here, form, lift):
+    phuis = awkward_phuis()
+    phuis = phuis.pick([itemset for itemset in phuis.itemsets if itemset[1:]])
+    lifts, place = dict.fromkeys(phuis.itemsets, lift), Location.of("results")
+    text = "".join(mined_itemsets.as_text(phuis, {"007": "=Bond"}, form, lifts=lifts))
+    assert str(lift)[:5] in text.split()[-1].split(",")[-1]
+    assert parse_itemsets(text, "results") == phuis.itemsets
+    assert parse_itemsets("\n".join(text.splitlines()[-9:]), "rows") == phuis.itemsets[-9:]
+    for written in (form, "parquet"):
+        mined_itemsets.write_results(None, phuis, {"007": "=Bond"}, written, place, lifts)
+        assert mined_itemsets.is_free(written, place)
+
+
+def test_lift_is_the_last_column_even_of_no_results():
+    assert (
+        mined_itemsets.as_arrow(awkward_phuis().take([]), {"a": "A"}, {}).column_names[-1] == "lift"
+    )
+    assert mined_itemsets.csv_text(awkward_phuis().take([]), {}, lifts={}).endswith(",lift\n")
+
+
+def test_a_row_with_a_lift_may_be_copied_from_a_spreadsheet():
+    assert parse_itemsets("jam, tea\t405\t3\t1\t5\t2.5\t4", "row") == [("jam", "tea")]
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_any_spelled_itemset_reads_back(seed):
     draw = random.Random(seed)

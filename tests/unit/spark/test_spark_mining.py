@@ -99,7 +99,7 @@ def test_which_lines_count_and_how_transactions_are_ordered(spark):
     with running("mine", settings, spark, input=frame_of(spark, schema, lines)) as job:
         source = job.read()
         found = {
-            pattern.items: (pattern.utility, pattern.max_period) for pattern in job.mined(source)
+            pattern.items: (pattern.utility, pattern.max_period) for pattern in job.mined(source)[0]
         }
     assert found == {("first",): (0, 2), ("007",): (Decimal("4.0015"), 2), ("late",): (1, 3)}
     assert source.index.skipped == dict.fromkeys(SKIP_REASONS, 1)
