@@ -33,6 +33,18 @@ def measure(rows, itemset, positions=None):
     return utility, len(seen), inner, max(periods), Fraction(span, len(seen) + 1)
 
 
+def lift(rows, itemset):
+    """Of the strongest rule, or 0 where the itemset is too rare for one."""
+
+    def count(items):
+        return sum(holds(row, items) for row in rows)
+
+    if len(itemset) < 2 or count(itemset) < 5:
+        return 0
+    sides = (count([x for x in itemset if x != item]) * count([item]) for item in itemset)
+    return Fraction(len(rows) * count(itemset), min(sides))
+
+
 def min_utility(rows, t):
     return t.min_utility * (sum(v for row in rows for _, _, v in row) if t.relative else 1)
 

@@ -13,21 +13,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pppum_spark.core.audit.near_misses import REACHES, within_reach
-from pppum_spark.core.audit.signs import TELLS, THRESHOLD, signs
+from pppum_spark.core.audit.signs import HOLE, TELLS, THRESHOLD, signs
 from pppum_spark.core.data.jit import Flags, Floats
 from pppum_spark.core.evaluation.audit_result import Audit, Guess, Reach
 from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.hiding.methods import Method
 from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.hiding.secrets import Secrets, drawn
-from pppum_spark.core.mining.itemsets import Itemset
+from pppum_spark.core.mining.itemsets import Itemset, itemset_of
 from pppum_spark.core.mining.lift import measured_lifts
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.core.parting.company import Company
 from pppum_spark.core.planning.whole import plan_table
 from pppum_spark.errors import BudgetError
 
 _FEWEST_TRIALS, _MOST_TRIALS, _EXAMPLES, _MOST_NEGATIVES = 5, 16, 150, 30_000
-_TRIAL_EFFORT = 0.15
+_TRIAL_EFFORT, _MOST_HOLES = 0.15, 1000
 
 
 class _NearMisses(NamedTuple):
@@ -70,11 +71,19 @@ def audit(
             Audit(reach, len(real.itemsets), unseen | _guesses(real, own) | minable)
             for own in known
         )
-        return max(audits, key=lambda found: found.guessed)
+        by_holes = Audit(reach, len(real.itemsets), unseen | _by_holes(release, hidden) | minable)
+        return max([*audits, by_holes], key=lambda found: found.guessed)
     raise BudgetError(
         "The audit finds too many itemsets even 2% under the thresholds. Raise --min-utility, set "
         "--max-length, or leave out --audit and --max-guessed."
     )
+
+
+def _by_holes(release: InMemory, hidden: Sequence[Itemset]) -> dict[Itemset, Guess]:
+    """A parted pair may be far out of reach, so this guess needs no near misses and no trials."""
+    pairs, names = Company(release).holes(_MOST_HOLES), release.names
+    ranks = {itemset_of([names[a], names[b]]): rank for rank, (a, b) in enumerate(pairs, 1)}
+    return {secret: Guess(ranks[secret], HOLE) for secret in hidden if secret in ranks}
 
 
 def _trials(
@@ -148,7 +157,9 @@ def _guesses(real: _NearMisses, trials: Sequence[_NearMisses]) -> dict[Itemset, 
         score[halves == half] = model.predict_proba(real.signs[halves == half])[:, 1]
         if (own := real.is_secret & (halves == half)).any():
             # A secret's tell is the group of signs without which it would look most ordinary.
-            masked = (np.where(np.array(real.tells) == x, usual, real.signs[own]) for x in TELLS)
+            masked = (
+                np.where(np.array(real.tells) == x, usual, real.signs[own]) for x in TELLS[:-1]
+            )
             tell[own] = np.argmin([model.predict_proba(signs)[:, 1] for signs in masked], axis=0)
     # The near misses come in falling order of utility, which settles ties.
     rank = np.argsort(np.argsort(-score, kind="stable")) + 1

@@ -13,13 +13,14 @@ from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Occurrences, Tri
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
 
-THRESHOLD, SUPERSETS, GAP, ONES, PEAKS, SUBSETS = TELLS = (
+THRESHOLD, SUPERSETS, GAP, ONES, PEAKS, SUBSETS, HOLE = TELLS = (
     "just past a threshold",
     "supersets that survive",
     "one odd gap",
     "many quantities of 1",
     "the richest lines are gone",
     "too rare for its subsets",
+    "items that keep the same company, but seldom meet",
 )
 Signs = Iterator[tuple[str, np.ndarray]]
 

@@ -4,7 +4,7 @@ Two items that keep the same company and yet seldom meet are a *hole*. Parting o
 one, so a plan also parts one of its items from some companions of the other.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -14,9 +14,11 @@ from pppum_spark.core.data.arrays import ints, row_of_each
 from pppum_spark.core.data.jit import Floats, Ints
 from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.mining.itemsets import Itemset, itemset_of
+from pppum_spark.core.mining.lift import FEWEST_FOR_A_RULE
 
 _MOST_ITEMS, _SAMPLE = 2500, 400
 _CROWD = 300  # At least so many ordinary pairs should be more alike than a parted one.
+_SELDOM = 4  # A lift under which a pair may be a hole.
 _MOST_COMPANIONS = 8  # That one step parts a pair from.
 
 
@@ -30,7 +32,7 @@ class Company:
         self._held.data[:] = 1
         self.counts = ints(np.diff(self._held.indptr))
         commonest = np.argsort(-self.counts, kind="stable")[:_MOST_ITEMS]
-        self.common = np.sort(commonest[self.counts[commonest] > 1])
+        self.common = np.sort(commonest[self.counts[commonest] >= FEWEST_FOR_A_RULE])
         self._among = self._held[:, self.common].tocsr()
         others = np.asarray(self._among.sum(axis=1)).ravel() - 1
         self._meetings = np.maximum(self._among.T @ others, 0)
@@ -51,6 +53,17 @@ class Company:
         indices, start = self._held.indices, self._held.indptr
         return ints(np.intersect1d(*(indices[start[x] : start[x + 1]] for x in (one, other))))
 
+    def holes(self, most: int) -> list[tuple[int, int]]:
+        """The pairs of common items that are most alike for how seldom they meet."""
+        vectors, counts = self.of(self.common).astype(np.float32), self.counts[self.common]
+        one, other = np.triu_indices(len(counts), 1)
+        alike, both = (vectors @ vectors.T)[one, other], self.met(self.common)[0][one, other]
+        lift = (both + 1) / (counts[one] * counts[other] / self._held.shape[0] + 1)
+        band = ints(np.log2(lift).round().clip(-8, None)) + 8
+        usual = np.bincount(band, alike) / np.bincount(band).clip(1)
+        best = np.argsort(np.where(lift < _SELDOM, usual[band] - alike, np.inf))[:most]
+        return list(zip(self.common[one[best]].tolist(), self.common[other[best]].tolist()))
+
     def usual_likeness(self) -> float:
         """One that enough ordinary pairs exceed."""
         sample = self.of(self.common[:: max(1, len(self.common) // _SAMPLE)])
@@ -60,9 +73,12 @@ class Company:
 
 
 def pairs_to_part(
-    table: InMemory, secrets: Sequence[Itemset], spared: set[Itemset], usual: float
+    table: InMemory, secrets: Sequence[Itemset], prices: Mapping[Itemset, float], usual: float
 ) -> Iterator[tuple[Itemset, Ints, int]]:
-    """What would fill the secrets' holes: each pair, its rows, and the count to bring it under."""
+    """What would fill the secrets' holes: each pair, its rows, and the count to bring it under.
+
+    `prices` says how many times worse than usual it is to part some pairs.
+    """
     company, number = Company(table), {name: k for k, name in enumerate(table.names)}
     for pair in dict.fromkeys(pair for secret in secrets for pair in combinations(secret, 2)):
         items = ints([number[name] for name in pair])
@@ -75,9 +91,9 @@ def pairs_to_part(
         names = [
             [itemset_of([name, table.names[other]]) for other in company.common] for name in pair
         ]
-        moves += 1e6 * np.array([[x in spared for x in own] for own in names])
+        moves *= np.array([[prices.get(x, 1) for x in own] for own in names])
         side, cost = moves.argmin(axis=0), moves.min(axis=0)
-        worthwhile = np.flatnonzero((shares > 0) & (cost < 1e6))
+        worthwhile = np.flatnonzero((shares > 0) & np.isfinite(cost))
         for at in worthwhile[np.argsort(-(shares / np.sqrt(cost))[worthwhile])][:_MOST_COMPANIONS]:
             rows = company.rows_with(items[side[at]], company.common[at])
             yield names[side[at]][at], rows, int(2 * by_chance[side[at], at]) + 1

@@ -23,6 +23,7 @@ from pppum_spark.core.parting.step import Demand, Harmless, Means, parted
 from pppum_spark.errors import BudgetError
 
 _MOST_AIMS, _MOST_COVERS, _MOST_CLEANINGS = 12, 5, 8
+_PRICE_OF_A_RULE = 25  # Against that of parting a pair that nobody looks at.
 _MOVES_BEFORE_DELETING = 30  # Steps. Moves for one view can undo those for another.
 
 # The quotas that a table breaks. The flag asks for the limits, and not for the drawn aims.
@@ -98,12 +99,13 @@ class Draft:
         """Fills the holes that parting these secrets has left."""
         if not parted_secrets:
             return
-        usual, spared = self._company.usual_likeness(), {*self._harmless.itemsets, *self.secrets}
-        tried: set[Itemset] = set()
+        usual, (harmless, state, _) = self._company.usual_likeness(), self._harmless
+        prices = dict.fromkeys(self.secrets, np.inf)
+        prices |= dict(zip(harmless, np.where(state["weight"] > 0, np.inf, _PRICE_OF_A_RULE)))
         for _ in range(_MOST_COVERS):
-            pairs = list(pairs_to_part(self.table, parted_secrets, spared | tried, usual))
-            tried.update(pair for pair, _, _ in pairs)
-            self._barred |= tried
+            pairs = list(pairs_to_part(self.table, parted_secrets, prices, usual))
+            prices |= {pair: np.inf for pair, _, _ in pairs}
+            self._barred.update(pair for pair, _, _ in pairs)
             demands = [
                 Demand.of(
                     pair, rows[self.editable[rows]], ceiling - (~self.editable[rows]).sum(), True

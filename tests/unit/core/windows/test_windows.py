@@ -15,7 +15,9 @@ from pppum_spark.core.evaluation.findings import Levels, Tally, View
 from pppum_spark.core.hiding.methods import METHODS
 from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.hiding.secrets import Secrets
-from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.core.mining.measures import blank
+from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.mining.thresholds import Extent, Thresholds
 from pppum_spark.core.planning.delivery import Rules, plan_delivery
 from pppum_spark.core.windows.check import Windows
 from pppum_spark.core.windows.examine import examine
@@ -41,7 +43,8 @@ def naively_exposed(table, size, thresholds, secrets):
 def rules_for(secrets, size, method, ranks_close_up=False):
     targets = {secret: secrets.target(secret) for secret in secrets.listed}
     past = Past(Tally.empty(len(targets)))
-    inputs = PlanInputs(None, secrets.thresholds, (), ranks_close_up, effort=0.001)
+    nothing = Patterns([], blank(0), Extent(0, 0, 0))
+    inputs = PlanInputs(nothing, secrets.thresholds, (), ranks_close_up, effort=0.001)
     return Rules(size, targets, METHODS[method], past, inputs)
 
 
