@@ -22,6 +22,7 @@ nav:
       - input.md
       - columns.md
       - hiding.md
+      - moving.md
       - guessing.md
       - appending.md
       - deploy.md

@@ -96,6 +96,7 @@ def pairs_to_part(
         worthwhile = np.flatnonzero((shares > 0) & np.isfinite(cost))
         for at in worthwhile[np.argsort(-(shares / np.sqrt(cost))[worthwhile])][:_MOST_COMPANIONS]:
             rows = company.rows_with(items[side[at]], company.common[at])
-            yield names[side[at]][at], rows, int(2 * by_chance[side[at], at]) + 1
+            # Under what counts as company, since the moves also lower what chance explains.
+            yield names[side[at]][at], rows, int(1.7 * by_chance[side[at], at]) + 1
             if (excess := excess - shares[at]) <= 0:
                 break

@@ -104,7 +104,7 @@ class Draft:
         prices |= dict(zip(harmless, np.where(state["weight"] > 0, np.inf, _PRICE_OF_A_RULE)))
         for _ in range(_MOST_COVERS):
             pairs = list(pairs_to_part(self.table, parted_secrets, prices, usual))
-            prices |= {pair: np.inf for pair, _, _ in pairs}
+            prices |= {pair: _PRICE_OF_A_RULE for pair, _, _ in pairs}  # In case it is stuck.
             self._barred.update(pair for pair, _, _ in pairs)
             demands = [
                 Demand.of(
