@@ -28,6 +28,8 @@ _GROUPS = {
     "ranking": ("The most valuable itemsets", "usage.md#mine"),
     "advice": ("Saving the advice", "usage.md#profile"),
     "secrets": ("Secrets", "hiding.md"),
+    "slices": ("Slices", "views.md"),
+    "views": ("Views", "views.md"),
     "hiding": ("Hiding", "decisions.md"),
     "planning": ("Planning", "hiding.md#least-loss"),
     "trials": ("Comparing methods", "usage.md#compare"),
@@ -121,7 +123,7 @@ def _value_schema(option: Option) -> dict[str, Any]:
         return {"enum": [*listed, None]}
     if option.read is v.flag:
         return {"enum": [True, False, "yes", "no", "on", "off", None]}
-    if option.takes_a_mapping:
+    if option.takes_a_mapping or option.read is v.views:
         return {"type": ["object", "array", "string", "null"]}
     if option.takes_a_list:
         return {"type": [*scalar, "array", "null"], "items": {"type": scalar}}

@@ -56,7 +56,7 @@ COMMANDS = {
     "sanitize": Command(
         "hide sensitive itemsets and publish a verified release",
         [
-            *(*_READING, "secrets", "hiding", "planning", "leaks", "gates"),
+            *(*_READING, "secrets", "slices", "views", "hiding", "planning", "leaks", "gates"),
             *("output", "layout", "schedule", "report", *_RUNNING),
         ],
         [
@@ -67,7 +67,7 @@ COMMANDS = {
     ),
     "evaluate": Command(
         "judge a release that any tool made",
-        [*_READING, "secrets", "release", "gates", "report", *_RUNNING],
+        [*_READING, "secrets", "slices", "views", "release", "gates", "report", *_RUNNING],
         ["evaluate --config job.yaml --sanitized release --report judged.html"],
     ),
     "compare": Command(
@@ -173,7 +173,7 @@ def _warn_of_overrides(words: Sequence[str], job: dict[str, Any], flags: dict[st
     for flag in ("--config", "--filter"):
         if sum(word.partition("=")[0] == flag for word in words) > 1:
             log.warning("%s is given more than once, and only the last counts.", flag)
-    for name in ("sensitive", "sensitive_items", "drop", "filter"):
+    for name in ("sensitive", "sensitive_items", "drop", "filter", "view", "per"):
         if job.get(name) and name in flags and flags[name] not in (job[name], [job[name]]):
             log.warning(
                 "%s takes the place of the job file's, which does not count.", flag_of(name)

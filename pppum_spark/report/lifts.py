@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+from pppum_spark.core.evaluation.findings import ViewFindings
 from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.core.hiding.secrets import Secrets
 from pppum_spark.core.mining.itemsets import Itemset
@@ -12,10 +13,13 @@ HIGH = Fraction(3)  # Without --max-lift, a lift above this earns a warning.
 
 def exposed_by_lift_alone(verdict: Verdict, secrets: Secrets) -> set[Itemset]:
     """The exposed secrets that no miner finds."""
-    if secrets.max_lift is None:
+    if not any(own.max_lift for own in (secrets, *(found.view.secrets for found in verdict.views))):
         return set()
     minable = {*verdict.sensitive.within(secrets.bar).itemsets, *verdict.after.itemsets}
     for found in verdict.views:
+        if isinstance(found, ViewFindings):
+            minable.update(x.secret for x in found.exposures if x.exposed and not x.by_lift)
+            continue
         # Findings don't say why a window is exposed, but under min-utility only a lift can be why.
         levels = dict(zip(found.view.secrets.listed, found.levels.by_secret))
         least = round(float(1 - secrets.margin), 4)

@@ -15,7 +15,7 @@ def end_name(end: int, unit: str) -> str:
 
 
 def describe(findings: Findings, item_names: Mapping[str, str]) -> dict[str, Any]:
-    (secrets, size, unit), levels = findings.view, findings.levels
+    (secrets, size, unit, *_), levels = findings.view, findings.levels
     return {
         "size": size,
         "checked": findings.checked,

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 from pppum_spark.settings.columns import Columns
 
@@ -23,6 +24,19 @@ class Decimals:
 
     quantity: int | None = None
     price: int | None = None  # Of the unit price or the amount.
+
+
+@dataclass(frozen=True)
+class Tag:
+    """A text that reading notes for each line: some of its cells, or a condition's truth."""
+
+    columns: tuple[str, ...] = ()
+    condition: str | None = None
+    is_item: bool = False  # If so, the table of products may hold the column instead.
+
+    @property
+    def key(self) -> str:
+        return repr(self)
 
 
 @dataclass(frozen=True)
@@ -60,8 +74,15 @@ class ReadOptions:
     item_separator: str | None = None
     moves: bool = False  # Whether lines will move between transactions.
     move_within: tuple[str, ...] = ()
+    tags: tuple[Tag, ...] = ()
+    needs_hours: bool = False  # Whether a view counts in a unit of time.
+    product_table: Any = None  # `spark.reading.tags.Products`, for tags that use its columns.
     is_wide: bool = False
     categorical: tuple[str, ...] = ()  # Of a wide table: the columns whose values are items.
+
+    @property
+    def tag_columns(self) -> list[str]:
+        return [name for tag in self.tags for name in tag.columns]
 
     @property
     def expects_a_table(self) -> bool:

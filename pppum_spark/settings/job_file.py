@@ -41,13 +41,30 @@ def read_job_file(path: Path | str, flags: Mapping[str, Any] | None = None) -> d
         return {}
     if not isinstance(root, yaml.MappingNode):
         raise InputError(f"{path} must hold lines of the form `option: value`.")
+    return _options(root, path)
+
+
+def option_name(written: str) -> str:
+    return "_".join(written.lower().replace("-", " ").split())
+
+
+def _options(mapping: yaml.MappingNode, path: Path | str, in_view: bool = False) -> dict[str, Any]:
     options: dict[str, Any] = {}
-    for key, node in root.value:
-        name = "_".join(_text(key, path).lower().replace("-", " ").split())
+    for key, node in mapping.value:
+        name = option_name(_text(key, path))
         if name in options:
             raise InputError(f"{path}, line {key.start_mark.line + 1}: {key.value} is set twice.")
-        options[name] = _value(node, path)
+        options[name] = _views(node, path) if name == "view" and not in_view else _value(node, path)
     return options
+
+
+def _views(node: yaml.Node, path: Path | str) -> Any:
+    def one(entry: yaml.Node) -> Any:
+        if isinstance(entry, yaml.MappingNode):
+            return _options(entry, path, in_view=True)
+        return _value(entry, path)
+
+    return list(map(one, node.value)) if isinstance(node, yaml.SequenceNode) else one(node)
 
 
 def _content(place: str, flags: Mapping[str, Any]) -> bytes:

@@ -190,3 +190,14 @@ def sweeps(value: object) -> dict[str, tuple[str, ...]]:
             if what == "size" and not share(level):
                 raise ValueError("must have sizes above 0%")
     return found
+
+
+def views(value: object) -> tuple[str | dict[str, Any], ...]:
+    """Each is the name of a file, or the view's own options. `settings.views` checks those."""
+    entries = value if isinstance(value, list | tuple) else [value]
+    try:
+        return tuple(
+            dict(entry) if isinstance(entry, Mapping) else text(entry) for entry in entries
+        )
+    except ValueError:
+        raise ValueError("must be a file, or a list of `option: value` groups") from None

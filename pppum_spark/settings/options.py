@@ -43,7 +43,7 @@ class Option(NamedTuple):
 
     @property
     def takes_a_list(self) -> bool:
-        return self.takes_names or self.read in (v.texts, v.places)
+        return self.takes_names or self.read in (v.texts, v.places, v.views)
 
     @property
     def takes_a_mapping(self) -> bool:
@@ -168,6 +168,15 @@ class Settings:
     protect: Place | Sequence[Place] | None = option(
         "secrets", v.places, "FILE", "harmless itemsets to save first; may be repeated")
 
+    per: Names | None = option(
+        "slices", v.names, "COL,...", "read each slice, such as a store, as a table of its own",
+        bears=_rules())
+
+    view: Place | Mapping[str, Any] | Sequence[Place | Mapping[str, Any]] | None = option(
+        "views", v.views, "FILE", "another way to mine the release, in YAML; may be repeated")
+    products: Place | None = option(
+        "views", v.text, "WHERE", "a row for each item, with columns for views to use")
+
     method: str = one_of("hiding", METHOD_NAMES, "how to choose edits", "least-loss")
     dry_run: bool = option("hiding", v.flag, "", "report, but publish nothing", False)
 
@@ -279,7 +288,7 @@ class Settings:
 
 
 OPTIONS: dict[str, Option] = {f.name: f.metadata["option"] for f in fields(Settings)}
-_SECRETS = "sensitive sensitive_items sensitive_share"  # Any one of them will do.
+_SECRETS = "sensitive sensitive_items sensitive_share view"  # Any one of them will do.
 REQUIRED = {
     "profile": ("input",),
     "mine": ("input", "min_utility top"),

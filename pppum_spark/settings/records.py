@@ -14,7 +14,7 @@ _GROUPS_WITHOUT_EFFECT = (
 )
 _KNOWN_BY_CONTENT = (
     *("input", "input_format", "input_version", "date"),
-    *("prices", "sensitive", "protect"),
+    *("prices", "sensitive", "protect", "view", "products"),
 )
 
 

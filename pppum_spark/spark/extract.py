@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 
 from pppum_spark.core.data.arrays import ints, joined, row_of_each, row_sums, starts
 from pppum_spark.core.data.baskets import Baskets, concatenate
-from pppum_spark.core.data.chunk import Arrays
+from pppum_spark.core.data.chunk import Arrays, packed_tags, unpacked_tags
 from pppum_spark.core.data.jit import Ints
-from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.evaluation.in_memory import InMemory, Labels
 from pppum_spark.core.mining.itemsets import Itemset, itemset_of, vocabulary
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.windows.trace import REST
@@ -97,6 +97,7 @@ def in_memory(
 
 def arrays_of(chunk: Placed) -> dict[str, Any]:
     own = {"quantity": chunk.quantity, "key": chunk.key, "pool": chunk.pool}
+    own |= {"hour": chunk.counted.hour, **packed_tags(chunk.counted.tags)}
     return {**chunk.lines._asdict(), **own, "names": chunk.raw.names}
 
 
@@ -116,4 +117,9 @@ def joined_in_memory(
         joined(part[name] for part in parts) for name in ("quantity", "key", "pool")
     )
     whole, unit = concatenate(list(map(lines, parts))), 10**layout.quantity_scale
-    return InMemory(names, whole, quantity, layout.scale, unit, limits, pool), key
+    tags = [unpacked_tags(part) for part in parts]
+    tagged = {
+        k: Labels.of([own[k] for own in tags], whole.start) for k in (tags[0] if tags else ())
+    }
+    hour = joined(part["hour"] for part in parts)
+    return InMemory(names, whole, quantity, layout.scale, unit, limits, pool, hour, tagged), key

@@ -104,14 +104,14 @@ class Placed(NamedTuple):
     lines: Baskets
     quantity: Ints
     key: Ints
-    stated_pool: Ints
+    counted: Chunk  # `raw` without the lines that do not count.
 
     @property
     def pool(self) -> Ints:
         by_rank = (np.arange(len(self.key)) + self.first_rank - 1) // POOL_OF_A_RUN
         return (
-            np.where(self.stated_pool == BY_RANK, by_rank, self.stated_pool)
-            if len(self.stated_pool)
+            np.where(self.counted.pool == BY_RANK, by_rank, self.counted.pool)
+            if len(self.counted.pool)
             else by_rank
         )
 
@@ -148,7 +148,7 @@ class Layout:
             position = chunk.time - self.first_bucket + 1
         lines = Baskets(position, chunk.start, chunk.item, chunk.value.at(self.scale))
         quantity = chunk.quantity.at(self.quantity_scale)
-        return Placed(number, first_rank, first_row, raw, lines, quantity, chunk.key, chunk.pool)
+        return Placed(number, first_rank, first_row, raw, lines, quantity, chunk.key, chunk)
 
     def place_items(
         self, ordinal: int, summary: str, items: pa.Buffer, max_period: int

@@ -23,7 +23,8 @@ from pppum_spark.spark.editing.inspection import Inspection, inspect
 from pppum_spark.spark.overview import date_range, usual_names
 from pppum_spark.spark.reading.group import Cuts, cuts_for, ordered
 from pppum_spark.spark.reading.lines import ParseRules, key_kinds, settle_reading
-from pppum_spark.spark.reading.table import ROW, Origin, Table
+from pppum_spark.spark.reading.table import ROW, Origin, Table, with_columns
+from pppum_spark.spark.reading.tags import tagged
 from pppum_spark.spark.shapes.choose import in_file_order, released_part, shape_of
 from pppum_spark.spark.shapes.shape import Shape
 from pppum_spark.spark.text_chunks import edit_chunks, rows_of_chunks
@@ -110,7 +111,11 @@ class TableData:
         if self.window:
             return self.window
         calendar, keep = self.options.calendar, self.options.keep_emptied
-        return ordered(self.scratch, self.table, self.reading, calendar, keep, self.cuts)
+        options, item = self.options, self.reading.roles.item
+        table, cells = tagged(self.table, item, options.tags, options.product_table)
+        rows = with_columns(table.rows, {f"t{k}": cell for k, cell in enumerate(cells.values())})
+        table, reading = replace(table, rows=rows), replace(self.reading, tags=list(cells))
+        return ordered(self.scratch, table, reading, calendar, keep, self.cuts)
 
     def inspected(self) -> "TableData":
         """Ready to be edited, as it now knows which other columns must change along."""

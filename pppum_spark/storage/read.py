@@ -42,6 +42,13 @@ def read_dataset(
             f"{location} has no columns or dates. Leave out --move-within, and lines move within "
             f"runs of {POOL_OF_A_RUN} transactions."
         )
+    if not format.holds_columns and (
+        options.needs_hours or any(not t.is_item for t in options.tags)
+    ):
+        raise InputError(
+            f"{location} has no columns or dates. Its views can only set thresholds, a window, and "
+            "an item from --products."
+        )
     found: Table | TextData
     if format.is_typed:
         frame = source.unread or format.frame(scratch.spark, location, source.version)

@@ -1,7 +1,7 @@
 """One run of a command: its settings, its session, and its inputs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -18,11 +18,14 @@ from pppum_spark.publishing.runs import Run
 from pppum_spark.publishing.target import releases_columns
 from pppum_spark.report.document import Report
 from pppum_spark.settings import option_parsers, records, split
-from pppum_spark.settings.groups import SecretOptions
+from pppum_spark.settings.groups import ReadOptions, SecretOptions
+from pppum_spark.spark.reading.tags import Products
 from pppum_spark.storage.datasets import Dataset
 from pppum_spark.storage.lists.itemset_lists import distinct
 from pppum_spark.storage.lists.lists import read_itemsets, read_prices
 from pppum_spark.storage.lists.match_items import UserLists
+from pppum_spark.storage.lists.products import read_products
+from pppum_spark.storage.location import Location
 from pppum_spark.storage.source import Source
 from pppum_spark.system.progress import Progress
 from pppum_spark.workflow.starting.request import Request
@@ -74,6 +77,47 @@ class Job(Request):
     @property
     def recorded(self) -> Report:
         return records.recorded(self.settings)
+
+    @cached_property
+    def reading(self) -> ReadOptions:
+        options = replace(
+            super().reading,
+            tags=tuple(dict.fromkeys(tag for view in self.views for tag in view.tags)),
+            needs_hours=any(view.settings.period_unit != "transaction" for view in self.views),
+        )
+        return replace(options, product_table=self.products and self.products[0])
+
+    @cached_property
+    def products(self) -> tuple[Products, int] | None:
+        """With a number that changes with their content."""
+        if not (self.views and self.settings.products):
+            return None
+        options = replace(split.read_options(self.settings), tags=tuple(self.views[0].tags))
+        return read_products(self.scratch, Location.of(self.settings.products), options)
+
+    @cached_property
+    def view_lists(self) -> list[list[Itemset] | None]:
+        """Each view's own secrets, if it has any."""
+        spark, reading = self.scratch.spark, self.reading
+        return [
+            distinct(
+                x
+                for place in split.listed(view.settings, "sensitive")
+                for x in read_itemsets(spark, place, reading)
+            )
+            if "sensitive" in view.own
+            else None
+            for view in self.views
+        ]
+
+    @property
+    def view_contents(self) -> list[object]:
+        """All that the views hold, for a receipt or a fingerprint. Without views it is empty."""
+        own = [
+            [{k: str(x) for k, x in sorted(view.own.items()) if k != "sensitive"}, listed]
+            for view, listed in zip(self.views, self.view_lists)
+        ]
+        return [own, self.products and self.products[1]] if own else []
 
     @cached_property
     def prices(self) -> Prices | None:

@@ -23,9 +23,11 @@ def sanitize(job: Job, publisher: Publisher | None) -> tuple[Staged, Report, lis
         return hide.plan(job.progress, facts, data, targets, job.method, job.limits)
 
     def holds(release: Dataset, edits: Edits) -> bool:
-        verdicts.append(verify.release(job.progress, facts, release, job.limits, edits))
-        targets.update(left := verify.still_to_hide(facts, verdicts[-1], job.method, job.gates))
-        return not left
+        verdict = verify.release(job.progress, facts, release, job.limits, edits)
+        targets.update(left := verify.still_to_hide(facts, verdict, job.method, job.gates))
+        found = views.check(job.progress, release.index, facts, job.limits)
+        verdicts.append(views.judged(verdict, facts, found))
+        return not left and not verdicts[-1].exposed
 
     staged, rounds = hide_in_rounds(job, publisher, facts.source, facts.source, plan, holds)
     verdict, index = verdicts[-1], staged.dataset.index

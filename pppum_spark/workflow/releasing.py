@@ -46,6 +46,8 @@ def materials(job: Job) -> list[bytes]:
     if prices := job.prices:
         units, scale = prices.prices
         contents["prices"] = str([prices.items.to_pylist(), units.tolist(), scale])
+    if job.views:
+        contents["views"] = job.view_contents
     # The receipts of version 0.2.0 lack the other readings of a list's lines.
     forms = [contents | {"literals": job.lists.literals}] * bool(job.lists.literals) + [contents]
     return [records.material_of(job.settings, form) for form in forms]

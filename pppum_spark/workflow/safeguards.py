@@ -36,6 +36,7 @@ def check_replacing(job: Job, source: Dataset) -> None:
 
 def check_lists_are_filled(job: Job) -> None:
     lists, has_rule = job.each_list["sensitive"], job.lists.items or job.secret_options.share
+    lists = lists + [listed for listed in job.view_lists if listed is not None]
     if (not all(lists) or not (lists or has_rule)) and job.gates.min_secrets != 0:
         raise ReleaseRefusedError(f"A sensitive list is empty, {_UNLESS}")
 

@@ -8,11 +8,13 @@ from pppum_spark.core.evaluation.findings import View
 from pppum_spark.core.mining.itemsets import vocabulary
 from pppum_spark.errors import InputError
 from pppum_spark.settings import split
+from pppum_spark.spark.extract import check_fits_driver
 from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.spark.mining.mine import OnExecutors
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.lists.match_items import absent_items
 from pppum_spark.workflow import safeguards
+from pppum_spark.workflow.choose_views import views_of
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.steps import audit, choose_secrets, mine
 from pppum_spark.workflow.steps.choose_secrets import SourceFacts
@@ -35,7 +37,7 @@ def survey(
     latest window.
     """
     options, thresholds = job.secret_options, job.thresholds
-    has_secrets = job.lists.sensitive or job.lists.items or options.share is not None
+    has_secrets = job.lists.sensitive or job.lists.items or options.share is not None or job.views
     if options.share is not None and not options.seed and to_edit and not job.output.dry_run:
         log.warning("Without --seed, a changed source draws other secrets, and reveals these.")
     if replaces:
@@ -70,6 +72,8 @@ def survey(
     secrets, counted = choose_secrets.keyed_secrets(
         source.index, options, thresholds, lists, counted, phuis
     )
+    if not secrets.listed and not any(job.view_lists):
+        log.warning("The sensitive list is empty, so nothing is hidden.")
     secrets = replace(secrets, key=key or secrets.key)
     if to_edit:
         safeguards.check_lines_count(job, whole, secrets, phuis)
@@ -82,4 +86,7 @@ def survey(
     )
     size = job.settings.window
     views = [View(secrets, size, job.settings.period_unit)] if size else []
+    views += views_of(job, whole, secrets, phuis, is_partial=bool(seen))
+    if job.views:
+        check_fits_driver(whole.index, job.limits, "Checking views", "leave out the views")
     return SourceFacts(source, phuis, inputs, secrets, counted, spellings, found_items, views)

@@ -53,6 +53,18 @@ def unpack(data: bytes | pa.Buffer) -> dict[str, Ints | pa.Array]:
     }
 
 
+def packed_tags(tags: Mapping[str, pa.DictionaryArray]) -> Arrays:
+    codes = {f"codes {key}": ints(tag.indices.to_numpy()) for key, tag in tags.items()}
+    return codes | {f"texts {key}": tag.dictionary for key, tag in tags.items()}
+
+
+def unpacked_tags(arrays: Arrays) -> dict[str, pa.DictionaryArray]:
+    keys = (name.removeprefix("codes ") for name in arrays if name.startswith("codes "))
+    return {
+        k: pa.DictionaryArray.from_arrays(arrays[f"codes {k}"], arrays[f"texts {k}"]) for k in keys
+    }
+
+
 @dataclass(frozen=True)
 class Chunk:
     """Consecutive transactions. Transaction r has the lines `start[r]:start[r + 1]`."""
@@ -65,6 +77,8 @@ class Chunk:
     key: Ints  # Identifies each transaction within its source.
     time: Ints  # Calendar buckets, or a text file's timestamps. Empty if there are neither.
     pool: Ints = field(default_factory=lambda: ints([]))  # If empty, all go BY_RANK.
+    hour: Ints = field(default_factory=lambda: ints([]))  # Local, if a view counts in time.
+    tags: Mapping[str, pa.DictionaryArray] = field(default_factory=dict)  # A text for each line.
 
     def pack(self) -> bytes:
         return pack(
@@ -78,6 +92,8 @@ class Chunk:
                 "key": self.key,
                 "time": self.time,
                 "pool": self.pool,
+                "hour": self.hour,
+                **packed_tags(self.tags),
             }
         )
 
@@ -94,6 +110,8 @@ class Chunk:
             key=arrays["key"],
             time=arrays["time"],
             pool=arrays["pool"],
+            hour=arrays["hour"],
+            tags=unpacked_tags(arrays),
         )
 
     @property
@@ -120,6 +138,8 @@ class Chunk:
             key=self.key[rows],
             time=self.time[rows] if len(self.time) else self.time,
             pool=self.pool[rows] if len(self.pool) else self.pool,
+            hour=self.hour[rows] if len(self.hour) else self.hour,
+            tags={key: tag.filter(pa.array(lines)) for key, tag in self.tags.items()},
         )
 
     def from_row(self, first: int) -> "Chunk":
@@ -133,6 +153,8 @@ class Chunk:
             key=self.key[first:],
             time=self.time[first:],
             pool=self.pool[first:],
+            hour=self.hour[first:],
+            tags={key: tag.take(lines) for key, tag in self.tags.items()},
         )
 
     def counting(self, emptied_too: bool) -> "Chunk":

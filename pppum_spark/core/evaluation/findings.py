@@ -1,6 +1,6 @@
 """A *view* is one way in which a recipient may read a release. Its check gives *findings*."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -15,9 +15,23 @@ _POINTS = 60
 
 
 class View(NamedTuple):
+    """The job's own windows are a view without a name."""
+
     secrets: Secrets  # With the thresholds that hold in this view.
-    window: int  # The thresholds apply to any so many positions in a row.
+    window: int = 0  # If set, the thresholds apply to any so many positions in a row.
     unit: str = "transaction"  # Of the positions.
+    name: str = ""
+    # The tags that tell each line's slice, whether it belongs to the view, and its group.
+    per: str | None = None
+    filter: str | None = None
+    item: str | None = None
+    groups: Mapping[str, str] | None = None  # Each item's, if the table has no such tag.
+    keeps_emptied: bool = False
+    depths: Mapping[Itemset, Fraction] = {}  # As shares of min-utility, if the method draws them.
+
+    @property
+    def has_groups(self) -> bool:
+        return self.item is not None
 
 
 class Tally(NamedTuple):
@@ -90,3 +104,33 @@ class Findings(NamedTuple):
     @property
     def minable(self) -> list[Itemset]:
         return list(dict.fromkeys([*self.exposed, *self.exposed_in_whole]))
+
+
+class SecretInView(NamedTuple):
+    """How one secret fares in a view, and where it is least hidden."""
+
+    secret: Itemset
+    exposed: int  # In how many slices, or stretches of windows.
+    is_fixable: bool  # Whether it is exposed where a row can still be edited.
+    level: float  # Its utility there, as a share of min-utility.
+    by_lift: bool  # Whether only its lift exposes it there.
+    slice: str | None
+    end: int | None  # Of the window, as a bucket of the view's unit or a rank in the slice.
+
+
+class ViewFindings(NamedTuple):
+    view: View
+    slices: int
+    exposures: list[SecretInView]
+    ungrouped: int = 0  # Items that belong to no group.
+
+    @property
+    def minable(self) -> list[Itemset]:
+        return [own.secret for own in self.exposures if own.exposed]
+
+    @property
+    def fixable(self) -> list[Itemset]:
+        return [own.secret for own in self.exposures if own.is_fixable]
+
+
+AnyFindings = Findings | ViewFindings

@@ -1,12 +1,13 @@
 """A whole table in one machine's arrays, for trying many plans without writing any."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from pppum_spark.core.data.arrays import find, ints, members, row_of_each, starts
+from pppum_spark.core.data.arrays import find, ints, joined, members, row_of_each, starts
 from pppum_spark.core.data.baskets import Baskets, project
 from pppum_spark.core.data.cell_lines import lines_left
 from pppum_spark.core.data.jit import Ints
@@ -14,11 +15,31 @@ from pppum_spark.core.evaluation.metrics import Difference, Overlap, Shortfall, 
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.sensitive_lists import SIL, SISL, Scope, build_piece, join_pieces
 from pppum_spark.core.mining import measures as m
-from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, count
+from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, count, itemset_of
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.search import DONE, search
 from pppum_spark.core.mining.thresholds import Extent, Thresholds
+
+
+class Labels(NamedTuple):
+    """A text for each line. Where each row's lines agree, there is one for each row instead."""
+
+    texts: list[str]
+    code: Ints
+    are_of_rows: bool
+
+    @classmethod
+    def of(cls, parts: Sequence[pa.DictionaryArray], start: Ints) -> "Labels":
+        texts = list(itemset_of(text for part in parts for text in part.dictionary.to_pylist()))
+        number = {text: k for k, text in enumerate(texts)}
+        code = joined(
+            ints([number[x] for x in part.dictionary.to_pylist()])[part.indices.to_numpy()]
+            for part in parts
+        )
+        first = np.append(code, 0)[start[:-1]]
+        are_of_rows = np.array_equal(first[row_of_each(start)], code)
+        return cls(texts, first if are_of_rows else code, are_of_rows)
 
 
 @dataclass(frozen=True)
@@ -32,6 +53,9 @@ class InMemory:
     unit: int = 1  # What a quantity of 1 is stored as.
     limits: Limits = field(default_factory=Limits)
     pool: Ints | None = None  # Lines can move between the rows of one pool, unless that is -1.
+    # What views need, of a whole table only: each row's hour, and the lines' labels by their tag.
+    hour: Ints | None = None
+    labels: Mapping[str, Labels] = field(default_factory=dict)
 
     @property
     def extent(self) -> Extent:
@@ -98,7 +122,11 @@ class InMemory:
         kept = kept[np.argsort(row[kept], kind="stable")] if edits.moves.any() else kept
         start = starts(np.bincount(row[kept], minlength=self.transactions))
         left = Baskets(lines.position, start, lines.item[kept], value[kept])
-        return replace(self, lines=left, quantity=quantity[kept])
+        labels = {
+            tag: own if own.are_of_rows else own._replace(code=own.code[kept])
+            for tag, own in self.labels.items()
+        }
+        return replace(self, lines=left, quantity=quantity[kept], labels=labels)
 
     def _edit_of_each_line(self, edits: Edits) -> Ints:
         number = {name: k for k, name in enumerate(self.names)}

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from pppum_spark.core.evaluation.audit_result import Audit
-from pppum_spark.core.evaluation.findings import Findings
+from pppum_spark.core.evaluation.findings import AnyFindings
 from pppum_spark.core.evaluation.metrics import Difference, percent, side_effects
 from pppum_spark.core.hiding.secrets import Secrets
 from pppum_spark.core.mining.itemsets import Itemset
@@ -26,16 +26,17 @@ class Verdict:
     difference: Difference
     lifts: dict[Itemset, Lift]  # Of the secrets with several items, on the release.
     audit: Audit | None = None
-    views: Sequence[Findings] = ()  # Of each further way to read the release.
+    views: Sequence[AnyFindings] = ()  # Of each further way to read the release.
 
     @property
     def artificial(self) -> Patterns:
         return self.after.without(self.before.itemsets)
 
-    def with_views(self, views: Sequence[Findings], exposed: list[Itemset]) -> "Verdict":
+    def with_views(self, views: Sequence[AnyFindings], exposed: list[Itemset]) -> "Verdict":
         """Counts as exposed the given secrets, and those that a view shows."""
         exposed = list(dict.fromkeys([*(x for found in views for x in found.minable), *exposed]))
-        shares = {"not_hidden": len(exposed), "hf": percent(len(exposed), len(self.sensitive))}
+        secrets = {*self.sensitive.itemsets, *(x for own in views for x in own.view.secrets.listed)}
+        shares = {"not_hidden": len(exposed), "hf": percent(len(exposed), len(secrets))}
         return replace(self, exposed=exposed, views=views, metrics=self.metrics | shares)
 
 

@@ -102,26 +102,32 @@ def plan_edits(
     targets: Targets,
     method: Method,
     quotas: Sequence[Quota] = (),
+    whole: int = 0,
 ) -> Edits:
-    """Hides the targets; or, given quotas, meets only those. Their rows are transaction keys."""
+    """Hides the targets. Given quotas, it meets those, and hides only the first `whole` targets.
+
+    A quota's rows are transaction keys.
+    """
     problem = inputs.problem(table, targets, method)
-    return edits_of(settle(_by_quota(problem, quotas) if quotas else problem, method), table.names)
+    problem = _by_quota(problem, quotas, whole) if quotas else problem
+    return edits_of(settle(problem, method), table.names)
 
 
-def _by_quota(problem: Problem, quotas: Sequence[Quota]) -> Problem:
+def _by_quota(problem: Problem, quotas: Sequence[Quota], whole: int) -> Problem:
     """To a method, each quota is a secret of its own that occurs in the quota's rows alone."""
     sisl, found, key = problem.sisl, problem.sisl.occurrences, problem.sil.key
-    chosen = [
+    chosen = [np.arange(*found.start[k : k + 2]) for k in range(whole)] + [
         found.start[quota.secret]
         + np.searchsorted(key[found.row[found.of(quota.secret)]], quota.rows)
         for quota in quotas
     ]
-    each, owners = joined(chosen), ints([quota.secret for quota in quotas])
+    each, owners = joined(chosen), ints([*range(whole), *(quota.secret for quota in quotas)])
     own = Occurrences(starts(list(map(len, chosen))), found.row[each], found.utility[each])
     return replace(
         problem,
         sisl=SISL(sisl.itemsets.take(owners), sisl.measures[owners], own),
-        targets=[Thresholds(problem.extent.amount(quota.ceiling)) for quota in quotas],
+        targets=problem.targets[:whole]
+        + [Thresholds(problem.extent.amount(quota.ceiling)) for quota in quotas],
     )
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.methods import Method
-from pppum_spark.core.hiding.plan import PlanInputs
+from pppum_spark.core.hiding.plan import PlanInputs, Quota, plan_edits
+from pppum_spark.core.hiding.secrets import Targets
 from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, occurrences, vocabulary
 from pppum_spark.core.parting.company import Company, pairs_to_part
 from pppum_spark.core.parting.harmless import harmless_of, strong_rules
@@ -28,6 +30,14 @@ _MOVES_BEFORE_DELETING = 30  # Steps. Moves for one view can undo those for anot
 
 # The quotas that a table breaks. The flag asks for the limits, and not for the drawn aims.
 Due = Callable[[InMemory, bool], list[Demand]]
+
+
+class Span(NamedTuple):
+    """The rows whose harmless itemsets a method tries to keep."""
+
+    first: int
+    end: int
+    inputs: PlanInputs
 
 
 class Draft:
@@ -80,6 +90,22 @@ class Draft:
         return bool(demands) and self.add(
             parted(self.table, self.edits, demands, self._harmless, self._barred, means, key)
         )
+
+    def by_method(
+        self, demands: Sequence[Demand], targets: Targets, span: Span, hides_targets: bool = False
+    ) -> bool:
+        """Has the method meet the quotas on plain itemsets in one plan, so edits are shared."""
+        first, end, inputs = span
+        plain = [(itemset, demand) for demand in demands if (itemset := demand.itemset)]
+        listed = targets | {x: inputs.thresholds for x, _ in plain if x not in targets}
+        number = {itemset: k for k, itemset in enumerate(listed)}
+        quotas = [Quota(number[x], demand.rows - first, demand.ceiling) for x, demand in plain]
+        whole, is_all = len(targets) * hides_targets, end - first == self.table.transactions
+        rows = self.table if is_all and hides_targets else self.table.between(first, end)
+        if not quotas and not whole:
+            return False
+        edits = plan_edits(rows, inputs, listed, self.method, quotas, whole)
+        return self.add(edits.with_keys(np.arange(first, end)))
 
     def settle(self, due: Due) -> None:
         """Goes as far towards the aims as it can, and then meets the limits."""

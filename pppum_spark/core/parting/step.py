@@ -8,10 +8,10 @@ import numpy as np
 
 from pppum_spark.core.data.arrays import find, grouped, ints, joined, row_of_each, row_sums, starts
 from pppum_spark.core.data.baskets import Baskets, project
-from pppum_spark.core.data.jit import Flags, Floats, Ints
+from pppum_spark.core.data.jit import Floats, Ints
 from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.hiding.edits import Edits
-from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, occurrences
+from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, itemset_of, occurrences
 from pppum_spark.core.parting import kernel as k
 
 
@@ -25,7 +25,12 @@ class Demand(NamedTuple):
     rows: Ints
     ceiling: int
     counts: bool = False
-    lines: Flags | None = None  # If set, only these lines of the table belong to the secret.
+
+    @property
+    def itemset(self) -> Itemset | None:
+        """Set if this is a quota on the utility of a plain itemset, which any method can meet."""
+        is_plain = not self.counts and all(len(group) == 1 for group in self.groups)
+        return itemset_of(group[0] for group in self.groups) if is_plain else None
 
     @classmethod
     def of(cls, itemset: Itemset, rows: Ints, ceiling: int, counts: bool = False) -> "Demand":
@@ -110,9 +115,6 @@ def _demands(
         members = ints([number[item] for group in demand.groups for item in group])
         edges = starts(list(map(len, demand.groups)))
         found = find(address, demand.rows[:, None] * items + members)
-        if demand.lines is not None:
-            own = (row_of_each(table.lines.start) * items + table.lines.item)[demand.lines]
-            found[~np.isin(found, find(address, own))] = -1
         cells.append(found[found >= 0])
         sizes.append(np.add.reduceat(found >= 0, edges[:-1], axis=1, dtype=np.int64).ravel())
     choices = joined(np.full(len(demand.rows), len(demand.groups)) for demand in demands)

@@ -1,28 +1,29 @@
 """Plans the edits of one delivery. Any hiding method can serve, as it only has to meet quotas."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.jit import Flags, Ints
+from pppum_spark.core.evaluation.findings import View
 from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.methods import Method
-from pppum_spark.core.hiding.plan import PlanInputs, plan_edits
+from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.hiding.secrets import Targets, without_lower_bounds
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
-from pppum_spark.core.parting.draft import Draft
+from pppum_spark.core.parting.draft import Draft, Span
 from pppum_spark.core.parting.step import Demand
-from pppum_spark.core.planning.whole import lifted, needs_baskets
+from pppum_spark.core.planning.whole import all_secrets, lifted, needs_baskets
+from pppum_spark.core.views import demands
 from pppum_spark.core.windows.check import Windows
 from pppum_spark.core.windows.lift import lift_quotas
 from pppum_spark.core.windows.pace import Step, quotas
@@ -40,26 +41,19 @@ class Rules:
     method: Method
     past: Past
     inputs: PlanInputs  # Each step finds its own harmless itemsets.
-
-
-class _Span(NamedTuple):
-    """The rows whose harmless itemsets a step tries to keep."""
-
-    first: int
-    end: int
-    inputs: PlanInputs
+    views: Sequence[View] = ()
 
 
 def plan_delivery(table: InMemory, key: Ints, is_new: Flags, rules: Rules) -> Edits:
     """`table` holds the new rows and the delivered ones that share a window with them."""
     if table.pool is not None:
         table = replace(table, pool=np.where(is_new, table.pool, -1))
-    draft = Draft(table, rules.inputs, rules.method, list(rules.targets))
+    draft = Draft(table, rules.inputs, rules.method, all_secrets(rules.targets, rules.views))
     draft.editable, steps = is_new, list(_steps(table.lines.position, is_new, rules.size))
     for step in steps:
         if not rules.method.moves:
             _by_the_method(draft, step, rules, rules.inputs.effort / max(4, len(steps)))
-        if needs_baskets(rules.inputs, rules.method):
+        if needs_baskets(rules.inputs, rules.method) or rules.views:
             draft.settle(partial(_due, step, rules))
     if steps and rules.method.moves:
         due, position = partial(_due, steps[-1], rules), table.lines.position
@@ -72,17 +66,13 @@ def plan_delivery(table: InMemory, key: Ints, is_new: Flags, rules: Rules) -> Ed
 
 
 def _by_the_method(draft: Draft, step: Step, rules: Rules, effort: float) -> None:
-    secrets, targets, span = list(rules.targets), list(rules.targets.values()), None
+    span = None
     # Edits lower a total, and an emptied row moves the windows, so look again until all holds.
-    while due := list(
-        quotas(Trace.of(draft.table, secrets), step, rules.size, targets, rules.past)
-    ):
-        first, end, inputs = span = span or _span(draft.source, step, rules)
-        due = [quota._replace(rows=quota.rows - first) for quota in due]
-        rows, inputs = draft.table.between(first, end), inputs._replace(effort=effort)
-        edits = plan_edits(rows, inputs, rules.targets, rules.method, due)
-        assert edits.size, "a method left a quota unmet"
-        draft.add(edits.with_keys(np.arange(first, end)))
+    while due := [x for x in _due(step, rules, draft.table, False) if x.itemset]:
+        span = span or _span(draft.source, step, rules)
+        own = span._replace(inputs=span.inputs._replace(effort=effort))
+        is_met = draft.by_method(due, rules.targets, own)
+        assert is_met, "a method left a quota unmet"
         effort /= 3
 
 
@@ -103,7 +93,12 @@ def _due(step: Step, rules: Rules, table: InMemory, only_limits: bool) -> list[D
         ranges = Windows(*(edge[ranges.through <= horizon] for edge in ranges))
         own = limits if length == size else {x: limits[x] for x in lifted(rules.inputs)}
         due += lift_quotas(table, secrets, own, ranges, step.editable, only_limits)
-    return [Demand.of(secrets[quota.secret], *quota[1:]) for quota in due]
+    has_past = rules.past.transactions > 0
+    return [Demand.of(secrets[quota.secret], *quota[1:]) for quota in due] + [
+        demand
+        for view in rules.views
+        for demand in demands.of_a_delivery(table, view, step, has_past, only_limits)
+    ]
 
 
 def _steps(position: Ints, is_new: Flags, size: int) -> Iterator[Step]:
@@ -120,7 +115,7 @@ def _steps(position: Ints, is_new: Flags, size: int) -> Iterator[Step]:
         yield Step(is_new, np.zeros_like(is_new))
 
 
-def _span(table: InMemory, step: Step, rules: Rules) -> _Span:
+def _span(table: InMemory, step: Step, rules: Rules) -> Span:
     position = table.lines.position
     first, last = position[step.editable][[0, -1]].tolist()
     length = math.ceil(rules.size / STEPS_PER_WINDOW)
@@ -138,7 +133,7 @@ def _span(table: InMemory, step: Step, rules: Rules) -> _Span:
     inputs = rules.inputs._replace(
         near_phuis=harmless, thresholds=thresholds, ranks_close_up=False, key=key
     )
-    return _Span(first_row, end, inputs)
+    return Span(first_row, end, inputs)
 
 
 def _harmless(rows: InMemory, thresholds: Thresholds) -> Patterns | None:

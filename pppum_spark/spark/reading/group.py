@@ -176,7 +176,10 @@ def _chunk(whole: pa.Table, reading: ParseRules, calendar: str | None, zone: str
         time = np.maximum.accumulate(time)  # Clocks go back in autumn.
     quantity, value = measured(lines.field, names, item, reading)
     start, key = starts(fragments.sizes(whole)), ints(whole["key"].to_numpy())
-    chunk = Chunk(names, start, item, quantity, value, key, time)
+    tags = {tag: pc.dictionary_encode(lines.field(f"t{k}")) for k, tag in enumerate(reading.tags)}
+    chunk = Chunk(names, start, item, quantity, value, key, time, tags=tags)
+    if reading.needs_hours:
+        chunk = replace(chunk, hour=dates.buckets(ints(whole["o0"].to_numpy()), "hour", zone))
     if not reading.pooling:
         return chunk
     return replace(chunk, pool=_pools(whole, start, reading.pooling, zone))
@@ -208,9 +211,9 @@ def _fragments(
     roles, heads = reading.roles, ["key", *reading.keys, *reading.orders]
     fields = ["item"] + ["quantity"] * bool(roles.quantity) + ["price"] * bool(roles.price)
 
-    carried = {}
+    carried = {f"t{k}": F.col(f"t{k}") for k in range(len(reading.tags))}
     if reading.pooling:
-        carried = {"order": hash_of(roles.order), "pool": hash_of(reading.pooling.columns)}
+        carried |= {"order": hash_of(roles.order), "pool": hash_of(reading.pooling.columns)}
     fields += carried
     is_own_hash = key_kinds(table, roles) == ["bigint"]  # Then only one of the two is sent.
 

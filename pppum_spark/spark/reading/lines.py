@@ -45,6 +45,8 @@ class ParseRules:
     customer: str | None = None
     decimals: Decimals = Decimals()
     pooling: Pooling | None = None  # Set if lines will move.
+    tags: Sequence[str] = ()  # The keys of those that the table holds, in columns t0, t1, ...
+    needs_hours: bool = False
     # What the cells showed, from which the spellings were settled.
     number_evidence: dict[str, Evidence] = field(default_factory=dict)
     order_evidence: dict[str, Evidence] = field(default_factory=dict)
@@ -149,11 +151,18 @@ def settle_reading(table: Table, options: ReadOptions, prices: Prices | None) ->
         roles, settled, orderings, prices, options.zone, rescaled, customer, options.decimals
     )
     rules = replace(rules, number_evidence=of_numbers, order_evidence=of_orders)
+    if options.needs_hours and not _has_times(table, rules):
+        raise InputError("A view's period-unit needs a date column in --order.")
+    rules = replace(rules, needs_hours=options.needs_hours)
     return replace(rules, pooling=_pooling(table, rules, options)) if options.moves else rules
 
 
+def _has_times(table: Table, reading: ParseRules) -> bool:
+    return next(iter(order_kinds(table, reading)), None) in ordering.MOMENTS
+
+
 def _pooling(table: Table, reading: ParseRules, options: ReadOptions) -> Pooling:
-    has_times = next(iter(order_kinds(table, reading)), None) in ordering.MOMENTS
+    has_times = _has_times(table, reading)
     if not options.move_within:
         return Pooling([], "day" if has_times else None)
     units = [n for n in options.move_within if fold(n) in _UNITS and not table.find(n)]

@@ -51,7 +51,10 @@ def shape_of(stored: Table, options: ReadOptions) -> Shape:
                 f"--item-separator needs a column of text, which {item_name!r} is not."
             )
         return Listed(of_rows, item[0], str(options.item_separator), options.moves)
-    others = (getattr(options, name) for name in (*_TREATMENTS, "keep", "customer", "move_within"))
+    others = (
+        getattr(options, name)
+        for name in (*_TREATMENTS, "keep", "customer", "move_within", "tag_columns")
+    )
     names = [*chain(*columns, *others), *filter(None, [options.item_name])]
     named = {path for name in names if (path := paths.path_of(stored, name))}
     opened = list(dict.fromkeys(chain(*arrays.values())))

@@ -47,7 +47,12 @@ class Wide(Shape):
                 "out --item, --quantity, --unit-price and --amount; --prices gives values."
             )
         named = [*columns.transaction, *columns.order, *options.customer, *options.keep]
-        named += [*options.recompute, *options.accept_leak, *options.move_within]
+        named += [
+            *options.recompute,
+            *options.accept_leak,
+            *options.move_within,
+            *options.tag_columns,
+        ]
         others = [c for c in stored.columns if any(c in stored.find(name) for name in named)]
         items, types = [c for c in stored.columns if c not in others], types_of(stored)
         for column in items:

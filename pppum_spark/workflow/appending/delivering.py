@@ -103,14 +103,18 @@ def _gather(job: Job, checks_all: bool) -> tuple[Standing, Intake, Context | Non
 
 
 def _judged(job: Job, draft: Draft) -> Report:
-    facts, findings, size = draft.facts, draft.findings, int(job.settings.window or 0)
+    facts, found, size = (
+        draft.facts,
+        [draft.findings, *draft.of_views],
+        int(job.settings.window or 0),
+    )
     latest = draft.release.latest(size)
     verdict = verify.release(job.progress, facts, latest, job.limits)
     if job.method.moves and draft.staged:
         verdict = verify.with_lesser_drift(verdict, draft.unedited, draft.staged.dataset)
     elif job.method.moves:  # No row is new, so none lacks anything.
         verdict = verify.with_shortfall(verdict, Shortfall())
-    verdict = views.judged(verdict, facts, [findings])
+    verdict = views.judged(verdict, facts, found)
     if job.audits:  # The trials hide by utility, as deliveries do.
         taught = facts._replace(secrets=replace(facts.secrets, by_utility=True))
         verdict = audit.release(
@@ -118,7 +122,8 @@ def _judged(job: Job, draft: Draft) -> Report:
         )
     objections = verify.objections(facts, replace(verdict, exposed=[]), job.gates)
     exposure = verify.exposure(facts, verdict, "the latest window")
-    if findings.fixable or len(verdict.exposed) > len(findings.minable):
+    shown = {secret for own in found for secret in own.minable}
+    if any(own.fixable for own in found) or len(verdict.exposed) > len(shown):
         objections.insert(0, exposure)
     elif verdict.exposed and not job.settings.accept_delivered:
         advice = "--accept-delivered goes on, and hides them as soon as it can"

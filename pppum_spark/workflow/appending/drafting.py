@@ -8,7 +8,7 @@ import numpy as np
 from pyspark.sql import DataFrame
 
 from pppum_spark.core.data.arrays import ints
-from pppum_spark.core.evaluation.findings import Findings
+from pppum_spark.core.evaluation.findings import AnyFindings, Findings
 from pppum_spark.core.hiding.depths import deepened, depths
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.mining.itemsets import Itemset, vocabulary
@@ -35,7 +35,8 @@ class Draft(NamedTuple):
     staged: Staged | None  # None if no row is new.
     release: TableData  # The context and the staged rows.
     rounds: list[Round]
-    findings: Findings
+    findings: Findings  # Of the job's own windows.
+    of_views: list[AnyFindings]
     depths: list[Fraction]
     not_counted: dict[str, int]  # The new lines that don't count, by the reason.
 
@@ -81,7 +82,7 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
         shares = dict(zip(listed, head.depths)) if is_recent else {}
         shares = shares or depths(listed, facts.phuis, facts.secrets)
     delivery = Delivery(keys, head.tally if is_recent else None, around.earlier)
-    checks: list[tuple[TableData, Findings]] = []
+    checks: list[tuple[TableData, list[AnyFindings]]] = []
 
     def plan(data: Dataset) -> Edits:
         return _plan(job, facts, data.index, delivery, shares)
@@ -91,9 +92,9 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
         return data if around.rows is None else data.holding(_after(around.rows, data))
 
     def holds(release: Dataset, _: Edits | None) -> bool:
-        (found,) = views.check(job.progress, release.index, facts, job.limits, delivery)
+        found = views.check(job.progress, release.index, facts, job.limits, delivery)
         checks.append((release.as_table(), found))
-        return not found.fixable
+        return not any(own.fixable for own in found)
 
     staged, rounds = None, list[Round]()
     if intake.new:
@@ -102,10 +103,13 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
     else:
         holds(work, None)
         rounds = [Round(work, Edits.united([], []))]
-    work, findings = checks[-1]
+    work, (findings, *of_views) = checks[-1]
+    assert isinstance(findings, Findings)
     if is_recent:  # The report charts all deliveries.
         findings = findings._replace(levels=head.levels.then(findings.levels))
-    return Draft(facts, new, staged, work, rounds, findings, list(shares.values()), not_counted)
+    return Draft(
+        facts, new, staged, work, rounds, findings, of_views, list(shares.values()), not_counted
+    )
 
 
 def _plan(
@@ -117,9 +121,9 @@ def _plan(
 ) -> Edits:
     secrets, inputs = facts.secrets, facts.plan_inputs
     with job.progress("collect"):
-        if job.method.moves:
+        if job.method.moves or facts.named_views:
             check_fits_driver(index, job.limits, "Moving lines in these windows", "use blend")
-            table, key = in_memory(index, job.limits, vocabulary(secrets.listed))
+            table, key = in_memory(index, job.limits, facts.items)
         else:
             table, key = extract(index, secrets.listed, job.limits, job.method.sees_harmless)
     with job.progress("plan") as remarks:
@@ -130,6 +134,7 @@ def _plan(
             job.method,
             delivery.past(Trace.of(table, secrets.listed), is_new),
             inputs,
+            facts.named_views,
         )
         edits = plan_delivery(table, key, is_new, rules)
         remarks.append(text.describe_edits(edits))

@@ -52,6 +52,7 @@ class Standing:
     reading: str
     rules: str
     rebuilds: bool  # Whether the ledger must be made anew from the release.
+    has_wide_view: bool  # Whether a view reaches beyond the job's windows.
     conventions: Conventions = field(default_factory=Conventions)  # With tonight's rows.
 
     @classmethod
@@ -75,6 +76,7 @@ class Standing:
             job.lists.literals,
             prices
             and [prices.items.to_pylist(), prices.prices.units.tolist(), prices.prices.scale],
+            *job.view_contents,
         )
         if not state.is_in_step and not appender.was_altered:
             log.warning(
@@ -82,7 +84,8 @@ class Standing:
                 "state is rebuilt from the release."
             )
         rebuilds = appender.is_started and (not state.is_in_step or head.reading != reading)
-        return cls(appender, state, head, reading, rules, rebuilds)
+        is_wide = not all(view.lies_within_a_window(settings) for view in job.views)
+        return cls(appender, state, head, reading, rules, rebuilds, is_wide)
 
     def reconciled(self, offered: TableData, release: DataFrame, is_accepted: bool) -> "Standing":
         """Where the receipts cannot tell what was delivered, the release's rows do."""
@@ -101,7 +104,7 @@ class Standing:
 
     @property
     def checks_all(self) -> bool:
-        return not self.is_settled or self.head.needs_whole
+        return not self.is_settled or self.head.needs_whole or self.has_wide_view
 
     def delivered_keys(self, offered: TableData, release: DataFrame | None) -> DataFrame | None:
         """`key` and `hashes`. A ledger also knows the transactions that the edits left empty."""

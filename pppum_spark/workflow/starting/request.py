@@ -9,10 +9,12 @@ from typing import NamedTuple
 from pyspark.sql import SparkSession
 
 from pppum_spark.core.hiding.methods import METHODS, Method
+from pppum_spark.engine.choose import engine_named
 from pppum_spark.errors import InputError
 from pppum_spark.settings import split
 from pppum_spark.settings.groups import OutputOptions, ReadOptions
 from pppum_spark.settings.options import Settings
+from pppum_spark.settings.views import ViewSettings, views_of
 from pppum_spark.storage.formats.base import Format
 from pppum_spark.storage.formats.detect import input_format, lists_items, output_format
 from pppum_spark.storage.formats.mined_itemsets import results_format
@@ -25,8 +27,8 @@ _READ_AND_WRITTEN = {
     "profile": (_DATA, ()),
     "mine": (_DATA, ("output",)),
     "compare": ((*_DATA, *_LISTS), ("report",)),
-    "sanitize": ((*_DATA, *_LISTS), ("output", "state", "runs", "report")),
-    "evaluate": ((*_DATA, *_LISTS, "sanitized"), ("runs", "report")),
+    "sanitize": ((*_DATA, *_LISTS, "products"), ("output", "state", "runs", "report")),
+    "evaluate": ((*_DATA, *_LISTS, "products", "sanitized"), ("runs", "report")),
 }
 
 
@@ -52,6 +54,10 @@ class Request:
         options, moves = split.read_options(self.settings), any(m.moves for m in self.methods)
         return replace(options, moves=True) if moves else replace(options, move_within=())
 
+    @cached_property
+    def views(self) -> list[ViewSettings]:
+        return views_of(self.settings) if self.command in ("sanitize", "evaluate") else []
+
     @property
     def methods(self) -> list[Method]:
         return [METHODS[name] for name in self.method_names]
@@ -68,11 +74,22 @@ class Request:
     @property
     def method_problems(self) -> list[str]:
         settings, names = self.settings, self.method_names
+        limits_lift = settings.max_lift or any(view.settings.max_lift for view in self.views)
         problems = [
             f"{name} cannot lower a lift, as --max-lift asks. Use the method move or blend."
             for name in names
-            if settings.max_lift and not METHODS[name].lowers_lift
+            if limits_lift and not METHODS[name].lowers_lift
         ]
+        problems += [
+            f"{name} cannot hide in views or with --per. Use the method least-loss, blend or move."
+            for name in names
+            if self.views and not METHODS[name].serves_views
+        ]
+        engine = engine_named(settings.engine)
+        if "filter" in engine.refused_options and any(view.filter for view in self.views):
+            problems.append(
+                f"--engine {engine.name} cannot serve a view's filter. Use --engine spark."
+            )
         if names and settings.move_within and not self.reading.moves:
             problems.append(
                 "--move-within has no use without --method move; give both, or neither."

@@ -48,6 +48,17 @@ class SourceFacts(NamedTuple):
     views: Sequence[View] = ()  # Beside the job's own reading.
 
     @property
+    def named_views(self) -> list[View]:
+        """All but the job's own windows."""
+        return [view for view in self.views if view.name]
+
+    @property
+    def items(self) -> list[str]:
+        """Those that a plan must be able to name, though the table may have lost them."""
+        of_views = (x for view in self.views if not view.has_groups for x in view.secrets.listed)
+        return vocabulary([*self.secrets.listed, *of_views, *self.plan_inputs.near_phuis.itemsets])
+
+    @property
     def knows_all_items(self) -> bool:
         return self.found_items.keys() >= set(vocabulary(self.secrets.listed))
 
@@ -133,8 +144,6 @@ def keyed_secrets(
     secrets = secrets_of(options, thresholds, lists, phuis, key)
     if secrets.listed != lists.sensitive:
         counted = count_itemsets(index, with_single_items(secrets.listed))
-    if not secrets.listed:
-        log.warning("The sensitive list is empty, so nothing is hidden.")
     return secrets.keyed(options.seed, counted), counted
 
 

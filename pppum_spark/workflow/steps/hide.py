@@ -5,7 +5,7 @@ from functools import partial
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.in_parts.briefing import plan_in_parts
 from pppum_spark.core.hiding.methods import Method
-from pppum_spark.core.hiding.plan import PlanInputs, plan_edits
+from pppum_spark.core.hiding.plan import plan_edits
 from pppum_spark.core.hiding.secrets import Targets
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import vocabulary, with_single_items
@@ -42,8 +42,8 @@ def plan(
 ) -> Edits:
     """`data` is the source, or what an earlier round has left of it."""
     index, inputs, sensitive = data.index, facts.plan_inputs, list(targets)
-    if needs_baskets(inputs, method):
-        return _plan_on_baskets(progress, index, inputs, targets, method, limits)
+    if needs_baskets(inputs, method) or facts.views:
+        return _plan_on_baskets(progress, index, facts, targets, method, limits)
     others, unit = inputs.others(method, sensitive), 10**index.layout.quantity_scale
     names = vocabulary(sensitive + others.itemsets)
     solve = partial(plan_edits, inputs=inputs, targets=targets, method=method)
@@ -76,16 +76,16 @@ def plan(
 def _plan_on_baskets(
     progress: Progress,
     index: OrderedTransactions,
-    inputs: PlanInputs,
+    facts: SourceFacts,
     targets: Targets,
     method: Method,
     limits: Limits,
 ) -> Edits:
     with progress("plan") as remarks:
-        if index.lines <= min(limits.driver_cells, limits.task_cells):
-            items = vocabulary([*targets, *inputs.near_phuis.itemsets])
-            table, key = in_memory(index, limits, items)
-            edits = plan_table(table, inputs, targets, method).with_keys(key)
+        inputs = facts.plan_inputs
+        if facts.views or index.lines <= min(limits.driver_cells, limits.task_cells):
+            table, key = in_memory(index, limits, [*facts.items, *vocabulary(targets)])
+            edits = plan_table(table, inputs, targets, method, facts.views).with_keys(key)
         else:
             edits = plan_by_chunk(index, inputs, targets, method, limits)
             remarks.append("in parts")

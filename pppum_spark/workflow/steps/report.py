@@ -1,9 +1,10 @@
 """Step 6: describe the release to its owner."""
 
+from pppum_spark.core.evaluation.findings import Findings
 from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.core.mining import lift
 from pppum_spark.publishing.runs import Run
-from pppum_spark.report import audit, document, exposure, files, lifts, windows
+from pppum_spark.report import audit, document, exposure, files, lifts, views, windows
 from pppum_spark.report.document import Report
 from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.storage.datasets import Dataset
@@ -35,7 +36,10 @@ def build(
     report |= {"min_utility": document.amount(least), "other_spellings": facts.spellings}
     report["removed"] = exposure.removed(verdict.difference.shortfall, source.item_names)
     for found in verdict.views:
-        report["windows"] = windows.describe(found, source.item_names)
+        if isinstance(found, Findings):
+            report["windows"] = windows.describe(found, source.item_names)
+        else:
+            report.setdefault("views", []).append(views.describe(found, source.item_names))
     if verdict.audit:
         report["audit"] = audit.describe(verdict.audit, source.item_names)
     if files.need_charts(settings.get("report", ())):

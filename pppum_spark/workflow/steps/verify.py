@@ -12,7 +12,7 @@ from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.report import text
 from pppum_spark.report.lifts import exposed_by_lift_alone
-from pppum_spark.report.windows import where_exposed
+from pppum_spark.report.views import where_exposed
 from pppum_spark.spark.compare import Pairing, compare
 from pppum_spark.spark.mining.mine import OnExecutors
 from pppum_spark.storage.datasets import Dataset, share_keys

@@ -1,17 +1,20 @@
 """Checks the further ways in which a recipient may read a release, such as its windows."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pppum_spark.core.data.arrays import ints
-from pppum_spark.core.evaluation.findings import Findings
+from pppum_spark.core.evaluation.findings import AnyFindings, Findings
 from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.core.mining.limits import Limits
+from pppum_spark.core.views.check import check as check_view
 from pppum_spark.core.windows.check import Windows
 from pppum_spark.core.windows.examine import examine
 from pppum_spark.core.windows.lift import RuleTrace
 from pppum_spark.core.windows.trace import Delivery, Trace
 from pppum_spark.report.text import counted
-from pppum_spark.spark.extract import extract
+from pppum_spark.spark.extract import extract, in_memory
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.system.progress import Progress
 from pppum_spark.workflow.steps.choose_secrets import SourceFacts
@@ -23,10 +26,35 @@ def check(
     facts: SourceFacts,
     limits: Limits,
     delivery: Delivery | None = None,
-) -> list[Findings]:
+) -> list[AnyFindings]:
     """Of a delivery with a tally, it checks only the windows that the new rows add or touch."""
-    found, delivery = [], delivery or Delivery(ints([]))
-    for view in facts.views:
+    found = list[AnyFindings](
+        _windows(progress, index, facts, limits, delivery or Delivery(ints([])))
+    )
+    if facts.named_views:
+        with progress("views") as remarks:
+            table, key = in_memory(index, limits, facts.items)
+            is_new = np.isin(key, delivery.keys) if delivery else np.ones(len(key), np.bool_)
+            only_new, has_past = (
+                bool(delivery and delivery.tally),
+                bool(delivery and delivery.earlier),
+            )
+            own = [check_view(table, v, is_new, only_new, has_past) for v in facts.named_views]
+            exposed = counted(sum(len(each.minable) for each in own), "secret")
+            remarks.append(f"{exposed} exposed in {counted(len(own), 'view')}")
+        found += own
+    return found
+
+
+def _windows(
+    progress: Progress,
+    index: OrderedTransactions,
+    facts: SourceFacts,
+    limits: Limits,
+    delivery: Delivery,
+) -> list[Findings]:
+    found = []
+    for view in (view for view in facts.views if not view.name):
         with progress("windows") as remarks:
             table, key = extract(index, view.secrets.listed, limits)
             trace, is_new = Trace.of(table, view.secrets.listed), np.isin(key, delivery.keys)
@@ -44,8 +72,10 @@ def check(
     return found
 
 
-def judged(verdict: Verdict, facts: SourceFacts, found: list[Findings]) -> Verdict:
+def judged(verdict: Verdict, facts: SourceFacts, found: Sequence[AnyFindings]) -> Verdict:
     """The verdict, with the secrets that any view exposes."""
-    minable = verdict.sensitive.within(facts.secrets.bar).itemsets
-    minable += [x for x, lift in verdict.lifts.items() if lift.exceeds(facts.secrets.max_lift)]
+    minable = verdict.exposed
+    if any(isinstance(own, Findings) for own in found):  # A percentage is then of the window.
+        minable = verdict.sensitive.within(facts.secrets.bar).itemsets
+        minable += [x for x, lift in verdict.lifts.items() if lift.exceeds(facts.secrets.max_lift)]
     return verdict.with_views(found, minable) if found else verdict

@@ -16,14 +16,20 @@ class Method(NamedTuple):
     avoids_artificial: bool = False
     draws_depths: bool = False  # Whether each secret goes to a random depth under min-utility.
     lowers_lift: bool = False
+    serves_views: bool = False
     moves: bool = False  # Whether lines go to other transactions, and `hide` is not used.
 
 
 _BLEND = Method(
-    blend, sees_harmless=True, avoids_artificial=True, draws_depths=True, lowers_lift=True
+    blend,
+    sees_harmless=True,
+    avoids_artificial=True,
+    draws_depths=True,
+    lowers_lift=True,
+    serves_views=True,
 )
 METHODS = {
-    "least-loss": Method(least_loss, sees_harmless=True, avoids_artificial=True),
+    "least-loss": Method(least_loss, sees_harmless=True, avoids_artificial=True, serves_views=True),
     "mu-map": Method(mu_map, sees_harmless=False),
     "mu-mip": Method(mu_mip, sees_harmless=False),
     "smau": Method(smau, sees_harmless=True),

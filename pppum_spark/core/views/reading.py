@@ -1,0 +1,122 @@
+"""A table as one view reads it.
+
+The slices are laid end to end, with gaps between them, in a single table. So one pass measures all
+slices and all their windows, each as a range of that table's positions.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pppum_spark.core.data.arrays import ints, joined, row_of_each, row_sums, run_starts, starts
+from pppum_spark.core.data.baskets import Baskets
+from pppum_spark.core.data.jit import Flags, Ints
+from pppum_spark.core.evaluation.findings import View
+from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.mining.itemsets import Itemset, itemset_of, vocabulary
+from pppum_spark.core.parsing import dates
+from pppum_spark.core.windows.check import Windows
+from pppum_spark.core.windows.trace import REST
+
+
+class Reading(NamedTuple):
+    """`table` has a row for each transaction in each slice. It names only the secrets' items."""
+
+    table: InMemory
+    row: Ints  # Of the source table, for each of those rows.
+    start: Ints  # Slice s has the rows `start[s]:start[s + 1]`.
+    slices: list[str]
+    origin: Ints  # For each slice: a position less this is a rank, or a bucket of the calendar.
+    members: dict[str, Itemset]  # The items that each of the secrets' groups has in the table.
+
+    @property
+    def first(self) -> Ints:
+        """Each slice's first position."""
+        return self.table.lines.position[self.start[:-1]]
+
+    @property
+    def last(self) -> Ints:
+        return self.table.lines.position[self.start[1:] - 1]
+
+    def slice_at(self, position: Ints) -> Ints:
+        return np.searchsorted(self.first, position, side="right") - 1
+
+    def ranges(self, size: int, has_past: bool = False) -> Windows:
+        """The slices, or all their windows that differ. A slice shorter than a window is one."""
+        first, last, position = self.first, self.last, self.table.lines.position
+        if not size:
+            return Windows(first - 1, last)
+        earliest = first if has_past else np.minimum(first + size - 1, last)
+        ends = np.unique(joined([earliest, position, position + size]))
+        own = self.slice_at(ends)
+        ends = ends[(earliest[own] <= ends) & (ends <= last[own])]
+        return Windows(ends - size, ends)
+
+
+def _by_line(table: InMemory, tag: str, row: Ints) -> tuple[list[str], Ints]:
+    texts, code, are_of_rows = table.labels[tag]
+    return texts, code[row] if are_of_rows else code
+
+
+def groups_of(table: InMemory, view: View) -> tuple[list[str], Ints]:
+    """The names of the view's items, and each line's. Among groups, "" stands for none."""
+    if view.item is None:
+        return table.names, table.lines.item
+    if view.item in table.labels:
+        return _by_line(table, view.item, row_of_each(table.lines.start))
+    own = [(view.groups or {}).get(name, "") for name in table.names]
+    names, code = np.unique(np.array(own, dtype=object), return_inverse=True)
+    return names.tolist(), ints(code)[table.lines.item]
+
+
+def read(table: InMemory, view: View) -> Reading:
+    lines, row = table.lines, row_of_each(table.lines.start)
+    (groups, group), wanted = groups_of(table, view), vocabulary(view.secrets.listed)
+    counts: Flags = np.array([name != "" for name in groups], np.bool_)[group]
+    if view.filter:
+        texts, code = _by_line(table, view.filter, row)
+        counts &= np.array(list(map(bool, texts)), np.bool_)[code]
+    slices, in_slice = _by_line(table, view.per, row) if view.per else ([""], np.zeros_like(row))
+    at, size = np.flatnonzero(counts), max(1, table.transactions)
+    pair = in_slice[at] * size + row[at]
+    runs = run_starts(pair)  # Neighbouring lines mostly agree, which makes the sorting cheap.
+    holds_place = view.keeps_emptied and not (view.per or view.filter)
+    emptied = np.flatnonzero((np.diff(lines.start) == 0) & holds_place)
+    pairs, which = np.unique(joined([pair[runs[:-1]], emptied]), return_inverse=True)
+    which = which[: len(runs) - 1]
+
+    names = list(itemset_of([REST, *wanted]))
+    number = {name: k for k, name in enumerate(names)}
+    item = ints([number.get(name, 0) for name in groups])[group[at]]
+    own, rest = np.flatnonzero(item), np.zeros_like(pairs)
+    np.add.at(rest, which, row_sums(lines.value[at] * (item == 0), runs))
+    owner = joined([which[np.searchsorted(runs, own, side="right") - 1], np.arange(len(pairs))])
+    order = np.argsort(owner, kind="stable")
+    cells = (joined(x)[order] for x in ([item[own], 0 * rest], [lines.value[at[own]], rest]))
+
+    slice_of_row, source = np.divmod(pairs, size)
+    start = run_starts(slice_of_row)
+    position, origin = _positions(table, view, source, start)
+    baskets = Baskets(position, starts(np.bincount(owner, minlength=len(pairs))), *cells)
+    held = np.unique(item[own] * len(table.names) + lines.item[at[own]])
+    members: dict[str, list[str]] = {name: [] for name in wanted}
+    for name, member in zip(*np.divmod(held, max(1, len(table.names)))):
+        members[names[name]].append(table.names[member])
+    return Reading(
+        InMemory(names, baskets, np.ones_like(baskets.item), table.scale),
+        *(source, start, [slices[k] for k in slice_of_row[start[:-1]]], origin),
+        {name: tuple(items) for name, items in members.items()},
+    )
+
+
+def _positions(table: InMemory, view: View, source: Ints, start: Ints) -> tuple[Ints, Ints]:
+    own = row_of_each(start)
+    if view.unit == "transaction":
+        place = np.arange(len(source)) - start[own] + 1
+    else:
+        assert table.hour is not None
+        hour = np.maximum.accumulate(table.hour)[source]  # Clocks go back in autumn.
+        place = dates.buckets(hour * dates.HOUR, view.unit, None)
+    first, last = place[start[:-1]], place[start[1:] - 1]
+    origin = starts(last - first + 1 + min(view.window, 2**40) + 1)[:-1] + 1 - first
+    return place + origin[own], origin

@@ -1,0 +1,43 @@
+"""The table of products, whose columns views may use."""
+
+from dataclasses import replace
+
+from pyspark.sql import functions as F
+
+from pppum_spark.engine.scratch import Scratch
+from pppum_spark.errors import InputError
+from pppum_spark.settings.columns import Columns
+from pppum_spark.settings.groups import ReadOptions
+from pppum_spark.spark.reading.lines import item_text
+from pppum_spark.spark.reading.table import Origin, Table
+from pppum_spark.spark.reading.tags import Products
+from pppum_spark.storage.formats.base import ReadTask
+from pppum_spark.storage.formats.detect import input_format
+from pppum_spark.storage.formats.registry import format_of
+from pppum_spark.storage.location import Location
+
+
+def read_products(scratch: Scratch, place: Location, options: ReadOptions) -> tuple[Products, int]:
+    """Also returns a number that changes with its content."""
+    form, item = format_of(input_format(scratch.spark, place, True)), options.columns.item[:1]
+    if form.is_typed:
+        table = Table.of(form.frame(scratch.spark, place), Origin(str(place)))
+    else:
+        wanted = Columns(item=(*item, *options.tag_columns))
+        found = form.read(ReadTask(scratch, place, ReadOptions(wanted), None))
+        if not isinstance(found, Table):
+            raise InputError(f"--products {place} is no table. Give it a row for each item.")
+        table = found
+    table = replace(table, rows=scratch.hold(table.rows))
+    key = next((column for name in item for column in table.find(name)), table.columns[0])
+    cells = F.to_json(F.struct(F.lit(0), *(c for c in table.columns if c != key)))
+    rows = table.rows.select(item_text(table, key).alias("item"), cells.alias("cells"))
+    by_item = rows.where(F.col("item") != "").groupBy("item")
+    sides = by_item.agg(F.min("cells").alias("one"), F.max("cells").alias("other"))
+    differs = F.min(F.when(F.col("one") != F.col("other"), F.col("item")))
+    ((twice, stamp),) = sides.agg(differs, F.sum(F.xxhash64("item", "one") % 2**31)).collect()
+    if twice is not None:
+        raise InputError(
+            f"--products {place} has two rows for item {twice!r} that differ. Keep one."
+        )
+    return Products(table, key), int(stamp or 0)
