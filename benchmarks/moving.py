@@ -154,9 +154,9 @@ def highest_rule(release: Path) -> float:
     from pyspark.ml.fpm import FPGrowth
     from pyspark.sql import functions as F
 
-    from pppum_spark.engine.session import start_local
+    from pppum_spark.engine.session import Needs, start_local
 
-    lines = start_local(delta=False).read.parquet(str(release)).where("quantity > 0")
+    lines = start_local(Needs()).read.parquet(str(release)).where("quantity > 0")
     item, own = F.col("product_id").cast("string"), [item for x in BUNDLES for item in x]
     baskets = lines.groupBy("basket_id").agg(
         F.collect_set(F.when(item.isin(own), item)).alias("items")
