@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from pppum_spark.report import tables, text
+from pppum_spark.report import tables, text, views
 from pppum_spark.report.document import Report
 from pppum_spark.report.exposure import Entry, by_urgency, fails_by_lift
 
@@ -33,17 +33,25 @@ def _margin(failure: dict[str, Any]) -> str:
     return "less than 0.1%" if percent < 0.1 else f"{percent:,.1f}%"
 
 
-def _status(report: Report, secret: Entry) -> str:
+def _status(report: Report, secret: Entry, is_in_views: bool) -> str:
     if not secret["hidden"]:
         return "Lift too high" if fails_by_lift(secret) else "Can be mined"
     if text.is_hidden_by_lift(report, secret):
         return "Hidden by lift"
-    return "Hidden" if secret["was_phui"] else "Never minable"
+    # A view may have shown it in the source, which is not measured.
+    return "Hidden" if secret["was_phui"] or is_in_views else "Never minable"
 
 
 def _secrets(report: Report) -> list[Entry]:
     secrets = by_urgency(report["sensitive_itemsets"], report["settings"]["hide_by"] == "utility")
-    return [secret | {"status": _status(report, secret)} for secret in secrets]
+    in_views = views.by_secret(report)
+
+    def described(secret: Entry) -> Entry:
+        own = in_views.get(tuple(secret["items"]), [])
+        exposures = [entry for entry in own if entry["exposed"]]
+        return secret | {"status": _status(report, secret, bool(own)), "in_views": exposures}
+
+    return list(map(described, secrets))
 
 
 @cache
@@ -63,6 +71,10 @@ def _environment() -> jinja2.Environment:
         secrets_of=_secrets,
         lift_warning=text.lift_warning,
         thinned=text.thinned,
+        counted=text.counted,
+        count_secrets=views.count_secrets,
+        view_tally=text.view_tally,
+        view_level=text.view_level,
     )
     return environment
 

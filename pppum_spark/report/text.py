@@ -9,8 +9,9 @@ from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.mining.measures import SUPPORT, UTILITY, broken_bounds, max_periods
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.report import views
 from pppum_spark.report.document import Report
-from pppum_spark.report.exposure import Entry, cover, fails_by_lift
+from pppum_spark.report.exposure import Entry, cover
 from pppum_spark.report.lifts import HIGH
 from pppum_spark.report.tables import label, number, printable
 
@@ -117,25 +118,47 @@ def verdict(report: Report) -> str:
     if is_accepted(report):
         exposed = counted(m["not_hidden"], "secret")
         return f"Not verified: rows that were delivered earlier expose {exposed}, as accepted."
-    if report["verified"] and "windows" in report:
-        return f"Verified: no secret can be mined from {_windows_checked(report)}."
-    if is_idle(report):
-        why = "no secret could be mined from it anyway" if m["sensitive"] else "no secret was named"
-        return f"Verified, but nothing was hidden: the release equals the source, as {why}."
-    if report["verified"] and m["sensitive"] == 1:
-        return "Verified: the sensitive itemset cannot be mined."
     if report["verified"]:
-        return f"Verified: none of the {m['sensitive']:,} sensitive itemsets can be mined."
-    if lifted := sum(map(fails_by_lift, report["sensitive_itemsets"])):
-        minable, of_all = m["not_hidden"] - lifted, f"of {m['sensitive']:,} secrets"
-        if minable:
-            who = f"{minable:,} {of_all} can be mined, and {lifted:,} more"
-        else:
-            who = f"{lifted:,} {of_all}"
-        return f"Not verified: {who} {_keep_a_high_lift(lifted)}."
+        return _verified(report)
     if m["not_hidden"]:
-        return f"Not verified: {m['not_hidden']:,} of {m['sensitive']:,} secrets can be mined."
+        return f"Not verified: {_not_hidden(report)}.{_failing_views(report)}"
     return "Not verified: the secrets are hidden, but the release is past a limit."
+
+
+def _the_views(some: list[Entry]) -> str:
+    return f"{len(some):,} views" if some[1:] else f"the view {some[0]['name']!r}"
+
+
+def _verified(report: Report) -> str:
+    own, in_views = report["metrics"]["sensitive"], report.get("views", [])
+    in_views = [view for view in in_views if view["secrets"]]
+    if is_idle(report):
+        is_named = own or in_views
+        why = "no secret could be mined from it anyway" if is_named else "no secret was named"
+        return f"Verified, but nothing was hidden: the release equals the source, as {why}."
+    if in_views and not own:
+        return f"Verified: no secret can be mined in {_the_views(in_views)}."
+    also = f", and no secret shows in {_the_views(in_views)}" if in_views else ""
+    if "windows" in report:
+        return f"Verified: no secret can be mined from {_windows_checked(report)}{also}."
+    if own == 1:
+        return f"Verified: the sensitive itemset cannot be mined{also}."
+    return f"Verified: none of the {own:,} sensitive itemsets can be mined{also}."
+
+
+def _not_hidden(report: Report) -> str:
+    lifted, of_all = views.count_failing_by_lift(report), views.count_secrets(report)
+    minable = report["metrics"]["not_hidden"] - lifted
+    found = f"{minable:,} of {of_all:,} secrets can be mined"
+    if not lifted:
+        return found
+    who = f"{found}, and {lifted:,} more" if minable else f"{lifted:,} of {of_all:,} secrets"
+    return f"{who} {_keep_a_high_lift(lifted)}"
+
+
+def _failing_views(report: Report) -> str:
+    failing = views.failing(report)
+    return f" The release fails in {_the_views(failing)}." if failing else ""
 
 
 def summary(report: Report) -> str:
@@ -152,11 +175,46 @@ def summary(report: Report) -> str:
         "Structure kept (DSS)": f"{m['dss']:.2f}%",
         "Transactions changed": f"{m['changed_transactions']:,} of {transactions:,}",
     }
-    rows = _delivery(report) | rows | _drift(report) | _reading(report) | _lifts(report)
-    rows |= _exposure(report) | _guessing(report)
+    rows = _views(report) | _delivery(report) | rows | _drift(report) | _reading(report)
+    rows |= _lifts(report) | _exposure(report) | _guessing(report)
     return "\n".join(
         [verdict(report), *(f"  {name:<29}{value}".rstrip() for name, value in rows.items())]
     )
+
+
+def view_tally(view: Entry) -> str:
+    """How many of its secrets are hidden, and in how many slices."""
+    if not (secrets := view["secrets"]):
+        return "no secret to hide"
+    hidden = sum(not secret["exposed"] for secret in secrets)
+    slices = "" if view["slices"] is None else f" in {counted(view['slices'], 'slice')}"
+    return f"{hidden:,} of {counted(len(secrets), 'secret')} hidden{slices}"
+
+
+def view_level(secret: Entry) -> str:
+    return f"{math.floor(secret['worst_percent'] * 10) / 10:,.1f}".removesuffix(".0") + "%"
+
+
+def _least_hidden(report: Report, view: Entry) -> str:
+    """It names no secret. A slice may be a brand or an item, so JSON logs get none."""
+    worst = view["secrets"][0]
+    how = "a lift above max-lift" if worst["by_lift"] else f"{view_level(worst)} of min-utility"
+    if report["settings"].get("log_format") == "json":
+        worst = worst | {"slice": None}
+    place = views.place_in_words(worst, view["period_unit"])
+    return f"the worst has {how}" + f" in {place}" * bool(place)
+
+
+def _views(report: Report) -> dict[str, str]:
+    rows = {}
+    for view in report.get("views", ()):
+        parts = [view_tally(view)]
+        if view["secrets"]:
+            parts.append(_least_hidden(report, view))
+        if ungrouped := view["items_without_group"]:
+            parts.append(f"{counted(ungrouped, 'item')} without a group")
+        rows[f"View {printable(view['name'])} "] = "; ".join(parts)
+    return rows
 
 
 def _delivery(report: Report) -> dict[str, str]:
