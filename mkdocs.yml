@@ -23,6 +23,7 @@ nav:
       - columns.md
       - hiding.md
       - moving.md
+      - views.md
       - guessing.md
       - appending.md
       - deploy.md
