@@ -185,7 +185,7 @@ def summary(report: Report) -> str:
 def view_tally(view: Entry) -> str:
     """How many of its secrets are hidden, and in how many slices."""
     if not (secrets := view["secrets"]):
-        return "no secret to hide"
+        return "no rows to check" if view["has_secrets"] else "no secret to hide"
     hidden = sum(not secret["exposed"] for secret in secrets)
     slices = "" if view["slices"] is None else f" in {counted(view['slices'], 'slice')}"
     return f"{hidden:,} of {counted(len(secrets), 'secret')} hidden{slices}"

@@ -31,6 +31,7 @@ def describe(found: ViewFindings, item_names: Mapping[str, str]) -> dict[str, An
         "slices": found.slices if view.per else None,
         "window": view.window or None,
         "period_unit": view.unit,
+        "has_secrets": bool(view.secrets.listed),
         "has_groups": view.has_groups,
         "items_without_group": found.ungrouped,
         "secrets": [

@@ -63,8 +63,9 @@ def test_each_view_has_a_line_that_names_its_worst_place_and_no_secret():
         ),
         view(entry(KINDS), name="kinds", item="kind", ungrouped=3),
         view(name="idle"),
+        view(entry(), name="nobody", filter="maker", slices=0)._replace(exposures=[]),
     )
-    assert [" ".join(line.split()) for line in text.summary(report).splitlines()[:5]] == [
+    assert [" ".join(line.split()) for line in text.summary(report).splitlines()[:6]] == [
         "Verified: the sensitive itemset cannot be mined, and no secret shows in 3 views.",
         "View stores 2 of 2 secrets hidden in 457 slices; "
         "the worst has 99.9% of min-utility in slice 'north, A'",
@@ -73,6 +74,7 @@ def test_each_view_has_a_line_that_names_its_worst_place_and_no_secret():
         "View kinds 1 of 1 secret hidden; "
         "the worst has 50% of min-utility; 3 items without a group",
         "View idle no secret to hide",
+        "View nobody no rows to check",
     ]
     assert "Never minable" not in html.page(report)
 
