@@ -60,15 +60,14 @@ def mine(
     Returns:
         One row for each, the most valuable first: `items`, `utility`, `support`, `min_period`,
         `max_period` and `avg_period`; `names`, where items have them; and `lift`, with `min_lift`.
+        With `per`, the slices follow one another, and `slice` names each.
 
     Raises:
         InputError: A setting or an input is wrong, or a budget is too small.
     """
     without_output = replace(checked(settings), output=None)
     with running("mine", without_output, spark, input=data, prices=prices) as job:
-        source = job.read_latest()
-        phuis, lifts = job.mined(source)
-        return as_frame(job.scratch.spark, phuis, source.item_names, lifts)
+        return as_frame(job.scratch.spark, *job.listings())
 
 
 def sanitize(

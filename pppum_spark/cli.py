@@ -47,7 +47,7 @@ COMMANDS = {
     ),
     "mine": Command(
         "list a table's periodic high-utility itemsets (PHUIs)",
-        [*_READING, "ranking", "output", *_RUNNING],
+        [*_READING, "slices", "ranking", "output", *_RUNNING],
         [
             f"mine {_SALES} --max-period 200 --top 20",
             "mine --config job.yaml --min-utility 1% --output phuis.csv",

@@ -4,7 +4,6 @@ import sys
 from collections.abc import Mapping
 
 from pppum_spark import api
-from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.errors import InputError, ReleaseRefusedError, without_credentials
 from pppum_spark.report import exposure, files, tables
 from pppum_spark.report.document import Report
@@ -27,21 +26,24 @@ def mine(settings: Settings) -> None:
         place = Location.of(job.settings.output) if job.settings.output else None
         if place and not mined_itemsets.is_free(form, place, spark):
             raise InputError(f"--output {place} already exists. Choose a new name.")
-        source = job.read_latest()
-        phuis, lifts = job.mined(source)
+        listings, names = job.listings()
         if place:
-            mined_itemsets.write_results(spark, phuis, source.item_names, form, place, lifts)
+            mined_itemsets.write_results(spark, listings, names, form, place)
     if place:
-        print(without_credentials(f"{len(phuis):,} itemsets written to {place}"))
+        count = sum(len(own.patterns) for own in listings)
+        print(without_credentials(f"{count:,} itemsets written to {place}"))
     elif sys.stdout.isatty() and not settings.output_format:
-        _show(phuis, source.item_names, lifts, settings.top or _ROWS_ON_A_SCREEN)
+        filled = [own for own in listings if own.patterns] or [listings[0]._replace(slice=None)]
+        for own in filled:
+            _show(own, names, settings.top or max(3, _ROWS_ON_A_SCREEN // len(filled)))
     else:
-        sys.stdout.writelines(mined_itemsets.as_text(phuis, source.item_names, form, lifts=lifts))
+        sys.stdout.writelines(mined_itemsets.as_text(listings, names, form))
 
 
-def _show(
-    phuis: Patterns, item_names: Mapping[str, str], lifts: mined_itemsets.Lifts, most: int
-) -> None:
+def _show(listing: mined_itemsets.Listing, item_names: Mapping[str, str], most: int) -> None:
+    phuis, lifts, where = listing
+    if where is not None:
+        print(f"\nSlice {where!r}")
     entries = exposure.leading(phuis, item_names, most)
     print(tables.itemsets(entries, lifts=lifts))
     if len(phuis) > most:

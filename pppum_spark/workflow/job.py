@@ -21,6 +21,7 @@ from pppum_spark.settings import option_parsers, records, split
 from pppum_spark.settings.groups import ReadOptions, SecretOptions
 from pppum_spark.spark.reading.tags import Products
 from pppum_spark.storage.datasets import Dataset
+from pppum_spark.storage.formats.mined_itemsets import Listing
 from pppum_spark.storage.lists.itemset_lists import distinct
 from pppum_spark.storage.lists.lists import read_itemsets, read_prices
 from pppum_spark.storage.lists.match_items import UserLists
@@ -159,8 +160,20 @@ class Job(Request):
         source = self.read(guess_columns=guess_columns)
         return source.latest(self.settings.window) if self.settings.window else source
 
+    def listings(self) -> tuple[list[Listing], Mapping[str, str]]:
+        """What `mine` lists, for the table or each of its slices, and the items' names."""
+        per = self.views[0].per if self.views else None
+        if per is None:
+            source = self.read_latest()
+            return [Listing(*self.mined(source))], source.item_names
+        source, settings = self.read(), self.settings
+        least = None if settings.min_lift is None else option_parsers.exact(settings.min_lift)
+        search = self.progress, source.index, self.thresholds, self.limits, settings.top
+        found = mine.results_per_slice(*search, least, per.key, settings.window or 0)
+        return found, source.item_names
+
     def mined(self, source: Dataset) -> tuple[Patterns, dict[Itemset, float] | None]:
-        """What `mine` lists, with the lifts if --min-lift is set."""
+        """A whole table's itemsets, with the lifts if --min-lift is set."""
         search = self.progress, source.index, self.thresholds, self.limits, self.settings.top
         if self.settings.min_lift is None:
             return mine.results(*search), None

@@ -4,8 +4,9 @@ import io
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet
@@ -27,13 +28,27 @@ from pppum_spark.system.private_files import PrivateFolder, write_private
 Names = Mapping[str, str]
 Lifts = Mapping[Itemset, float] | None  # If given, each itemset's lift is its last field.
 _MEASURES = ("utility", "support", "min_period", "max_period", "avg_period")
+_FORMULA_MARKS = ("=", "+", "-", "@")
 _OUR_TEXT = re.compile(
-    rb'\{"items": \[|(\xef\xbb\xbf)?items[,\t](names[,\t])?utility[,\t]support'
+    rb'\{"items": \[|(\xef\xbb\xbf)?items[,\t](names[,\t])?(slice[,\t])?utility[,\t]support'
     rb"|.* #UTIL: .* #AVGPER|\Z"
 )
 
 
-def as_arrow(patterns: Patterns, item_names: Names, lifts: Lifts = None) -> pa.Table:
+class Listing(NamedTuple):
+    """The itemsets of a whole table, or of one slice."""
+
+    patterns: Patterns
+    lifts: Lifts = None
+    slice: str | None = None
+
+
+def as_arrow(listings: Sequence[Listing], item_names: Names) -> pa.Table:
+    return pa.concat_tables(_table(own, item_names) for own in listings).combine_chunks()
+
+
+def _table(listing: Listing, item_names: Names) -> pa.Table:
+    patterns, lifts, where = listing
     found = list(patterns)
     utilities = [Decimal(plain(pattern.utility)) for pattern in found]
     table = pa.table(
@@ -49,24 +64,27 @@ def as_arrow(patterns: Patterns, item_names: Names, lifts: Lifts = None) -> pa.T
     if item_names:
         names = [names_of(pattern.items, item_names) for pattern in found]
         table = table.append_column("names", pa.array(names, pa.list_(pa.string())))
+    if where is not None:
+        table = table.append_column("slice", pa.array([where] * len(found), pa.string()))
     if lifts is not None:
         table = table.append_column("lift", pa.array([lifts[p.items] for p in found], pa.float64()))
     return table
 
 
-def as_frame(
-    spark: SparkSession, patterns: Patterns, item_names: Names, lifts: Lifts = None
-) -> DataFrame:
-    return from_arrow(spark, as_arrow(patterns, item_names, lifts))
+def as_frame(spark: SparkSession, listings: Sequence[Listing], item_names: Names) -> DataFrame:
+    return from_arrow(spark, as_arrow(listings, item_names))
 
 
-def json_lines(patterns: Patterns, item_names: Names, lifts: Lifts = None) -> Iterator[str]:
+def json_lines(listing: Listing, item_names: Names) -> Iterator[str]:
     """The utility is written digit for digit, never through a float."""
+    patterns, lifts, where = listing
     for pattern in patterns:
         items = json.dumps(pattern.items, ensure_ascii=False)
         if item_names:
             names = names_of(pattern.items, item_names)
             items += f', "names": {json.dumps(names, ensure_ascii=False)}'
+        if where is not None:
+            items += f', "slice": {json.dumps(where, ensure_ascii=False)}'
         lift = f', "lift": {lifts[pattern.items]}' if lifts else ""
         yield (
             f'{{"items": {items}, "utility": {plain(pattern.utility)}, '
@@ -76,25 +94,29 @@ def json_lines(patterns: Patterns, item_names: Names, lifts: Lifts = None) -> It
         )
 
 
-def spmf_lines(patterns: Patterns, lifts: Lifts = None) -> Iterator[str]:
+def spmf_lines(listing: Listing) -> Iterator[str]:
     """An itemset that occurs once has no min period, which this form writes as 0."""
+    patterns, lifts, where = listing
+    tag = "" if where is None else f" #SLICE: {json.dumps(where, ensure_ascii=False)}"
     for p in patterns:
         lift = f" #LIFT: {lifts[p.items]}" if lifts else ""
         yield (
             f"{spelled(p.items, ' ')} #UTIL: {plain(p.utility)} #SUP: {p.support} "
             f"#MINPER: {p.min_period or 0} #MAXPER: {p.max_period} "
-            f"#AVGPER: {float(p.avg_period)}{lift}\n"
+            f"#AVGPER: {float(p.avg_period)}{tag}{lift}\n"
         )
 
 
-def csv_text(
-    patterns: Patterns, item_names: Names, delimiter: str = ",", lifts: Lifts = None
-) -> str:
+def csv_text(listings: Sequence[Listing], item_names: Names, delimiter: str = ",") -> str:
     """The items are always in quotes, by which a row is known without its header."""
-    rows = [["items", *["names"] * bool(item_names), *_MEASURES, *["lift"] * (lifts is not None)]]
-    for p in patterns:
+    head = ["items", *["names"] * bool(item_names), *["slice"] * (listings[0].slice is not None)]
+    rows = [[*head, *_MEASURES, *["lift"] * (listings[0].lifts is not None)]]
+    for p, (_, lifts, where) in ((p, own) for own in listings for p in own.patterns):
         lists = [p.items, *[names_of(p.items, item_names)] * bool(item_names)]
-        texts = ['"' + spelled(items, ", ").replace('"', '""') + '"' for items in lists]
+        cells = [spelled(items, ", ") for items in lists]
+        if where is not None:
+            cells.append(spelled([where], "") if where.startswith(_FORMULA_MARKS) else where)
+        texts = ['"' + cell.replace('"', '""') + '"' for cell in cells]
         measures = (
             plain(p.utility),
             p.support,
@@ -140,28 +162,25 @@ def is_free(form: str, place: Location, spark: SparkSession | None = None) -> bo
 
 
 def as_text(
-    patterns: Patterns, item_names: Names, form: str, suffix: str = "", lifts: Lifts = None
+    listings: Sequence[Listing], item_names: Names, form: str, suffix: str = ""
 ) -> Iterable[str]:
     if form == "csv":
-        return [csv_text(patterns, item_names, "\t" if suffix == ".tsv" else ",", lifts)]
+        return [csv_text(listings, item_names, "\t" if suffix == ".tsv" else ",")]
     return (
-        spmf_lines(patterns, lifts) if form == "spmf" else json_lines(patterns, item_names, lifts)
+        line
+        for own in listings
+        for line in (spmf_lines(own) if form == "spmf" else json_lines(own, item_names))
     )
 
 
 def write_results(
-    spark: SparkSession,
-    patterns: Patterns,
-    item_names: Names,
-    form: str,
-    place: Location,
-    lifts: Lifts = None,
+    spark: SparkSession, listings: Sequence[Listing], item_names: Names, form: str, place: Location
 ) -> None:
     if is_one_file(form, place):
         assert place.drivers_path
-        write_private(place.drivers_path, _content(patterns, item_names, form, place.suffix, lifts))
+        write_private(place.drivers_path, _content(listings, item_names, form, place.suffix))
         return
-    writer = as_frame(spark, patterns, item_names, lifts).write
+    writer = as_frame(spark, listings, item_names).write
     if form == "parquet":
         writer.parquet(place.uri)
     elif form == "table" or place.path is None:
@@ -176,11 +195,11 @@ def write_results(
             folder.remove()
 
 
-def _content(patterns: Patterns, item_names: Names, form: str, suffix: str, lifts: Lifts) -> bytes:
+def _content(listings: Sequence[Listing], item_names: Names, form: str, suffix: str) -> bytes:
     if form == "parquet":
         sink = io.BytesIO()
-        pyarrow.parquet.write_table(as_arrow(patterns, item_names, lifts), sink)
+        pyarrow.parquet.write_table(as_arrow(listings, item_names), sink)
         return sink.getvalue()
-    text = "".join(as_text(patterns, item_names, form, suffix, lifts))
+    text = "".join(as_text(listings, item_names, form, suffix))
     # Without the mark, spreadsheets read other scripts as Western text.
     return text.encode("utf-8-sig" if form == "csv" and not text.isascii() else "utf-8")

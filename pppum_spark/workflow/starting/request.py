@@ -56,6 +56,8 @@ class Request:
 
     @cached_property
     def views(self) -> list[ViewSettings]:
+        if self.command == "mine":  # It takes --per, but not a shared job file's views.
+            return views_of(replace(self.settings, view=None))
         return views_of(self.settings) if self.command in ("sanitize", "evaluate") else []
 
     @property

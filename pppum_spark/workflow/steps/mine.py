@@ -3,9 +3,11 @@
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
+from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.hiding.secrets import (
     Mine,
     without_lower_bounds,
@@ -14,14 +16,19 @@ from pppum_spark.core.mining import top_k
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.lift import measured_lifts
 from pppum_spark.core.mining.limits import Limits
-from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.mining.patterns import Minable, Patterns
+from pppum_spark.core.mining.search import TOO_MANY_ITEMSETS
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.core.views.slices import slices
 from pppum_spark.errors import BudgetError
 from pppum_spark.report import text
 from pppum_spark.report.tables import number
+from pppum_spark.spark.extract import check_fits_driver, in_memory
 from pppum_spark.spark.mining.count import count_itemsets, item_names
 from pppum_spark.spark.mining.mine import OnExecutors, mine
+from pppum_spark.spark.reading.tags import BETWEEN_CELLS
 from pppum_spark.spark.transactions import OrderedTransactions
+from pppum_spark.storage.formats.mined_itemsets import Listing
 from pppum_spark.system.progress import Progress
 
 log = logging.getLogger("pppum")
@@ -92,11 +99,7 @@ def results_by_lift(
     least: Fraction,
 ) -> tuple[Patterns, dict[Itemset, float]]:
     """What `mine --min-lift` lists, and the lift of each."""
-
-    def passing(found: Patterns) -> dict[Itemset, float]:
-        lifts = measured_lifts(OnExecutors(index, limits), found.itemsets)
-        return {x: float(lift.ratio) for x, lift in lifts.items() if lift.ratio >= least}
-
+    passing = partial(_reaching, OnExecutors(index, limits), least)
     if not top:
         found = phuis(progress, index, thresholds, limits)
     with progress("mine") as remarks:
@@ -110,6 +113,57 @@ def results_by_lift(
         remarks.append(f"{len(lifts):,} of {len(found):,} itemsets reach --min-lift")
         remarks += [text.describe_top(kept)] * bool(top)
     return kept, lifts
+
+
+def _reaching(table: Minable, least: Fraction, found: Patterns) -> dict[Itemset, float]:
+    lifts = measured_lifts(table, found.itemsets)
+    return {x: float(lift.ratio) for x, lift in lifts.items() if lift.ratio >= least}
+
+
+def results_per_slice(
+    progress: Progress,
+    index: OrderedTransactions,
+    thresholds: Thresholds,
+    limits: Limits,
+    top: int | None,
+    least_lift: Fraction | None,
+    per: str,
+    window: int,
+) -> list[Listing]:
+    """What `mine --per` lists. The driver mines each slice, which spares a Spark job for each."""
+    check_fits_driver(index, limits, "--per", "leave --per out")
+    with progress("mine") as remarks:
+        table, _ = in_memory(index, limits)
+        listings, count = [], 0
+        for name, own in slices(table, per, index.layout.first_bucket is not None, window):
+            listing = _listing(own, thresholds, top, least_lift)
+            listings.append(listing._replace(slice=name.replace(BETWEEN_CELLS, ", ")))
+            if (count := count + len(listing.patterns)) > limits.itemsets:
+                raise limits.exceeded(TOO_MANY_ITEMSETS)
+        remarks.append(
+            f"{text.counted(count, 'itemset')} in {text.counted(len(listings), 'slice')}"
+        )
+    return listings or [Listing(table.measured([]), None if least_lift is None else {}, "")]
+
+
+def _listing(
+    table: InMemory, thresholds: Thresholds, top: int | None, least_lift: Fraction | None
+) -> Listing:
+    def search(thresholds: Thresholds, limits: Limits) -> Patterns:
+        return replace(table, limits=limits).mine(thresholds)
+
+    def most_valuable(count: int) -> Patterns:
+        return top_k.at_least(count, search, thresholds, table.extent, table.limits)
+
+    if least_lift is None:
+        found = most_valuable(top) if top else table.mine(thresholds)
+        return Listing(found.take(range(len(found))[:top]))
+    passing = partial(_reaching, table, least_lift)
+    if top:
+        found, lifts = top_passing(top, most_valuable, passing)
+    else:
+        lifts = passing(found := table.mine(thresholds))
+    return Listing(found.pick(list(lifts)[:top]), lifts)
 
 
 def top_passing(

@@ -17,6 +17,7 @@ from pppum_spark.cli import _job_for
 from pppum_spark.core.hiding.secrets import drawn
 from pppum_spark.core.mining.itemsets import itemset_of
 from pppum_spark.storage.formats import mined_itemsets
+from pppum_spark.storage.formats.mined_itemsets import Listing
 from pppum_spark.storage.lists.itemset_lists import parse_itemsets, spelled
 from pppum_spark.storage.lists.match_items import UserLists
 from pppum_spark.storage.location import Location
@@ -33,7 +34,7 @@ def awkward_phuis():
 @pytest.mark.parametrize("form", ["jsonl", "csv", "spmf"])
 def test_results_read_back_as_a_sensitive_list(form):
     phuis = awkward_phuis()
-    text = "".join(mined_itemsets.as_text(phuis, {"007": "=Bond"}, form))
+    text = "".join(mined_itemsets.as_text([Listing(phuis)], {"007": "=Bond"}, form))
     assert parse_itemsets(text, "results") == phuis.itemsets
     assert parse_itemsets("\n".join(text.splitlines()[-20:]), "rows") == phuis.itemsets[-20:]
 
@@ -44,20 +45,38 @@ def test_results_with_lifts_read_back_and_may_be_overwritten(here, form, lift):
     phuis = awkward_phuis()
     phuis = phuis.pick([itemset for itemset in phuis.itemsets if itemset[1:]])
     lifts, place = dict.fromkeys(phuis.itemsets, lift), Location.of("results")
-    text = "".join(mined_itemsets.as_text(phuis, {"007": "=Bond"}, form, lifts=lifts))
+    text = "".join(mined_itemsets.as_text([Listing(phuis, lifts)], {"007": "=Bond"}, form))
     assert str(lift)[:5] in text.split()[-1].split(",")[-1]
     assert parse_itemsets(text, "results") == phuis.itemsets
     assert parse_itemsets("\n".join(text.splitlines()[-9:]), "rows") == phuis.itemsets[-9:]
     for written in (form, "parquet"):
-        mined_itemsets.write_results(None, phuis, {"007": "=Bond"}, written, place, lifts)
+        mined_itemsets.write_results(
+            None, [Listing(phuis, lifts)], {"007": "=Bond"}, written, place
+        )
+        assert mined_itemsets.is_free(written, place)
+
+
+@pytest.mark.parametrize("form", ["jsonl", "csv", "spmf"])
+@pytest.mark.parametrize("name", ["", "7", "North, East", '=a "b"'])
+def test_results_of_slices_read_back_and_may_be_overwritten(here, form, name):
+    phuis, place = awkward_phuis(), Location.of("results")
+    listings = [Listing(phuis.take([]), slice="none"), Listing(phuis, slice=name)]
+    text = "".join(mined_itemsets.as_text(listings, {}, form))
+    assert parse_itemsets(text, "results") == phuis.itemsets
+    assert parse_itemsets("\n".join(text.splitlines()[-9:]), "rows") == phuis.itemsets[-9:]
+    for written in (form, "parquet"):
+        mined_itemsets.write_results(None, listings, {}, written, place)
         assert mined_itemsets.is_free(written, place)
 
 
 def test_lift_is_the_last_column_even_of_no_results():
     assert (
-        mined_itemsets.as_arrow(awkward_phuis().take([]), {"a": "A"}, {}).column_names[-1] == "lift"
+        mined_itemsets.as_arrow([Listing(awkward_phuis().take([]), {})], {"a": "A"}).column_names[
+            -1
+        ]
+        == "lift"
     )
-    assert mined_itemsets.csv_text(awkward_phuis().take([]), {}, lifts={}).endswith(",lift\n")
+    assert mined_itemsets.csv_text([Listing(awkward_phuis().take([]), {})], {}).endswith(",lift\n")
 
 
 def test_a_row_with_a_lift_may_be_copied_from_a_spreadsheet():
@@ -74,7 +93,7 @@ def test_any_spelled_itemset_reads_back(seed):
 
 
 def test_no_cell_of_a_csv_file_is_a_formula():
-    text = mined_itemsets.csv_text(awkward_phuis(), {"007": "=Bond"})
+    text = mined_itemsets.csv_text([Listing(awkward_phuis())], {"007": "=Bond"})
     cells = [cell for row in csv.reader(io.StringIO(text)) for cell in row]
     assert '"=1+1"' in cells
     assert not [cell for cell in cells if cell.startswith(("=", "+", "-", "@"))]
@@ -83,7 +102,7 @@ def test_no_cell_of_a_csv_file_is_a_formula():
 @pytest.mark.parametrize("name", ["r.jsonl", "r.csv", "r.tsv", "r.spmf", "r.parquet"])
 def test_only_earlier_results_may_be_overwritten(here, name):
     form, place = name[2:].replace("tsv", "csv"), Location.of(name)
-    mined_itemsets.write_results(None, awkward_phuis(), {}, form, place)
+    mined_itemsets.write_results(None, [Listing(awkward_phuis())], {}, form, place)
     assert mined_itemsets.is_free(form, place)
     assert Path(name).stat().st_mode & 0o077 == 0
     write(name, "items,price\n")
