@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from pppum_spark.errors import InputError, root_cause
-from pppum_spark.settings.groups import SourceOptions
+from pppum_spark.settings.groups import SourceOptions, Tag
 from pppum_spark.storage.delta import DeltaTable
 from pppum_spark.storage.files import stamp_of
 from pppum_spark.storage.formats.detect import refuse_files_of_delta_table
@@ -106,14 +106,17 @@ def sliced(frame: DataFrame, condition: str | None) -> DataFrame:
 
 
 @contextmanager
-def filter_errors(source: Source) -> Iterator[None]:
+def filter_errors(source: Source, tags: Sequence[Tag]) -> Iterator[None]:
     """Some faults of a filter show only once it meets the rows."""
     try:
         yield
     except Exception as error:
-        if not source.filter or not _BAD_VALUE.search(str(error)):
+        names = ["--filter"] * bool(source.filter)
+        names += ["a view's filter"] * any(tag.condition for tag in tags)
+        if not names or not _BAD_VALUE.search(str(error)):
             raise
         raise InputError(
-            "--filter meets a value that it cannot compute with. A CSV file's columns are text, so "
-            f"write CAST(price AS DOUBLE) > 2, or TRY_CAST. {root_cause(error)}"
+            f"{' or '.join(names).capitalize()} meets a value that it cannot compute with. A CSV "
+            "file's columns are text, so write CAST(price AS DOUBLE) > 2, or TRY_CAST. "
+            f"{root_cause(error)}"
         ) from None

@@ -137,12 +137,11 @@ def test_one_release_serves_each_recipients_rows(pppum):
 
 @pytest.mark.parametrize(
     ("condition", "cause"),
-    [("shop = = 'N'", "Syntax"), ("town = 'N'", "town"), ("n + 1", "filter"), ("shop > 1", "'N'")],
+    [("shop = = 'N'", "Syntax"), ("town = 'N'", "town"), ("each > 2", "CAST(")],
 )
 def test_a_bad_filter_is_explained(pppum, condition, cause):
     views(f'{{filter: "{condition}"}}')
     printed = pppum(FLAT, store.save(SALES), "--output out.csv", status=2)
-    print(printed)
     assert "filter" in printed
     assert cause in printed
     assert not Path("out.csv").exists()

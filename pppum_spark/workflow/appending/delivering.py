@@ -27,7 +27,7 @@ log = logging.getLogger("pppum")
 
 def deliver(job: Job, checks_all: bool = False) -> Result:
     safeguards.check_lists_are_filled(job)
-    with job.progress("read") as remarks, filter_errors(job.source):
+    with job.progress("read") as remarks, filter_errors(job.source, job.reading.tags):
         standing, intake, around = _gather(job, checks_all)
         remarks.append(text.counted(intake.new, "new transaction"))
     appender, counts = standing.appender, {"new": intake.new, "changed_since": intake.changed}

@@ -27,7 +27,7 @@ def source(
     releases_columns: bool = True,
     guess_columns: bool = False,
 ) -> Dataset:
-    with progress("read") as remarks, filter_errors(pinned):
+    with progress("read") as remarks, filter_errors(pinned, options.tags):
         data = read_dataset(scratch, pinned, options, prices, guess_columns)
         if isinstance(data, TableData) and (to_edit or options.returns == "net"):
             data = data.pinned().inspected() if to_edit and releases_columns else data.pinned()
