@@ -42,7 +42,12 @@ class Source(NamedTuple):
 
     @property
     def filter_changes(self) -> bool:
-        return bool(_CHANGING.search(self.filter or ""))
+        return may_change(self.filter)
+
+
+def may_change(condition: str | None) -> bool:
+    """Whether a SQL condition may pick other rows of the same table when it is next run."""
+    return bool(_CHANGING.search(condition or ""))
 
 
 def pin(spark: SparkSession, data: Data, options: SourceOptions) -> Source:

@@ -10,7 +10,7 @@ from pppum_spark.publishing.target import Target
 from pppum_spark.report import document, files
 from pppum_spark.report.document import Report
 from pppum_spark.settings import records
-from pppum_spark.storage.source import Source
+from pppum_spark.storage.source import Source, may_change
 from pppum_spark.workflow import edit_list, pipeline
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.outcomes import Result
@@ -38,7 +38,7 @@ def release(job: Job) -> Result:
 
 def materials(job: Job) -> list[bytes]:
     """What a release is made from. It is empty if the source cannot tell whether it changed."""
-    if job.source.stamp is None:
+    if job.source.stamp is None or any(may_change(view.own.get("filter")) for view in job.views):
         return []
     lists = [list(dict.fromkeys(itemsets)) for itemsets in job.lists[:2]]
     contents: dict[str, object] = {"source": job.source.stamp, "lists": lists}

@@ -137,7 +137,12 @@ def test_one_release_serves_each_recipients_rows(pppum):
 
 @pytest.mark.parametrize(
     ("condition", "cause"),
-    [("shop = = 'N'", "Syntax"), ("town = 'N'", "town"), ("each > 2", "CAST(")],
+    [
+        ("shop = = 'N'", "Syntax"),
+        ("town = 'N'", "town"),
+        ("each > 2", "CAST("),
+        ("shop = 'n'", "no line"),
+    ],
 )
 def test_a_bad_filter_is_explained(pppum, condition, cause):
     views(f'{{filter: "{condition}"}}')
@@ -159,3 +164,11 @@ def test_what_cannot_serve_a_view_refuses_it(cli, flags, cause):
     views("{filter: n > 1}")
     job = f"{store.JOB} --config job.yaml --output out.csv"
     assert cause in cli(job, store.save(SALES), flags, status=2)
+
+
+@pytest.mark.parametrize(("more", "is_current"), [("", True), (" AND year(now()) > 2000", False)])
+def test_a_filter_that_may_change_is_never_up_to_date(pppum, more, is_current):
+    views(f"{{filter: \"shop = 'N'{more}\"}}")
+    command = FLAT, store.save(SALES), "--output out --overwrite"
+    pppum(*command)
+    assert ("Up to date" in pppum(*command)) == is_current

@@ -1,11 +1,12 @@
 """Checks the further ways in which a recipient may read a release, such as its windows."""
 
+import logging
 from collections.abc import Sequence
 
 import numpy as np
 
 from pppum_spark.core.data.arrays import ints
-from pppum_spark.core.evaluation.findings import AnyFindings, Findings
+from pppum_spark.core.evaluation.findings import AnyFindings, Findings, ViewFindings
 from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.views.check import check as check_view
@@ -13,11 +14,14 @@ from pppum_spark.core.windows.check import Windows
 from pppum_spark.core.windows.examine import examine
 from pppum_spark.core.windows.lift import RuleTrace
 from pppum_spark.core.windows.trace import Delivery, Trace
+from pppum_spark.errors import InputError
 from pppum_spark.report.text import counted
 from pppum_spark.spark.extract import extract, in_memory
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.system.progress import Progress
 from pppum_spark.workflow.steps.choose_secrets import SourceFacts
+
+log = logging.getLogger("pppum")
 
 
 def check(
@@ -42,8 +46,19 @@ def check(
             own = [check_view(table, v, is_new, only_new, has_past) for v in facts.named_views]
             exposed = counted(sum(len(each.minable) for each in own), "secret")
             remarks.append(f"{exposed} exposed in {counted(len(own), 'view')}")
+        if not only_new:
+            _check_filters(own, is_delivery=delivery is not None)
         found += own
     return found
+
+
+def _check_filters(found: Sequence[ViewFindings], is_delivery: bool) -> None:
+    """A mistyped value would leave a recipient unprotected. Later deliveries may bring rows."""
+    for view in (own.view for own in found if own.view.filter and not own.slices):
+        told = f"The filter of the view {view.name!r} picks no line that counts."
+        if not is_delivery:
+            raise InputError(f"{told} Check its values and their case, or leave the view out.")
+        log.warning("%s Check its values and their case.", told)
 
 
 def _windows(
