@@ -227,9 +227,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             _execute(command, settings)
         except PppumError as error:
             if isinstance(error, ReleaseRefusedError) and error.report:
-                from pppum_spark.report.text import summary
+                from pppum_spark.workflow.outcomes import Result
 
-                print(summary(error.report))
+                print(Result(error.report))
             console.fail(console.wording(error))
             return error.exit_status
         except BrokenPipeError:  # Whoever read the output has had enough.

@@ -4,6 +4,7 @@ from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.methods import Method
 from pppum_spark.publishing.publish import Publisher
 from pppum_spark.publishing.staging import Staged
+from pppum_spark.report import suggested_views
 from pppum_spark.report.document import Report
 from pppum_spark.storage.datasets import Dataset
 from pppum_spark.storage.source import Source
@@ -11,6 +12,7 @@ from pppum_spark.workflow import safeguards
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.rounds import Round, hide_in_rounds, refuse_if_objected
 from pppum_spark.workflow.steps import audit, hide, read, report, verify, views
+from pppum_spark.workflow.suggesting.checking import suggest
 from pppum_spark.workflow.surveying import survey
 
 
@@ -33,8 +35,10 @@ def sanitize(job: Job, publisher: Publisher | None) -> tuple[Staged, Report, lis
     verdict, index = verdicts[-1], staged.dataset.index
     if job.audits:
         verdict = audit.release(job.progress, facts, index, verdict, [job.method], job.limits)
+    suggested = suggest(job, facts, staged.dataset) if job.audits else None
     objections = verify.objections(facts, verdict, job.gates, job.method)
     outcome = report.build(job.run, job.recorded, facts, staged.dataset, verdict, objections)
+    outcome = suggested_views.added(outcome, suggested)
     refuse_if_objected(outcome)
     if publisher:
         with job.progress("publish"):
@@ -59,5 +63,7 @@ def evaluate(job: Job, release: Source, method: Method | None = None) -> Report:
     if job.audits:
         methods = [method] if method else audit.ANY_METHOD
         verdict = audit.release(job.progress, facts, released.index, verdict, methods, job.limits)
+    suggested = suggest(job, facts, whole) if job.audits else None
     objections = verify.objections(facts, verdict, job.gates)
-    return report.build(job.run, job.recorded, facts, released, verdict, objections)
+    outcome = report.build(job.run, job.recorded, facts, released, verdict, objections)
+    return suggested_views.added(outcome, suggested)

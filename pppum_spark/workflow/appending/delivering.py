@@ -6,7 +6,7 @@ from dataclasses import replace
 from pppum_spark.core.data.arrays import joined
 from pppum_spark.core.evaluation.metrics import Shortfall
 from pppum_spark.publishing.deliveries.conventions import Conventions
-from pppum_spark.report import document, files, text
+from pppum_spark.report import document, files, suggested_views, text
 from pppum_spark.report.document import Report
 from pppum_spark.storage import increment
 from pppum_spark.storage.read import read_dataset
@@ -131,6 +131,9 @@ def _judged(job: Job, draft: Draft) -> Report:
     elif verdict.exposed:
         log.warning("%s, through rows that were delivered earlier.", exposure)
     outcome = report.build(job.run, job.recorded, facts, latest, verdict, objections)
+    if job.audits:
+        why = "a delivery is only a part of the release; use evaluate --audit"
+        outcome = suggested_views.added(outcome, suggested_views.skipped(why))
     outcome["source"]["lines_not_counted"] = draft.not_counted
     outcome["verified"] = not objections and not verdict.exposed
     return outcome

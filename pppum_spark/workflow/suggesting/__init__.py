@@ -1,0 +1,1 @@
+"""With --audit: checks the obvious views that a job lacks. Start at checking.py."""
