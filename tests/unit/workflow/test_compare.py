@@ -37,7 +37,7 @@ def test_a_comparison_foretells_what_sanitize_does(spark, here):
     settings = Settings.from_file(prepare(here / "shop"), output=None, report=None, **changes)
     compared = compare(settings, spark=spark)
     foretold = {trial["method"]: trial["metrics"] for trial in compared.report["trials"]}
-    assert len(foretold) == 7
+    assert len(foretold) == 8
     assert foretold["least-loss"]["changed_transactions"] > 0
     assert sanitize(settings, spark=spark).metrics == pytest.approx(foretold["least-loss"])
     assert "<img" in compared._repr_html_()
