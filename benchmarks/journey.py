@@ -23,6 +23,7 @@ BUNDLES = [
     )
 ]
 THRESHOLDS = Thresholds(Fraction(500), max_period=30)
+DISCOUNTS = "retail_disc,coupon_disc,coupon_match_disc"
 JOB = [
     *("--transaction", "basket_id", "--order", "transaction_timestamp", "--item", "product_id"),
     *("--quantity", "quantity", "--amount", "sales_value", "--period-unit", "day"),

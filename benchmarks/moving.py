@@ -24,7 +24,7 @@ import pandas as pd
 
 from benchmarks.harness import hardware, print_table, run
 from benchmarks.hiding import online_retail
-from benchmarks.journey import BUNDLES, JOB, THRESHOLDS, as_seen, journey, saved
+from benchmarks.journey import BUNDLES, DISCOUNTS, JOB, THRESHOLDS, as_seen, journey, saved
 from pppum_spark.core.audit.guesser import audit
 from pppum_spark.core.data.arrays import row_of_each
 from pppum_spark.core.evaluation.in_memory import InMemory
@@ -39,7 +39,6 @@ from pppum_spark.core.planning.whole import plan_table
 from testbed.in_memory import PUBLISHED, Table, thresholds_of
 
 Row = dict[str, Any]
-DISCOUNTS = "retail_disc,coupon_disc,coupon_match_disc"
 DRAWS, MOVE = 5, "--max-lift 3 --move-within store_id,day"
 
 

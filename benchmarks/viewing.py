@@ -18,14 +18,13 @@ import pandas as pd
 import yaml
 
 from benchmarks.harness import Run, hardware, print_table, run
-from benchmarks.journey import BUNDLES, JOB, THRESHOLDS, journey, saved
+from benchmarks.journey import BUNDLES, DISCOUNTS, JOB, THRESHOLDS, journey, saved
 
 Row = dict[str, Any]
 CATEGORIES = ("BEERS/ALES", "DIAPERS & DISPOSABLES")
 STORES: Row = {"per": "store_id", "min-utility": 15}
 QUARTERS: Row = {"window": 90, "min-utility": 125}
 KINDS: Row = {"item": "product_category", "min-utility": 3000}
-DISCOUNTS = "retail_disc,coupon_disc,coupon_match_disc"
 
 
 def sanitize(folder: Path, source: Path, name: str, views: Sequence[Row]) -> Run:

@@ -109,6 +109,15 @@ def _groups(
     return groups, {item: [group] for item, group in groups.items()}
 
 
+def in_groups(listed: list[Itemset], groups: Mapping[str, list[str]]) -> list[Itemset]:
+    """Each secret with groups in the place of its items. An item without a group drops it."""
+    return [
+        itemset_of(choice)
+        for secret in listed
+        for choice in product(*(groups.get(item, ()) for item in secret))
+    ]
+
+
 def _rolled_up(
     listed: list[Itemset], groups: Mapping[str, list[str]], name: str, allows_unknown: bool
 ) -> list[Itemset]:
@@ -120,12 +129,7 @@ def _rolled_up(
             f"These {told}: {', '.join(map(repr, lacking[:10]))}. Add them to --products.",
             f"{len(lacking)} {told}.",
         )
-    rolled = [
-        itemset_of(choice)
-        for secret in listed
-        if all(item in groups for item in secret)
-        for choice in product(*(groups[item] for item in secret))
-    ]
+    rolled = in_groups(listed, groups)
     if single := sum(len(secret) == 1 for secret in rolled):
         log.warning(
             "%d secrets fall into one group of the view %r, which leaves them out.", single, name

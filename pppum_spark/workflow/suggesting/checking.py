@@ -1,13 +1,12 @@
 """Checks the obvious views on a release. It only informs, so nothing here may stop a job."""
 
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
 from pppum_spark.core.evaluation.findings import View
 from pppum_spark.core.evaluation.in_memory import InMemory
-from pppum_spark.core.mining.itemsets import itemset_of, vocabulary
+from pppum_spark.core.mining.itemsets import vocabulary
 from pppum_spark.core.parsing.ordering import MOMENTS
 from pppum_spark.core.views.check import check
 from pppum_spark.errors import root_cause
@@ -19,7 +18,7 @@ from pppum_spark.settings.groups import Tag
 from pppum_spark.spark.extract import in_memory
 from pppum_spark.spark.reading.lines import order_kinds
 from pppum_spark.storage.datasets import Dataset, TableData
-from pppum_spark.workflow.choose_views import view_of
+from pppum_spark.workflow.choose_views import in_groups, view_of
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.steps.choose_secrets import SourceFacts
 from pppum_spark.workflow.suggesting import columns, entries
@@ -106,7 +105,7 @@ def _view(
     lacks_one = any(item not in groups for item in vocabulary(secrets))
     if lacks_one and not job.secret_options.allows_unknown_items:
         return None
-    rolled = (itemset_of(x) for own in secrets for x in product(*(groups.get(i, ()) for i in own)))
+    rolled = in_groups(secrets, groups)
     return view._replace(
         secrets=replace(view.secrets, listed=[x for x in dict.fromkeys(rolled) if x[1:]]),
         item=wanted.item.key,
