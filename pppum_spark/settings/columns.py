@@ -18,6 +18,7 @@ class Columns(NamedTuple):
     quantity: tuple[str, ...] = ()
     unit_price: tuple[str, ...] = ()
     amount: tuple[str, ...] = ()
+    cost: tuple[str, ...] = ()
 
     def by_option(self) -> dict[str, tuple[str, ...]]:
         return {name.replace("_", "-"): names for name, names in self._asdict().items()}

@@ -49,6 +49,7 @@ class ReadOptions:
     calendar: str | None = None  # The unit of periods, unless they count transactions.
     zone: str = "UTC"
     keep_emptied: bool = False
+    counts_losses: bool = False
 
     encoding: str | None = None
     delimiter: str | None = None

@@ -106,6 +106,12 @@ class Settings:
     amount: str | None = option(
         "input", v.text, "COL", "the value of the whole line", bears=_reading(6))
     prices: Place | None = option("input", v.text, "FILE", "a table of items and prices")
+    cost: str | None = option(
+        "input", v.text, "COL", "a cost to subtract from the value; implies --losses count",
+        bears=_reading())
+    losses: str | None = one_of(
+        "input", ("skip", "count"), "whether lines with a negative value count; else skip",
+        bears=_reading())
     customer: str | None = option("input", v.text, "COL", "who bought, to pair returns with sales")
     returns: str = one_of(
         "input", ("keep", "follow", "net"), "edit a return with its sale, or net both", "keep")

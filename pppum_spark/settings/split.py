@@ -49,6 +49,7 @@ def read_options(settings: Settings) -> ReadOptions:
         calendar=None if settings.period_unit == "transaction" else settings.period_unit,
         zone=settings.timezone,
         keep_emptied=settings.emptied == "keep",
+        counts_losses=settings.losses == "count" or bool(settings.cost),
         decimal_mark={"point": ".", "comma": ","}.get(settings.decimal or ""),
         is_wide=settings.input_format == "wide",
     )

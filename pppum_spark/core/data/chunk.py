@@ -79,6 +79,7 @@ class Chunk:
     pool: Ints = field(default_factory=lambda: ints([]))  # If empty, all go BY_RANK.
     hour: Ints = field(default_factory=lambda: ints([]))  # Local, if a view counts in time.
     tags: Mapping[str, pa.DictionaryArray] = field(default_factory=dict)  # A text for each line.
+    counts_losses: bool = False
 
     def pack(self) -> bytes:
         return pack(
@@ -93,6 +94,7 @@ class Chunk:
                 "time": self.time,
                 "pool": self.pool,
                 "hour": self.hour,
+                "counts_losses": ints([self.counts_losses]),
                 **packed_tags(self.tags),
             }
         )
@@ -112,12 +114,13 @@ class Chunk:
             pool=arrays["pool"],
             hour=arrays["hour"],
             tags=unpacked_tags(arrays),
+            counts_losses=bool(arrays["counts_losses"][0]),
         )
 
     @property
     def counts(self) -> Flags:
-        """Flags the lines that count for mining: a quantity above 0 and a value of at least 0."""
-        return (self.quantity.units > 0) & (self.value.units >= 0)
+        """Flags the lines that count for mining: a quantity above 0, and no loss that is skipped."""
+        return (self.quantity.units > 0) & ((self.value.units >= 0) | self.counts_losses)
 
     def keeping(self, lines: Flags, emptied_too: bool) -> "Chunk":
         """Returns a chunk with only the flagged lines.
