@@ -25,7 +25,7 @@ from pppum_spark.core.data.chunk import (
     pack,
     unpack,
 )
-from pppum_spark.core.data.decimals import MAX_SCALE, overflow
+from pppum_spark.core.data.decimals import MAX_SCALE, Scaled, overflow
 from pppum_spark.core.data.jit import UNBOUNDED, Ints
 from pppum_spark.core.mining import item_summaries
 from pppum_spark.core.mining.thresholds import Extent
@@ -48,7 +48,8 @@ class Summary(NamedTuple):
     lines: int
     quantity: int
     quantity_scale: int
-    total: int
+    gains: int
+    losses: int  # Without their sign.
     scale: int
     first_time: int
     last_time: int
@@ -80,7 +81,7 @@ def chunk_row(
         len(counted.item),
         counted.quantity.total(),
         counted.quantity.scale,
-        counted.value.total(),
+        *_gains_and_losses(counted.value),
         counted.value.scale,
         times[0],
         times[1],
@@ -92,6 +93,12 @@ def chunk_row(
     )
     cells = ordinal, json.dumps(summary), pack(items), chunk.pack()
     return {name: [cell] for name, cell in zip(CHUNK_TYPES, cells)}
+
+
+def _gains_and_losses(value: Scaled) -> tuple[int, int]:
+    # The least 64-bit number has no opposite. Clipped, it is still refused as too large.
+    gains, losses = np.maximum(value.units, 0), -np.clip(value.units, -UNBOUNDED, 0)
+    return Scaled(gains, value.scale).total(), Scaled(losses, value.scale).total()
 
 
 class Placed(NamedTuple):
@@ -174,23 +181,25 @@ class OrderedTransactions:
         filled = [part for part in parts if part.transactions]
         scale = max((part.scale for part in parts), default=0)
         quantity_scale = max((part.quantity_scale for part in parts), default=0)
-        totals = [part.total * 10 ** (scale - part.scale) for part in filled]
+        gains = [part.gains * 10 ** (scale - part.scale) for part in filled]
+        # What the losses that count add up to, without the sign, and in the extent's units.
+        self.losses: int = sum(part.losses * 10 ** (scale - part.scale) for part in filled)
         quantity = sum(p.quantity * 10 ** (quantity_scale - p.quantity_scale) for p in filled)
-        if max(sum(totals), quantity) >= UNBOUNDED or scale > MAX_SCALE:
+        if max(sum(gains) + self.losses, quantity) >= UNBOUNDED or scale > MAX_SCALE:
             raise overflow()
         ranks = np.cumsum([1] + [part.transactions for part in parts]).tolist()
         rows = np.cumsum([1] + [part.rows for part in parts]).tolist()
         places = {row.ordinal: (k, ranks[k], rows[k]) for k, row in enumerate(listed)}
         first_bucket = filled[0].first_time if calendar and filled else None
         self.layout = Layout(places, first_bucket, quantity_scale, scale, keep_emptied)
-        # The last position, lines and utility of each chunk that has transactions.
+        # The last position, lines and gains of each chunk that has transactions.
         self.ends = ints(
             np.cumsum([part.transactions for part in filled])
             if first_bucket is None
             else [part.last_time - first_bucket + 1 for part in filled]
         )
-        self.sizes, self.totals = ints([part.lines for part in filled]), ints(totals)
-        self.extent = Extent(int(self.ends.max(initial=0)), sum(totals), scale)
+        self.sizes, self.gains = ints([part.lines for part in filled]), ints(gains)
+        self.extent = Extent(int(self.ends.max(initial=0)), sum(gains), scale)
         self.transactions: int = ranks[-1] - 1
         self.lines = int(self.sizes.sum())
         self.skipped: Counter[str] = sum((Counter(part.skipped) for part in parts), Counter())

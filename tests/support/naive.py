@@ -45,8 +45,12 @@ def lift(rows, itemset):
     return Fraction(len(rows) * count(itemset), min(sides))
 
 
+def gains(rows):
+    return sum(max(value, 0) for row in rows for _, _, value in row)
+
+
 def min_utility(rows, t):
-    return t.min_utility * (sum(v for row in rows for _, _, v in row) if t.relative else 1)
+    return t.min_utility * (gains(rows) if t.relative else 1)
 
 
 def meets_upper_bounds(measures, least, t):

@@ -1,5 +1,6 @@
 """Hypothesis strategies for small tables, and the settings that every property test shares."""
 
+from dataclasses import replace
 from fractions import Fraction
 from itertools import accumulate
 from typing import NamedTuple
@@ -96,6 +97,27 @@ def cases(draw, max_items=7, max_rows=22, calendar=True):
         max_length=maybe(15, 1, 4),
     )
     return Case(rows, thresholds, positions)
+
+
+@st.composite
+def losing_cases(draw, max_items=7, max_rows=22, calendar=True):
+    """An item always loses, never does, does so in some lines, or does in one half of the rows."""
+    rows, thresholds, positions = draw(cases(max_items, max_rows, calendar))
+    kinds = dict(zip(NAMES, draw(dice(len(NAMES)))))
+    rolls = iter(draw(dice(sum(map(len, rows)))))
+
+    def sign(item, is_early):
+        roll = next(rolls)
+        loses = (roll % 3 == 1, False, False, True, is_early, not is_early)[kinds[item] % 6]
+        return -1 if loses else 1
+
+    signed = [
+        [(item, quantity, value * sign(item, 2 * k < len(rows))) for item, quantity, value in row]
+        for k, row in enumerate(rows)
+    ]
+    # Losses leave less to find, and a min-utility of 0 is where bounds prune nothing.
+    least = thresholds.min_utility * draw(st.sampled_from([1, 2, 4, 0])) / 8
+    return Case(signed, replace(thresholds, min_utility=least), positions)
 
 
 @st.composite

@@ -60,7 +60,7 @@ class InMemory:
     @property
     def extent(self) -> Extent:
         span = int(self.lines.position.max(initial=0))
-        return Extent(span, int(self.lines.value.sum()), self.scale)
+        return Extent(span, int(np.maximum(self.lines.value, 0).sum()), self.scale)
 
     @property
     def transactions(self) -> int:
@@ -78,7 +78,8 @@ class InMemory:
 
     def search(self, thresholds: Thresholds) -> tuple[list[str], Itemsets, Ints]:
         """Mines the table. Returns the item names in search order, the itemsets and summaries."""
-        bounds, span = thresholds.bounds(self.extent), self.extent.span
+        extent = self.extent
+        bounds, span = thresholds.bounds(extent), extent.span
         items, _ = m.item_measures(self.lines, len(self.names))
         broken = m.broken_bounds(items, bounds, span)
         hopeless = broken["min-utility"] | broken["max-period"] | broken["max-avg-period"]

@@ -34,25 +34,28 @@ def block_count(cells: int, span: int, bounds: Bounds) -> int:
     return max(1, min(math.ceil(cells / CELLS_PER_BLOCK), longest_useful))
 
 
-def cut(count: int, ends: Ints, lines: Ints, totals: Ints, bounds: Bounds) -> list[Block]:
+def cut(count: int, ends: Ints, lines: Ints, gains: Ints, bounds: Bounds) -> list[Block]:
     """Cuts the positions into at most `count` blocks with about the same number of lines.
 
-    The arrays give each chunk's last position, number of lines and utility. Min-utility is divided
-    among the blocks in proportion to their value, so a PHUI reaches its share in at least one.
+    The arrays give each chunk's last position, number of lines and gains. Min-utility is divided
+    among the blocks in proportion to their gains. No share is negative, so a PHUI reaches its share
+    in at least one block that holds it, whatever it loses in the others.
     """
     span, position = int(ends[-1]), np.append(0, ends)
-    lines_so_far, worth_so_far = np.append(0, lines).cumsum(), np.append(0, totals).cumsum()
+    lines_so_far, worth_so_far = np.append(0, lines).cumsum(), np.append(0, gains).cumsum()
     inner = np.interp(np.arange(1, count) * lines_so_far[-1] / count, lines_so_far, position)
     edges = sorted({0, *(min(span, round(edge)) for edge in inner), span})
     weights = [int(worth) for worth in np.interp(edges[1:-1], position, worth_so_far)]
     whole = max(int(worth_so_far[-1]), 1, *weights)
     reached = [0, *(bounds.min_utility * w // whole for w in weights), bounds.min_utility]
+    # What gains in all must gain in some block. A share of 0 would prune nothing.
+    least = min(1, bounds.min_utility)
     return [
         Block(
             after,
             through,
             bounds._replace(
-                min_utility=high - low,
+                min_utility=max(high - low, least),
                 min_support=max(1, bounds.min_support - (span - (through - after))),
             ),
         )

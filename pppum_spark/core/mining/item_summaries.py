@@ -1,6 +1,6 @@
 """Each item's summary: taken while a chunk is made, and merged across chunks before a search.
 
-An item's `bound` is the value of the whole baskets that hold it, and `lines` their number of lines.
+An item's `bound` is all the gains in the baskets that hold it, and `lines` their number of lines.
 """
 
 import numpy as np

@@ -87,7 +87,7 @@ def record(measures: Ints, itemset: int, position: int, utility: int) -> None:
 def item_measures(baskets: Baskets, items: int) -> tuple[Ints, Ints]:
     """Returns each item's summary, and the number of lines in the baskets that hold it.
 
-    Here UTILITY is the value of those whole baskets. No itemset with the item can be worth more.
+    Here UTILITY is all the gains in those baskets. No itemset with the item can be worth more.
     """
     measures, lines = blank(items), np.zeros(items, dtype=np.int64)
     _walk_items(baskets, measures, lines, np.full(items, -1, dtype=np.int64))
@@ -100,7 +100,7 @@ def _walk_items(baskets: Baskets, measures: Ints, lines: Ints, seen_in: Ints) ->
         first, end = baskets.start[row], baskets.start[row + 1]
         worth = 0
         for cell in range(first, end):
-            worth += baskets.value[cell]
+            worth += max(baskets.value[cell], 0)
         for cell in range(first, end):
             item = baskets.item[cell]
             if seen_in[item] != row:

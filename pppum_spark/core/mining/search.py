@@ -6,9 +6,12 @@ bounds. Each such item is a branch, unless it is in every row of the node. It th
 period, so it is carried along as a *free* item, and the itemsets with and without it are computed
 from sums. That keeps dense data and huge baskets cheap.
 
+Values may be negative. A row's bound is the prefix's value there, loss or gain, plus only the gains
+of the items that may join it. It counts as 0 if it is less, since a superset may lack that row.
+
 All rows live in the arena, one array of 64-bit words used as a stack. It has two kinds of record:
 
-    row         position, utility of the prefix, that plus the free items, end of the row,
+    row         position, utility of the prefix, that plus the free items' gains, end of the row,
                 the value of each free item, then (item, value) pairs
     occurrence  the offset of a row, and that of the pair in it that holds the branch's item
 """
@@ -99,9 +102,10 @@ def _scan(
     for occurrence in range(first, first + 2 * count, 2):
         row, pair = arena[occurrence], arena[occurrence + 1]
         position, end = arena[row + POSITION] - origin, arena[row + END]
-        bound = arena[row + CARRIED]
-        for at in range(pair + 1, end, 2):
-            bound += arena[np.uint64(at)]
+        bound = arena[row + CARRIED] + arena[pair + 1]
+        for at in range(pair + 3, end, 2):
+            bound += max(arena[np.uint64(at)], 0)
+        bound = max(bound, 0)
         cells += (end - pair) >> 1
         for at in range(pair + 2, end, 2):
             item = np.uint64(arena[np.uint64(at)])
@@ -133,7 +137,7 @@ def _copy_rows(
             end += 2 * (role == BRANCH)
             if role > 0:
                 arena[top + role] = value
-                carried += value
+                carried += max(value, 0)
         if end > top + HEADER + free:
             arena[top + POSITION] = arena[row + POSITION]
             arena[top + PREFIX] = arena[row + PREFIX] + arena[pair + 1]
@@ -150,13 +154,13 @@ def _deliver(arena: Ints, row: int, rows_end: int, free: int, table: Ints) -> No
     while row < rows_end:
         bound = arena[row + CARRIED]
         for pair in range(arena[row + END] - 2, row + HEADER + free - 1, -2):
-            item = np.uint64(arena[np.uint64(pair)])
-            bound += arena[np.uint64(pair + 1)]
+            item, value = np.uint64(arena[np.uint64(pair)]), arena[np.uint64(pair + 1)]
             if table[item, ROLE] == BRANCH:
-                table[item, BOUND] += bound
+                table[item, BOUND] += max(bound + value, 0)
                 at = table[item, CURSOR]
                 arena[np.uint64(at)], arena[np.uint64(at + 1)] = row, pair
                 table[item, CURSOR] = at + 2
+            bound += max(value, 0)
         row = arena[row + END]
 
 
@@ -201,7 +205,7 @@ def _emit(
         order[at] = k
     running[0] = 0
     for k in range(free):
-        running[k + 1] = running[k] + sums[order[k]]
+        running[k + 1] = running[k] + max(sums[order[k]], 0)
     utility, size, following, written = own[0, m.UTILITY], 0, 0, 0
     while written <= allowed:
         if utility >= bounds.min_utility:
@@ -216,11 +220,15 @@ def _emit(
             for k in range(size):
                 out[end - size + k] = free_items[order[chosen[k]]]
             used, written = end, written + 1
-        # Back up until the best of the remaining items can still reach min-utility.
+        # Back up until the best of the remaining items can still reach min-utility. The next one
+        # must be taken, so its loss counts, which `running` leaves out.
         while (
             following == free
             or size == room
-            or utility + running[min(free, following + room - size)] - running[following]
+            or utility
+            + running[min(free, following + room - size)]
+            - running[following]
+            + min(sums[order[following]], 0)
             < bounds.min_utility
         ):
             if size == 0:
@@ -317,7 +325,7 @@ def _search(
                 branch_cells += table[item, ROWS]
         most = own[0, m.UTILITY]
         for k in range(free):
-            most += sums[k]
+            most += max(sums[k], 0)
         if (
             most >= bounds.min_utility
             and own[0, m.MIN_GAP] >= bounds.min_period

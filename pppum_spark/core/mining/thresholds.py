@@ -11,7 +11,8 @@ from pppum_spark.core.data.jit import UNBOUNDED
 class Extent(NamedTuple):
     """The facts about a table that thresholds depend on.
 
-    `span` is its last position and `total` its utility. Utilities count units of 10 ** -scale.
+    `span` is its last position, and `total` the sum of its lines' values above 0, which no itemset
+    can exceed. Utilities count units of 10 ** -scale.
     """
 
     span: int

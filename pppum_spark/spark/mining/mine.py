@@ -38,7 +38,7 @@ def mine(index: OrderedTransactions, thresholds: Thresholds, limits: Limits) -> 
         return Patterns([], m.blank(0), index.extent)
     count = limits.blocks or blocks.block_count(int(items.transactions.sum()), span, bounds)
     while True:
-        parts = blocks.cut(count, index.ends, index.sizes, index.totals, bounds)
+        parts = blocks.cut(count, index.ends, index.sizes, index.gains, bounds)
         try:
             with relayed_errors():
                 itemsets, measures = _search(index, items, parts, limits)

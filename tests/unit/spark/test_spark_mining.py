@@ -2,8 +2,11 @@
 
 from datetime import datetime, timedelta
 from decimal import Decimal
+from fractions import Fraction
 
 import naive
+import numpy as np
+import pyarrow as pa
 import pytest
 from helpers import (
     RETAIL_COLUMNS,
@@ -14,11 +17,17 @@ from helpers import (
 from pyspark.sql import functions as F
 
 from pppum_spark import InputError, Settings, mine
-from pppum_spark.core.data.chunk import SKIP_REASONS
+from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.chunk import SKIP_REASONS, Chunk
+from pppum_spark.core.data.decimals import Scaled
+from pppum_spark.core.mining.limits import Limits
+from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.settings.split import limits_of, thresholds_of
 from pppum_spark.spark.mining import mine as mining
 from pppum_spark.spark.reading import group
+from pppum_spark.spark.transactions import OrderedTransactions, chunk_row
 from pppum_spark.workflow.starting.opening import running
+from testbed.in_memory import Table
 
 
 def mined_in_blocks(spark, settings, data=None):
@@ -71,6 +80,34 @@ def test_row_order_partitions_and_blocks_change_nothing(spark, monkeypatch, seed
     }
     assert expected
     assert list(mined_in_blocks(spark, settings, shuffled)) == [expected] * 3
+
+
+def with_losses(spark, job, *pieces):
+    """An index with a chunk for each list of rows, in which losses count."""
+    cells = []
+    for number, rows in enumerate(pieces):
+        table = Table.of(rows)
+        _, start, item, value = table.lines
+        numbers = Scaled(table.quantity, 0), Scaled(value, 0), np.arange(len(rows)), ints([])
+        chunk = Chunk(pa.array(table.names), start, item, *numbers, counts_losses=True)
+        cells.append([cell for (cell,) in chunk_row(number, chunk, False).values()])
+    schema = "ordinal long, summary string, items binary, data binary"
+    return OrderedTransactions(spark.createDataFrame(cells, schema), job.scratch, False, False)
+
+
+def test_patterns_that_lose_in_one_block_and_gain_in_another(spark):
+    losing = [[("a", 1, -4), ("b", 1, -1), ("c", 1, -9)], [("a", 1, -2), ("b", 1, -1)]] * 2
+    gaining = [[("a", 1, 9), ("b", 1, 3), ("c", 1, 8)], [("a", 1, 7), ("d", 1, -1)]] * 2
+    thresholds = Thresholds(Fraction(1, 10), relative=True)
+    any_table = frame_of(spark, ["transaction int", "item string"], [(1, "a")])
+    with running("mine", Settings(min_utility=1), spark, input=any_table) as job:
+        index = with_losses(spark, job, losing, gaining)
+        assert (index.extent.total, index.losses) == (54, 36)
+        for blocks in (1, 3):
+            found = mining.mine(index, thresholds, Limits(blocks, itemsets=100))
+            assert {p.items: p[1:] for p in found} == naive.mine(losing + gaining, thresholds)
+        with pytest.raises(InputError, match="64 bits"):  # Though they cancel out.
+            with_losses(spark, job, [[("a", 1, 2**61)]], [[("a", 1, -(2**61))]])
 
 
 @pytest.mark.main

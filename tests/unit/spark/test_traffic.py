@@ -13,7 +13,7 @@ import store
 from helpers import frame_phuis
 from hypothesis import given
 from hypothesis import strategies as st
-from tables import between, cases, seeded, tables
+from tables import between, cases, losing_cases, seeded, tables
 
 from pppum_spark import Settings, mine
 from pppum_spark.core.data.baskets import Baskets, project, suffixes
@@ -37,7 +37,7 @@ def in_chunks(lines, cuts):
 
 
 @seeded(200)
-@given(cases(), CUTS, between(1, 6))
+@given(cases() | losing_cases(), CUTS, between(1, 6))
 def test_merged_summaries_keep_exactly_the_promising_items(case, cuts, min_support):
     rows, thresholds, positions = case
     table, longest = Table.of(rows, positions), thresholds.max_period or 99
@@ -51,7 +51,7 @@ def test_merged_summaries_keep_exactly_the_promising_items(case, cuts, min_suppo
     expected = {}
     for item in table.names:
         holding = [row for row in rows if naive.holds(row, [item])]
-        bound = 10 * sum(value for row in holding for *_, value in row)
+        bound = 10 * naive.gains(holding)
         _, support, _, period, _ = naive.measure(rows, [item], positions)
         if bound >= bounds.min_utility and support >= min_support and period <= longest:
             expected[item] = bound, len(holding), sum(map(len, holding))

@@ -1,5 +1,6 @@
 """The mining kernels against their naive twins."""
 
+from dataclasses import replace
 from fractions import Fraction
 from functools import reduce
 
@@ -10,14 +11,15 @@ import pytest
 from helpers import authors_phuis
 from hypothesis import given
 from hypothesis import strategies as st
-from tables import between, cases, dice, seeded, tables
+from tables import between, cases, dice, losing_cases, seeded
 
 from pppum_spark.core.data import fragments
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.baskets import project, suffixes
-from pppum_spark.core.mining import blocks, search
+from pppum_spark.core.mining import blocks, search, top_k
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import Itemsets, Trie, count, occurrences
+from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Bounds, Thresholds
 from testbed.in_memory import Table
@@ -27,11 +29,12 @@ def as_dict(patterns):
     return {pattern.items: tuple(pattern[1:]) for pattern in patterns}
 
 
-def test_mining_equals_the_naive_miner():
+@pytest.mark.parametrize(("drawn", "examples"), [(cases, 600), (losing_cases, 500)])
+def test_mining_equals_the_naive_miner(drawn, examples):
     found = {}  # By case, so that one drawn twice counts once.
 
-    @seeded(600)
-    @given(cases())
+    @seeded(examples)
+    @given(drawn())
     def check(case):
         rows, thresholds, positions = case
         expected = naive.mine(rows, thresholds, positions)
@@ -39,19 +42,19 @@ def test_mining_equals_the_naive_miner():
         found[repr(case)] = len(expected)
 
     check()
-    assert sum(found.values()) > 3000
+    assert sum(found.values()) > 5 * examples
 
 
 @pytest.mark.parametrize("parts", [2, 3, 7])
 @seeded(200)
-@given(cases())
+@given(cases() | losing_cases())
 def test_blocks_searched_by_prefix_miss_no_phui(parts, case):
     rows, thresholds, positions = case
     table, candidates = Table.of(rows, positions), set()
     extent, items = table.extent, np.arange(len(table.names))
-    chunk = ints([extent.span]), ints([len(table.quantity)]), ints([extent.total])
+    chunks = table.lines.position, np.diff(table.lines.start), [naive.gains([r]) for r in rows]
     group_of = blocks.balance(items + 1, 3)
-    for after, through, bounds in blocks.cut(parts, *chunk, thresholds.bounds(extent)):
+    for after, through, bounds in blocks.cut(parts, *map(ints, chunks), thresholds.bounds(extent)):
         for prefixes in (group_of == group for group in range(3)):
             needed = suffixes(project(table.lines, items).between(after, through), prefixes)
             found = search.search(needed, prefixes, bounds, (after, through), search.Budget())
@@ -61,12 +64,38 @@ def test_blocks_searched_by_prefix_miss_no_phui(parts, case):
     assert as_dict(counted.within(thresholds)) == as_dict(exact)
 
 
+def test_a_block_of_losses_is_not_searched_without_a_bound():
+    parts = blocks.cut(2, ints([5, 10]), ints([9, 9]), ints([0, 50]), Bounds(20))
+    assert [part.bounds.min_utility for part in parts] == [1, 20]
+
+
+@seeded(100)
+@given(losing_cases(), st.sampled_from([1, 3, 10]))
+def test_the_top_itemsets_under_losses_are_the_naive_ones(case, wanted):
+    rows, thresholds, positions = case
+    table, expected = Table.of(rows, positions), naive.mine(*case)
+
+    def mine(thresholds, limits):
+        return replace(table, limits=limits).mine(thresholds)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(top_k, "_SPARE_ITEMSETS", 0)
+        found = top_k.at_least(wanted, mine, thresholds, table.extent, Limits()).itemsets
+    ranked = sorted(expected, key=lambda itemset: (-expected[itemset][0], itemset))
+    assert found == ranked[: max(wanted, len(found))]
+
+
+def test_the_losses_in_a_huge_basket_are_not_tried_in_every_combination():
+    table = Table.of([[("gain", 1, 10), *((str(k), 1, -3) for k in range(100))]])
+    assert len(replace(table, limits=Limits(work=10**6)).mine(Thresholds(Fraction(7)))) == 101
+
+
 @seeded(150)
-@given(tables(), dice(3))
-def test_counts_merge_across_any_cut_and_equal_the_naive_ones(drawn, rolls):
-    rows, positions = drawn
+@given(cases() | losing_cases(), dice(3))
+def test_counts_merge_across_any_cut_and_equal_the_naive_ones(case, rolls):
+    rows, _, positions = case
     table = Table.of(rows, positions)
-    expected = naive.mine(rows, Thresholds(Fraction(0)), positions)
+    expected = naive.mine(rows, Thresholds(Fraction(-(10**6))), positions)
     trie = Trie.of(Itemsets.numbered(list(expected), table.names), len(table.names))
     cuts = [0, *sorted(roll % (len(rows) + 1) for roll in rolls), len(rows)]
     lines = table.lines
@@ -84,14 +113,14 @@ def test_counts_merge_across_any_cut_and_equal_the_naive_ones(drawn, rolls):
 
 
 @seeded(50)
-@given(tables())
-def test_item_measures_bound_utility_by_whole_baskets(drawn):
-    rows, positions = drawn
+@given(cases() | losing_cases())
+def test_item_measures_bound_utility_by_the_gains_of_whole_baskets(case):
+    rows, _, positions = case
     table = Table.of(rows, positions)
     measures, lines = m.item_measures(table.lines, len(table.names))
     for number, item in enumerate(table.names):
         holding = [row for row in rows if naive.holds(row, [item])]
-        assert measures[number, m.UTILITY] == sum(v for row in holding for _, _, v in row)
+        assert measures[number, m.UTILITY] == naive.gains(holding)
         assert lines[number] == sum(map(len, holding))
         assert (
             m.max_periods(measures, table.extent.span)[number]
