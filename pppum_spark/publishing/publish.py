@@ -92,13 +92,16 @@ class Publisher:
 
     def new_columns(self, staged: Staged) -> list[str]:
         """The columns and fields that the earlier release lacked."""
-        frames = typed_frame(staged.dataset.as_table().stored), self.target.rows(self._spark)
+        frames = (
+            typed_frame(staged.dataset.released.as_table().stored),
+            self.target.rows(self._spark),
+        )
         new, old = (field_names(frame.schema) if frame else [] for frame in frames)
         return [name for name in new if name.lower() not in map(str.lower, old)]
 
     def stage(self, draft: Dataset) -> Staged:
         with self._writing():
-            if self.target.path is None or self.replaces:
+            if self.target.path is None or self.replaces or draft.options.private:
                 return staging.stage_in_scratch(self._scratch, draft)
             return staging.stage_beside(self.target, self._scratch, draft, self.receipt)
 
@@ -127,16 +130,18 @@ class Publisher:
         )
 
     def _commit(self, staged: Staged) -> None:
-        target = self.target
-        if staged.path and target.path:
+        target, data, path = self.target, staged.dataset.released, staged.path
+        if not path and target.path and not self.replaces:  # It was staged with private columns.
+            path = staging.write_beside(target, self._scratch, data, self.receipt)[1].path
+        if path and target.path:
             if not target.format.is_delta:
-                receipt.attach(staged.path, self.receipt)
-            _move(staged.path, target.path)
+                receipt.attach(path, self.receipt)
+            _move(path, target.path)
         elif target.format.is_delta:
-            self._commit_delta(staged.dataset.as_table())
+            self._commit_delta(data.as_table())
         else:
             log.warning("%s is whole only once it has a _SUCCESS file.", target.location)
-            target.format.write(staged.dataset, target.location, target.options, self.receipt)
+            target.format.write(data, target.location, target.options, self.receipt)
 
     def _commit_delta(self, data: TableData) -> None:
         frame, layout = typed_frame(data.stored), layout_of(data, self.target.options)

@@ -23,12 +23,18 @@ def stage_in_scratch(scratch: Scratch, draft: Dataset) -> Staged:
     return Staged(data.holding(stored.toDF(*data.stored.names)))
 
 
-def stage_beside(target: Target, scratch: Scratch, draft: Dataset, receipt: str) -> Staged:
-    """Writes the release in its final form beside the target, so that a rename publishes it."""
+def write_beside(
+    target: Target, scratch: Scratch, data: Dataset, receipt: str
+) -> tuple[Dataset, Location]:
+    """Writes a release in its final form beside the target, so that a rename publishes it."""
     assert target.path
     folder = PrivateFolder(target.path.parent, STAGING_PREFIX)
     scratch.callback(folder.remove)
-    path = folder.path / "release"
-    format, place = target.format, Location(target.location.label, path)
-    copy = format.read_back(scratch, format.write(draft, place, target.options, receipt), place)
-    return Staged(copy, path, None if format.holds_columns else draft)
+    place = Location(target.location.label, folder.path / "release")
+    return target.format.write(data, place, target.options, receipt), place
+
+
+def stage_beside(target: Target, scratch: Scratch, draft: Dataset, receipt: str) -> Staged:
+    written, place = write_beside(target, scratch, draft, receipt)
+    copy = target.format.read_back(scratch, written, place)
+    return Staged(copy, place.path, None if target.format.holds_columns else draft)

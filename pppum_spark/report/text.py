@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from typing import TYPE_CHECKING
 
+from pppum_spark.core.data.chunk import LOSS
 from pppum_spark.core.data.decimals import plain
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.mining.measures import SUPPORT, UTILITY, broken_bounds, max_periods
@@ -37,6 +38,8 @@ def describe_index(index: "OrderedTransactions") -> list[str]:
         remarks.append(f"{counted(index.repeated, 'repeated line')} summed")
     if index.skipped:
         remarks.append(f"{index.skipped.total():,} more don't count ({describe_skipped(index)})")
+    if index.skipped[LOSS]:
+        remarks.append("--losses count would mine the negative values too")
     return remarks
 
 

@@ -1,7 +1,10 @@
 """The columns that a job names."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
+
+VALUE_ROLES = ("unit_price", "amount", "cost")  # Their columns may stay private.
 
 
 def fold(name: str) -> str:
@@ -19,6 +22,11 @@ class Columns(NamedTuple):
     unit_price: tuple[str, ...] = ()
     amount: tuple[str, ...] = ()
     cost: tuple[str, ...] = ()
+
+    def private(self, dropped: Sequence[str]) -> tuple[str, ...]:
+        """The value columns among the dropped ones. They are read, but never published."""
+        gone = set(map(fold, dropped))
+        return tuple(n for role in VALUE_ROLES for n in getattr(self, role) if fold(n) in gone)
 
     def by_option(self) -> dict[str, tuple[str, ...]]:
         return {name.replace("_", "-"): names for name, names in self._asdict().items()}

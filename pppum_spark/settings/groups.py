@@ -86,6 +86,10 @@ class ReadOptions:
         return [name for tag in self.tags for name in tag.columns]
 
     @property
+    def private(self) -> tuple[str, ...]:
+        return self.columns.private(self.drop)
+
+    @property
     def expects_a_table(self) -> bool:
         return any(self.columns) or self.is_wide
 

@@ -13,7 +13,7 @@ from typing import Any, Literal, NamedTuple
 from pppum_spark.errors import InputError, without_credentials
 from pppum_spark.settings import option_parsers as v
 from pppum_spark.settings.choices import FORMATS, INPUT_FORMATS, METHOD_NAMES, PERIOD_UNITS, flag_of
-from pppum_spark.settings.columns import Columns, fold
+from pppum_spark.settings.columns import VALUE_ROLES, Columns, fold
 
 Number = int | float | str | Decimal | Fraction
 Place = str | Path
@@ -204,7 +204,7 @@ class Settings:
         "leaks", v.names, "COL,...", "a basket's totals and counts, to work out afresh")
     keep: Names | None = option(
         "leaks", v.names, "COL,...", "release only these columns and those that the job reads")
-    drop: Names | None = option("leaks", v.names, "COL,...", "columns to leave out of the release")
+    drop: Names | None = option("leaks", v.names, "COL,...", "columns to leave out, even a value")
     accept_leak: Names | None = option(
         "leaks", v.names, "COL,...", "columns to release although they betray edits")
 
@@ -339,13 +339,24 @@ def _conflicts(given: Mapping[str, Any]) -> Iterator[str]:
         if low in given and high in given and v.exact(given[low]) > v.exact(given[high]):
             yield f"{flag_of(low)} is above {flag_of(high)}, so nothing could match; swap them."
     read = (*Columns._fields, "customer", "move_within")
-    roles = {fold(name) for role in read for name in v.texts(given.get(role, []))}
-    for kind in ("drop", "rescale"):
-        for name in (name for name in given.get(kind, ()) if fold(name) in roles):
+
+    def names_of(role: str) -> Sequence[str]:
+        return v.texts(given.get(role, []))
+
+    roles = {fold(name) for role in read for name in names_of(role)}
+    needed = {fold(n) for role in read if role not in VALUE_ROLES for n in names_of(role)}
+    for kind, barred in (("drop", needed), ("rescale", roles)):
+        for name in (name for name in given.get(kind, ()) if fold(name) in barred):
             yield f"--{kind} names {name!r}, which the job reads; take it off that list."
     for one, other in (*combinations(("rescale", "renumber", "recompute"), 2), ("keep", "drop")):
         for name in set(map(fold, given.get(one, ()))) & set(map(fold, given.get(other, ()))):
             yield f"--{one} and --{other} both name {name!r}; take it off one list."
+    if "cost" in given and given.get("losses") == "skip":
+        yield "--cost implies --losses count; leave out --losses skip."
+    if "cost" in given and any(
+        fold(given["cost"]) == fold(given.get(role, "")) for role in ("unit_price", "amount")
+    ):
+        yield "--cost names the column that gives the value; name the column of costs."
     if given.get("returns", "keep") != "keep" and "customer" not in given:
         yield f"--returns {given['returns']} needs --customer COL, to pair returns with sales."
     if v.share(given.get("margin", 0)) == 1:

@@ -39,7 +39,7 @@ def extract(
         if wide:
             kept = (row_sums(kept, lines.start) > 0)[row]
         with_rest = np.flatnonzero(row_sums(~kept, lines.start))
-        rest = row_sums(lines.value * ~kept, lines.start)[with_rest]
+        rest = row_sums(lines.value.clip(0) * ~kept, lines.start)[with_rest]
         row = joined([row[kept], with_rest])
         order = np.argsort(row, kind="stable")
         return {

@@ -15,7 +15,7 @@ from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.parsing.ordering import MOMENTS
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import InputError
-from pppum_spark.settings.columns import Columns
+from pppum_spark.settings.columns import VALUE_ROLES, Columns
 from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.spark.editing import returns
 from pppum_spark.spark.editing.editor import Editor
@@ -91,7 +91,7 @@ class TableData:
 
     @property
     def has_price_column(self) -> bool:
-        return bool(self.reading.roles.price)
+        return bool(self.reading.roles.values)
 
     def keyed(self) -> "TableData | None":
         """Itself, if its transactions have a key."""
@@ -165,6 +165,20 @@ class TableData:
     def as_table(self) -> "TableData":
         return self
 
+    @cached_property
+    def released(self) -> "TableData":
+        """These rows as they are published: without the private value columns."""
+        if not self.options.private:
+            return self
+        options, private = self.options, self.options.private
+        valued = {
+            role: () for role in VALUE_ROLES if set(getattr(options.columns, role)) & {*private}
+        }
+        columns = options.columns._replace(**{"cost": ()} | valued)
+        options = replace(self._with_spelling(), columns=columns, drop=private, keep=())
+        options = replace(options, item_name=None, moves=False, tags=(), needs_hours=False)
+        return TableData.of(self.scratch, options, self.stored, self.prices)
+
     def pinned(self) -> "TableData":
         """Holds rows that could change, as editing reads them twice and must meet the same ones."""
         if self.stored.repeatable:
@@ -172,13 +186,18 @@ class TableData:
         rows = self.scratch.hold(self.stored.rows)
         return replace(self, stored=replace(self.stored, rows=rows, repeatable=True))
 
-    def csv_options(self) -> ReadOptions:
-        """How to read these rows back from a text table that we wrote.
-
-        The source's decimal mark and date order are stated, as the edited rows may not show them.
-        """
+    def _with_spelling(self) -> ReadOptions:
+        """States the source's decimal mark and date order, as fewer cells may not show them."""
         marks = {numeral.mark for numeral in self.reading.numerals.values()}
         orders = {o.date_order for o in self.reading.orderings.values() if o.kind in MOMENTS}
+        return replace(
+            self.options,
+            decimal_mark="," if marks == {","} else None if "," in marks else ".",
+            date_order=orders.pop() if len(orders) == 1 else None,
+        )
+
+    def csv_options(self) -> ReadOptions:
+        """How to read these rows back from a text table that we wrote."""
         origin = self.stored.origin
 
         def renamed(names: tuple[str, ...]) -> tuple[str, ...]:
@@ -188,7 +207,7 @@ class TableData:
             return names if origin.header else tuple(places)
 
         return replace(
-            self.options,
+            self._with_spelling(),
             columns=Columns(*map(renamed, self.options.columns)),
             rescale=renamed(self.options.rescale),
             customer=renamed(self.options.customer),
@@ -200,8 +219,6 @@ class TableData:
             encoding="utf-8",
             delimiter=origin.delimiter,
             no_header=not origin.header,
-            decimal_mark="," if marks == {","} else None if "," in marks else ".",
-            date_order=orders.pop() if len(orders) == 1 else None,
         )
 
     def holding(self, frame: DataFrame) -> "TableData":
@@ -229,6 +246,10 @@ class TextData:
     item_names: dict[str, str]
     dialect: Dialect | None = None  # Set if the file lists items without quantities.
     has_price_column = False
+
+    @property
+    def released(self) -> "TextData":
+        return self
 
     def keyed(self) -> None:
         return None

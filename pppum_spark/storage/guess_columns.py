@@ -67,7 +67,7 @@ def guessed_from(
     options: ReadOptions, rows: Sequence[Row], has_prices: bool = False
 ) -> ReadOptions:
     known = list(dict.fromkeys(name for flat in flattenings(rows) for name in flat.own))
-    dropped = set(map(fold, options.drop))
+    dropped = set(map(fold, options.drop)) - set(map(fold, options.private))
     rows = [{name: cell for name, cell in row.items() if fold(name) not in dropped} for row in rows]
     spelled = {fold(name): name for name in known}
     roles = options.columns._asdict() | {"item_name": tuple(filter(None, [options.item_name]))}

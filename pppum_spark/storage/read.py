@@ -7,9 +7,11 @@ from pppum_spark.core.data.chunk import POOL_OF_A_RUN
 from pppum_spark.core.data.prices import Prices
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import InputError
+from pppum_spark.settings.columns import VALUE_ROLES
 from pppum_spark.settings.groups import ReadOptions
+from pppum_spark.spark.private_values import restored
 from pppum_spark.spark.reading.table import Origin, Table
-from pppum_spark.storage.datasets import Dataset, TextData
+from pppum_spark.storage.datasets import Dataset, TableData, TextData
 from pppum_spark.storage.files import BLOCK, head_of, list_files
 from pppum_spark.storage.formats.base import Format, ReadTask
 from pppum_spark.storage.formats.detect import release_format
@@ -68,6 +70,8 @@ def read_dataset(
 
 def read_release(scratch: Scratch, release: Source, source: Dataset) -> Dataset:
     """A release that any tool made, read with the source's columns and prices where they apply."""
+    if isinstance(source, TableData) and source.options.private:
+        return _with_private_values(read_release(scratch, release, source.released), source)
     data, spark = release.data, scratch.spark
     place = Location.of(data) if isinstance(data, str | Path) else None
     form = release.form or (release_format(spark, place, source) if place else None)
@@ -84,3 +88,29 @@ def read_release(scratch: Scratch, release: Source, source: Dataset) -> Dataset:
         if is_unicode(head_of(spark, first, 8 * BLOCK)):
             options = replace(options, encoding=None)
     return read_dataset(scratch, Source(data, form), options, prices, made_from=source)
+
+
+def _with_private_values(release: Dataset, source: TableData) -> TableData:
+    if not (isinstance(release, TableData) and release.shape.is_flat and source.shape.is_flat):
+        raise InputError(
+            "A release without its value column can be judged only as a table with one item in a "
+            "row. `sanitize --dry-run` verifies the others with that column."
+        )
+    release, private = release.pinned(), source.options.private
+    if held := [
+        name for name in private if release.stored.find(name) and release.stored.origin.header
+    ]:
+        raise InputError(f"The release holds column {held[0]!r}, which --drop says is private.")
+    table = restored(source.table, source.reading, release.table, release.reading)
+    # Names that no column has, as the columns of a file without a header go by their place.
+    names = {name: f"private {name}" for name in private}
+    table = replace(table, names=[*release.stored.names, *names.values()])
+    own, columns = source.options.columns, release.options.columns
+    for role in VALUE_ROLES:
+        for name in getattr(own, role):
+            if name in names or role == "cost":
+                columns = columns._replace(**{role: (names.get(name, name),)})
+    options = replace(release.options, columns=columns, tags=source.options.tags)
+    options = replace(options, needs_hours=source.options.needs_hours)
+    held_rows = replace(table, rows=release.scratch.hold(table.rows))
+    return TableData.of(release.scratch, options, held_rows, source.prices)

@@ -41,7 +41,7 @@ def fitted(data: SomeDataset) -> SomeDataset:
         data.index  # noqa: B018
         return data
     rounded = _rounded(data)
-    with _blaming(_numbers_in(data, data.reading.roles.quantity, data.reading.roles.price)):
+    with _blaming(_numbers_in(data, data.reading.roles.quantity, *data.reading.roles.values)):
         rounded.index  # noqa: B018
     return cast(SomeDataset, rounded)
 
@@ -60,9 +60,9 @@ def _rounded(data: TableData) -> TableData:
     most = magnitudes(data.table, data.reading).fitting(
         data.has_prices and not roles.price_is_amount
     )
-    for decimals, column in ((most.quantity, roles.quantity), (most.price, roles.price)):
+    for decimals, columns in ((most.quantity, [roles.quantity]), (most.price, roles.values)):
         if decimals is not None:
-            _announce(_numbers_in(data, column), decimals)
+            _announce(_numbers_in(data, *columns), decimals)
     if prices and most.price is not None:
         prices = prices.rounded(most.price)
     options = replace(data.options, decimals=most)

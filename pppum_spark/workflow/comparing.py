@@ -1,8 +1,10 @@
 """Methods side by side. Spark reads the table once; the trials then run on the driver."""
 
+import logging
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -14,10 +16,13 @@ from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.evaluation.verdict import judge
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.methods import METHODS
+from pppum_spark.core.hiding.near_phuis import including_near_phuis
 from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.hiding.secrets import Secrets, Targets, key_of, without_lower_bounds
 from pppum_spark.core.mining.itemsets import Itemset, with_single_items
+from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.core.planning.whole import plan_table
 from pppum_spark.report import document
 from pppum_spark.settings import option_parsers, records, split
@@ -26,11 +31,12 @@ from pppum_spark.settings.options import Settings
 from pppum_spark.settings.split import thresholds_of
 from pppum_spark.spark.extract import check_fits_driver, in_memory
 from pppum_spark.storage.lists.match_items import UserLists
+from pppum_spark.workflow import safeguards
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.steps.audit import warn_if_narrowed
 from pppum_spark.workflow.steps.choose_secrets import checked_lists, plan_inputs, secrets_of
-from pppum_spark.workflow.steps.mine import including_near_phuis
 
+log = logging.getLogger("pppum")
 DEFAULT_SHARE = "5%"
 _SWEPT = {"share": "sensitive_share", "min-utility": "min_utility", "max-period": "max_period"}
 
@@ -85,10 +91,11 @@ def compare(job: Job) -> document.Report:
         mined = _mine_for_all(table, [settings, *(level.settings for level in levels)])
         phuis = mined.within(thresholds_of(settings))
         remarks.append(f"{len(phuis):,} periodic high-utility itemsets")
-    key, methods = (
-        key_of(settings.seed, phuis),
-        job.method_names,
-    )
+    key, methods = key_of(settings.seed, phuis), job.method_names
+    if table.has_losses and not settings.methods:
+        methods = [name for name in methods if METHODS[name].takes_losses]
+        log.info("The published methods are left out, as they cannot hide among losses.")
+    safeguards.check_takes_losses(methods, source)
     repeats, trials = settings.repeats or (3 if settings.sweep else 1), list[dict[str, Any]]()
     for number, level in enumerate(levels):
         with job.progress("plan") as remarks:
@@ -117,7 +124,11 @@ def _mine_for_all(table: InMemory, settings: Sequence[Settings]) -> Patterns:
     loosest = replace(
         each[0], min_utility=min(t.min_utility for t in each), max_period=max(periods)
     )
-    return including_near_phuis(table.mine, loosest)
+
+    def search(thresholds: Thresholds, limits: Limits) -> Patterns:
+        return replace(table, limits=limits).mine(thresholds)
+
+    return including_near_phuis(search, loosest, table.limits, table.has_losses)
 
 
 def _case(table: InMemory, mined: Patterns, level: Level, lists: UserLists, key: bytes) -> Case:
@@ -135,8 +146,11 @@ def _case(table: InMemory, mined: Patterns, level: Level, lists: UserLists, key:
         key,
     )
     secrets = secrets.keyed(settings.seed, table.measured(with_single_items(secrets.listed)))
-    near = mined.within(without_lower_bounds(thresholds))
-    inputs = plan_inputs(split.plan_options(settings), table, secrets, near, lists.protected)
+    near = without_lower_bounds(thresholds)
+    near = replace(near, min_utility=Fraction(0)) if table.has_losses else near
+    inputs = plan_inputs(
+        split.plan_options(settings), table, secrets, mined.within(near), lists.protected
+    )
     return Case(table, split.read_options(settings), secrets, inputs)
 
 

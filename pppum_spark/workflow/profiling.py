@@ -12,6 +12,7 @@ import numpy as np
 import yaml
 from pyspark.sql import functions as F
 
+from pppum_spark.core.columns.roles import names
 from pppum_spark.core.data.decimals import plain
 from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.mining import measures as m
@@ -24,8 +25,9 @@ from pppum_spark.settings.choices import flag_of
 from pppum_spark.settings.options import OPTIONS, Settings
 from pppum_spark.settings.split import thresholds_of
 from pppum_spark.spark import overview
+from pppum_spark.spark.editing.dangers import as_argument
 from pppum_spark.spark.mining.count import count_itemsets
-from pppum_spark.storage.datasets import Dataset
+from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.system.private_files import write_private
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.steps.mine import at_least
@@ -45,6 +47,8 @@ def profile(job: Job) -> tuple[Settings, document.Report]:
     if not index.lines:
         reasons = "".join(f"; {count:,} have {why}" for why, count in index.skipped.items())
         raise InputError(f"No line counts{reasons}. Check the columns that the options name.")
+    if isinstance(source, TableData) and not source.options.counts_losses:
+        _point_to_profit(source)
     with job.progress("profile"):
         items, item_count = _items(source)
         facts = {"items": item_count, "has_prices": source.has_prices, **_spreads(source, items)}
@@ -83,6 +87,28 @@ def profile(job: Job) -> tuple[Settings, document.Report]:
         "next_command": command_for(advised),
     }
     return advised, document.study(job.run, records.recorded(advised), index, facts)
+
+
+def _point_to_profit(source: TableData) -> None:
+    table, roles = source.table, source.reading.roles
+    free = [table.name_of(column) for column in table.columns if column not in roles.columns]
+    for name in map(as_argument, names.like(names.OWN_COST, free)[: source.has_prices]):
+        log.warning(
+            "Column %s looks like a cost. To mine by profit, add --cost %s; --drop %s then keeps "
+            "it out of a release.",
+            name,
+            name,
+            name,
+        )
+    for name in names.like(names.PROFIT, free)[:1]:
+        flag = "--unit-price" if "unit" in name.lower() else "--amount"
+        log.warning(
+            "Column %s looks like a profit. To mine by it, take it as the value: "
+            "%s %s --losses count.",
+            as_argument(name),
+            flag,
+            as_argument(name),
+        )
 
 
 def _items(source: Dataset) -> tuple[Patterns, int]:

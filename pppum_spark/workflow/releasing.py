@@ -26,14 +26,13 @@ def release(job: Job) -> Result:
             return Result(_confirm(job, publisher), publisher.target.rows(spark))
     staged, report, rounds = pipeline.sanitize(job, publisher)
     report, edits = conclude(job, report, publisher), edit_list.lister(job.scratch, rounds)
-    if publisher:
-        target = publisher.target
-        return Result(
-            report, target.format.published(spark, target.location, staged.dataset), edits
-        )
     if job.output.dry_run:
         return Result(report, None, edits)
-    return Result(report, job.scratch.outliving(staged.dataset.as_table().stored.frame()), edits)
+    data = staged.dataset.released
+    if publisher:
+        target = publisher.target
+        return Result(report, target.format.published(spark, target.location, data), edits)
+    return Result(report, job.scratch.outliving(data.as_table().stored.frame()), edits)
 
 
 def materials(job: Job) -> list[bytes]:
@@ -81,7 +80,7 @@ def _confirm(job: Job, publisher: Publisher) -> Report:
     target = publisher.target
     is_due = files.lack(job.scratch.spark, publisher.receipt, job.reports)
     is_due = is_due or job.settings.audit or publisher.has_lost_history
-    if is_due and not target.format.holds_prices:
+    if is_due and (job.reading.private or not target.format.holds_prices):
         log.warning("The report is missing or stale. --dry-run writes it again.")
     elif is_due:
         report = pipeline.evaluate(job, Source(target.location.label, target.form), job.method)

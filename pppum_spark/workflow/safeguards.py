@@ -1,9 +1,11 @@
 """Stops a job that a mistake has left with nothing to hide, since it would pass verification."""
 
 import logging
+from collections.abc import Sequence
 
 from pyspark.sql import functions as F
 
+from pppum_spark.core.hiding.methods import METHODS
 from pppum_spark.core.hiding.secrets import Secrets
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.errors import InputError, ReleaseRefusedError
@@ -50,6 +52,16 @@ def check_lines_count(job: Job, source: Dataset, secrets: Secrets, phuis: Patter
             f"No secret is a PHUI, but most lines don't count ({text.describe_skipped(index)}) and "
             "would be released as they are. Check the columns, or add --min-secrets 0."
         )
+
+
+def check_takes_losses(methods: Sequence[str], source: Dataset) -> None:
+    """The published methods take it for granted that each deletion lowers a utility."""
+    for name in methods:
+        if source.index.losses and not METHODS[name].takes_losses:
+            raise InputError(
+                f"{name} cannot hide where some lines lose money, as deleting a loss raises what "
+                "is left. Use the method least-loss, blend or move."
+            )
 
 
 def warn_of_replacing(job: Job, publisher: Publisher, staged: Staged) -> None:

@@ -8,6 +8,7 @@ from pppum_spark.core.evaluation.findings import View
 from pppum_spark.core.mining.itemsets import vocabulary
 from pppum_spark.errors import InputError
 from pppum_spark.settings import split
+from pppum_spark.spark.editing.dangers import as_argument
 from pppum_spark.spark.extract import check_fits_driver
 from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.spark.mining.mine import OnExecutors
@@ -42,6 +43,13 @@ def survey(
         log.warning("Without --seed, a changed source draws other secrets, and reveals these.")
     if replaces:
         safeguards.check_replacing(job, source)
+    if to_edit:
+        safeguards.check_takes_losses([job.settings.method], source)
+        if job.reading.columns.cost and job.settings.cost not in job.reading.private:
+            log.warning(
+                "The release will hold the costs. --drop %s keeps them private.",
+                as_argument(str(job.settings.cost)),
+            )
     if not source.index.lines:
         cause = safeguards.why_no_rows(job, source)
         options = replace(

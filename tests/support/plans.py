@@ -1,13 +1,17 @@
 """Runs a hiding method on a table in memory."""
 
+from dataclasses import replace
+from fractions import Fraction
+
 from pppum_spark.core.hiding.methods import METHODS
 from pppum_spark.core.hiding.plan import settle
 from pppum_spark.core.hiding.secrets import without_lower_bounds
 
 
 def problem_for(table, thresholds, sensitive, method, drop=False):
+    near = without_lower_bounds(thresholds)
     return table.problem(
-        table.mine(without_lower_bounds(thresholds)),
+        table.mine(replace(near, min_utility=Fraction(-(2**40))) if table.has_losses else near),
         sensitive,
         thresholds,
         METHODS[method].sees_harmless,

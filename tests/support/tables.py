@@ -121,12 +121,18 @@ def losing_cases(draw, max_items=7, max_rows=22, calendar=True):
 
 
 @st.composite
-def hiding_cases(draw, max_items=7, max_rows=22, calendar=True):
+def hiding_cases(draw, max_items=7, max_rows=22, calendar=True, losses=False):
     """The secrets are mostly PHUIs, and one itemset that may be none."""
-    rows, thresholds, positions = case = draw(cases(max_items, max_rows, calendar))
+    kind = losing_cases if losses else cases
+    rows, thresholds, positions = case = draw(kind(max_items, max_rows, calendar))
     phuis = sorted(naive.mine(rows, thresholds, positions))
     items = sorted({item for item, _, _ in draw(st.sampled_from(rows))})
     secrets = [phuis.pop(roll % len(phuis)) for roll in draw(dice(draw(between(1, 3)))) if phuis]
     extra = [items.pop(roll % len(items)) for roll in draw(dice(2)) if items]
     secrets.append(tuple(sorted(extra, key=naive.natural)))
     return HidingCase(*case, list(dict.fromkeys(secrets)))
+
+
+def any_hiding_cases(**shape):
+    """Half of them have losses."""
+    return hiding_cases(**shape) | hiding_cases(**shape, losses=True)

@@ -73,7 +73,7 @@ def _of_relatives(table: InMemory, found: Patterns, thresholds: Thresholds) -> S
         (x[:k] + x[k + 1 :]) or x for x in found.itemsets for k in range(len(x))
     ]
     subsets, owner = table.measured(smaller).pick(smaller), row_of_each(start)
-    worth, count = subsets.measures[:, m.UTILITY] + 1.0, subsets.measures[:, m.TRANSACTIONS]
+    worth, count = subsets.measures[:, m.UTILITY].clip(0) + 1.0, subsets.measures[:, m.TRANSACTIONS]
     yield SUBSETS, lengths.astype(np.float64)
     for values in (worth / utility[owner], count / support[owner], worth / least):
         yield SUBSETS, np.log(_lowest(values, start))

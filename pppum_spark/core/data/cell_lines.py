@@ -3,13 +3,14 @@
 A cell can consist of several lines at different prices. Units leave the line with the highest unit
 price first, so that a reduction takes as few units as possible. A reduced line keeps a proportional
 share of its value, rounded down. That share is exact when the value came from a unit price.
+Taking units from a loss would raise the cell's value, so such lines only go with the whole cell.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pppum_spark.core.data.arrays import run_starts
+from pppum_spark.core.data.arrays import row_sums, run_starts
 from pppum_spark.core.data.decimals import share_of
 from pppum_spark.core.data.jit import Ints, int64, kernel, lean_kernel
 
@@ -37,6 +38,17 @@ class CellLines(NamedTuple):
         order[shared] = lines[np.lexsort((value[lines], quantity[lines], -price, cell[lines]))]
         return cls(start, quantity[order], value[order], unit), order
 
+    @property
+    def has_losses(self) -> bool:
+        return bool((self.value < 0).any())
+
+    @property
+    def most_taken(self) -> Ints:
+        """The most that each cell can lose by a reduction, in whole units."""
+        quantity = row_sums(self.quantity, self.start)
+        gaining = row_sums(self.quantity * (self.value >= 0), self.start)
+        return np.minimum(quantity - 1, gaining) // self.unit * self.unit
+
 
 @lean_kernel
 def value_left(lines: CellLines, cell: int, taken: int) -> int:
@@ -56,17 +68,19 @@ def taken_to_reach(lines: CellLines, cell: int, ceiling: int) -> int:
 
     If no partial reduction is enough, that is the cell's whole quantity.
     """
-    quantity = 0
+    quantity = gaining = 0
     for line in range(lines.start[cell], lines.start[cell + 1]):
         quantity += lines.quantity[line]
-    low, high = int64(0), (quantity - 1) // lines.unit + 1
+        gaining += lines.quantity[line] * (lines.value[line] >= 0)
+    steps = min(quantity - 1, gaining) // lines.unit + 1
+    low, high = int64(0), steps
     while low < high:
         middle = (low + high) // 2
         if value_left(lines, cell, middle * lines.unit) <= ceiling:
             high = middle
         else:
             low = middle + 1
-    return min(low * lines.unit, quantity)
+    return quantity if low == steps else low * lines.unit
 
 
 @kernel

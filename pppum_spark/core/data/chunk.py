@@ -119,7 +119,7 @@ class Chunk:
 
     @property
     def counts(self) -> Flags:
-        """Flags the lines that count for mining: a quantity above 0, and no loss that is skipped."""
+        """Flags the lines that count: a quantity above 0, and no loss that is skipped."""
         return (self.quantity.units > 0) & ((self.value.units >= 0) | self.counts_losses)
 
     def keeping(self, lines: Flags, emptied_too: bool) -> "Chunk":

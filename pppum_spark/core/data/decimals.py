@@ -51,6 +51,10 @@ class Scaled(NamedTuple):
             raise overflow()
         return Scaled(self.units * other.units, self.scale + other.scale)
 
+    def minus(self, other: "Scaled") -> "Scaled":
+        scale = max(self.scale, other.scale)
+        return Scaled(self.at(scale) - other.at(scale), scale)
+
     def rounded(self, most: int) -> "Scaled":
         """With at most that many decimals."""
         if self.scale <= most:

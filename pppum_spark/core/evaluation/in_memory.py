@@ -63,6 +63,10 @@ class InMemory:
         return Extent(span, int(np.maximum(self.lines.value, 0).sum()), self.scale)
 
     @property
+    def has_losses(self) -> bool:
+        return bool((self.lines.value < 0).any())
+
+    @property
     def transactions(self) -> int:
         return len(self.lines.position)
 

@@ -86,9 +86,9 @@ def _largest(shares: Iterable[tuple[str, Fraction]]) -> list[tuple[str, Fraction
 
 
 def totals(item: Ints, value: Ints, items: int) -> Ints:
-    """Each item's sum. `np.bincount` would round it to a float."""
+    """Each item's sum, in which a loss counts by its size. `np.bincount` would round it."""
     sums = np.zeros(items, dtype=np.int64)
-    np.add.at(sums, item, value)
+    np.add.at(sums, item, np.abs(value))
     return sums
 
 

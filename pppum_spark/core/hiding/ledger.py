@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pppum_spark.core.data.arrays import row_sums
-from pppum_spark.core.data.cell_lines import taken_to_reach, value_left
+from pppum_spark.core.data.cell_lines import left_of, taken_to_reach, value_left
 from pppum_spark.core.data.jit import Flags, Ints
 from pppum_spark.core.hiding.sensitive_lists import SIL, SISL
 from pppum_spark.core.mining import measures as m
@@ -27,8 +27,8 @@ class Problem:
     extent: Extent
     targets: list[Thresholds]  # For each secret, the thresholds that it must fail on the release.
     thresholds: Thresholds  # Side effects are measured with these. Min-utility is an amount.
-    # The harmless PHUIs, each with what losing it costs. Weight 0 marks an itemset that fails only
-    # a lower period bound, which a deletion could turn into an artificial PHUI.
+    # The harmless PHUIs, each with what losing it costs. Weight 0 marks an itemset that a
+    # deletion could turn into an artificial PHUI.
     others: Itemsets
     weights: Ints
     ranks_close_up: bool  # Whether an emptied transaction moves the later ones forward.
@@ -89,8 +89,16 @@ class Ledger:
         if problem.ranks_close_up:
             emptied = self.emptied()
             position, span = position - np.cumsum(emptied), span - int(emptied.sum())
-        total = problem.extent.total - int((problem.sil.cells.value - self.value).sum())
+        total = problem.extent.total - self.gains_removed()
         return RecipientView(position, Extent(span, total, problem.extent.scale))
+
+    def gains_removed(self) -> int:
+        """How far the table's total has fallen. That total counts no losses."""
+        sil = self.problem.sil
+        if not sil.lines.has_losses:
+            return int((sil.cells.value - self.value).sum())
+        left = left_of(sil.lines, self.taken())[1]
+        return int((sil.lines.value.clip(0) - left.clip(0)).sum())
 
     def goals(self, reading: RecipientView) -> list[Bounds]:
         """Returns each secret's goal: the bounds of which it must break at least one."""

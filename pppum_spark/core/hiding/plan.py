@@ -45,7 +45,7 @@ class Quota(NamedTuple):
 class PlanInputs(NamedTuple):
     """The mined itemsets and the user's settings from which a `Problem` is built."""
 
-    near_phuis: Patterns  # The source's PHUIs, and itemsets that fail only a lower period bound.
+    near_phuis: Patterns  # The source's PHUIs, and the itemsets that deletions could make ones.
     thresholds: Thresholds
     protected: Sequence[Itemset] = ()
     ranks_close_up: bool = False

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pppum_spark.core.data.jit import Flags, Floats, Ints, int64, kernel, lean_kernel
+from pppum_spark.core.data.jit import UNBOUNDED, Flags, Floats, Ints, int64, kernel, lean_kernel
 
 DELETED = -1
+_GONE = -UNBOUNDED  # The worth of an occurrence that is not there. A real one may be negative.
 _RECEIVERS = 64  # How many of a pool's transactions are tried for one move.
 _DELETION, _EMPTYING = 1e3, 1e6  # Where moves are allowed, any move comes before a deletion.
 _NOISE, _BONUS = 0.004, 0.01
@@ -104,13 +105,13 @@ def _look_at(cells: Cells, watched: Watched, row: int) -> None:
 
 @lean_kernel
 def _rest_worth(watched: Watched, number: int, item: int) -> int:
-    """The value of the itemset's other items in the row last looked at, or -1 if it lacks one."""
+    """The value of the itemset's other items in the row last looked at, or else _GONE."""
     worth = 0
     for at in range(watched.start[number], watched.start[number + 1]):
         other = watched.item[at]
         if other != item:
             if watched.seen[other] != watched.seen[-1]:
-                return -1
+                return _GONE
             worth += watched.worth[other]
     return worth
 
@@ -158,7 +159,7 @@ def _change(cells: Cells, watched: Watched, cell: int, row: int, sign: int, appl
     for at in range(watched.uses[item], watched.uses[item + 1]):
         number = watched.using[at]
         rest = _rest_worth(watched, number, item)
-        if rest < 0:
+        if rest == _GONE:
             continue
         own = state[number]
         if sign > 0 and own["is_barred"]:
@@ -226,7 +227,7 @@ def _edit(cells: Cells, watched: Watched, cell: int, to: int) -> None:
 
 @lean_kernel
 def _worth(cells: Cells, demands: Demands, quota: int, occurrence: int) -> int:
-    """What the occurrence adds towards its quota's ceiling, or -1 if it is gone."""
+    """What the occurrence adds towards its quota's ceiling, or _GONE."""
     worth = 0
     for choice in range(demands.first_choice[occurrence], demands.first_choice[occurrence + 1]):
         left = 0
@@ -234,7 +235,7 @@ def _worth(cells: Cells, demands: Demands, quota: int, occurrence: int) -> int:
             if cells.row[demands.cell[at]] == demands.row[occurrence]:
                 left, worth = left + 1, worth + cells.value[demands.cell[at]]
         if not left:
-            return -1
+            return _GONE
     return 1 if demands.counts[quota] else worth
 
 
@@ -285,7 +286,7 @@ def meet_quotas(
         queue = [(-np.inf, int64(0)) for _ in range(0)]
         for occurrence in range(demands.start[quota], demands.start[quota + 1]):
             worth = _worth(cells, demands, quota, occurrence)
-            if worth >= 0:
+            if worth != _GONE:
                 total += worth
                 turn = luck[demands.row[occurrence]] if len(luck) else -np.inf
                 heapq.heappush(queue, (turn, occurrence))
@@ -310,4 +311,5 @@ def meet_quotas(
                     harm, to = _best_edit(cells, pools, watched, cell, moves, deletion)
                 if harm < np.inf:
                     _edit(cells, watched, cell, to)
-            total -= worth - max(0, _worth(cells, demands, quota, occurrence))
+            left = _worth(cells, demands, quota, occurrence)
+            total -= worth - left * (left != _GONE)

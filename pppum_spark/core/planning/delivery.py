@@ -53,7 +53,7 @@ def plan_delivery(table: InMemory, key: Ints, is_new: Flags, rules: Rules) -> Ed
     for step in steps:
         if not rules.method.moves:
             _by_the_method(draft, step, rules, rules.inputs.effort / max(4, len(steps)))
-        if needs_baskets(rules.inputs, rules.method) or rules.views:
+        if needs_baskets(rules.inputs, rules.method) or rules.views or table.has_losses:
             draft.settle(partial(_due, step, rules))
     if steps and rules.method.moves:
         due, position = partial(_due, steps[-1], rules), table.lines.position

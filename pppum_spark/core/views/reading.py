@@ -89,7 +89,7 @@ def read(table: InMemory, view: View) -> Reading:
     number = {name: k for k, name in enumerate(names)}
     item = ints([number.get(name, 0) for name in groups])[group[at]]
     own, rest = np.flatnonzero(item), np.zeros_like(pairs)
-    np.add.at(rest, which, row_sums(lines.value[at] * (item == 0), runs))
+    np.add.at(rest, which, row_sums(lines.value[at].clip(0) * (item == 0), runs))
     owner = joined([which[np.searchsorted(runs, own, side="right") - 1], np.arange(len(pairs))])
     order = np.argsort(owner, kind="stable")
     cells = (joined(x)[order] for x in ([item[own], 0 * rest], [lines.value[at[own]], rest]))

@@ -44,6 +44,8 @@ def _ranges(trace: Trace, step: Step, size: int, is_relative: bool, has_past: bo
     # Only a window that has just gained or is about to lose a position can be the fullest.
     held = np.unique(trace.position)
     ends = np.unique(np.concatenate([held, held + size - 1]))
+    if (trace.found.utility < 0).any():  # Then also one that has just lost or will gain one.
+        ends = np.unique(np.concatenate([ends, held - 1, held + size]))
     ends = ends[(first <= ends) & (ends < last + size)]
     after = ends - size
     if is_relative:
@@ -94,16 +96,21 @@ def quotas(
         held_back = (room + fixed) * PACED * (1 - ranges.passed)
         held_back = np.minimum(held_back, room * (1 - ranges.fresh))
         ceiling = np.where(room > 0, np.maximum(1, room - ints(held_back)), 0)
-        broken = (own >= ceiling) & (sums_between(position, editable, *edges) > 0)
+        # Where the fixed rows leave no room, only enough new losses can stay.
+        is_over = own >= np.where(room > 0, ceiling, room)
+        broken = is_over & (sums_between(position, editable, *edges) > 0)
         for k in pressing(np.flatnonzero(broken), own - ceiling + 1, own, ranges.after, size):
             inside = editable & (edges[0][k] < position) & (position <= edges[1][k])
-            yield Quota(secret, rows[inside], int(ceiling[k]))
+            if not ceiling[k] and (worth[inside] < 0).any():  # None may stay, whatever its worth.
+                yield Quota(secret, rows[inside], 1, counts=True)
+            else:
+                yield Quota(secret, rows[inside], int(ceiling[k]))
 
 
 def pressing(broken: Ints, excess: Ints, own: Ints, after: Ints, size: int) -> list[int]:
     """Neighbouring windows mostly fall together. Of each group, take the worst by two measures."""
     group, chosen = after[broken] // max(1, size // 2), set()
-    for badness in (excess[broken], excess[broken] / (own[broken] + 1)):
+    for badness in (excess[broken], excess[broken] / (own[broken].clip(0) + 1)):
         order = np.lexsort((-badness, group))
         chosen.update(broken[order[run_starts(group[order])[:-1]]].tolist())
     return sorted(chosen)

@@ -12,7 +12,7 @@ from pppum_spark.core.evaluation.findings import Tally
 from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Occurrences, Trie, occurrences
 
-# In an extract of a table, this item stands for all the lines of a basket that were left out.
+# In an extract of a table, this item stands for the gains of the lines that were left out.
 REST = ""
 
 
@@ -38,7 +38,7 @@ class Delivery(NamedTuple):
 
 class Trace(NamedTuple):
     position: Ints  # Of each transaction.
-    total: Ints  # The value of each transaction.
+    total: Ints  # The value of each transaction, without its losses.
     found: Occurrences  # Of the secrets.
     scale: int
 
@@ -46,7 +46,7 @@ class Trace(NamedTuple):
     def of(cls, table: InMemory, secrets: Sequence[Itemset]) -> "Trace":
         lines, names = table.lines, table.names
         found = occurrences(lines, Trie.of(Itemsets.numbered(secrets, names), len(names)))
-        return cls(lines.position, row_sums(lines.value, lines.start), found, table.scale)
+        return cls(lines.position, row_sums(lines.value.clip(0), lines.start), found, table.scale)
 
     @property
     def span(self) -> int:

@@ -10,11 +10,12 @@ from pppum_spark.errors import InputError
 from pppum_spark.publishing.deliveries.conventions import Conventions
 from pppum_spark.storage.increment import Bookmark
 
-FORMAT_VERSION = 1
+FORMAT_VERSION, WITH_PRIVATE_VALUES = 1, 2
 
 
 @dataclass(frozen=True)
 class Record:
+    format_version: int = FORMAT_VERSION
     sequence: int = 0  # Counts the state's commits, and marks the ledger rows of this one.
     receipt: str = ""  # Of the delivery after which this record holds.
     output: str = ""
@@ -41,12 +42,12 @@ class Record:
     conventions: Conventions | None = None  # Version 0.3.0 did not keep them.
 
     def as_text(self) -> str:
-        return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, default=str)
+        return json.dumps(asdict(self), default=str)
 
     @classmethod
     def parse(cls, text: str) -> "Record":
         stored = json.loads(text)
-        if stored["format_version"] > FORMAT_VERSION:
+        if stored["format_version"] > WITH_PRIVATE_VALUES:
             raise InputError("--state was written by a later version of pppum. Upgrade this one.")
         given = {declared.name: stored.get(declared.name) for declared in fields(cls)}
         total, utilities = given["tally"]

@@ -135,27 +135,32 @@ def ranks(data: TableData) -> DataFrame:
 
 def originals(data: TableData, edited: Ints) -> DataFrame:
     """`key`, and as JSON the `original` rows of the transactions with those hashes."""
-    stored = data.stored
     hashes = data.scratch.sent(pa.table({HASH: np.unique(edited)}))
     rows = keyed(data).join(data.scratch.to_join(hashes, len(edited)), HASH, "left_semi")
+    return as_json(data, rows, "original")
+
+
+def as_json(data: TableData, rows: DataFrame, name: str) -> DataFrame:
+    """`key`, and under that name the transaction's `keyed` rows, one on each line."""
+    stored = data.stored
     text = F.to_json(F.struct(*(F.col(c).alias(_field(data, c)) for c in stored.columns)), _JSON)
     listed = F.sort_array(F.collect_list(F.struct(ROW, text.alias("text"))))["text"]
-    return rows.groupBy(F.col(KEY).alias("key")).agg(F.array_join(listed, "\n").alias("original"))
+    return rows.groupBy(F.col(KEY).alias("key")).agg(F.array_join(listed, "\n").alias(name))
 
 
 def _field(data: TableData, column: str) -> str:
     return data.stored.name_of(column).lower() or column
 
 
-def original_rows(data: TableData, ledger: DataFrame) -> DataFrame:
-    """The stored columns of the rows that `originals` has kept."""
+def of_json(data: TableData, ledger: DataFrame, name: str) -> DataFrame:
+    """The stored columns of the rows that `as_json` has kept."""
     types, columns = types_of(data.stored), data.stored.columns
     # JSON cannot give back every map. Those cells come out empty, which no measure notices.
     readable = [
         c for c in columns if "map<" not in types[c].simpleString().replace("map<string", "")
     ]
     schema = T.StructType([T.StructField(_field(data, c), types[c]) for c in readable])
-    texts = ledger.select(F.explode(F.split("original", "\n")).alias("text"))
+    texts = ledger.select(F.explode(F.split(name, "\n")).alias("text"))
     rows = texts.select(F.from_json("text", schema, _JSON).alias("cells")).select("cells.*")
     cells = (F.col(c) if c in readable else F.lit(None).cast(types[c]).alias(c) for c in columns)
     return rows.toDF(*readable).select(*cells)

@@ -29,6 +29,7 @@ COLUMNS = {
     "hashes": "array<bigint>",
     "original": "string",
 }
+SENT = "sent"  # A further column of text, which only a release with a private value has.
 
 
 class State:
@@ -53,7 +54,7 @@ class State:
         """0 if there is no table yet. Turns follow versions, as RESTORE takes back sequences."""
         table, path = self._table, self._path
         if commits := table.back_to_last_write():
-            if dict(table.rows().dtypes) == COLUMNS:
+            if dict(table.rows().drop(SENT).dtypes) == COLUMNS:
                 return int(last_write(commits).version) + 2
         elif table.in_catalog:
             if not table.spark.catalog.tableExists(table.name):
@@ -153,10 +154,9 @@ class State:
         if ledger is not None:
             rows = rows.unionByName(ledger, allowMissingColumns=True)
         rows = rows.withColumn("sequence", F.lit(sequence))
-        cells = {name: F.col(name) if name in rows.columns else F.lit(None) for name in COLUMNS}
-        self._write(
-            rows.select([cells[n].cast(kind).alias(n) for n, kind in COLUMNS.items()]), record
-        )
+        kinds = COLUMNS | ({SENT: "string"} if SENT in rows.columns else {})
+        cells = {name: F.col(name) if name in rows.columns else F.lit(None) for name in kinds}
+        self._write(rows.select([cells[n].cast(k).alias(n) for n, k in kinds.items()]), record)
         self._sequence, self.head = sequence, record
 
     def confirm(self) -> None:

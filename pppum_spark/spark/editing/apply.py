@@ -1,7 +1,7 @@
 """Turns edits into changes to rows, and joins those in. Rows keep their order and files."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql import types as T
 
 from pppum_spark.core.columns.repairs import doubles
 from pppum_spark.core.data.arrays import ints
@@ -66,8 +67,8 @@ def in_edited_cell(table: Table, reading: ParseRules) -> Column:
 
 def lowered_columns(reading: ParseRules) -> list[str]:
     roles = reading.roles
-    amount = [roles.price] if roles.price and roles.price_is_amount else []
-    return [roles.quantity, *amount, *reading.rescaled] if roles.quantity else []
+    amounts = roles.values if roles.price_is_amount else []
+    return [roles.quantity, *amounts, *reading.rescaled] if roles.quantity else []
 
 
 def change_types(reading: ParseRules) -> dict[str, pa.DataType]:
@@ -119,14 +120,27 @@ def changes_for(
     carried |= {f"old_{name}": F.col(name).cast("string") for name in lowered_columns(reading)}
     lines = lines_of(replace(table, rows=touched), reading, carried)
 
+    types = types_of(table)
+    decimals = {c: _decimals_of(types[c], layout.scale) for c in reading.roles.values}
+
     def resolve(batches: Batches) -> Iterator[dict[str, Any]]:
-        return (_resolve(trimmed_items(rows), reading, layout) for rows in tables_of(batches))
+        for rows in tables_of(batches):
+            yield _resolve(trimmed_items(rows), reading, layout, decimals)
 
     by_cell = lines.repartition(math.ceil(edits.size / _EDITS_PER_TASK), "edit")
     return map_batches(by_cell, resolve, **change_types(reading))
 
 
-def _resolve(table: pa.Table, reading: ParseRules, layout: Layout) -> dict[str, Any]:
+def _decimals_of(kind: T.DataType, most: int) -> int:
+    """How many decimals a lowered number of this type can have."""
+    if isinstance(kind, T.DecimalType):
+        return min(kind.scale, most)
+    return 0 if isinstance(kind, T.IntegralType) else most
+
+
+def _resolve(
+    table: pa.Table, reading: ParseRules, layout: Layout, decimals: Mapping[str, int]
+) -> dict[str, Any]:
     """Spreads each cell's loss over its counting lines, as the plan did."""
     rows_in_cell = np.bincount(table["edit"].to_numpy())
     # The order settles which of two equal lines is cut, and which row holds an emptied place.
@@ -151,10 +165,12 @@ def _resolve(table: pa.Table, reading: ParseRules, layout: Layout) -> dict[str, 
         "action": pa.array(action, pa.int64()),
     }
     lowered = np.flatnonzero(changed & (action == LOWER))
-    cuts = {}
+    cuts, roles = {}, reading.roles
     for at in lowered.tolist() if lowered_columns(reading) else ():
         before, after = (Fraction(int(q[at]), unit) for q in (old_quantity, new_quantity))
         price = Fraction(int(value.units[at]), 10**value.scale) / before
+        if roles.cost:  # Other columns follow the price, and not the profit.
+            price += _stated(rows, "cost", at) / (before if roles.price_is_amount else 1)
         cuts[at] = doubles.Cut(before, after, price, Fraction(int(new_value[at]), 10**layout.scale))
     if cuts and reading.decimals != Decimals():
         cuts = _unrounded(cuts, rows, reading)
@@ -165,13 +181,24 @@ def _resolve(table: pa.Table, reading: ParseRules, layout: Layout) -> dict[str, 
             if name in reading.rescaled:
                 texts[at] = rescaled(old, before, after, price, reading.rescaled[name])
                 continue
-            number = after if name == reading.roles.quantity else amount
+            number = after if name == roles.quantity else amount
             numeral = reading.numerals.get(name)
-            if numeral and name != reading.roles.quantity:
+            if roles.cost and name != roles.quantity:
+                # The cost is rounded up and the amount down, so the profit stays within the plan.
+                field, rounded = (
+                    ("cost", math.ceil) if name == roles.cost else ("price", math.floor)
+                )
+                step = 10 ** (decimals_for(old, numeral) if numeral else decimals[name])
+                number = Fraction(rounded(_stated(rows, field, at) * after / before * step), step)
+            elif numeral and name != roles.quantity:
                 number = _cut_to(number, decimals_for(old, numeral))
             texts[at] = respelled(old, number, numeral) if numeral else plain(number)
         columns[f"new_{name}"] = pa.array(texts, pa.string())
     return {name: values.filter(pa.array(changed)) for name, values in columns.items()}
+
+
+def _stated(rows: pa.RecordBatch, field: str, at: int) -> Fraction:
+    return Fraction(rows.column(field)[at : at + 1].cast(pa.string())[0].as_py())
 
 
 def _cut_to(amount: Fraction, decimals: int) -> Fraction:

@@ -10,6 +10,7 @@ from pppum_spark.settings.option_parsers import spelled_names
 class Danger(NamedTuple):
     cause: str
     flags: Sequence[str] = ()  # Any one of them mends it, given the column's name.
+    is_of_a_private_value: bool = False
 
     def told(self, name: str) -> str:
         fixes = " or ".join(f"{flag} {as_argument(name)}" for flag in self.flags)

@@ -16,6 +16,7 @@ from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.spark.editing.dangers import Danger, as_argument
 from pppum_spark.spark.editing.move_check import always_taken, check_moves
 from pppum_spark.spark.editing.samples import examine, examine_filled
+from pppum_spark.spark.editing.value_check import check_values
 from pppum_spark.spark.reading.lines import ParseRules, order_kinds
 from pppum_spark.spark.reading.table import Table
 
@@ -69,13 +70,18 @@ class Inspection:
         )
         return replace(reading, numerals=own, rescaled=rescaled)
 
+    @property
+    def _at_stake(self) -> str:
+        is_private = any(danger.is_of_a_private_value for danger in self.dangers.values())
+        return "the edits" + ", or a private value" * is_private
+
     def check(self, table: Table) -> None:
         if self.dangers:
             problems = [danger.told(table.name_of(c)) for c, danger in self.dangers.items()]
             names = as_argument(*map(table.name_of, self.dangers))
             ending = f"To release as it is, add --accept-leak {names}."
             raise InputError(
-                "\n  ".join(["Some columns would betray the edits.", *problems, ending])
+                "\n  ".join([f"Some columns would betray {self._at_stake}.", *problems, ending])
             )
 
 
@@ -101,8 +107,11 @@ def inspect(table: Table, reading: ParseRules, options: ReadOptions, rows: int) 
 
     def judge(sample: g.Sample) -> Inspection:
         if reading.pooling:
-            return look_for_moves(sample, reading, named, dated, names)
-        return look(sample, reading, named, dated)
+            found = look_for_moves(sample, reading, named, dated, names)
+        else:
+            found = look(sample, reading, named, dated)
+        of_values = check_values(sample, reading, names, named["accept-leak"])
+        return replace(found, dangers=_in_order(found.dangers | of_values))
 
     found = examine(table, reading, rows, sampled, judge)
     if found and found.unjudged:

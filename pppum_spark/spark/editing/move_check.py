@@ -29,7 +29,7 @@ def check_moves(
 ) -> tuple[list[str], dict[str, Danger]]:
     """The columns that belong to a transaction, and those that would show a moved line."""
     roles, pooling = reading.roles, reading.pooling or Pooling([], None)
-    own = {roles.item, roles.quantity, roles.price}
+    own = {roles.item, roles.quantity, *roles.values}
     others = {c: v for c, v in sample.others.items() if c not in own or c in pooling.columns}
     order = [c for c in roles.order if c not in own]
     shared, ties = t.judge(
@@ -37,7 +37,7 @@ def check_moves(
         roles.transaction,
         order,
         pooling.columns,
-        roles.price,
+        None if roles.price in reading.private else roles.price,
         repaired,
     )
     dangers = {c: _danger(c, tie, reading, pooling, names) for c, tie in ties.items()}

@@ -73,6 +73,8 @@ def as_sample(lines: pa.Table, reading: ParseRules, others: Sequence[str], rows:
             "row": lines[ROW].to_numpy(),
         }
     )
+    if roles.cost:  # The value stays what was paid, which is what other columns follow.
+        frame["cost"] = floats("cost") * (1 if roles.price_is_amount else quantity)
     return Sample(frame, {c: lines[f"other_{c}"].combine_chunks() for c in others}, rows)
 
 

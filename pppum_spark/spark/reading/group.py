@@ -28,7 +28,7 @@ from pppum_spark.engine.exchange import PARCEL, Exchange
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.engine.transport import Batches, map_batches, tables_of
 from pppum_spark.errors import InputError
-from pppum_spark.spark.reading.line_values import measured, skip_reasons
+from pppum_spark.spark.reading.line_values import measured, skip_reasons, value_fields
 from pppum_spark.spark.reading.lines import (
     ParseRules,
     Pooling,
@@ -177,7 +177,8 @@ def _chunk(whole: pa.Table, reading: ParseRules, calendar: str | None, zone: str
     quantity, value = measured(lines.field, names, item, reading)
     start, key = starts(fragments.sizes(whole)), ints(whole["key"].to_numpy())
     tags = {tag: pc.dictionary_encode(lines.field(f"t{k}")) for k, tag in enumerate(reading.tags)}
-    chunk = Chunk(names, start, item, quantity, value, key, time, tags=tags)
+    chunk = Chunk(names, start, item, quantity, value, key, time)
+    chunk = replace(chunk, tags=tags, counts_losses=reading.counts_losses)
     if reading.needs_hours:
         chunk = replace(chunk, hour=dates.buckets(ints(whole["o0"].to_numpy()), "hour", zone))
     if not reading.pooling:
@@ -209,7 +210,7 @@ def _fragments(
 ) -> DataFrame:
     """Parcels of fragments for the parts that `address` gives. They tally the skipped lines."""
     roles, heads = reading.roles, ["key", *reading.keys, *reading.orders]
-    fields = ["item"] + ["quantity"] * bool(roles.quantity) + ["price"] * bool(roles.price)
+    fields = ["item"] + ["quantity"] * bool(roles.quantity) + value_fields(reading)
 
     carried = {f"t{k}": F.col(f"t{k}") for k in range(len(reading.tags))}
     if reading.pooling:

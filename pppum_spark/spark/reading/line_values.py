@@ -12,6 +12,11 @@ from pppum_spark.core.data.jit import Ints
 from pppum_spark.spark.reading.lines import ParseRules
 
 
+def value_fields(reading: ParseRules) -> list[str]:
+    """The columns of the lines that give their value."""
+    return ["price"] * bool(reading.roles.price) + ["cost"] * bool(reading.roles.cost)
+
+
 def skip_reasons(lines: pa.Table, reading: ParseRules) -> Ints:
     """-1 for each line that counts, and otherwise an index into SKIP_REASONS."""
 
@@ -30,10 +35,12 @@ def skip_reasons(lines: pa.Table, reading: ParseRules) -> Ints:
             (chunk.NO_QUANTITY, blank("quantity")),
             (chunk.RETURNED, pc.less(sign("quantity"), 1)),
         ]
-    if reading.roles.price:
-        tests += [(chunk.NO_VALUE, blank("price")), (chunk.LOSS, pc.less(sign("price"), 0))]
-    if reading.prices and len(losing := reading.prices.negative()):
-        tests.append((chunk.LOSS, pc.is_in(lines["item"].cast(pa.string()), losing)))
+    tests += [(chunk.NO_VALUE, blank(name)) for name in value_fields(reading)]
+    if not reading.counts_losses:
+        if reading.roles.price:
+            tests.append((chunk.LOSS, pc.less(sign("price"), 0)))
+        if reading.prices and len(losing := reading.prices.negative()):
+            tests.append((chunk.LOSS, pc.is_in(lines["item"].cast(pa.string()), losing)))
     reasons = np.full(lines.num_rows, -1, dtype=np.int64)
     for reason, failed in reversed(tests):
         if pc.any(failed).as_py():
@@ -52,7 +59,10 @@ def measured(
         quantity = quantity._replace(units=np.maximum(quantity.units, 1))
     if roles.price:
         price = scaled(column("price"), most.price)
-        return quantity, price if roles.price_is_amount else quantity.times(price)
-    if reading.prices:
-        return quantity, quantity.times(reading.prices.of(names).take(item))
-    return quantity, quantity
+    elif reading.prices:
+        price = reading.prices.of(names).take(item)
+    else:
+        return quantity, quantity
+    if roles.cost:
+        price = price.minus(scaled(column("cost"), most.price))
+    return quantity, price if roles.price_is_amount else quantity.times(price)

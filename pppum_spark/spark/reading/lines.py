@@ -47,6 +47,8 @@ class ParseRules:
     pooling: Pooling | None = None  # Set if lines will move.
     tags: Sequence[str] = ()  # The keys of those that the table holds, in columns t0, t1, ...
     needs_hours: bool = False
+    counts_losses: bool = False
+    private: Sequence[str] = ()  # The value columns that the release leaves out.
     # What the cells showed, from which the spellings were settled.
     number_evidence: dict[str, Evidence] = field(default_factory=dict)
     order_evidence: dict[str, Evidence] = field(default_factory=dict)
@@ -104,7 +106,7 @@ def settle_reading(table: Table, options: ReadOptions, prices: Prices | None) ->
     named = table.resolve({"customer": options.customer, "rescale": options.rescale})
     if calendar and not roles.order:
         raise InputError(f"--period-unit {options.calendar} needs a date column in --order.")
-    numbers = [c for c in (roles.quantity, roles.price) if c and not is_number(types[c])]
+    numbers = [c for c in (roles.quantity, *roles.values) if c and not is_number(types[c])]
     dated = roles.order[:1] if calendar else []
     orders = [
         c
@@ -112,7 +114,7 @@ def settle_reading(table: Table, options: ReadOptions, prices: Prices | None) ->
         if types[c].typeName() not in _DATE_TYPES and (c in dated or not is_number(types[c]))
     ]
     following = [
-        c for c in dict.fromkeys(named["rescale"]) if c not in (roles.quantity, roles.price)
+        c for c in dict.fromkeys(named["rescale"]) if c not in (roles.quantity, *roles.values)
     ]
     of_numbers, of_orders = survey(table, numbers + following, orders)
     for found, known in ((of_numbers, options.known_numbers), (of_orders, options.known_orders)):
@@ -153,7 +155,8 @@ def settle_reading(table: Table, options: ReadOptions, prices: Prices | None) ->
     rules = replace(rules, number_evidence=of_numbers, order_evidence=of_orders)
     if options.needs_hours and not _has_times(table, rules):
         raise InputError("A view's period-unit needs a date column in --order.")
-    rules = replace(rules, needs_hours=options.needs_hours)
+    rules = replace(rules, needs_hours=options.needs_hours, counts_losses=options.counts_losses)
+    rules = replace(rules, private=table.resolve({"drop": options.private})["drop"])
     return replace(rules, pooling=_pooling(table, rules, options)) if options.moves else rules
 
 
@@ -264,7 +267,7 @@ def lines_of(
         "item": _label(roles.item, types[roles.item], False),
     }
     parsed: dict[str, tuple[str, Numeral | Ordering]] = {}
-    numbers = [("quantity", roles.quantity), ("price", roles.price)]
+    numbers = [("quantity", roles.quantity), ("price", roles.price), ("cost", roles.cost)]
     for name, column in [*numbers, *zip(reading.orders, roles.order)]:
         if column is None:
             continue

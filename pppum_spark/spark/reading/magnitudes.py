@@ -67,6 +67,10 @@ def _of_lines(lines: pa.Table, reading: ParseRules) -> Magnitudes:
     if reading.prices and not reading.roles.price:
         units, price_decimals = reading.prices.of(lines["item"].combine_chunks())
         price = units / 10.0**price_decimals
+    price = np.abs(price)
+    if reading.roles.cost:
+        cost, cost_decimals = read("cost")
+        price, price_decimals = price + np.abs(cost), max(price_decimals, cost_decimals)
     value = price if reading.roles.price_is_amount else quantity * price
     return Magnitudes(
         quantity.sum(), value.sum(), price.max(initial=0), quantity_decimals, price_decimals

@@ -135,10 +135,15 @@ class Roles(NamedTuple):
     quantity: str | None
     price: str | None  # The unit price or the amount.
     price_is_amount: bool
+    cost: str | None = None  # On the same basis as the price.
+
+    @property
+    def values(self) -> list[str]:
+        return [column for column in (self.price, self.cost) if column]
 
     @property
     def columns(self) -> list[str]:
-        named = (*self.transaction, *self.order, self.item, self.quantity, self.price)
+        named = (*self.transaction, *self.order, self.item, self.quantity, *self.values)
         return [column for column in named if column]
 
     @classmethod
@@ -153,6 +158,8 @@ class Roles(NamedTuple):
         for option in ("transaction", "item"):
             wanted[option] = wanted[option] or [option]
         found = table.resolve(wanted)
+        if found["cost"] and not (found["unit-price"] or found["amount"] or has_prices):
+            raise InputError("--cost is subtracted from a value. Add --unit-price or --amount.")
         return cls(
             transaction=found["transaction"],
             order=found["order"],
@@ -160,4 +167,5 @@ class Roles(NamedTuple):
             quantity=next(iter(found["quantity"]), None),
             price=next(iter(found["unit-price"] + found["amount"]), None),
             price_is_amount=bool(found["amount"]),
+            cost=next(iter(found["cost"]), None),
         )

@@ -10,6 +10,7 @@ from pyspark.sql import types as T
 
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import InputError
+from pppum_spark.settings.columns import VALUE_ROLES, fold
 from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.spark.reading.lines import types_of
 from pppum_spark.spark.reading.table import ROW, Roles, Table
@@ -36,7 +37,7 @@ def shape_of(stored: Table, options: ReadOptions) -> Shape:
         return Shape(columns)  # Reading it will list the columns that there are.
     own = {
         role: paths.path_of(stored, n)
-        for role in ("quantity", "amount", "unit_price")
+        for role in ("quantity", *VALUE_ROLES)
         for n in getattr(columns, role)
     }
     arrays = {r: paths.arrays_along(stored, p) for r, p in {"item": item, **own}.items() if p}
@@ -70,7 +71,8 @@ def _check_arrays(arrays: dict[str, list[Any]], is_listed: bool) -> None:
             raise InputError(f"{flag} leads through an array within an array. Flatten one first.")
         if along and not arrays["item"]:
             raise InputError(f"{flag} is in an array, but --item is not. Name fields of one array.")
-        if role in ("quantity", "amount") and not along and (is_listed or arrays["item"]):
+        is_of_the_line = role in ("quantity", "amount") or (role == "cost" and "amount" in arrays)
+        if is_of_the_line and not along and (is_listed or arrays["item"]):
             raise InputError(
                 f"{flag} is stated once for a row of several items, so it cannot follow an edit. "
                 "Leave it out, or name a field beside the item. --prices gives each item a value."
@@ -80,8 +82,12 @@ def _check_arrays(arrays: dict[str, list[Any]], is_listed: bool) -> None:
 def released_part(
     stored: Table, options: ReadOptions, has_prices: bool
 ) -> tuple[Table, ReadOptions]:
-    """What --drop and --keep leave of a table, and the options without what has gone."""
-    dropped = {name: paths.path_of(stored, name) for name in options.drop}
+    """What --drop and --keep leave of a table, and the options without what has gone.
+
+    A private value column stays until the release is published.
+    """
+    private = set(map(fold, options.private))
+    dropped = {n: paths.path_of(stored, n) for n in options.drop if fold(n) not in private}
     stored.resolve({"drop": [name for name, path in dropped.items() if path is None]})
     stored = paths.without(stored, set(filter(None, dropped.values())))
     if not options.keep:

@@ -46,9 +46,10 @@ class Shape:
 
     def check_moves(self, stored: Table, roles: Roles) -> None:
         """Raises InputError if a line could not leave its row and keep its value."""
-        if roles.price in self.of_stored_row(self.lines(stored)):
+        if shared := set(roles.values).intersection(self.of_stored_row(self.lines(stored))):
+            flag = "--unit-price" if roles.price in shared else "--cost"
             raise InputError(
-                "--unit-price is stated once for a row of several items, so --method move would "
+                f"{flag} is stated once for a row of several items, so --method move would "
                 "change a line's value. Name a field beside the item, or use --prices."
             )
 

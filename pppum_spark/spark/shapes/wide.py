@@ -41,10 +41,10 @@ class Wide(Shape):
 
     @classmethod
     def of(cls, stored: Table, columns: Columns, options: ReadOptions) -> "Wide":
-        if columns.item or columns.quantity or columns.unit_price or columns.amount:
+        if any(columns._replace(transaction=(), order=())):
             raise InputError(
                 "In a wide table the columns are the items and the cells their quantities. Leave "
-                "out --item, --quantity, --unit-price and --amount; --prices gives values."
+                "out --item, --quantity, --unit-price, --amount and --cost; --prices gives values."
             )
         named = [*columns.transaction, *columns.order, *options.customer, *options.keep]
         named += [

@@ -8,8 +8,8 @@ from pyspark.sql import functions as F
 
 from pppum_spark.core.data.arrays import joined
 from pppum_spark.core.windows.check import reached_by
-from pppum_spark.publishing.deliveries import sent_rows
-from pppum_spark.publishing.deliveries.record import Record
+from pppum_spark.publishing.deliveries import private_values, sent_rows
+from pppum_spark.publishing.deliveries.record import WITH_PRIVATE_VALUES, Record
 from pppum_spark.storage.increment import Bookmark
 from pppum_spark.workflow.appending.drafting import Draft
 from pppum_spark.workflow.appending.new_rows import Context, Intake
@@ -32,6 +32,7 @@ def commit(job: Job, standing: Standing, intake: Intake, around: Context, draft:
         own = rows.where("holds").agg(F.max("at")).collect()[0][0]
         latest = max((at for at in (latest, own) if at is not None), default=None)
     record = Record(
+        format_version=WITH_PRIVATE_VALUES if job.reading.private else head.format_version,
         receipt=appender.receipt,
         deliveries=head.deliveries + bool(draft.staged),
         is_confirmed=appender.is_started,
@@ -71,6 +72,8 @@ def _ledger_rows(standing: Standing, intake: Intake, draft: Draft) -> DataFrame 
     edited = joined(done.edits.transactions for done in draft.rounds)
     if len(edited):
         rows = rows.join(sent_rows.originals(draft.unedited, edited), "key", "left")
+    if draft.staged and sent.options.private:
+        rows = rows.join(private_values.kept(sent), "key", "left")
     if any(done.edits.emptied for done in draft.rounds):
         # The source's windows still hold a transaction that the release has lost.
         were = sent_rows.ranks(draft.unedited).toDF("key", "old_at", "old_code")

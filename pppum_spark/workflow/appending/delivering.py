@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from pppum_spark.core.data.arrays import joined
 from pppum_spark.core.evaluation.metrics import Shortfall
+from pppum_spark.publishing.deliveries import private_values
 from pppum_spark.publishing.deliveries.conventions import Conventions
 from pppum_spark.report import document, files, suggested_views, text
 from pppum_spark.report.document import Report
@@ -67,11 +68,15 @@ def _gather(job: Job, checks_all: bool) -> tuple[Standing, Intake, Context | Non
     seen = known or Conventions()
     data = read_dataset(job.scratch, source, seen.given_to(job.reading), job.prices)
     offered = refusals.with_a_key(data).pinned()
-    release = standing.appender.delivered(offered)
+    release = standing.appender.delivered(offered.released)
     seen = seen.extended(offered, offered.stored.origin.encodings)
     offered = replace(offered, options=seen.given_to(offered.options))
     if release is not None:
-        standing = standing.reconciled(offered, release, job.settings.accept_delivered)
+        standing = standing.reconciled(offered.released, release, job.settings.accept_delivered)
+        if job.reading.private:
+            is_trusted = not standing.rebuilds and standing.head.ordering == ordering_of(offered)
+            ledger = standing.state.ledger()
+            release = private_values.with_values(offered, release, ledger, is_trusted)
         if not known:  # The source may no longer have the rows that showed how to read it.
             whole = offered.of_other_rows(release)
             seen = seen.extended(whole)

@@ -11,6 +11,7 @@ from pppum_spark.core.parsing.dates import DAY, HOUR
 from pppum_spark.publishing.deliveries import sent_rows
 from pppum_spark.publishing.deliveries.record import Record
 from pppum_spark.publishing.deliveries.sent_rows import KEY
+from pppum_spark.publishing.deliveries.state import SENT
 from pppum_spark.storage.datasets import TableData
 
 log = logging.getLogger("pppum")
@@ -88,8 +89,11 @@ def recent_context(
     inside = new.scratch.store(known.where(_from(floor)).drop("hashes"))
     facts = F.count("key"), F.count_if("holds"), F.count("original"), sent_rows.least_of_all(new)
     ((keys, count, edited, least),) = inside.agg(*facts).collect()
-    near = sent_rows.from_least(new, sent_rows.keyed(new, release), least)
-    rows = new.scratch.hold(sent_rows.with_keys(new.scratch, near, inside, keys))
+    if new.options.private:  # Then `release` is the state's copy, and this is its window.
+        rows = new.scratch.hold(sent_rows.keyed(new, sent_rows.of_json(new, inside, SENT)))
+    else:
+        near = sent_rows.from_least(new, sent_rows.keyed(new, release), least)
+        rows = new.scratch.hold(sent_rows.with_keys(new.scratch, near, inside, keys))
     found = _context(new, rows, inside.dropna(subset=["original"]), edited)
     return found._replace(earlier=head.transactions - count, reach=floor[0])
 
@@ -99,7 +103,9 @@ def _context(new: TableData, rows: DataFrame, edited: DataFrame | None, count: i
     if edited is None or not count:
         return Context(rows.select(columns))
     untouched = sent_rows.with_keys(new.scratch, rows, edited, count, wanted=False).select(columns)
-    return Context(rows.select(columns), untouched.union(sent_rows.original_rows(new, edited)))
+    return Context(
+        rows.select(columns), untouched.union(sent_rows.of_json(new, edited, "original"))
+    )
 
 
 def _from(rank: Rank) -> Column:

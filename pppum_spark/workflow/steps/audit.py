@@ -39,6 +39,7 @@ def release(
         check_fits(index, limits)
         tables = (in_memory(side, limits)[0] for side in (facts.source.index, index))
         hidden = [secret for secret in verdict.sensitive.itemsets if secret in facts.phuis]
+        methods = [m for m in methods if m.takes_losses or not facts.source.index.losses]
         found = guesser.audit(
             next(tables), next(tables), hidden, facts.secrets, facts.plan_inputs, methods
         )

@@ -2,16 +2,12 @@
 
 import logging
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
 from pppum_spark.core.evaluation.in_memory import InMemory
-from pppum_spark.core.hiding.secrets import (
-    Mine,
-    without_lower_bounds,
-)
+from pppum_spark.core.hiding.near_phuis import including_near_phuis
 from pppum_spark.core.mining import top_k
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.lift import measured_lifts
@@ -20,7 +16,6 @@ from pppum_spark.core.mining.patterns import Minable, Patterns
 from pppum_spark.core.mining.search import TOO_MANY_ITEMSETS
 from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.core.views.slices import slices
-from pppum_spark.errors import BudgetError
 from pppum_spark.report import text
 from pppum_spark.report.tables import number
 from pppum_spark.spark.extract import check_fits_driver, in_memory
@@ -42,10 +37,12 @@ def phuis(
     limits: Limits,
     with_near_phuis: bool = False,
 ) -> Patterns:
-    """Near PHUIs fail only a lower period bound, so a deletion could turn them into PHUIs."""
-    search = partial(mine, index, limits=limits)
+    """Near PHUIs are those that a deletion could turn into PHUIs."""
     with progress("mine") as remarks:
-        found = including_near_phuis(search, thresholds) if with_near_phuis else search(thresholds)
+        if with_near_phuis:
+            found = including_near_phuis(partial(mine, index), thresholds, limits, index.losses > 0)
+        else:
+            found = mine(index, thresholds, limits)
         remarks.append(f"{found.meeting(thresholds).sum():,} periodic high-utility itemsets")
         if thresholds.relative:
             remarks.append(
@@ -55,15 +52,6 @@ def phuis(
         singles = [(item,) for item in item_names(index, _ITEMS_TO_EXPLAIN)]
         log.warning("%s", text.explain_nothing(count_itemsets(index, singles), thresholds))
     return found
-
-
-def including_near_phuis(search: Mine, thresholds: Thresholds) -> Patterns:
-    """Knowing them only spares the plan a round, so they are left out if there are too many."""
-    looser = without_lower_bounds(thresholds)
-    if looser != thresholds:
-        with suppress(BudgetError):
-            return search(looser)
-    return search(thresholds)
 
 
 def at_least(

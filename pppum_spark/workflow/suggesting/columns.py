@@ -49,7 +49,7 @@ def of_release(job: Job, source: TableData, release: TableData, secret: Sequence
     if not source.stored.origin.header and source.stored.names != release.stored.names:
         return Found([], [], [])  # Columns go by their place, which --drop has changed.
     # A part of a longer key may well be the store.
-    used = {*roles.order, roles.item, roles.quantity, roles.price, *release.reading.rescaled}
+    used = {*roles.order, roles.item, roles.quantity, *roles.values, *release.reading.rescaled}
     used.update(() if roles.transaction[1:] else roles.transaction)
     own = {c: source.table.find(table.name_of(c)) for c in label_columns(table) if c not in used}
     columns = _first(table, [c for c in own if len(own[c]) == 1], _MOST_COLUMNS, left_out)

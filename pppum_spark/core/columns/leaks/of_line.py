@@ -27,7 +27,7 @@ def _filled(numbers: Array, pairs: Pairs) -> Pairs:
 def _in_proportion(numbers: Array, cause: Array, a: Array, b: Array) -> Array:
     """Which pairs of numbers have the same ratio as their causes, but for rounding."""
     one, other = numbers[a] * cause[b], numbers[b] * cause[a]
-    slack = 0.0051 * (cause[a] + cause[b]) + 0.001 * np.abs(one)
+    slack = 0.0051 * (np.abs(cause[a]) + np.abs(cause[b])) + 0.001 * np.abs(one)
     return (np.abs(one - other) <= slack) & (numbers[a] != numbers[b])
 
 

@@ -56,6 +56,11 @@ AMOUNT = (
     "subtotal|total|revenue|sales|value",
 )
 COST = ("(item|unit|product)?cost|rate",)  # WooCommerce's price is its `Item Cost`.
+OWN_COST = (
+    "(unit|item|product|line|total|purchase|wholesale)?cost(s|price|perunit|peritem)?",
+    "cogs|costofgoods(sold)?|(purchase|buy|buying|wholesale)price",
+)
+PROFIT = ("(gross|net|line|unit|total)?(profit|margin)(amount|value)?",)
 # These grow with the quantity too, but are not what a line is worth.
 NO_VALUE = (
     ".*(tax|vat|gst|discount|weight|gram|kg|volume|lit(er|re)|gallon|ship|fee|refund|point|tip"

@@ -173,13 +173,14 @@ def _plan_part(pieces: Sequence[Rows], brief: Brief, wave: Wave) -> Outcome:
     quantity, key = joined(x.quantity for x in pieces), joined(x.key for x in pieces)
     had, scope, room, ahead = Account.of(lines, brief.trie), brief.scope, wave.room, wave.ahead
     secrets, others = slice(brief.secrets), slice(brief.secrets, None)
-    due = _share(room.utility[secrets], had.utility[secrets], ahead.utility[secrets], round_up=True)
+    gains = had._replace(utility=had.utility.clip(0))  # A part that loses has nothing to give.
+    due = _share(room.utility[secrets], gains.utility[secrets], ahead.utility[secrets], True)
     # A secret that must lose more than it has left has to vanish, even where it is worth nothing.
     must_vanish = room.utility[secrets] > ahead.utility[secrets]
     ceilings = np.where(must_vanish, 0, had.utility[secrets] - due + 1)
     floors = [
-        own[others] - _share(spare[others], own[others], rest[others], round_up=False)
-        for own, spare, rest in zip(had, room, ahead)
+        own[others] - _share(spare[others], weight[others], rest[others], round_up=False)
+        for own, weight, spare, rest in zip(had, gains, room, ahead)
     ]
     is_kept = (room.utility[others] >= 0) & (room.times[others] >= 0)
     tracked = np.flatnonzero(is_kept & (had.times[others] > 0) & (np.maximum(*floors) > 0))
@@ -206,4 +207,4 @@ def _plan_part(pieces: Sequence[Rows], brief: Brief, wave: Wave) -> Outcome:
     cells, is_left = problem.sil.cells, ledger.quantity > 0
     left = cells._replace(item=np.where(is_left, cells.item, -1), value=ledger.value)
     lost = Account.of(cells, brief.trie).plus(Account.of(left, brief.trie), -1)
-    return Outcome(edits_of(ledger, []), had, lost, int((cells.value - ledger.value).sum()))
+    return Outcome(edits_of(ledger, []), had, lost, ledger.gains_removed())

@@ -17,6 +17,7 @@ class Method(NamedTuple):
     draws_depths: bool = False  # Whether each secret goes to a random depth under min-utility.
     lowers_lift: bool = False
     serves_views: bool = False
+    takes_losses: bool = False
     moves: bool = False  # Whether lines go to other transactions, and `hide` is not used.
 
 
@@ -27,9 +28,12 @@ _BLEND = Method(
     draws_depths=True,
     lowers_lift=True,
     serves_views=True,
+    takes_losses=True,
 )
 METHODS = {
-    "least-loss": Method(least_loss, sees_harmless=True, avoids_artificial=True, serves_views=True),
+    "least-loss": Method(
+        least_loss, sees_harmless=True, avoids_artificial=True, serves_views=True, takes_losses=True
+    ),
     "mu-map": Method(mu_map, sees_harmless=False),
     "mu-mip": Method(mu_mip, sees_harmless=False),
     "smau": Method(smau, sees_harmless=True),

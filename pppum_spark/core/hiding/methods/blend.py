@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pppum_spark.core.data.jit import Floats, int64, kernel
+from pppum_spark.core.data.jit import Floats, inline_kernel, int64, kernel
 from pppum_spark.core.hiding.ledger import Ledger, Problem
 from pppum_spark.core.hiding.methods.build_tracker import tracker_for, write_back
 from pppum_spark.core.hiding.methods.least_loss.routes import cheapest_deletion
@@ -55,6 +55,12 @@ def _without_supersets(problem: Problem) -> Problem:
     return replace(problem, others=others_kept, weights=weights, floors=floors)
 
 
+@inline_kernel
+def _loses(tracker: ItemsetTracker, slot: int) -> bool:
+    entry = tracker.slots[slot]["entry"]
+    return bool(entry >= 0 and tracker.entries[entry]["worth"] < 0)
+
+
 @kernel
 def _thin(tracker: ItemsetTracker, number: int, draws: Floats, value_price: float) -> None:
     """Ends occurrences until the itemset is hidden, in the order of their random draws.
@@ -67,7 +73,8 @@ def _thin(tracker: ItemsetTracker, number: int, draws: Floats, value_price: floa
     queue = [(-1.0, int64(slot)) for slot in range(first, itemset["end_slot"])]
     while queue and itemset["minable"]:
         known, slot = heapq.heappop(queue)
-        if not is_live(tracker.live, slot):
+        # To end an occurrence that loses money would only raise the itemset's utility.
+        if not is_live(tracker.live, slot) or _loses(tracker, slot):
             continue
         cost, cell = cheapest_deletion(tracker, number, slot, value_price)
         turn = draws[slot - first] + np.floor(cost)

@@ -92,7 +92,7 @@ def _set_bounds(itemsets: Records, bounds: Bounds) -> None:
 
 def _cells(ledger: Ledger, editable: Flags) -> Records:
     sil, source = ledger.problem.sil, np.flatnonzero(editable)
-    most_taken = (sil.quantity - 1) // sil.lines.unit * sil.lines.unit
+    most_taken = sil.lines.most_taken
     cells = np.zeros(len(source), b.CELL)
     cells["source"], cells["row"], cells["item"] = source, sil.row[source], sil.cells.item[source]
     cells["value"] = cells["full_value"] = sil.cells.value[source]

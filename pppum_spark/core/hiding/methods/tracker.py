@@ -156,11 +156,13 @@ def set_taken(tracker: ItemsetTracker, number: int, taken: int) -> None:
         return
     change = value_with(cell, tracker.lines, taken) - cell["value"]
     deletion = int(taken == cell["quantity"]) - int(cell["taken"] == cell["quantity"])
+    # To remove a loss is damage too.
+    totals[DAMAGE] -= abs(cell["full_value"] - cell["value"])
     cell["taken"], cell["value"] = taken, cell["value"] + change
+    totals[DAMAGE] += abs(cell["full_value"] - cell["value"])
     row = tracker.rows[cell["row"]]
     totals[EMPTIED] += int(row["left"] == deletion) - int(row["left"] == 0)
     row["left"] -= deletion
-    totals[DAMAGE] -= change
     totals[WORK] += 8 + 3 * (cell["end_link"] - cell["first_link"])
     for link in range(cell["first_link"], cell["end_link"]):
         entry = entries[links[link]]

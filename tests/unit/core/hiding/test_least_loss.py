@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from helpers import expected_scores
 from hypothesis import given
+from hypothesis import strategies as st
 from plans import hide, problem_for
-from tables import dice, hiding_cases, seeded
+from tables import any_hiding_cases, dice, hiding_cases, seeded
 
 from pppum_spark.core.hiding.ledger import Ledger
 from pppum_spark.core.hiding.methods import METHODS, tracker
@@ -27,7 +28,7 @@ def laid_out(case):
 
 
 @seeded(150)
-@given(hiding_cases(), dice(30), dice(30))
+@given(any_hiding_cases(), dice(30), dice(30))
 def test_the_tracker_tracks_what_a_recount_finds(case, cells, amounts):
     table, thresholds, sensitive, positions = laid_out(case)
     ledger = Ledger(problem_for(table, thresholds, sensitive, "least-loss"))
@@ -67,6 +68,28 @@ def test_nothing_is_artificial_and_no_published_method_does_better():
 
     check()
     assert len(tempted) > 5
+
+
+@pytest.mark.parametrize("method", ["least-loss", "blend"])
+@seeded(200)
+@given(hiding_cases(losses=True), st.booleans())
+def test_among_losses_every_secret_goes_and_nothing_is_artificial(method, case, drop):
+    rows, thresholds, positions, sensitive = case
+    table, drop = Table.of(rows, positions), drop and not positions
+    left = table.edited(hide(table, thresholds, sensitive, method, drop)).rows()
+    assert not set(sensitive) & set(naive.mine(left, thresholds, positions))
+    if not drop and thresholds.min_utility:
+        absolute = thresholds.absolute(table.extent)
+        assert (
+            naive.mine(left, absolute, positions).keys()
+            <= naive.mine(rows, absolute, positions).keys()
+        )
+
+
+def test_a_cell_is_lowered_only_in_the_lines_that_gain():
+    table = Table.of([[("a", 3, 30), ("a", 5, -10), ("b", 1, 1)]])
+    ledger = hide(table, Thresholds(Fraction(10)), [("a",)], "least-loss")
+    assert table.edited(ledger).rows() == [[("a", 1, 10), ("a", 5, -10), ("b", 1, 1)]]
 
 
 def fewest_losses(rows, thresholds, secret, before):

@@ -11,7 +11,7 @@ import pytest
 from deliveries import windows_of
 from hypothesis import given
 from hypothesis import strategies as st
-from tables import between, hiding_cases, seeded
+from tables import any_hiding_cases, between, hiding_cases, seeded
 
 from pppum_spark.core.audit.guesser import audit
 from pppum_spark.core.audit.signs import HOLE
@@ -71,7 +71,7 @@ def is_hidden(rows, secrets, positions=None):
 
 @pytest.mark.parametrize("method", ["move", "blend"])
 @seeded(80)
-@given(hiding_cases(), between(1, 12), LIFTS)
+@given(any_hiding_cases(), between(1, 12), LIFTS)
 def test_no_secret_survives_and_moves_keep_their_rules(method, case, pool_size, max_lift):
     pool = np.arange(len(case.rows)) // pool_size
     table = replace(Table.of(case.rows, case.positions), pool=pool)
@@ -90,7 +90,7 @@ def test_no_secret_survives_and_moves_keep_their_rules(method, case, pool_size, 
 
 
 @seeded(40)
-@given(hiding_cases())
+@given(any_hiding_cases())
 def test_the_kernel_keeps_count_of_the_itemsets_that_it_watches(case):
     table = replace(Table.of(case.rows, case.positions), pool=np.zeros(len(case.rows), np.int64))
     real = kernel.meet_quotas

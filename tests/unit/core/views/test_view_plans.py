@@ -11,7 +11,7 @@ import pytest
 from deliveries import windows_of
 from hypothesis import given
 from hypothesis import strategies as st
-from tables import NAMES, between, dice, hiding_cases, seeded
+from tables import NAMES, any_hiding_cases, between, dice, seeded
 
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.evaluation.findings import Tally, View
@@ -101,7 +101,7 @@ class Shop:
 
 
 @seeded(200)
-@given(hiding_cases(max_items=5), dice(38), dice(8))
+@given(any_hiding_cases(max_items=5), dice(38), dice(8))
 def test_the_check_finds_what_a_naive_miner_does(case, rolls, choices):
     shop = Shop(case, rolls)
     view, is_new = shop.view(choices), np.ones(len(case.rows), np.bool_)
@@ -110,7 +110,7 @@ def test_the_check_finds_what_a_naive_miner_does(case, rolls, choices):
 
 @pytest.mark.parametrize("method", SERVING)
 @seeded(50)
-@given(hiding_cases(max_items=5), dice(38), st.lists(dice(8), min_size=1, max_size=3))
+@given(any_hiding_cases(max_items=5), dice(38), st.lists(dice(8), min_size=1, max_size=3))
 def test_no_view_of_a_release_shows_a_secret(method, case, rolls, choices):
     shop, t = Shop(case, rolls), case.thresholds
     table, views = shop.table(), list(map(shop.view, choices))
@@ -123,7 +123,7 @@ def test_no_view_of_a_release_shows_a_secret(method, case, rolls, choices):
 
 @pytest.mark.parametrize("method", SERVING)
 @seeded(25)
-@given(hiding_cases(max_items=4), dice(38), dice(8), between(1, 8), between(2, 9))
+@given(any_hiding_cases(max_items=4), dice(38), dice(8), between(1, 8), between(2, 9))
 def test_no_delivery_makes_a_view_show_a_secret(method, case, rolls, choices, size, per_night):
     """Nothing can keep a lift or a share down once later rows come, so these go by amounts."""
     t = case.thresholds.absolute(Table.of(case.rows).extent)

@@ -9,7 +9,7 @@ import pytest
 from deliveries import windows_of
 from hypothesis import given
 from hypothesis import strategies as st
-from tables import between, dice, hiding_cases, seeded
+from tables import any_hiding_cases, between, dice, hiding_cases, seeded
 
 from pppum_spark.core.evaluation.findings import Levels, Tally, View
 from pppum_spark.core.hiding.methods import METHODS
@@ -49,7 +49,7 @@ def rules_for(secrets, size, method, ranks_close_up=False):
 
 
 @seeded(150)
-@given(hiding_cases(max_items=4), between(1, 12))
+@given(any_hiding_cases(max_items=4), between(1, 12))
 def test_the_check_names_the_windows_that_a_naive_miner_does(case, size):
     table, thresholds = Table.of(case.rows, case.positions), for_a_window(case, size)
     secrets, trace = Secrets(case[-1], thresholds), Trace.of(table, case[-1])
@@ -78,6 +78,29 @@ def test_no_delivery_exposes_a_window_even_with_late_rows(method, case, size, ro
         if thresholds.relative and release.transactions:
             whole = naive.mine(release.rows(), secrets.bar, release.lines.position.tolist())
             assert not set(whole) & set(secrets.listed)
+
+
+@pytest.mark.parametrize("method", [name for name, m in METHODS.items() if m.takes_losses])
+@seeded(60)
+@given(hiding_cases(max_items=4, losses=True), between(1, 12), between(1, 8), st.booleans())
+def test_no_delivery_exposes_a_window_among_losses(method, case, size, per_night, keeps):
+    table, thresholds = Table.of(case.rows, case.positions), for_a_window(case, size)
+    secrets, night = Secrets(case[-1], thresholds), np.arange(table.transactions) // per_night
+    by_rank, nights = case.positions is None, [night == k for k in np.unique(night)]
+    rules = rules_for(secrets, size, method, by_rank and not keeps)
+    for release in delivered(table, nights, rules, by_rank, keeps):
+        assert naively_exposed(release, size, secrets.bar, secrets.listed) == {}
+
+
+@pytest.mark.parametrize("days", [[1, 2, 3, 4, 5], [1, 4, 4, 4, 30]])
+def test_a_gain_is_hidden_before_the_loss_that_covers_it_slides_out(days):
+    rows = [[("a", 1, -90), ("b", 1, 1)], *[[("a", 4, 40), ("b", 1, 1)]] * 3, [("b", 1, 1)]]
+    secrets, nights = Secrets([("a",)], Thresholds(Fraction(100))), np.arange(5) // 4
+    rules = rules_for(secrets, 4, "least-loss")
+    release = delivered(Table.of(rows, days), [nights == 0, nights == 1], rules, False, False)[-1]
+    assert naively_exposed(Table.of(rows, days), 4, secrets.bar, secrets.listed)
+    assert naively_exposed(release, 4, secrets.bar, secrets.listed) == {}
+    assert release.rows()[0] == rows[0]
 
 
 def test_a_secret_is_thinned_evenly_and_does_not_stop_dead():

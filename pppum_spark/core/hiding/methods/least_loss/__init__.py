@@ -40,7 +40,7 @@ def _start(planner: Planner, ledger: Ledger) -> None:
     planner.attempt(partial(moves.all_by_utility, planner))
     if planner.is_small(0.02) or planner.score[LOST] == 0:
         planner.attempt(planner.clear)
-    if not planner.is_small(0.15):
+    if not planner.is_small(0.15) or ledger.problem.sil.lines.has_losses:
         return
     for method in (mu_map, mu_mip):
         other = Ledger(ledger.problem)

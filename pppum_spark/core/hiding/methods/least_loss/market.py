@@ -160,7 +160,7 @@ def _appraise(
     slope, stake, cells = market.slope, market.stake, tracker.cells
     first, count, value = row["first_cell"], row["end_cell"] - row["first_cell"], 0.0
     for k in range(count):
-        slope[k], stake[k] = value_price, value_price * (cells[first + k]["full_value"] + 1)
+        slope[k], stake[k] = value_price, value_price * (abs(cells[first + k]["full_value"]) + 1)
         value += stake[k] * (~deleted >> k & 1)
     for number in range(bids):
         bid = market.bids[np.uint64(number)]

@@ -34,7 +34,7 @@ class Planner:
             :: 1 + len(self.tracker.entries) // 1000
         ].tolist()
         # Roughly the utility that one edit removes: that of an average occurrence.
-        self.typical_edit = 1 + sum(sample) / max(1, len(sample))
+        self.typical_edit = 1 + sum(map(abs, sample)) / max(1, len(sample))
         # A share of a small table may not cover even a few edits, so allow a hundred more.
         self.allowance = int(ALLOWANCE * self.extent.total + 100 * self.typical_edit)
         self.excess_price = 10 * np.count_nonzero(self.problem.weights) / max(1, self.extent.total)
@@ -102,7 +102,7 @@ class Planner:
     def trim(self) -> None:
         """Undoes every edit that is not needed, the largest first."""
         edited = np.flatnonzero(self.cells["taken"])
-        loss = (self.cells["full_value"] - self.cells["value"])[edited]
+        loss = np.abs(self.cells["full_value"] - self.cells["value"])[edited]
         routes.give_back(self.tracker, edited[np.argsort(-loss, kind="stable")])
 
     def follow_the_total(self) -> None:

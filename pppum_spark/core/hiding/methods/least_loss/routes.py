@@ -41,7 +41,7 @@ def harm(tracker: ItemsetTracker, number: int, taken: int, value_price: float) -
         taken == cell["quantity"],
         cell["value"] - value_with(cell, tracker.lines, taken),
     )
-    cost = value_price * (drop + 1) + EMPTYING * (
+    cost = value_price * (abs(drop) + 1) + EMPTYING * (
         deletes and tracker.rows[cell["row"]]["left"] == 1
     )
     tracker.totals[WORK] += 8 + 2 * (cell["end_link"] - cell["first_link"])
@@ -57,7 +57,7 @@ def harm(tracker: ItemsetTracker, number: int, taken: int, value_price: float) -
         if would_be_minable(itemset, loss, support, long, short) != itemset["minable"]:
             cost += itemset["weight"] if itemset["weight"] else ARTIFICIAL
         elif itemset["weight"]:
-            used = loss / (itemset["utility"] - itemset["min_utility"] + 1)
+            used = max(loss, 0) / (itemset["utility"] - itemset["min_utility"] + 1)
             used -= support / (itemset["support"] - itemset["min_support"] + 1)
             cost += SLACK * used * itemset["weight"]
     return cost
@@ -216,12 +216,12 @@ def revive(tracker: ItemsetTracker, harmless: int) -> None:
             continue
         entry, row, shown = tracker.entries[place["entry"]], tracker.rows[place["row"]], 0
         gain = entry["full_worth"] - entry["worth"] * (entry["deleted"] == 0)
-        if gain or entry["deleted"]:
+        if gain > 0 or entry["deleted"]:
             for other in tracker.entries[row["first_entry"] : row["end_entry"]]:
                 if tracker.itemsets[other["itemset"]]["weight"] == 0:
                     shown += other["full_worth"] - other["worth"] * (other["deleted"] == 0)
             tracker.totals[WORK] += row["end_entry"] - row["first_entry"]
-            heapq.heappush(queue, (shown / (gain + 1), int64(slot)))
+            heapq.heappush(queue, (shown / (max(gain, 0) + 1), int64(slot)))
     while queue and not itemset["minable"]:
         _, slot = heapq.heappop(queue)
         short = (
