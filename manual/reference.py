@@ -34,6 +34,7 @@ _GROUPS = {
     "planning": ("Planning", "hiding.md#least-loss"),
     "trials": ("Comparing methods", "usage.md#compare"),
     "leaks": ("Other columns", "columns.md"),
+    "privacy": ("Private columns", "hiding.md#profit"),
     "gates": ("Gates", "hiding.md#gates"),
     "output": ("Output", "usage.md#sanitize"),
     "layout": ("The layout of a release", "usage.md#sanitize"),

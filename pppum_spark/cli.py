@@ -56,8 +56,8 @@ COMMANDS = {
     "sanitize": Command(
         "hide sensitive itemsets and publish a verified release",
         [
-            *(*_READING, "secrets", "slices", "views", "hiding", "planning", "leaks", "gates"),
-            *("output", "layout", "schedule", "report", *_RUNNING),
+            *(*_READING, "secrets", "slices", "views", "hiding", "planning", "leaks", "privacy"),
+            *("gates", "output", "layout", "schedule", "report", *_RUNNING),
         ],
         [
             f"sanitize {_SALES} --min-utility 1500 --max-period 200 \\\n    "
@@ -67,7 +67,10 @@ COMMANDS = {
     ),
     "evaluate": Command(
         "judge a release that any tool made",
-        [*_READING, "secrets", "slices", "views", "release", "gates", "report", *_RUNNING],
+        [
+            *(*_READING, "secrets", "slices", "views", "release", "privacy"),
+            *("gates", "report", *_RUNNING),
+        ],
         ["evaluate --config job.yaml --sanitized release --report judged.html"],
     ),
     "compare": Command(

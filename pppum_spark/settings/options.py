@@ -204,9 +204,11 @@ class Settings:
         "leaks", v.names, "COL,...", "a basket's totals and counts, to work out afresh")
     keep: Names | None = option(
         "leaks", v.names, "COL,...", "release only these columns and those that the job reads")
-    drop: Names | None = option("leaks", v.names, "COL,...", "columns to leave out, even a value")
     accept_leak: Names | None = option(
         "leaks", v.names, "COL,...", "columns to release although they betray edits")
+
+    drop: Names | None = option(
+        "privacy", v.names, "COL,...", "columns to leave out of the release, even a cost")
 
     max_mc: str | None = option("gates", v.percent, "N%", "the most harmless itemsets to lose")
     max_ac: str | None = option("gates", v.percent, "N%", "the most artificial itemsets")
