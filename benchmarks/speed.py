@@ -1,8 +1,8 @@
-"""Speed and memory against SPMF's PHM and against bare Spark, side by side.
+"""Speed and memory against SPMF's PHM and FHN, and against bare Spark, side by side.
 
 python -m benchmarks.speed [NAME ...] [--repeats 3]
 
-The names are kernel, small, liquor, liquor100, retail, table, scale and demo.
+The names are kernel, losses, small, liquor, liquor100, retail, table, scale and demo.
 """
 
 import argparse
@@ -12,13 +12,16 @@ import resource
 import sys
 import tempfile
 import time
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
 from benchmarks.harness import Run, hardware, print_table, run, side_by_side
-from benchmarks.workloads import shop_table, spmf_file, spmf_jar
+from benchmarks.workloads import shop_table, spmf_file, spmf_jar, spmf_text, with_losses
 from pppum_spark.core.mining.itemsets import Itemset, itemset_of
+from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.demo import SECRETS
 from testbed.in_memory import DATA, Table, thresholds_of
 
@@ -32,6 +35,7 @@ LOW_THRESHOLDS = {
     "liquor": "20000 1 10000 1 5000",
     "retail": "10000 1 20000 1 10000",
 }
+MIN_UTILITIES_WITH_LOSSES = {"mushrooms": (3_000_000, 2_000_000), "liquor": (100_000, 20_000, 5000)}
 
 
 def row(work: str, ours: Run, peer_name: str, peer: Run, note: str = "") -> Row:
@@ -49,10 +53,9 @@ def row(work: str, ours: Run, peer_name: str, peer: Run, note: str = "") -> Row:
     }
 
 
-def spmf(source: Path, thresholds: str, output: Path) -> Run:
-    return run(
-        "java", "-Xmx16g", "-jar", spmf_jar(), "run", "PHM", source, output, *thresholds.split()
-    )
+def spmf(source: Path, thresholds: str, output: Path, algorithm: str = "PHM") -> Run:
+    java = "java", "-Xmx16g", "-jar", spmf_jar()
+    return run(*java, "run", algorithm, source, output, *thresholds.split())
 
 
 def spmf_answer(path: Path) -> dict[Itemset, int]:
@@ -77,9 +80,9 @@ def sanitize(*options: object) -> Run:
     return done
 
 
-def search_once(table: Table, thresholds: str) -> Run:
+def search_once(table: Table, thresholds: Thresholds) -> Run:
     started = time.perf_counter()
-    table.search(thresholds_of(thresholds))
+    table.search(thresholds)
     seconds = time.perf_counter() - started
     return Run(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, 0, "")
 
@@ -91,7 +94,7 @@ def kernel(repeats: int, scratch: Path) -> Iterator[Row]:
         runs = side_by_side(
             repeats,
             {
-                "ours": partial(search_once, table, thresholds),
+                "ours": partial(search_once, table, thresholds_of(thresholds)),
                 "reading": partial(spmf, spmf_file(name), unreachable, scratch / "spmf"),
                 "spmf": partial(spmf, spmf_file(name), thresholds, scratch / "spmf"),
             },
@@ -104,6 +107,46 @@ def kernel(repeats: int, scratch: Path) -> Iterator[Row]:
             "SPMF less its reading",
             searching,
         )
+
+
+def plain_utilities(table: Table, itemsets: set[Itemset]) -> dict[Itemset, int]:
+    """Counts without the product's kernels, to settle a difference with a peer."""
+    values: dict[str, Counter[int]] = defaultdict(Counter)
+    for number, lines in enumerate(table.rows()):
+        for item, _, value in lines:
+            values[item][number] += value
+    rows = {x: set.intersection(*(set(values[item]) for item in x)) for x in itemsets}
+    return {x: sum(values[item][at] for item in x for at in rows[x]) for x in itemsets}
+
+
+def losses(repeats: int, scratch: Path) -> Iterator[Row]:
+    source, output = scratch / "losses.spmf", scratch / "spmf"
+    for name, min_utilities in MIN_UTILITIES_WITH_LOSSES.items():
+        table = with_losses(Table.read(name))
+        source.write_text(spmf_text(table))
+        for least in min_utilities:
+            thresholds = Thresholds(Fraction(least))
+            found = {p.items: p.utility for p in table.mine(thresholds)}
+            runs = side_by_side(
+                repeats,
+                {
+                    "ours": partial(search_once, table, thresholds),
+                    "reading": partial(spmf, source, "2000000000", output, "FHN"),
+                    "spmf": partial(spmf, source, str(least), output, "FHN"),
+                },
+            )
+            # FHN misses a few of liquor's itemsets, so those are confirmed by a plain count.
+            theirs = spmf_answer(output)
+            missed = plain_utilities(table, found.keys() - theirs.keys())
+            assert found == theirs | missed
+            seconds = runs["spmf"].seconds - runs["reading"].seconds
+            yield row(
+                f"Kernel, {name} with losses, from {least:,}: {len(found):,} itemsets",
+                runs["ours"],
+                "FHN less its reading",
+                runs["spmf"]._replace(seconds=seconds),
+                f"; FHN misses {len(missed):,}" if missed else "; the same itemsets",
+            )
 
 
 def mining(work: str, source: Path, thresholds: str, repeats: int, scratch: Path) -> Iterator[Row]:
@@ -175,6 +218,7 @@ def demo(repeats: int, scratch: Path) -> Iterator[Row]:
 
 BENCHMARKS: dict[str, Callable[[int, Path], Iterator[Row]]] = {
     "kernel": kernel,
+    "losses": losses,
     "small": small,
     "liquor": partial(repeated_liquor, 20),
     "liquor100": partial(repeated_liquor, 100),

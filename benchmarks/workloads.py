@@ -1,11 +1,14 @@
 """The benchmarks' inputs and peers, made once and kept in the user's cache."""
 
 import os
+import random
 import subprocess
 import sys
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 from deltalake import write_deltalake
 
@@ -32,12 +35,26 @@ def spmf_file(name: str, times: int = 1) -> Path:
     path = FOLDER / f"{name}-x{times}.spmf"
     if not path.exists():
         FOLDER.mkdir(parents=True, exist_ok=True)
-        lines = []
-        for row in Table.read(name).rows():
-            items, _, values = zip(*row)
-            lines.append(f"{' '.join(items)}:{sum(values)}:{' '.join(map(str, values))}\n")
-        path.write_text("".join(lines) * times)
+        path.write_text(spmf_text(Table.read(name)) * times)
     return path
+
+
+def spmf_text(table: Table) -> str:
+    """SPMF prunes by each line's middle field, so that adds only the gains."""
+    lines = []
+    for row in table.rows():
+        items, _, values = zip(*row)
+        gains = sum(value for value in values if value > 0)
+        lines.append(f"{' '.join(items)}:{gains}:{' '.join(map(str, values))}\n")
+    return "".join(lines)
+
+
+def with_losses(table: Table, seed: int = 0) -> Table:
+    """The table with a fifth of its prices made negative."""
+    items, sign = len(table.names), np.ones(len(table.names), dtype=np.int64)
+    sign[random.Random(seed).sample(range(items), items // 5)] = -1
+    lines = table.lines
+    return replace(table, lines=lines._replace(value=lines.value * sign[lines.item]))
 
 
 def shop_table(million_lines: int) -> Path:
