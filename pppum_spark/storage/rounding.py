@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import cast
 
+import numpy as np
 import pyarrow as pa
 
 from pppum_spark.core.data.decimals import Scaled, decimals_that_fit, overflow, scaled
@@ -79,10 +80,12 @@ def with_fitting_prices(
     with suppress(TooLargeError), relayed_errors():
         return read(prices)
     with _blaming(f"The quantities times the prices in {prices.label}"):
-        # Whole prices that are rounded up show how large the total can be.
+        # Whole prices that are rounded away from 0 show how large the total can be.
         units, scale = prices.prices
-        rough = read(prices._replace(prices=Scaled(-(-units // 10**scale), 0))).index
-        most = min(scale, decimals_that_fit(rough.extent.total))
+        rough = read(
+            prices._replace(prices=Scaled(np.sign(units) * -(-np.abs(units) // 10**scale), 0))
+        ).index
+        most = min(scale, decimals_that_fit(rough.extent.total + rough.losses))
         _announce(_listed(prices), most)
         return read(prices.rounded(most))
 

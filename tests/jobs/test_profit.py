@@ -50,7 +50,8 @@ def test_a_cost_follows_the_quantity_as_its_amount_does_and_leaks_are_refused(pp
     )
     source = source.drop(columns="each").assign(margin=(1 - source.cost / source.paid).round(3))
     least = int(store.worth(profits(units, units), {"cod"}) * 0.9)
-    job = f"sanitize {store.save(source, secrets='cod')} {COLUMNS} --amount paid --cost cost --min-utility {least}"
+    job = f"sanitize {store.save(source, secrets='cod')} {COLUMNS} --amount paid --cost cost"
+    job += f" --min-utility {least}"
     job += " --sensitive secret.txt --hide-by utility --output out.csv"
     assert "'margin' would give away the private 'cost'" in pppum(f"{job} --drop cost", status=2)
     assert "mu-map cannot hide where some lines lose" in pppum(f"{job} --method mu-map", status=2)
