@@ -18,6 +18,8 @@ class Staged(NamedTuple):
 
 
 def stage_in_scratch(scratch: Scratch, draft: Dataset) -> Staged:
+    if draft.options.by_timestamp:  # As a table, it would be judged by ranks.
+        return Staged(draft)
     data = draft.as_table()
     stored = scratch.store_in_order(data.stored.rows.select(data.stored.columns))
     return Staged(data.holding(stored.toDF(*data.stored.names)))

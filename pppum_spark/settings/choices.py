@@ -8,7 +8,9 @@ INPUT_FORMATS = (*FORMATS, "wide")  # A wide table can be stored in any table fo
 CATALOG_FORMATS = ("table",)  # `Format.in_catalog`, for code that runs without Spark.
 TEXT_FORMATS = ("baskets", "spmf")
 METHOD_NAMES = ("least-loss", "mu-map", "mu-mip", "smau", "smiu", "smse", "blend", "move")
-PERIOD_UNITS = ("transaction", "hour", "day", "week", "month")
+# The last two say whether a basket file's timestamps are its positions.
+PERIOD_UNITS = ("transaction", "hour", "day", "week", "month", "timestamp", "line")
+BY_RANK = ("transaction", "line")
 
 
 def flag_of(name: str) -> str:

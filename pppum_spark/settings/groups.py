@@ -82,6 +82,11 @@ class ReadOptions:
     categorical: tuple[str, ...] = ()  # Of a wide table: the columns whose values are items.
 
     @property
+    def by_timestamp(self) -> bool:
+        """Whether the timestamps of a basket file are its positions."""
+        return self.calendar == "timestamp"
+
+    @property
     def tag_columns(self) -> list[str]:
         return [name for tag in self.tags for name in tag.columns]
 

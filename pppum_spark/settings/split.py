@@ -9,6 +9,7 @@ from pppum_spark.core.evaluation.gates import Gates
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.settings import option_parsers as v
+from pppum_spark.settings.choices import BY_RANK
 from pppum_spark.settings.columns import Columns
 from pppum_spark.settings.groups import (
     OutputOptions,
@@ -46,7 +47,7 @@ def read_options(settings: Settings) -> ReadOptions:
         **_namesakes(ReadOptions, settings),
         columns=Columns(*(listed(settings, name) for name in Columns._fields)),
         most_item_names=settings.max_itemsets,
-        calendar=None if settings.period_unit == "transaction" else settings.period_unit,
+        calendar=None if settings.period_unit in BY_RANK else settings.period_unit,
         zone=settings.timezone,
         keep_emptied=settings.emptied == "keep",
         counts_losses=settings.losses == "count" or bool(settings.cost),
@@ -79,11 +80,16 @@ def secret_options(settings: Settings) -> SecretOptions:
     )
 
 
+def unit_of(settings: Settings) -> str:
+    """The unit of periods. Once a file is read, a line is just a transaction."""
+    return "transaction" if settings.period_unit in BY_RANK else settings.period_unit
+
+
 def plan_options(settings: Settings) -> PlanOptions:
     return PlanOptions(
         method=settings.method,
         effort=float(v.exact(settings.effort)),
-        ranks_close_up=settings.emptied == "drop" and settings.period_unit == "transaction",
+        ranks_close_up=settings.emptied == "drop" and settings.period_unit in BY_RANK,
         min_dus=gates_of(settings).min_dus,
     )
 
@@ -93,7 +99,7 @@ def output_options(settings: Settings) -> OutputOptions:
         **_namesakes(OutputOptions, settings),
         place=settings.output,
         form=settings.output_format,
-        needs_dates=settings.period_unit != "transaction",
+        needs_dates=settings.period_unit not in (*BY_RANK, "timestamp"),
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from pppum_spark.errors import InputError
 from pppum_spark.settings import option_parsers as v
+from pppum_spark.settings.choices import BY_RANK
 from pppum_spark.settings.groups import Tag
 from pppum_spark.settings.job_file import option_name, read_job_file
 from pppum_spark.settings.options import Settings, read_values
@@ -41,7 +42,7 @@ class ViewSettings(NamedTuple):
 
     def lies_within_a_window(self, job: Settings) -> bool:
         """Whether each of its windows is a part of one of the job's."""
-        own, by_rank = self.settings, job.period_unit == "transaction"
+        own, by_rank = self.settings, job.period_unit in BY_RANK
         is_shorter = own.period_unit == job.period_unit and (own.window or 0) <= (job.window or 0)
         return is_shorter and not (by_rank and self.tags)
 
@@ -75,6 +76,12 @@ def view_of(settings: Settings, entry: str | Mapping[str, Any]) -> ViewSettings:
         merged = replace(settings, **{k: x for k, x in own.items() if k not in ("item", "filter")})
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
+    units = {settings.period_unit, merged.period_unit}
+    if "timestamp" in units and len(units) > 1 and merged.period_unit not in BY_RANK:
+        raise InputError(
+            f"{label} cannot count in {merged.period_unit}s while the job counts in "
+            f"{settings.period_unit}s. Leave out its period-unit."
+        )
     if own.get("item") == settings.item:
         own.pop("item", None)
     return ViewSettings(name or _described(own, merged), own, merged)

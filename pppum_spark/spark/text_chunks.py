@@ -95,6 +95,7 @@ def _arrivals(index: OrderedTransactions, edits: Edits) -> tuple[dict[int, bytes
 def edit_chunks(index: OrderedTransactions, edits: Edits) -> OrderedTransactions:
     """Joins each chunk with its edits, and with the lines that move into it."""
     layout, names = index.layout, pa.array(edits.names, pa.string())
+    by_time = layout.first_bucket is not None
     leaving = _by_chunk(edits.key, {"cell": _cells(edits), "taken": edits.taken})
     coming, keys = _arrivals(index, edits) if edits.moves.any() else ({}, [])
 
@@ -127,18 +128,21 @@ def edit_chunks(index: OrderedTransactions, edits: Edits) -> OrderedTransactions
                 yield {name: [cell] for name, cell in zip(CHUNK_TYPES, cells)}
             else:
                 chunk = edited(layout.place(ordinal, data), own, new)
-                yield chunk_row(ordinal, chunk, layout.keep_emptied)
+                yield chunk_row(ordinal, chunk, layout.keep_emptied, by_time)
 
     with_edits = _joined(index, edits.size, edits=leaving, arrivals=coming)
     chunks = map_batches(with_edits, run, **CHUNK_TYPES)
-    return OrderedTransactions(
-        chunks, index.scratch, calendar=False, keep_emptied=layout.keep_emptied
-    )
+    return OrderedTransactions(chunks, index.scratch, by_time, layout.keep_emptied)
 
 
-def rows_of_chunks(index: OrderedTransactions) -> DataFrame:
-    """Columns `transaction`, `item` and `quantity`. Transactions are numbered without holes."""
-    scale = index.layout.quantity_scale
+def rows_of_chunks(index: OrderedTransactions, with_amounts: bool = False) -> DataFrame:
+    """Columns `transaction`, `item` and `quantity`. Transactions are numbered without holes.
+
+    An `amount` follows if it is asked for, and a `timestamp` if those are the positions.
+    """
+    scales = {"quantity": index.layout.quantity_scale}
+    scales |= {"amount": index.layout.scale} if with_amounts else {}
+    by_time = index.layout.first_bucket is not None
 
     def explode(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
         for chunk in chunks:
@@ -146,27 +150,37 @@ def rows_of_chunks(index: OrderedTransactions) -> DataFrame:
             row = row_of_each(starts(np.maximum(sizes, 1)))
             filled = sizes[row] > 0
             line = pa.array(np.cumsum(filled) - 1, mask=~filled)
-            quantity = raw.quantity.text() if scale else pa.array(raw.quantity.units)
+            numbers = {
+                name: (own.text() if scale else pa.array(own.units)).take(line)
+                for (name, scale), own in zip(scales.items(), (raw.quantity, raw.value))
+            }
             yield {
                 "transaction": row + chunk.first_row,
                 "item": raw.names.take(pa.array(raw.item).take(line)),
-                "quantity": quantity.take(line),
+                **numbers,
+                **({"timestamp": raw.time[row]} if by_time else {}),
             }
 
-    quantity_type = pa.string() if scale else pa.int64()
-    rows = index.map(explode, transaction=pa.int64(), item=pa.string(), quantity=quantity_type)
-    exact = F.col("quantity").cast(f"decimal(38,{scale})")
-    return rows.withColumn("quantity", exact) if scale else rows
+    types = {name: pa.string() if scale else pa.int64() for name, scale in scales.items()}
+    types |= {"timestamp": pa.int64()} if by_time else {}
+    rows = index.map(explode, transaction=pa.int64(), item=pa.string(), **types)
+    for name, scale in scales.items():
+        rows = rows.withColumn(name, F.col(name).cast(f"decimal(38,{scale})")) if scale else rows
+    return rows
 
 
-def text_of_chunks(index: OrderedTransactions, form: str, from_table: bool) -> DataFrame:
-    keep_emptied = index.layout.keep_emptied
+def text_of_chunks(
+    index: OrderedTransactions, form: str, from_table: bool, spelling: quantity_lines.Spelling
+) -> DataFrame:
+    keep_emptied, by_time = index.layout.keep_emptied, index.layout.first_bucket is not None
 
     def text_of(chunk: Chunk) -> str | None:
-        raw = chunk.counting(keep_emptied) if form == "spmf" else chunk
+        # An `spmf` file has no way to write a return. A loss goes out as it came in.
+        raw = chunk.keeping(chunk.quantity.units > 0, keep_emptied) if form == "spmf" else chunk
         if not len(raw.key):
             return None
-        return quantity_lines.render(quantity_lines.merged(raw) if from_table else raw, form)
+        raw = quantity_lines.merged(raw) if from_table else raw
+        return quantity_lines.render(raw, form, spelling, by_time)
 
     return rendered_chunks(index, text_of)
 

@@ -206,6 +206,7 @@ class OrderedTransactions:
         self.repeated = sum(part.repeated for part in parts)
         self.separator = next(filter(None, (part.separator for part in parts)), None)
         self.item_summaries = sum(part.items for part in parts)
+        self.time_ranges = [(part.first_time, part.last_time) for part in filled]
         self.key_ranges = [part.key_range for part in parts if part.key_range]
 
     def last(self, positions: int) -> "OrderedTransactions":

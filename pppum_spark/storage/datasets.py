@@ -9,10 +9,11 @@ from typing import TypeVar
 
 from pyspark.sql import DataFrame
 
-from pppum_spark.core.data.chunk import RETURNED
+from pppum_spark.core.data.chunk import LOSS, RETURNED
 from pppum_spark.core.data.prices import Prices
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.parsing.ordering import MOMENTS
+from pppum_spark.core.parsing.quantity_lines import USUAL, Spelling
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import VALUE_ROLES, Columns
@@ -245,11 +246,18 @@ class TextData:
     has_prices: bool
     item_names: dict[str, str]
     dialect: Dialect | None = None  # Set if the file lists items without quantities.
+    spelling: Spelling = USUAL
     has_price_column = False
 
     @property
     def released(self) -> "TextData":
         return self
+
+    @property
+    def has_unpriced_losses(self) -> bool:
+        """Whether it may have negative utilities, which its quantities alone would not show."""
+        may_lose = self.options.counts_losses or self.index.skipped[LOSS] > 0
+        return may_lose and self.has_prices and self.prices is None
 
     def keyed(self) -> None:
         return None
@@ -264,7 +272,7 @@ class TextData:
         return None
 
     def as_table(self) -> TableData:
-        table = Table.of(rows_of_chunks(self.index), Origin(self.label))
+        table = Table.of(rows_of_chunks(self.index, self.has_unpriced_losses), Origin(self.label))
         return TableData.of(self.index.scratch, default_layout(self.options), table, self.prices)
 
 
@@ -280,4 +288,6 @@ def share_keys(one: Dataset, other: Dataset) -> bool:
 
 def default_layout(options: ReadOptions) -> ReadOptions:
     """For the table that a text file becomes, whose columns are named like the options."""
-    return ReadOptions(zone=options.zone, keep_emptied=options.keep_emptied)
+    return ReadOptions(
+        zone=options.zone, keep_emptied=options.keep_emptied, counts_losses=options.counts_losses
+    )

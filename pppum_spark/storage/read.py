@@ -30,12 +30,19 @@ def read_dataset(
     made_from: Dataset | None = None,
 ) -> Dataset:
     """`guess` allows taking the columns' roles from their names and cells."""
+    is_file = isinstance(source.data, str | Path)
+    if options.by_timestamp and (not is_file or format_of(str(source.form)).holds_columns):
+        raise InputError(
+            f"{source.data if is_file else 'The DataFrame'} is a table, and only the lines of a "
+            "basket file have timestamps. For a table, name a date in --order, and give "
+            "--period-unit hour, day, week or month."
+        )
     if not isinstance(source.data, str | Path):
         rows = sliced(source.data, source.filter)
         table = Table.of(rows, Origin("The DataFrame"), repeatable=False)
         return Format().dataset(scratch, table, options, prices, guess)
     location, format = Location.of(source.data), format_of(str(source.form))
-    if not format.holds_columns and options.calendar:
+    if not format.holds_columns and options.calendar and not options.by_timestamp:
         raise InputError(f"{location} has no dates. Leave out --period-unit, or use a table.")
     if not format.holds_columns and source.filter:
         raise InputError(f"{location} has no columns. Leave out --filter, or use a table.")
@@ -45,7 +52,8 @@ def read_dataset(
             f"runs of {POOL_OF_A_RUN} transactions."
         )
     if not format.holds_columns and (
-        options.needs_hours or any(not t.is_item for t in options.tags)
+        (options.needs_hours and not options.by_timestamp)
+        or any(not t.is_item for t in options.tags)
     ):
         raise InputError(
             f"{location} has no columns or dates. Its views can only set thresholds, a window, and "

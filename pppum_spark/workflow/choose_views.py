@@ -76,7 +76,7 @@ def view_of(
     )
     return View(
         hidden,
-        *(settings.window or 0, settings.period_unit, wanted.name),
+        *(settings.window or 0, split.unit_of(settings), wanted.name),
         per=wanted.per.key if wanted.per else None,
         filter=wanted.filter.key if wanted.filter else None,
         item=wanted.item.key if wanted.item else None,

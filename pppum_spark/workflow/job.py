@@ -84,7 +84,7 @@ class Job(Request):
         options = replace(
             super().reading,
             tags=tuple(dict.fromkeys(tag for view in self.views for tag in view.tags)),
-            needs_hours=any(view.settings.period_unit != "transaction" for view in self.views),
+            needs_hours=any(split.unit_of(view.settings) != "transaction" for view in self.views),
         )
         return replace(options, product_table=self.products and self.products[0])
 

@@ -93,7 +93,7 @@ def survey(
         lists.protected,
     )
     size = job.settings.window
-    views = [View(secrets, size, job.settings.period_unit)] if size else []
+    views = [View(secrets, size, split.unit_of(job.settings))] if size else []
     views += views_of(job, whole, secrets, phuis, is_partial=bool(seen))
     if job.views:
         check_fits_driver(whole.index, job.limits, "Checking views", "leave out the views")

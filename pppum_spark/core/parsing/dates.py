@@ -210,6 +210,8 @@ def buckets(moment: Ints, unit: str, zone: str | None) -> Ints:
 
 def bucket_name(bucket: int, unit: str) -> str:
     """The date on which one of `buckets` starts, as precise as its unit."""
+    if unit in ("timestamp", "line"):  # These are plain numbers.
+        return str(bucket)
     if unit == "hour":
         return f"{np.datetime64(bucket, 'h')}:00".replace("T", " ")
     if unit == "month":

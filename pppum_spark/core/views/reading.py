@@ -116,7 +116,8 @@ def _positions(table: InMemory, view: View, source: Ints, start: Ints) -> tuple[
     else:
         assert table.hour is not None
         hour = np.maximum.accumulate(table.hour)[source]  # Clocks go back in autumn.
-        place = dates.buckets(hour * dates.HOUR, view.unit, None)
+        is_plain = view.unit == "timestamp"
+        place = hour if is_plain else dates.buckets(hour * dates.HOUR, view.unit, None)
     first, last = place[start[:-1]], place[start[1:] - 1]
     origin = starts(last - first + 1 + min(view.window, 2**40) + 1)[:-1] + 1 - first
     return place + origin[own], origin

@@ -40,6 +40,13 @@ class FileHead:
         return [line for line in map(str.strip, whole) if line and line[0] not in "#%@"][:50]
 
 
+class Glance(NamedTuple):
+    """What the first lines of a basket file tell, before the job starts."""
+
+    keeps_format: bool = False  # Whether an output with the same suffix gets the same format.
+    has_times: bool = False
+
+
 class ReadTask(NamedTuple):
     scratch: Scratch
     place: Location
@@ -66,9 +73,9 @@ class Format:
     def recognizes(self, head: FileHead) -> bool:
         return False
 
-    def lists_items(self, spark: SparkSession | None, place: Location, how: ReadOptions) -> bool:
-        """Whether a source lists items without quantities."""
-        return False
+    def glance(self, text: str, place: Location, how: ReadOptions, asks: bool) -> Glance:
+        """For a format without columns. With `asks`, a doubtful timestamp is an error."""
+        return Glance()
 
     def frame(self, spark: SparkSession, place: Location, version: int | None = None) -> DataFrame:
         raise NotImplementedError

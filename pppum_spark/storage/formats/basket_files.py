@@ -41,15 +41,26 @@ def opening_of(spark: SparkSession | None, file: File, label: str, chosen: str |
 
 
 def chunks_of(
-    piece: FilePiece, encoding: str, form: str | Dialect, prices: Prices | None, keep_emptied: bool
+    piece: FilePiece,
+    encoding: str,
+    form: str | Dialect,
+    prices: Prices | None,
+    keep_emptied: bool,
+    spelling: quantity_lines.Spelling = quantity_lines.USUAL,
+    counts_losses: bool = False,
+    by_time: bool = False,
 ) -> Iterator[Chunk]:
+    """`by_time` says that the lines' timestamps are to be their positions."""
+    how = counts_losses, by_time
     try:
         for offset, data in _blocks(piece, encoding):
             locate, lines = partial(_line_at, piece.file, encoding, offset), _blanked(data, form)
             if isinstance(form, Dialect):
-                yield parse(lines, form, keep_emptied, prices, locate, starts_file=not offset)
+                yield parse(lines, form, keep_emptied, prices, locate, not offset, *how)
             else:
-                yield quantity_lines.parse(lines, form, keep_emptied, prices, locate)
+                yield quantity_lines.parse(
+                    lines, form, keep_emptied, prices, locate, spelling, *how
+                )
     except UnicodeError:
         raise undecodable(str(piece.file.location), encoding) from None
 

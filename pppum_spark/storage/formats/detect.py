@@ -8,9 +8,11 @@ from pyspark.sql import SparkSession
 
 from pppum_spark.errors import InputError
 from pppum_spark.settings.groups import ReadOptions
-from pppum_spark.storage.datasets import Dataset, TableData
+from pppum_spark.storage.datasets import Dataset, TableData, TextData
 from pppum_spark.storage.files import head_of, list_files, remote_files
 from pppum_spark.storage.formats.base import HEAD_BYTES, FileHead
+from pppum_spark.storage.formats.basket_files import opening_of
+from pppum_spark.storage.formats.baskets.spellings import PAIRS
 from pppum_spark.storage.formats.registry import ALL_FORMATS, BY_SUFFIX, format_of
 from pppum_spark.storage.formats.workbook import is_workbook
 from pppum_spark.storage.location import Location
@@ -48,21 +50,25 @@ def release_format(spark: SparkSession, location: Location, source: Dataset) -> 
     """CSV made from listed items lists them too, unless it is the table that they became."""
     is_shaped = isinstance(source, TableData) and not source.shape.is_flat
     form = input_format(spark, location, is_shaped)
-    if form != "csv" or not source.dialect:
+    has_pairs = isinstance(source, TextData) and source.spelling == PAIRS
+    if form != "csv" or not (source.dialect or has_pairs):
         return form
     head = head_of(spark, list_files(spark, location)[0], 200)
     is_table = is_workbook(head) or _TABLE_HEADER.match(head.replace(b"\0", b""))
     return "csv" if is_table else "baskets"
 
 
-def lists_items(
+def basket_opening(
     spark: SparkSession | None, location: Location, form: str | None, options: ReadOptions
-) -> bool:
-    """Whether a source is a basket file without quantities. Reading it will name any fault."""
+) -> tuple[str, str, Location] | None:
+    """A basket source's format, first lines and first file. Reading it will name any fault."""
     with suppress(InputError):
         form = form or input_format(spark, location, any(options.columns))
-        return form != "wide" and format_of(form).lists_items(spark, location, options)
-    return False
+        if form != "wide" and not format_of(form).holds_columns:
+            first = list_files(spark, location)[0]
+            opening = opening_of(spark, first, str(location), options.encoding)
+            return form, opening.text, first.location
+    return None
 
 
 def refuse_files_of_delta_table(spark: SparkSession | None, location: Location) -> None:

@@ -22,8 +22,9 @@ from pppum_spark.storage.source import Source, pin
 from pppum_spark.workflow.appending.refusals import window_problems
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.starting import arguments, cluster
+from pppum_spark.workflow.starting.basket_source import fitted_to_source
 from pppum_spark.workflow.starting.preflight import check_paths
-from pppum_spark.workflow.starting.request import Request, with_own_format
+from pppum_spark.workflow.starting.request import Request
 from pppum_spark.workflow.starting.startup import session_for
 
 
@@ -46,7 +47,7 @@ def running(
     )
     given = {name: value for name, value in given.items() if places[name] is None}
     required = [name for name in REQUIRED[command] if name != "output"]
-    request = Request(command, settings := with_own_format(command, settings, None))
+    request = Request(command, settings := fitted_to_source(command, settings, None))
     problems = check_paths(request).problems + cluster.refusals(request) + request.method_problems
     raise_all(missing(vars(settings) | given, required) + problems)
     owners = (value.sparkSession for value in given.values() if hasattr(value, "sparkSession"))
@@ -58,7 +59,9 @@ def running(
     with recorded(run, spark), cluster.missing_jars():
         cluster.check_cluster(engine, request)
         source = _pinned(spark, request, given.get("input"))
-        named = placeholders.with_version(with_own_format(command, settings, spark), source.version)
+        named = placeholders.with_version(
+            fitted_to_source(command, settings, spark), source.version
+        )
         run.source_version = source.version
         run.output = without_credentials(str(named.output)) if named.output else None
         in_catalog = source.form and format_of(source.form).in_catalog

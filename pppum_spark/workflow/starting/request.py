@@ -6,8 +6,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from pyspark.sql import SparkSession
-
 from pppum_spark.core.hiding.methods import METHODS, Method
 from pppum_spark.engine.choose import engine_named
 from pppum_spark.errors import InputError
@@ -16,12 +14,11 @@ from pppum_spark.settings.groups import OutputOptions, ReadOptions
 from pppum_spark.settings.options import Settings
 from pppum_spark.settings.views import ViewSettings, views_of
 from pppum_spark.storage.formats.base import Format
-from pppum_spark.storage.formats.detect import input_format, lists_items, output_format
+from pppum_spark.storage.formats.detect import input_format, output_format
 from pppum_spark.storage.formats.mined_itemsets import results_format
 from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location
 
-_OTHER_FORMATS = ("", ".spmf", ".parquet", ".delta")
 _DATA, _LISTS = ("input", "prices"), ("sensitive", "protect")
 _READ_AND_WRITTEN = {
     "profile": (_DATA, ()),
@@ -148,17 +145,3 @@ class Request:
                 except InputError as error:
                     problem = str(error)
             yield NamedPlace(option, location, format_of(form) if form else None, problem)
-
-
-def with_own_format(command: str, settings: Settings, spark: SparkSession | None) -> Settings:
-    """An output that is named like a file of listed items gets that file's format.
-
-    A source behind a URI is looked at only once there is a session.
-    """
-    if command != "sanitize" or settings.output_format or not (settings.input and settings.output):
-        return settings
-    source, suffix = Location.of(settings.input), Location.of(settings.output).suffix
-    if suffix != source.suffix or suffix in _OTHER_FORMATS or bool(source.path) == bool(spark):
-        return settings
-    is_listed = lists_items(spark, source, settings.input_format, split.read_options(settings))
-    return replace(settings, output_format="baskets") if is_listed else settings

@@ -72,7 +72,7 @@ def _by_week(data: Dataset) -> OrderedTransactions:
 
 def stretches(span: int, first_bucket: int | None, unit: str | None) -> Stretches:
     """Weeks if the positions tell them, and else equal runs of positions."""
-    if first_bucket is not None and unit and unit != "month":
+    if first_bucket is not None and unit and unit not in ("month", "timestamp"):
         per_day = _IN_A_DAY.get(unit)
         if span <= _MOST_WEEKS * (7 * per_day if per_day else 1):
             buckets = np.arange(span) + first_bucket

@@ -52,12 +52,12 @@ def quarters(
 ) -> Entry | None:
     """None if the job or one of its views already looks at so short a time."""
     lengths = _DAYS | {"transaction": Fraction(days, transactions)}
-    whole = min(Fraction(days), (settings.window or 0) * lengths[settings.period_unit] or days)
+    whole = min(Fraction(days), (settings.window or 0) * lengths[split.unit_of(settings)] or days)
     own = (view.settings for view in _one_way(views, "window"))
-    spans = ((view.window or 0) * lengths[view.period_unit] / _QUARTER for view in own)
+    spans = ((view.window or 0) * lengths[split.unit_of(view)] / _QUARTER for view in own)
     if whole <= _QUARTER * (1 + _NEARLY) or any(abs(span - 1) <= _NEARLY for span in spans):
         return None
-    t, unit = split.thresholds_of(settings), settings.period_unit
+    t, unit = split.thresholds_of(settings), split.unit_of(settings)
     has_periods = t.max_period or t.min_period or t.min_avg_period or t.max_avg_period
     entry: Entry
     if unit != "transaction":

@@ -21,7 +21,7 @@ from pppum_spark.storage.formats.baskets.sniff import sniff, sniff_release
 from pppum_spark.storage.formats.detect import detect_format
 from pppum_spark.storage.lists.price_lists import parse_prices
 from pppum_spark.storage.location import Location
-from pppum_spark.workflow.starting.request import with_own_format
+from pppum_spark.workflow.starting.basket_source import fitted_to_source
 
 pytestmark = pytest.mark.usefixtures("here")
 WORDS = ["tea", "jam", "oil", "rice", "salt", "crème", "figs"]
@@ -232,7 +232,7 @@ def test_a_release_is_read_in_the_dialect_of_its_source():
 def test_only_listed_items_claim_an_output_with_their_suffix():
     def form(source, output, **more):
         settings = Settings(input=str(source), output=output, **more)
-        return with_own_format("sanitize", settings, None).output_format
+        return fitted_to_source("sanitize", settings, None).output_format
 
     listed, rows = write("a.dat", "1 2\n1 3 4\n"), write("a.csv", "a,b\nb\n")
     assert form(listed, "o.dat") == form(rows, "o.csv", input_format="baskets") == "baskets"

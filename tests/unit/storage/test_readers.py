@@ -181,7 +181,7 @@ def test_spmf_and_pami_files_as_they_occur():
         == '"BANK CHARGES":1 "a:b":2\n\nx:3'
     )
     for text, complaint in (
-        ("1 2:1:3 -2", "negative utilit"),
+        ("1 2:3:1 2:1 2", "one whole number"),
         ("1 2:3:3", "one utility"),
         ("1 2", "form"),
     ):

@@ -19,6 +19,7 @@ class Dialect(NamedTuple):
     header_is_like_a_basket: bool = False  # If so, only a file's first row can be the header.
     has_title: bool = False
     has_count: bool = False  # Whether a row starts with its number of items.
+    has_times: bool = False  # Whether a row ends with a bar and a timestamp.
     allows_colons: bool = True  # Whether `a:1` can be an item.
     filler: str = ""  # What stands in a cell without an item.
 

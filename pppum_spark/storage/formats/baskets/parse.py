@@ -13,6 +13,7 @@ from pppum_spark.core.data.chunk import Chunk
 from pppum_spark.core.data.decimals import Scaled
 from pppum_spark.core.data.jit import Flags, Ints
 from pppum_spark.core.data.prices import Prices
+from pppum_spark.core.parsing.stamps import NO_TIME, positioned
 from pppum_spark.errors import InputError
 from pppum_spark.storage.formats.baskets.dialect import TITLE_ROWS, Dialect
 
@@ -30,6 +31,10 @@ _QUANTITY = (
 )
 _REMARK = "has a remark after its items. Put the remark on a line of its own"
 _MISCOUNTED = "does not start with its number of items, as the other rows do. Correct it"
+_UNTIMED = (
+    "does not end with a bar and a whole number, as the first lines do. Give it its timestamp"
+)
+_TIMED = r"^(?P<items>.*)\|\s*(?P<time>-?\d{1,18})[\s\x1a]*$"
 _WITH_QUANTITY = re.compile(r":[-+]?[0-9.]+$")
 
 
@@ -53,17 +58,30 @@ def parse(
     prices: Prices | None,
     locate: Callable[[int], str],
     starts_file: bool = True,
+    counts_losses: bool = False,
+    by_time: bool = False,
 ) -> Chunk:
     """Parses whole lines of UTF-8 text. `locate` names the line at a byte offset, for errors."""
 
+    def line(row: int) -> str:
+        return locate(sum(map(len, data.splitlines(keepends=True)[:row])))
+
     def refuse(row: int, advice: str) -> InputError:
-        offset = sum(map(len, data.splitlines(keepends=True)[:row]))
-        return InputError(f"{locate(offset)} {advice}.")
+        return InputError(f"{line(row)} {advice}.")
 
     lines = _lines(data.replace(b"\t", b" ") if dialect.is_plain else data)
     is_data = ~_flags(pc.match_substring_regex(lines, dialect.comment))
     if not is_data.all():  # Blanked, not dropped, so that rows keep their lines' numbers.
         lines = pc.if_else(pa.array(is_data), lines, pa.scalar("", lines.type))
+    time = ints([])
+    if dialect.has_times:
+        parts = pc.extract_regex(lines, _TIMED)
+        untimed = _flags(pc.and_(parts.is_null(), pc.match_substring_regex(lines, r"[^\s\x1a]")))
+        if untimed.any():
+            raise refuse(int(np.argmax(untimed)), _UNTIMED)
+        items_text, time_text = parts.flatten()
+        lines = items_text.fill_null("")
+        time = ints(time_text.cast(pa.int64()).fill_null(NO_TIME).to_numpy())
     cells = _split(lines, dialect)
     is_data &= ~_headings(cells, dialect, starts_file)
     row = row_of_each(cells.start)
@@ -83,8 +101,10 @@ def parse(
     names, item = distinct.dictionary, renumbered[code]
     quantity = Scaled(np.ones_like(item), 0)
     value = prices.of(names).take(item) if prices and len(item) else quantity
-    start = starts(sizes[is_data & ((sizes > 0) | keep_blank)])
-    return Chunk(names, start, item, quantity, value, np.arange(len(start) - 1), ints([]))
+    rows = np.flatnonzero(is_data & ((sizes > 0) | keep_blank))
+    start, key, time = starts(sizes[rows]), np.arange(len(rows)), time[rows] if len(time) else time
+    chunk = Chunk(names, start, item, quantity, value, key, time, counts_losses=counts_losses)
+    return positioned(chunk, lambda row: line(rows[row])) if by_time else chunk
 
 
 def _flags(flags: pa.Array) -> Flags:

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pppum_spark.core.data.chunk import Chunk
+from pppum_spark.core.parsing.stamps import NO_TIME
 from pppum_spark.storage.formats.baskets.dialect import Dialect
 
 _ESCAPES = {0xA0: r"\u00a0", 0xFEFF: r"\ufeff"}  # The reader takes these for blanks.
@@ -39,6 +40,9 @@ def render(chunk: Chunk, dialect: Dialect) -> str:
         tail = pc.binary_repeat(dialect.gap + dialect.filler, missing)
     else:
         tail = pc.if_else(filled, dialect.ending, "")
+    if dialect.has_times and len(chunk.time):
+        time = pa.array(chunk.time, mask=chunk.time == NO_TIME).cast(pa.string())
+        tail = pc.binary_join_element_wise(tail, time, "|", null_handling="skip")
     return dialect.newline.join(pc.binary_join_element_wise(rows, tail, "").to_pylist())
 
 

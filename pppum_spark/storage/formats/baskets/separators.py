@@ -25,7 +25,7 @@ def first_lines(text: str) -> list[str]:
     return list(islice(data, SAMPLE))
 
 
-def _unquoted(lines: Sequence[str]) -> list[str]:
+def unquoted(lines: Sequence[str]) -> list[str]:
     """Quoted text says nothing about separators."""
     return [_QUOTED.sub("q", line[:_LONGEST]).strip(" ") for line in lines]
 
@@ -36,7 +36,7 @@ def _most(flags: Sequence[object]) -> bool:
 
 def looks_plain(lines: Sequence[str]) -> bool:
     """Whether it is safe to take a file of no stated format for items split by blanks."""
-    bare = _unquoted(lines)
+    bare = unquoted(lines)
     rows, text = [line.split() for line in bare], "\n".join(bare)
     sizes = set(map(len, rows))
     if max(sizes, default=0) < 2 or re.search("[,;|]", text):
@@ -53,7 +53,7 @@ def looks_plain(lines: Sequence[str]) -> bool:
 
 def has_quantities(lines: Sequence[str], chosen: str | None, suffix: str) -> bool:
     """Whether the lines are meant as `item:quantity`, even if some are faulty."""
-    bare = [re.sub(" ?: ?", ":", " ".join(line.split())) for line in _unquoted(lines)]
+    bare = [re.sub(" ?: ?", ":", " ".join(line.split())) for line in unquoted(lines)]
     rows = [line.split() for line in bare]
     whole = [all(map(_ENTRY.search, row)) for row in rows]
     if not lines or (_most(whole) and any(w and len(row) > 1 for w, row in zip(whole, rows))):
@@ -76,7 +76,7 @@ def has_quantities(lines: Sequence[str], chosen: str | None, suffix: str) -> boo
 
 def refuse_quantities_in_cells(lines: Sequence[str], label: str) -> None:
     """`a:1,b:2` would pass for 2 of one item."""
-    if _most([re.fullmatch(r"[^\s:]+(:[\d.]+[,;|][^\s:]+)+:[\d.]+", x) for x in _unquoted(lines)]):
+    if _most([re.fullmatch(r"[^\s:]+(:[\d.]+[,;|][^\s:]+)+:[\d.]+", x) for x in unquoted(lines)]):
         raise InputError(
             f"{label} has cells such as item:2. If those are quantities, put blanks between the "
             "entries. If they are part of the items, name the --delimiter."
@@ -84,7 +84,7 @@ def refuse_quantities_in_cells(lines: Sequence[str], label: str) -> None:
 
 
 def find_delimiter(lines: Sequence[str], suffix: str, label: str) -> str:
-    bare, is_csv = _unquoted(lines), suffix in CSV_SUFFIXES
+    bare, is_csv = unquoted(lines), suffix in CSV_SUFFIXES
     marks = [m for m in _MARKS if any(m in (x if is_csv else x.strip()) for x in bare)]
     spaced = [line for line in bare if " " in line.strip()]
     is_numeric = all(map(_INTEGERS.fullmatch, bare))

@@ -8,8 +8,8 @@ from itertools import chain
 
 from pppum_spark.errors import InputError
 from pppum_spark.settings.groups import ReadOptions
-from pppum_spark.storage.formats.baskets import headers, separators
-from pppum_spark.storage.formats.baskets.dialect import ONE_ITEM, Dialect
+from pppum_spark.storage.formats.baskets import headers, separators, spellings
+from pppum_spark.storage.formats.baskets.dialect import BLANKS, ONE_ITEM, Dialect
 from pppum_spark.storage.formats.baskets.parse import SEQUENCES
 from pppum_spark.storage.location import Location
 
@@ -27,6 +27,10 @@ def sniff(
     lines = separators.first_lines(text[declared.end() :] if declared else text)
     chosen = ONE_ITEM if options.item_separator == "none" else options.item_separator
     chosen = chosen or options.delimiter or (declared[2] if declared else None)
+    if not chosen and spellings.has_pairs(lines):
+        return None
+    if chosen in (None, BLANKS) and spellings.has_bars(lines, is_sure=bool(chosen)):
+        return _with_times(text, lines)
     if separators.has_quantities(lines, chosen, location.suffix):
         separators.refuse_quantities_in_cells(lines, label)
         return None
@@ -60,8 +64,7 @@ def sniff(
         headers.refuse_column_per_item(rows, label)
     if options.item_separator != "none":
         _refuse_lists_in_cells(rows, label)
-    end = re.search(r"\r\n|\r|\n", text)
-    newline = end[0] if end else "\n"
+    newline = _newline(text)
     return _spelled(dialect, lines, has_count)._replace(
         has_count=has_count,
         allows_colons=bool(chosen) or not dialect.is_plain,
@@ -70,9 +73,22 @@ def sniff(
     )
 
 
+def _newline(text: str) -> str:
+    end = re.search(r"\r\n|\r|\n", text)
+    return end[0] if end else "\n"
+
+
+def _with_times(text: str, lines: Sequence[str]) -> Dialect:
+    """SPMF's lists with a timestamp after a bar have no header, count or id."""
+    dialect = Dialect(has_times=True, allows_colons=False, newline=_newline(text))
+    return _spelled(dialect, [line.rpartition("|")[0] for line in lines], has_count=False)
+
+
 def sniff_release(text: str, source: Dialect) -> Dialect | None:
     """Edits can take away all that marked a dialect, so a release is read in its source's."""
     lines = separators.first_lines(text)
+    if source.has_times and lines and not any("|" in line for line in lines):
+        source = source._replace(has_times=False)
     return None if lines and separators.has_quantities(lines, source.delimiter, "") else source
 
 
