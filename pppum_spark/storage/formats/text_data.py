@@ -5,12 +5,11 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 from pppum_spark.core.data.prices import Prices
 from pppum_spark.core.parsing.quantity_lines import USUAL, Spelling
-from pppum_spark.core.parsing.stamps import FALLS
+from pppum_spark.core.parsing.stamps import check_ranges
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import InputError, PppumError
 from pppum_spark.settings.groups import OutputOptions, ReadOptions
@@ -66,9 +65,8 @@ def _read(
 
     chunks = map_files(scratch, location, files, read, splittable, **CHUNK_TYPES)
     index = OrderedTransactions(chunks, scratch, calendar=by_time, keep_emptied=keep_emptied)
-    for (_, last), (first, _) in pairwise(index.time_ranges if by_time else ()):
-        if first < last:
-            raise InputError(f"{location}: the line with the timestamp {first} {FALLS}.")
+    if by_time:
+        check_ranges(index.time_ranges, str(location))
     has_prices = name == "spmf" or prices is not None
     names = opening.item_names
     return TextData(options, str(location), index, prices, has_prices, names, dialect, spelling)

@@ -8,7 +8,7 @@ import pytest
 from helpers import write
 
 from pppum_spark import InputError, Settings
-from pppum_spark.core.parsing import quantity_lines
+from pppum_spark.core.parsing import quantity_lines, stamps
 from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.storage.files import File, FilePiece
 from pppum_spark.storage.formats.basket_files import chunks_of
@@ -139,6 +139,14 @@ def test_a_doubtful_fourth_field_is_asked_about(here, heading, fields):
 def test_a_faulty_line_is_named(here, text, complaint):
     with pytest.raises(InputError, match=complaint):
         opened(text)
+
+
+def test_timestamps_must_rise_across_chunks_and_fit_the_planners():
+    stamps.check_ranges([(1, 5), (5, 10**9)], "in.txt")
+    with pytest.raises(InputError, match="timestamp 4 has an earlier"):
+        stamps.check_ranges([(1, 5), (4, 9)], "in.txt")
+    with pytest.raises(InputError, match="coarser unit"):
+        stamps.check_ranges([(1, 5), (6, 2**31)], "in.txt")
 
 
 def test_a_release_never_loses_the_timestamps_that_it_was_judged_by(here):
