@@ -122,7 +122,8 @@ def parse(
         else:
             value = quantity.times(price)
     elif form == "spmf":  # A loss is so many units at a price of -1, and no return.
-        quantity = Scaled(np.abs(value.units), value.scale)
+        breaks_even = (value.units == 0) & counts_losses  # It counts too, as one free unit.
+        quantity = Scaled(np.where(breaks_even, 10**value.scale, np.abs(value.units)), value.scale)
     time = ints(time if (time != NO_TIME).any() else [])
     key = np.arange(len(start) - 1)
     chunk = Chunk(names, ints(start), item, quantity, value, key, time, counts_losses=counts_losses)

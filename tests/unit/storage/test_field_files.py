@@ -102,6 +102,7 @@ def test_a_negative_utility_is_a_loss_and_no_return(here, losses):
         assert chunk.quantity.units.tolist() == quantities
         assert chunk.counts.tolist() == quantity_lines.merged(chunk).counts.tolist()
         assert chunk.counts.tolist() == [True, losses]
+    assert opened("1 2:4:4 0\n", losses=losses)[0].counts.tolist() == [True, losses]
     for text in ("1,2 2,2\n", "1 2|5\n1 2|6\n"):
         assert opened(text, prices, losses=losses)[0].counts[:2].tolist() == [True, losses]
     with pytest.raises(InputError, match="not multiples"):
