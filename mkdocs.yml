@@ -26,6 +26,7 @@ nav:
       - views.md
       - guessing.md
       - appending.md
+      - sharing.md
       - deploy.md
       - scheduling.md
       - upgrading.md

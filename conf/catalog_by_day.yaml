@@ -15,3 +15,4 @@ max-period: 14
 sensitive: sensitive.txt
 output: shop.shared.lines
 output-format: table
+portable: true

@@ -17,6 +17,7 @@ max-mc: 20%
 
 output: s3a://shared/lines
 append: true
+portable: true
 state: s3a://private/pppum/state
 
 scratch: pppum_private

@@ -14,4 +14,5 @@ max-avg-period: 100
 
 sensitive: sensitive.txt
 output: release
+portable: true
 report: report.json

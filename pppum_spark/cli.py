@@ -57,7 +57,7 @@ COMMANDS = {
         "hide sensitive itemsets and publish a verified release",
         [
             *(*_READING, "secrets", "slices", "views", "hiding", "planning", "leaks", "privacy"),
-            *("gates", "output", "layout", "schedule", "report", *_RUNNING),
+            *("gates", "output", "layout", "handover", "schedule", "report", *_RUNNING),
         ],
         [
             f"sanitize {_SALES} --min-utility 1500 --max-period 200 \\\n    "

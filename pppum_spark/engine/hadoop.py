@@ -1,5 +1,6 @@
 """Files behind a URI, through the driver's JVM. Spark Connect has no way to these."""
 
+from pathlib import Path
 from typing import Any
 
 from pyspark.sql import SparkSession
@@ -53,6 +54,20 @@ class HadoopPath:
             stream.write(content)
         finally:
             stream.close()
+
+    def exists(self) -> bool:
+        return bool(self._system.exists(self._path))
+
+    def upload(self, file: Path, is_private: bool) -> None:
+        """It goes up under a hidden name, so that nobody sees a part of it."""
+        files = self._hadoop.fs
+        partial = files.Path(self._path.getParent(), f".{self._path.getName()}.partial")
+        self._system.copyFromLocalFile(False, True, files.Path(file.as_uri()), partial)
+        if is_private:
+            self._system.setPermission(partial, files.permission.FsPermission("600"))
+        self._system.delete(self._path, False)
+        if not self._system.rename(partial, self._path):
+            raise OSError("It could not be renamed.")
 
     def remove(self) -> None:
         self._system.delete(self._path, True)

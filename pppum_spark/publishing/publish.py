@@ -7,15 +7,18 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
+from pyspark.sql import DataFrame
+
 from pppum_spark.engine.host import host
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import InputError, PppumError, is_storage_fault, root_cause
 from pppum_spark.publishing import receipt, staging
 from pppum_spark.publishing.staging import Staged
 from pppum_spark.publishing.target import Occupant, Target
+from pppum_spark.spark.portable.types import has_newer_types
 from pppum_spark.spark.shapes.paths import field_names
 from pppum_spark.storage.datasets import Dataset, TableData
-from pppum_spark.storage.delta import Detail
+from pppum_spark.storage.delta import Detail, needs_column_mapping
 from pppum_spark.storage.files import STAGING_PREFIX
 from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.formats.typed import layout_of, typed_frame
@@ -24,6 +27,7 @@ from pppum_spark.storage.source import Source
 from pppum_spark.system.private_files import clear_abandoned, locked
 
 log = logging.getLogger("pppum")
+_READER_FEATURES = ("columnMapping", "timestampNtz", "deletionVectors")
 _THREE_PARTS = re.compile(r"\w+\.\w+\.(?!csv$|tsv$|parquet$|spmf$|delta$)\w+")
 
 
@@ -131,6 +135,8 @@ class Publisher:
 
     def _commit(self, staged: Staged) -> None:
         target, data, path = self.target, staged.dataset.released, staged.path
+        if target.format.is_delta and isinstance(data, TableData):
+            self._warn_of_newer_reader(typed_frame(data.stored))
         if not path and target.path and not self.replaces:  # It was staged with private columns.
             path = staging.write_beside(target, self._scratch, data, self.receipt)[1].path
         if path and target.path:
@@ -142,6 +148,20 @@ class Publisher:
         else:
             log.warning("%s is whole only once it has a _SUCCESS file.", target.location)
             target.format.write(data, target.location, target.options, self.receipt)
+
+    def _warn_of_newer_reader(self, frame: DataFrame) -> None:
+        causes = ["a blank or a bracket in a column's name"] * needs_column_mapping(frame)
+        causes += ["a time without a zone, or a variant"] * has_newer_types(frame.schema)
+        advice = "--portable makes a release that any reader opens"
+        if self.replaces and not causes:
+            features = self._table.detail().features
+            causes = [f"its feature {name}" for name in features if name in _READER_FEATURES]
+            advice = "A new --output with --portable is one that any reader opens"
+        if causes:
+            log.warning(
+                "Only newer Delta readers open %s, because of %s. %s.",
+                *(self.target.location, " and ".join(causes), advice),
+            )
 
     def _commit_delta(self, data: TableData) -> None:
         frame, layout = typed_frame(data.stored), layout_of(data, self.target.options)

@@ -225,6 +225,16 @@ class Settings:
         "output", (*FORMATS, "jsonl"), "if the name does not say: delta, or jsonl for itemsets")
 
     partition_by: Names | None = option("layout", v.names, "COL,...", "the release's partitions")
+    portable: bool = option(
+        "layout", v.flag, "", "types and names with which any reader opens the release", False,
+        bears=_reading())
+
+    export: Place | None = option(
+        "handover", v.text, "FILE", "with --append: each delivery as a .csv or .parquet file too")
+    notice: Place | None = option(
+        "handover", v.text, "FILE", "a .md or .html page that tells the recipient what is exact")
+    edits: Place | None = option(
+        "handover", v.text, "FILE", "a private .csv or .parquet list of the edits")
 
     append: bool = option("schedule", v.flag, "", "add the new transactions to a release", False)
     state: Place | None = option("schedule", v.text, "WHERE", "a private Delta table for --append")
@@ -307,6 +317,11 @@ REQUIRED = {
 _ADVICE = {"min_utility": " `pppum profile` suggests one.", "output": " Or add --dry-run."}
 CONFIDENTIAL = ("spark_conf", "delta_jars", "seed")  # These can hold credentials.
 _NEVER_SHOWN = (*CONFIDENTIAL, "sensitive_items")
+_SUFFIXES = {
+    "export": (".csv", ".parquet"),
+    "edits": (".csv", ".parquet"),
+    "notice": (".md", ".html", ".htm"),
+}
 _VALUE_OPTIONS = ("unit_price", "amount", "prices")
 
 
@@ -371,8 +386,13 @@ def _conflicts(given: Mapping[str, Any]) -> Iterator[str]:
         for name in (name for name in ("window", "state") if name not in given):
             yield f"--append needs {flag_of(name)}: {OPTIONS[name].help}."
     else:
-        for name in filter(given.get, ("state", "accept_delivered")):
+        for name in filter(given.get, ("state", "accept_delivered", "export")):
             yield f"{flag_of(name)} has no use without --append; give both, or neither."
+    for name, suffixes in _SUFFIXES.items():
+        if name in given and not given[name].lower().endswith(suffixes):
+            yield f"{flag_of(name)} must end in {' or '.join(suffixes[:2])}, not {given[name]!r}."
+    if "export" in given and not ("{date}" in given["export"] or "{delivery}" in given["export"]):
+        yield "--export needs {delivery} or {date} in its name, as each delivery is a new file."
     for report in given.get("report", ()):
         if not report.lower().endswith((".json", ".html", ".htm")):
             yield f"--report must end in .json or .html, not {report!r}."

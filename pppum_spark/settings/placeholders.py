@@ -12,11 +12,16 @@ from pppum_spark.settings.choices import CATALOG_FORMATS
 from pppum_spark.settings.options import Settings
 
 
+def day_of(settings: Settings, moment: datetime) -> str:
+    """What `{date}` stands for."""
+    return settings.date or moment.astimezone(ZoneInfo(settings.timezone)).date().isoformat()
+
+
 def with_date(
     settings: Settings, moment: datetime, is_table: Callable[[str], bool] = lambda place: False
 ) -> Settings:
     """`is_table` tells whether a place to read, of no stated format, is a catalog's table."""
-    day = settings.date or moment.astimezone(ZoneInfo(settings.timezone)).date().isoformat()
+    day = day_of(settings, moment)
     changed: dict[str, Any] = {}
     if settings.filter:
         changed["filter"] = settings.filter.replace("{date}", day)
@@ -43,7 +48,7 @@ def with_version(settings: Settings, version: int | None) -> Settings:
 def _filled(settings: Settings, mark: str, text: str) -> Settings:
     changed: dict[str, Any] = {
         name: str(place).replace(mark, text)
-        for name in ("output", "sanitized")
+        for name in ("output", "sanitized", "notice", "edits")
         if (place := getattr(settings, name))
     }
     if settings.report:

@@ -9,7 +9,7 @@ from pppum_spark.errors import without_credentials
 from pppum_spark.settings.options import CONFIDENTIAL, OPTIONS, Settings
 
 _GROUPS_WITHOUT_EFFECT = (
-    *("output", "schedule", "report", "limits", "running"),
+    *("output", "schedule", "report", "limits", "running", "handover"),
     *("ranking", "advice", "trials", "release"),
 )
 _KNOWN_BY_CONTENT = (

@@ -22,6 +22,7 @@ from pppum_spark.spark.editing import returns
 from pppum_spark.spark.editing.editor import Editor
 from pppum_spark.spark.editing.inspection import Inspection, inspect
 from pppum_spark.spark.overview import date_range, usual_names
+from pppum_spark.spark.portable.names import with_names_of
 from pppum_spark.spark.reading.group import Cuts, cuts_for, ordered
 from pppum_spark.spark.reading.lines import ParseRules, key_kinds, settle_reading
 from pppum_spark.spark.reading.table import ROW, Origin, Table, with_columns
@@ -222,9 +223,14 @@ class TableData:
             no_header=not origin.header,
         )
 
+    def renamed(self, frame: DataFrame) -> DataFrame:
+        """A portable release of these rows, under the names that the job knows."""
+        return with_names_of(frame, self.stored.frame().schema)
+
     def holding(self, frame: DataFrame) -> "TableData":
         """A stored copy of these rows, read the same way."""
-        stored = Table.of(frame, self.stored.origin._replace(files=(), is_stored=True))
+        origin = self.stored.origin._replace(files=(), is_stored=True)
+        stored = Table.of(self.renamed(frame) if origin.is_portable else frame, origin)
         if self.shape.is_keyless:
             stored = in_file_order(self.scratch, stored, self.options)
         return replace(self, stored=stored)

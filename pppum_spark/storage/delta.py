@@ -14,10 +14,10 @@ from pyspark.sql.types import StructType
 
 from pppum_spark.engine.choose import engine_of
 from pppum_spark.errors import InputError
+from pppum_spark.spark.portable.names import BARRED
 from pppum_spark.spark.shapes.paths import field_names, quoted
 from pppum_spark.storage.location import Location, quoted_table
 
-_NEEDS_COLUMN_MAPPING = re.compile(r"[ ,;{}()\n\t=]")
 _RETENTION, _NO_RETENTION = "delta.deletedFileRetentionDuration", "interval 0 hours"
 _STATISTICS_COLUMNS = "delta.dataSkippingStatsColumns"
 _NOTE, _MARK = "release", "note "
@@ -272,10 +272,14 @@ def include_purge(commits: Sequence[Row]) -> bool:
     )
 
 
+def needs_column_mapping(frame: DataFrame) -> bool:
+    return any(map(BARRED.search, field_names(frame.schema)))
+
+
 def _release_properties(frame: DataFrame, layout: TableLayout) -> dict[str, str]:
     # Both features keep removed rows readable, and a workspace may turn them on by default.
     properties = {"delta.enableChangeDataFeed": "false", _DELETION_VECTORS: "false"}
-    if any(_NEEDS_COLUMN_MAPPING.search(name) for name in field_names(frame.schema)):
+    if needs_column_mapping(frame):
         properties["delta.columnMapping.mode"] = "name"
     if layout.steady is not None:
         properties["delta.dataSkippingNumIndexedCols"] = "0"

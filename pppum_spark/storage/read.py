@@ -39,6 +39,7 @@ def read_dataset(
         )
     if not isinstance(source.data, str | Path):
         rows = sliced(source.data, source.filter)
+        rows = made_from.renamed(rows) if isinstance(made_from, TableData) else rows
         table = Table.of(rows, Origin("The DataFrame"), repeatable=False)
         return Format().dataset(scratch, table, options, prices, guess)
     location, format = Location.of(source.data), format_of(str(source.form))
@@ -62,6 +63,7 @@ def read_dataset(
     found: Table | TextData
     if format.is_typed:
         frame = source.unread or format.frame(scratch.spark, location, source.version)
+        frame = made_from.renamed(frame) if isinstance(made_from, TableData) else frame
         # Spark Connect lists a folder anew for each read, and a view may compute anything.
         steady = source.version is not None or (not format.is_delta and scratch.engine.has_jvm)
         origin = Origin(str(location), is_stored=True)

@@ -68,6 +68,11 @@ class Job(Request):
         return METHODS[self.settings.method]
 
     @property
+    def is_portable(self) -> bool:
+        """A release of text is portable as it is."""
+        return self.settings.portable and (not self.output_format or self.output_format.is_typed)
+
+    @property
     def audits(self) -> bool:
         return self.settings.audit or self.settings.max_guessed is not None
 
@@ -153,6 +158,7 @@ class Job(Request):
             to_edit=to_edit,
             releases_columns=releases_columns(self.output),
             guess_columns=guess_columns,
+            is_portable=to_edit and self.is_portable,
         )
 
     def read_latest(self, guess_columns: bool = False) -> Dataset:

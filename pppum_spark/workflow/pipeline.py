@@ -8,7 +8,7 @@ from pppum_spark.report import suggested_views
 from pppum_spark.report.document import Report
 from pppum_spark.storage.datasets import Dataset
 from pppum_spark.storage.source import Source
-from pppum_spark.workflow import safeguards
+from pppum_spark.workflow import handover, safeguards
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.rounds import Round, hide_in_rounds, refuse_if_objected
 from pppum_spark.workflow.steps import audit, hide, read, report, verify, views
@@ -40,11 +40,13 @@ def sanitize(job: Job, publisher: Publisher | None) -> tuple[Staged, Report, lis
     outcome = report.build(job.run, job.recorded, facts, staged.dataset, verdict, objections)
     outcome = suggested_views.added(outcome, suggested)
     refuse_if_objected(outcome)
+    handover.write_edits(job, rounds)
     if publisher:
         with job.progress("publish"):
             if replaces:
                 safeguards.warn_of_replacing(job, publisher, staged)
             publisher.publish(staged)
+    handover.write_notice(job, handover.exact_within(job, rounds))
     return staged, outcome | {"published": publisher is not None}, rounds
 
 

@@ -11,7 +11,7 @@ from pppum_spark.report import document, files
 from pppum_spark.report.document import Report
 from pppum_spark.settings import records
 from pppum_spark.storage.source import Source, may_change
-from pppum_spark.workflow import edit_list, pipeline
+from pppum_spark.workflow import edit_list, handover, pipeline
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.outcomes import Result
 
@@ -77,6 +77,7 @@ def _confirm(job: Job, publisher: Publisher) -> Report:
     """The target is up to date. It is judged again only for an audit, a stale report, or
     if its log no longer shows that the rows are as they were published.
     """
+    handover.renew(job)
     target = publisher.target
     is_due = files.lack(job.scratch.spark, publisher.receipt, job.reports)
     is_due = is_due or job.settings.audit or publisher.has_lost_history

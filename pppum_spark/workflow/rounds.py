@@ -16,10 +16,11 @@ ROUNDS = 5
 
 
 class Round(NamedTuple):
-    """One round's edits, and the data that they were planned on."""
+    """One round's edits, the data that they were planned on, and what they left of it."""
 
     data: Dataset
     edits: Edits
+    left: Dataset
 
 
 def hide_in_rounds(
@@ -38,12 +39,12 @@ def hide_in_rounds(
     rounds = []
     for _ in range(ROUNDS):
         edits = plan(whole)
-        rounds.append(Round(whole, edits))
         with job.progress("apply"):
             draft = data.edited(edits, whole.index)
             staged = publisher.stage(draft) if publisher else stage_in_scratch(job.scratch, draft)
             release = with_context(staged.dataset)
             check_complete(whole.index, edits, release.index)
+        rounds.append(Round(whole, edits, release))
         if holds(release, edits):
             break
         data, whole = staged.draft or staged.dataset, staged.draft or release

@@ -84,6 +84,7 @@ def _shared_transactions(data: TableData, publisher: Publisher) -> int | None:
     old = publisher.target.rows(data.scratch.spark)
     if old is None or data.shape.is_keyless:
         return None
+    data, old = data.released, data.renamed(old)
     paths = (data.shape.path_of(column, data.stored) for column in data.reading.roles.transaction)
     if not {data.stored.name_of(path[0]) for path in paths if path} <= set(old.columns):
         return None

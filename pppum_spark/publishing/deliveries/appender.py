@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from functools import cached_property
 
 from pyspark.sql import DataFrame
+from pyspark.sql.types import StructType
 
 from pppum_spark.errors import InputError
 from pppum_spark.publishing.publish import Publisher
@@ -69,6 +70,10 @@ class Appender(Publisher):
             if count := stray_files.clear(self._table, self._detail):
                 log.info("Deleted %d files that no version of the release uses.", count)
 
+    @property
+    def schema(self) -> StructType | None:
+        return self._table.rows().schema if self._found else None
+
     def delivered(self, offered: TableData) -> DataFrame | None:
         """The release so far, with its columns in the order of the offered rows."""
         if not self._found:
@@ -86,9 +91,13 @@ class Appender(Publisher):
         if differences:
             raise InputError(
                 f"The columns differ from those of {target.location}: {'; '.join(differences)}. "
-                "Leave out new ones with --keep or --drop, or start another release."
+                "Leave out new ones with --keep or --drop, set --portable as before, or "
+                "start another release."
             )
-        return rows.select(*map(quoted, wanted.columns)) if self.is_started else None
+        if not self.is_started:
+            return None
+        rows = rows.select(*map(quoted, wanted.columns))
+        return offered.renamed(rows) if offered.stored.origin.is_portable else rows
 
     def _commit_delta(self, data: TableData) -> None:
         if not self._found:

@@ -40,6 +40,9 @@ class Record:
     needs_whole: bool = False  # Whether a secret reaches a min-utility in percent of the whole.
     levels: Levels = field(default_factory=lambda: Levels([], []))
     conventions: Conventions | None = None  # Version 0.3.0 did not keep them.
+    date: str | None = None  # What {date} stood for.
+    # Set while every edit has been a move: the pools in which the totals are then exact.
+    exact_within: list[str] | None = None
 
     def as_text(self) -> str:
         return json.dumps(asdict(self), default=str)

@@ -6,8 +6,9 @@ its delivery will carry. A record counts only once that receipt is in the releas
 
 from contextlib import nullcontext, suppress
 from dataclasses import replace
+from itertools import groupby
 
-from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
 
 from pppum_spark.errors import InputError, PppumError, is_storage_fault, root_cause
@@ -131,9 +132,22 @@ class State:
         """A row for each delivered transaction."""
         return self._ledger_of(self.head) if self.head else None
 
+    def deliveries(self) -> list[Row]:
+        """The `number`, `sequence` and `date` of each delivery that is in the release."""
+        if not self.head:
+            return []
+        number = F.get_json_object("record", "$.deliveries").cast("long").alias("number")
+        date = F.get_json_object("record", "$.date").alias("date")
+        rows = self._up_to(self.head).where(F.col("receipt").isNotNull())
+        records = sorted(rows.select(number, "sequence", date).collect(), key=lambda row: row[:2])
+        return [next(own) for number, own in groupby(records, lambda row: row.number) if number]
+
     def _ledger_of(self, record: Record) -> DataFrame:
+        return self._up_to(record).where(F.col("key").isNotNull())
+
+    def _up_to(self, record: Record) -> DataFrame:
         sequence = F.col("sequence")
-        rows = self._table.rows().where(F.col("key").isNotNull() & (sequence <= record.sequence))
+        rows = self._table.rows().where(sequence <= record.sequence)
         for first, last in record.abandoned:
             rows = rows.where(~sequence.between(first, last))
         return rows

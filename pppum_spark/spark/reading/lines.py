@@ -216,16 +216,18 @@ def _typed(name: str, kind: T.DataType) -> Column:
         return F.unix_micros(column)
     if kind.typeName() not in _DATE_TYPES:
         return column
-    day = F.unix_date(column.cast("date")).cast("long") * dates.DAY
-    if isinstance(kind, T.DateType):
-        return day
-    # A cast to timestamp would go through the session's zone.
+    return _midnight(column) if isinstance(kind, T.DateType) else clock_time(column)
+
+
+def _midnight(column: Column) -> Column:
+    return F.unix_date(column.cast("date")).cast("long") * dates.DAY
+
+
+def clock_time(column: Column) -> Column:
+    """A time without a zone, in microseconds. A cast would go through the session's zone."""
     minutes = (F.hour(column) * 60 + F.minute(column)).cast("long")
-    return (
-        day
-        + minutes * 60 * dates.SECOND
-        + (F.expr(f"extract(second from {name})") * dates.SECOND).cast("long")
-    )
+    seconds = F.extract(F.lit("second"), column)
+    return _midnight(column) + minutes * 60 * dates.SECOND + (seconds * dates.SECOND).cast("long")
 
 
 def key_hash(table: Table, roles: Roles) -> Column:

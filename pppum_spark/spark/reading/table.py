@@ -50,6 +50,7 @@ class Origin(NamedTuple):
     is_stored: bool = False  # Whether Spark reads it from Parquet files.
     arff: ArffHeader | None = None
     encodings: Sequence[str] = ()  # Of the text files whose encoding no mark declares.
+    is_portable: bool = False  # Whether it is written under names that any reader takes.
 
     def header_advice(self, looks_wrong: bool) -> str:
         advice = " If those are data, add --no-header and name the columns 1, 2, 3, ..."

@@ -11,6 +11,7 @@ from pppum_spark.engine.choose import engine_of
 from pppum_spark.errors import InputError, root_cause
 from pppum_spark.settings.groups import OutputOptions
 from pppum_spark.spark.editing.apply import lowered_columns
+from pppum_spark.spark.portable.names import with_portable_names
 from pppum_spark.spark.reading.lines import types_of
 from pppum_spark.spark.reading.table import Table
 from pppum_spark.storage.datasets import TableData
@@ -50,7 +51,8 @@ def typed_frame(table: Table) -> DataFrame:
             f"{table.origin.label} has more than one column {repeated[0]!r}. Rename one, or use "
             "--output-format csv."
         )
-    return table.frame().toDF(*names)
+    frame = table.frame().toDF(*names)
+    return with_portable_names(frame) if table.origin.is_portable else frame
 
 
 def layout_of(data: TableData, options: OutputOptions) -> TableLayout:

@@ -10,6 +10,7 @@ from pppum_spark.core.data.arrays import joined
 from pppum_spark.core.windows.check import reached_by
 from pppum_spark.publishing.deliveries import private_values, sent_rows
 from pppum_spark.publishing.deliveries.record import WITH_PRIVATE_VALUES, Record
+from pppum_spark.settings.placeholders import day_of
 from pppum_spark.storage.increment import Bookmark
 from pppum_spark.workflow.appending.drafting import Draft
 from pppum_spark.workflow.appending.new_rows import Context, Intake
@@ -19,7 +20,14 @@ from pppum_spark.workflow.job import Job
 _ROWS_PER_FILE = 500_000
 
 
-def commit(job: Job, standing: Standing, intake: Intake, around: Context, draft: Draft) -> None:
+def commit(
+    job: Job,
+    standing: Standing,
+    intake: Intake,
+    around: Context,
+    draft: Draft,
+    exact_within: list[str] | None,
+) -> None:
     head, appender, secrets = standing.head, standing.appender, draft.facts.secrets
     if not draft.staged and standing.is_settled and head.is_confirmed:
         return
@@ -51,6 +59,8 @@ def commit(job: Job, standing: Standing, intake: Intake, around: Context, draft:
         needs_whole=secrets.bar.relative and any(reached_by(draft.findings.tally, secrets.bar)),
         levels=draft.findings.levels,
         conventions=replace(standing.conventions, items=draft.facts.found_items),
+        date=day_of(job.settings, job.run.started),
+        exact_within=exact_within,
     )
     standing.state.commit(record, rows, standing.rebuilds)
     if draft.staged:

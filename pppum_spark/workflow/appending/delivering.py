@@ -10,12 +10,14 @@ from pppum_spark.publishing.deliveries.conventions import Conventions
 from pppum_spark.report import document, files, suggested_views, text
 from pppum_spark.report.document import Report
 from pppum_spark.storage import increment
+from pppum_spark.storage.portable import portable
 from pppum_spark.storage.read import read_dataset
 from pppum_spark.storage.source import filter_errors
-from pppum_spark.workflow import edit_list, releasing, safeguards
+from pppum_spark.workflow import edit_list, handover, releasing, safeguards
 from pppum_spark.workflow.appending import new_rows, refusals
 from pppum_spark.workflow.appending.committing import commit
 from pppum_spark.workflow.appending.drafting import Draft, drafted
+from pppum_spark.workflow.appending.exports import Exports
 from pppum_spark.workflow.appending.new_rows import Context, Intake, take_in
 from pppum_spark.workflow.appending.standing import Standing, ordering_of
 from pppum_spark.workflow.job import Job
@@ -34,13 +36,18 @@ def deliver(job: Job, checks_all: bool = False) -> Result:
     appender, counts = standing.appender, {"new": intake.new, "changed_since": intake.changed}
     if not intake.new and appender.is_started:
         appender.receipt = appender.latest_receipt or standing.head.receipt
+    exports = Exports(job, standing, intake.data)
     if around is None:
+        exports.make_up()
+        handover.renew_notice(job, standing.head.exact_within)
         outcome = document.up_to_date(job.run, job.recorded) | {"delivery": counts | {"edited": 0}}
         job.run.report = outcome | document.release_of(appender if appender.is_started else None)
         return Result(
             job.run.report, appender.target.rows(job.scratch.spark) if appender.is_started else None
         )
 
+    if intake.new:
+        exports.check_next()
     draft = drafted(job, standing, intake, around)
     if draft is None:
         return deliver(job, checks_all=True)
@@ -48,10 +55,16 @@ def deliver(job: Job, checks_all: bool = False) -> Result:
     outcome = _judged(job, draft) | {"delivery": counts | {"edited": edited}}
     refuse_if_objected(outcome)
     edits = edit_list.lister(job.scratch, draft.rounds)
+    if intake.new:
+        handover.write_edits(job, draft.rounds)
+    exact = handover.exact_so_far(job, standing.head, draft.rounds)
     if job.output.dry_run:
+        handover.write_notice(job, exact)
         return Result(releasing.conclude(job, outcome), None, edits)
     with job.progress("publish"):
-        commit(job, standing, intake, around, draft)
+        commit(job, standing, intake, around, draft, exact)
+        handover.write_notice(job, exact)
+        exports.make_up()
     outcome |= {"published": intake.new > 0, "up_to_date": not intake.new}
     outcome = releasing.conclude(job, outcome, appender)
     return Result(outcome, appender.target.rows(job.scratch.spark), edits)
@@ -68,9 +81,11 @@ def _gather(job: Job, checks_all: bool) -> tuple[Standing, Intake, Context | Non
     seen = known or Conventions()
     data = read_dataset(job.scratch, source, seen.given_to(job.reading), job.prices)
     offered = refusals.with_a_key(data).pinned()
-    release = standing.appender.delivered(offered.released)
     seen = seen.extended(offered, offered.stored.origin.encodings)
     offered = replace(offered, options=seen.given_to(offered.options))
+    if job.is_portable:
+        offered = portable(offered, grows=True, so_far=standing.appender.schema)
+    release = standing.appender.delivered(offered.released)
     if release is not None:
         standing = standing.reconciled(offered.released, release, job.settings.accept_delivered)
         if job.reading.private:

@@ -102,7 +102,7 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
         staged, rounds = hide_in_rounds(job, publisher, new, work, plan, holds, with_context)
     else:
         holds(work, None)
-        rounds = [Round(work, Edits.united([], []))]
+        rounds = [Round(work, Edits.united([], []), work)]
     work, (findings, *of_views) = checks[-1]
     assert isinstance(findings, Findings)
     if is_recent:  # The report charts all deliveries.

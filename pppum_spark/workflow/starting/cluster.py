@@ -15,7 +15,7 @@ from pppum_spark.errors import InputError
 from pppum_spark.settings.choices import flag_of
 from pppum_spark.storage.files import STAGING_PREFIX
 from pppum_spark.system.private_files import PrivateFolder
-from pppum_spark.workflow.starting.request import Request
+from pppum_spark.workflow.starting.request import HANDOVER, Request
 
 _USE_A_URI = "Use a URI, a catalog table, or a folder that all machines mount."
 
@@ -43,7 +43,7 @@ def check_session(engine: Engine, request: Request) -> None:
     for name, place, *_ in request.places:
         if place.drivers_path is None and engine.has_jvm:
             HadoopPath(engine.spark, place.uri)
-        elif place.drivers_path is None and name in ("report", "scratch"):
+        elif place.drivers_path is None and name in ("report", "scratch", *HANDOVER):
             instead = "a schema" if name == "scratch" else "a file on this machine"
             raise InputError(f"Spark Connect cannot keep {flag_of(name)} at a URI. Name {instead}.")
     formats = [place.format for place in request.places_read if not place.in_catalog]

@@ -9,7 +9,7 @@ from pppum_spark.settings.choices import flag_of
 from pppum_spark.storage.formats import mined_itemsets
 from pppum_spark.storage.location import Location, is_table_name
 from pppum_spark.system.private_files import can_create
-from pppum_spark.workflow.starting.request import Request
+from pppum_spark.workflow.starting.request import HANDOVER, Request
 
 
 class Paths(NamedTuple):
@@ -53,6 +53,8 @@ def check_paths(request: Request, source_folder: Location | None = None) -> Path
             place = Location.of(path)
             check = _file_problems if place.drivers_path else _overlaps
             problems += check("--report", place, taken)
+    if command == "sanitize":
+        problems += _handover_problems(request, taken)
     of_runs = (
         _overlaps("--runs", Location.of(settings.runs), taken + tables) if settings.runs else []
     )
@@ -65,6 +67,15 @@ def _items_for_a_file(option: str, place: Location) -> str | None:
     if option == "sensitive" and is_bare:
         return "that file does not exist. To name items, use --sensitive-items."
     return None
+
+
+def _handover_problems(request: Request, taken: list[Location]) -> list[str]:
+    problems, taken = [], [*taken, *map(Location.of, request.reports)]
+    for option, place, *_ in (named for named in request.places if named.option in HANDOVER):
+        check = _file_problems if place.drivers_path else _overlaps
+        problems += check(flag_of(option), place, taken)
+        taken.append(place)
+    return problems
 
 
 def _results_problems(request: Request, taken: list[Location]) -> list[str]:

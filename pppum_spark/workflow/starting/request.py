@@ -20,11 +20,12 @@ from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location
 
 _DATA, _LISTS = ("input", "prices"), ("sensitive", "protect")
+HANDOVER = ("export", "notice", "edits")
 _READ_AND_WRITTEN = {
     "profile": (_DATA, ()),
     "mine": (_DATA, ("output",)),
     "compare": ((*_DATA, *_LISTS), ("report",)),
-    "sanitize": ((*_DATA, *_LISTS, "products"), ("output", "state", "runs", "report")),
+    "sanitize": ((*_DATA, *_LISTS, "products"), ("output", "state", "runs", "report", *HANDOVER)),
     "evaluate": ((*_DATA, *_LISTS, "products", "sanitized"), ("runs", "report")),
 }
 

@@ -10,6 +10,7 @@ from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.spark.verify import check_same_items
 from pppum_spark.storage.datasets import Dataset, SomeDataset, TableData
 from pppum_spark.storage.guess_columns import MARK_NAMES
+from pppum_spark.storage.portable import portable
 from pppum_spark.storage.read import read_dataset, read_release
 from pppum_spark.storage.rounding import fitted
 from pppum_spark.storage.source import Source, filter_errors
@@ -26,9 +27,11 @@ def source(
     to_edit: bool = False,
     releases_columns: bool = True,
     guess_columns: bool = False,
+    is_portable: bool = False,
 ) -> Dataset:
     with progress("read") as remarks, filter_errors(pinned, options.tags):
         data = read_dataset(scratch, pinned, options, prices, guess_columns)
+        data = portable(data) if is_portable and isinstance(data, TableData) else data
         if isinstance(data, TableData) and (to_edit or options.returns == "net"):
             data = data.pinned().inspected() if to_edit and releases_columns else data.pinned()
             data = data.netted() if options.returns == "net" else data

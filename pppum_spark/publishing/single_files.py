@@ -1,0 +1,97 @@
+"""Single files that the driver writes, each whole or not at all."""
+
+import inspect
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+from pyarrow import csv, parquet
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import types as T
+from pyspark.sql.pandas.types import to_arrow_schema
+
+from pppum_spark.core.data import fragments
+from pppum_spark.engine.hadoop import HadoopPath
+from pppum_spark.engine.transport import Batches, map_batches, tables_of
+from pppum_spark.errors import InputError, root_cause
+from pppum_spark.storage.files import STAGING_PREFIX
+from pppum_spark.storage.location import Location
+from pppum_spark.system.private_files import PrivateFolder
+
+_ROWS_AT_ONCE = 200_000
+
+
+def exists(spark: SparkSession, place: Location) -> bool:
+    if place.drivers_path:
+        return os.path.lexists(place.drivers_path)
+    return HadoopPath(spark, place.uri).exists()
+
+
+def check_holds(frame: DataFrame, place: Location, flag: str) -> None:
+    nested = T.ArrayType | T.MapType | T.StructType | T.BinaryType
+    for field in (f for f in frame.schema if isinstance(f.dataType, nested)):
+        if place.suffix == ".csv":
+            raise InputError(f"CSV cannot hold column {field.name!r}. End {flag} in .parquet.")
+
+
+def write(frame: DataFrame, place: Location, is_private: bool) -> None:
+    """CSV or Parquet, by the name. The rows pass through the driver one partition at a time."""
+
+    def packed(batches: Batches) -> Iterator[dict[str, Any]]:
+        return ({"data": [fragments.to_bytes(own)]} for own in tables_of(batches, _ROWS_AT_ONCE))
+
+    schema, folder = _arrow_schema(frame), _folder_for(place)
+    parts = map_batches(frame.toDF(*map(str, range(len(schema)))), packed, data=pa.binary())
+    path = folder.path / "file"
+    try:
+        opened = csv.CSVWriter if place.suffix == ".csv" else parquet.ParquetWriter
+        with opened(path, schema) as writer:
+            for (data,) in parts.toLocalIterator():
+                rows = fragments.from_bytes([bytes(data)])
+                writer.write_table(rows.rename_columns(schema.names).cast(schema))
+        _put(frame.sparkSession, path, place, is_private)
+    finally:
+        folder.remove()
+
+
+def _arrow_schema(frame: DataFrame) -> pa.Schema:
+    needs_zone = "timezone" in inspect.signature(to_arrow_schema).parameters  # Newer Sparks do.
+    how: dict[str, Any] = {"timezone": "UTC"} if needs_zone else {}
+    return to_arrow_schema(frame.schema, **how)
+
+
+def write_text(spark: SparkSession, text: str, place: Location) -> None:
+    folder = _folder_for(place)
+    try:
+        (folder.path / "file").write_text(text, encoding="utf-8")
+        _put(spark, folder.path / "file", place, is_private=False)
+    finally:
+        folder.remove()
+
+
+def _folder_for(place: Location) -> PrivateFolder:
+    return (
+        PrivateFolder(place.path.parent, STAGING_PREFIX)
+        if place.path
+        else PrivateFolder.temporary()
+    )
+
+
+def _put(spark: SparkSession, path: Path, place: Location, is_private: bool) -> None:
+    try:
+        if is_private:
+            path.chmod(0o600)
+        if place.path:
+            path.replace(place.path)
+        elif place.drivers_path:  # A mounted volume, which shows a file once it is closed.
+            place.drivers_path.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, place.drivers_path)
+        else:
+            HadoopPath(spark, place.uri).upload(path, is_private)
+    except Exception as error:
+        raise InputError(
+            f"Cannot write {place}: {root_cause(error)} Choose another place."
+        ) from None

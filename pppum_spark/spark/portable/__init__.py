@@ -1,0 +1,1 @@
+"""What --portable does to a table, so that any reader opens it."""
