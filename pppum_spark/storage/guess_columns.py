@@ -4,7 +4,7 @@ import json
 import logging
 import shlex
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,14 +12,15 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from pppum_spark.core.columns.roles import cells, keys, layouts, names
 from pppum_spark.core.columns.roles.flattening import Row, flattenings
-from pppum_spark.core.columns.roles.roles import guess_roles
+from pppum_spark.core.columns.roles.roles import GuessedRoles, guess_roles
 from pppum_spark.errors import InputError
 from pppum_spark.settings.choices import flag_of
 from pppum_spark.settings.columns import fold
 from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.settings.option_parsers import spelled_names
-from pppum_spark.spark.reading.table import Table
+from pppum_spark.spark.reading.table import Origin, Table
 
 log = logging.getLogger("pppum")
 _ROWS, _CELLS, _LONGEST_TEXT, _LONGEST_ARRAY = 3000, 600_000, 1000, 50
@@ -35,7 +36,59 @@ def with_guessed_columns(
     rows = sample_of(table)
     if not rows:
         raise InputError(f"{table.origin.label} has no rows. Check --input, and any --filter.")
+    if not options.columns.item:
+        refuse_other_layouts(rows, table.origin)
     return guessed_from(options, rows, has_prices)
+
+
+def refuse_other_layouts(rows: Sequence[Row], origin: Origin) -> None:
+    flat, *arrays = flattenings(rows)
+    columns = [cells.Column.of(name, flat.cells[name]) for name in flat.own]
+    if arrays or not columns:
+        return
+    flags = layouts.item_columns(columns)
+    others = [column for column in columns if column not in flags]
+    if flags and not any(column.is_called(names.ITEM, names.ITEMS) for column in others):
+        order = keys.moments(others)[:1]
+        key = [c for c in others if c not in order and not (c.repeats or c.is_money)][:1]
+        kept = [c for c in others if c not in order + key]
+        roles = {"transaction": key, "order": order, "keep": kept}
+        said = {role: spelled_names([c.name for c in own]) for role, own in roles.items() if own}
+        raise InputError(
+            f"{origin.label} seems to have a column for each item. "
+            f"Add {_flags({'input_format': 'wide'} | said)}. If not, name the item with --item COL."
+        )
+    if origin.files and layouts.has_a_basket_in_each_row(columns):
+        raise InputError(
+            f"{origin.label} seems to have a basket in each row. Add --input-format baskets. "
+            "If not, name the item with --item COL."
+        )
+    if origin.files and origin.header and layouts.names_are_data(columns):
+        raise InputError(
+            f"{origin.label} seems to have no header, as its first row is "
+            f"{', '.join(map(repr, flat.own[:20]))}. Add --no-header. If those are names, give "
+            "--transaction COL --item COL."
+        )
+
+
+def _flags(said: Mapping[str, str]) -> str:
+    return shlex.join(word for role, name in said.items() for word in (flag_of(role), name))
+
+
+def _refusal(guess: GuessedRoles, flags: str, known: Sequence[str]) -> InputError:
+    asked = []
+    for role, candidates in guess.missing.items():
+        likely = " or ".join(shlex.quote(spelled_names(own)) for own in candidates)
+        asked.append(f"{flag_of(role)} COL" + f" (perhaps {likely})" * bool(likely))
+    what = {"transaction": "tells the baskets apart", "item": "holds the items"}
+    return InputError(
+        f"Cannot guess which column {', or which '.join(what[role] for role in guess.missing)}. "
+        f"Add {' and '.join(asked)}. "
+        + "A key may have several columns, such as a day and a customer. "
+        * ("transaction" in guess.missing)
+        + f"Guessed so far: {flags}. " * bool(flags)
+        + f"The columns are: {', '.join(map(repr, known[:200]))}."
+    )
 
 
 def _shortened(column: Column, kind: T.DataType, in_array: bool = False) -> Column:
@@ -57,9 +110,9 @@ def sample_of(table: Table) -> list[Row]:
     """The first rows, as they keep baskets whole and need no pass over the table."""
     schema, uses = table.rows.schema, Counter(table.names)
     columns = [c for c in table.columns if uses[table.name_of(c)] == 1]
-    cells = F.struct(*(_shortened(F.col(c), schema[c].dataType).alias(c) for c in table.columns))
+    whole = F.struct(*(_shortened(F.col(c), schema[c].dataType).alias(c) for c in table.columns))
     count = min(_ROWS, max(200, _CELLS // len(table.columns)))
-    found = (json.loads(row[0]) for row in table.rows.select(F.to_json(cells)).take(count))
+    found = (json.loads(row[0]) for row in table.rows.select(F.to_json(whole)).take(count))
     return [{table.name_of(c): row.get(c) for c in columns} for row in found]
 
 
@@ -76,18 +129,15 @@ def guessed_from(
         for role, own in roles.items()
     }
     guess = guess_roles(rows, given, has_prices, options.item_separator)
-    if guess is None:
-        raise InputError(
-            f"Cannot guess what the columns {', '.join(map(repr, known[:200]))} hold. Name them: "
-            "--transaction COL --item COL, and if there are such, --order COL --quantity COL and "
-            "--unit-price COL or --amount COL. If those names are data, add --no-header."
-        )
     said = {role: spelled_names(own) for role, own in guess.roles.items()}
     if guess.separator:
         said["item_separator"] = MARK_NAMES.get(guess.separator, guess.separator)
+    if guess.missing:
+        raise _refusal(guess, _flags(said), known)
     if said:
-        flags = shlex.join(word for role, name in said.items() for word in (flag_of(role), name))
-        log.warning("Guessed from the columns' names and first rows, so check them: %s", flags)
+        log.warning(
+            "Guessed from the columns' names and first rows, so check them: %s", _flags(said)
+        )
     found: dict[str, Any] = dict(guess.roles)
     (item_name,) = found.pop("item_name", [options.item_name])
     columns = options.columns._replace(**found)

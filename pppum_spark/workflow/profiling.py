@@ -3,6 +3,7 @@
 import logging
 import shlex
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import fields, replace
 from fractions import Fraction
 from pathlib import Path
@@ -13,6 +14,7 @@ import yaml
 from pyspark.sql import functions as F
 
 from pppum_spark.core.columns.roles import names
+from pppum_spark.core.columns.roles.profit import Margins, margins
 from pppum_spark.core.data.decimals import plain
 from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.mining import measures as m
@@ -28,6 +30,7 @@ from pppum_spark.spark import overview
 from pppum_spark.spark.editing.dangers import as_argument
 from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.storage.datasets import Dataset, TableData
+from pppum_spark.storage.guess_columns import sample_of
 from pppum_spark.system.private_files import write_private
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.steps.mine import at_least
@@ -92,22 +95,36 @@ def profile(job: Job) -> tuple[Settings, document.Report]:
 def _point_to_profit(source: TableData) -> None:
     table, roles = source.table, source.reading.roles
     free = [table.name_of(column) for column in table.columns if column not in roles.columns]
-    for name in map(as_argument, names.like(names.OWN_COST, free)[: source.has_prices]):
-        log.warning(
-            "Column %s looks like a cost. To mine by profit, add --cost %s; --drop %s then keeps "
-            "it out of a release.",
-            name,
-            name,
-            name,
-        )
-    for name in names.like(names.PROFIT, free)[:1]:
-        flag = "--unit-price" if "unit" in name.lower() else "--amount"
-        log.warning(
-            "Column %s looks like a profit. To mine by it, take it as the value: "
-            "%s %s --losses count.",
-            as_argument(name),
-            flag,
-            as_argument(name),
+    if not names.like((*names.OWN_COST, *names.PROFIT), free):
+        return
+    quantity = table.name_of(roles.quantity) if roles.quantity else None
+    item, is_amount = table.name_of(roles.item), roles.price_is_amount
+    found = margins(sample_of(table), free, item, quantity, is_amount)
+    for advice in profit_advice(
+        found if source.has_prices else found._replace(cost=None), is_amount
+    ):
+        log.warning("%s", advice)
+
+
+def profit_advice(found: Margins, is_amount: bool) -> Iterator[str]:
+    """--cost is read on the value's basis, so it is advised only where the two agree."""
+    flags = {True: "--amount", False: "--unit-price", None: "--amount"}
+    if found.cost:
+        name, is_total = as_argument(found.cost.name), found.cost.is_total
+        add = f"add --cost {name}; --drop {name} then keeps it out of a release"
+        if is_total == (not is_amount) and found.value:
+            add = f"take {flags[is_total]} {as_argument(found.value.name)} as the value, and {add}"
+        elif is_total == (not is_amount):
+            add = (
+                f"first {'divide' if is_total else 'multiply'} it by the quantity, as --cost must "
+                f"be per {'line' if is_amount else 'unit'} like the value"
+            )
+        yield f"Column {name} looks like a cost. To mine by profit, {add}."
+    if found.profit:
+        name = as_argument(found.profit.name)
+        yield (
+            f"Column {name} looks like a profit. To mine by it, take it as the value: "
+            f"{flags[found.profit.is_total]} {name} --losses count."
         )
 
 

@@ -1,1 +1,1 @@
-"""Guesses the roles of columns, from their names and a sample of their cells."""
+"""Guesses the roles of columns from a sample of their cells. Names settle what those leave open."""

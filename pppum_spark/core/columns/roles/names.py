@@ -4,9 +4,14 @@ Patterns match names without case, blanks or marks. Each role's likeliest come f
 """
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 _ID = "(id|no|nr|num|number|code|key)"
+_CUSTOMER = (
+    "(customer|cust|client|member|user|visitor|household|shopper|buyer|(loyalty)?card|kunden?)"
+)
 _SALE = "(invoice|order|transaction|sales?|purchase|receipt|event|visit)"
 _THING = "(item|product|article|lineitem|menuitem|line)"
 # Such a field says nothing without its struct's name: `customer.id` is no transaction.
@@ -20,6 +25,16 @@ KEY = (
     "invoice|receipt|basket|bill|ticket|session|visit|txn|tid|cart",
 )
 VAGUE_KEY = (f"order|sale|check|name|{_ID}",)  # Shopify's order is its `Name`.
+CUSTOMER = (f"{_CUSTOMER}{_ID}", f"{_CUSTOMER}(name|email)?|cliente|loyalty{_ID}|account{_ID}")
+STORE = (f"(store|shop|outlet|branch|till|register|terminal|filiale|tienda|magasin)({_ID}|name)?",)
+ANY_NAME = (".*(name|title|description|desc)",)  # A trade's own word, as in `cake_name`.
+ANY_CODE = (f".+{_ID}(?<!paid)",)
+# These describe an item, a buyer or a moment, and are neither the item nor a figure.
+TRAIT = (
+    ".*(category|class|group|department|aisle|brand|vendor|seller|supplier|size|colou?r|type|status"
+    "|rating|stars|score|rank|week|month|year|hour|zip|postal|latitude|longitude).*",
+    "(customer|user)?age|lat|lon|lng|pack|event|action|.*position|.*seq(uence)?",
+)
 ITEM = (
     "item",
     f"(seller|variant|{_THING})?sku",
@@ -35,44 +50,52 @@ MOMENT = (
     f"{_SALE}?date",
     "(sold|created|ordered|purchased|placed)(at|on|date)?|date(created|sold)|day|ts|(event)?time",
 )
-ANY_MOMENT = (
-    "(?!.*(birth|ship|deliver|due|expir|updat|modif|cancel|refund|regist|sign|load|export))"
-    ".*(date|time|timestamp|edat|paidat).*",
+ANY_MOMENT = (".*(date|time|timestamp|edat|paidat).*",)
+OTHER_MOMENT = (
+    ".*(birth|ship|deliver|due|expir|updat|modif|cancel|refund|regist|sign|load|export).*|dob",
 )
 TIME_OF_DAY = (f"{_SALE}?time",)
 QUANTITY = (
     f"{_THING}?(quantity|qty)",
     "units|(quantity|qty|units|items)(sold|ordered|purchased)|(order|ordered|sold|net)(quantity|qty)",
     "(quantity|qty)(shipped|invoiced)|(shipped|netitem)quantity|count|pieces|pcs",
+    "(bottles|cases|packs|pieces)sold|menge|anzahl|cantidad|quantite|quantita|quantidade|aantal",
 )
 UNIT_PRICE = (
     "unitprice",
-    f"({_THING}|unit|sale|selling|retail)?price|price(each|perunit|peritem)|unit(amount|retail)",
+    f"({_THING}|unit|sales?|selling|retail)?price|price(each|perunit|peritem)|unit(amount|retail)",
+    "(einzel|stuck|verkaufs)?preis|(prix|precio|prezzo|preco)(unitaire|unitario)?|prijs",
 )
 AMOUNT = (
     "amount",
     f"({_THING}|row|net|sales?|extended)(total|subtotal|amount|value|revenue)|net(sales|price)",
     "gross(sales|price|amount)|(total|extended)(price|sales|amount)|productsales",
-    "subtotal|total|revenue|sales|value",
+    "subtotal|total|revenue|sales?|value",
 )
 COST = ("(item|unit|product)?cost|rate",)  # WooCommerce's price is its `Item Cost`.
 OWN_COST = (
     "(unit|item|product|line|total|purchase|wholesale)?cost(s|price|perunit|peritem)?",
     "cogs|costofgoods(sold)?|(purchase|buy|buying|wholesale)price",
+    "(?!.*(ship|freight|deliver|postage|handling)).*cost",
 )
 PROFIT = ("(gross|net|line|unit|total)?(profit|margin)(amount|value)?",)
+PER_UNIT = (".*(unit|each|peritem|price).*",)
+PER_LINE = (".*(total|line|cogs|goods).*",)
+NO_COUNT = (".*(tax|vat|disc|weight|point|day|guest|stock|line|level).*",)
 # These grow with the quantity too, but are not what a line is worth.
 NO_VALUE = (
-    ".*(tax|vat|gst|discount|weight|gram|kg|volume|lit(er|re)|gallon|ship|fee|refund|point|tip"
+    ".*(tax|vat|gst|disc|freight|weight|gram|kg|volume|lit(er|re)|gallon|ship|fee|refund|point|tip"
     "|quantity|qty|units|count).*",
 )
 
 
 def _squashed(name: str) -> str:
     """`Quantity (- Refund)` is a quantity, and `Order #` an order's number."""
-    return re.sub(r"\(.*?\)|[^a-z0-9]", "", name.lower().replace("#", "no"))
+    plain = unicodedata.normalize("NFKD", name).lower().replace("#", "no")
+    return re.sub(r"\(.*?\)|[^a-z0-9]", "", plain)
 
 
+@lru_cache(maxsize=4096)
 def _spellings(name: str) -> list[str]:
     """`products.code` also reads as `productcode`, and `lines.sku` as `sku`."""
     *outer, own = map(_squashed, name.split("."))

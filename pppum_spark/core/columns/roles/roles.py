@@ -1,32 +1,35 @@
-"""Picks each role's column: names propose, and the cells decide."""
+"""Gives each role its likeliest column: the key, then the item, and then what depends on those."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
 
-from pppum_spark.core.columns.roles import cells, names
+from pppum_spark.core.columns.roles import keys, lines, names
+from pppum_spark.core.columns.roles.cells import MOST, Column, joined
 from pppum_spark.core.columns.roles.flattening import Flattened, Row, flattenings
 
 Roles = Mapping[str, tuple[str, ...]]  # By option, such as `unit_price` or `item_name`.
-Check = Callable[[pd.Series], bool]
+_CANDIDATES = 3
 
 
 @dataclass
 class GuessedRoles:
     roles: dict[str, tuple[str, ...]] = field(default_factory=dict)  # Only those not given.
     separator: str | None = None
-    row_is_basket: bool = False
+    # The roles that are needed and were not found, each with its candidates.
+    missing: dict[str, list[tuple[str, ...]]] = field(default_factory=dict)
 
 
 def guess_roles(
     rows: Sequence[Row], given: Roles, has_prices: bool = False, separator: str | None = None
-) -> GuessedRoles | None:
-    """None if no transactions and items show. `given` is spelled as in the rows."""
+) -> GuessedRoles:
+    """`given` is spelled as in the rows."""
     given = {role: own for role, own in given.items() if own}
     guessers = [_Guesser(flat, given, has_prices, separator) for flat in flattenings(rows)]
-    complete = [guesser for guesser in guessers if guesser.run()]
-    return min(complete, key=_Guesser.doubt).guess if complete else None
+    for guesser in guessers:
+        guesser.run()
+    return min(guessers, key=_Guesser.doubt).guess
 
 
 class _Guesser:
@@ -37,177 +40,137 @@ class _Guesser:
     ) -> None:
         self.flat, self.given, self.separator = flat, given, separator
         self.is_valued = has_prices or "unit_price" in given or "amount" in given
-        self.guess = GuessedRoles(row_is_basket=flat.array is not None)
+        self.columns = {name: Column.of(name, flat.cells[name]) for name in flat.cells.columns}
+        self.rows = Column("", pd.Series(flat.cells.index))
+        self.guess = GuessedRoles()
 
-    def run(self) -> bool:
-        if not self._item() or not self._key():
-            return False
+    def run(self) -> None:
+        found = [] if self.flat.array or "transaction" in self.given else keys.keys(self._free())
+        key = found[0] if found and found[0].is_likely else None
+        baskets = None if self.flat.array else self._column("transaction")
+        baskets = baskets or (joined(key.parts) if key else self.rows)
+        # Where a row is a basket, its customer and its day may repeat as well.
+        is_sure = key is None or key.score > 1
+        is_whose = key is not None and key.parts[-1].is_called(names.CUSTOMER, names.STORE)
+        one_line_each = not baskets.repeats or not is_sure or is_whose
+        item = self._item(baskets, key.parts if key else (), one_line_each)
+        is_listed = item is not None and self._lists(item, one_line_each)
+        if self.flat.array or is_listed:
+            self._take("transaction", self._row_key())
+        elif key:
+            self._take("transaction", *key.parts)
+        elif "transaction" not in self.given:
+            others = [k.parts for k in found if item not in k.parts]
+            self._ask("transaction", others)
         self._order()
         # A cell that lists items has no one quantity, value or name.
-        if self.flat.array or not self.guess.row_is_basket:
-            self._take("quantity", self._first(self._like(names.QUANTITY), cells.is_numeric))
-            if not self.is_valued:
-                self._value()
-            self._take("item_name", self._first(self._like(names.ITEM_NAME)))
-        return True
+        if not is_listed:
+            self._figures(baskets, item)
 
-    def doubt(self) -> tuple[bool, bool, int]:
-        (item,) = self._named("item")
+    def doubt(self) -> tuple[int, bool, bool, int]:
+        item = "".join(self._named("item"))
         rank = names.rank(item, (*names.ITEM[:-1], *names.ITEMS, names.ITEM[-1]))
         is_valued = self._named("unit_price") or self._named("amount")
-        return not self._named("quantity"), not is_valued, rank
+        is_named = names.fits(item, (*names.ITEM, *names.ITEMS))
+        wanting = 2 * ("item" in self.guess.missing) + len(self.guess.missing)
+        return 2 * wanting + (not is_named), not self._named("quantity"), not is_valued, rank
 
     def _named(self, role: str) -> tuple[str, ...]:
         return self.given.get(role) or self.guess.roles.get(role, ())
 
-    def _column(self, role: str) -> pd.Series | None:
-        own, table = self._named(role), self.flat.cells
-        if not own or not set(own) <= set(table.columns):
+    def _column(self, role: str) -> Column | None:
+        own = self._named(role)
+        if not own or not set(own) <= set(self.columns):
             return None
-        return (
-            table[own[0]] if len(own) == 1 else table[list(own)].astype(str).agg("|".join, axis=1)
-        )
+        return joined([self.columns[name] for name in own])
 
-    def _take(self, role: str, name: str | None) -> None:
-        if name and role not in self.given:
-            self.guess.roles[role] = (name,)
+    def _take(self, role: str, *parts: Column | None) -> None:
+        if all(parts) and role not in self.given:
+            self.guess.roles[role] = tuple(part.name for part in parts if part)
 
-    def _free(self, of_line: bool = True) -> list[str]:
+    def _ask(self, role: str, candidates: Sequence[Sequence[Column]]) -> None:
+        self.guess.missing[role] = [tuple(c.name for c in own) for own in candidates[:_CANDIDATES]]
+
+    def _free(self, of_line: bool = True) -> list[Column]:
         taken = {name for own in (*self.given.values(), *self.guess.roles.values()) for name in own}
         flat = self.flat
-        of_row = [name for name in flat.cells.columns if not flat.array or name not in flat.own]
-        return [n for n in (flat.own if of_line else of_row) if n not in taken]
+        of_row = [name for name in self.columns if not flat.array or name not in flat.own]
+        return [self.columns[n] for n in (flat.own if of_line else of_row) if n not in taken]
 
-    def _like(self, patterns: Sequence[str], of_line: bool = True) -> list[str]:
-        return names.like(patterns, self._free(of_line))
-
-    def _first(self, candidates: Sequence[str], *checks: Check) -> str | None:
-        columns = ((name, self.flat.cells[name]) for name in candidates)
-        return next((n for n, c in columns if c.count() and all(ok(c) for ok in checks)), None)
-
-    def _repeating_key(self) -> str | None:
-        def is_key(column: pd.Series) -> bool:
-            is_shared = cells.filled(column) >= 0.5 and cells.repeats(column)
-            return is_shared and not cells.separator(column, one_line_each=False)
-
-        plain, vague = (self._like(p, of_line=False) for p in (names.KEY, names.VAGUE_KEY))
-        return self._first(plain, is_key) or self._first(vague, is_key, cells.has_digits)
-
-    def _baskets(self) -> pd.Series:
-        """What tells the lines' baskets apart, as far as is known."""
-        table = self.flat.cells
-        if not self.flat.array:
-            if (key := self._column("transaction")) is not None:
-                return key
-            if name := self._repeating_key():
-                return table[name]
-        return table.index.to_series()
-
-    def _item(self) -> bool:
-        flat, baskets = self.flat, self._baskets()
-        one_line_each = not cells.repeats(baskets)
-        if "item" not in self.given:
-            self._take("item", self._likeliest_item(baskets, one_line_each))
-        item = self._column("item")
-        if item is None:
+    def _item(self, baskets: Column, key: Sequence[Column], one_line_each: bool) -> Column | None:
+        if "item" in self.given:
             # The reader has the better words for a name that no column has.
-            return "item" in self.given and not flat.array
-        if not flat.array and self.separator != "none":
-            self.guess.separator = None if self.separator else cells.separator(item, one_line_each)
-            self.guess.row_is_basket = bool(self.separator or self.guess.separator)
-        return self._named("item")[0] in flat.own
-
-    def _likeliest_item(self, baskets: pd.Series, one_line_each: bool) -> str | None:
-        def is_no_counter(column: pd.Series) -> bool:
-            return not cells.numbers_the_lines(column, baskets)
-
-        def lists(column: pd.Series) -> bool:
-            if self.separator:
-                return bool(column.str.contains(self.separator, regex=False).any())
-            # Blanks part the words of any prose, so they count only under a fitting name.
-            return cells.separator(column, one_line_each) not in (None, " ")
-
+            if self.flat.array and self.given["item"][0] not in self.flat.own:
+                self._ask("item", [])
+            return self._column("item")
+        free = [column for column in self._free() if column not in key and column.distinct]
+        ranked = lines.items(free, baskets)
+        best = [column for column, is_likely in ranked if is_likely][:1]
         if self.flat.own == [self.flat.array]:
-            return self.flat.array
-        likely = self._like(names.ITEM)
-        fullest = max((cells.filled(self.flat.cells[name]) for name in likely), default=0)
-        full = [n for n in likely if cells.filled(self.flat.cells[n]) >= cells.MOST * fullest]
-        plural = self._like(names.ITEMS)
-        return (
-            self._first(full, cells.repeats, is_no_counter)
-            or self._first(full)
-            or self._first([name for name in plural if not names.fits(name, names.KEY)])
-            or self._first(plural, lambda column: bool(cells.separator(column, one_line_each)))
-            or self._first(self._free() if one_line_each else [], lists)
-        )
+            best = free
+        elif not (best and best[0].is_called(names.ITEM)):
+            best = self._listing(free, one_line_each) or best
+        if not best:
+            # A table that is sorted by item may show only one in its first rows.
+            constant = [c for c in free if c.distinct == 1 and c.is_called(names.ITEM)]
+            self._ask("item", [[column] for column in (*constant, *dict(ranked))])
+            return None
+        self._take("item", best[0])
+        return best[0]
 
-    def _key(self) -> bool:
-        if "transaction" in self.given:
-            return True
-        plain = self._like(names.KEY, of_line=False)
-        if not self.guess.row_is_basket:
-            # The sample may hold one line of each basket, if the table is sorted by item.
-            self._take("transaction", self._repeating_key() or self._first(plain))
-            return "transaction" in self.guess.roles
+    def _listing(self, free: Sequence[Column], one_line_each: bool) -> list[Column]:
+        """The columns whose cells list several items."""
 
-        def per_row(column: pd.Series) -> pd.Series:
-            return column[~column.index.duplicated()]
+        def lists(column: Column) -> bool:
+            if self.separator:
+                return bool(column.stated.str.contains(self.separator, regex=False).any())
+            # Blanks part the words of any prose, so they count only under a fitting name.
+            return column.separator(one_line_each) not in (None, " ")
 
-        def tells_rows_apart(column: pd.Series) -> bool:
-            return not cells.repeats(per_row(column))
+        plural = [c for c in free if c.is_called(names.ITEMS) and not c.is_numeric]
+        named = [c for c in plural if not c.is_called(names.KEY) or c.separator(one_line_each)]
+        return named or list(filter(lists, free if one_line_each else []))
 
-        def is_no_filler(column: pd.Series) -> bool:
-            counts = per_row(column).value_counts()
-            return bool(counts.iloc[0] <= max(5, counts.sum() / 5))
+    def _lists(self, item: Column, one_line_each: bool) -> bool:
+        if self.flat.array or self.separator == "none":
+            return False
+        self.guess.separator = None if self.separator else item.separator(one_line_each)
+        return bool(self.separator or self.guess.separator)
 
-        vague = self._like(names.VAGUE_KEY, of_line=False)
-        self._take(
-            "transaction",
-            self._first(plain, is_no_filler)
-            or self._first(vague, tells_rows_apart, cells.has_digits),
-        )
-        return True
+    def _row_key(self) -> Column | None:
+        """A row that is a basket needs no key, so only one with a fitting name is taken."""
+        is_first = ~self.flat.cells.index.duplicated()
+        free = {column.name: column for column in self._free(of_line=False)}
+        for name in names.like((*names.KEY, *names.VAGUE_KEY), free):
+            own = Column(name, free[name].cells[is_first])
+            if not own.distinct or own.is_money:
+                continue
+            if own.is_called(names.KEY):
+                if own.stated.value_counts().iloc[0] <= max(5, len(own.stated) / 5):
+                    return free[name]
+            elif not own.repeats and own.share("[0-9]") >= MOST:
+                return free[name]
+        return None
 
     def _order(self) -> None:
-        key = self._column("transaction")
+        baskets = self._column("transaction") or self.rows
+        parts = [self.columns[n] for n in self._named("transaction") if n in self.columns]
+        free = self._free(of_line=False) + [c for c in parts if len(parts) > 1 or c.is_date]
+        placing = [c for c in free if c.cells.notna().groupby(baskets.codes).any().mean() >= MOST]
+        unix = [c for c in placing if c.is_unix_time and c.rises >= MOST and c.repeats]
+        for when in (keys.moments(placing) or unix)[:1]:
+            times = [c for c in placing if c.is_time and not c.is_called(names.OTHER_MOMENT)]
+            times.sort(key=lambda c: names.rank(c.name, names.TIME_OF_DAY))
+            self._take("order", when, *times[: not when.has_clock])
 
-        def places_each_basket(column: pd.Series) -> bool:
-            by = column.index if key is None else key.to_numpy()
-            return bool(column.notna().groupby(by).any().mean() >= cells.MOST)
-
-        def sorts(column: pd.Series) -> bool:
-            is_code = column.name == "order" and cells.has_digits(column)
-            return is_code or cells.are_dates(column) or cells.is_numeric(column)
-
-        plain, vague = (self._like(p, of_line=False) for p in (names.MOMENT, names.ANY_MOMENT))
-        self._take(
-            "order",
-            self._first(plain, places_each_basket, sorts)
-            or self._first(vague, places_each_basket, cells.are_dates),
-        )
-        time = self._first(self._like(names.TIME_OF_DAY, of_line=False), cells.are_times)
-        if time and "order" in self.guess.roles:
-            self.guess.roles["order"] += (time,)
-
-    def _value(self) -> None:
-        item, quantity, baskets = self._column("item"), self._column("quantity"), self._baskets()
-        if item is None:
-            return
-
-        def is_of_a_line(column: pd.Series) -> bool:
-            is_stated = column.count() >= item.count() / 2 and cells.is_numeric(column)
-            return is_stated and not cells.is_of_the_basket(column, baskets, item)
-
-        def grows(column: pd.Series) -> bool | None:
-            return None if quantity is None else cells.grows(column, quantity, item)
-
-        def is_a_total(column: pd.Series) -> bool:
-            return is_of_a_line(column) and bool(grows(column))
-
-        likely = self._like((*names.UNIT_PRICE, *names.AMOUNT, *names.COST))
-        others = [name for name in self._free() if not names.fits(name, names.NO_VALUE)]
-        if name := self._first(likely, is_of_a_line) or self._first(others, is_a_total):
-            is_total = grows(self.flat.cells[name])
-            if is_total is None:
-                is_total = names.fits(name, names.AMOUNT)
-            self._take("amount" if is_total else "unit_price", name)
+    def _figures(self, baskets: Column, item: Column | None) -> None:
+        # Without an item nothing can be compared, but names and money marks still tell.
+        by = item or Column("", pd.Series(range(len(self.rows.cells))))
+        figures = lines.figures(self._free(), baskets, by)
+        self._take("quantity", lines.quantity(figures, by))
+        units = self._column("quantity")
+        others = [column for column in figures if column is not units]
+        if not self.is_valued and (value := lines.value(others, units, by)):
+            self._take("amount" if lines.is_total(value, units, by) else "unit_price", value)
+        if item:
+            self._take("item_name", lines.item_name(self._free(), item))

@@ -142,7 +142,7 @@ def test_named_columns_are_kept_and_not_guessed_again():
 
 
 @pytest.mark.parametrize(
-    "header", ["a=key, Qty=qty", "Name=person, item=sku", "invoice=key, note=title"]
+    "header", ["a=key, Qty=qty", "Name=person, item=sku", "invoice=key, note=person"]
 )
 def test_a_table_without_a_key_or_an_item_is_refused(header):
     with pytest.raises(InputError, match="Cannot guess"):
