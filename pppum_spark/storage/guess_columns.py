@@ -48,7 +48,11 @@ def refuse_other_layouts(rows: Sequence[Row], origin: Origin) -> None:
         return
     flags = layouts.item_columns(columns)
     others = [column for column in columns if column not in flags]
-    if flags and not any(column.is_called(names.ITEM, names.ITEMS) for column in others):
+    has_lines = any(
+        c.is_called(names.ITEM, names.ITEMS) or (c.is_called(names.KEY) and c.lines_each > 1.5)
+        for c in others
+    )
+    if flags and not has_lines:
         order = keys.moments(others)[:1]
         key = [c for c in others if c not in order and not (c.repeats or c.is_money)][:1]
         kept = [c for c in others if c not in order + key]

@@ -105,7 +105,7 @@ def _key(column: Column, when: Column | None, labels: Sequence[Column]) -> Key:
 
 def _holds_items_once(key: Column, labels: Sequence[Column]) -> bool:
     """A shop's whole day has the same items again and again."""
-    shares = [c.apart_in(key) for c in labels if c.repeats]
+    shares = (c.apart_in(key) for c in labels if c.repeats)
     return any(share is None or share >= 0.8 for share in shares)
 
 
@@ -122,7 +122,9 @@ def _completed(column: Column, when: Column | None, labels: Sequence[Column]) ->
         if _splits(when.days, column) and joined((when, column)).repeats:
             parts = (when, column)
     key = joined(parts)
-    if not is_receipt and key.runs < 0.3:
+    # An order from several of a marketplace's shops is still placed at one moment.
+    is_one_sale = when is not None and when.has_clock and column.fixes(when) >= MOST
+    if is_one_sale or not (is_receipt or 0.3 <= key.runs < MOST):
         return parts
     stores = [c for c in labels if c not in parts and 1 < c.distinct <= column.distinct / 2]
     for store in sorted(stores, key=lambda c: not c.is_called(names.STORE)):

@@ -24,6 +24,9 @@ def has_a_basket_in_each_row(columns: Sequence[Column]) -> bool:
         return False
     # The first column may number the rows, or count their items.
     first, *later = used[len(used) > 2 and used[0].is_numeric :]
+    # Keys, codes and quantities share their small numbers too, but fill every row.
+    if first.is_numeric and sum(column.filled < 0.98 for column in later) < 2:
+        return False
     known = set(first.stated)
     for column in later:
         if column.stated.isin(known).mean() < 0.3 or column.is_money:

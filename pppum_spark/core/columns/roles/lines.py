@@ -1,11 +1,13 @@
 """Scores the columns that could be a line's item, its name, its quantity and its value."""
 
 from collections.abc import Sequence
+from itertools import islice
 
 from pppum_spark.core.columns.roles import names
 from pppum_spark.core.columns.roles.cells import MOST, Column
 
 _ENOUGH = 0.9
+_MOST_TOTALS = 12  # Each comparison takes a while, and a table may have hundreds of figures.
 _FIGURES = (names.QUANTITY, names.UNIT_PRICE, names.AMOUNT, names.COST, names.NO_VALUE)
 
 
@@ -90,7 +92,7 @@ def quantity(columns: Sequence[Column], item: Column) -> Column | None:
         counts = numbers.value_counts()
         found += _ENOUGH * (len(counts) > 1 and counts.get(1, 0) >= 0.6 * counts.max())
         larger = (c for c in columns if c.is_money or c.numbers.median() > numbers.median())
-        return found + any(c.grows(column, item) for c in larger)
+        return found + any(c.grows(column, item) for c in islice(larger, _MOST_TOTALS))
 
     scores = {column: score(column) for column in columns}
     likely = [c for c in columns if scores[c] >= _ENOUGH or c.is_called(names.QUANTITY)]

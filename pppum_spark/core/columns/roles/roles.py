@@ -45,7 +45,7 @@ class _Guesser:
         self.guess = GuessedRoles()
 
     def run(self) -> None:
-        found = [] if self.flat.array or "transaction" in self.given else keys.keys(self._free())
+        found = [] if self.flat.array or "transaction" in self.given else self._keys()
         key = found[0] if found and found[0].is_likely else None
         baskets = None if self.flat.array else self._column("transaction")
         baskets = baskets or (joined(key.parts) if key else self.rows)
@@ -96,6 +96,13 @@ class _Guesser:
         flat = self.flat
         of_row = [name for name in self.columns if not flat.array or name not in flat.own]
         return [self.columns[n] for n in (flat.own if of_line else of_row) if n not in taken]
+
+    def _keys(self) -> list[keys.Key]:
+        """A given day or customer may be part of the key, and a given item helps to judge it."""
+        shared = {name for role in ("order", "customer") for name in self.given.get(role, ())}
+        barred = {name for own in self.given.values() for name in own} - shared
+        found = keys.keys(list(self.columns.values()))
+        return [key for key in found if not any(part.name in barred for part in key.parts)]
 
     def _item(self, baskets: Column, key: Sequence[Column], one_line_each: bool) -> Column | None:
         if "item" in self.given:

@@ -185,6 +185,12 @@ def test_unnamed_numbers_that_start_anew_in_each_store():
     assert found("1=local, 2=word, 3=store", table) == "store+local||word|||"
 
 
+def test_given_columns_can_be_part_of_the_key():
+    rows = export("d=day, c=buyer, i=word")
+    given = {"order": ("d",), "customer": ("c",), "item": ("i",)}
+    assert guess_roles(rows, given).roles == {"transaction": ("d", "c")}
+
+
 def test_a_sample_of_one_day_does_not_make_the_customer_a_receipt():
     table = sales().assign(day="2026-01-13")
     assert found("1=day, 2=key, 3=code", table) == "day+key|day|code|||"
@@ -221,6 +227,8 @@ def test_another_layout_is_pointed_to_its_option(table, remedy):
 def test_lines_are_taken_for_no_other_layout():
     for header, _ in LAYOUTS.values():
         assert refuse_other_layouts(export(header), CSV) is None
+    numbers = [{"a": k // 3, "b": 7 * k % 50 + 4, "c": 1 + k % 2} for k in range(300)]
+    assert refuse_other_layouts(numbers, CSV) is None
 
 
 @pytest.mark.parametrize(
