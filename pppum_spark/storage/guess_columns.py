@@ -12,7 +12,7 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from pppum_spark.core.columns.roles import cells, keys, layouts, names
+from pppum_spark.core.columns.roles import cells, layouts, names
 from pppum_spark.core.columns.roles.flattening import Row, flattenings
 from pppum_spark.core.columns.roles.roles import GuessedRoles, guess_roles
 from pppum_spark.errors import InputError
@@ -53,10 +53,7 @@ def refuse_other_layouts(rows: Sequence[Row], origin: Origin) -> None:
         for c in others
     )
     if flags and not has_lines:
-        order = keys.moments(others)[:1]
-        key = [c for c in others if c not in order and not (c.repeats or c.is_money)][:1]
-        kept = [c for c in others if c not in order + key]
-        roles = {"transaction": key, "order": order, "keep": kept}
+        roles = layouts.wide_roles(others)
         said = {role: spelled_names([c.name for c in own]) for role, own in roles.items() if own}
         raise InputError(
             f"{origin.label} seems to have a column for each item. "

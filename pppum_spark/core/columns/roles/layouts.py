@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from pppum_spark.core.columns.roles.cells import MOST, Column
+from pppum_spark.core.columns.roles import keys
+from pppum_spark.core.columns.roles.cells import MOST, Column, joined
 
 _FLAG = r"(?i)^(?:true|false|yes|no|[tfynx]|\d{1,2}(?:\.0)?)$"
 _ABSENT = r"(?i)^(?:false|no|[fn]|0(?:\.0)?)$"
@@ -15,6 +16,17 @@ def item_columns(columns: Sequence[Column]) -> list[Column]:
     flags = [c for c in columns if not c.distinct or c.share(_FLAG) == 1]
     sparse = [c for c in flags if c.distinct and c.filled * (1 - c.share(_ABSENT)) < MOST]
     return flags if len(sparse) >= max(3, len(columns) / 2) else []
+
+
+def wide_roles(others: Sequence[Column]) -> dict[str, list[Column]]:
+    """Roles for the columns that are no items. Without one, each would be read as an item."""
+    order = keys.moments(others)[:1]
+    rest = [column for column in others if column not in order]
+    for key in (rest, [*order, *rest]):
+        if rest and joined(key).distinct == len(rest[0].cells):
+            return {"transaction": key, "order": order}
+    # After the date, they only order the baskets of one moment.
+    return {"order": [*order, *rest] if order else []}
 
 
 def has_a_basket_in_each_row(columns: Sequence[Column]) -> bool:

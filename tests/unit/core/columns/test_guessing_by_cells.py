@@ -211,6 +211,8 @@ def other_layouts():
     table = sales()
     wide = pd.crosstab(table.key, table.word).astype(str).reset_index()
     yield wide, "Add --input-format wide --transaction key."
+    dated = wide.drop(columns="key").assign(date="2026-01-13", shop="north")
+    yield dated, "Add --input-format wide --order date,shop."
     for source in ("word", "code"):
         baskets = table.pivot(index="key", columns="place", values=source)
         yield baskets.rename(columns="Item {}".format), "Add --input-format baskets."
