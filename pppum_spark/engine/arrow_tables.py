@@ -40,6 +40,15 @@ def frame_of(
     spark: SparkSession, plain: pa.Schema, tables: Callable[[], Iterable[pa.Table]]
 ) -> DataFrame:
     """One task makes the rows, so they keep their order. The tables must have that schema."""
+    return map_tables(
+        spark.range(0, 1, 1, 1), plain, lambda rows: (t for _ in rows for t in tables())
+    )
+
+
+def map_tables(
+    frame: DataFrame, plain: pa.Schema, work: Callable[[Batches], Iterable[pa.Table]]
+) -> DataFrame:
+    """Runs `work` on each partition. Its tables must have that schema."""
     schema = from_arrow_schema(plain, prefer_timestamp_ntz=True)
     asks_for_zone = "timezone" in inspect.signature(to_arrow_schema).parameters  # From Spark 4.2.
     zone: dict[str, Any] = {"timezone": "UTC"} if asks_for_zone else {}
@@ -47,10 +56,9 @@ def frame_of(
 
     def emit(batches: Batches) -> Iterator[pa.RecordBatch]:
         try:
-            for _ in batches:
-                for table in tables():
-                    yield from table.cast(wanted).combine_chunks().to_batches(100_000)
+            for table in work(batches):
+                yield from table.cast(wanted).combine_chunks().to_batches(100_000)
         except InputError as error:
             raise for_the_driver(error) from None
 
-    return spark.range(0, 1, 1, 1).mapInArrow(emit, schema)
+    return frame.mapInArrow(emit, schema)

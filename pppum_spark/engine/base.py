@@ -31,7 +31,7 @@ class Engine(ABC):
     name = "spark"  # As --engine spells it.
     refused_options: Sequence[str] = ()
     reaches_uris = has_catalog = reads_all_shapes = True
-    caches = True
+    caches = reads_orc = True
     keeps_order = True  # Of the rows that it stores, or joins with a broadcast table.
     has_jvm = False  # In reach of this process, and with it Hadoop's file systems.
     has_remote_workers = True
@@ -84,12 +84,12 @@ class Engine(ABC):
         return frame.repartition(1).sortWithinPartitions(column)
 
     def read(self, place: Place, form: str, version: int | None, files: Files) -> DataFrame:
-        """Delta or Parquet."""
+        """Delta, Parquet or ORC."""
         reader = self.spark.read
         reader = reader if version is None else reader.option("versionAsOf", version)
         if form == "delta":
             return reader.format("delta").load(place.uri)
-        return reader.option("mergeSchema", "true").parquet(place.pattern)
+        return reader.option("mergeSchema", "true").format(form).load(place.pattern)
 
     def write_parquet(self, frame: DataFrame, place: Place, partitions: Sequence[str]) -> None:
         """Like the other writers, it makes a new folder whose numbered parts keep the order."""

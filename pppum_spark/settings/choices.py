@@ -4,7 +4,9 @@ import re
 
 URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
 FORMATS = ("delta", "table", "parquet", "csv", "baskets", "spmf", "arff")
-INPUT_FORMATS = (*FORMATS, "wide")  # A wide table can be stored in any table format.
+READ_ONLY_FORMATS = ("json", "orc")
+# A wide table can be stored in any table format.
+INPUT_FORMATS = (*FORMATS, *READ_ONLY_FORMATS, "wide")
 CATALOG_FORMATS = ("table",)  # `Format.in_catalog`, for code that runs without Spark.
 TEXT_FORMATS = ("baskets", "spmf")
 METHOD_NAMES = ("least-loss", "mu-map", "mu-mip", "smau", "smiu", "smse", "blend", "move")

@@ -125,7 +125,7 @@ class Settings:
 
     encoding: str | None = option("text", v.encoding, "NAME", "the input's character encoding")
     delimiter: str | None = option("text", v.delimiter, "CHAR", "what separates CSV cells")
-    sheet: str | None = option("text", v.text, "NAME", "the sheet of an Excel workbook")
+    sheet: str | None = option("text", v.text, "NAME", "a workbook's sheet, or several: Jan,Feb")
     no_header: bool = option("text", v.flag, "", "CSV columns are named 1, 2, 3, ...", False)
     decimal: str | None = one_of("text", ("point", "comma"), "the decimal mark", bears=_reading(9))
     date_order: str | None = one_of(

@@ -2,13 +2,18 @@
 
 import gzip
 import io
+import logging
 import math
 import os
+import pickle
+import re
+import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, Any, NamedTuple, cast
+from typing import IO, Any, NamedTuple, TypeVar, cast
+from urllib.parse import unquote
 
 import pyarrow as pa
 from pyspark.errors import AnalysisException
@@ -19,8 +24,10 @@ from pppum_spark.core.mining.itemsets import natural
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.errors import InputError
+from pppum_spark.storage import archives
 from pppum_spark.storage.location import Location
 
+log = logging.getLogger("pppum")
 STAGING_PREFIX = ".pppum-staging-"
 GZIP = b"\x1f\x8b"
 BLOCK = 8 * 2**20
@@ -28,23 +35,42 @@ BYTES_PER_TASK = 64 * 2**20
 _LARGEST_REMOTE = 2**30  # Spark hands a remote file to Python whole.
 _LARGEST_LIST = 256 * 2**20
 _CLUTTER = ("thumbs.db", "desktop.ini")
+_NOTES = (".md", ".pdf", ".docx", ".png", ".jpg", ".yaml", ".yml", ".log")
+_NOTE_NAME = re.compile(r"readme\.txt$|/(readme|licen[cs]e(\.txt)?)$", re.IGNORECASE)
+Found = TypeVar("Found")
 
 
 class File(NamedTuple):
     location: Location
     size: int
     content: bytes | None = None  # Of a remote file, once it is in a worker.
+    within: Location | None = None  # The archive or workbook, if this is only a part of one.
+    member: str | None = None  # Its name in that archive.
+    sheet: str | None = None
+
+    @property
+    def stored(self) -> Location:
+        return self.within or self.location
+
+    @property
+    def is_note(self) -> bool:
+        """Whether its name says that it only accompanies the data."""
+        return self.location.suffix in _NOTES or bool(_NOTE_NAME.search(self.location.label))
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
         """Its bytes, unzipped."""
         try:
-            path = self.location.path
-            with path.open("rb") if path else io.BytesIO(self.content or b"") as raw:
+            path = self.stored.path
+            with ExitStack() as stack:
+                raw: IO[bytes] = path.open("rb") if path else io.BytesIO(self.content or b"")
+                stack.enter_context(raw)
+                if self.member:
+                    raw = stack.enter_context(archives.opened(raw, self.member, self.stored))
                 zipped = raw.read(2) == GZIP
                 raw.seek(0)
                 yield cast(IO[bytes], gzip.GzipFile(fileobj=raw)) if zipped else raw
-        except (OSError, EOFError, zlib.error) as error:
+        except (OSError, EOFError, zlib.error, zipfile.BadZipFile) as error:
             raise InputError(
                 f"Cannot read {self.location}: {getattr(error, 'strerror', None) or error}. "
                 "It must be whole, and readable by the driver and every executor."
@@ -113,16 +139,72 @@ def stamp_of(spark: SparkSession, location: Location) -> str:
 
 
 def list_files(spark: SparkSession | None, location: Location) -> list[File]:
-    """A local path needs no session."""
-    files = remote_files(spark, location) if spark and not location.path else local_files(location)
+    """With an archive's members in its place. A local path needs no session."""
+    found = remote_files(spark, location) if spark and not location.path else local_files(location)
+    files = [member for file in found or () for member in _unpacked(spark, file)]
     if not files:
         raise InputError(f"{location} holds no data files. Check the path.")
+    loose = {(Path(file.location.label).name, file.size) for file in files if not file.member}
+    for file in files:
+        if file.member and (Path(file.member).name, file.size) in loose:
+            raise InputError(
+                f"{location} holds {file.member} both unzipped and in {file.stored}, so its rows "
+                "would count twice. Move one of them away."
+            )
     return files
+
+
+def without_notes(files: list[File]) -> list[File]:
+    notes = [str(file.location) for file in files if file.is_note]
+    if not notes or len(notes) == len(files):
+        return files
+    log.warning("Not read as data: %s.", ", ".join(notes[:5]))
+    return [file for file in files if not file.is_note]
+
+
+def _unpacked(spark: SparkSession | None, file: File) -> list[File]:
+    place = file.location
+    if place.suffix != ".zip":
+        return [file]
+    with fetched(spark, file).open() as stream:
+        sizes = archives.members(stream, place)
+    if sizes is None:
+        return [file]
+
+    def is_data(name: str) -> bool:
+        *folders, last = name.replace("\\", "/").split("/")
+        return _is_data(last) and all(_is_data(f) or "=" in f or f in (".", "..") for f in folders)
+
+    def member(name: str) -> File:
+        inner = Location(f"{place}/{name}", place.path and place.path / name.lstrip("/"))
+        return File(inner, sizes[name], within=place, member=name)
+
+    return [member(name) for name in sorted(filter(is_data, sizes), key=natural)]
+
+
+def fetched(spark: SparkSession | None, file: File) -> File:
+    """The file, ready to be opened on the driver."""
+    if file.stored.path or file.content is not None:
+        return file
+    assert spark is not None
+    if file.size > _LARGEST_REMOTE:
+        raise _too_large(file)
+    rows = _remote(spark, file.stored).select("content").collect()
+    return file._replace(content=bytes(rows[0][0]) if rows else b"")
+
+
+def _too_large(file: File) -> InputError:
+    return InputError(
+        f"{file.location} is over 1 GB, the limit for such a file behind a URI. Split it, "
+        "or load it into a Delta or Parquet table."
+    )
 
 
 def head_of(spark: SparkSession | None, file: File, size: int) -> bytes:
     """A file's first bytes on the driver. A local file needs no session."""
-    if file.location.path is None:
+    if file.within:
+        file = fetched(spark, file)
+    elif file.location.path is None:
         assert spark is not None
         start = F.substring("content", 1, 2 * size + 2**16)
         rows = _remote(spark, file.location).select(start).collect()
@@ -163,9 +245,26 @@ def map_files(
     **types: pa.DataType,
 ) -> DataFrame:
     """Runs `work` on the executors. Its output keeps the files' order."""
+    shares, pieces_in = shared_out(scratch.spark, scratch.parallelism, location, files, splittable)
+
+    def run(batches: Batches) -> Iterator[dict[str, Any]]:
+        for piece in pieces_in(batches):
+            yield from work(piece)
+
+    return map_batches(shares, run, **types)
+
+
+def shared_out(
+    spark: SparkSession,
+    cores: int,
+    location: Location,
+    files: Sequence[File],
+    splittable: Callable[[int], bool] = lambda file_number: False,
+) -> tuple[DataFrame, Callable[[Batches], Iterator[FilePiece]]]:
+    """A frame that gives each task its share of the files, and how the task gets at that share."""
     pieces: list[FilePiece] = []
     for number, file in enumerate(files):
-        if location.path and file.size > BLOCK and splittable(number):
+        if location.path and file.size > BLOCK and not file.within and splittable(number):
             for at in range(0, file.size, BLOCK):
                 pieces.append(
                     FilePiece(len(pieces), number, file, (at, min(at + BLOCK, file.size)))
@@ -173,26 +272,50 @@ def map_files(
         elif location.path or file.size <= _LARGEST_REMOTE:
             pieces.append(FilePiece(len(pieces), number, file, None))
         else:
-            raise InputError(
-                f"{file.location} is over 1 GB, the limit for a text file behind a URI. Split it, "
-                "or load it into a Delta or Parquet table."
-            )
-    cores, size = scratch.parallelism, sum(file.size for file in files)
+            raise _too_large(file)
+    size = sum(file.size for file in files)
     tasks = min(len(pieces), cores * math.ceil((size + 1) / cores / BYTES_PER_TASK))
 
-    def read_local(batches: Batches) -> Iterator[dict[str, Any]]:
-        for (number,) in rows_of(batches):
-            yield from work(pieces[number])
+    def local(batches: Batches) -> Iterator[FilePiece]:
+        return (pieces[number] for (number,) in rows_of(batches))
 
-    def read_remote(batches: Batches) -> Iterator[dict[str, Any]]:
-        by_path = {piece.file.location.label: piece for piece in pieces}
+    def remote(batches: Batches) -> Iterator[FilePiece]:
+        by_path: dict[str, list[FilePiece]] = {}
+        for piece in pieces:
+            by_path.setdefault(piece.file.stored.label, []).append(piece)
         for path, content in rows_of(batches):
-            if piece := by_path.get(path):
-                yield from work(piece._replace(file=piece.file._replace(content=bytes(content))))
+            for piece in by_path.get(path, ()):
+                yield piece._replace(file=piece.file._replace(content=bytes(content)))
 
     if location.path:
-        return map_batches(scratch.spark.range(0, len(pieces), 1, tasks), read_local, **types)
+        return spark.range(0, len(pieces), 1, tasks), local
     order = F.length("path"), F.col("path")
-    contents = _remote(scratch.spark, location).select("path", "content")
-    ordered = contents.repartitionByRange(tasks, *order).sortWithinPartitions(*order)
-    return map_batches(ordered, read_remote, **types)
+    contents = _remote(spark, location).select("path", "content")
+    return contents.repartitionByRange(tasks, *order).sortWithinPartitions(*order), remote
+
+
+def surveyed(
+    spark: SparkSession,
+    cores: int,
+    location: Location,
+    files: Sequence[File],
+    look: Callable[[File], Found],
+    most_on_driver: float,
+) -> list[Found]:
+    """What `look` finds in each file. For few local bytes, the driver is quicker than a job."""
+    if location.path and sum(file.size for file in files) <= most_on_driver:
+        return list(map(look, files))
+    shares, pieces_in = shared_out(spark, cores, location, files)
+
+    def run(batches: Batches) -> Iterator[dict[str, Any]]:
+        for piece in pieces_in(batches):
+            yield {"file": [piece.file_number], "found": [pickle.dumps(look(piece.file))]}
+
+    rows = map_batches(shares, run, file=pa.int64(), found=pa.binary()).collect()
+    return [pickle.loads(found) for _, found in sorted(rows, key=lambda row: row[0])]
+
+
+def folder_values(location: Location, file: File) -> dict[str, str | None]:
+    """What the `key=value` folders between a source and one of its files say."""
+    levels = re.findall(r"/([^/=]+)=([^/]*)(?=/)", file.location.uri.removeprefix(location.uri))
+    return {k: None if v in ("", "__HIVE_DEFAULT_PARTITION__") else unquote(v) for k, v in levels}

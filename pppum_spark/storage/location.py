@@ -13,7 +13,8 @@ from pppum_spark.settings.choices import URI
 _PART = r"(?:`(?:[^`]|``)+`|[^\s`./\\]+)"
 _FILE_SUFFIXES = (
     *(".csv", ".tsv", ".parquet", ".spmf", ".txt", ".dat"),
-    *(".xlsx", ".xls", ".json", ".jsonl", ".delta", ".zip"),
+    *(".xlsx", ".xls", ".xlsm", ".xlsb", ".ods", ".json", ".jsonl", ".ndjson"),
+    *(".delta", ".orc", ".zip"),
 )
 _TABLE_NAME = re.compile(rf"{_PART}(?:\.{_PART}){{0,2}}")
 

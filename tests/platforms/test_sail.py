@@ -101,7 +101,7 @@ def test_the_rows_of_many_files_and_row_groups_keep_their_order(sail, here, sour
     assert pd.read_parquet(file).bill.is_monotonic_increasing
 
 
-def test_the_types_of_pandas_are_read_or_refused_by_name(sail, here):
+def test_the_types_of_pandas_are_read(sail, here):
     table = store.sales().astype({"good": "category", "at": "datetime64[ns]", "bill": "uint64"})
     table = table.assign(
         small=np.uint8(200),
@@ -121,7 +121,7 @@ def test_the_types_of_pandas_are_read_or_refused_by_name(sail, here):
     first = release.iloc[0]
     assert (first.small, first.half, first.shop, first.zoned) == (200, 0.5, "North", table.zoned[0])
     table.assign(at=table["at"] + pd.Timedelta(1, "ns")).to_parquet("fine.parquet")
-    assert "column 'at'" in sail(store.JOB, "--input fine.parquet --dry-run", status=2)
+    assert "has nanoseconds" in sail(store.JOB, "--input fine.parquet --method mu-map --dry-run")
     write("cut.parquet", Path("fine.parquet").read_bytes()[:-20])
     assert "not readable" in sail(store.JOB, "--input cut.parquet --dry-run", status=2)
 

@@ -15,6 +15,7 @@ RETAIL_COLUMNS = (
     "--transaction InvoiceNo --order InvoiceDate --item StockCode --quantity Quantity "
     "--unit-price UnitPrice"
 )
+SAMPLES = Path(__file__).with_name("samples")
 BASKETS = "a:2 b:3\na:1 c:1\na:4 b:2 c:1\nb:1\na:3 b:3\nc:5\n"
 
 

@@ -64,6 +64,7 @@ class Format:
     is_delta = False
     in_catalog = False  # Its place is a name, not a path.
     holds_sales = True  # If not, it is only for mined itemsets.
+    is_written = True  # If not, it is only read.
     holds_columns = True  # If not, it has only items and numbers.
     holds_prices = True
 

@@ -36,13 +36,13 @@ from pppum_spark.storage.formats import csv_text
 from pppum_spark.storage.formats.base import FileHead, Format, ReadTask
 from pppum_spark.storage.formats.csv_text import CsvDialect, Hints
 from pppum_spark.storage.formats.one_file import write_joined
+from pppum_spark.storage.formats.sheets import by_sheet, warn_of_unread
 from pppum_spark.storage.formats.workbook import is_workbook
 from pppum_spark.storage.location import Location
 from pppum_spark.system.encodings import WESTERN
 
 log = logging.getLogger("pppum")
 _NO_PARTITION = ("", "__HIVE_DEFAULT_PARTITION__")
-_NOT_DATA = (".md", ".pdf", ".docx", ".png", ".jpg", ".json", ".yaml", ".yml", ".log")
 
 
 class Csv(Format):
@@ -85,8 +85,10 @@ class Csv(Format):
 def _read(scratch: Scratch, location: Location, options: ReadOptions) -> Table:
     wanted = [name for names in options.columns for name in names] or ["transaction", "item"]
     hints = Hints(wanted, options.encoding, options.delimiter, options.no_header, options.sheet)
-    files = _data_files(list_files(scratch.spark, location))
+    files = by_sheet(scratch.spark, _data_files(list_files(scratch.spark, location)), hints.sheet)
     dialects = _dialects(scratch, location, files, hints)
+    for file, dialect in zip(files, dialects):
+        warn_of_unread(file, dialect.sheet, dialect.unread_sheets)
     first = next((k for k, dialect in enumerate(dialects) if dialect.names), None)
     if first is None:
         raise InputError(f"{location} is empty. A table needs at least a header row.")
@@ -128,11 +130,7 @@ def _read(scratch: Scratch, location: Location, options: ReadOptions) -> Table:
 
 
 def _data_files(files: list[File]) -> list[File]:
-    notes = [
-        file
-        for file in files
-        if file.location.suffix in _NOT_DATA or file.location.label.lower().endswith("readme.txt")
-    ]
+    notes = [file for file in files if file.is_note or file.location.suffix == ".json"]
     if not notes or len(notes) == len(files):
         return files
     log.warning("Not read as data: %s.", ", ".join(str(file.location) for file in notes[:5]))

@@ -17,6 +17,7 @@ import pyarrow.csv
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import fold
 from pppum_spark.storage.files import BLOCK, File
+from pppum_spark.storage.formats.sheets import left_out, undecided
 from pppum_spark.storage.formats.workbook import Sheets, is_workbook, sheets_of
 from pppum_spark.system.encodings import detect_encoding, undecodable
 
@@ -42,6 +43,7 @@ class CsvDialect(NamedTuple):
     names: list[str]  # Empty for a file without rows.
     sheet: str | None = None  # Set for a workbook.
     depends_on_encoding: bool = False  # Whether it has more than ASCII, and no byte-order mark.
+    unread_sheets: Sequence[str] = ()
 
 
 def records(
@@ -56,7 +58,7 @@ def sniff(file: File, hints: Hints) -> CsvDialect:
     with file.open() as stream:
         if is_workbook(stream.read(4)):
             with sheets_of(stream, label) as sheets:
-                return _choose_sheet(sheets, hints, label)
+                return _choose_sheet(sheets, hints._replace(sheet=file.sheet or hints.sheet), label)
     encoding = detect_encoding(file.blocks(), label, hints.encoding)
     with file.open() as stream:
         head = stream.read(4 * MAX_CELL).decode(encoding, errors="replace")
@@ -82,19 +84,19 @@ def sniff(file: File, hints: Hints) -> CsvDialect:
 
 
 def _choose_sheet(sheets: Sheets, hints: Hints, label: str) -> CsvDialect:
-    fits = {
-        name: find_header(list(islice(rows, _TITLE_ROWS)), hints, label)
+    openings = {
+        name: list(islice(rows, _TITLE_ROWS))
         for name, rows in sheets.items()
         if hints.sheet is None or fold(name) == fold(hints.sheet)
     }
+    fits = {name: find_header(rows, hints, label) for name, rows in openings.items()}
     score = {name: (fit[0], bool(names)) for name, (fit, _, names) in fits.items()}
     best = [name for name in score if score[name] == max(score.values())]
     if not best or (len(best) > 1 and score[best[0]][1]):
-        raise InputError(
-            f"{label} has the sheets {', '.join(map(repr, sheets))}. Name one with --sheet."
-        )
+        raise undecided(sheets, best, label)
     _, skip, names = fits[best[0]]
-    return CsvDialect("xlsx", ",", skip, names, best[0])
+    unread = [] if hints.sheet else left_out(sheets, openings, best[0])
+    return CsvDialect("xlsx", ",", skip, names, best[0], unread_sheets=unread)
 
 
 def find_header(

@@ -13,7 +13,12 @@ from pppum_spark.storage.files import head_of, list_files, remote_files
 from pppum_spark.storage.formats.base import HEAD_BYTES, FileHead
 from pppum_spark.storage.formats.basket_files import opening_of
 from pppum_spark.storage.formats.baskets.spellings import PAIRS
-from pppum_spark.storage.formats.registry import ALL_FORMATS, BY_SUFFIX, format_of
+from pppum_spark.storage.formats.registry import (
+    ALL_FORMATS,
+    BY_SUFFIX,
+    WRITTEN_BY_SUFFIX,
+    format_of,
+)
 from pppum_spark.storage.formats.workbook import is_workbook
 from pppum_spark.storage.location import Location
 
@@ -31,6 +36,9 @@ def detect_format(spark: SparkSession | None, location: Location) -> str:
     elif spark and _is_remote_delta(spark, location.label):
         return "delta"
     files = list_files(spark, location)
+    # A JSON file beside other data only describes that data.
+    data = [file for file in files if not file.is_note] or files
+    files = [file for file in data if file.location.suffix != ".json"] or data
     known = [BY_SUFFIX[file.location.suffix] for file in files if file.location.suffix in BY_SUFFIX]
     if known:
         return known[0]
@@ -65,7 +73,7 @@ def basket_opening(
     with suppress(InputError):
         form = form or input_format(spark, location, any(options.columns))
         if form != "wide" and not format_of(form).holds_columns:
-            first = list_files(spark, location)[0]
+            first = min(list_files(spark, location), key=lambda file: file.is_note)
             opening = opening_of(spark, first, str(location), options.encoding)
             return form, opening.text, first.location
     return None
@@ -91,4 +99,4 @@ def _is_remote_delta(spark: SparkSession, uri: str) -> bool:
 
 
 def output_format(location: Location, chosen: str | None) -> str:
-    return chosen or BY_SUFFIX.get(location.suffix, "delta")
+    return chosen or WRITTEN_BY_SUFFIX.get(location.suffix, "delta")

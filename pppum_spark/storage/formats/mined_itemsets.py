@@ -20,7 +20,7 @@ from pppum_spark.engine.transport import from_arrow
 from pppum_spark.settings.groups import OutputOptions
 from pppum_spark.storage.delta import DeltaTable
 from pppum_spark.storage.files import STAGING_PREFIX, remote_files
-from pppum_spark.storage.formats.registry import BY_SUFFIX
+from pppum_spark.storage.formats.registry import WRITTEN_BY_SUFFIX
 from pppum_spark.storage.lists.itemset_lists import spelled
 from pppum_spark.storage.location import Location, is_table_name
 from pppum_spark.system.private_files import PrivateFolder, write_private
@@ -134,7 +134,7 @@ def results_format(options: OutputOptions) -> str:
     suffix = Location.of(options.place or ".").suffix
     if options.form not in (None, "baskets") and suffix != ".jsonl":
         return str(options.form)
-    return (BY_SUFFIX | {".delta": "delta"}).get(suffix, "jsonl")
+    return (WRITTEN_BY_SUFFIX | {".delta": "delta"}).get(suffix, "jsonl")
 
 
 def is_one_file(form: str, place: Location) -> bool:

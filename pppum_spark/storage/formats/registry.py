@@ -1,6 +1,14 @@
 """Every format, by the name that options give it."""
 
-from pppum_spark.storage.formats import arff, csv_table, delta_table, parquet, text_data
+from pppum_spark.storage.formats import (
+    arff,
+    csv_table,
+    delta_table,
+    json_table,
+    orc,
+    parquet,
+    text_data,
+)
 from pppum_spark.storage.formats.base import Format
 
 
@@ -13,7 +21,9 @@ ALL_FORMATS = (
     delta_table.DeltaFolder(),
     delta_table.CatalogTable(),
     parquet.Parquet(),
+    orc.Orc(),
     csv_table.Csv(),
+    json_table.Json(),
     arff.Arff(),
     text_data.Spmf(),
     text_data.QuantityBaskets(),
@@ -21,6 +31,7 @@ ALL_FORMATS = (
 )
 _BY_NAME = {each.name: each for each in ALL_FORMATS}
 BY_SUFFIX = {suffix: each.name for each in ALL_FORMATS for suffix in each.suffixes}
+WRITTEN_BY_SUFFIX = {s: name for s, name in BY_SUFFIX.items() if _BY_NAME[name].is_written}
 
 
 def format_of(name: str) -> Format:

@@ -16,7 +16,7 @@ from pppum_spark.settings.groups import OutputOptions, ReadOptions
 from pppum_spark.spark.text_chunks import KEY_BITS, rendered_chunks, text_of_chunks
 from pppum_spark.spark.transactions import CHUNK_TYPES, OrderedTransactions, chunk_row
 from pppum_spark.storage.datasets import Dataset, TableData, TextData
-from pppum_spark.storage.files import GZIP, FilePiece, list_files, map_files
+from pppum_spark.storage.files import GZIP, FilePiece, list_files, map_files, without_notes
 from pppum_spark.storage.formats.base import FileHead, Format, Glance, ReadTask
 from pppum_spark.storage.formats.basket_files import chunks_of, opening_of
 from pppum_spark.storage.formats.baskets import spellings
@@ -43,7 +43,7 @@ def _read(
 ) -> TextData:
     """`style_of` is given the first file's opening text, and that file."""
     scratch, location, options, prices, _ = task
-    files, keep_emptied = list_files(scratch.spark, location), options.keep_emptied
+    files, keep_emptied = without_notes(list_files(scratch.spark, location)), options.keep_emptied
     opening = opening_of(scratch.spark, files[0], str(location), options.encoding)
     encoding, style = opening.encoding, style_of(opening.text, files[0].location)
     dialect, spelling = (style, USUAL) if isinstance(style, Dialect) else (None, style)

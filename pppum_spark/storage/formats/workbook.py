@@ -1,5 +1,6 @@
-"""Excel workbooks, read as the text that their cells show."""
+"""Excel and OpenDocument workbooks, read as the text that their cells show."""
 
+import io
 import re
 import warnings
 import zipfile
@@ -14,7 +15,14 @@ ZIP, OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MAX_UNPACKED = 2 * 2**30
 _MOST_ROWS = 2**20  # Excel's own limit.
 _MOST_BLANKS = 100  # At a row's end. A few tell how wide the table is.
-Sheets = dict[str, Iterator[list[str]]]
+Rows = Iterator[list[str]]
+
+
+class Sheets(dict[str, Rows]):
+    """The rows of each visible sheet."""
+
+    def __init__(self) -> None:
+        self.hidden: dict[str, Rows] = {}
 
 
 def is_workbook(head: bytes) -> bool:
@@ -23,25 +31,57 @@ def is_workbook(head: bytes) -> bool:
 
 @contextmanager
 def sheets_of(stream: IO[bytes], label: str) -> Iterator[Sheets]:
-    """The rows of each visible sheet."""
-    import openpyxl  # Slow to import, and seldom needed.
-
     try:
-        with zipfile.ZipFile(stream) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED:
-                raise InputError(f"{label} unpacks to over 2 GB. Save it as CSV.")
+        if isinstance(stream, zipfile.ZipExtFile):  # Each step back would unzip it anew.
+            stream.seek(0)
+            stream = io.BytesIO(stream.read(MAX_UNPACKED))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They concern styles and extensions.
-            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            yield {sheet.title: _rows(sheet, label) for sheet in visible}
-    except InputError:
+            sheets = Sheets()
+            read = _xlsx_sheets if _is_xlsx(stream, label) else _other_sheets
+            for name, is_visible, rows in read(stream, label):
+                (sheets if is_visible else sheets.hidden)[name] = rows
+            yield sheets
+    except (InputError, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
-    except Exception as error:  # openpyxl has no error class of its own for a damaged file.
+    except BaseException as error:  # A damaged file can raise anything, even a panic of Rust's.
         raise InputError(
-            f"{label} is no readable .xlsx workbook ({type(error).__name__}). Unzip it if it is an "
-            "archive, or save it as .xlsx without a password, or as CSV."
+            f"{label} is no readable .xlsx, .xls or .ods workbook ({type(error).__name__}). Save "
+            "it again without a password, or as CSV. If it is an archive, unzip it."
         ) from None
+
+
+def _is_xlsx(stream: IO[bytes], label: str) -> bool:
+    stream.seek(0)
+    if stream.read(4) == OLD_OFFICE:
+        return False
+    with zipfile.ZipFile(stream) as archive:
+        if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED:
+            raise InputError(f"{label} unpacks to over 2 GB. Save it as CSV.")
+        return not {"content.xml", "xl/workbook.bin"} & set(archive.namelist())
+
+
+def _xlsx_sheets(stream: IO[bytes], label: str) -> Iterator[tuple[str, bool, Rows]]:
+    import openpyxl  # Slow to import, and seldom needed.
+
+    for sheet in openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets:
+        yield sheet.title, sheet.sheet_state == "visible", _rows(sheet, label)
+
+
+def _other_sheets(stream: IO[bytes], label: str) -> Iterator[tuple[str, bool, Rows]]:
+    """Calamine tells no number formats, so it does not read .xlsx too: 007 would become 7."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    stream.seek(0)
+    book = CalamineWorkbook.from_filelike(stream)
+
+    def rows(name: str) -> Rows:
+        for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False):
+            yield [_text(value, "") for value in row]
+
+    for sheet in book.sheets_metadata:
+        if sheet.typ == SheetTypeEnum.WorkSheet:
+            yield sheet.name, sheet.visible == SheetVisibleEnum.Visible, rows(sheet.name)
 
 
 def _rows(sheet: Any, label: str) -> Iterator[list[str]]:

@@ -23,7 +23,7 @@ from pppum_spark.workflow.appending.refusals import window_problems
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.starting import arguments, cluster
 from pppum_spark.workflow.starting.basket_source import fitted_to_source
-from pppum_spark.workflow.starting.preflight import check_paths
+from pppum_spark.workflow.starting.preflight import check_paths, name_problems
 from pppum_spark.workflow.starting.request import Request
 from pppum_spark.workflow.starting.startup import session_for
 
@@ -49,6 +49,7 @@ def running(
     required = [name for name in REQUIRED[command] if name != "output"]
     request = Request(command, settings := fitted_to_source(command, settings, None))
     problems = check_paths(request).problems + cluster.refusals(request) + request.method_problems
+    problems += name_problems(request, None)
     raise_all(missing(vars(settings) | given, required) + problems)
     owners = (value.sparkSession for value in given.values() if hasattr(value, "sparkSession"))
     engine = engine_of(spark := spark or next(owners, None) or session_for(request))
@@ -62,6 +63,7 @@ def running(
         named = placeholders.with_version(
             fitted_to_source(command, settings, spark), source.version
         )
+        raise_all(name_problems(Request(command, named), spark))
         run.source_version = source.version
         run.output = without_credentials(str(named.output)) if named.output else None
         in_catalog = source.form and format_of(source.form).in_catalog

@@ -4,9 +4,11 @@ import os
 import re
 from typing import NamedTuple
 
+from pyspark.sql import SparkSession
+
 from pppum_spark.publishing.target import Target
 from pppum_spark.settings.choices import flag_of
-from pppum_spark.storage.formats import mined_itemsets
+from pppum_spark.storage.formats import mined_itemsets, output_names
 from pppum_spark.storage.location import Location, is_table_name
 from pppum_spark.system.private_files import can_create
 from pppum_spark.workflow.starting.request import HANDOVER, Request
@@ -59,6 +61,21 @@ def check_paths(request: Request, source_folder: Location | None = None) -> Path
         _overlaps("--runs", Location.of(settings.runs), taken + tables) if settings.runs else []
     )
     return Paths(problems + of_runs + _scratch_problems(request, taken), not of_runs)
+
+
+def name_problems(request: Request, spark: SparkSession | None) -> list[str]:
+    """Whether --output is named like a format that it would not have. URIs wait for a session."""
+    output, source = request.output, request.settings.input
+    if not output.place:
+        return []
+    place = Location.of(output.place)
+    if request.command == "mine":  # `baskets` in a shared job file is meant for the release.
+        return output_names.results_problems(place) if output.form in (None, "baskets") else []
+    # A basket source may yet give the release its own format.
+    is_known = spark or (place.path and (not source or Location.of(source).path))
+    if request.publishes and not output.form and is_known and "{version}" not in place.label:
+        return output_names.release_problems(spark, place)
+    return []
 
 
 def _items_for_a_file(option: str, place: Location) -> str | None:

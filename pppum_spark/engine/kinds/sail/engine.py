@@ -25,7 +25,7 @@ class Sail(Engine):
         *("append", "replace", "runs", "partition_by", "spark_conf"),
         *("filter", "renumber", "recompute"),  # Their SQL does not mean quite the same here.
     )
-    reaches_uris = has_catalog = reads_all_shapes = caches = keeps_order = False
+    reaches_uris = has_catalog = reads_all_shapes = reads_orc = caches = keeps_order = False
     has_remote_workers, numbers_rows_alike = False, True
 
     @classmethod
