@@ -97,7 +97,16 @@ def read_release(scratch: Scratch, release: Source, source: Dataset) -> Dataset:
         first = list_files(spark, place)[0]
         if is_unicode(head_of(spark, first, 8 * BLOCK)):
             options = replace(options, encoding=None)
-    return read_dataset(scratch, Source(data, form), options, prices, made_from=source)
+    found = read_dataset(scratch, Source(data, form), options, prices, made_from=source)
+    if isinstance(found, TableData) and isinstance(source, TableData):
+        own, wanted = len(found.stored.names), len(source.stored.names)
+        if not found.stored.origin.header and own != wanted:
+            raise InputError(
+                f"{data} has {own} columns and no header, but a release of the input would have "
+                f"{wanted}, so they cannot be matched by their place. Name in --drop just the "
+                "input's columns that the release lacks."
+            )
+    return found
 
 
 def _with_private_values(release: Dataset, source: TableData) -> TableData:

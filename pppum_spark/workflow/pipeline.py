@@ -4,11 +4,12 @@ from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.methods import Method
 from pppum_spark.publishing.publish import Publisher
 from pppum_spark.publishing.staging import Staged
+from pppum_spark.publishing.target import releases_columns
 from pppum_spark.report import suggested_views
 from pppum_spark.report.document import Report
 from pppum_spark.storage.datasets import Dataset
 from pppum_spark.storage.source import Source
-from pppum_spark.workflow import handover, safeguards
+from pppum_spark.workflow import handover, safeguards, unmined
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.rounds import Round, hide_in_rounds, refuse_if_objected
 from pppum_spark.workflow.steps import audit, hide, read, report, verify, views
@@ -19,6 +20,8 @@ from pppum_spark.workflow.surveying import survey
 def sanitize(job: Job, publisher: Publisher | None) -> tuple[Staged, Report, list[Round]]:
     replaces = bool(publisher and publisher.replaces_a_release)
     facts = survey(job, job.read(to_edit=True), to_edit=True, replaces=replaces)
+    if has_rows := releases_columns(job.output):  # A basket file takes only the lines that count.
+        unmined.check_other_cells(facts, facts.source)
     targets, verdicts = hide.targets(facts, job.method, job.limits), []
 
     def plan(data: Dataset) -> Edits:
@@ -40,6 +43,8 @@ def sanitize(job: Job, publisher: Publisher | None) -> tuple[Staged, Report, lis
     outcome = report.build(job.run, job.recorded, facts, staged.dataset, verdict, objections)
     outcome = suggested_views.added(outcome, suggested)
     refuse_if_objected(outcome)
+    if has_rows:
+        unmined.check_filled_in(facts, staged.dataset)
     handover.write_edits(job, rounds)
     if publisher:
         with job.progress("publish"):
@@ -67,5 +72,9 @@ def evaluate(job: Job, release: Source, method: Method | None = None) -> Report:
         verdict = audit.release(job.progress, facts, released.index, verdict, methods, job.limits)
     suggested = suggest(job, facts, whole) if job.audits else None
     objections = verify.objections(facts, verdict, job.gates)
+    if not objections:
+        unmined.check_other_cells(facts, whole)
+        unmined.check_filled_in(facts, whole, size)
+        unmined.check_remarks(facts, whole, release)
     outcome = report.build(job.run, job.recorded, facts, released, verdict, objections)
     return suggested_views.added(outcome, suggested)

@@ -51,6 +51,7 @@ class Origin(NamedTuple):
     arff: ArffHeader | None = None
     encodings: Sequence[str] = ()  # Of the text files whose encoding no mark declares.
     is_portable: bool = False  # Whether it is written under names that any reader takes.
+    titles: Sequence[tuple[str, str]] = ()  # The place and text of each row above a header.
 
     def header_advice(self, looks_wrong: bool) -> str:
         advice = " If those are data, add --no-header and name the columns 1, 2, 3, ..."

@@ -17,6 +17,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from pppum_spark.core.data.prices import Prices
+from pppum_spark.core.parsing.misfit_rows import is_value
 from pppum_spark.engine.choose import engine_of
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import InputError
@@ -55,7 +56,9 @@ class Csv(Format):
         return is_workbook(head.content)
 
     def read(self, task: ReadTask) -> Table:
-        return _read(task.scratch, task.place, task.options)
+        source = task.made_from
+        likely = source.stored.origin.delimiter if isinstance(source, TableData) else ""
+        return _read(task.scratch, task.place, task.options, likely)
 
     def for_release(self, source: Dataset, how: ReadOptions) -> tuple[ReadOptions, Prices | None]:
         if isinstance(source, TableData):
@@ -82,10 +85,12 @@ class Csv(Format):
         return reader.schema(schema).csv(place.pattern).toDF(*table.names)
 
 
-def _read(scratch: Scratch, location: Location, options: ReadOptions) -> Table:
+def _read(scratch: Scratch, location: Location, options: ReadOptions, likely: str = "") -> Table:
     wanted = [name for names in options.columns for name in names] or ["transaction", "item"]
     hints = Hints(wanted, options.encoding, options.delimiter, options.no_header, options.sheet)
     files = by_sheet(scratch.spark, _data_files(list_files(scratch.spark, location)), hints.sheet)
+    hints = hints._replace(likely=likely)
+    lists_items = options.item_separator not in (None, "none")
     dialects = _dialects(scratch, location, files, hints)
     for file, dialect in zip(files, dialects):
         warn_of_unread(file, dialect.sheet, dialect.unread_sheets)
@@ -106,7 +111,8 @@ def _read(scratch: Scratch, location: Location, options: ReadOptions) -> Table:
 
     def read(piece: FilePiece) -> Iterator[dict[str, Any]]:
         dialect, order = dialects[piece.file_number], orders[piece.file_number]
-        for numbers, cells in csv_text.read_rows(piece.file, dialect) if dialect.names else ():
+        batches = csv_text.read_rows(piece.file, dialect, lists_items) if dialect.names else ()
+        for numbers, cells in batches:
             row = numbers + (piece.file_number << ROW_BITS)
             shared = [unquote(levels[piece.file_number].get(name, "")) for name in partitioned_by]
             constant = [[None if cell in _NO_PARTITION else cell] * len(row) for cell in shared]
@@ -120,6 +126,11 @@ def _read(scratch: Scratch, location: Location, options: ReadOptions) -> Table:
         marked=dialects[first].encoding != "utf-8",
         header=not hints.no_header,
         encodings=sorted({d.encoding for d in dialects if d.depends_on_encoding}),
+        titles=[
+            (f"{file.location}, row {number}", title)
+            for file, dialect in zip(files, dialects)
+            for number, title in enumerate(dialect.titles, 1)
+        ],
     )
     rows = scratch.hold(map_files(scratch, location, files, read, **types))
     # Quotes may hide line ends, so one task parses a whole file. The later passes need not wait.
@@ -158,9 +169,15 @@ def _column_order(file: File, own: list[str], first: File, names: list[str]) -> 
     if not own or folded == wanted:
         return list(range(len(own)))
     if Counter(folded) != Counter(wanted) or len(set(wanted)) < len(wanted):
+        fix = "Give all files the same columns, or move that one away."
+        lacking = [any(map(is_value, header)) for header in (own, names)]
+        if all(lacking) and len(own) == len(names):
+            fix = "If the files have no header, add --no-header and name the columns 1, 2, 3, ..."
+        elif len(own) == len(names):
+            fix += " If none has a header, add --no-header; if only some do, give the others one."
         raise InputError(
             f"{file.location} has the columns {', '.join(own[:50])}, but {first.location} has "
-            f"{', '.join(names[:50])}. Give all files the same columns, or move that one away."
+            f"{', '.join(names[:50])}. {fix}"
         )
     return [folded.index(name) for name in wanted]
 

@@ -14,14 +14,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from pppum_spark.core.parsing.misfit_rows import DELIMITERS, first_shifted, is_value, split
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import fold
 from pppum_spark.storage.files import BLOCK, File
 from pppum_spark.storage.formats.sheets import left_out, undecided
+from pppum_spark.storage.formats import csv_rows
 from pppum_spark.storage.formats.workbook import Sheets, is_workbook, sheets_of
 from pppum_spark.system.encodings import detect_encoding, undecodable
 
-DELIMITERS = ",;\t|"
+_RARE_DELIMITERS = " :~^#"
 MAX_COLUMNS = 10_000
 MAX_CELL = 2**20
 _TITLE_ROWS = 200
@@ -34,6 +36,7 @@ class Hints(NamedTuple):
     delimiter: str | None = None
     no_header: bool = False
     sheet: str | None = None
+    likely: str = ""  # A further delimiter to try: that of a release's source.
 
 
 class CsvDialect(NamedTuple):
@@ -44,6 +47,7 @@ class CsvDialect(NamedTuple):
     sheet: str | None = None  # Set for a workbook.
     depends_on_encoding: bool = False  # Whether it has more than ASCII, and no byte-order mark.
     unread_sheets: Sequence[str] = ()
+    titles: Sequence[str] = ()  # The rows above the header.
 
 
 def records(
@@ -63,24 +67,55 @@ def sniff(file: File, hints: Hints) -> CsvDialect:
     with file.open() as stream:
         head = stream.read(4 * MAX_CELL).decode(encoding, errors="replace")
     declared = re.match(r'"?sep=(.)"?\s*[\r\n]', head, re.IGNORECASE)  # Excel's own hint.
-    candidates = []
-    for delimiter in hints.delimiter or (declared[1] if declared else DELIMITERS):
-        try:
-            rows = list(
-                islice(records(io.StringIO(head, newline=""), delimiter, False), _TITLE_ROWS)
-            )
-        except csv.Error:
-            continue
-        if declared:
-            rows[0] = []
-        fit, skip, names = find_header(rows, hints, label)
-        candidates.append((fit, CsvDialect(encoding, delimiter, skip, names)))
-    if not candidates:
+    tables = {}
+    for delimiter in hints.delimiter or (declared[1] if declared else DELIMITERS + hints.likely):
+        with suppress(csv.Error):
+            text = io.StringIO(head, newline="")
+            rows = list(islice(records(text, delimiter, False), _TITLE_ROWS))
+            tables[delimiter] = [[], *rows[1:]] if declared else rows
+    if not tables:
         raise InputError(f"{label} has a cell over 1 MB, or a quote that is never closed. Fix it.")
+    found = {mark: find_header(rows, hints, label) for mark, rows in tables.items()}
+    delimiter = max(found, key=lambda mark: found[mark][0])
+    fit, skip, names = found[delimiter]
+    if fit[0] < 2 and not hints.no_header:  # The header may be wrapped in one cell, too.
+        for mark, rows in tables.items():
+            opened = [split(row[0], mark) if row and not any(row[1:]) else row for row in rows]
+            if (other := find_header(opened, hints, label))[0][0] > max(1, fit[0]):
+                delimiter, (fit, skip, names) = mark, other
+    if len(names) == 1 and len(hints.columns) > 1 and not hints.delimiter:
+        _refuse_rare_delimiter(tables[delimiter], hints, label)
+    titles = _titles(tables[delimiter], skip, names, label)
     is_marked = encoding in ("utf-8-sig", "utf-16", "utf-32")
     depends = not is_marked and not all(block.isascii() for block in file.blocks())
-    best = max(candidates, key=lambda candidate: candidate[0])[1]
-    return best._replace(depends_on_encoding=depends)
+    return CsvDialect(encoding, delimiter, skip, names, None, depends, titles=titles)
+
+
+def _refuse_rare_delimiter(rows: Sequence[Sequence[str]], hints: Hints, label: str) -> None:
+    """Such a mark may as well be part of an item, so it is never guessed."""
+    for mark in _RARE_DELIMITERS:
+        names = find_header([row[0].split(mark) for row in rows if row], hints, label)[2]
+        if len(set(map(fold, names)).intersection(map(fold, hints.columns))) > 1:
+            raise InputError(
+                f"{label} has only one column. If {mark!r} parts its cells, add "
+                f"--delimiter {mark!r}."
+            )
+
+
+def _titles(rows: Sequence[Sequence[str]], skip: int, names: list[str], label: str) -> list[str]:
+    """The rows above the header. They are left out, so they must not be data."""
+
+    def kinds(row: Sequence[str]) -> list[bool]:
+        return [is_value(cell) for cell in row if cell.strip()]
+
+    above, below = rows[: max(0, skip - 1)], [kinds(row) for row in rows[skip:]]
+    alike = [own for own in map(kinds, above) if len(own) > 2 and any(own) and own in below]
+    if len(alike) > 2:
+        raise InputError(
+            f"{label} has rows of data above its header, which is row {skip} "
+            f"({', '.join(names[:5])}). Move the header to the top."
+        )
+    return [" ".join(row) for row in above]
 
 
 def _choose_sheet(sheets: Sheets, hints: Hints, label: str) -> CsvDialect:
@@ -96,7 +131,8 @@ def _choose_sheet(sheets: Sheets, hints: Hints, label: str) -> CsvDialect:
         raise undecided(sheets, best, label)
     _, skip, names = fits[best[0]]
     unread = [] if hints.sheet else left_out(sheets, openings, best[0])
-    return CsvDialect("xlsx", ",", skip, names, best[0], unread_sheets=unread)
+    titles = _titles(openings[best[0]], skip, names, label)
+    return CsvDialect("xlsx", ",", skip, names, best[0], unread_sheets=unread, titles=titles)
 
 
 def find_header(
@@ -118,9 +154,22 @@ def find_header(
         return (0, alike * (width > 1), width), filled[0], [str(k + 1) for k in range(width)]
     wanted = set(map(fold, hints.columns))
 
+    folded = {number: [fold(cell) for cell in rows[number]] for number in filled}
+    full = [number for number in filled if 2 * sum(map(bool, folded[number])) > width]
+
+    def is_data(number: int) -> bool:
+        """A row below a possible header may hold a wanted word, such as an event `transaction`."""
+        own, above = folded[number], [n for n in full if n < number]
+        places = [k for k, cell in enumerate(own) if cell in wanted]
+        if not above or not places:
+            return False
+        if len(places) < len(wanted) and any(map(is_value, rows[number])):
+            return True
+        others = [row for row in folded.values() if set(row) != set(own)]
+        return all(any(row[k : k + 1] == [own[k]] for row in others) for k in places)
+
     def fit(number: int) -> tuple[int, bool]:
-        cells = [fold(cell) for cell in rows[number] if cell.strip()]
-        return len(wanted.intersection(cells)), 2 * len(cells) > width
+        return 0 if is_data(number) else len(wanted.intersection(folded[number])), number in full
 
     header = max(filled, key=fit)
     names = [cell.strip().strip("\ufeff") for cell in rows[header]]
@@ -136,25 +185,21 @@ def _unquoted(name: str) -> str:
     return name[1:-1] if len(name) > 1 and name[0] == name[-1] == '"' else name
 
 
-def read_rows(file: File, dialect: CsvDialect) -> Iterator[tuple[np.ndarray, list[pa.Array]]]:
-    """Batches of row numbers and columns. Empty rows are left out, and empty cells are null."""
+def read_rows(file: File, dialect: CsvDialect, lists_items: bool = False) -> Iterator[tuple[np.ndarray, list[pa.Array]]]:
+    """Batches of row numbers and columns. Empty rows are left out, and empty cells are null.
+
+    With `lists_items`, a lone cell may well be full of delimiters.
+    """
+    label = str(file.location)
     for numbers, columns in _columns(file, dialect):
-        unwanted = _rows_equal_to([""] * len(columns), columns)
-        if dialect.skip:  # Files that were joined end to end repeat their header.
-            unwanted |= _rows_equal_to(dialect.names, columns)
+        if not lists_items:
+            columns = csv_rows.unwrapped(numbers, columns, dialect.delimiter, label)
+        unwanted = csv_rows.empty_rows(columns)
+        if dialect.skip:
+            unwanted |= csv_rows.repeated_headers(numbers, columns, dialect.names, label)
         if unwanted.any():
             numbers, columns = numbers[~unwanted], [c.filter(pa.array(~unwanted)) for c in columns]
         yield numbers, columns
-
-
-def _rows_equal_to(cells: Sequence[str], columns: Sequence[pa.Array]) -> np.ndarray:
-    equal = np.ones(len(columns[0]), dtype=np.bool_)
-    for cell, column in zip(cells, columns):
-        bare = pc.utf8_trim(column.fill_null(""), " \t\u00a0\x1a\ufeff")
-        equal &= pc.equal(bare, cell).to_numpy(zero_copy_only=False)
-        if not equal.any():
-            break
-    return equal
 
 
 def _columns(file: File, dialect: CsvDialect) -> Iterator[tuple[np.ndarray, list[pa.Array]]]:
@@ -172,11 +217,20 @@ def _columns(file: File, dialect: CsvDialect) -> Iterator[tuple[np.ndarray, list
                 return
     rows = _sheet_rows(file, dialect) if dialect.sheet else _strict_rows(file, dialect)
     fitted = (
-        (n, _fitted(row, n, file, dialect)) for n, row in enumerate(rows, 1) if row and n > done
+        (n, len(row), _fitted(row, n, file, dialect))
+        for n, row in enumerate(rows, 1)
+        if row and n > done
     )
     while batch := list(islice(fitted, _ROWS_PER_BATCH)):
-        numbers, cells = zip(*batch)
+        numbers, lengths, cells = zip(*batch)
         columns = [pa.array([c or None for c in column], pa.string()) for column in zip(*cells)]
+        at = None if dialect.sheet else first_shifted(columns, np.array(lengths))
+        if at is not None:
+            raise InputError(
+                f"{file.location}, row {numbers[at]} has {lengths[at]} cells for {len(columns)} "
+                "columns, and they are not under their headers. Add the missing cell, if only an "
+                "empty one."
+            )
         yield np.array(numbers, dtype=np.int64), columns
 
 

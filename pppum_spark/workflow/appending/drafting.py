@@ -8,6 +8,7 @@ import numpy as np
 from pyspark.sql import DataFrame
 
 from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.chunk import LOSS, RETURNED
 from pppum_spark.core.evaluation.findings import AnyFindings, Findings
 from pppum_spark.core.hiding.depths import deepened, depths
 from pppum_spark.core.hiding.edits import Edits
@@ -20,6 +21,7 @@ from pppum_spark.report import text
 from pppum_spark.spark.extract import check_fits_driver, extract, in_memory
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import Dataset, TableData
+from pppum_spark.workflow import unmined
 from pppum_spark.workflow.appending.new_rows import Context, Intake
 from pppum_spark.workflow.appending.standing import Standing
 from pppum_spark.workflow.job import Job
@@ -77,6 +79,9 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
     facts = survey(job, source, to_edit=True, seen=seen.keys(), key=key)
     if is_recent and facts.secrets.listed != head.secrets:
         return None
+    if not_counted:
+        read.refuse_crammed_rows(new)
+        unmined.check_other_cells(facts, new)
     listed, shares = facts.secrets.listed, {}
     if job.method.draws_depths:  # They stay the same from night to night.
         shares = dict(zip(listed, head.depths)) if is_recent else {}
@@ -105,6 +110,8 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
         rounds = [Round(work, Edits.united([], []), work)]
     work, (findings, *of_views) = checks[-1]
     assert isinstance(findings, Findings)
+    if not_counted.keys() - {RETURNED, LOSS}:
+        unmined.check_filled_in(facts, work, job.settings.window)
     if is_recent:  # The report charts all deliveries.
         findings = findings._replace(levels=head.levels.then(findings.levels))
     return Draft(

@@ -7,6 +7,7 @@ from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import InputError
 from pppum_spark.report import text
 from pppum_spark.settings.groups import ReadOptions
+from pppum_spark.spark import lining_up, unmined
 from pppum_spark.spark.verify import check_same_items
 from pppum_spark.storage.datasets import Dataset, SomeDataset, TableData
 from pppum_spark.storage.guess_columns import MARK_NAMES
@@ -36,6 +37,7 @@ def source(
             data = data.pinned().inspected() if to_edit and releases_columns else data.pinned()
             data = data.netted() if options.returns == "net" else data
         data = indexed(data)
+        refuse_crammed_rows(data)
         remarks += text.describe_index(data.index)
         if pinned.version is not None:
             remarks.append(f"version {pinned.version}")
@@ -56,10 +58,34 @@ def indexed(data: SomeDataset) -> SomeDataset:
     return data
 
 
+def refuse_crammed_rows(data: Dataset) -> None:
+    """For a stored table. The CSV reader has seen to its own rows."""
+    if not isinstance(data, TableData) or data.stored.origin.files or not data.shape.is_flat:
+        return
+    if unmined.incomplete_lines(data.index) and (
+        spot := unmined.first_crammed(data.table, data.reading.roles)
+    ):
+        raise InputError(
+            f"{unmined.described(data.table, spot)} holds a whole row in one cell, as if loaded "
+            "from a faulty CSV file. Load that row again, or leave it out with --filter."
+        )
+
+
 def release(progress: Progress, place: Source, made_from: Dataset) -> Dataset:
     """A release that any tool made."""
     with progress("read") as remarks:
         data = fitted(read_release(made_from.index.scratch, place, made_from))
         remarks += text.describe_index(data.index)
-        check_same_items(made_from.index, data.index)
+        refuse_crammed_rows(data)
+        _check_lines_up(made_from, data)
     return data
+
+
+def _check_lines_up(source: Dataset, data: Dataset) -> None:
+    check_same_items(source.index, data.index)
+    lining_up.check_counts(source.index, data.index)
+    if isinstance(source, TableData) and isinstance(data, TableData):
+        sides = (lining_up.Side(own.table, own.reading) for own in (source, data))
+        lines = max(source.index.lines, data.index.lines)
+        lining_up.check_lines(next(sides), next(sides), lines, keyed=not source.shape.is_keyless)
+    lining_up.check_scale(source.index, data.index)

@@ -154,8 +154,18 @@ def test_a_release_never_loses_the_timestamps_that_it_was_judged_by(here):
     text = drawn("bar", 0)[2]
     assert fitted(text, "sanitize", output="out.txt").output_format == "baskets"
     with pytest.raises(InputError, match="--output-format baskets, or --period-unit line"):
-        fitted(text, "sanitize", output="out.parquet")
+        fitted(text, "sanitize", output="out.parquet", period_unit="timestamp")
     assert fitted(text, "sanitize", output="out.parquet", period_unit="line").period_unit == "line"
+
+
+@pytest.mark.parametrize("kind", TIMED)
+def test_a_release_that_is_a_table_goes_by_line(here, caplog, kind):
+    text = drawn(kind, 0)[2]
+    assert fitted(text, "sanitize", output="out").period_unit == "transaction"
+    assert "Periods count the lines" in caplog.text
+    table = write("out.csv", "transaction,item\n1,a\n")
+    assert fitted(text, "evaluate", sanitized=table).period_unit == "transaction"
+    assert fitted(text, "evaluate", sanitized=write("out.txt", text)).period_unit == "timestamp"
 
 
 @pytest.mark.parametrize("text", ["1,2\n1,3\n2,2\n", "tea|1\njam|2\n", "a b,1\nc d,2\n"])
