@@ -42,13 +42,19 @@ def _baskets(cells: Cells) -> list[frozenset[str]]:
     return [frozenset(items) for items in baskets.values()]
 
 
-def odd_role(source: Sequence[Line], release: Sequence[Line], is_whole: bool, keyed: bool = True) -> str | None:
+def odd_role(
+    source: Sequence[Line], release: Sequence[Line], is_whole: bool, keyed: bool = True
+) -> str | None:
     """What in the release cannot be the source's. Unless `is_whole`, both are samples by key."""
     before, after = _cells(source), _cells(release)
     shared = [cell for cell in after if keyed and cell in before]
     if keyed and 2 * len(shared) < len(after):  # New keys would keep the baskets.
         known, shared = set(_baskets(before)), []
-        if is_whole and len(after) <= len(before) and _many(b not in known for b in _baskets(after)):
+        if (
+            is_whole
+            and len(after) <= len(before)
+            and _many(b not in known for b in _baskets(after))
+        ):
             return "transaction keys"
     if _many(_odd_prices(source, release, {cell: before[cell] for cell in shared}, is_whole)):
         return "values"

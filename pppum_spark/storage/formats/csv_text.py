@@ -185,7 +185,9 @@ def _unquoted(name: str) -> str:
     return name[1:-1] if len(name) > 1 and name[0] == name[-1] == '"' else name
 
 
-def read_rows(file: File, dialect: CsvDialect, lists_items: bool = False) -> Iterator[tuple[np.ndarray, list[pa.Array]]]:
+def read_rows(
+    file: File, dialect: CsvDialect, lists_items: bool = False
+) -> Iterator[tuple[np.ndarray, list[pa.Array]]]:
     """Batches of row numbers and columns. Empty rows are left out, and empty cells are null.
 
     With `lists_items`, a lone cell may well be full of delimiters.
