@@ -58,7 +58,9 @@ def first_crammed(table: Table, roles: Roles) -> Spot | None:
     """A row that stands in one cell, as a table keeps it that was loaded from a faulty CSV file."""
     types = types_of(table)
     cells = [
-        F.when(~_blank(table, c), F.col(c) if isinstance(types[c], T.StringType) else F.lit(""))
+        F.when(~_blank(table, c), F.col(c))
+        if isinstance(types[c], T.StringType)
+        else F.when(F.col(c).isNotNull(), F.lit(""))
         for c in table.columns
     ]
 

@@ -38,3 +38,9 @@ def test_a_stored_table_with_a_row_in_one_cell_is_refused(pppum):
 def test_a_release_in_another_unit_is_refused(pppum):
     write("out.csv", HEAD + "".join(ROWS).replace(",3\n", ",0.03\n"))
     assert "values of the release" in pppum("evaluate", JOB, "--sanitized out.csv", status=2)
+
+
+def test_a_delivery_is_searched_too(pppum):
+    write("in.csv", HEAD + "".join(ROWS) + "7,jam,,2,3\n")
+    said = pppum("sanitize", JOB, "--append --window 10 --output out --dry-run", status=2)
+    assert "column shop names a sensitive item" in said

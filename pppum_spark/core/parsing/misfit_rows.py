@@ -39,13 +39,16 @@ def crammed(columns: Sequence[pa.Array], own: str) -> Iterator[tuple[int, list[s
     width = len(columns)
     if width < 2 or not columns[-1].null_count:
         return
+    marks = list(dict.fromkeys(own + DELIMITERS))
+    contents = (bytes(column.buffers()[2] or b"") for column in columns)
+    if not any(mark.encode() in content for content in contents for mark in marks):
+        return
     filled = np.sum([_flags(column.is_valid()) for column in columns], axis=0)
     rows = np.flatnonzero((filled <= (width + 1) // 2) & _flags(columns[-1].is_null()))
     if not len(rows):
         return
     cells = [column.take(rows).fill_null("") for column in columns]
     texts = pc.binary_join_element_wise(*cells, "")
-    marks = list(dict.fromkeys(own + DELIMITERS))
     counts = np.array([pc.count_substring(texts, mark).to_numpy() for mark in marks])
     for at in np.flatnonzero(counts.max(axis=0) >= width - 1).tolist():
         row, mark = [column[at].as_py() for column in cells], marks[counts[:, at].argmax()]

@@ -37,8 +37,8 @@ def fitted_to_source(command: str, settings: Settings, spark: SparkSession | Non
     if is_open and loses_times:
         if _may_have_times(format, opening, options):
             log.warning(
-                "Periods count the lines of %s, as a %s release holds no timestamps. A %s release "
-                "would be judged by those.",
+                "Periods count the lines of %s, as a release in format %s holds no timestamps. "
+                "One in format %s would be judged by those.",
                 source,
                 released,
                 form,
