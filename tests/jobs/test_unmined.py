@@ -42,5 +42,5 @@ def test_a_release_in_another_unit_is_refused(pppum):
 
 def test_a_delivery_is_searched_too(pppum):
     write("in.csv", HEAD + "".join(ROWS) + "7,jam,,2,3\n")
-    said = pppum("sanitize", JOB, "--append --window 10 --output out --dry-run", status=2)
+    said = pppum("sanitize", JOB, "--append --window 10 --output out --state st", status=2)
     assert "column shop names a sensitive item" in said
