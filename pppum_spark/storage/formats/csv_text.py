@@ -18,8 +18,8 @@ from pppum_spark.core.parsing.misfit_rows import DELIMITERS, first_shifted, is_v
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import fold
 from pppum_spark.storage.files import BLOCK, File
-from pppum_spark.storage.formats.sheets import left_out, undecided
 from pppum_spark.storage.formats import csv_rows
+from pppum_spark.storage.formats.sheets import left_out, undecided
 from pppum_spark.storage.formats.workbook import Sheets, is_workbook, sheets_of
 from pppum_spark.system.encodings import detect_encoding, undecodable
 
