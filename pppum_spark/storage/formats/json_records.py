@@ -106,11 +106,12 @@ class Records:
             return document
         if (rows := _of_pandas(document)) is not None:
             return rows
-        if self.wanted & set(map(fold, document)):
-            return document  # It is itself a record, such as one order with its lines.
         lists = dict(_lists_of_records(document))
-        fitting = [key for key, rows in lists.items() if self.wanted & set(map(fold, rows[0]))]
-        keys = fitting or list(lists)
+        named = self.wanted & set(map(fold, document))
+        fits = {key: self.wanted & set(map(fold, rows[0])) for key, rows in lists.items()}
+        if named and not any(named <= own for own in fits.values()):
+            return document  # It is itself a record, such as one order with its lines.
+        keys = [key for key in lists if fits[key]] or list(lists)
         if len(keys) > 1 and "schema.fields" in keys:  # pandas describes the columns there.
             keys.remove("schema.fields")
         if len(keys) > 1:

@@ -42,7 +42,7 @@ def read(content, wanted=("no", "item")):
         json.dumps(ROWS),
         json.dumps(ROWS, indent=2),
         "".join(json.dumps(row, indent=2) for row in ROWS),
-        json.dumps({"count": 2, "links": [{"to": "x"}], "data": {"sales": ROWS}}),
+        json.dumps({"no": 2, "links": [{"to": "x"}], "data": {"sales": ROWS}}),
         *(pd.DataFrame(ROWS).to_json(orient=way) for way in ("columns", "index", "split")),
         pd.DataFrame(ROWS).to_json(orient="table", index=False),
     ],
