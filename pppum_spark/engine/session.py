@@ -27,6 +27,12 @@ DELTA_SETTINGS = {
     "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
     "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
 }
+# A job runs hundreds of small queries. With these, they share the code that Spark compiles.
+_QUICK_QUERIES = {
+    "spark.sql.codegen.cache.maxEntries": "5000",
+    "spark.sql.artifact.isolation.enabled": "false",
+    "spark.sql.ui.explainMode": "simple",
+}
 _INSTALL = (
     "install it with `pip install 'pppum-spark[local]'` (in a clone: `pip install '.[local]'`)"
 )
@@ -135,6 +141,7 @@ def local_settings(input_bytes: int | None, parses_in_python: bool = False) -> d
         "spark.sql.broadcastTimeout": "-1",
         "spark.sql.inMemoryColumnarStorage.compressed": "false",
         "spark.sql.codegen.wholeStage": str(size >= 2 * _MEBIBYTE).lower(),
+        **_QUICK_QUERIES,
         "spark.sql.session.timeZone": "UTC",
         "spark.sql.shuffle.partitions": str(cores() * (1 + size // (256 * _MEBIBYTE * cores()))),
         "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",

@@ -44,6 +44,7 @@ def submit(**settings):
     settings |= DELTA_SETTINGS | {
         "spark.driver.host": "127.0.0.1",
         "spark.ui.enabled": "false",
+        "spark.sql.codegen.cache.maxEntries": 5000,
         "spark.sql.shuffle.partitions": 2,
         "spark.sql.sources.parallelPartitionDiscovery.parallelism": 2,
         "spark.databricks.delta.snapshotPartitions": 1,

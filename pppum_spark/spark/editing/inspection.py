@@ -71,9 +71,9 @@ class Inspection:
         return replace(reading, numerals=own, rescaled=rescaled)
 
     @property
-    def _at_stake(self) -> str:
+    def _also_at_stake(self) -> str:
         is_private = any(danger.is_of_a_private_value for danger in self.dangers.values())
-        return "the edits" + ", or a private value" * is_private
+        return ", or a private value" * is_private
 
     def check(self, table: Table) -> None:
         if self.dangers:
@@ -81,7 +81,7 @@ class Inspection:
             names = as_argument(*map(table.name_of, self.dangers))
             ending = f"To release as it is, add --accept-leak {names}."
             raise InputError(
-                "\n  ".join([f"Some columns would betray {self._at_stake}.", *problems, ending])
+                "\n  ".join([f"Some columns would betray the edits{self._also_at_stake}.", *problems, ending])
             )
 
 

@@ -40,8 +40,8 @@ def release_problems(spark: SparkSession | None, place: Location) -> list[str]:
 
 def results_problems(place: Location) -> list[str]:
     """For mined itemsets without --output-format. A job that wrote there before may go on."""
-    path = place.drivers_path
-    if place.suffix not in (*_NEVER_WRITTEN, ".arff") or (path and os.path.isfile(path)):  # noqa: PTH113
+    path, misleads = place.drivers_path, place.suffix in {*_NEVER_WRITTEN, ".arff"} - {".json"}
+    if not misleads or (path and os.path.isfile(path)):  # noqa: PTH113
         return []
     return [
         f"--output {place} would hold JSON Lines, as itemsets are not written as {place.suffix}. "
