@@ -2,7 +2,8 @@
 
 python -m benchmarks.speed [NAME ...] [--repeats 3]
 
-The names are kernel, losses, small, liquor, liquor100, retail, table, scale and demo.
+The names are kernel, losses, small, liquor, liquor100, retail, table, large, scale, night
+and demo.
 """
 
 import argparse
@@ -13,16 +14,24 @@ import sys
 import tempfile
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
 from benchmarks.harness import Run, hardware, print_table, run, side_by_side
-from benchmarks.workloads import shop_table, spmf_file, spmf_jar, spmf_text, with_losses
+from benchmarks.workloads import (
+    BASKETS_PER_MILLION_LINES,
+    shop_table,
+    spmf_file,
+    spmf_jar,
+    spmf_text,
+    with_losses,
+)
 from pppum_spark.core.mining.itemsets import Itemset, itemset_of
 from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.demo import SECRETS
+from pppum_spark.demo.shop import FIRST_RECEIPT
 from testbed.in_memory import DATA, Table, thresholds_of
 
 Row = dict[str, object]
@@ -186,25 +195,45 @@ def retail(repeats: int, scratch: Path) -> Iterator[Row]:
         yield row(work, runs[name], "`least-loss` on Spark", runs["usual"])
 
 
-def shop_job(million_lines: int, method: str, scratch: Path) -> Run:
+def shop_options(million_lines: int, scratch: Path) -> list[object]:
     (scratch / "secrets.txt").write_text("\n".join(SECRETS))
     columns = "--transaction receipt --order sold_at --item product --quantity quantity"
-    rest = f"--unit-price unit_price --min-utility 0.2% --max-period 5000 --method {method}"
+    rest = "--unit-price unit_price --min-utility 0.2% --max-period 5000"
     source, secrets = shop_table(million_lines), scratch / "secrets.txt"
-    return sanitize("--input", source, "--sensitive", secrets, *columns.split(), *rest.split())
+    return ["--input", source, "--sensitive", secrets, *columns.split(), *rest.split()]
 
 
-def shop(size: int, repeats: int, scratch: Path) -> Iterator[Row]:
+def shop_job(million_lines: int, *options: str, scratch: Path) -> Run:
+    return sanitize(*shop_options(million_lines, scratch), *options)
+
+
+def shop(size: int, others: Sequence[str], repeats: int, scratch: Path) -> Iterator[Row]:
+    """The default job against a copy, and the job with each of the other flags against that."""
+    job = partial(shop_job, size, scratch=scratch)
     sides: dict[str, Callable[[], Run]] = {
         "copy": partial(fresh, *FLOORS, "copy", shop_table(size)),
-        **{name: partial(shop_job, size, name, scratch) for name in ("mu-map", "least-loss")},
+        "least-loss": job,
+        **{flag: partial(job, flag) for flag in others},
     }
     runs = side_by_side(repeats, sides)
-    for method, name, peer in (("mu-map", "A copy", "copy"), ("least-loss", "`mu-map`", "mu-map")):
-        own = runs[method]
+    for name, peer in (("least-loss", "copy"), *((flag, "least-loss") for flag in others)):
+        own = runs[name]
         (lost,) = re.findall(r"\(MC\) +([\d,]+)", own.output)
         note = f"; {lost} lost; driver {own.driver_mb:.0f} MB, worker {own.worker_mb:.0f} MB"
-        yield row(f"`{method}` job, {size} million lines", own, name, runs[peer], note)
+        yield row(f"`{name}`, {size} million lines", own, f"`{peer}`", runs[peer], note)
+
+
+def night(repeats: int, scratch: Path) -> Iterator[Row]:
+    """A million lines join a window of 30 million. It runs once, as the release then has them."""
+    job = [*PPPUM, "sanitize", *shop_options(31, scratch), "--append", "--output", scratch / "out"]
+    window = 30 * BASKETS_PER_MILLION_LINES
+    job += ["--state", scratch / "state", "--window", window]
+    first = run(*job, "--filter", f"receipt < {FIRST_RECEIPT + window}")
+    second = run(*job, "--audit")
+    print(first.output, second.output, file=sys.stderr)
+    assert "Verified" in second.output
+    note = f"; driver {second.driver_mb:.0f} MB, worker {second.worker_mb:.0f} MB"
+    yield row("A night with `--audit`", second, "The first 30 million lines", first, note)
 
 
 def demo(repeats: int, scratch: Path) -> Iterator[Row]:
@@ -223,8 +252,10 @@ BENCHMARKS: dict[str, Callable[[int, Path], Iterator[Row]]] = {
     "liquor": partial(repeated_liquor, 20),
     "liquor100": partial(repeated_liquor, 100),
     "retail": retail,
-    "table": partial(shop, 10),
-    "scale": partial(shop, 100),
+    "table": partial(shop, 10, ["--method=mu-map", "--engine=sail"]),
+    "large": partial(shop, 30, []),
+    "scale": partial(shop, 100, []),
+    "night": night,
     "demo": demo,
 }
 

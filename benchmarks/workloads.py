@@ -17,7 +17,7 @@ from pppum_spark.system.cache import cache_folder
 from testbed.in_memory import Table
 
 FOLDER = cache_folder() / "benchmarks"
-_BASKETS_PER_MILLION_LINES, _BASKETS_PER_FILE = 120_000, 150_000
+BASKETS_PER_MILLION_LINES, _BASKETS_PER_FILE = 120_000, 150_000
 
 
 def spmf_jar() -> Path:
@@ -61,7 +61,7 @@ def shop_table(million_lines: int) -> Path:
     """Seasonal drift, a tail of 100,000 products, and a basket of over 1,000 every 250,000."""
     path = FOLDER / f"shop-{million_lines}m"
     if not path.exists():
-        shop = Shop(million_lines * _BASKETS_PER_MILLION_LINES, long_tail=100_000)
+        shop = Shop(million_lines * BASKETS_PER_MILLION_LINES, long_tail=100_000)
         for first in range(0, shop.baskets, _BASKETS_PER_FILE):
             lines = shop.lines(first, min(first + _BASKETS_PER_FILE, shop.baskets))
             sold_at = lines["sold_at"].cast(pa.timestamp("us", "UTC"))

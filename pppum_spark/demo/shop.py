@@ -36,6 +36,7 @@ ERRANDS = {
 }
 _YEAR_START, _OPEN_SECONDS = np.datetime64("2025-01-01T08:00:00"), 13 * 3600
 _WHOLESALE_EVERY = 250_000
+FIRST_RECEIPT = 100_001
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Shop:
         sold_at = _YEAR_START + (day * 86400 + time).astype("timedelta64[s]")
         return pa.table(
             {
-                "receipt": basket + first + 100_001,
+                "receipt": basket + first + FIRST_RECEIPT,
                 "sold_at": sold_at[basket],
                 "product": pa.array(names).take(product),
                 "quantity": random.geometric(0.62, len(basket)),

@@ -21,6 +21,7 @@ def describe(audit: Audit, item_names: Mapping[str, str]) -> dict[str, Any]:
         "by_chance": audit.by_chance,
         "reach": {name: float(factor) for name, factor in audit.reach._asdict().items()},
         "narrowed": audit.reach != REACHES[0],
+        **({"sample_one_in": audit.one_in} if audit.one_in > 1 else {}),
         "secrets": [
             {
                 **named(secret, item_names),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from pppum_spark.core.data.chunk import LOSS
 from pppum_spark.core.data.decimals import plain
-from pppum_spark.core.hiding.edits import Edits
+from pppum_spark.core.hiding.edits import EditCounts
 from pppum_spark.core.mining.measures import SUPPORT, UTILITY, broken_bounds, max_periods
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
@@ -61,13 +61,13 @@ def describe_top(found: Patterns) -> str:
     return f"{len(found):,} itemsets" + (f", down to --min-utility {least}" if least else "")
 
 
-def describe_edits(edits: Edits) -> str:
-    moves, reductions = int(edits.moves.sum()), int((~edits.deletes).sum())
+def describe_edits(counts: EditCounts) -> str:
+    size, moves, reductions, _, transactions = counts
     return (
         f"{counted(moves, 'move')}, "
         * bool(moves)
-        + f"{counted(edits.size - moves - reductions, 'deletion')} and "
-        f"{counted(reductions, 'reduction')} in {counted(len(edits.transactions), 'transaction')}"
+        + f"{counted(size - moves - reductions, 'deletion')} and "
+        f"{counted(reductions, 'reduction')} in {counted(transactions, 'transaction')}"
     )
 
 
@@ -311,6 +311,7 @@ def _guessing(report: Report) -> dict[str, str]:
         "Guessed by the audit": f"{len(named):,} of {len(audit['secrets']):,} "
         f"({report['metrics']['guessed']:.0f}%; by chance {audit['by_chance']:.1f}%), among "
         f"{audit['near_misses']:,} near misses{' of a narrowed search' * audit['narrowed']}"
+        + (f", on a sample of 1 in {audit['sample_one_in']:,}" if "sample_one_in" in audit else "")
     }
     if tells := Counter(secret["tell"] for secret in named if secret["tell"]):
         rows["Commonest tell"] = tells.most_common(1)[0][0]

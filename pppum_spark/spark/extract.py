@@ -1,74 +1,133 @@
-"""Brings to the driver what planning or checking windows needs of a table."""
+"""Brings into one memory what planning, or checking windows and views, needs of a table."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+import pickle
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
-from pppum_spark.core.data.arrays import ints, joined, row_of_each, row_sums, starts
+from pppum_spark.core.data.arrays import (
+    ints,
+    joined,
+    members,
+    scrambled,
+)
 from pppum_spark.core.data.baskets import Baskets, concatenate
-from pppum_spark.core.data.chunk import Arrays, packed_tags, unpacked_tags
+from pppum_spark.core.data.chunk import BY_RANK, Arrays, pack, packed_tags, unpack, unpacked_tags
 from pppum_spark.core.data.jit import Ints
-from pppum_spark.core.evaluation.in_memory import InMemory, Labels
-from pppum_spark.core.mining.itemsets import Itemset, itemset_of, vocabulary
+from pppum_spark.core.evaluation.in_memory import REST, InMemory, Labels
+from pppum_spark.core.hiding.edits import Edits
+from pppum_spark.core.mining.itemsets import itemset_of
 from pppum_spark.core.mining.limits import Limits
-from pppum_spark.core.windows.trace import REST
+from pppum_spark.core.views.condensing import Condensing
+from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.errors import InputError
-from pppum_spark.spark.mining.count import item_names
+from pppum_spark.spark.planned_edits import PIECE, PlannedEdits, pieces_of
 from pppum_spark.spark.transactions import Layout, OrderedTransactions, Placed
 
+Found = TypeVar("Found")
 
-def extract(
-    index: OrderedTransactions, secrets: Sequence[Itemset], limits: Limits, wide: bool = False
-) -> tuple[InMemory, Ints]:
-    """Every transaction, and its key. The lines of no sensitive item are summed up as REST.
 
-    With `wide`, a transaction that has a sensitive item stays whole, if the budget allows.
+@dataclass(frozen=True)
+class Extract:
+    """A table, whole or condensed, for work that needs it in one memory.
+
+    That is the driver's if it fits the budget, and otherwise one executor's.
     """
-    sensitive, wide = vocabulary(secrets), wide and index.lines <= limits.driver_cells
-    names = list(itemset_of([REST, *sensitive, *(item_names(index, index.lines) if wide else ())]))
-    known, of_secrets = pa.array(names, pa.string()), pa.array(sensitive, pa.string())
-    unit = 10**index.layout.quantity_scale
 
-    def condensed(chunk: Placed) -> Arrays:
-        lines, row = chunk.lines_in(known), row_of_each(chunk.lines.start)
-        kept = chunk.lines_in(of_secrets).item >= 0
-        if wide:
-            kept = (row_sums(kept, lines.start) > 0)[row]
-        with_rest = np.flatnonzero(row_sums(~kept, lines.start))
-        rest = row_sums(lines.value.clip(0) * ~kept, lines.start)[with_rest]
-        row = joined([row[kept], with_rest])
-        order = np.argsort(row, kind="stable")
-        return {
-            "position": lines.position,
-            "start": starts(np.bincount(row, minlength=len(chunk.key))),
-            "item": joined([lines.item[kept], np.zeros_like(rest)])[order],
-            "value": joined([lines.value[kept], rest])[order],
-            "quantity": joined([chunk.quantity[kept], np.full_like(rest, unit)])[order],
-            "key": chunk.key,
-        }
+    index: OrderedTransactions
+    limits: Limits
+    items: Collection[str]  # These get a number even if they are absent.
+    condensing: Condensing | None = None
+
+    @cached_property
+    def _parts(self) -> DataFrame:
+        condensing, unit = self.condensing, 10**self.index.layout.quantity_scale
+
+        def send(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
+            for chunk in chunks:
+                own = condensing.of(arrays_of(chunk), unit) if condensing else arrays_of(chunk)
+                yield {"number": [chunk.number], "data": [pack(own)], "cells": [len(own["item"])]}
+
+        return self.index.map(send, number=pa.int64(), data=pa.binary(), cells=pa.int64())
+
+    @cached_property
+    def fits_driver(self) -> bool:
+        if self.index.lines <= self.limits.driver_cells or not self.condensing:
+            return self.index.lines <= self.limits.driver_cells
+        cells = self._parts.agg(F.sum("cells")).collect()[0][0]
+        return bool(cells <= self.limits.driver_cells)
+
+    def _joiner(self) -> Callable[[Iterable[tuple[int, Any]]], tuple[InMemory, Ints]]:
+        layout, items = self.index.layout, [*self.items, *[REST] * bool(self.condensing)]
+        # One process stands in for all the tasks at once.
+        limits = self.limits._replace(task_mb=self.limits.task_mb + self.index.lines // 10_000)
+
+        def join(rows: Iterable[tuple[int, Any]]) -> tuple[InMemory, Ints]:
+            parts = [unpack(data) for _, data in sorted(rows, key=lambda row: row[0])]
+            return joined_in_memory(parts, layout, limits, items)
+
+        return join
+
+    def collected(self) -> tuple[InMemory, Ints]:
+        """On the driver, with each transaction's key."""
+        rows = self._parts.select("number", "data").collect()
+        return self._joiner()((number, bytes(data)) for number, data in rows)
+
+    def _in_a_task(
+        self, work: Callable[[InMemory, Ints], dict[str, Any]], /, **types: pa.DataType
+    ) -> DataFrame:
+        join = self._joiner()
+
+        def run(batches: Batches) -> Iterator[dict[str, Any]]:
+            if rows := list(rows_of(batches)):
+                yield work(*join(rows))
+
+        return map_batches(self._parts.select("number", "data").repartition(1), run, **types)
+
+    def examined(self, look: Callable[[InMemory, Ints], Found]) -> Found:
+        """`look` gets the table and its keys. It must hold no Spark object."""
+        if self.fits_driver:
+            return look(*self.collected())
+        found = self._in_a_task(lambda *own: {"data": [pickle.dumps(look(*own))]}, data=pa.binary())
+        return cast(Found, pickle.loads(found.collect()[0][0]))
+
+    def planned(self, plan: Callable[[InMemory, Ints], Edits]) -> PlannedEdits:
+        if self.fits_driver:
+            return PlannedEdits.of(plan(*self.collected()))
+        pieces = self._in_a_task(lambda *own: pieces_of(plan(*own)), **PIECE)
+        return PlannedEdits.stored([self.index.scratch.store(pieces)])
+
+
+def fits_whole(index: OrderedTransactions, limits: Limits) -> bool:
+    """Whether the driver or a task can hold every line."""
+    return index.lines <= max(limits.driver_cells, limits.task_cells)
+
+
+def sampled(index: OrderedTransactions, limits: Limits, one_in: int) -> InMemory:
+    """One transaction in so many, as a table of their own."""
 
     def send(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
-        return ((chunk.number, condensed(chunk)) for chunk in chunks)
+        for chunk in chunks:
+            rows = np.flatnonzero(scrambled(chunk.key) % one_in == 0)
+            is_run = not len(chunk.counted.pool) or (chunk.counted.pool == BY_RANK).any()
+            pool = chunk.pool[rows] // (one_in if is_run else 1)  # Runs keep their length.
+            own = {"key": chunk.key[rows], "pool": pool, "hour": rows[:0], "names": chunk.raw.names}
+            own["quantity"] = chunk.quantity[members(chunk.lines.start, rows)]
+            yield chunk.number, {**chunk.lines.take(rows)._asdict(), **own}
 
-    def size(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
-        return ((number, {"cells": ints([len(own["item"])])}) for number, own in send(chunks))
-
-    if index.lines > limits.driver_cells:
-        cells = sum(int(part["cells"][0]) for part in index.gather(size))
-        if cells > limits.driver_cells:
-            raise InputError(
-                f"These windows need {cells:,} cells on the driver, over the budget of "
-                f"{limits.driver_cells:,}. Take a part at a time with --filter, or raise "
-                "--max-driver-cells."
-            )
-    parts = list(index.gather(send))
-    quantity, key = (joined(part.pop(name) for part in parts) for name in ("quantity", "key"))
-    whole = concatenate([Baskets(**part) for part in parts])
-    return InMemory(names, whole, quantity, index.extent.scale, unit, limits), key
+    table = joined_in_memory(list(index.gather(send)), index.layout, limits, ())[0]
+    position = table.lines.position
+    by_rank = index.layout.first_bucket is None
+    position = np.arange(1, len(position) + 1) if by_rank else position - position[:1] + 1
+    return replace(table, lines=table.lines._replace(position=position))
 
 
 def check_fits_driver(
@@ -86,13 +145,7 @@ def in_memory(
     index: OrderedTransactions, limits: Limits, items: Collection[str] = ()
 ) -> tuple[InMemory, Ints]:
     """All lines, and each transaction's key. The `items` get a number even if they are absent."""
-
-    def send(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
-        return ((chunk.number, arrays_of(chunk)) for chunk in chunks)
-
-    # The driver stands in for all the tasks at once.
-    limits = limits._replace(task_mb=limits.task_mb + index.lines // 10_000)
-    return joined_in_memory(list(index.gather(send)), index.layout, limits, items)
+    return Extract(index, limits, items).collected()
 
 
 def arrays_of(chunk: Placed) -> dict[str, Any]:

@@ -2,16 +2,18 @@
 
 from pyspark.sql import functions as F
 
-from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.errors import InputError, PppumError
 from pppum_spark.spark.mining.count import items_of
+from pppum_spark.spark.planned_edits import PlannedEdits
 from pppum_spark.spark.transactions import OrderedTransactions
 
 
-def check_complete(data: OrderedTransactions, edits: Edits, release: OrderedTransactions) -> None:
+def check_complete(
+    data: OrderedTransactions, edits: PlannedEdits, release: OrderedTransactions
+) -> None:
     """Checks that no transactions went missing, since an empty release would pass as hidden."""
     most = data.transactions
-    if not most - edits.emptied <= release.transactions <= most:
+    if not most - edits.counts.emptied <= release.transactions <= most:
         raise PppumError(
             f"The staged release has {release.transactions:,} transactions, but the source had "
             f"{most:,}; nothing was published. If the source changed meanwhile, run again. On a "

@@ -22,6 +22,7 @@ from pppum_spark.spark.editing import returns
 from pppum_spark.spark.editing.editor import Editor
 from pppum_spark.spark.editing.inspection import Inspection, inspect
 from pppum_spark.spark.overview import date_range, usual_names
+from pppum_spark.spark.planned_edits import PlannedEdits
 from pppum_spark.spark.portable.names import with_names_of
 from pppum_spark.spark.reading.group import Cuts, cuts_for, ordered
 from pppum_spark.spark.reading.lines import ParseRules, key_kinds, settle_reading
@@ -138,15 +139,17 @@ class TableData:
         """For mining and judging the last window. It cannot be edited."""
         return replace(self, window=self.index.last(positions))
 
-    def edited(self, edits: Edits, within: OrderedTransactions | None = None) -> "TableData":
+    def edited(
+        self, edits: Edits | PlannedEdits, within: OrderedTransactions | None = None
+    ) -> "TableData":
         """`within` is the index that the edits were planned on, if it holds further rows."""
-        index = within or self.index
+        index, edits = within or self.index, PlannedEdits.of(edits)
         stored, has_returns = self.stored, bool(index.skipped[RETURNED])
-        if edits.size:
+        if edits.counts.size:
             follow = has_returns and self.options.returns == "follow"
-            size, moves = edits.size, bool(edits.moves.any())
+            size, moves = edits.counts.size, bool(edits.counts.moves)
             if moves:  # Then the edited baskets are replaced whole.
-                size = len(edits.transactions) * math.ceil(index.lines / index.transactions)
+                size = edits.counts.transactions * math.ceil(index.lines / index.transactions)
             editor = self._editor(size, bool(moves or index.repeated or index.skipped))
             stored = editor.edited(edits, index, follow, self.cuts.rows)
             if has_returns and self.options.returns == "keep":
@@ -268,8 +271,12 @@ class TextData:
     def keyed(self) -> None:
         return None
 
-    def edited(self, edits: Edits, within: OrderedTransactions | None = None) -> "TextData":
-        return replace(self, index=edit_chunks(within or self.index, edits))
+    def edited(
+        self, edits: Edits | PlannedEdits, within: OrderedTransactions | None = None
+    ) -> "TextData":
+        return replace(
+            self, index=edit_chunks(within or self.index, PlannedEdits.of(edits).collected())
+        )
 
     def latest(self, positions: int) -> "TextData":
         return replace(self, index=self.index.last(positions))

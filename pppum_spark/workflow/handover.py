@@ -17,7 +17,8 @@ log = logging.getLogger("pppum")
 
 def exact_within(job: Job, rounds: Sequence[Round]) -> list[str] | None:
     """The pools whose totals are exact, or None if a line was removed or lowered."""
-    if not job.method.moves or not all(done.edits.moves.all() for done in rounds):
+    counts = [done.edits.counts for done in rounds]
+    if not job.method.moves or any(own.moves < own.size for own in counts):
         return None
     keyed = rounds[0].data.keyed() if rounds else None
     pooling = keyed and keyed.reading.pooling
@@ -29,7 +30,7 @@ def exact_within(job: Job, rounds: Sequence[Round]) -> list[str] | None:
 def exact_so_far(job: Job, head: Record, rounds: Sequence[Round]) -> list[str] | None:
     """The same for a growing release, over all its deliveries."""
     tonight, is_first = exact_within(job, rounds), not head.transactions and not head.receipt
-    if not is_first and not any(done.edits.size for done in rounds):
+    if not is_first and not any(done.edits.counts.size for done in rounds):
         return head.exact_within
     if tonight is None or is_first:
         return tonight

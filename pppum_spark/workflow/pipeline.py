@@ -1,12 +1,12 @@
 """The whole job: read, mine, choose the secrets, hide, verify, report, publish."""
 
-from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.methods import Method
 from pppum_spark.publishing.publish import Publisher
 from pppum_spark.publishing.staging import Staged
 from pppum_spark.publishing.target import releases_columns
 from pppum_spark.report import suggested_views
 from pppum_spark.report.document import Report
+from pppum_spark.spark.planned_edits import PlannedEdits
 from pppum_spark.storage.datasets import Dataset
 from pppum_spark.storage.source import Source
 from pppum_spark.workflow import handover, safeguards, unmined
@@ -24,10 +24,10 @@ def sanitize(job: Job, publisher: Publisher | None) -> tuple[Staged, Report, lis
         unmined.check_other_cells(facts, facts.source)
     targets, verdicts = hide.targets(facts, job.method, job.limits), []
 
-    def plan(data: Dataset) -> Edits:
+    def plan(data: Dataset) -> PlannedEdits:
         return hide.plan(job.progress, facts, data, targets, job.method, job.limits)
 
-    def holds(release: Dataset, edits: Edits) -> bool:
+    def holds(release: Dataset, edits: PlannedEdits) -> bool:
         verdict = verify.release(job.progress, facts, release, job.limits, edits)
         targets.update(left := verify.still_to_hide(facts, verdict, job.method, job.gates))
         found = views.check(job.progress, release.index, facts, job.limits)

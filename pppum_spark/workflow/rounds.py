@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.errors import ReleaseRefusedError
 from pppum_spark.publishing.publish import Publisher
 from pppum_spark.publishing.staging import Staged, stage_in_scratch
 from pppum_spark.report.document import Report
+from pppum_spark.spark.planned_edits import PlannedEdits
 from pppum_spark.spark.verify import check_complete
 from pppum_spark.storage.datasets import Dataset
 from pppum_spark.workflow.job import Job
@@ -19,7 +19,7 @@ class Round(NamedTuple):
     """One round's edits, the data that they were planned on, and what they left of it."""
 
     data: Dataset
-    edits: Edits
+    edits: PlannedEdits
     left: Dataset
 
 
@@ -28,8 +28,8 @@ def hide_in_rounds(
     publisher: Publisher | None,
     data: Dataset,
     whole: Dataset,
-    plan: Callable[[Dataset], Edits],
-    holds: Callable[[Dataset, Edits], bool],
+    plan: Callable[[Dataset], PlannedEdits],
+    holds: Callable[[Dataset, PlannedEdits], bool],
     with_context: Callable[[Dataset], Dataset] = lambda staged: staged,
 ) -> tuple[Staged, list[Round]]:
     """Only `data` is edited, but plans and checks see it as part of `whole`.

@@ -9,7 +9,6 @@ from pppum_spark.core.mining.itemsets import vocabulary
 from pppum_spark.errors import InputError
 from pppum_spark.settings import split
 from pppum_spark.spark.editing.dangers import as_argument
-from pppum_spark.spark.extract import check_fits_driver
 from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.spark.mining.mine import OnExecutors
 from pppum_spark.storage.datasets import Dataset, TableData
@@ -17,7 +16,7 @@ from pppum_spark.storage.lists.match_items import absent_items
 from pppum_spark.workflow import safeguards
 from pppum_spark.workflow.choose_views import views_of
 from pppum_spark.workflow.job import Job
-from pppum_spark.workflow.steps import audit, choose_secrets, mine
+from pppum_spark.workflow.steps import choose_secrets, mine
 from pppum_spark.workflow.steps.choose_secrets import SourceFacts
 
 log = logging.getLogger("pppum")
@@ -72,8 +71,6 @@ def survey(
     if job.settings.window:
         source = source.latest(job.settings.window)
         counted = count_itemsets(source.index, lists.itemsets_to_count)
-    if job.audits:
-        audit.check_fits(source.index, job.limits)
     with_near_phuis = to_edit and job.method.avoids_artificial and not job.settings.window
     found = mine.phuis(job.progress, source.index, thresholds, job.limits, with_near_phuis)
     phuis = found.within(thresholds)
@@ -95,6 +92,4 @@ def survey(
     size = job.settings.window
     views = [View(secrets, size, split.unit_of(job.settings))] if size else []
     views += views_of(job, whole, secrets, phuis, is_partial=bool(seen))
-    if job.views:
-        check_fits_driver(whole.index, job.limits, "Checking views", "leave out the views")
     return SourceFacts(source, phuis, inputs, secrets, counted, spellings, found_items, views)

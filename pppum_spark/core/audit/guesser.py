@@ -17,6 +17,7 @@ from pppum_spark.core.audit.signs import HOLE, TELLS, THRESHOLD, signs
 from pppum_spark.core.data.jit import Flags, Floats
 from pppum_spark.core.evaluation.audit_result import Audit, Guess, Reach
 from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.evaluation.verdict import Minable
 from pppum_spark.core.hiding.methods import Method
 from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.hiding.secrets import Secrets, drawn
@@ -29,6 +30,11 @@ from pppum_spark.errors import BudgetError
 
 _FEWEST_TRIALS, _MOST_TRIALS, _EXAMPLES, _MOST_NEGATIVES = 5, 16, 150, 30_000
 _TRIAL_EFFORT, _MOST_HOLES = 0.15, 1000
+
+
+class Whole(NamedTuple):
+    table: Minable
+    thresholds: Thresholds
 
 
 class _NearMisses(NamedTuple):
@@ -50,22 +56,25 @@ def audit(
     secrets: Secrets,
     inputs: PlanInputs,
     methods: Sequence[Method],
+    whole: Whole | None = None,
 ) -> Audit:
-    """`hidden` are the secrets that were PHUIs. Of several methods, the worst result counts."""
+    """`hidden` are the secrets that were PHUIs. Of several methods, the worst result counts.
+
+    If the two tables are samples, `whole` is the release that one was drawn from.
+    """
     if not hidden:
         return Audit(REACHES[0], 0, {})
     thresholds = secrets.thresholds
     trials = [_trials(source, hidden, secrets, inputs, method) for method in methods]
     for reach in REACHES:
         try:
-            real = _near_misses(release, hidden, thresholds, reach)
+            real = _near_misses(release, hidden, thresholds, reach, whole)
             known = [[_near_misses(*trial, thresholds, reach) for trial in own] for own in trials]
         except BudgetError:
             continue
         present = [secret for secret in hidden if set(secret) <= set(release.names)]
-        minable = dict.fromkeys(
-            release.measured(present).within(thresholds).itemsets, Guess(0, None)
-        )
+        table, bounds = whole or (release, thresholds)
+        minable = dict.fromkeys(table.measured(present).within(bounds).itemsets, Guess(0, None))
         unseen = dict.fromkeys(hidden, Guess(None, None))
         audits = (
             Audit(reach, len(real.itemsets), unseen | _guesses(real, own) | minable)
@@ -95,6 +104,8 @@ def _trials(
 ) -> list[tuple[InMemory, list[Itemset]]]:
     phuis = inputs.near_phuis.within(secrets.thresholds)
     others = phuis.without(hidden).itemsets or phuis.itemsets
+    if not others:  # A small sample may have no PHUI to practise on.
+        return []
     size = max(
         1, min(max(min(len(hidden), len(secrets.listed)), len(others) // 50), len(others) // 4)
     )
@@ -114,13 +125,21 @@ def _trials(
 
 
 def _near_misses(
-    release: InMemory, hidden: Sequence[Itemset], thresholds: Thresholds, reach: Reach
+    release: InMemory,
+    hidden: Sequence[Itemset],
+    thresholds: Thresholds,
+    reach: Reach,
+    whole: Whole | None = None,
 ) -> _NearMisses:
     found, secrets = within_reach(release, thresholds, reach), set(hidden)
-    near = np.flatnonzero(~found.meeting(thresholds))
+    # A sample blurs how near a threshold an itemset lies, which is the plainest sign.
+    exact = (
+        (whole.table.measured(found.itemsets), whole.thresholds) if whole else (found, thresholds)
+    )
+    near = np.flatnonzero(~exact[0].meeting(exact[1]))
     if not len(near):
         return _NearMisses([], np.zeros((0, 0)), [], np.zeros(0, np.bool_))
-    (tells, matrix), itemsets = signs(release, found, thresholds), found.take(near).itemsets
+    (tells, matrix), itemsets = signs(release, found, thresholds, exact), found.take(near).itemsets
     return _NearMisses(itemsets, matrix[near], tells, np.array([x in secrets for x in itemsets]))
 
 

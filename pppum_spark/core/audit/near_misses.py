@@ -38,6 +38,6 @@ def within_reach(table: InMemory, thresholds: Thresholds, reach: Reach) -> Patte
     )
     found = replace(table, limits=limits).mine(looser)
     cells = found.measures[:, TRANSACTIONS] @ np.array(list(map(len, found.itemsets)), np.int64)
-    if cells > min(limits.driver_cells, _MOST_CELLS):
+    if cells > _MOST_CELLS:
         raise BudgetError("The near misses have too many occurrences.")
     return found

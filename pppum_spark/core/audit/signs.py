@@ -25,13 +25,18 @@ THRESHOLD, SUPERSETS, GAP, ONES, PEAKS, SUBSETS, HOLE = TELLS = (
 Signs = Iterator[tuple[str, np.ndarray]]
 
 
-def signs(table: InMemory, found: Patterns, thresholds: Thresholds) -> tuple[list[str], Floats]:
-    """Each sign's tell, and a matrix with a row of signs for each of the itemsets."""
+def signs(
+    table: InMemory, found: Patterns, thresholds: Thresholds, exact: tuple[Patterns, Thresholds]
+) -> tuple[list[str], Floats]:
+    """Each sign's tell, and a matrix with a row of signs for each of the itemsets.
+
+    `exact` has their measures and the thresholds in the whole table, of which this may be a sample.
+    """
     itemsets = Itemsets.numbered(found.itemsets, table.names)
     held = occurrences(table.lines, Trie.of(itemsets, len(table.names)))
     with np.errstate(all="ignore"):
         named = [
-            *_of_bounds(found, thresholds),
+            *_of_bounds(*exact),
             *_of_relatives(table, found, thresholds),
             *_of_gaps(table, held),
             *_of_lines(table, itemsets, held),

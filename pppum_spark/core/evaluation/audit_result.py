@@ -25,6 +25,7 @@ class Audit(NamedTuple):
     reach: Reach
     near_misses: int
     guesses: dict[Itemset, Guess]
+    one_in: int = 1  # Above 1, it learnt from a sample of the transactions.
 
     @property
     def guessed(self) -> float:

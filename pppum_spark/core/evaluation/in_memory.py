@@ -21,6 +21,9 @@ from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.search import DONE, search
 from pppum_spark.core.mining.thresholds import Extent, Thresholds
 
+# In a condensed table, this item stands for the gains of the lines that were merged.
+REST = ""
+
 
 class Labels(NamedTuple):
     """A text for each line. Where each row's lines agree, there is one for each row instead."""
@@ -61,6 +64,10 @@ class InMemory:
     def extent(self) -> Extent:
         span = int(self.lines.position.max(initial=0))
         return Extent(span, int(np.maximum(self.lines.value, 0).sum()), self.scale)
+
+    @property
+    def is_condensed(self) -> bool:
+        return REST in self.names[:1]
 
     @property
     def has_losses(self) -> bool:

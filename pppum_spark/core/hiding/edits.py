@@ -11,6 +11,16 @@ from pppum_spark.core.data.decimals import Scaled
 from pppum_spark.core.data.jit import Flags, Ints
 
 
+class EditCounts(NamedTuple):
+    """Those of edits in separate transactions add up."""
+
+    size: int = 0
+    moves: int = 0
+    reductions: int = 0
+    emptied: int = 0
+    transactions: int = 0
+
+
 class Edits(NamedTuple):
     """One entry per edited cell, in transaction order. A cell is lowered, deleted or moved."""
 
@@ -60,6 +70,11 @@ class Edits(NamedTuple):
     def transactions(self) -> Ints:
         """The keys of those that change."""
         return np.unique(joined([self.key, self.to]))
+
+    @property
+    def counts(self) -> EditCounts:
+        moves, reductions = int(self.moves.sum()), int((~self.deletes).sum())
+        return EditCounts(self.size, moves, reductions, self.emptied, len(self.transactions))
 
     def take(self, chosen: Flags | Ints) -> "Edits":
         return self.of_arrays(

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pppum_spark.core.data.jit import Ints
-from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.evaluation.in_memory import REST, InMemory
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.methods import Method
 from pppum_spark.core.hiding.plan import PlanInputs, Quota, plan_edits
@@ -129,7 +129,8 @@ class Draft:
         prices = dict.fromkeys(self.secrets, np.inf)
         prices |= dict(zip(harmless, np.where(state["weight"] > 0, np.inf, _PRICE_OF_A_RULE)))
         for _ in range(_MOST_COVERS):
-            pairs = list(pairs_to_part(self.table, parted_secrets, prices, usual))
+            found = pairs_to_part(self.table, parted_secrets, prices, usual)
+            pairs = [own for own in found if REST not in own[0]]
             prices |= {pair: _PRICE_OF_A_RULE for pair, _, _ in pairs}  # In case it is stuck.
             self._barred.update(pair for pair, _, _ in pairs)
             demands = [
@@ -143,6 +144,8 @@ class Draft:
 
     def undo_artificial(self, due: Due, first_row: int = 0) -> None:
         """Takes back the moves that made a PHUI of the rows from that one on, and makes others."""
+        if self.table.is_condensed:  # No search of it can tell what is a PHUI.
+            return
         inputs, end = self.inputs, self.table.transactions
         known = [*inputs.near_phuis.within(inputs.thresholds).itemsets, *self.secrets]
         thresholds = inputs.thresholds.absolute(inputs.near_phuis.extent)

@@ -12,7 +12,7 @@ import numpy as np
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.jit import Flags, Ints
 from pppum_spark.core.evaluation.findings import View
-from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.evaluation.in_memory import REST, InMemory
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.methods import Method
 from pppum_spark.core.hiding.plan import PlanInputs
@@ -27,7 +27,7 @@ from pppum_spark.core.views import demands
 from pppum_spark.core.windows.check import Windows
 from pppum_spark.core.windows.lift import lift_quotas
 from pppum_spark.core.windows.pace import Step, quotas
-from pppum_spark.core.windows.trace import REST, Past, Trace
+from pppum_spark.core.windows.trace import Past, Trace
 from pppum_spark.errors import BudgetError
 
 STEPS_PER_WINDOW, MOST_STEPS = 2, 32
@@ -42,6 +42,7 @@ class Rules:
     past: Past
     inputs: PlanInputs  # Each step finds its own harmless itemsets.
     views: Sequence[View] = ()
+    whole_after: int = 0  # The baskets up to this position are condensed.
 
 
 def plan_delivery(table: InMemory, key: Ints, is_new: Flags, rules: Rules) -> Edits:
@@ -120,11 +121,13 @@ def _span(table: InMemory, step: Step, rules: Rules) -> Span:
     first, last = position[step.editable][[0, -1]].tolist()
     length = math.ceil(rules.size / STEPS_PER_WINDOW)
     through = max(last, min(int(position[-1]), first + length - 1))
-    edges = min(through - length, first - 1), through
+    edges, least_share = (min(through - length, first - 1), through), Fraction(1, 4)
+    if edges[0] < rules.whole_after < first and rules.whole_after:  # Only whole baskets show them.
+        edges, least_share = (rules.whole_after, through), Fraction(0)
     first_row, end = np.searchsorted(position, edges, side="right").tolist()
     rows, thresholds = table.between(first_row, end), without_lower_bounds(rules.inputs.thresholds)
     if not thresholds.relative:  # The rows may span less than a window, or more.
-        share = max(Fraction(rows.extent.span, rules.size), Fraction(1, 4))
+        share = max(Fraction(rows.extent.span, rules.size), least_share)
         thresholds = replace(thresholds, min_utility=thresholds.min_utility * share)
     harmless = Patterns([], m.blank(0), rows.extent)
     if rules.method.sees_harmless:

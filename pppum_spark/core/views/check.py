@@ -7,7 +7,7 @@ import numpy as np
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.jit import UNBOUNDED, Flags
 from pppum_spark.core.evaluation.findings import SecretInView, View, ViewFindings
-from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.evaluation.in_memory import REST, InMemory
 from pppum_spark.core.views.reading import Reading, groups_of, read
 from pppum_spark.core.windows.check import Windows, exposures
 from pppum_spark.core.windows.lift import RuleTrace
@@ -31,7 +31,8 @@ def check(
     ungrouped = 0
     if view.has_groups:
         names, group = groups_of(table, view)
-        ungrouped = len(np.unique(table.lines.item[group == names.index("")])) if "" in names else 0
+        alone = np.unique(table.lines.item[group == names.index("")]) if "" in names else ()
+        ungrouped = sum(table.names[item] != REST for item in alone)
     found = list(_exposures(reading, view, ranges, is_new))
     return ViewFindings(view, len(reading.slices), found, ungrouped)
 

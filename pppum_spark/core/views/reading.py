@@ -12,11 +12,10 @@ from pppum_spark.core.data.arrays import ints, joined, row_of_each, row_sums, ru
 from pppum_spark.core.data.baskets import Baskets
 from pppum_spark.core.data.jit import Flags, Ints
 from pppum_spark.core.evaluation.findings import View
-from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.evaluation.in_memory import REST, InMemory
 from pppum_spark.core.mining.itemsets import Itemset, itemset_of, vocabulary
 from pppum_spark.core.parsing import dates
 from pppum_spark.core.windows.check import Windows
-from pppum_spark.core.windows.trace import REST
 
 
 class Reading(NamedTuple):
@@ -72,7 +71,9 @@ def groups_of(table: InMemory, view: View) -> tuple[list[str], Ints]:
 def read(table: InMemory, view: View) -> Reading:
     lines, row = table.lines, row_of_each(table.lines.start)
     (groups, group), wanted = groups_of(table, view), vocabulary(view.secrets.listed)
-    counts: Flags = np.array([name != "" for name in groups], np.bool_)[group]
+    counts: Flags = np.array([bool(name) or not view.has_groups for name in groups], np.bool_)[
+        group
+    ]
     if view.filter:
         texts, code = _by_line(table, view.filter, row)
         counts &= np.array(list(map(bool, texts)), np.bool_)[code]

@@ -12,9 +12,6 @@ from pppum_spark.core.evaluation.findings import Tally
 from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Occurrences, Trie, occurrences
 
-# In an extract of a table, this item stands for the gains of the lines that were left out.
-REST = ""
-
 
 class Past(NamedTuple):
     """The delivered transactions that come before a trace."""
@@ -26,9 +23,12 @@ class Past(NamedTuple):
 class Delivery(NamedTuple):
     """The new transactions of a table, and what is known of those that were delivered."""
 
-    keys: Ints
+    keys: Ints | None  # None if all are new.
     tally: Tally | None = None  # Of all delivered ones. None if the table holds them all.
     earlier: int = 0  # How many come before the table.
+
+    def is_new(self, key: Ints) -> Flags:
+        return np.ones(len(key), np.bool_) if self.keys is None else np.isin(key, self.keys)
 
     def past(self, trace: "Trace", is_new: Flags) -> Past:
         secrets = len(trace.found.start) - 1

@@ -8,14 +8,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from pppum_spark.core.data.chunk import NO_ITEM, SKIP_REASONS
-from pppum_spark.core.data.jit import Ints
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.engine.transport import Batches, map_batches, tables_of
 from pppum_spark.spark.reading.line_values import skip_reasons
@@ -133,10 +131,9 @@ def ranks(data: TableData) -> DataFrame:
     )
 
 
-def originals(data: TableData, edited: Ints) -> DataFrame:
+def originals(data: TableData, edited: DataFrame, count: int) -> DataFrame:
     """`key`, and as JSON the `original` rows of the transactions with those hashes."""
-    hashes = data.scratch.sent(pa.table({HASH: np.unique(edited)}))
-    rows = keyed(data).join(data.scratch.to_join(hashes, len(edited)), HASH, "left_semi")
+    rows = keyed(data).join(data.scratch.to_join(edited.toDF(HASH), count), HASH, "left_semi")
     return as_json(data, rows, "original")
 
 

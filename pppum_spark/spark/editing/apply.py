@@ -17,11 +17,12 @@ from pppum_spark.core.columns.repairs import doubles
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.cell_lines import lines_left
 from pppum_spark.core.data.decimals import plain
-from pppum_spark.core.hiding.edits import Edits
+from pppum_spark.core.hiding.edits import EditCounts, Edits
 from pppum_spark.core.parsing.numerals import decimals_for, rescaled, respelled
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.engine.transport import Batches, map_batches, tables_of
 from pppum_spark.settings.groups import Decimals
+from pppum_spark.spark.planned_edits import PlannedEdits
 from pppum_spark.spark.reading.line_values import measured, skip_reasons
 from pppum_spark.spark.reading.lines import (
     ParseRules,
@@ -80,21 +81,21 @@ def change_types(reading: ParseRules) -> dict[str, pa.DataType]:
 
 def edited_cells(edits: Edits, layout: Layout) -> pa.Table:
     cells = edits.as_table(layout.quantity_scale).drop_columns(["empties", "before", "to_key"])
-    cells = cells.append_column("empties", pa.array(edits.empties & layout.keep_emptied))
-    return cells.append_column("edit", pa.array(np.arange(edits.size)))
+    return cells.append_column("empties", pa.array(edits.empties & layout.keep_emptied))
 
 
-def plain_changes(
-    reading: ParseRules, edits: Edits, layout: Layout, has_repeats: bool
-) -> pa.Table | None:
-    """The changes, if they follow from the edits alone. Every row of the table must count."""
-    cells, lowered = edited_cells(edits, layout), lowered_columns(reading)
-    holds_place, is_lowered = cells["empties"].to_numpy(), ~edits.deletes
+def are_plain(reading: ParseRules, counts: EditCounts, layout: Layout, has_repeats: bool) -> bool:
+    """Whether the changes follow from the edits alone, given that every row of the table counts."""
+    lowered = lowered_columns(reading)
     is_bare_number = lowered == [reading.roles.quantity] and lowered[0] not in reading.numerals
-    if has_repeats and (holds_place.any() or is_lowered.any()):
-        return None
-    if is_lowered.any() and not (is_bare_number and reading.decimals == Decimals()):
-        return None
+    if has_repeats and (counts.reductions or (counts.emptied and layout.keep_emptied)):
+        return False
+    return not counts.reductions or (is_bare_number and reading.decimals == Decimals())
+
+
+def plain_changes(reading: ParseRules, layout: Layout, edits: Edits) -> pa.Table:
+    cells, lowered = edited_cells(edits, layout), lowered_columns(reading)
+    holds_place, is_lowered = edits.empties & layout.keep_emptied, ~edits.deletes
     left = cells["after"].combine_chunks()
     columns = {
         "edited_key": cells["edited_key"],
@@ -108,15 +109,13 @@ def plain_changes(
 
 
 def changes_for(
-    scratch: Scratch, table: Table, reading: ParseRules, edits: Edits, layout: Layout
+    scratch: Scratch, table: Table, reading: ParseRules, edits: PlannedEdits, layout: Layout
 ) -> DataFrame:
     """What becomes of each row of an edited cell, which is one item in one transaction."""
-    wanted, matches = (
-        edited_cells(edits, layout).drop_columns(["after"]),
-        in_edited_cell(table, reading),
-    )
-    touched = table.rows.join(scratch.to_join(scratch.sent(wanted), len(wanted)), matches)
-    carried = {name: F.col(name) for name in [*wanted.schema.names, ROW]}
+    wanted = edits.mapped(scratch, lambda own: edited_cells(own, layout).drop_columns(["after"]))
+    size, matches = edits.counts.size, in_edited_cell(table, reading)
+    touched = table.rows.join(scratch.to_join(wanted, size), matches)
+    carried = {name: F.col(name) for name in [*wanted.columns, ROW]}
     carried |= {f"old_{name}": F.col(name).cast("string") for name in lowered_columns(reading)}
     lines = lines_of(replace(table, rows=touched), reading, carried)
 
@@ -127,7 +126,7 @@ def changes_for(
         for rows in tables_of(batches):
             yield _resolve(trimmed_items(rows), reading, layout, decimals)
 
-    by_cell = lines.repartition(math.ceil(edits.size / _EDITS_PER_TASK), "edit")
+    by_cell = lines.repartition(math.ceil(size / _EDITS_PER_TASK), "edited_key")
     return map_batches(by_cell, resolve, **change_types(reading))
 
 
@@ -142,7 +141,11 @@ def _resolve(
     table: pa.Table, reading: ParseRules, layout: Layout, decimals: Mapping[str, int]
 ) -> dict[str, Any]:
     """Spreads each cell's loss over its counting lines, as the plan did."""
-    rows_in_cell = np.bincount(table["edit"].to_numpy())
+    key = np.unique(table["edited_key"].to_numpy(), return_inverse=True)[1]
+    item = pc.dictionary_encode(table["edited_item"].combine_chunks())
+    cell = key * len(item.dictionary) + item.indices.to_numpy()
+    _, edit, rows_in_cell = np.unique(cell, return_inverse=True, return_counts=True)
+    table = table.append_column("edit", pa.array(edit))
     # The order settles which of two equal lines is cut, and which row holds an emptied place.
     table = table.filter(pa.array(skip_reasons(table, reading) < 0))
     table = table.sort_by([(name, "ascending") for name in ["edit", *reading.orders, ROW]])

@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
-import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.spark.editing import apply, order, returns
 from pppum_spark.spark.editing.inspection import Inspection
 from pppum_spark.spark.editing.moves import Moves, spliced
 from pppum_spark.spark.editing.repairs import ANCHOR, NEW_PLACE, in_new_order, repaired
+from pppum_spark.spark.planned_edits import PlannedEdits
 from pppum_spark.spark.reading.lines import ParseRules, key_hash
 from pppum_spark.spark.reading.table import ROW, Table
 from pppum_spark.spark.shapes.nested import Nested
@@ -40,12 +40,12 @@ class Editor:
     size: int = 0  # About how many rows will change.
 
     def edited(
-        self, edits: Edits, index: OrderedTransactions, returns_follow: bool, rows: int
+        self, edits: PlannedEdits, index: OrderedTransactions, returns_follow: bool, rows: int
     ) -> Table:
         """`rows` is about how many lines the table has."""
         scratch, layout, inspection = self.scratch, index.layout, self.inspection
         reading = inspection.spelling(self.reading)
-        keys = scratch.sent(pa.table({"edited_key": edits.transactions}))
+        keys, counts = edits.keys(scratch), edits.counts
         followed = None
         if returns_follow:
             followed = scratch.hold(returns.following(scratch, self.table, reading, edits, layout))
@@ -54,15 +54,14 @@ class Editor:
         def changes(lines: Table) -> DataFrame:
             # A row that lists items holds its place by itself, with an empty list.
             own = replace(layout, keep_emptied=layout.keep_emptied and not self.shape.lists_items)
-            if not index.skipped and (
-                plain := apply.plain_changes(reading, edits, own, bool(index.repeated))
-            ):
-                return scratch.sent(plain)  # It saves a scan of the table.
+            if not index.skipped and apply.are_plain(reading, counts, own, bool(index.repeated)):
+                # This saves a scan of the table.
+                return edits.mapped(scratch, partial(apply.plain_changes, reading, own))
             found = apply.changes_for(scratch, lines, reading, edits, own)
             return found if followed is None else found.union(followed)
 
         sorts_baskets = inspection.are_baskets_sorted_by_size
-        if edits.moves.any():
+        if counts.moves:
             shared = self.shape.of_stored_row(self.table)
             moves = Moves.of(scratch, self.table, reading, inspection, edits, shared, rows)
             table = self._with_moves(keys, changes, layout.keep_emptied, moves)
@@ -70,7 +69,7 @@ class Editor:
             sorts_baskets |= moves.order.is_scattered and self._has_row_per_line
         else:
             table = self._changed(keys, changes, layout.keep_emptied)
-        sorts_lines = inspection.is_sorted_by_size and (edits.moves | ~edits.deletes).any()
+        sorts_lines = inspection.is_sorted_by_size and bool(counts.moves or counts.reductions)
         if sorts_lines:
             table = order.by_item(self._for_new_order(table, index.lines), self.shape, reading)
         # Where a row is a line, sorting the lines has put the baskets in order too.

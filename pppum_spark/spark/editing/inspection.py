@@ -81,7 +81,13 @@ class Inspection:
             names = as_argument(*map(table.name_of, self.dangers))
             ending = f"To release as it is, add --accept-leak {names}."
             raise InputError(
-                "\n  ".join([f"Some columns would betray the edits{self._also_at_stake}.", *problems, ending])
+                "\n  ".join(
+                    [
+                        f"Some columns would betray the edits{self._also_at_stake}.",
+                        *problems,
+                        ending,
+                    ]
+                )
             )
 
 

@@ -15,6 +15,7 @@ from pppum_spark.spark.editing import arrivals
 from pppum_spark.spark.editing.apply import in_edited_cell
 from pppum_spark.spark.editing.inspection import Inspection
 from pppum_spark.spark.editing.repairs import ANCHOR, NEW_PLACE, recomputed
+from pppum_spark.spark.planned_edits import PlannedEdits
 from pppum_spark.spark.reading.lines import ParseRules, key_hash, types_of
 from pppum_spark.spark.reading.table import ROW, Table, with_columns
 
@@ -24,7 +25,7 @@ class Moves:
     scratch: Scratch
     reading: ParseRules
     inspection: Inspection
-    cells: pa.Table
+    edits: PlannedEdits
     taken_over: Sequence[str]  # The columns that a moved line takes from its ANCHOR.
     order: arrivals.LineOrder
 
@@ -35,7 +36,7 @@ class Moves:
         table: Table,
         reading: ParseRules,
         inspection: Inspection,
-        edits: Edits,
+        edits: PlannedEdits,
         of_stored_row: Sequence[str],
         rows: int,
     ) -> "Moves":
@@ -46,10 +47,8 @@ class Moves:
         shared += [*filter(None, [reading.customer]), *lone, *inspection.formulas]
         numbered = [column for column in inspection.renumbered if column not in shared]
         own = [c for c in table.columns if c not in {*shared, *numbered, *roles.columns}]
-        cells = edits.as_table(0).select(["edited_key", "edited_item", "to_key"])
-        cells = cells.append_column("draw", pa.array(draws_for(edits))).filter(edits.moves)
         order = arrivals.line_order(table, reading, rows, own, numbered)
-        return cls(scratch, reading, inspection, cells, list(dict.fromkeys(shared)), order)
+        return cls(scratch, reading, inspection, edits, list(dict.fromkeys(shared)), order)
 
     def made(self, before: Table, after: Table, also_taken_over: Sequence[str]) -> Table:
         """`after`, repaired and with the moved lines. Each line keeps its old ROW.
@@ -57,7 +56,7 @@ class Moves:
         It gains ANCHOR, NEW_PLACE and `arrives`.
         """
         scratch, reading, types = self.scratch, self.reading, types_of(before)
-        cells = scratch.to_join(scratch.sent(self.cells), len(self.cells))
+        cells = scratch.to_join(self.edits.mapped(scratch, _moved_cells), self.edits.counts.moves)
         marked = before.rows.join(cells, in_edited_cell(before, reading), "left")
         marked = marked.join(after.rows.select(ROW, F.lit(True).alias("stays")), ROW, "left")
         marked = marked.select(*before.rows.columns, "to_key", "draw", "stays")
@@ -97,6 +96,11 @@ class Moves:
         new = new.when(F.col("arrives") | (F.col(ROW) == F.col("end")), F.col("empty"))
         rows = rows.withColumn(column, new.otherwise(cell)).select(after.rows.columns)
         return replace(after, rows=self.scratch.hold(rows))
+
+
+def _moved_cells(edits: Edits) -> pa.Table:
+    cells = edits.as_table(0).select(["edited_key", "edited_item", "to_key"])
+    return cells.append_column("draw", pa.array(draws_for(edits))).filter(edits.moves)
 
 
 def spliced(scratch: Scratch, stored: Table, old: DataFrame, new: DataFrame, size: int) -> Table:

@@ -16,11 +16,11 @@ from pyspark.sql import types as T
 from pppum_spark.core.columns.repairs import returns
 from pppum_spark.core.data import fragments
 from pppum_spark.core.data.decimals import CENTS
-from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.parsing.numerals import Numeral, rescaled
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.engine.transport import Batches, map_batches, tables_of
 from pppum_spark.spark.editing import apply
+from pppum_spark.spark.planned_edits import PlannedEdits
 from pppum_spark.spark.reading.lines import ParseRules, item_text, lines_of, types_of
 from pppum_spark.spark.reading.table import ROW, Table
 from pppum_spark.spark.transactions import Layout
@@ -37,11 +37,11 @@ def netting(table: Table, reading: ParseRules) -> DataFrame:
 
 
 def following(
-    scratch: Scratch, table: Table, reading: ParseRules, edits: Edits, layout: Layout
+    scratch: Scratch, table: Table, reading: ParseRules, edits: PlannedEdits, layout: Layout
 ) -> DataFrame:
     """The changes that cut each return to what the edits leave of its sale."""
-    cells = apply.edited_cells(edits, layout).select(["edited_key", "edited_item", "taken"])
-    wanted = scratch.to_join(scratch.sent(cells), len(cells))
+    cells = edits.mapped(scratch, lambda own: apply.edited_cells(own, layout))
+    wanted = scratch.to_join(cells.select("edited_key", "edited_item", "taken"), edits.counts.size)
     rows = _of_edited_items(table, reading, edits).rows
     rows = rows.join(wanted, apply.in_edited_cell(table, reading), "left")
     unit = 10**layout.quantity_scale
@@ -59,7 +59,7 @@ def following(
 
 
 def warn_of_those_left(
-    scratch: Scratch, table: Table, reading: ParseRules, edits: Edits, layout: Layout
+    scratch: Scratch, table: Table, reading: ParseRules, edits: PlannedEdits, layout: Layout
 ) -> None:
     if reading.customer:
         count = following(scratch, table, reading, edits, layout).count()
@@ -75,8 +75,8 @@ def warn_of_those_left(
         log.warning("%s", f"{count:,} returns {danger}. With --append, {LEAVE_OUT}.")
 
 
-def _of_edited_items(table: Table, reading: ParseRules, edits: Edits) -> Table:
-    names = [edits.names[item] for item in set(edits.item.tolist())]
+def _of_edited_items(table: Table, reading: ParseRules, edits: PlannedEdits) -> Table:
+    names = list(edits.items)
     return replace(table, rows=table.rows.where(item_text(table, reading.roles.item).isin(names)))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from pppum_spark.core.data.arrays import ints
-from pppum_spark.core.data.chunk import Arrays, pack, unpack
+from pppum_spark.core.data.chunk import Arrays, unpack
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.sensitive_lists import (
     SIL,
@@ -24,6 +24,7 @@ from pppum_spark.core.mining.itemsets import Itemset, Itemsets
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Extent
 from pppum_spark.engine.transport import Batches, map_batches, rows_of
+from pppum_spark.spark.planned_edits import PIECE, PlannedEdits, pieces_of
 from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
 
@@ -69,15 +70,13 @@ class Lists:
 
     def planned_in_a_task(
         self, index: OrderedTransactions, solve: Callable[[Collected], Edits]
-    ) -> Edits:
+    ) -> PlannedEdits:
         def run(batches: Batches) -> Iterator[dict[str, Any]]:
             if rows := sorted(rows_of(batches), key=lambda row: row[0]):
-                edits = solve(self._joined(unpack(data) for _, data in rows))
-                yield {"data": [pack(edits.arrays())]}
+                yield pieces_of(solve(self._joined(unpack(data) for _, data in rows)))
 
         pieces = index.packed(self._pieces).repartition(1)
-        ((data,),) = map_batches(pieces, run, data=pa.binary()).collect()
-        return Edits.of_arrays(unpack(bytes(data)), self._names)
+        return PlannedEdits.stored([index.scratch.store(map_batches(pieces, run, **PIECE))])
 
     def _pieces(self, chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
         for chunk in chunks:

@@ -1,4 +1,4 @@
-"""Runs the waves of a plan in parts on the executors. The driver sees only sums and edits."""
+"""Runs the waves of a plan in parts on the executors. The driver sees only sums."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -12,7 +12,6 @@ from pyspark.sql import functions as F
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.baskets import Baskets
 from pppum_spark.core.data.chunk import Arrays, pack, unpack
-from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.in_parts.parts import (
     Account,
     Brief,
@@ -23,14 +22,16 @@ from pppum_spark.core.hiding.in_parts.parts import (
     plan_wave,
 )
 from pppum_spark.engine.transport import Batches, map_batches, rows_of
+from pppum_spark.spark.planned_edits import NO_EDITS, PIECE, pieces_of
 from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
 _SMALLEST_PART = 500_000  # In smaller parts, an itemset's share of its slack is too small to spend.
 
 
 def prepare(
-    index: OrderedTransactions, brief: Brief
+    index: OrderedTransactions, stored: list[DataFrame], brief: Brief
 ) -> tuple[Survey, Callable[[Wave], Iterable[Outcome]]]:
+    """Each wave adds its edits to `stored`, and leaves them out of its outcomes."""
     known = pa.array(brief.names, pa.string())
 
     def editable(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
@@ -50,7 +51,7 @@ def prepare(
     sums = map_batches(held, survey, lines=pa.int64(), data=pa.binary()).collect()
     account = reduce(Account.plus, (Account(**unpack(bytes(row.data))) for row in sums))
     cells = int(account.times.sum()) + sum(row.lines for row in sums)
-    return Survey(account, cells), partial(_run, index, held, brief, cells)
+    return Survey(account, cells), partial(_run, index, held, stored, brief, cells)
 
 
 def _rows(data: pa.Buffer) -> Rows:
@@ -60,7 +61,12 @@ def _rows(data: pa.Buffer) -> Rows:
 
 
 def _run(
-    index: OrderedTransactions, editable: DataFrame, brief: Brief, cells: int, wave: Wave
+    index: OrderedTransactions,
+    editable: DataFrame,
+    stored: list[DataFrame],
+    brief: Brief,
+    cells: int,
+    wave: Wave,
 ) -> Iterator[Outcome]:
     chunks, cells = len(index.layout.places), cells // wave.waves
     # Only a later wave can correct what parts that run side by side have missed.
@@ -73,18 +79,20 @@ def _run(
             own.setdefault(number * tasks // chunks, {})[number] = wave.own(_rows(data))
         for pieces in own.values():
             for outcome in plan_wave(map(pieces.pop, sorted(pieces)), brief, wave):
-                yield {"data": [pack(_arrays(outcome))]}
+                rows = pieces_of(outcome.edits._replace(names=brief.names))
+                yield rows | {"sums": [pack(_arrays(outcome))] + [None] * (len(rows["edits"]) - 1)}
 
     by_task = index.scratch.engine.routed(
         editable, F.floor(F.col("number") * tasks / chunks), tasks
     )
-    for (data,) in map_batches(by_task, plan, data=pa.binary()).collect():
+    stored.append(index.scratch.store(map_batches(by_task, plan, **PIECE, sums=pa.binary())))
+    for (data,) in stored[-1].select("sums").dropna().collect():
         arrays = unpack(bytes(data))
         had, lost = (Account(arrays[f"{k} utility"], arrays[f"{k} times"]) for k in ("had", "lost"))
-        yield Outcome(Edits.of_arrays(arrays, brief.names), had, lost, int(arrays["removed"][0]))
+        yield Outcome(NO_EDITS, had, lost, int(arrays["removed"][0]))
 
 
 def _arrays(outcome: Outcome) -> Arrays:
     accounts = {"had": outcome.had._asdict(), "lost": outcome.lost._asdict()}
     sums = {f"{k} {name}": values for k in accounts for name, values in accounts[k].items()}
-    return outcome.edits.arrays() | sums | {"removed": ints([outcome.removed])}
+    return sums | {"removed": ints([outcome.removed])}

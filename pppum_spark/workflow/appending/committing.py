@@ -6,7 +6,6 @@ from dataclasses import replace
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from pppum_spark.core.data.arrays import joined
 from pppum_spark.core.windows.check import reached_by
 from pppum_spark.publishing.deliveries import private_values, sent_rows
 from pppum_spark.publishing.deliveries.record import WITH_PRIVATE_VALUES, Record
@@ -79,12 +78,13 @@ def _ledger_rows(standing: Standing, intake: Intake, draft: Draft) -> DataFrame 
         old = sent_rows.contents(draft.release).select("key", "least").dropna(subset=["key"])
         rows = rows.unionByName(old.join(rows, "key", "left_anti"), allowMissingColumns=True)
     rows = rows.join(sent_rows.ranks(placed), "key", "left").withColumn("holds", F.isnotnull("at"))
-    edited = joined(done.edits.transactions for done in draft.rounds)
-    if len(edited):
-        rows = rows.join(sent_rows.originals(draft.unedited, edited), "key", "left")
+    if edited := draft.edited:
+        rows = rows.join(
+            sent_rows.originals(draft.unedited, draft.edited_keys, edited), "key", "left"
+        )
     if draft.staged and sent.options.private:
         rows = rows.join(private_values.kept(sent), "key", "left")
-    if any(done.edits.emptied for done in draft.rounds):
+    if any(done.edits.counts.emptied for done in draft.rounds):
         # The source's windows still hold a transaction that the release has lost.
         were = sent_rows.ranks(draft.unedited).toDF("key", "old_at", "old_code")
         ranks = {name: F.coalesce(name, f"old_{name}") for name in ("at", "code")}

@@ -3,7 +3,6 @@
 import logging
 from dataclasses import replace
 
-from pppum_spark.core.data.arrays import joined
 from pppum_spark.core.evaluation.metrics import Shortfall
 from pppum_spark.publishing.deliveries import private_values
 from pppum_spark.publishing.deliveries.conventions import Conventions
@@ -51,8 +50,7 @@ def deliver(job: Job, checks_all: bool = False) -> Result:
     draft = drafted(job, standing, intake, around)
     if draft is None:
         return deliver(job, checks_all=True)
-    edited = len(set(joined(done.edits.transactions for done in draft.rounds).tolist()))
-    outcome = _judged(job, draft) | {"delivery": counts | {"edited": edited}}
+    outcome = _judged(job, draft) | {"delivery": counts | {"edited": draft.edited}}
     refuse_if_objected(outcome)
     edits = edit_list.lister(job.scratch, draft.rounds)
     if intake.new:

@@ -1,24 +1,32 @@
 """Edits and stages the new rows, until no window that they touch exposes a secret."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
-from typing import NamedTuple
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.arrays import joined
 from pppum_spark.core.data.chunk import LOSS, RETURNED
+from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.evaluation.findings import AnyFindings, Findings
+from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.hiding.depths import deepened, depths
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.mining.itemsets import Itemset, vocabulary
 from pppum_spark.core.planning.delivery import Rules, plan_delivery
+from pppum_spark.core.views.condensing import Condensing
 from pppum_spark.core.windows.trace import Delivery, Trace
+from pppum_spark.engine.transport import Batches, map_batches, tables_of
 from pppum_spark.publishing.deliveries.record import Record
 from pppum_spark.publishing.staging import Staged
 from pppum_spark.report import text
-from pppum_spark.spark.extract import check_fits_driver, extract, in_memory
+from pppum_spark.spark.extract import Extract, fits_whole
+from pppum_spark.spark.planned_edits import NO_EDITS, PlannedEdits
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.workflow import unmined
@@ -42,10 +50,30 @@ class Draft(NamedTuple):
     depths: list[Fraction]
     not_counted: dict[str, int]  # The new lines that don't count, by the reason.
 
+    @property
+    def edited_keys(self) -> DataFrame:
+        each = (done.edits.keys(self.unedited.scratch) for done in self.rounds)
+        return reduce(lambda one, other: one.union(other), each)
+
+    @property
+    def edited(self) -> int:
+        """How many transactions were edited."""
+        if self.rounds[1:]:
+            return self.edited_keys.distinct().count()
+        return self.rounds[0].edits.counts.transactions
+
 
 def _after(context: DataFrame | None, new: TableData) -> DataFrame:
     rows = new.stored.rows.select(new.stored.columns)
     return (rows if context is None else context.union(rows)).toDF(*new.stored.names)
+
+
+def _hashes(contents: DataFrame) -> Ints:
+    def packed(batches: Batches) -> Iterator[dict[str, Any]]:
+        return ({"data": [own["hash"].to_numpy().tobytes()]} for own in tables_of(batches, 10**6))
+
+    rows = map_batches(contents.select("hash"), packed, data=pa.binary()).collect()
+    return joined(np.frombuffer(row[0], np.int64) for row in rows)
 
 
 def _items_seen(head: Record) -> dict[str, str | None]:
@@ -69,7 +97,7 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
         source = read.indexed(source.inspected())
         work = source if around.unedited is None else read.indexed(work)
         new = replace(work, stored=new.stored, inspection=source.inspection, sources_cuts=work.cuts)
-        keys = ints([row[0] for row in intake.contents.select("hash").collect()])
+        keys = None if around.rows is None else _hashes(intake.contents)
         size_of_work, *others = text.describe_index(work.index)
         remarks += [f"{size_of_work} count in the windows to check", *others]
     not_counted = dict(work.index.skipped)
@@ -89,14 +117,14 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
     delivery = Delivery(keys, head.tally if is_recent else None, around.earlier)
     checks: list[tuple[TableData, list[AnyFindings]]] = []
 
-    def plan(data: Dataset) -> Edits:
+    def plan(data: Dataset) -> PlannedEdits:
         return _plan(job, facts, data.index, delivery, shares)
 
     def with_context(staged: Dataset) -> TableData:
         data = staged.as_table()
         return data if around.rows is None else data.holding(_after(around.rows, data))
 
-    def holds(release: Dataset, _: Edits | None) -> bool:
+    def holds(release: Dataset, _: PlannedEdits | None) -> bool:
         found = views.check(job.progress, release.index, facts, job.limits, delivery)
         checks.append((release.as_table(), found))
         return not any(own.fixable for own in found)
@@ -107,7 +135,7 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
         staged, rounds = hide_in_rounds(job, publisher, new, work, plan, holds, with_context)
     else:
         holds(work, None)
-        rounds = [Round(work, Edits.united([], []), work)]
+        rounds = [Round(work, PlannedEdits.of(NO_EDITS), work)]
     work, (findings, *of_views) = checks[-1]
     assert isinstance(findings, Findings)
     if not_counted.keys() - {RETURNED, LOSS}:
@@ -125,24 +153,31 @@ def _plan(
     index: OrderedTransactions,
     delivery: Delivery,
     shares: dict[Itemset, Fraction],
-) -> Edits:
-    secrets, inputs = facts.secrets, facts.plan_inputs
-    with job.progress("collect"):
-        if job.method.moves or facts.named_views:
-            check_fits_driver(index, job.limits, "Moving lines in these windows", "use blend")
-            table, key = in_memory(index, job.limits, facts.items)
-        else:
-            table, key = extract(index, secrets.listed, job.limits, job.method.sees_harmless)
+) -> PlannedEdits:
+    secrets, inputs, method, views = facts.secrets, facts.plan_inputs, job.method, facts.named_views
+    size, items = int(job.settings.window or 0), vocabulary(secrets.listed)
+    targets = deepened({secret: secrets.target(secret) for secret in secrets.listed}, shares)
+    whole_after = 0 if fits_whole(index, job.limits) else _last_lines(index, job.limits.task_cells)
+    if method.moves or views:
+        condensing = Condensing(items, views, whole_after) if whole_after else None
+    elif method.sees_harmless:
+        condensing = Condensing(items, (), whole_after, only_with_items=True)
+    else:
+        condensing = Condensing(items)
+
+    def plan(table: InMemory, key: Ints) -> Edits:
+        is_new = delivery.is_new(key)
+        past = delivery.past(Trace.of(table, secrets.listed), is_new)
+        rules = Rules(size, targets, method, past, inputs, views, whole_after)
+        return plan_delivery(table, key, is_new, rules)
+
     with job.progress("plan") as remarks:
-        is_new = np.isin(key, delivery.keys)
-        rules = Rules(
-            int(job.settings.window or 0),
-            deepened({secret: secrets.target(secret) for secret in secrets.listed}, shares),
-            job.method,
-            delivery.past(Trace.of(table, secrets.listed), is_new),
-            inputs,
-            facts.named_views,
-        )
-        edits = plan_delivery(table, key, is_new, rules)
-        remarks.append(text.describe_edits(edits))
+        edits = Extract(index, job.limits, facts.items, condensing).planned(plan)
+        remarks += ["on one executor"] * edits.is_stored + [text.describe_edits(edits.counts)]
     return edits
+
+
+def _last_lines(index: OrderedTransactions, lines: int) -> int:
+    """The position after which the table has about so many lines."""
+    before, ends = np.append(0, index.sizes).cumsum(), np.append(0, index.ends)
+    return max(1, round(np.interp(index.lines - lines, before, ends)))

@@ -2,7 +2,8 @@
 
 from functools import partial
 
-from pppum_spark.core.hiding.edits import Edits
+from pyspark.sql import DataFrame
+
 from pppum_spark.core.hiding.in_parts.briefing import plan_in_parts
 from pppum_spark.core.hiding.methods import Method
 from pppum_spark.core.hiding.plan import plan_edits
@@ -11,10 +12,12 @@ from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import vocabulary, with_single_items
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.planning.whole import needs_baskets, plan_table
+from pppum_spark.core.views.condensing import Condensing
 from pppum_spark.report import text
-from pppum_spark.spark.extract import in_memory
+from pppum_spark.spark.extract import Extract, fits_whole, in_memory
 from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.spark.mining.mine import mine
+from pppum_spark.spark.planned_edits import PlannedEdits
 from pppum_spark.spark.planning import waves
 from pppum_spark.spark.planning.collect import Lists
 from pppum_spark.spark.planning.pools import plan_by_chunk
@@ -39,10 +42,13 @@ def plan(
     targets: Targets,
     method: Method,
     limits: Limits,
-) -> Edits:
+) -> PlannedEdits:
     """`data` is the source, or what an earlier round has left of it."""
     index, inputs, sensitive = data.index, facts.plan_inputs, list(targets)
-    if needs_baskets(inputs, method) or facts.views:
+    # A table too large for one memory has its own secrets hidden first, and its views' next round.
+    if facts.views and (fits_whole(index, limits) or data is not facts.source):
+        return _plan_with_views(progress, index, facts, targets, method, limits)
+    if needs_baskets(inputs, method):
         return _plan_on_baskets(progress, index, facts, targets, method, limits)
     others, unit = inputs.others(method, sensitive), 10**index.layout.quantity_scale
     names = vocabulary(sensitive + others.itemsets)
@@ -59,17 +65,17 @@ def plan(
         remarks.append(f"{size:,} cells for {len(sensitive):,} itemsets")
     with progress("plan") as remarks:
         if collected:
-            edits = solve(collected)
+            edits = PlannedEdits.of(solve(collected))
         elif cells <= limits.task_cells:
             edits = lists.planned_in_a_task(index, solve)
             remarks.append("on one executor")
         else:
-            measure, prepare = partial(count_itemsets, index), partial(waves.prepare, index)
-            edits = plan_in_parts(
-                inputs, targets, method, unit, limits.task_cells, measure, prepare
-            )
+            stored = list[DataFrame]()
+            measure, prepare = partial(count_itemsets, index), partial(waves.prepare, index, stored)
+            plan_in_parts(inputs, targets, method, unit, limits.task_cells, measure, prepare)
+            edits = PlannedEdits.stored(stored)
             remarks.append("in parts")
-        remarks.append(text.describe_edits(edits))
+        remarks.append(text.describe_edits(edits.counts))
     return edits
 
 
@@ -80,14 +86,34 @@ def _plan_on_baskets(
     targets: Targets,
     method: Method,
     limits: Limits,
-) -> Edits:
+) -> PlannedEdits:
     with progress("plan") as remarks:
         inputs = facts.plan_inputs
-        if facts.views or index.lines <= min(limits.driver_cells, limits.task_cells):
+        if index.lines <= min(limits.driver_cells, limits.task_cells):
             table, key = in_memory(index, limits, [*facts.items, *vocabulary(targets)])
-            edits = plan_table(table, inputs, targets, method, facts.views).with_keys(key)
+            edits = PlannedEdits.of(plan_table(table, inputs, targets, method).with_keys(key))
         else:
             edits = plan_by_chunk(index, inputs, targets, method, limits)
             remarks.append("in parts")
-        remarks.append(text.describe_edits(edits))
+        remarks.append(text.describe_edits(edits.counts))
+    return edits
+
+
+def _plan_with_views(
+    progress: Progress,
+    index: OrderedTransactions,
+    facts: SourceFacts,
+    targets: Targets,
+    method: Method,
+    limits: Limits,
+) -> PlannedEdits:
+    inputs, views, items = facts.plan_inputs, facts.views, vocabulary(targets)
+    condensing = None if fits_whole(index, limits) else Condensing(items, views)
+    with progress("plan") as remarks:
+        edits = Extract(index, limits, [*facts.items, *items], condensing).planned(
+            lambda table, key: plan_table(
+                table, inputs, targets, method, views, is_part=table.is_condensed
+            ).with_keys(key)
+        )
+        remarks += ["on one executor"] * edits.is_stored + [text.describe_edits(edits.counts)]
     return edits

@@ -6,19 +6,21 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
+from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.hiding.near_phuis import including_near_phuis
 from pppum_spark.core.mining import top_k
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.lift import measured_lifts
 from pppum_spark.core.mining.limits import Limits
+from pppum_spark.core.mining.measures import blank
 from pppum_spark.core.mining.patterns import Minable, Patterns
 from pppum_spark.core.mining.search import TOO_MANY_ITEMSETS
 from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.core.views.slices import slices
 from pppum_spark.report import text
 from pppum_spark.report.tables import number
-from pppum_spark.spark.extract import check_fits_driver, in_memory
+from pppum_spark.spark.extract import Extract
 from pppum_spark.spark.mining.count import count_itemsets, item_names
 from pppum_spark.spark.mining.mine import OnExecutors, mine
 from pppum_spark.spark.reading.tags import BETWEEN_CELLS
@@ -118,20 +120,24 @@ def results_per_slice(
     per: str,
     window: int,
 ) -> list[Listing]:
-    """What `mine --per` lists. The driver mines each slice, which spares a Spark job for each."""
-    check_fits_driver(index, limits, "--per", "leave --per out")
-    with progress("mine") as remarks:
-        table, _ = in_memory(index, limits)
+    """What `mine --per` lists. One process mines each slice, which spares a Spark job for each."""
+    calendar = index.layout.first_bucket is not None
+
+    def of_slices(table: InMemory, _: Ints) -> list[Listing]:
         listings, count = [], 0
-        for name, own in slices(table, per, index.layout.first_bucket is not None, window):
+        for name, own in slices(table, per, calendar, window):
             listing = _listing(own, thresholds, top, least_lift)
             listings.append(listing._replace(slice=name.replace(BETWEEN_CELLS, ", ")))
             if (count := count + len(listing.patterns)) > limits.itemsets:
                 raise limits.exceeded(TOO_MANY_ITEMSETS)
-        remarks.append(
-            f"{text.counted(count, 'itemset')} in {text.counted(len(listings), 'slice')}"
-        )
-    return listings or [Listing(table.measured([]), None if least_lift is None else {}, "")]
+        return listings
+
+    with progress("mine") as remarks:
+        listings = Extract(index, limits, ()).examined(of_slices)
+        count = text.counted(sum(len(own.patterns) for own in listings), "itemset")
+        remarks.append(f"{count} in {text.counted(len(listings), 'slice')}")
+    nothing = Patterns([], blank(0), index.extent)
+    return listings or [Listing(nothing, None if least_lift is None else {}, "")]
 
 
 def _listing(

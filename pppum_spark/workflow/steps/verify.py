@@ -5,7 +5,6 @@ from dataclasses import replace
 from pppum_spark.core.evaluation.gates import Gates
 from pppum_spark.core.evaluation.metrics import Shortfall, percent
 from pppum_spark.core.evaluation.verdict import Verdict, judge
-from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.methods import Method
 from pppum_spark.core.hiding.secrets import Targets
 from pppum_spark.core.mining.itemsets import Itemset
@@ -15,6 +14,7 @@ from pppum_spark.report.lifts import exposed_by_lift_alone
 from pppum_spark.report.views import where_exposed
 from pppum_spark.spark.compare import Pairing, compare
 from pppum_spark.spark.mining.mine import OnExecutors
+from pppum_spark.spark.planned_edits import PlannedEdits
 from pppum_spark.storage.datasets import Dataset, share_keys
 from pppum_spark.system.progress import Progress
 from pppum_spark.workflow.steps import wider_search
@@ -26,12 +26,12 @@ def release(
     facts: SourceFacts,
     data: Dataset,
     limits: Limits,
-    edits: Edits | None = None,
+    edits: PlannedEdits | None = None,
 ) -> Verdict:
     """The `edits` only help to count the changed transactions of a table without keys."""
     source = facts.source
     with progress("verify") as remarks, wider_search.explained(facts, limits):
-        pairing = Pairing(share_keys(source, data), len(edits.transactions) if edits else 0)
+        pairing = Pairing(share_keys(source, data), edits.counts.transactions if edits else 0)
         difference = compare(source.index, data.index, pairing)
         verdict = judge(facts.phuis, facts.secrets, OnExecutors(data.index, limits), difference)
         remarks.append(exposure(facts, verdict))

@@ -2,21 +2,24 @@
 
 import logging
 from collections.abc import Sequence
-
-import numpy as np
+from functools import partial
 
 from pppum_spark.core.data.arrays import ints
-from pppum_spark.core.evaluation.findings import AnyFindings, Findings, ViewFindings
+from pppum_spark.core.data.jit import Ints
+from pppum_spark.core.evaluation.findings import AnyFindings, Findings, View, ViewFindings
+from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.evaluation.verdict import Verdict
+from pppum_spark.core.mining.itemsets import vocabulary
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.views.check import check as check_view
+from pppum_spark.core.views.condensing import Condensing
 from pppum_spark.core.windows.check import Windows
 from pppum_spark.core.windows.examine import examine
 from pppum_spark.core.windows.lift import RuleTrace
 from pppum_spark.core.windows.trace import Delivery, Trace
 from pppum_spark.errors import InputError
 from pppum_spark.report.text import counted
-from pppum_spark.spark.extract import extract, in_memory
+from pppum_spark.spark.extract import Extract
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.system.progress import Progress
 from pppum_spark.workflow.steps.choose_secrets import SourceFacts
@@ -37,19 +40,37 @@ def check(
     )
     if facts.named_views:
         with progress("views") as remarks:
-            table, key = in_memory(index, limits, facts.items)
-            is_new = np.isin(key, delivery.keys) if delivery else np.ones(len(key), np.bool_)
-            only_new, has_past = (
-                bool(delivery and delivery.tally),
-                bool(delivery and delivery.earlier),
-            )
-            own = [check_view(table, v, is_new, only_new, has_past) for v in facts.named_views]
+            named, only_new = facts.named_views, bool(delivery and delivery.tally)
+            table = Extract(index, limits, facts.items, Condensing((), named))
+            own = table.examined(partial(_of_views, named, delivery or Delivery(None)))
             exposed = counted(sum(len(each.minable) for each in own), "secret")
             remarks.append(f"{exposed} exposed in {counted(len(own), 'view')}")
         if not only_new:
             _check_filters(own, is_delivery=delivery is not None)
         found += own
     return found
+
+
+def _of_views(
+    views: Sequence[View], delivery: Delivery, table: InMemory, key: Ints
+) -> list[ViewFindings]:
+    only_new, has_past = bool(delivery.tally), bool(delivery.earlier)
+    return [check_view(table, view, delivery.is_new(key), only_new, has_past) for view in views]
+
+
+def _of_windows(
+    view: View, delivery: Delivery, bucket: int | None, table: InMemory, key: Ints
+) -> Findings:
+    """`bucket` is that of the first position, if positions follow the calendar."""
+    trace, is_new = Trace.of(table, view.secrets.listed), delivery.is_new(key)
+    past, first = delivery.past(trace, is_new), 1
+    if delivery.tally:
+        delivered = int(trace.position[~is_new].max(initial=0))
+        first = int(trace.position[is_new].min(initial=min(delivered + 1, trace.span)))
+    windows = Windows.ending(first, trace.span, view.window, past.transactions > 0)
+    origin = past.transactions if bucket is None else bucket - 1
+    rules = RuleTrace.of(table, view.secrets.listed) if view.secrets.max_lift else None
+    return examine(trace, windows, view, is_new, past, origin, rules)
 
 
 def _check_filters(found: Sequence[ViewFindings], is_delivery: bool) -> None:
@@ -71,17 +92,9 @@ def _windows(
     found = []
     for view in (view for view in facts.views if not view.name):
         with progress("windows") as remarks:
-            table, key = extract(index, view.secrets.listed, limits)
-            trace, is_new = Trace.of(table, view.secrets.listed), np.isin(key, delivery.keys)
-            past, first = delivery.past(trace, is_new), 1
-            if delivery.tally:
-                delivered = int(trace.position[~is_new].max(initial=0))
-                first = int(trace.position[is_new].min(initial=min(delivered + 1, trace.span)))
-            windows = Windows.ending(first, trace.span, view.window, past.transactions > 0)
-            bucket = index.layout.first_bucket
-            origin = past.transactions if bucket is None else bucket - 1
-            rules = RuleTrace.of(table, view.secrets.listed) if view.secrets.max_lift else None
-            found.append(examine(trace, windows, view, is_new, past, origin, rules))
+            items, bucket = vocabulary(view.secrets.listed), index.layout.first_bucket
+            table = Extract(index, limits, items, Condensing(items))
+            found.append(table.examined(partial(_of_windows, view, delivery, bucket)))
             exposed = counted(len(found[-1].minable), "secret")
             remarks.append(f"{exposed} exposed in {counted(found[-1].checked, 'window')}")
     return found

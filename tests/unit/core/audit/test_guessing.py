@@ -91,7 +91,7 @@ def test_signs_equal_their_plain_definitions(case):
     found = table.mine(replace(without_lower_bounds(case.thresholds), min_utility=Fraction(0)))
     if not len(found):
         return
-    tells, matrix = signs(table, found, case.thresholds)
+    tells, matrix = signs(table, found, case.thresholds, (found, case.thresholds))
 
     def quantities(item, rows):
         return [sum(q for i, q, _ in row if i == item) for row in rows if naive.holds(row, [item])]
@@ -148,11 +148,9 @@ def test_the_audit_reports_gates_and_compares(pppum, here):
     )
     assert "What a recipient could guess" in Path("a.html").read_text()
     assert "not checked, only minability" in pppum("sanitize", job, "--method blend")
-    assert "Guessed by the audit" in pppum("evaluate", job, "--sanitized shop/release --audit")
     assert "guessed %" in pppum("compare", job, "--methods blend --audit")
-    assert "leave out --audit" in pppum(
-        "sanitize", job, "--dry-run --audit --max-driver-cells 999", status=2
-    )
+    sampled = pppum("evaluate", job, "--sanitized shop/release --audit --max-driver-cells 20000")
+    assert "on a sample of 1 in" in sampled
 
 
 def test_supersets_by_utility_that_are_too_many_get_advice_that_works(pppum, here):

@@ -13,9 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from tables import NAMES, any_hiding_cases, between, dice, seeded
 
-from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.arrays import ints, row_of_each
+from pppum_spark.core.data.chunk import packed_tags
 from pppum_spark.core.evaluation.findings import Tally, View
-from pppum_spark.core.evaluation.in_memory import Labels
+from pppum_spark.core.evaluation.in_memory import REST, Labels
 from pppum_spark.core.hiding.methods import METHODS
 from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.hiding.secrets import Secrets
@@ -23,7 +24,10 @@ from pppum_spark.core.mining.itemsets import itemset_of
 from pppum_spark.core.planning.delivery import Rules, plan_delivery
 from pppum_spark.core.planning.whole import plan_table
 from pppum_spark.core.views.check import check
+from pppum_spark.core.views.condensing import Condensing
 from pppum_spark.core.windows.trace import Past
+from pppum_spark.spark.extract import joined_in_memory
+from pppum_spark.spark.transactions import Layout
 from testbed.in_memory import Table
 
 SERVING = [name for name, method in METHODS.items() if method.serves_views]
@@ -144,3 +148,38 @@ def test_no_delivery_makes_a_view_show_a_secret(method, case, rolls, choices, si
         assert edits.transactions.min(initial=first) >= first
         shop.case.rows[: table.transactions] = table.with_edits(edits).rows()
         assert not shop.exposed(shop.case.rows[: table.transactions], view)
+
+
+def condensed(table, condensing):
+    row, lines = row_of_each(table.lines.start), table.lines
+    tags = {
+        tag: pa.DictionaryArray.from_arrays(code[row] if of_rows else code, texts)
+        for tag, (texts, code, of_rows) in table.labels.items()
+    }
+    part = lines._asdict() | packed_tags(tags) | {"names": pa.array(table.names)}
+    part |= {
+        "quantity": table.quantity,
+        "key": lines.position,
+        "pool": table.pool,
+        "hour": table.hour,
+    }
+    layout = Layout({}, None, 0, 0, False)
+    return joined_in_memory([condensing.of(part, 1)], layout, table.limits, [REST, *table.names])[0]
+
+
+@seeded(100)
+@given(
+    any_hiding_cases(max_items=6),
+    dice(38),
+    st.lists(dice(8), min_size=1, max_size=2),
+    between(0, 30),
+)
+def test_a_condensed_table_shows_each_view_what_the_whole_does(case, rolls, choices, whole_after):
+    shop = Shop(case._replace(sensitive=case.sensitive[-1:]), rolls)
+    table, views = shop.table(), list(map(shop.view, choices))
+    small, is_new = (
+        condensed(table, Condensing((), views, whole_after)),
+        np.ones(len(case.rows), bool),
+    )
+    assert len(small.quantity) <= len(table.quantity)
+    assert [check(small, x, is_new) for x in views] == [check(table, x, is_new) for x in views]

@@ -1,0 +1,39 @@
+"""Views, moves, deliveries and the audit, on tables that fit neither the driver nor a task."""
+
+import deliveries
+import pandas as pd
+import pytest
+import store
+from helpers import report
+
+from pppum_spark.core.mining.limits import Limits
+
+
+@pytest.fixture(autouse=True)
+def small_tasks(monkeypatch):
+    monkeypatch.setattr(Limits, "task_cells", 150)
+
+
+@pytest.mark.parametrize("method", ["least-loss", "move"])
+def test_each_store_is_safe_and_the_audit_says_that_it_sampled(pppum, method):
+    sales = store.sales(120).assign(shop=lambda t: (t.bill % 3).map("s{}".format))
+    job = f"{store.JOB} {store.save(sales)} --min-utility 8% --per shop"
+    job += f" --hide-by utility --method {method} --max-driver-cells 100 --effort 0.01"
+    job += " --move-within shop,week" * (method == "move") + " --audit" * (method != "move")
+    said = pppum(f"{job} --output out.csv --edits edits.csv --report report.json")
+    assert "in parts" in said
+    release = pd.read_csv("out.csv")
+    for own in (release, *(rows for _, rows in release.groupby("shop"))):
+        assert store.worth(own) < 0.08 * (own.n * own.each).sum()
+    edits = pd.read_csv("edits.csv")
+    assert (edits.quantity_before - edits.quantity_after).sum() == sales.n.sum() - release.n.sum()
+    assert method == "move" or report()["audit"]["sample_one_in"] > 1
+
+
+def test_a_night_with_moves_is_planned_and_checked_on_an_executor(pppum):
+    job = f"{deliveries.JOB} --window 50 --min-utility 250 --input sales --max-driver-cells 40"
+    for bills in ((1, 60), (61, 80)):
+        deliveries.arrive(deliveries.bills(*bills))
+        assert "on one executor" in pppum(f"{job} --method move --move-within week")
+    assert deliveries.exposed(deliveries.bills(1, 80), least=250, size=50)
+    assert deliveries.exposed(deliveries.rows_of(), least=250, size=50) == []
