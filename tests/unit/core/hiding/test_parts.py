@@ -151,7 +151,7 @@ def test_every_way_of_joining_the_edits_gives_the_same_release(spark, here, monk
     with monkeypatch.context() as patch:
         patch.delattr(apply, "changes_for")
         plain, metrics = release("plain.parquet")
-    monkeypatch.setattr(apply, "plain_changes", lambda *_: None)
+    monkeypatch.setattr(apply, "are_plain", lambda *_: False)
     monkeypatch.setattr(scratch, "MOST_BROADCAST_ROWS", 0)
     monkeypatch.setattr(scratch, "MOST_MESSAGE_BYTES", 400)
     monkeypatch.setattr(compare, "_TRANSACTIONS_PER_TASK", 25)
