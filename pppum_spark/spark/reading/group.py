@@ -2,53 +2,47 @@
 
 Spark's own grouping and sorting cost about three times as much per line. So the workers do both,
 and the shuffles move a few large binary values. The first one, by key, is left out where the lines
-of a transaction all have the same time: the one by range then brings them together anyway.
+of a transaction all have the same time: the one by range then brings them together anyway. Files
+that hold whole transactions in order need neither.
 """
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from pppum_spark.core.data import fragments
-from pppum_spark.core.data.arrays import ints, row_of_each, row_sums, scrambled, starts
-from pppum_spark.core.data.chunk import BY_RANK, NO_ITEM, NO_POOL, SKIP_REASONS, Chunk
+from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.chunk import NO_ITEM, SKIP_REASONS
 from pppum_spark.core.data.jit import Ints
-from pppum_spark.core.parsing import dates, ordering
 from pppum_spark.engine.exchange import PARCEL, Exchange
 from pppum_spark.engine.scratch import Scratch
-from pppum_spark.engine.transport import Batches, map_batches, tables_of
-from pppum_spark.errors import InputError
-from pppum_spark.spark.reading.line_values import measured, skip_reasons, value_fields
+from pppum_spark.engine.transport import map_batches, tables_of
+from pppum_spark.spark.reading import stretches
+from pppum_spark.spark.reading.key_hashes import key_hashes
+from pppum_spark.spark.reading.line_values import skip_reasons, value_fields
 from pppum_spark.spark.reading.lines import (
     ParseRules,
-    Pooling,
     hash_of,
-    key_hash,
     key_kinds,
     lines_of,
-    order_kinds,
     trimmed_items,
 )
+from pppum_spark.spark.reading.packing import UNPLACED, packer
+from pppum_spark.spark.reading.parquet_lines import ParquetLines, on_workers, unless_in_doubt
+from pppum_spark.spark.reading.sampling import sample_of
 from pppum_spark.spark.reading.table import Table
-from pppum_spark.spark.transactions import CHUNK_TYPES, OrderedTransactions, Placed, chunk_row
+from pppum_spark.spark.transactions import CHUNK_TYPES, OrderedTransactions, Placed
 
 LINES_PER_CHUNK = 400_000
 LINES_PER_PART = 1_500_000
-_SAMPLES_PER_PART = 300
-_CHUNKS_PER_PART = 2**20
-_LINES_OF_WHOLE_SAMPLE = 20_000
 _KEYS_PER_TASK = 4_000_000
-_UNPLACED = "no place in the order"
 
 
 class Cuts(NamedTuple):
@@ -66,7 +60,7 @@ def cuts_for(table: Table, reading: ParseRules, cores: int) -> Cuts:
         return Cuts(1, None, rows)
     parts = cores * math.ceil(rows / LINES_PER_PART / cores)
     parts = min(parts, math.ceil(4 * rows / LINES_PER_CHUNK))  # Many cores make no tiny parts.
-    if (sample := _sample(table, reading, parts, rows)) is None:
+    if (sample := sample_of(table, reading, parts, rows)) is None:
         return Cuts(parts, None, rows)
     keys, orders = reading.keys, reading.orders
     drawn, whole = (sample.filter(sample[x]).select([*keys, *orders]) for x in ("drawn", "whole"))
@@ -85,12 +79,23 @@ def ordered(
     cuts: Cuts,
 ) -> OrderedTransactions:
     """The table's index. If the sample misled, the table is read again with both shuffles."""
-    chunks = _chunks(table, reading, calendar, keep_emptied, cuts)
-    index = OrderedTransactions(chunks, scratch, calendar is not None, keep_emptied)
-    if cuts.lines_agree and reading.orders and (index.skipped[_UNPLACED] or _repeats_a_key(index)):
-        cuts = cuts._replace(lines_agree=False)
-        return ordered(scratch, table, reading, calendar, keep_emptied, cuts)
-    return index
+
+    def index_from(files: ParquetLines | None, cuts: Cuts) -> OrderedTransactions:
+        chunks = _chunks(table, reading, calendar, keep_emptied, cuts, files)
+        index = OrderedTransactions(chunks, scratch, calendar is not None, keep_emptied)
+        if (
+            cuts.lines_agree
+            and reading.orders
+            and (index.skipped[UNPLACED] or _repeats_a_key(index))
+        ):
+            return index_from(files, cuts._replace(lines_agree=False))
+        return index
+
+    # For a small table, a look at its plan and its files would cost what it saves.
+    if cuts.parts > 1 and (files := ParquetLines.of(table, reading)):
+        with unless_in_doubt():
+            return index_from(files, cuts)
+    return index_from(None, cuts)
 
 
 def _repeats_a_key(index: OrderedTransactions) -> bool:
@@ -113,17 +118,45 @@ def _repeats_a_key(index: OrderedTransactions) -> bool:
 
 
 def _chunks(
-    table: Table, reading: ParseRules, calendar: str | None, keep_emptied: bool, cuts: Cuts
+    table: Table,
+    reading: ParseRules,
+    calendar: str | None,
+    keep_emptied: bool,
+    cuts: Cuts,
+    files: ParquetLines | None,
 ) -> DataFrame:
     keys, orders, (parts, borders, _, lines_agree) = reading.keys, reading.orders, cuts
     exchange, unites_first = Exchange.of(parts), parts > 1 and not lines_agree
+    pack = packer(table, reading, calendar, keep_emptied, lines_agree, LINES_PER_CHUNK)
+    spark = table.rows.sparkSession
+    if (
+        files
+        and lines_agree
+        and (found := stretches.parts_in_order(spark, files, reading, parts, LINES_PER_CHUNK))
+    ):
+
+        def in_place(own: list[stretches.Part]) -> Iterator[dict[str, Any]]:
+            for part, lines in stretches.lines_by_part(files, own):
+                whole, skipped = _fragments(lines, reading, keep_emptied)
+                is_split = not np.diff(np.sort(whole["key"].to_numpy())).all()
+                yield from pack(
+                    part, fragments.united(whole, keys, orders) if is_split else whole, skipped
+                )
+
+        return on_workers(spark, stretches.shared_out(files, found, parts), in_place, **CHUNK_TYPES)
 
     def part_by_rank(found: pa.Table) -> Ints:
         edges = found.select([*keys, *orders])[:0] if borders is None else borders
         return fragments.part_by_rank(found, edges, keys, orders)
 
     address = part_by_rank if lines_agree else partial(fragments.part_by_key, parts=parts)
-    parcels = _fragments(table, reading, keep_emptied, exchange, address)
+
+    def split(tables: Iterable[pa.Table]) -> Iterator[dict[str, Any]]:
+        for lines in tables:
+            found, skipped = _fragments(lines, reading, keep_emptied)
+            yield from exchange.parcels(found, address(found), skipped)
+
+    parcels = _parcels(table, reading, files, parts, split)
     if unites_first:
 
         def by_rank(part: int, received: pa.Table, skipped: Ints) -> Iterator[dict[str, Any]]:
@@ -131,121 +164,61 @@ def _chunks(
             return exchange.parcels(whole, part_by_rank(whole), skipped, part)
 
         parcels = exchange.delivered(parcels, by_rank, **PARCEL)
-    label, kinds = table.origin.label, order_kinds(table, reading)
-    order_name = table.name_of(reading.roles.order[0]) if kinds else None
-    zone = None if kinds[:1] == [ordering.WALL] else reading.zone
 
-    has_unused_time = (
-        calendar == "hour" and kinds[1:] and kinds[:2] != [ordering.WALL, ordering.TIME]
-    )
+    def by_part(part: int, received: pa.Table, skipped: Ints) -> Iterable[dict[str, Any]]:
+        return pack(
+            part, received if unites_first else fragments.united(received, keys, orders), skipped
+        )
 
-    def pack(part: int, received: pa.Table, skipped: Ints) -> Iterator[dict[str, Any]]:
-        whole = received if unites_first else fragments.united(received, keys, orders)
-        reasons = Counter(dict(zip(SKIP_REASONS, skipped.tolist())))
-        if orders and lines_agree:  # A line in another part may have the time that these lack.
-            reasons[_UNPLACED] = whole["o0"].null_count
-            whole = whole.filter(whole["o0"].is_valid()) if reasons[_UNPLACED] else whole
-        if orders and whole["o0"].null_count:
-            key = whole.filter(whole["o0"].is_null()).select(keys).slice(0, 1).to_pylist()[0]
-            raise InputError(
-                f"{label}: transaction {', '.join(map(str, key.values()))} has nothing in column "
-                f"{order_name}, so it has no place in the order. Fill that cell, or remove it."
-            )
-        if has_unused_time and len(whole) > 1 and not (whole["o0"].to_numpy() % dates.DAY).any():
-            raise InputError(
-                f"{label}: column {order_name} has no time of day for --period-unit hour. Give "
-                "--order a timestamp, or a date and then a time written as 09:05."
-            )
-        order = fragments.rank_order(whole, keys, orders)
-        load = np.cumsum(fragments.sizes(whole)[order] + 1) // LINES_PER_CHUNK
-        for number, rows in enumerate(np.split(order, np.flatnonzero(np.diff(load)) + 1)):
-            chunk = _chunk(whole.take(rows), reading, calendar, zone)
-            ordinal = part * _CHUNKS_PER_PART + number
-            yield chunk_row(ordinal, chunk, keep_emptied, calendar is not None, reasons)
-            reasons.clear()
-
-    return exchange.delivered(parcels, pack, **CHUNK_TYPES)
+    return exchange.delivered(parcels, by_part, **CHUNK_TYPES)
 
 
-def _chunk(whole: pa.Table, reading: ParseRules, calendar: str | None, zone: str | None) -> Chunk:
-    lines, time = fragments.lines_in(whole), ints([])
-    coded = pc.dictionary_encode(lines.field("item"))
-    names, item = coded.dictionary.cast(pa.string()), ints(coded.indices.to_numpy())
-    if calendar:
-        time = dates.buckets(ints(whole["o0"].to_numpy()), calendar, zone)
-        time = np.maximum.accumulate(time)  # Clocks go back in autumn.
-    quantity, value = measured(lines.field, names, item, reading)
-    start, key = starts(fragments.sizes(whole)), ints(whole["key"].to_numpy())
-    tags = {tag: pc.dictionary_encode(lines.field(f"t{k}")) for k, tag in enumerate(reading.tags)}
-    chunk = Chunk(names, start, item, quantity, value, key, time)
-    chunk = replace(chunk, tags=tags, counts_losses=reading.counts_losses)
-    if reading.needs_hours:
-        chunk = replace(chunk, hour=dates.buckets(ints(whole["o0"].to_numpy()), "hour", zone))
-    if not reading.pooling:
-        return chunk
-    return replace(chunk, pool=_pools(whole, start, reading.pooling, zone))
+def _fragments(lines: pa.Table, reading: ParseRules, keep_emptied: bool) -> tuple[pa.Table, Ints]:
+    """Also tallies the skipped lines. The items are trimmed, and `key` may be left to work out."""
+    heads = [name for name in ("key", *reading.keys, *reading.orders) if name in lines.column_names]
+    reason = skip_reasons(lines, reading)
+    wanted = (reason < 0) | (reason == SKIP_REASONS.index(NO_ITEM)) & keep_emptied
+    lines = lines if wanted.all() else lines.filter(pa.array(wanted))
+    fields = [name for name in lines.column_names if name not in heads]
+    found = fragments.from_lines(lines, reason[wanted] < 0, heads, fields)
+    if "key" not in heads:
+        found = found.add_column(0, "key", pa.array(key_hashes([found[k] for k in reading.keys])))
+    return found, np.bincount(reason[reason >= 0], minlength=len(SKIP_REASONS))
 
 
-def _pools(whole: pa.Table, start: Ints, pooling: Pooling, zone: str | None) -> Ints:
-    """A transaction whose lines differ in their pool or their time is in none."""
-    lines, filled = fragments.lines_in(whole), np.diff(start) > 0
-    pool, is_mixed = np.zeros(len(whole), np.int64), ~filled
-    for name in ("order", "pool"):
-        values = ints(lines.field(name).to_numpy())
-        pool[filled] = values[start[:-1][filled]]
-        is_mixed |= row_sums(values != pool[row_of_each(start)], start) > 0
-    if pooling.unit:
-        pool += scrambled(dates.buckets(ints(whole["o0"].to_numpy()), pooling.unit, zone))
-    return np.where(
-        is_mixed, NO_POOL, pool & (2**62 - 1) if pooling.columns or pooling.unit else BY_RANK
-    )
-
-
-def _fragments(
+def _parcels(
     table: Table,
     reading: ParseRules,
-    keep_emptied: bool,
-    exchange: Exchange,
-    address: Callable[[pa.Table], Ints],
+    files: ParquetLines | None,
+    parts: int,
+    split: Callable[[Iterable[pa.Table]], Iterable[dict[str, Any]]],
 ) -> DataFrame:
-    """Parcels of fragments for the parts that `address` gives. They tally the skipped lines."""
-    roles, heads = reading.roles, ["key", *reading.keys, *reading.orders]
-    fields = ["item"] + ["quantity"] * bool(roles.quantity) + value_fields(reading)
+    """What `split` makes of the table's lines, whoever reads them."""
+    roles, at_once = reading.roles, LINES_PER_PART // 2
+    if files:
 
+        def read(groups: list[int]) -> Iterable[dict[str, Any]]:
+            # Each parcel would carry the whole dictionary of items.
+            tables = (_spelled_out(lines) for group in groups for lines in files.read(group))
+            return split(tables_of((b for lines in tables for b in lines.to_batches()), at_once))
+
+        return on_workers(table.rows.sparkSession, files.shares(parts), read, **PARCEL)
     carried = {f"t{k}": F.col(f"t{k}") for k in range(len(reading.tags))}
     if reading.pooling:
         carried |= {"order": hash_of(roles.order), "pool": hash_of(reading.pooling.columns)}
-    fields += carried
     is_own_hash = key_kinds(table, roles) == ["bigint"]  # Then only one of the two is sent.
-
-    def split(batches: Batches) -> Iterator[dict[str, Any]]:
-        for lines in map(trimmed_items, tables_of(batches, LINES_PER_PART // 2)):
-            reason = skip_reasons(lines, reading)
-            wanted = (reason < 0) | (reason == SKIP_REASONS.index(NO_ITEM)) & keep_emptied
-            lines = lines if wanted.all() else lines.filter(pa.array(wanted))
-            lines = lines.append_column("key", lines["k0"]) if is_own_hash else lines
-            found = fragments.from_lines(lines, reason[wanted] < 0, heads, fields)
-            skipped = np.bincount(reason[reason >= 0], minlength=len(SKIP_REASONS))
-            yield from exchange.parcels(found, address(found), skipped)
-
+    heads = ["key"] * (not is_own_hash) + reading.keys + reading.orders
+    fields = ["item"] + ["quantity"] * bool(roles.quantity) + value_fields(reading)
     return map_batches(
-        lines_of(table, reading, carried).select(*heads[is_own_hash:], *fields), split, **PARCEL
+        lines_of(table, reading, carried).select(*heads, *fields, *carried),
+        lambda batches: split(map(trimmed_items, tables_of(batches, at_once))),
+        **PARCEL,
     )
 
 
-def _sample(table: Table, reading: ParseRules, parts: int, rows: int) -> pa.Table | None:
-    """The heads of some lines: those `drawn` one by one, and those of some `whole` transactions."""
-    one_in = math.ceil(rows / _LINES_OF_WHOLE_SAMPLE)
-    marks = {
-        "drawn": F.rand(0) < _SAMPLES_PER_PART * parts / rows,
-        "whole": F.pmod(F.xxhash64(key_hash(table, reading.roles)), F.lit(one_in)) == 0,
-    }
-    some = table.rows.withColumns(marks).where(F.col("drawn") | F.col("whole"))
-
-    def gather(batches: Batches) -> Iterator[dict[str, Any]]:
-        return ({"data": [fragments.to_bytes(heads)]} for heads in tables_of(batches))
-
-    lines = lines_of(replace(table, rows=some), reading, {name: F.col(name) for name in marks})
-    heads = lines.select(*reading.keys, *reading.orders, *marks)
-    found = [bytes(row[0]) for row in map_batches(heads, gather, data=pa.binary()).collect()]
-    return fragments.from_bytes(found) if found else None
+def _spelled_out(lines: pa.Table) -> pa.Table:
+    if not pa.types.is_dictionary(lines["item"].type):
+        return lines
+    return lines.set_column(
+        lines.column_names.index("item"), "item", lines["item"].cast(pa.string())
+    )
