@@ -198,8 +198,9 @@ def _cells(cells: pa.Array, name: str, field: Field) -> pa.Array:
         cells.validate(full=True)
         return pc.utf8_trim(cells, numerals.BLANKS)
     if pa.types.is_floating(kind):
-        is_nan = pc.is_nan(cells)
-        return pc.if_else(is_nan, pa.scalar(None, kind), cells) if is_nan.true_count else cells
+        if not pc.any(is_nan := pc.is_nan(cells)).as_py():
+            return cells
+        return pc.if_else(is_nan, pa.scalar(None, kind), cells)
     if pa.types.is_temporal(kind):
         is_date = kind == pa.date32()
         counts = (cells.cast(pa.int32()) if is_date else cells).cast(pa.int64())

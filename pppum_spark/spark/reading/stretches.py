@@ -175,7 +175,7 @@ def lines_by_part(files: ParquetLines, parts: list[Part]) -> Iterator[tuple[int,
         begun = {place: rest for place, rest in begun.items() if place[0] == home}
         for group, start, end in part.stretches:
             at = max((row for own, row in begun if own == group and row <= start), default=0)
-            batch, later = begun.pop((group, at), None) or (None, files.read(group))
+            batch, later = begun.pop((group, at), (None, files.read(group)))
             while at < end:
                 batch = batch if batch is not None and len(batch) else next(later)
                 step = min(len(batch), (start if at < start else end) - at)

@@ -119,7 +119,7 @@ def way(spark, here, monkeypatch):
     return compare
 
 
-@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.main), 1, 2, 3, 4])
+@pytest.mark.parametrize("seed", [pytest.param(1, marks=[pytest.mark.main, pytest.mark.oldest]), 0, 2, 3, 4])
 def test_files_in_order_give_the_same_lines_without_a_shuffle(way, here, seed):
     save(here, sales(seed), seed, use_deprecated_int96_timestamps=seed == 4)
     assert way(period_unit="day" if seed % 4 < 3 else "transaction") == "in place"
