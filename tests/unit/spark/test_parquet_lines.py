@@ -119,7 +119,9 @@ def way(spark, here, monkeypatch):
     return compare
 
 
-@pytest.mark.parametrize("seed", [pytest.param(1, marks=[pytest.mark.main, pytest.mark.oldest]), 0, 2, 3, 4])
+@pytest.mark.parametrize(
+    "seed", [pytest.param(1, marks=[pytest.mark.main, pytest.mark.oldest]), 0, 2, 3, 4]
+)
 def test_files_in_order_give_the_same_lines_without_a_shuffle(way, here, seed):
     save(here, sales(seed), seed, use_deprecated_int96_timestamps=seed == 4)
     assert way(period_unit="day" if seed % 4 < 3 else "transaction") == "in place"
@@ -200,6 +202,14 @@ def test_only_plain_columns_of_the_pinned_files_are_a_plain_scan(spark, here):
     for name, value in (("enableDeletionVectors", "true"), ("columnMapping.mode", "name")):
         rows.write.format("delta").option(f"delta.{name}", value).save(str(here / value))
         assert not plain_scan(delta(value))
+    spark.sql(
+        f"CREATE TABLE listed_in_catalog USING delta LOCATION '{here / 'plain'}' AS SELECT 1 id"
+    )
+    try:
+        assert plain_scan(delta("plain"))
+        assert not plain_scan(spark.table("listed_in_catalog"))
+    finally:
+        spark.sql("DROP TABLE listed_in_catalog")
 
 
 def test_keys_hash_as_in_spark(spark):
