@@ -9,13 +9,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pppum_spark.core.data.arrays import row_sums
+from pppum_spark.core.data.arrays import find, row_sums
 from pppum_spark.core.data.cell_lines import left_of, taken_to_reach, value_left
 from pppum_spark.core.data.jit import Flags, Ints
 from pppum_spark.core.hiding.sensitive_lists import SIL, SISL
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import Itemsets
 from pppum_spark.core.mining.thresholds import Bounds, Extent, Thresholds
+
+
+class Floors(NamedTuple):
+    """What the other itemsets must keep in one part of a table.
+
+    Each has a utility and a support. Itemset `anchored[k]` must also stay in row `anchor_row[k]`.
+    """
+
+    utility: Ints
+    support: Ints
+    anchored: Ints
+    anchor_row: Ints
+    later: float  # The share of the table that later waves plan. They can make up for a miss.
+
+    def take(self, kept: Ints) -> "Floors":
+        """For those itemsets alone, which must be in order."""
+        anchored = find(kept, self.anchored)
+        anchors = anchored[anchored >= 0], self.anchor_row[anchored >= 0]
+        return Floors(self.utility[kept], self.support[kept], *anchors, self.later)
 
 
 @dataclass(frozen=True)
@@ -35,9 +54,7 @@ class Problem:
     effort: float = 1.0
     least_left: Fraction | None = None  # The utility that must remain to meet --min-dus.
     key: bytes = b""  # Seeds a method's random draws.
-    # Set if this is one part of a table: the utility and the support that each of `others` must
-    # keep in it. They take the place of `thresholds`.
-    floors: tuple[Ints, Ints] | None = None
+    floors: Floors | None = None  # In a part of a table, these take the place of `thresholds`.
 
 
 class RecipientView(NamedTuple):

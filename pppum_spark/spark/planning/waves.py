@@ -1,4 +1,4 @@
-"""Runs the waves of a plan in parts on the executors. The driver sees only sums."""
+"""Runs the waves of a plan in parts on the executors. The driver sees sums and a sample."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -10,20 +10,14 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from pppum_spark.core.data.arrays import ints
-from pppum_spark.core.data.baskets import Baskets
 from pppum_spark.core.data.chunk import Arrays, pack, unpack
-from pppum_spark.core.hiding.in_parts.parts import (
-    Account,
-    Brief,
-    Outcome,
-    Rows,
-    Survey,
-    Wave,
-    plan_wave,
-)
+from pppum_spark.core.hiding.in_parts import anchors
+from pppum_spark.core.hiding.in_parts.brief import Brief, Wave
+from pppum_spark.core.hiding.in_parts.parts import Outcome, Survey, plan_wave
+from pppum_spark.core.hiding.in_parts.rows import Account, Rows
 from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.spark.planned_edits import NO_EDITS, PIECE, pieces_of
-from pppum_spark.spark.transactions import OrderedTransactions, Placed
+from pppum_spark.spark.transactions import OrderedTransactions, Placed, collected_in_order
 
 _SMALLEST_PART = 500_000  # In smaller parts, an itemset's share of its slack is too small to spend.
 
@@ -36,14 +30,14 @@ def prepare(
 
     def editable(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
         for chunk in chunks:
-            rows = brief.editable(Rows(chunk.lines_in(known), chunk.quantity, chunk.key))
-            yield chunk.number, rows.lines._asdict() | {"quantity": rows.quantity, "key": rows.key}
+            rows = Rows.unanchored(chunk.lines_in(known), chunk.quantity, chunk.key)
+            yield chunk.number, anchors.editable(rows, brief).arrays()
 
     def survey(batches: Batches) -> Iterator[dict[str, Any]]:
         trie, total, lines = brief.trie, list[Account](), 0
         for _, data in rows_of(batches):
             rows = _rows(data)
-            total = [reduce(Account.plus, total, Account.of(rows.lines, trie))]
+            total = [reduce(Account.plus, total, Account.of(rows, trie))]
             lines += len(rows.quantity)
         return ({"lines": [lines], "data": [pack(account._asdict())]} for account in total)
 
@@ -51,13 +45,22 @@ def prepare(
     sums = map_batches(held, survey, lines=pa.int64(), data=pa.binary()).collect()
     account = reduce(Account.plus, (Account(**unpack(bytes(row.data))) for row in sums))
     cells = int(account.times.sum()) + sum(row.lines for row in sums)
-    return Survey(account, cells), partial(_run, index, held, stored, brief, cells)
+    found = Survey(account, cells, partial(_sample, held))
+    return found, partial(_run, index, held, stored, brief, cells)
 
 
 def _rows(data: pa.Buffer) -> Rows:
-    arrays = unpack(data)
-    quantity, key = arrays.pop("quantity"), arrays.pop("key")
-    return Rows(Baskets(**arrays), quantity, key)
+    return Rows.of_arrays(unpack(data))
+
+
+def _sample(editable: DataFrame, share: float) -> Rows:
+    def draw(batches: Batches) -> Iterator[dict[str, Any]]:
+        for number, data in rows_of(batches):
+            if len((rows := _rows(data).sample(share)).key):
+                yield {"number": [number], "data": [pack(rows.arrays())]}
+
+    drawn = map_batches(editable, draw, number=pa.int64(), data=pa.binary())
+    return Rows.united([Rows.of_arrays(arrays) for arrays in collected_in_order(drawn)])
 
 
 def _run(
@@ -88,7 +91,9 @@ def _run(
     stored.append(index.scratch.store(map_batches(by_task, plan, **PIECE, sums=pa.binary())))
     for (data,) in stored[-1].select("sums").dropna().collect():
         arrays = unpack(bytes(data))
-        had, lost = (Account(arrays[f"{k} utility"], arrays[f"{k} times"]) for k in ("had", "lost"))
+        had, lost = (
+            Account(*(arrays[f"{k} {x}"] for x in Account._fields)) for k in ("had", "lost")
+        )
         yield Outcome(NO_EDITS, had, lost, int(arrays["removed"][0]))
 
 

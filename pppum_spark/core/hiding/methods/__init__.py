@@ -18,6 +18,7 @@ class Method(NamedTuple):
     lowers_lift: bool = False
     serves_views: bool = False
     takes_losses: bool = False
+    plans_a_sample: bool = False  # Whether a sample's plan guides a plan in parts.
     moves: bool = False  # Whether lines go to other transactions, and `hide` is not used.
 
 
@@ -32,7 +33,12 @@ _BLEND = Method(
 )
 METHODS = {
     "least-loss": Method(
-        least_loss, sees_harmless=True, avoids_artificial=True, serves_views=True, takes_losses=True
+        least_loss,
+        sees_harmless=True,
+        avoids_artificial=True,
+        serves_views=True,
+        takes_losses=True,
+        plans_a_sample=True,
     ),
     "mu-map": Method(mu_map, sees_harmless=False),
     "mu-mip": Method(mu_mip, sees_harmless=False),

@@ -50,7 +50,7 @@ def _without_supersets(problem: Problem) -> Problem:
     kept = np.flatnonzero(
         np.array([x not in larger for x in others], bool) | (problem.weights != 1)
     )
-    floors = problem.floors and (problem.floors[0][kept], problem.floors[1][kept])
+    floors = problem.floors and problem.floors.take(kept)
     others_kept, weights = problem.others.take(kept), problem.weights[kept]
     return replace(problem, others=others_kept, weights=weights, floors=floors)
 

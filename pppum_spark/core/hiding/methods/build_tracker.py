@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pppum_spark.core.data.arrays import ints, joined, row_sums, starts
+from pppum_spark.core.data.arrays import ints, joined, row_of_each, row_sums, starts
 from pppum_spark.core.data.cell_lines import left_of
 from pppum_spark.core.data.jit import Flags, Ints, lean_kernel
 from pppum_spark.core.hiding.ledger import Ledger, Problem
@@ -46,8 +46,10 @@ def _build(ledger: Ledger) -> ItemsetTracker:
     itemsets["weight"][secrets.size :] = weights
     itemsets["secret"][: secrets.size] = True
     _set_bounds(itemsets[secrets.size :], problem.thresholds.bounds(reading.extent))
-    for name, floors in zip(("min_utility", "min_support"), problem.floors or ()):
-        itemsets[name][secrets.size :] = floors[touched]
+    floors = problem.floors and problem.floors.take(touched)
+    if floors:
+        itemsets["min_utility"][secrets.size :] = floors.utility
+        itemsets["min_support"][secrets.size :] = floors.support
     for number, goal in enumerate(ledger.goals(reading)):
         _set_bounds(itemsets[number : number + 1], goal)
 
@@ -67,6 +69,10 @@ def _build(ledger: Ledger) -> ItemsetTracker:
     rows["left"] = np.diff(sil.cells.start) + sil.has_others
 
     entries, slots = np.zeros(entry_start[-1], b.ENTRY), np.zeros(len(found.row), b.SLOT)
+    if floors:
+        address = row_of_each(found.start) * len(rows) + found.row
+        anchors = (secrets.size + floors.anchored) * len(rows) + floors.anchor_row
+        slots["anchor"][np.searchsorted(address, anchors)] = True
     totals = ints([0, 0, itemsets["weight"].sum(), 0, 0, reading.extent.span])
     _place(itemsets, entries, rows, slots, found, reading.position, totals)
     cells = _cells(ledger, editable)

@@ -49,7 +49,8 @@ CELL = record_type(
 )
 # `left` counts the cells that the row still has, plus one if it has any that are not in the ledger.
 ROW = record_type(first_entry=_I32, end_entry=_I32, first_cell=_I32, end_cell=_I32, left=_I32)
-SLOT = record_type(position=_I32, row=_I32, entry=_I32)
+# In a part of a table, which sees no gaps, losing an `anchor` counts as a long gap.
+SLOT = record_type(position=_I32, row=_I32, entry=_I32, anchor=np.bool_)
 # fmt: on
 # Indices into `totals`. The first four are the score, most important first: the minable secrets and
 # artificial itemsets, the emptied transactions, the weight of the lost harmless itemsets, and the
@@ -99,7 +100,7 @@ def effect_of_losing(
     before, after = neighbours(live, slots, itemset, slot)
     here, longest, shortest = slots[slot]["position"], itemset["max_period"], itemset["min_period"]
     if here in (before, after):
-        return 0, 0, 0
+        return 0, int(slots[slot]["anchor"]), 0
     start, end = max(before, 0), after if after >= 0 else span
     long_gaps = int(end - start > longest) - int(here - start > longest) - int(end - here > longest)
     short_gaps = (
@@ -107,7 +108,7 @@ def effect_of_losing(
         - int(before >= 0 and here - before < shortest)
         - int(after >= 0 and after - here < shortest)
     )
-    return -1, long_gaps, short_gaps
+    return -1, long_gaps + int(slots[slot]["anchor"]), short_gaps
 
 
 @inline_kernel

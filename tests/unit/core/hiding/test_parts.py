@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import replace
+from fractions import Fraction
 
 import naive
 import numpy as np
@@ -12,16 +13,21 @@ import pytest
 import store
 from hypothesis import given
 from hypothesis import strategies as st
-from tables import between, hiding_cases, seeded
+from tables import any_hiding_cases, between, seeded
 
 from benchmarks.parts import in_parts
 from pppum_spark import Settings, mine, sanitize
 from pppum_spark.core.data import fragments
+from pppum_spark.core.data.arrays import row_of_each
+from pppum_spark.core.hiding.in_parts.anchors import editable
+from pppum_spark.core.hiding.in_parts.briefing import plan_in_parts
+from pppum_spark.core.hiding.in_parts.parts import Survey
+from pppum_spark.core.hiding.in_parts.rows import Account, Rows
 from pppum_spark.core.hiding.methods import METHODS
 from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.mining import blocks
 from pppum_spark.core.mining.limits import Limits
-from pppum_spark.core.mining.thresholds import Bounds
+from pppum_spark.core.mining.thresholds import Bounds, Thresholds
 from pppum_spark.engine import exchange, scratch
 from pppum_spark.engine.exchange import Exchange
 from pppum_spark.spark import compare
@@ -36,17 +42,66 @@ SHOP = Settings(
 )
 
 
-@seeded(80)
-@given(hiding_cases(), st.sampled_from(list(METHODS)), st.sampled_from([1, 30, 9999]))
+@seeded(160)
+@given(
+    any_hiding_cases(),
+    st.sampled_from([*METHODS, *["least-loss"] * 6]),
+    st.sampled_from([1, 30, 9999]),
+)
 def test_a_plan_in_parts_hides_all_and_edits_only_where_a_secret_is(case, method, cells):
     rows, t, positions, listed = case
     table = Table.of(rows, positions)
+    if table.has_losses and not METHODS[method].takes_losses:
+        method = "blend"
     inputs, targets = PlanInputs(table.mine(t), t, effort=0.001), dict.fromkeys(listed, t)
-    left = in_parts(table, inputs, targets, METHODS[method], cells).rows()
+    left = in_parts(table, inputs, targets, METHODS[method], cells, chunk_lines=25).rows()
     # A deletion can lift a secret over a lower period bound, which verification then catches.
     assert not set(naive.mine(left, t, positions)) & set(naive.mine(rows, t, positions)) & {*listed}
     for old, new in zip(rows, left):
         assert old == new or any(set(x) <= {item for item, *_ in old} for x in listed)
+
+
+@seeded(80)
+@given(any_hiding_cases(), between(1, 4))
+def test_anchors_alone_leave_no_gap_too_long(case, chunks):
+    rows, t, positions, listed = case
+    table, found = Table.of(rows, positions), []
+
+    def prepare(brief):
+        item = np.array([brief.names.index(x) if x in brief.names else -1 for x in table.names])
+        lines = table.lines._replace(item=item[table.lines.item])
+        whole = Rows.unanchored(lines, table.quantity, np.arange(len(rows)))
+        own = Rows.united(
+            [editable(whole.take(x), brief) for x in np.array_split(whole.key, chunks)]
+        )
+        found.extend([brief, own])
+        return Survey(Account.of(own, brief.trie), 0, own.sample), lambda _: []
+
+    inputs, targets = PlanInputs(table.mine(t), t), dict.fromkeys(listed, t)
+    plan_in_parts(inputs, targets, METHODS["least-loss"], 1, 99, table.measured, prepare)
+    brief, own = found
+    itemsets = list(map(set, brief.itemsets.named(brief.names)))
+    anchors = set(zip(own.anchored, own.key[row_of_each(own.anchor_start)]))
+    for number, itemset in list(enumerate(itemsets))[brief.secrets :]:
+        sure = [0]
+        for key, row in enumerate(rows):
+            items = {item for item, *_ in row}
+            at_risk = any(x <= items and x & itemset for x in itemsets[: brief.secrets])
+            if itemset <= items and (not at_risk or (number, key) in anchors):
+                sure.append(table.lines.position[key])
+        assert np.diff([*sure, table.extent.span]).max() <= brief.longest_gap
+
+
+@pytest.mark.parametrize(("protected", "by_gap"), [((), True), ([("a", "b", "c")], False)])
+def test_parts_open_a_gap_where_that_loses_less(protected, by_gap):
+    """By utility, `a b` takes `a` or `b` with it, and `a b c` too. A gap loses only `a b c`."""
+    pair = [("a", 1, 10), ("b", 1, 10)]
+    rows = [[*pair, ("c", 1, 2)], pair[:1], pair, pair[1:], pair, pair, pair] * 100
+    table, t = Table.of(rows), Thresholds(Fraction(2100), max_period=20)
+    inputs = PlanInputs(table.mine(t), t, protected, effort=0.01)
+    left = in_parts(table, inputs, {("a", "b"): t}, METHODS["least-loss"], 600, chunk_lines=100)
+    assert ("a", "b") not in left.mine(t)
+    assert (left.measured([("a", "b")]).measures[0, 0] >= 2100) == by_gap
 
 
 def exchanged(parts, destinations):

@@ -21,10 +21,15 @@ WORK = 400_000_000  # The budget, roughly in occurrences visited: about ten seco
 
 def least_loss(ledger: Ledger) -> None:
     planner = Planner(ledger, WORK * ledger.problem.effort)
+    floors, protects = ledger.problem.floors, (ledger.problem.weights > 1).any()
     if ledger.taken().any():
         # An earlier run left a secret exposed, as when an emptied transaction moved the positions.
         # Only add edits now, so that the repeated runs come to an end.
         planner.repair()
+    elif planner.secrets and floors and floors.later and not protects:
+        # To miss a floor by a little loses nothing yet, so local moves would work in vain.
+        planner.attempt(partial(moves.near_the_floors, planner, floors.later))
+        planner.trim()
     elif planner.secrets:
         _start(planner, ledger)
         _improve(planner)

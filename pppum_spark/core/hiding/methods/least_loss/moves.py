@@ -18,11 +18,18 @@ SWEEPS, LOCAL_SWEEPS = 100, 20
 # No one pair suits both dense and sparse data.
 TEMPERS = ((0.04, 0.2), (0.1, 0.05), (0.015, 0.5), (0.04, 0.05), (0.1, 0.3))
 FINAL_PATIENCE, RATCHET_FROM = 0.02, 0.8
+PART_TEMPER, PART_PATIENCE = (0.08, 0.2), 0.1
 
 
 def all_by_utility(planner: Planner) -> None:
     """Makes the first plan, by letting the market lower every secret's utility."""
     rebalance(planner, -1)
+
+
+def near_the_floors(planner: Planner, later: float) -> None:
+    """Plans a part of a table. The more of it comes `later`, the more patient the market stays."""
+    rows = _rows_of(planner, planner.secrets)
+    _balance(planner, rows, _sweeps(planner, rows), *PART_TEMPER, PART_PATIENCE * later**0.5)
 
 
 def rebalance(planner: Planner, number: int) -> None:
@@ -32,11 +39,15 @@ def rebalance(planner: Planner, number: int) -> None:
     """
     for secret in planner.secrets:
         _pin(planner, secret)
-    rows, records = _rows_of(planner, planner.secrets), planner.tracker.rows
+    rows = _rows_of(planner, planner.secrets)
+    _balance(planner, rows, _sweeps(planner, rows), *TEMPERS[(number + 1) % len(TEMPERS)])
+
+
+def _sweeps(planner: Planner, rows: Ints) -> int:
+    records = planner.tracker.rows
     per_sweep = int((records["end_entry"] - records["first_entry"] + 8)[rows].sum())
     affordable = int(planner.work * (1 - planner.spent) / per_sweep)
-    sweeps = max(LOCAL_SWEEPS, min(SWEEPS, affordable, len(rows)))
-    _balance(planner, rows, sweeps, *TEMPERS[(number + 1) % len(TEMPERS)])
+    return max(LOCAL_SWEEPS, min(SWEEPS, affordable, len(rows)))
 
 
 def worth_rerouting(planner: Planner) -> list[int]:
@@ -65,17 +76,30 @@ def worth_rerouting(planner: Planner) -> list[int]:
 
 def reroute(planner: Planner, secret: int) -> None:
     """Undoes one secret's edits, switches its route, and runs the market on its transactions."""
-    was_aperiodic, rows = _is_aperiodic(planner, secret), _rows_of(planner, [secret])
+    was_aperiodic, rows = _is_aperiodic(planner, secret), _undo(planner, secret)
+    if not was_aperiodic and planner.itemsets["minable"][secret]:
+        planner.break_periods(secret)
+    _pin(planner, secret)
+    _balance(planner, rows, LOCAL_SWEEPS, *TEMPERS[0])
+
+
+def replan(planner: Planner, secret: int) -> None:
+    """Undoes one secret's edits, and runs the market on its transactions."""
+    rows = _undo(planner, secret)
+    _pin(planner, secret)
+    _balance(planner, rows, LOCAL_SWEEPS, *TEMPERS[0])
+
+
+def _undo(planner: Planner, secret: int) -> Ints:
+    """Restores a secret's cells, and returns its rows. The other secrets' gaps get pinned first."""
+    rows = _rows_of(planner, [secret])
     cell_start = joined([planner.tracker.rows["first_cell"], ints([len(planner.cells)])])
     cells = members(cell_start, rows)
     for other in planner.secrets:
         _pin(planner, other)
     cells = cells[np.isin(planner.cells["item"][cells], planner.items_of(secret))]
     t.set_all(planner.tracker, cells, np.zeros_like(cells))
-    if not was_aperiodic and planner.itemsets["minable"][secret]:
-        planner.break_periods(secret)
-    _pin(planner, secret)
-    _balance(planner, rows, LOCAL_SWEEPS, *TEMPERS[0])
+    return rows
 
 
 def lost_nearest_first(planner: Planner) -> list[int]:
@@ -130,10 +154,13 @@ def _rows_of(planner: Planner, secrets: list[int]) -> Ints:
     return np.flatnonzero(chosen)
 
 
-def _balance(planner: Planner, rows: Ints, sweeps: int, stiffness: float, patience: float) -> None:
+def _balance(
+    planner: Planner, rows: Ints, sweeps: int, stiffness: float, patience: float, lenient: float = 0
+) -> None:
     """Runs the market on the given rows for a number of sweeps.
 
     Stiffness rises and patience falls as it goes, so each itemset ends clearly kept or given up.
+    A `lenient` run ends at that patience instead, and without the ratchet.
     """
     tracker, typical_edit, value_price = planner.tracker, planner.typical_edit, planner.value_price
     scale = max(typical_edit, planner.problem.thresholds.least_utility(planner.extent))
@@ -144,16 +171,17 @@ def _balance(planner: Planner, rows: Ints, sweeps: int, stiffness: float, patien
     rows = rows[np.argsort(order, kind="stable")]
     for number, progress in enumerate(np.linspace(0, 1, sweeps).tolist()):
         planner.follow_the_total()
-        if progress >= RATCHET_FROM:
+        ratchet = progress >= RATCHET_FROM and not lenient
+        if ratchet:
             planner.repair()
         wanted = value_price * (1.3 if planner.is_over_allowance else 0.9)
         value_price = max(planner.value_price, min(wanted, planner.excess_price))
         terms = market.Terms(
             stiffness=stiffness * 10**progress / (typical_edit * scale),
-            patience=scale * patience * (FINAL_PATIENCE / patience) ** progress,
+            patience=scale * patience * ((lenient or FINAL_PATIENCE) / patience) ** progress,
             safety=min(typical_edit + 0.002 * scale, 0.05 * scale),
             value_price=value_price,
-            ratchet=progress >= RATCHET_FROM,
+            ratchet=ratchet,
         )
         market.sweep(tracker, planner.market, rows, terms, number)
         planner.charge(CALL)

@@ -237,4 +237,5 @@ def revive(tracker: ItemsetTracker, harmless: int) -> None:
 @lean_kernel
 def _in_long_gap(tracker: ItemsetTracker, itemset: Records, slot: int, span: int) -> bool:
     before, after = neighbours(tracker.live, tracker.slots, itemset, slot)
-    return bool((after if after >= 0 else span) - max(before, 0) > itemset["max_period"])
+    gap = (after if after >= 0 else span) - max(before, 0)
+    return bool(gap > itemset["max_period"] or tracker.slots[slot]["anchor"])
