@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import pppum_spark
-from pppum_spark.cli import COMMANDS
+from pppum_spark.command_line import COMMANDS
 from pppum_spark.settings import option_parsers as v
 from pppum_spark.settings.choices import flag_of
 from pppum_spark.settings.options import OPTIONS, Option, Settings
@@ -30,6 +30,7 @@ _GROUPS = {
     "secrets": ("Secrets", "hiding.md"),
     "slices": ("Slices", "views.md"),
     "views": ("Views", "views.md"),
+    "products": ("The table of products", "views.md"),
     "hiding": ("Hiding", "decisions.md"),
     "planning": ("Planning", "hiding.md#least-loss"),
     "trials": ("Comparing methods", "usage.md#compare"),

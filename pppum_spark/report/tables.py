@@ -122,7 +122,10 @@ def first_itemsets(report: Report) -> Grid:
 def profile(report: Report) -> str:
     facts = "\n".join(f"{name:<18}{value}" for name, value in profile_facts(report))
     leading = f"{advice(report)} The first:\n{first_itemsets(report)}"
-    return f"{facts}\n\n{spreads(report)}\n\n{leading}\n\nNext:\n{report['next_command']}"
+    job = "--recommend also chooses the method, the views and the repairs that we would.\n"
+    if "recommended_job" in report:
+        job = f"The job that we recommend:\n{report['recommended_job']}"
+    return f"{facts}\n\n{spreads(report)}\n\n{leading}\n\n{job}\nNext:\n{report['next_command']}"
 
 
 def sweeps(report: Report) -> list[tuple[str | None, list[dict[str, Any]]]]:

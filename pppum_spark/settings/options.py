@@ -71,7 +71,7 @@ def one_of(group: str, choices: Sequence[str], help: str, default: Any = None, *
 class Settings:
     """A job's options. Each is named like its flag, with `_` for `-`.
 
-    `pppum COMMAND --help` describes them all. Values may be text, as on the command line, or Python
+    `pppum COMMAND --help-all` lists them. Values may be text, as on the command line, or Python
     values: `min_utility="0.5%"`, `max_period=200`, `transaction=["store", "receipt"]`. Settings
     cannot be changed; `dataclasses.replace` makes a changed copy.
 
@@ -152,6 +152,8 @@ class Settings:
     top: int | None = option("ranking", v.whole(1), "K", "the K most valuable itemsets")
     min_lift: Number | None = option(
         "ranking", v.number(0), "X", "only itemsets whose items meet X times as often as by chance")
+    recommend: bool = option(
+        "advice", v.flag, "", "also choose the method, lift, views and repairs", False)
     save_config: Place | None = option("advice", v.text, "FILE", "write the advice as a job file")
 
     sensitive: Place | Sequence[Place] | None = option(
@@ -181,7 +183,7 @@ class Settings:
     view: Place | Mapping[str, Any] | Sequence[Place | Mapping[str, Any]] | None = option(
         "views", v.views, "FILE", "another way to mine the release, in YAML; may be repeated")
     products: Place | None = option(
-        "views", v.text, "WHERE", "a row for each item, with columns for views to use")
+        "products", v.text, "WHERE", "a row for each item, with columns for views to use")
 
     method: str = one_of("hiding", METHOD_NAMES, "how to choose edits", "least-loss")
     dry_run: bool = option("hiding", v.flag, "", "report, but publish nothing", False)
@@ -337,7 +339,7 @@ def read_values(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
     for name, value in given.items():
         if name not in OPTIONS:
             near = difflib.get_close_matches(name, OPTIONS, n=1)
-            hint = f"; did you mean {flag_of(near[0])}?" if near else "; see --help."
+            hint = f"; did you mean {flag_of(near[0])}?" if near else "; see --help-all."
             problems.append(f"There is no option {flag_of(name)}{hint}")
         elif value is not None:
             try:

@@ -33,6 +33,8 @@ from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.guess_columns import sample_of
 from pppum_spark.system.private_files import write_private
 from pppum_spark.workflow.job import Job
+from pppum_spark.workflow.recommending.choices import Choice, as_options, commented
+from pppum_spark.workflow.recommending.recommend import recommended
 from pppum_spark.workflow.steps.mine import at_least
 
 log = logging.getLogger("pppum")
@@ -68,6 +70,7 @@ def profile(job: Job) -> tuple[Settings, document.Report]:
         settings,
         top=None,
         save_config=None,
+        recommend=False,
         min_utility=plain(thresholds.min_utility),
         max_period=thresholds.max_period,
         max_length=thresholds.max_length,
@@ -80,14 +83,22 @@ def profile(job: Job) -> tuple[Settings, document.Report]:
             "The advice adds %s, or the subsets of a few huge baskets would crowd out all else.",
             " and ".join(added),
         )
+    job_file = yaml.safe_dump(_options(advised), sort_keys=False, allow_unicode=True)
+    if settings.recommend:
+        with job.progress("recommend"):
+            choices = recommended(advised, source, items, phuis)
+        own = [Choice(name, value) for name, value in _options(advised).items()]
+        facts["recommended_job"] = job_file = commented(own + choices)
+        advised = replace(advised, **as_options(choices))
     if settings.save_config:
-        job_file = yaml.safe_dump(_options(advised), sort_keys=False, allow_unicode=True)
         write_private(Path(settings.save_config).expanduser(), job_file)
     facts |= {
         "phuis": len(phuis),
         "longer_phuis": sum(len(itemset) > 1 for itemset in phuis.itemsets),
         "leading_phuis": exposure.leading(phuis, source.item_names, 5),
-        "next_command": command_for(advised),
+        "next_command": shlex.join(["pppum", "mine", "--config", str(settings.save_config)])
+        if settings.recommend and settings.save_config
+        else command_for(advised),
     }
     return advised, document.study(job.run, records.recorded(advised), index, facts)
 

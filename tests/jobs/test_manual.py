@@ -24,7 +24,7 @@ from helpers import write
 
 import pppum_spark
 from manual import reference
-from pppum_spark import cli
+from pppum_spark import cli, command_line
 from pppum_spark.demo import prepare
 from pppum_spark.system import ticker
 from pppum_spark.system.console import showing_log
@@ -74,7 +74,7 @@ def test_links_and_flags_in_the_manual_exist(page):
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / target).exists(), target
     flags = {flag.replace("-", "_") for flag in re.findall(r"`--([a-z-]+)", text)}
-    others = {"config", "help", "version", "py_files", "archives", "files"}
+    others = {"config", "help", "help_all", "version", "py_files", "archives", "files"}
     assert flags - others <= set(cli.OPTIONS)
 
 
@@ -115,12 +115,14 @@ def test_a_notebook_keeps_its_output_and_uses_only_public_names(path):
     assert set(re.findall(r"pppum\.(\w+)", code)) <= set(pppum_spark.__all__)
 
 
-@pytest.mark.parametrize("name", cli.COMMANDS)
-def test_help_shows_examples_that_parse(name, capsys):
+@pytest.mark.parametrize("name", command_line.COMMANDS)
+def test_help_fits_a_screen_and_shows_an_example_that_parses(name, capsys):
     with pytest.raises(SystemExit):
         cli.main([name, "--help"])
-    examples = capsys.readouterr().out.split("examples:\n")[1].replace("\\\n", " ").splitlines()
-    assert {cli._parser().parse_args(shlex.split(x)[1:]).command for x in examples} == {name}
+    shown = capsys.readouterr().out
+    assert len(shown.splitlines()) <= 50
+    (example,) = shown.split("example:\n")[1].replace("\\\n", " ").splitlines()
+    assert command_line.parser().parse_args(shlex.split(example)[1:]).command == name
 
 
 @pytest.mark.slow

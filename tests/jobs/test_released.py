@@ -67,7 +67,7 @@ def test_every_setting_keeps_its_default_and_its_choices(surface):
 def test_every_flag_is_still_taken(surface, capsys):
     for command, flags in surface["flags"].items():
         with pytest.raises(SystemExit):
-            cli.main([command, "--help"])
+            cli.main([command, "--help-all"])
         assert set(flags.split()) <= set(capsys.readouterr().out.replace(",", " ").split())
 
 

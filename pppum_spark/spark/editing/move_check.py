@@ -62,7 +62,8 @@ def _danger(
     if tie.cause and tie.can_pool:
         within = [names[c] for c in (*pooling.columns, tie.cause)]
         return Danger(
-            f"{cause}; use --move-within {as_argument(*within, *filter(None, [pooling.unit]))}"
+            f"{cause}; use --move-within {as_argument(*within, *filter(None, [pooling.unit]))}",
+            pool=names[tie.cause],
         )
     if column == reading.roles.price:
         return Danger(f"{cause}; use --method blend, which moves no line")

@@ -22,7 +22,7 @@ from pppum_spark.storage.location import Location
 _DATA, _LISTS = ("input", "prices"), ("sensitive", "protect")
 HANDOVER = ("export", "notice", "edits")
 _READ_AND_WRITTEN = {
-    "profile": (_DATA, ()),
+    "profile": ((*_DATA, "products"), ()),
     "mine": (_DATA, ("output",)),
     "compare": ((*_DATA, *_LISTS), ("report",)),
     "sanitize": ((*_DATA, *_LISTS, "products"), ("output", "state", "runs", "report", *HANDOVER)),

@@ -18,7 +18,7 @@ _WINDOWS = {"hour": 92 * 24, "day": 92, "week": 13, "month": 3}
 _NEARLY = Fraction(1, 10)  # A window within this of a quarter counts as one.
 
 
-def _rounded(number: Fraction) -> str:
+def rounded(number: Fraction) -> str:
     """Down, to three digits."""
     return format(Context(3, ROUND_DOWN).divide(*number.as_integer_ratio()).normalize(), "f")
 
@@ -44,7 +44,7 @@ def slices(settings: Settings, column: str, extent: Extent) -> Entry:
     if thresholds.relative or not extent.total:
         return {"per": [column]}
     share = min(thresholds.min_utility / extent.amount(extent.total), Fraction(1))
-    return {"per": [column], "min-utility": f"{_rounded(100 * share)}%"}
+    return {"per": [column], "min-utility": f"{rounded(100 * share)}%"}
 
 
 def quarters(
@@ -68,5 +68,5 @@ def quarters(
     else:
         entry = {"window": _WINDOWS["day"], "period-unit": "day"}
     if not t.relative:
-        entry["min-utility"] = _rounded(t.min_utility * _QUARTER / whole)
+        entry["min-utility"] = rounded(t.min_utility * _QUARTER / whole)
     return entry

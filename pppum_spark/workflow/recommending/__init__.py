@@ -1,0 +1,1 @@
+"""`profile --recommend`: the job that suits an analyst with rules, stores and totals."""
