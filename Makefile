@@ -8,10 +8,10 @@ OLDEST := $(VENV)-oldest
 PYTEST := $(VENV)/bin/python -m $(if $(COVERAGE),coverage run -m) pytest $(PYTEST_ARGS)
 
 .PHONY: demo test test-all test-slow test-platforms test-oldest test-wheel test-clusters lint wheel
-.PHONY: reference site notebooks
+.PHONY: reference site picture notebooks
 
 demo: $(READY)
-	$(VENV)/bin/pppum demo
+	$(VENV)/bin/python -m manual.demo
 
 test: $(READY)
 	$(PYTEST) -m 'not slow'
@@ -57,6 +57,10 @@ reference: $(READY)
 
 site: $(READY)
 	$(VENV)/bin/mkdocs build --strict
+
+# The README's picture.
+picture: $(READY)
+	$(VENV)/bin/python -m manual.demo --picture docs/report.png
 
 # Runs them, and stores what they show.
 notebooks: $(READY)
