@@ -76,7 +76,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", metavar="DATA_SET", help=", ".join(PUBLISHED_F))
     names = parser.parse_args().names or list(PUBLISHED_F)
     if absent := [n for n in names if n not in PUBLISHED_F or not (DATA / n).is_dir()]:
-        parser.error(f"{', '.join(absent)}: not in PPPUM_DATA; see docs/paper.md")
+        parser.error(f"{', '.join(absent)}: not in PPPUM_DATA; see docs/hiding.md")
     print(hardware())
     for name in names:
         show(name, trials_on(name, repeats=3))
