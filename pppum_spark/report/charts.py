@@ -166,8 +166,11 @@ def method_bars(trials: Sequence[dict[str, Any]], measure: str) -> str:
     methods = [trial["method"] for trial in trials]
     heights = [_measured(trial, measure) for trial in trials]
     bars = axes.barh(methods, heights, color=[METHOD_COLOURS[method] for method in methods])
-    axes.bar_label(bars, fmt="%.2f", padding=3, fontsize=9, color=INK)
+    digits = "%.3f" if measure == "seconds" else "%.2f"
+    axes.bar_label(bars, fmt=digits, padding=3, fontsize=9, color=INK)
     axes.set_xlim(0, 1.2 * max(heights) or 1)
+    if measure != "seconds":  # The room for the labels is no part of a percentage.
+        axes.set_xticks([x for x in axes.get_xticks() if x <= min(100, axes.get_xlim()[1])])
     axes.invert_yaxis()
     return _uri(figure)
 

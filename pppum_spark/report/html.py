@@ -1,17 +1,19 @@
 """Reports as one offline page without scripts, and their summaries for notebooks."""
 
+import re
 from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
 import jinja2
 
-from pppum_spark.report import tables, text, views
+from pppum_spark.report import answers, suggested_views, tables, text, views
 from pppum_spark.report.document import Report
 from pppum_spark.report.exposure import Entry, by_urgency, fails_by_lift
 
 _ROWS = 200  # Longer lists are cut, and the JSON report has them whole.
 _FURTHER_SECRETS, _WINDOW_CHARTS = 2000, 24
+_OPTION = re.compile(r"(--[a-z-]{1,20}(?: move)?)")
 _BOUNDS = {
     "min-utility": "Its value, {value}, is under the min-utility of {limit}",
     "max-period": "Its longest gap, {value}, is over the max-period of {limit}",
@@ -69,8 +71,10 @@ def _environment() -> jinja2.Environment:
         verdict=text.verdict,
         is_idle=text.is_idle,
         secrets_of=_secrets,
-        lift_warning=text.lift_warning,
-        thinned=text.thinned,
+        answers_of=answers.three,
+        around_options=_OPTION.split,
+        suggested_of=views.suggested,
+        view_advice=suggested_views.advice,
         counted=text.counted,
         count_secrets=views.count_secrets,
         view_tally=text.view_tally,

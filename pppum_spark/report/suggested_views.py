@@ -52,11 +52,18 @@ def added(report: Report, suggested: Report | None) -> Report:
     return report | {"audit": report["audit"] | {"views": suggested}} if suggested else report
 
 
+def advice(report: Report) -> str:
+    method = METHODS.get(report["settings"].get("method", ""))
+    refuses = bool(method and not method.serves_views)
+    needs = ", with the method least-loss, blend or move" * refuses
+    return f"To hide them there too, add to the job file{needs}:"
+
+
 def summary(report: Report) -> str:
     """Lines to follow the summary. Those to paste are not indented, as YAML needs."""
     if not (found := report.get("audit", {}).get("views")):
         return ""
-    showing, lines = [view for view in found["checked"] if view["secrets"]], []
+    showing, lines = views.suggested(report), []
     size = counted(len(found["checked"]), "obvious view")
     if found["skipped"]:
         said = f"not checked: {printable(found['skipped'])}"
@@ -71,10 +78,7 @@ def summary(report: Report) -> str:
         names += f" and {len(rest):,} more" * bool(rest)
         lines.append(f"  {'Columns not tried as views':<29}{names}")
     if showing:
-        method = METHODS.get(report["settings"].get("method", ""))
-        refuses = bool(method and not method.serves_views)
-        needs = ", with the method least-loss, blend or move" * refuses
-        lines += [f"To hide them there too, add to the job file{needs}:", "view:"]
+        lines += [advice(report), "view:"]
         lines += [
             f"  - {view['view']}  # shows {counted(len(view['secrets']), 'secret')}"
             for view in showing

@@ -1,7 +1,6 @@
-"""Summaries for a terminal."""
+"""The verdict and the phrases that logs, summaries and pages share."""
 
 import math
-from collections import Counter
 from typing import TYPE_CHECKING
 
 from pppum_spark.core.data.chunk import LOSS
@@ -12,16 +11,12 @@ from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.report import views
 from pppum_spark.report.document import Report
-from pppum_spark.report.exposure import Entry, cover
-from pppum_spark.report.lifts import HIGH
-from pppum_spark.report.tables import label, number, printable
+from pppum_spark.report.exposure import Entry
 
 if TYPE_CHECKING:
     from pppum_spark.spark.transactions import OrderedTransactions
 
 _UP_TO_DATE = "Up to date: this source is already released with these settings. Nothing to publish."
-_LIFTS_SHOWN, _THINNED_SHOWN, _ITEMS_SHOWN = 6, 8, 4
-_NEXT_LINE = "\n" + " " * 31  # Of a value in the summary.
 
 
 def counted(number: int, noun: str) -> str:
@@ -93,7 +88,7 @@ def is_accepted(report: Report) -> bool:
     return not report["verified"] and not report["objections"]
 
 
-def _windows_checked(report: Report) -> str:
+def windows_checked(report: Report) -> str:
     windows, unit = report["windows"], report["settings"]["period_unit"]
     checked = f"the {windows['checked']:,} windows" if windows["checked"] != 1 else "the window"
     scope = " that this run checked" if "delivery" in report else ""
@@ -128,7 +123,7 @@ def verdict(report: Report) -> str:
     return "Not verified: the secrets are hidden, but the release is past a limit."
 
 
-def _the_views(some: list[Entry]) -> str:
+def the_views(some: list[Entry]) -> str:
     return f"{len(some):,} views" if some[1:] else f"the view {some[0]['name']!r}"
 
 
@@ -140,10 +135,10 @@ def _verified(report: Report) -> str:
         why = "no secret could be mined from it anyway" if is_named else "no secret was named"
         return f"Verified, but nothing was hidden: the release equals the source, as {why}."
     if in_views and not own:
-        return f"Verified: no secret can be mined in {_the_views(in_views)}."
-    also = f", and no secret shows in {_the_views(in_views)}" if in_views else ""
+        return f"Verified: no secret can be mined in {the_views(in_views)}."
+    also = f", and no secret shows in {the_views(in_views)}" if in_views else ""
     if "windows" in report:
-        return f"Verified: no secret can be mined from {_windows_checked(report)}{also}."
+        return f"Verified: no secret can be mined from {windows_checked(report)}{also}."
     if own == 1:
         return f"Verified: the sensitive itemset cannot be mined{also}."
     return f"Verified: none of the {own:,} sensitive itemsets can be mined{also}."
@@ -161,28 +156,7 @@ def _not_hidden(report: Report) -> str:
 
 def _failing_views(report: Report) -> str:
     failing = views.failing(report)
-    return f" The release fails in {_the_views(failing)}." if failing else ""
-
-
-def summary(report: Report) -> str:
-    if report.get("up_to_date") and not is_accepted(report):
-        return _up_to_date(report)
-    m, transactions = report["metrics"], report["source"]["transactions"]
-    rows = {
-        "Itemsets before": f"{m['phuis']:,}",
-        "Not hidden (HF)": f"{m['not_hidden']:,} ({m['hf']:.2f}%)",
-        "Harmless itemsets lost (MC)": f"{m['missing']:,} ({m['mc']:.2f}%)",
-        "Artificial itemsets (AC)": f"{m['artificial']:,} ({m['ac']:.2f}%)",
-        "Itemset utility kept (IUS)": f"{m['ius']:.2f}% (harmless: {m['ius_nonsensitive']:.2f}%)",
-        "Table utility kept (DUS)": f"{m['dus']:.3f}%",
-        "Structure kept (DSS)": f"{m['dss']:.2f}%",
-        "Transactions changed": f"{m['changed_transactions']:,} of {transactions:,}",
-    }
-    rows = _views(report) | _delivery(report) | rows | _drift(report) | _reading(report)
-    rows |= _lifts(report) | _exposure(report) | _guessing(report)
-    return "\n".join(
-        [verdict(report), *(f"  {name:<29}{value}".rstrip() for name, value in rows.items())]
-    )
+    return f" The release fails in {the_views(failing)}." if failing else ""
 
 
 def view_tally(view: Entry) -> str:
@@ -198,153 +172,18 @@ def view_level(secret: Entry) -> str:
     return f"{math.floor(secret['worst_percent'] * 10) / 10:,.1f}".removesuffix(".0") + "%"
 
 
-def _least_hidden(report: Report, view: Entry) -> str:
-    """It names no secret. A slice may be a brand or an item, so JSON logs get none."""
-    worst = view["secrets"][0]
-    how = "a lift above max-lift" if worst["by_lift"] else f"{view_level(worst)} of min-utility"
-    if report["settings"].get("log_format") == "json":
-        worst = worst | {"slice": None}
-    place = views.place_in_words(worst, view["period_unit"])
-    return f"the worst has {how}" + f" in {place}" * bool(place)
-
-
-def _views(report: Report) -> dict[str, str]:
-    rows = {}
-    for view in report.get("views", ()):
-        parts = [view_tally(view)]
-        if view["secrets"]:
-            parts.append(_least_hidden(report, view))
-        if ungrouped := view["items_without_group"]:
-            parts.append(f"{counted(ungrouped, 'item')} without a group")
-        rows[f"View {printable(view['name'])} "] = "; ".join(parts)
-    return rows
-
-
-def _delivery(report: Report) -> dict[str, str]:
-    rows = {}
-    if delivery := report.get("delivery"):
-        rows["New transactions"] = f"{delivery['new']:,}, of which {delivery['edited']:,} edited"
-        if changed := delivery["changed_since"]:
-            rows["Changed since their delivery"] = f"{changed:,}, which are not sent again"
-    if windows := report.get("windows"):
-        worst = max((p for s in windows["secrets"] for p in s["worst_percent"]), default=0)
-        share = math.floor(worst * 10) / 10
-        rows["Worst window of all"] = f"a secret has {share:g}% of --min-utility"
-        rows[f"In the latest window{', with earlier deliveries' * bool(delivery)}:"] = ""
-    return rows
-
-
-def _name(report: Report, entry: Entry) -> str:
-    """A scheduler that collects JSON logs may well keep the summary with them."""
-    if report["settings"].get("log_format") == "json":
-        return "(see the report)"
-    return printable(label(entry, _ITEMS_SHOWN))
-
-
-def thinned(report: Report) -> list[Entry]:
-    """The items that `move` had to take value from, the largest share first."""
-    moves = report["command"] == "sanitize" and report["settings"]["method"] == "move"
-    return list(report["removed"]["largest"]) if moves and "removed" in report else []
-
-
-def _drift(report: Report) -> dict[str, str]:
-    """Reports of versions 0.2.0 and 0.3.0 have none."""
-    if not (removed := report.get("removed")):
-        return {}
-    lost = f"{number(removed['value'])}, from {counted(removed['items'], 'item')}"
-    rows = {
-        "Value removed": lost if removed["items"] else "none",
-        "Largest item loss (drift)": f"{report['metrics']['drift']:.3g}%",
-    }
-    if shown := thinned(report)[:_THINNED_SHOWN]:
-        names = [f"{_name(report, entry)} ({entry['percent']:.3g}%)" for entry in shown]
-        rest = removed["items"] - len(shown)
-        rows["Thinned, not only moved"] = ", ".join(names) + f" and {rest:,} more" * bool(rest)
-    return rows
-
-
-def lift_warning(report: Report) -> str:
-    """Empty if no lift stays high."""
-    lifts = (secret.get("lift") for secret in report.get("sensitive_itemsets", ()))
-    if not (high := sum(lift["stays_high"] for lift in lifts if lift)):
-        return ""
-    if limit := report["settings"].get("max_lift"):
-        return f"{high:,} above --max-lift {limit}"
-    return f"{high:,} above {HIGH}, which association rules show; see --max-lift"
-
-
-def _lifts(report: Report) -> dict[str, str]:
-    secrets = [secret for secret in report["sensitive_itemsets"] if secret.get("lift")]
-    secrets.sort(key=lambda s: (s["lift"]["stays_high"], s["lift"]["after"]), reverse=True)
-    lines = [
-        "{before:,.2f} to {after:,.2f}: ".format(**secret["lift"]) + _name(report, secret)
-        for secret in secrets[:_LIFTS_SHOWN]
-    ]
-    if rest := secrets[_LIFTS_SHOWN:]:
-        lines.append(f"and {len(rest):,} more, which --report lists")
-    rows = {
-        "Lift, before and after": _NEXT_LINE.join(lines),
-        "Lifts that stay high": lift_warning(report),
-    }
-    return {name: value for name, value in rows.items() if value}
-
-
-def _reading(report: Report) -> dict[str, str]:
-    """How the source was read. Reports of version 0.2.0 lack some of these keys."""
-    settings, rows = report["settings"], {}
-    if "min_utility" in report and str(settings["min_utility"]).endswith("%"):
-        rows["Min-utility"] = f"{settings['min_utility']} is {number(report['min_utility'])}"
-    if repeated := report["source"].get("repeated_lines"):
-        rows["Repeated lines summed"] = f"{repeated:,}"
-    if spellings := report.get("other_spellings"):
-        rows["Items with other spellings"] = f"{len(spellings):,}, which are not hidden in those"
-    if accepted := settings.get("accept_leak"):
-        rows["Columns that may show edits"] = ", ".join(accepted)
-    return rows
-
-
-def _guessing(report: Report) -> dict[str, str]:
-    if not (audit := report.get("audit")):
-        return {"Guessing": "not checked, only minability; --audit plays a recipient who guesses"}
-    named = [secret for secret in audit["secrets"] if secret["guessed"]]
-    rows = {
-        "Guessed by the audit": f"{len(named):,} of {len(audit['secrets']):,} "
-        f"({report['metrics']['guessed']:.0f}%; by chance {audit['by_chance']:.1f}%), among "
-        f"{audit['near_misses']:,} near misses{' of a narrowed search' * audit['narrowed']}"
-        + (f", on a sample of 1 in {audit['sample_one_in']:,}" if "sample_one_in" in audit else "")
-    }
-    if tells := Counter(secret["tell"] for secret in named if secret["tell"]):
-        rows["Commonest tell"] = tells.most_common(1)[0][0]
-    return rows
-
-
 def is_hidden_by_lift(report: Report, secret: Entry) -> bool:
     """Whether only its lift gave it away in the source, and no longer does."""
     was_high = "max_lift" in report["settings"] and secret["lift"] and secret["lift"]["was_high"]
     return bool(was_high and secret["hidden"] and not secret["was_phui"])
 
 
-def _exposure(report: Report) -> dict[str, str]:
-    secrets, rows = report["sensitive_itemsets"], {}
-    hidden = [s for s in secrets if s["was_phui"] and s["hidden"] and s["hidden_by"]]
-    by_utility = report["settings"]["hide_by"] == "utility"
-    if misses := list(filter(None, (cover(secret, by_utility) for secret in hidden))):
-        closest = min(misses, key=lambda miss: miss["by_percent"])
-        percent = closest["by_percent"]
-        looser = (
-            "less than 0.01%" if percent < 0.01 else f"over {math.floor(percent * 100) / 100:.2f}%"
-        )
-        rows["Thinnest cover"] = (
-            f"a --{closest['bound']} {looser} looser can reveal a secret; see --margin"
-        )
-    if rich := [s for s in hidden if all(f["bound"] != "min-utility" for f in s["hidden_by"])]:
-        rows["Hidden by periods alone"] = f"{len(rich):,}, still worth min-utility; see --hide-by"
-    if surviving := {tuple(x) for secret in secrets for x in secret["surviving_supersets"]}:
-        rows["Supersets that survive"] = f"{len(surviving):,}"
-    if idle := sum(not secret["was_phui"] for secret in secrets):
-        by_lift = sum(is_hidden_by_lift(report, secret) for secret in secrets)
-        hidden_so = f", of which {by_lift:,} hidden by lift" * bool(by_lift)
-        rows["Secrets that were no PHUI"] = f"{idle:,}{hidden_so}"
-    if fates := Counter(entry["status"] for entry in report["protected_itemsets"]):
-        rows["Protected itemsets"] = ", ".join(f"{n:,} {fate}" for fate, n in fates.items())
-    return rows
+def is_hidden_by_periods(secret: Entry) -> bool:
+    """Whether it is still worth min-utility, so that a miner who ignores periods finds it."""
+    bounds = [failure["bound"] for failure in secret["hidden_by"]]
+    return bool(secret["was_phui"] and secret["hidden"] and bounds and "min-utility" not in bounds)
+
+
+def has_moved(report: Report) -> bool:
+    moves = report["command"] == "sanitize" and report["settings"]["method"] == "move"
+    return bool(moves and report["metrics"]["changed_transactions"])

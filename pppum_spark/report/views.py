@@ -59,6 +59,12 @@ def failing(report: Report) -> list[Entry]:
     return [view for view in report.get("views", ()) if any(s["exposed"] for s in view["secrets"])]
 
 
+def suggested(report: Report) -> list[Entry]:
+    """The obvious views that the job lacks, and in which the audit saw a secret."""
+    checked = report.get("audit", {}).get("views", {}).get("checked", ())
+    return [view for view in checked if view["secrets"]]
+
+
 def by_secret(report: Report) -> dict[tuple[str, ...], list[Entry]]:
     """For each secret of single items, its entries in the views, each with the `view`'s name."""
     found: dict[tuple[str, ...], list[Entry]] = {}

@@ -7,7 +7,7 @@ from typing import Any
 
 from pyspark.sql import DataFrame
 
-from pppum_spark.report import html, suggested_views, tables, text
+from pppum_spark.report import html, suggested_views, summary, tables
 from pppum_spark.settings.options import Settings
 
 
@@ -46,7 +46,7 @@ class Result:
         return dict(self.report["metrics"])
 
     def __repr__(self) -> str:
-        return text.summary(self.report) + suggested_views.summary(self.report)
+        return summary.summary(self.report) + suggested_views.summary(self.report)
 
     def _repr_html_(self) -> str:
         return html.summary(self.report)

@@ -41,7 +41,8 @@ def sanitize(job: Job, publisher: Publisher | None) -> tuple[Staged, Report, lis
     suggested = suggest(job, facts, staged.dataset) if job.audits else None
     objections = verify.objections(facts, verdict, job.gates, job.method)
     outcome = report.build(job.run, job.recorded, facts, staged.dataset, verdict, objections)
-    outcome = suggested_views.added(outcome, suggested)
+    exact = handover.exact_within(job, rounds)
+    outcome = suggested_views.added(outcome, suggested) | {"exact_within": exact}
     refuse_if_objected(outcome)
     if has_rows:
         unmined.check_filled_in(facts, staged.dataset)
@@ -51,7 +52,7 @@ def sanitize(job: Job, publisher: Publisher | None) -> tuple[Staged, Report, lis
             if replaces:
                 safeguards.warn_of_replacing(job, publisher, staged)
             publisher.publish(staged)
-    handover.write_notice(job, handover.exact_within(job, rounds))
+    handover.write_notice(job, exact)
     return staged, outcome | {"published": publisher is not None}, rounds
 
 

@@ -51,11 +51,11 @@ def deliver(job: Job, checks_all: bool = False) -> Result:
     if draft is None:
         return deliver(job, checks_all=True)
     outcome = _judged(job, draft) | {"delivery": counts | {"edited": draft.edited}}
+    outcome["exact_within"] = exact = handover.exact_so_far(job, standing.head, draft.rounds)
     refuse_if_objected(outcome)
     edits = edit_list.lister(job.scratch, draft.rounds)
     if intake.new:
         handover.write_edits(job, draft.rounds)
-    exact = handover.exact_so_far(job, standing.head, draft.rounds)
     if job.output.dry_run:
         handover.write_notice(job, exact)
         return Result(releasing.conclude(job, outcome), None, edits)

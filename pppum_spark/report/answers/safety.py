@@ -1,0 +1,145 @@
+"""Is each secret safe, and from whom?"""
+
+from collections.abc import Iterable
+
+from pppum_spark.report import text, views
+from pppum_spark.report.answers.answer import Answer, Point, in_words
+from pppum_spark.report.document import Report
+from pppum_spark.report.exposure import Entry, fails_by_lift
+from pppum_spark.report.lifts import HIGH
+from pppum_spark.report.text import counted
+
+_QUESTION = "Is each secret safe?"
+
+
+def answer(report: Report) -> Answer:
+    if not views.count_secrets(report):
+        return Answer(_QUESTION, Point("No secret was checked", "", "mixed"))
+    points = [point for point in (_miner(report), _rules(report), _guesser(report)) if point]
+    if not report["verified"] and report["metrics"]["not_hidden"]:
+        lead = Point("No", "", "bad")
+    elif any(point.tone != "good" for point in points):
+        lead = Point("Not from everyone", "", "mixed")
+    else:
+        lead = Point("Yes, as far as was checked", "", "good")
+    return Answer(_QUESTION, lead, points, unchecked=_unchecked(report))
+
+
+def _once(entries: Iterable[Entry]) -> list[Entry]:
+    first: dict[tuple[str, ...], Entry] = {}
+    for entry in entries:
+        first.setdefault(tuple(entry["items"]), entry)
+    return list(first.values())
+
+
+def _showing(some: Iterable[Entry], by_lift: bool) -> list[Entry]:
+    """Those views, each with only the secrets that show in that way."""
+    return [
+        view | {"secrets": shown}
+        for view in some
+        if (shown := [s for s in view["secrets"] if s["exposed"] and s["by_lift"] == by_lift])
+    ]
+
+
+def _secrets_of(some: Iterable[Entry]) -> list[Entry]:
+    return _once(secret for view in some for secret in view["secrets"])
+
+
+def _in_lacking(lacking: list[Entry]) -> str:
+    where = f"{'views' if lacking[1:] else 'a view'} that the job lacks"
+    return f"{counted(len(_secrets_of(lacking)), 'secret')} can be seen in {where}"
+
+
+def _miner(report: Report) -> Point:
+    label, secrets = "From a pattern miner", report["sensitive_itemsets"]
+    failing = _showing(report.get("views", ()), by_lift=False)
+    own = (secret for secret in secrets if not secret["hidden"] and not fails_by_lift(secret))
+    if found := _once([*own, *_secrets_of(failing)]):
+        says = f"no, {len(found):,} of {views.count_secrets(report):,} can be mined"
+        if failing:
+            inside = len(_secrets_of(failing))
+            says += f", {inside:,} of them" * (inside < len(found))
+            says += f" in {text.the_views(failing)}"
+        return Point(label, says, "bad", found)
+    margin = report["settings"].get("margin")
+    says = "yes, at these thresholds" + f" and up to {margin} looser" * bool(margin)
+    places = [text.windows_checked(report)] if "windows" in report else []
+    # The least hidden come first.
+    if held := [
+        v for v in report.get("views", ()) if v["secrets"] and not v["secrets"][0]["exposed"]
+    ]:
+        places = (places or ["the whole table"] * bool(secrets)) + [text.the_views(held)]
+    says += f", in {in_words(places)}" * bool(places)
+    if gaps := _ways_round(report):
+        return Point(label, f"{says}; but {', and '.join(gaps)}", "mixed")
+    return Point(label, says, "good")
+
+
+def _ways_round(report: Report) -> list[str]:
+    """What a miner still gets, although the job's own test holds."""
+    secrets, gaps = report["sensitive_itemsets"], []
+    if lacking := _showing(views.suggested(report), by_lift=False):
+        gaps.append(_in_lacking(lacking))
+    if larger := {tuple(x) for secret in secrets for x in secret["surviving_supersets"]}:
+        gaps.append(f"secrets show inside {counted(len(larger), 'larger pattern')}")
+    if rich := sum(map(text.is_hidden_by_periods, secrets)):
+        gaps.append(f"ignoring periods finds {counted(rich, 'secret')}")
+    if report.get("other_spellings"):
+        gaps.append("other spellings are not hidden")
+    return gaps
+
+
+def _rules(report: Report) -> Point | None:
+    label, limit = "From association rules", report["settings"].get("max_lift")
+    lifted = [secret for secret in report["sensitive_itemsets"] if secret.get("lift")]
+    lifted.sort(key=lambda secret: secret["lift"]["after"], reverse=True)
+    high = [s | {"figure": f"{s['lift']['after']:,.2f}"} for s in lifted if s["lift"]["stays_high"]]
+    elsewhere = _secrets_of(_showing(report.get("views", ()), by_lift=True))
+    if found := _once([*high, *filter(fails_by_lift, lifted), *elsewhere]):
+        keep = f"{len(found):,} {'keep' if found[1:] else 'keeps'} a"
+        if len(found) > len(high):
+            return Point(label, f"no, {keep} high lift, counting windows and views", "bad", found)
+        advice = "" if limit else " (see --max-lift)"
+        return Point(label, f"no, {keep} lift above {limit or HIGH}{advice}", "bad", found)
+    lacking = _showing(views.suggested(report), by_lift=True)
+    if not lifted:
+        return Point(label, _in_lacking(lacking), "mixed") if lacking else None
+    where = "the latest window" if "windows" in report else "the whole table"
+    if limit and report["verified"] and "windows" in report:
+        where = "those windows"
+    says = f"yes, no secret keeps a lift above {limit or HIGH} in {where}"
+    if any(secret["lift"]["after"] > float(limit or HIGH) for secret in lifted):
+        says += ", except in under five baskets"
+    if lacking:
+        return Point(label, f"{says}; but {_in_lacking(lacking)}", "mixed")
+    return Point(label, says, "good")
+
+
+def _guesser(report: Report) -> Point | None:
+    if not (tried := report.get("audit", {}).get("secrets")):
+        return None
+    audit, named = report["audit"], [secret for secret in tried if secret["guessed"]]
+    says = f"the audit guessed {f'{len(named):,}' if named else 'none'} of {len(tried):,}"
+    says += " that it tried" * (len(tried) < views.count_secrets(report))
+    says += " in the latest window" * ("windows" in report)
+    if "sample_one_in" in audit:
+        says += f", on a sample of 1 in {audit['sample_one_in']:,}"
+    says += ", in a narrowed search" * audit["narrowed"]
+    return Point("From a guesser", "no, " * bool(named) + says, "bad" if named else "good", named)
+
+
+def _unchecked(report: Report) -> list[str]:
+    """Each with the option that checks it."""
+    settings, audit, left = report["settings"], report.get("audit", {}), []
+    if not audit.get("secrets"):
+        left.append("guessing, as no secret was a pattern" if audit else "guessing (--audit)")
+    if "views" not in audit or audit["views"]["skipped"]:
+        parts = "other parts of the table" if "views" in report else "stores, seasons, categories"
+        left.append(f"{parts} ({'--view' if audit or 'delivery' in report else '--audit'})")
+    if any("lift" not in secret for secret in report["sensitive_itemsets"]):
+        left.append("association rules (--max-lift)")  # Versions 0.2.0 and 0.3.0 measured none.
+    elif "max_lift" not in settings and ("views" in report or "windows" in report):
+        left.append("lift in any window or view that has no --max-lift")
+    if "margin" not in settings:
+        left.append("looser thresholds (--margin)")
+    return left

@@ -1,0 +1,204 @@
+"""A run's summary for a terminal: the verdict, the three answers, and then the measures."""
+
+import math
+from collections import Counter
+
+from pppum_spark.report import answers, views
+from pppum_spark.report.answers.answer import Answer, Point
+from pppum_spark.report.document import Report
+from pppum_spark.report.exposure import Entry, cover
+from pppum_spark.report.lifts import HIGH
+from pppum_spark.report.tables import label, number, printable
+from pppum_spark.report.text import (
+    counted,
+    is_accepted,
+    is_hidden_by_lift,
+    is_hidden_by_periods,
+    verdict,
+    view_level,
+    view_tally,
+)
+
+_LIFTS_SHOWN, _NAMES_SHOWN, _ITEMS_SHOWN = 6, 3, 4
+_INDENT = 31  # Of a value.
+_NEXT_LINE = "\n" + " " * _INDENT
+
+
+def summary(report: Report) -> str:
+    if report.get("up_to_date") and not is_accepted(report):
+        return verdict(report | {"metrics": {}})
+    m, transactions = report["metrics"], report["source"]["transactions"]
+    rows = {
+        "Itemsets before": f"{m['phuis']:,}",
+        "Not hidden (HF)": f"{m['not_hidden']:,} ({m['hf']:.2f}%)",
+        "Harmless itemsets lost (MC)": f"{m['missing']:,} ({m['mc']:.2f}%)",
+        "Artificial itemsets (AC)": f"{m['artificial']:,} ({m['ac']:.2f}%)",
+        "Itemset utility kept (IUS)": f"{m['ius']:.2f}% (harmless: {m['ius_nonsensitive']:.2f}%)",
+        "Table utility kept (DUS)": f"{m['dus']:.3f}%",
+        "Structure kept (DSS)": f"{m['dss']:.2f}%",
+        "Transactions changed": f"{m['changed_transactions']:,} of {transactions:,}",
+    }
+    rows = _views(report) | _delivery(report) | rows | _drift(report) | _reading(report)
+    rows |= _lifts(report) | _exposure(report) | _guessing(report)
+    answered = (line for answer in answers.three(report) for line in _answer(report, answer))
+    measures = (_row(f"  {name}", value) for name, value in rows.items())
+    return "\n".join([verdict(report), *answered, "The measures:", *measures])
+
+
+def _row(name: str, value: str) -> str:
+    return f"{name:<{_INDENT}}{value}".rstrip()
+
+
+def _answer(report: Report, answer: Answer) -> list[str]:
+    lead = f"{answer.lead.label}."
+    if says := _point(report, answer.lead):
+        lead += f" {says[:1].upper()}{says[1:]}."
+    lead += f" Not checked: {'; '.join(answer.unchecked)}." * bool(answer.unchecked)
+    points = (_row(f"  {point.label}", _point(report, point)) for point in answer.points)
+    return [_row(answer.question, lead), *points]
+
+
+def _point(report: Report, point: Point) -> str:
+    if not point.named or report["settings"].get("log_format") == "json":
+        return point.says
+    names = [
+        _name(report, entry) + (f" ({entry['figure']})" if "figure" in entry else "")
+        for entry in point.named[:_NAMES_SHOWN]
+    ]
+    rest = len(point.named) + point.unlisted - len(names)
+    return f"{point.says}: {', '.join(names)}" + f" and {rest:,} more" * bool(rest)
+
+
+def _least_hidden(report: Report, view: Entry) -> str:
+    """It names no secret. A slice may be a brand or an item, so JSON logs get none."""
+    worst = view["secrets"][0]
+    how = "a lift above max-lift" if worst["by_lift"] else f"{view_level(worst)} of min-utility"
+    if report["settings"].get("log_format") == "json":
+        worst = worst | {"slice": None}
+    place = views.place_in_words(worst, view["period_unit"])
+    return f"the worst has {how}" + f" in {place}" * bool(place)
+
+
+def _views(report: Report) -> dict[str, str]:
+    rows = {}
+    for view in report.get("views", ()):
+        parts = [view_tally(view)]
+        if view["secrets"]:
+            parts.append(_least_hidden(report, view))
+        if ungrouped := view["items_without_group"]:
+            parts.append(f"{counted(ungrouped, 'item')} without a group")
+        rows[f"View {printable(view['name'])} "] = "; ".join(parts)
+    return rows
+
+
+def _delivery(report: Report) -> dict[str, str]:
+    rows = {}
+    if delivery := report.get("delivery"):
+        rows["New transactions"] = f"{delivery['new']:,}, of which {delivery['edited']:,} edited"
+        if changed := delivery["changed_since"]:
+            rows["Changed since their delivery"] = f"{changed:,}, which are not sent again"
+    if windows := report.get("windows"):
+        worst = max((p for s in windows["secrets"] for p in s["worst_percent"]), default=0)
+        share = math.floor(worst * 10) / 10
+        rows["Worst window of all"] = f"a secret has {share:g}% of --min-utility"
+        rows[f"In the latest window{', with earlier deliveries' * bool(delivery)}:"] = ""
+    return rows
+
+
+def _name(report: Report, entry: Entry) -> str:
+    """A scheduler that collects JSON logs may well keep the summary with them."""
+    if report["settings"].get("log_format") == "json":
+        return "(see the report)"
+    return printable(label(entry, _ITEMS_SHOWN))
+
+
+def _drift(report: Report) -> dict[str, str]:
+    """Reports of versions 0.2.0 and 0.3.0 have none."""
+    if not (removed := report.get("removed")):
+        return {}
+    lost = f"{number(removed['value'])}, from {counted(removed['items'], 'item')}"
+    return {
+        "Value removed": lost if removed["items"] else "none",
+        "Largest item loss (drift)": f"{report['metrics']['drift']:.3g}%",
+    }
+
+
+def _lift_warning(report: Report) -> str:
+    """Empty if no lift stays high."""
+    lifts = (secret.get("lift") for secret in report.get("sensitive_itemsets", ()))
+    if not (high := sum(lift["stays_high"] for lift in lifts if lift)):
+        return ""
+    if limit := report["settings"].get("max_lift"):
+        return f"{high:,} above --max-lift {limit}"
+    return f"{high:,} above {HIGH}, which association rules show; see --max-lift"
+
+
+def _lifts(report: Report) -> dict[str, str]:
+    secrets = [secret for secret in report["sensitive_itemsets"] if secret.get("lift")]
+    secrets.sort(key=lambda s: (s["lift"]["stays_high"], s["lift"]["after"]), reverse=True)
+    lines = [
+        "{before:,.2f} to {after:,.2f}: ".format(**secret["lift"]) + _name(report, secret)
+        for secret in secrets[:_LIFTS_SHOWN]
+    ]
+    if rest := secrets[_LIFTS_SHOWN:]:
+        lines.append(f"and {len(rest):,} more, which --report lists")
+    rows = {
+        "Lift, before and after": _NEXT_LINE.join(lines),
+        "Lifts that stay high": _lift_warning(report),
+    }
+    return {name: value for name, value in rows.items() if value}
+
+
+def _reading(report: Report) -> dict[str, str]:
+    """How the source was read. Reports of version 0.2.0 lack some of these keys."""
+    settings, rows = report["settings"], {}
+    if "min_utility" in report and str(settings["min_utility"]).endswith("%"):
+        rows["Min-utility"] = f"{settings['min_utility']} is {number(report['min_utility'])}"
+    if repeated := report["source"].get("repeated_lines"):
+        rows["Repeated lines summed"] = f"{repeated:,}"
+    if spellings := report.get("other_spellings"):
+        rows["Items with other spellings"] = f"{len(spellings):,}, which are not hidden in those"
+    if accepted := settings.get("accept_leak"):
+        rows["Columns that may show edits"] = ", ".join(accepted)
+    return rows
+
+
+def _guessing(report: Report) -> dict[str, str]:
+    if not (audit := report.get("audit")):
+        return {"Guessing": "not checked, only minability; --audit plays a recipient who guesses"}
+    named = [secret for secret in audit["secrets"] if secret["guessed"]]
+    rows = {
+        "Guessed by the audit": f"{len(named):,} of {len(audit['secrets']):,} "
+        f"({report['metrics']['guessed']:.0f}%; by chance {audit['by_chance']:.1f}%), among "
+        f"{audit['near_misses']:,} near misses{' of a narrowed search' * audit['narrowed']}"
+        + (f", on a sample of 1 in {audit['sample_one_in']:,}" if "sample_one_in" in audit else "")
+    }
+    if tells := Counter(secret["tell"] for secret in named if secret["tell"]):
+        rows["Commonest tell"] = tells.most_common(1)[0][0]
+    return rows
+
+
+def _exposure(report: Report) -> dict[str, str]:
+    secrets, rows = report["sensitive_itemsets"], {}
+    hidden = [s for s in secrets if s["was_phui"] and s["hidden"] and s["hidden_by"]]
+    by_utility = report["settings"]["hide_by"] == "utility"
+    if misses := list(filter(None, (cover(secret, by_utility) for secret in hidden))):
+        closest = min(misses, key=lambda miss: miss["by_percent"])
+        percent = closest["by_percent"]
+        looser = (
+            "less than 0.01%" if percent < 0.01 else f"over {math.floor(percent * 100) / 100:.2f}%"
+        )
+        rows["Thinnest cover"] = (
+            f"a --{closest['bound']} {looser} looser can reveal a secret; see --margin"
+        )
+    if rich := sum(map(is_hidden_by_periods, secrets)):
+        rows["Hidden by periods alone"] = f"{rich:,}, still worth min-utility; see --hide-by"
+    if surviving := {tuple(x) for secret in secrets for x in secret["surviving_supersets"]}:
+        rows["Supersets that survive"] = f"{len(surviving):,}"
+    if idle := sum(not secret["was_phui"] for secret in secrets):
+        by_lift = sum(is_hidden_by_lift(report, secret) for secret in secrets)
+        hidden_so = f", of which {by_lift:,} hidden by lift" * bool(by_lift)
+        rows["Secrets that were no PHUI"] = f"{idle:,}{hidden_so}"
+    if fates := Counter(entry["status"] for entry in report["protected_itemsets"]):
+        rows["Protected itemsets"] = ", ".join(f"{n:,} {fate}" for fate, n in fates.items())
+    return rows
