@@ -70,7 +70,7 @@ def test_each_delivery_is_exported_once_and_made_up_for(pppum):
     pppum(job, "outbox/{date}.parquet")
     exported(deliveries.bills(1, 60))
     assert "Add {delivery} to the name" in pppum(job, "outbox/{date}.parquet", status=2)
-    pppum(job, "outbox/{delivery}.parquet")
+    said = pppum(job, "outbox/{delivery}.parquet")
     first, second = (pd.read_parquet(f"outbox/{number}.parquet") for number in (1, 2))
     assert first.equals(pd.read_parquet("outbox/2025-04-01.parquet"))
     assert set(second.bill) == set(map(str, range(46, 61)))
@@ -78,3 +78,4 @@ def test_each_delivery_is_exported_once_and_made_up_for(pppum):
     assert sent.equals(deliveries.rows_of())
     is_exact = sent.n.sum() == deliveries.bills(1, 60).n.sum()
     assert ("exact, in all and for each week" in Path("notice.md").read_text()) == is_exact
+    assert ("exact, in all and for each week" in said) == is_exact
