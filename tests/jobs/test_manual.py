@@ -40,7 +40,7 @@ def check_shown(shown, printed):
     """The audit's figures may move with scikit-learn's version, so only their form is compared."""
     printed = printed.splitlines()
     for line in shown.splitlines():
-        if "Guessed by the audit" in line or "Commonest tell" in line:
+        if "From a guesser" in line or "Is each secret safe?" in line:
             assert any(own.startswith(line[:31]) for own in printed), line
         elif line != "...":
             assert line in printed, line
@@ -50,7 +50,7 @@ def check_shown(shown, printed):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if RUNNABLE.search(page.read_text())], ids=lambda p: p.name
 )
-def test_the_examples_run_in_the_demos_folder(page, pppum, spark, here, monkeypatch):
+def test_the_examples_run_in_the_demos_folder(page, pppum, spark, here, monkeypatch, capsys):
     monkeypatch.chdir(prepare(here / "shop").parent)
     Path("job.yaml").unlink()
     names, printed = {"spark": spark}, ""
@@ -59,6 +59,7 @@ def test_the_examples_run_in_the_demos_folder(page, pppum, spark, here, monkeypa
             write(file, code)
         elif language == "python":
             exec(code, names)
+            printed = capsys.readouterr().out
         elif language == "text" and page.name == "tutorial.md":
             check_shown(code, printed)
         elif language == "sh":

@@ -1,5 +1,6 @@
 """Takes the column check's own advice until it passes."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -26,7 +27,9 @@ def _checked(source: TableData, options: ReadOptions) -> TableData:
     return replace(portable(data), sources_cuts=source.cuts._replace(borders=None)).inspected()
 
 
-def _with_fix(options: ReadOptions, name: str, danger: Danger) -> ReadOptions | None:
+def _with_fix(
+    options: ReadOptions, name: str, danger: Danger, refused: Collection[str]
+) -> ReadOptions | None:
     if danger.pool:
         within = (danger.pool, *options.move_within)
         return replace(options, move_within=tuple(dict.fromkeys(within)))
@@ -36,7 +39,7 @@ def _with_fix(options: ReadOptions, name: str, danger: Danger) -> ReadOptions | 
     # A repair that was tried and did not help leaves only dropping.
     tried = any(name in getattr(options, own) for own in REPAIRS)
     lists = {own: tuple(n for n in getattr(options, own) if n != name) for own in REPAIRS}
-    lists["drop" if tried else repair] += (name,)
+    lists["drop" if tried or repair in refused else repair] += (name,)
     return replace(options, **lists)  # type: ignore[arg-type]
 
 
@@ -52,7 +55,7 @@ def mended(source: TableData, options: ReadOptions) -> Mended:
         pooled = {name: danger for name, danger in dangers.items() if danger.pool}
         read = {data.table.name_of(column) for column in data.reading.roles.columns}
         for name, danger in (pooled or dangers).items():
-            fixed = _with_fix(options, name, danger)
+            fixed = _with_fix(options, name, danger, source.scratch.engine.refused_options)
             if fixed is None or (name in read and not danger.pool):
                 raise InputError(danger.told(name))
             options, causes[name] = fixed, danger.cause.partition(", so")[0]
