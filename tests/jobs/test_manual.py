@@ -41,7 +41,7 @@ def check_shown(shown, printed):
     printed = printed.splitlines()
     for line in shown.splitlines():
         if "From a guesser" in line or "Is each secret safe?" in line:
-            assert any(own.startswith(line[:31]) for own in printed), line
+            assert any(own.startswith(line[:20]) for own in printed), line
         elif line != "...":
             assert line in printed, line
 

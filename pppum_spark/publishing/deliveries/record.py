@@ -15,7 +15,6 @@ FORMAT_VERSION, WITH_PRIVATE_VALUES = 1, 2
 
 @dataclass(frozen=True)
 class Record:
-    format_version: int = FORMAT_VERSION
     sequence: int = 0  # Counts the state's commits, and marks the ledger rows of this one.
     receipt: str = ""  # Of the delivery after which this record holds.
     output: str = ""
@@ -43,6 +42,7 @@ class Record:
     date: str | None = None  # What {date} stood for.
     # Set while every edit has been a move: the pools in which the totals are then exact.
     exact_within: list[str] | None = None
+    format_version: int = FORMAT_VERSION
 
     def as_text(self) -> str:
         return json.dumps(asdict(self), default=str)
