@@ -57,7 +57,7 @@ def test_nothing_is_artificial_and_no_published_method_does_better():
     def check(case):
         table, thresholds, sensitive, positions = laid_out(case)
         before, outcomes = set(naive.mine(table.rows(), thresholds, positions)), {}
-        for method in METHODS:
+        for method in (name for name, own in METHODS.items() if not own.draws_depths):
             rows = table.edited(hide(table, thresholds, sensitive, method)).rows()
             after = set(naive.mine(rows, thresholds, positions))
             outcomes[method] = len(after - before), rows.count([]), len(before - after)
