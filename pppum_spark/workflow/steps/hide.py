@@ -4,6 +4,9 @@ from functools import partial
 
 from pyspark.sql import DataFrame
 
+from pppum_spark.core.data.jit import Ints
+from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.in_parts.briefing import plan_in_parts
 from pppum_spark.core.hiding.methods import Method
 from pppum_spark.core.hiding.plan import plan_edits
@@ -14,7 +17,7 @@ from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.planning.whole import needs_baskets, plan_table
 from pppum_spark.core.views.condensing import Condensing
 from pppum_spark.report import text
-from pppum_spark.spark.extract import Extract, fits_whole, in_memory
+from pppum_spark.spark.extract import Extract, fits_whole
 from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.spark.mining.mine import mine
 from pppum_spark.spark.planned_edits import PlannedEdits
@@ -46,10 +49,17 @@ def plan(
     """`data` is the source, or what an earlier round has left of it."""
     index, inputs, sensitive = data.index, facts.plan_inputs, list(targets)
     # A table too large for one memory has its own secrets hidden first, and its views' next round.
-    if facts.views and (fits_whole(index, limits) or data is not facts.source):
-        return _plan_with_views(progress, index, facts, targets, method, limits)
-    if needs_baskets(inputs, method):
-        return _plan_on_baskets(progress, index, facts, targets, method, limits)
+    serves_views = bool(facts.views) and (fits_whole(index, limits) or data is not facts.source)
+    if serves_views or needs_baskets(inputs, method):
+        with progress("plan") as remarks:
+            if serves_views or index.lines <= min(limits.driver_cells, limits.task_cells):
+                edits = _plan_in_one_memory(index, facts, targets, method, limits)
+                remarks += ["on one executor"] * edits.is_stored
+            else:
+                edits = plan_by_chunk(index, inputs, targets, method, limits)
+                remarks.append("in parts")
+            remarks.append(text.describe_edits(edits.counts))
+        return edits
     others, unit = inputs.others(method, sensitive), 10**index.layout.quantity_scale
     names = vocabulary(sensitive + others.itemsets)
     solve = partial(plan_edits, inputs=inputs, targets=targets, method=method)
@@ -79,41 +89,13 @@ def plan(
     return edits
 
 
-def _plan_on_baskets(
-    progress: Progress,
-    index: OrderedTransactions,
-    facts: SourceFacts,
-    targets: Targets,
-    method: Method,
-    limits: Limits,
-) -> PlannedEdits:
-    with progress("plan") as remarks:
-        inputs = facts.plan_inputs
-        if index.lines <= min(limits.driver_cells, limits.task_cells):
-            table, key = in_memory(index, limits, [*facts.items, *vocabulary(targets)])
-            edits = PlannedEdits.of(plan_table(table, inputs, targets, method).with_keys(key))
-        else:
-            edits = plan_by_chunk(index, inputs, targets, method, limits)
-            remarks.append("in parts")
-        remarks.append(text.describe_edits(edits.counts))
-    return edits
-
-
-def _plan_with_views(
-    progress: Progress,
-    index: OrderedTransactions,
-    facts: SourceFacts,
-    targets: Targets,
-    method: Method,
-    limits: Limits,
+def _plan_in_one_memory(
+    index: OrderedTransactions, facts: SourceFacts, targets: Targets, method: Method, limits: Limits
 ) -> PlannedEdits:
     inputs, views, items = facts.plan_inputs, facts.views, vocabulary(targets)
     condensing = None if fits_whole(index, limits) else Condensing(items, views)
-    with progress("plan") as remarks:
-        edits = Extract(index, limits, [*facts.items, *items], condensing).planned(
-            lambda table, key: plan_table(
-                table, inputs, targets, method, views, is_part=table.is_condensed
-            ).with_keys(key)
-        )
-        remarks += ["on one executor"] * edits.is_stored + [text.describe_edits(edits.counts)]
-    return edits
+
+    def plan(table: InMemory, key: Ints) -> Edits:
+        return plan_table(table, inputs, targets, method, views, table.is_condensed).with_keys(key)
+
+    return Extract(index, limits, [*facts.items, *items], condensing).planned(plan)
