@@ -7,7 +7,7 @@ OLDEST := $(VENV)-oldest
 
 PYTEST := $(VENV)/bin/python -m $(if $(COVERAGE),coverage run -m) pytest $(PYTEST_ARGS)
 
-.PHONY: demo test test-all test-slow test-platforms test-oldest test-wheel test-clusters lint wheel
+.PHONY: demo test test-all test-slow test-platforms test-oldest test-wheel test-long test-clusters lint wheel
 .PHONY: reference site picture notebooks
 
 demo: $(READY)
@@ -22,10 +22,14 @@ test-all: test-slow test-platforms test-oldest test test-wheel
 test-slow: test-slow-a-m test-slow-n-z
 
 test-slow-%: $(READY)
-	$(PYTEST) -m 'slow and not platform' $(sort $(shell find tests/unit tests/jobs -name 'test_[$*]*.py'))
+	$(PYTEST) -m 'slow and not platform and not long' $(sort $(shell find tests/unit tests/jobs -name 'test_[$*]*.py'))
 
 test-platforms: $(READY)
-	$(PYTEST) -m platform
+	$(PYTEST) -m 'platform and not long'
+
+# Many nights in a row, and killed drivers. They would take CI over its time.
+test-long: $(READY)
+	$(PYTEST) -m long
 
 # Too slow for CI: S3, HDFS, YARN, workers without a shared disk, killed deliveries, and long upkeep.
 test-clusters: $(READY)

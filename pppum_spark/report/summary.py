@@ -76,7 +76,9 @@ def _least_hidden(report: Report, view: Entry) -> str:
     if report["settings"].get("log_format") == "json":
         worst = worst | {"slice": None}
     place = views.place_in_words(worst, view["period_unit"])
-    return f"the worst has {how}" + f" in {place}" * bool(place)
+    is_irregular = not worst["exposed"] and worst["level"] >= 1
+    why = ", but does not recur as the period bounds ask" * is_irregular
+    return f"the worst has {how}" + f" in {place}" * bool(place) + why
 
 
 def _views(report: Report) -> dict[str, str]:

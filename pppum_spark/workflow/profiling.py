@@ -41,6 +41,7 @@ log = logging.getLogger("pppum")
 WORKABLE = 300
 SHARES = {"min": 0.0, "25%": 0.25, "median": 0.5, "75%": 0.75, "99%": 0.99, "max": 1.0}
 _ITEMS_TO_MEASURE = 200_000
+_TO_CHOOSE_FROM = ("--min-lift", "1", "--output", "patterns.csv")
 _GROUPS_TO_REPEAT = ("input", "text", "thresholds", "limits")
 
 
@@ -96,7 +97,9 @@ def profile(job: Job) -> tuple[Settings, document.Report]:
         "phuis": len(phuis),
         "longer_phuis": sum(len(itemset) > 1 for itemset in phuis.itemsets),
         "leading_phuis": exposure.leading(phuis, source.item_names, 5),
-        "next_command": shlex.join(["pppum", "mine", "--config", str(settings.save_config)])
+        "next_command": shlex.join(
+            ["pppum", "mine", "--config", str(settings.save_config), *_TO_CHOOSE_FROM]
+        )
         if settings.recommend and settings.save_config
         else command_for(advised),
     }

@@ -66,6 +66,7 @@ def test_two_nights_add_up_to_no_secret(pppum, here):
     assert till.snapshot("out") | till.snapshot("state") == written
 
 
+@pytest.mark.long
 def test_days_that_are_released_apart_expose_the_secret_but_appended_ones_do_not(pppum, here):
     arrive(bills(1, 30))
     alone = f"sanitize {store.COLUMNS} --min-utility 100 --sensitive secret.txt --input sales"
@@ -129,6 +130,7 @@ def test_a_secret_that_delivered_rows_expose_stops_the_run_until_accepted(pppum,
     assert "Verified" in pppum(NIGHT)
 
 
+@pytest.mark.long
 def test_a_lost_or_stale_state_is_rebuilt_and_a_foreign_one_refused(pppum, here):
     arrive(bills(1, 30))
     pppum(NIGHT)
@@ -155,6 +157,7 @@ def test_a_lost_or_stale_state_is_rebuilt_and_a_foreign_one_refused(pppum, here)
 
 
 @pytest.mark.parametrize("paused", [(State, "commit"), (Appender, "publish")])
+@pytest.mark.long
 def test_of_two_runs_at_once_one_delivers(spark, here, monkeypatch, paused):
     def run(last):
         settings = Settings(**SETTINGS, input="sales", filter=f"bill <= {last}", method="mu-map")

@@ -28,6 +28,7 @@ def two_nights(pppum):
     arrive(bills(41, 50))
 
 
+@pytest.mark.long
 def test_releases_stay_whole_through_random_upkeep(spark, here):
     assert run_shops(spark, here, steps=16, steps_per_shop=16, seeded=1)["night"] >= 3
 

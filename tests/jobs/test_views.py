@@ -105,7 +105,7 @@ def test_a_csv_without_a_header(pppum):
     check(pd.read_csv("out.csv", names=list(SALES)))
 
 
-@pytest.mark.parametrize("method", ["least-loss", "move"])
+@pytest.mark.parametrize("method", [pytest.param("least-loss", marks=pytest.mark.long), "move"])
 def test_deliveries_hold_in_shorter_windows_and_in_each_slice(pppum, method):
     def exposures(table):
         shops = (exposed(own, least=50, size=5) for _, own in table.groupby(table.bill % 2))

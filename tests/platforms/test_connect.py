@@ -53,6 +53,7 @@ def test_a_local_table_may_be_larger_than_a_message(remote, warehouse, here):
     assert not list(warehouse.glob("pppum_*"))
 
 
+@pytest.mark.long
 def test_a_driver_killed_at_any_stage_leaves_nothing_or_all(remote, warehouse, sales, here):
     write("in/baskets.txt", till.BASKETS.translate(str.maketrans(till.NAMES)))
     job = [*SANITIZE, "--input in --output killed --output-format table --report report.json"]

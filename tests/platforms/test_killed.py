@@ -7,6 +7,7 @@ import till
 from processes import ROOT, TROUBLED, environment, run
 
 
+@pytest.mark.long
 def test_a_rerun_clears_what_killed_runs_left(sales, here, tmp_path_factory):
     temporary, log = tmp_path_factory.mktemp("tmp"), tmp_path_factory.mktemp("logs") / "log"
     job = [*TROUBLED, ROOT / "jobs/sanitize.py", till.JOB, "--input sales --output out --replace"]

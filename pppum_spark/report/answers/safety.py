@@ -47,6 +47,8 @@ def _secrets_of(some: Iterable[Entry]) -> list[Entry]:
 
 def _in_lacking(lacking: list[Entry]) -> str:
     where = f"{'views' if lacking[1:] else 'a view'} that the job lacks"
+    if any(view.get("has_groups") for view in lacking):  # Each grouping would count a secret anew.
+        return f"the groups of some secrets can be seen in {where}"
     return f"{counted(len(_secrets_of(lacking)), 'secret')} can be seen in {where}"
 
 

@@ -71,7 +71,9 @@ def _of_a_table(source: TableData, pools: tuple[str, ...]) -> Iterator[Choice]:
     yield Choice("method", "move", _MOVE)
     if within := found.options.move_within:
         yield Choice(
-            "move-within", list(within), f"totals stay exact for each {' and '.join(within)}"
+            "move-within",
+            list(within),
+            f"totals stay exact for each {' and '.join(within)}, but not finer ones",
         )
     yield from _repairs(found)
 

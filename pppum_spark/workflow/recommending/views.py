@@ -41,7 +41,8 @@ def views_for(
         yield Choice("view", {"name": "quarters", **entry}, "any three months alone")
     if column := _categories(settings, source, vocabulary(phuis.itemsets)):
         entry = {"name": "categories", "item": column, "min-utility": "100%"}
-        yield Choice("view", entry, "rules between the secrets' categories; only max-lift applies")
+        why = "rules between a secret's categories, if they differ; at 100%, only max-lift counts"
+        yield Choice("view", entry, why)
 
 
 def _categories(settings: Settings, source: Dataset, items: list[str]) -> str | None:

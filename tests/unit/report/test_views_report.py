@@ -25,7 +25,8 @@ def test_each_view_has_a_line_that_names_its_worst_place_and_no_secret():
         "View stores 2 of 2 secrets hidden in 457 slices; "
         "the worst has 99.9% of min-utility in slice 'north, A'",
         "View any quarter, also a late one 1 of 1 secret hidden; "
-        "the worst has 150% of min-utility in the window that ends at day 2026-01-01",
+        "the worst has 150% of min-utility in the window that ends at day 2026-01-01, "
+        "but does not recur as the period bounds ask",
         "View kinds 1 of 1 secret hidden; "
         "the worst has 50% of min-utility; 3 items without a group",
         "View idle no secret to hide",
