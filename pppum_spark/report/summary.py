@@ -76,7 +76,7 @@ def _least_hidden(report: Report, view: Entry) -> str:
     if report["settings"].get("log_format") == "json":
         worst = worst | {"slice": None}
     place = views.place_in_words(worst, view["period_unit"])
-    is_irregular = not worst["exposed"] and worst["level"] >= 1
+    is_irregular = not worst["exposed"] and worst["worst_percent"] >= 100
     why = ", but does not recur as the period bounds ask" * is_irregular
     return f"the worst has {how}" + f" in {place}" * bool(place) + why
 

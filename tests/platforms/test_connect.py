@@ -3,6 +3,7 @@
 import os
 import signal
 
+import pytest
 import till
 from helpers import report, write
 from processes import ROOT, TROUBLED, environment, run

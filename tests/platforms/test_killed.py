@@ -3,6 +3,7 @@
 import signal
 from pathlib import Path
 
+import pytest
 import till
 from processes import ROOT, TROUBLED, environment, run
 
