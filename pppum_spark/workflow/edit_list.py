@@ -63,9 +63,9 @@ def _rows(
 ) -> pa.Table:
     """Of one round. A move gives two rows. `owners` stand in for the givers and the receivers."""
     giver, receiver = owners or (edits.key, edits.to[edits.moves])
-    item = pa.array(edits.names, pa.string()).take(edits.item)
+    item, moves = pa.array(edits.names, pa.string()).take(edits.item), pa.array(edits.moves)
     given = {"key": giver, "item": item, "step": np.full(len(giver), 2 * number)}
-    received = {"key": receiver, "item": item.filter(edits.moves)}
+    received = {"key": receiver, "item": item.filter(moves)}
     received["step"] = np.full(len(receiver), 2 * number + 1)
     left = edits.quantity - edits.taken
     quantities = Scaled(edits.quantity, quantity_scale), Scaled(left, quantity_scale)
@@ -73,7 +73,7 @@ def _rows(
         before, after = (numbers.text() for numbers in sides)
         given |= {f"{name}_before": before, f"{name}_after": after}
         received[f"{name}_before"] = pa.array(["0"] * len(receiver), pa.string())
-        received[f"{name}_after"] = before.filter(edits.moves)
+        received[f"{name}_after"] = before.filter(moves)
     return pa.concat_tables([pa.table(given), pa.table(received)])
 
 
