@@ -134,6 +134,8 @@ def local_settings(input_bytes: int | None, parses_in_python: bool = False) -> d
         "spark.executorEnv.MALLOC_TRIM_THRESHOLD_": str(256 * _MEBIBYTE),
         "spark.executorEnv.ARROW_DEFAULT_MEMORY_POOL": "system",
         "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",  # Workers fork from a process with NumPy.
+        # Over TCP, Java and a worker that both send much can stall for good. Spark 4.1 has this.
+        "spark.python.unix.domain.socket.enabled": "true",
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
         "spark.python.sql.dataFrameDebugging.enabled": "false",
