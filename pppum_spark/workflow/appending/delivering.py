@@ -32,7 +32,8 @@ def deliver(job: Job, checks_all: bool = False) -> Result:
     with job.progress("read") as remarks, filter_errors(job.source, job.reading.tags):
         standing, intake, around = _gather(job, checks_all)
         remarks.append(text.counted(intake.new, "new transaction"))
-    appender, counts = standing.appender, {"new": intake.new, "changed_since": intake.changed}
+    appender = standing.appender
+    counts = {"new": intake.new, "changed_since": intake.changed, "left_out": intake.left_out}
     if not intake.new and appender.is_started:
         appender.receipt = appender.latest_receipt or standing.head.receipt
     exports = Exports(job, standing, intake.data)

@@ -25,6 +25,7 @@ class Intake(NamedTuple):
     contents: DataFrame  # One row for each of them, as `ledger.contents` makes it.
     new: int
     changed: int  # Delivered transactions that the source now shows otherwise.
+    left_out: int  # Rows of the source that this run neither sends nor has sent.
 
 
 def take_in(offered: TableData, delivered: DataFrame | None, is_whole: bool) -> Intake:
@@ -60,7 +61,7 @@ def take_in(offered: TableData, delivered: DataFrame | None, is_whole: bool) -> 
             else sent_rows.with_keys(scratch, rows, new, count - old)
         )
     stored = replace(offered.stored, rows=scratch.hold(rows.select(offered.stored.rows.columns)))
-    return Intake(replace(offered, stored=stored), new, count - old, changed)
+    return Intake(replace(offered, stored=stored), new, count - old, changed, unkeyed or 0)
 
 
 class Context(NamedTuple):
