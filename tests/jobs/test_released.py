@@ -1,6 +1,7 @@
 """What the released versions offered and wrote, which every later version must still accept.
 
-Commit 0ee9ee4 wrote the files in released/0.2.0, and 4b1d31d those in 0.3.0. Never make them anew.
+Commit 0ee9ee4 wrote the files in released/0.2.0, 4b1d31d those in 0.3.0, and 199c5ee those in
+0.4.0. Never make them anew.
 """
 
 import inspect
@@ -13,6 +14,7 @@ from pathlib import Path
 import deliveries
 import pandas as pd
 import pytest
+import store
 import till
 from deltalake import DeltaTable
 from helpers import report
@@ -38,7 +40,7 @@ def appended(here):
     shutil.copytree(RELEASED / "0.3.0", here, dirs_exist_ok=True)
 
 
-@pytest.fixture(params=["0.2.0", "0.3.0"])
+@pytest.fixture(params=["0.2.0", "0.3.0", "0.4.0"])
 def surface(request):
     return report(RELEASED / request.param / "surface.json")
 
@@ -129,3 +131,48 @@ def test_an_appended_release_goes_on_growing(pppum, appended):
     after["at"] = pd.to_datetime(after["at"], dayfirst=True)
     assert set(after.bill) >= set(new.bill[~new.good.isin(deliveries.SECRET)])
     assert not deliveries.exposed(after.assign(each=after.each.str.replace(",", ".").astype(float)))
+
+
+def restore(folder):
+    shutil.copytree(RELEASED / "0.4.0" / folder, Path.cwd(), dirs_exist_ok=True)
+
+
+def test_the_job_files_and_reports_of_moves_and_views_still_open(here):
+    restore("single")
+    assert Settings.from_file("job.yaml").move_within == ("shop", "week")
+    assert [view["name"] for view in Settings.from_file("recommended.yaml").view] == [
+        "stores",
+        "categories",
+    ]
+    for path in (RELEASED / "0.4.0").glob("*/*.json"):
+        result = Result(report(path))
+        assert repr(result).startswith("Verified")
+        assert "Verified" in result._repr_html_()
+
+
+def test_releases_with_moves_and_views_or_with_no_method_are_up_to_date(pppum):
+    restore("single")
+    written = till.snapshot(".")
+    for job in ("job.yaml", "plain.yaml"):
+        assert "Up to date" in pppum("sanitize --config", job)
+    for kept in ("out", "plain", "notice.md", "edits.csv"):
+        files = [path for path in written if path.parts[0] == kept]
+        assert files
+        assert all(path.read_bytes() == written[path] for path in files)
+
+
+@pytest.mark.parametrize(("folder", "least"), [("moved", 200), ("private", 100)])
+def test_states_of_both_formats_go_on_growing(pppum, folder, least):
+    restore(folder)
+    before = deliveries.rows_of()
+    deliveries.arrive(deliveries.bills(56, 70))
+    assert "rebuilt" not in pppum("sanitize --config job.yaml")
+    assert report()["delivery"]["new"] == report()["windows"]["checked"] == 15
+    after = deliveries.rows_of()
+    assert after[after.bill <= 55].equals(before)
+    assert after.bill.max() == 70
+    assert ("each" in after) == (folder == "moved")
+    priced = after.assign(each=after.good.map(store.CENTS) / 100)
+    assert not deliveries.exposed(priced, least)
+    if folder == "moved":
+        assert len(pd.read_csv("outbox/3.csv")) == len(after) - len(before)

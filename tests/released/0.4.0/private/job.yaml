@@ -1,0 +1,15 @@
+input: sales
+transaction: bill
+order: at
+item: good
+quantity: n
+unit-price: each
+sensitive: secret.txt
+min-utility: 100
+window: 20
+append: true
+state: state
+output: out
+report: report.json
+notice: notice.md
+drop: each

@@ -1,0 +1,20 @@
+input: sales
+transaction: bill
+order: at
+item: good
+quantity: n
+unit-price: each
+sensitive: secret.txt
+min-utility: 400
+method: move
+move-within: [shop, week]
+max-lift: 1.5
+products: products.csv
+view: view.yaml
+portable: true
+audit: true
+output: out
+runs: runs
+report: report.json
+notice: notice.md
+edits: edits.csv

@@ -1,0 +1,10 @@
+input: sales
+transaction: bill
+order: at
+item: good
+quantity: n
+unit-price: each
+sensitive: secret.txt
+min-utility: 400
+output: plain
+report: plain.json

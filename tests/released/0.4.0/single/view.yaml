@@ -1,0 +1,3 @@
+name: aisles
+item: aisle
+min-utility: 450
