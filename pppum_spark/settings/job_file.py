@@ -1,5 +1,7 @@
 """YAML job files."""
 
+import os
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -7,11 +9,12 @@ from typing import Any
 import yaml
 
 from pppum_spark.errors import InputError
-from pppum_spark.settings.choices import URI
+from pppum_spark.settings.choices import URI, flag_of
 from pppum_spark.system.encodings import decoded
 
 _LARGEST = 2**20
 _NOTHING = ("", "~", "null")
+_WRITTEN_FILES = ("output", "report", "notice", "edits", "export")
 # A URI needs a session, which is above this layer. The package supplies this when it is imported.
 read_remote: Callable[[str, Mapping[str, Any]], bytes]
 
@@ -41,7 +44,25 @@ def read_job_file(path: Path | str, flags: Mapping[str, Any] | None = None) -> d
         return {}
     if not isinstance(root, yaml.MappingNode):
         raise InputError(f"{path} must hold lines of the form `option: value`.")
-    return _options(root, path)
+    options = _options(root, path)
+    _check_is_no_output(path, {**options, **(flags or {})})
+    return options
+
+
+def _check_is_no_output(path: Path | str, options: Mapping[str, Any]) -> None:
+    """Settings do not know their file, so the later checks of paths cannot protect it."""
+    for name in _WRITTEN_FILES:
+        given = options.get(name) or []
+        for output in given if isinstance(given, list | tuple) else [given]:
+            if _resolved(output) == _resolved(path):
+                raise InputError(
+                    f"{flag_of(name)} {output} would overwrite the job file. Choose another name."
+                )
+
+
+def _resolved(location: Path | str) -> str:
+    local = re.sub("^file:/+", "/", str(location))
+    return local if URI.match(local) else os.path.realpath(Path(local).expanduser())
 
 
 def option_name(written: str) -> str:

@@ -58,6 +58,14 @@ def views_of(settings: Settings) -> list[ViewSettings]:
     ]
 
 
+def view_files(settings: Settings) -> list[str]:
+    """The files that hold views, and the views' own lists."""
+    files = [entry for entry in v.views(settings.view or []) if isinstance(entry, str)]
+    for view in views_of(settings):
+        files += v.texts(view.own.get("sensitive", []))
+    return files
+
+
 def view_of(settings: Settings, entry: str | Mapping[str, Any]) -> ViewSettings:
     written = read_job_file(entry) if isinstance(entry, str) else entry
     given = {option_name(str(key)): value for key, value in written.items() if value is not None}

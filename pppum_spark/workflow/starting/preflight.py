@@ -7,7 +7,9 @@ from typing import NamedTuple
 from pyspark.sql import SparkSession
 
 from pppum_spark.publishing.target import Target
+from pppum_spark.settings import split
 from pppum_spark.settings.choices import flag_of
+from pppum_spark.settings.views import view_files
 from pppum_spark.storage.formats import mined_itemsets, output_names
 from pppum_spark.storage.location import Location, is_table_name
 from pppum_spark.system.private_files import can_create
@@ -33,6 +35,7 @@ def check_paths(request: Request, source_folder: Location | None = None) -> Path
             taken.append(location)
             if location.path and not os.path.exists(location.path):  # noqa: PTH110
                 problems.append(f"{flag}: {location} does not exist. Check the path.")
+    taken += _other_inputs(request)
     if command == "mine":
         problems += _results_problems(request, taken)
     elif request.publishes:
@@ -61,6 +64,17 @@ def check_paths(request: Request, source_folder: Location | None = None) -> Path
         _overlaps("--runs", Location.of(settings.runs), taken + tables) if settings.runs else []
     )
     return Paths(problems + of_runs + _scratch_problems(request, taken), not of_runs)
+
+
+def _other_inputs(request: Request) -> list[Location]:
+    """The views' files, and the lists that only other commands read from a shared job file."""
+    settings = request.settings
+    named = [*view_files(settings)]
+    for option in ("prices", "sensitive", "protect", "products"):
+        named += split.listed(settings, option)
+    checked = [read.location for read in request.places_read]
+    locations = dict.fromkeys(map(Location.of, named))
+    return [location for location in locations if location not in checked]
 
 
 def name_problems(request: Request, spark: SparkSession | None) -> list[str]:
