@@ -69,6 +69,13 @@ class HadoopPath:
         if not self._system.rename(partial, self._path):
             raise OSError("It could not be renamed.")
 
+    def rename(self, uri: str) -> None:
+        """Replaces the file that is there."""
+        target = self._hadoop.fs.Path(uri)
+        self._system.delete(target, False)
+        if not self._system.rename(self._path, target):
+            raise OSError(f"{self.uri} could not be renamed.")
+
     def remove(self) -> None:
         self._system.delete(self._path, True)
 

@@ -4,6 +4,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from pppum_spark.core.data.decimals import plain
+from pppum_spark.core.evaluation.exact_totals import ExactTotals
 from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.errors import without_credentials
 
@@ -67,6 +68,12 @@ def build(
 def up_to_date(run: "Run", settings: Report) -> Report:
     """The report of a run that found its release in place, and so measured nothing."""
     return _identity(run, settings) | _outcome([], {}) | {"up_to_date": True}
+
+
+def exact_totals(exact: ExactTotals | None) -> Report:
+    if exact is None:
+        return {"exact_within": None}
+    return {"exact_within": list(exact.within), "exact_zone": exact.zone}
 
 
 def release_of(publisher: "Publisher | None") -> Report:

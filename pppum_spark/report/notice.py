@@ -1,65 +1,80 @@
 """The page that may go with a release. It depends on no secret, threshold or count of edits."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from html import escape
-from typing import NamedTuple
+
+from pppum_spark.core.evaluation.alterations import Alteration
+from pppum_spark.core.evaluation.exact_totals import ExactTotals
 
 _TITLE = "About this data"
 _STYLE = "body{font:16px/1.5 system-ui,sans-serif;max-width:42rem;margin:2rem auto;padding:0 1rem}"
 
 
-class Alterations(NamedTuple):
-    moves: bool
-    lowers: bool  # Whether quantities may be lowered, and not only whole lines removed.
-    exact_within: Sequence[str] | None  # The pools, if every edit was a move.
-    has_losses: bool
-    nets_returns: bool
-    adjusts_columns: bool
-
-
-def _sections(how: Alterations) -> dict[str, list[str]]:
-    changes, is_exact = [], how.exact_within is not None
-    if how.moves:
+def _changes(alterations: Collection[Alteration], is_exact: bool) -> list[str]:
+    changes = []
+    if Alteration.SELECTED in alterations:
+        changes.append("It is a selection of the records. Its totals are those of that selection.")
+    if Alteration.MOVED in alterations:
         changes.append("Some lines may have been moved, whole, to another transaction.")
     if not is_exact:
-        lowered = ", and some quantities lowered" * how.lowers
-        changes.append(f"Some lines may have been removed{lowered}.")
-    if how.nets_returns:
-        changes.append("Sales that were returned are left out, together with their returns.")
-    if how.adjusts_columns:
+        changes.append("Some lines may have been removed.")
+        if Alteration.LOWERED in alterations:
+            changes.append("Some quantities may have been lowered.")
+        if Alteration.RETURNS_CUT in alterations:
+            changes.append("Returns may have been cut or left out, as may the sales returned.")
+    if Alteration.ADJUSTED in alterations:
         changes.append("Figures that depend on those lines were adjusted to match.")
-    changes.append("No line was invented, and no quantity was raised.")
-    if how.exact_within is None:
-        values = "be higher or lower" if how.has_losses else "fall short too"
-        totals = [
-            "No total is guaranteed to be exact.",
-            f"Sums of lines and units may fall short. Sums of value may {values}.",
-        ]
+    changes.append("No line was invented, and no sale was raised.")
+    return changes
+
+
+def _inexact_totals(alterations: Collection[Alteration]) -> list[str]:
+    if Alteration.RETURNS_CUT in alterations:
+        sums = "Sums of units and of value may be higher or lower."
+    elif Alteration.LOSSES_EDITED in alterations:
+        sums = "Sums of lines and units may fall short. Sums of value may be higher or lower."
     else:
-        within = " and ".join(how.exact_within)
-        totals = [
-            "The lines, units and value of every product are exact, in all"
-            + f" and for each {within}" * bool(within)
-            + ". So are their sums over any group of products."
-            + " These are net of returns." * how.nets_returns,
-            "The totals of a single transaction or customer, or of any finer part, may differ.",
-        ]
+        sums = (
+            "Sums of lines, units and value may differ from the real ones, and mostly fall short."
+        )
+    return ["No total is guaranteed to be exact.", sums]
+
+
+def _exact_totals(exact: ExactTotals) -> list[str]:
+    where = "in all"
+    if exact.within:
+        where += f" and for each {' and '.join(exact.within)}"
+    totals = [
+        f"The lines, units and value of every product are exact, {where}. "
+        "So are their sums over any group of products."
+    ]
+    if exact.within and exact.zone:
+        totals.append(f"Periods follow the time zone {exact.zone}, whatever offset a time shows.")
+    totals.append(
+        "The totals of a single transaction or customer, or of any finer part, may differ."
+    )
+    return totals
+
+
+def page(alterations: Collection[Alteration], exact: ExactTotals | None, as_html: bool) -> str:
+    if Alteration.MOVED not in alterations:
+        exact = None  # Exact totals without moves would tell that nothing was edited.
+    totals = _inexact_totals(alterations) if exact is None else _exact_totals(exact)
     totals.append("Which products occur together may differ from what really happened.")
-    return {"What was altered": changes, "Which totals are exact": totals}
-
-
-def page(how: Alterations, as_html: bool) -> str:
+    sections = {
+        "What was altered": _changes(alterations, is_exact=exact is not None),
+        "Which totals are exact": totals,
+    }
     lead = "This data was altered before it was shared, to keep some patterns confidential."
-    sections = _sections(how).items()
     if not as_html:
         parts = (
             f"## {heading}\n\n" + "".join(f"- {_as_text(point)}\n" for point in points)
-            for heading, points in sections
+            for heading, points in sections.items()
         )
         return "\n".join([f"# {_TITLE}\n\n{lead}\n", *parts])
     body = "".join(
         f"<h2>{heading}</h2>\n<ul>{''.join(f'<li>{escape(x)}</li>' for x in points)}</ul>\n"
-        for heading, points in sections
+        for heading, points in sections.items()
     )
     head = f'<meta charset="utf-8"><title>{_TITLE}</title><style>{_STYLE}</style>'
     top = f"<h1>{_TITLE}</h1>\n<p>{lead}</p>"

@@ -50,6 +50,7 @@ class TableData:
     sources_cuts: Cuts | None = None
     inspection: Inspection = field(default_factory=Inspection)
     window: OrderedTransactions | None = None  # Set if only the last positions count.
+    before_netting: Table | None = None  # Set if returns were netted.
     dialect = None
 
     @classmethod
@@ -162,7 +163,7 @@ class TableData:
         """Without the sales that were returned, and those returns."""
         stored = self._editor(0, matches_rows=True).netted()
         stored = replace(stored, rows=self.scratch.hold_in_order(stored.rows, ROW))
-        return replace(self, stored=stored, sources_cuts=self.cuts)
+        return replace(self, stored=stored, sources_cuts=self.cuts, before_netting=self.stored)
 
     def dates(self) -> tuple[str, str] | None:
         return None if self.window else date_range(self.table, self.reading)

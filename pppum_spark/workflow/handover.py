@@ -1,12 +1,15 @@
-"""The files that --notice and --edits ask for."""
+"""The files that --notice and --edits ask for. They always describe the published release."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
 
-from pppum_spark.publishing import single_files
-from pppum_spark.publishing.deliveries.record import Record
+from pppum_spark.core.evaluation.alterations import Alteration
+from pppum_spark.core.evaluation.exact_totals import ExactTotals
+from pppum_spark.errors import InputError
+from pppum_spark.publishing import pending_files, receipt, single_files
 from pppum_spark.report import notice
-from pppum_spark.settings import split
 from pppum_spark.storage.location import Location
 from pppum_spark.workflow import edit_list
 from pppum_spark.workflow.job import Job
@@ -14,66 +17,116 @@ from pppum_spark.workflow.rounds import Round
 
 log = logging.getLogger("pppum")
 
-
-def exact_within(job: Job, rounds: Sequence[Round]) -> list[str] | None:
-    """The pools whose totals are exact, or None if a line was removed or lowered."""
-    counts = [done.edits.counts for done in rounds]
-    if not job.method.moves or any(own.moves < own.size for own in counts):
-        return None
-    keyed = rounds[0].data.keyed() if rounds else None
-    pooling = keyed and keyed.reading.pooling
-    if not keyed or not pooling:
-        return list(split.listed(job.settings, "move_within"))
-    return [*map(keyed.table.name_of, pooling.columns), *filter(None, [pooling.unit])]
+_OF_A_DRY_RUN = "dry-run"  # In the file attribute that holds a release's receipt.
 
 
-def exact_so_far(job: Job, head: Record, rounds: Sequence[Round]) -> list[str] | None:
-    """The same for a growing release, over all its deliveries."""
-    tonight, is_first = exact_within(job, rounds), not head.transactions and not head.receipt
-    if not is_first and not any(done.edits.counts.size for done in rounds):
-        return head.exact_within
-    if tonight is None or is_first:
-        return tonight
-    return None if head.exact_within is None else [x for x in tonight if x in head.exact_within]
+class Handover(NamedTuple):
+    """What the two files say. Without `rounds`, there is no list of edits."""
+
+    alterations: Collection[Alteration]
+    exact: ExactTotals | None
+    rounds: Sequence[Round] = ()
 
 
-def write_notice(job: Job, exact: list[str] | None) -> None:
-    if not job.settings.notice:
-        return
-    reading, place = job.reading, Location.of(job.settings.notice)
-    how = notice.Alterations(
-        moves=job.method.moves,
-        lowers=not job.method.draws_depths,
-        exact_within=exact,
-        has_losses=reading.counts_losses,
-        nets_returns=reading.returns == "net",
-        adjusts_columns=bool(reading.rescale or reading.renumber or reading.recompute),
-    )
-    single_files.write_text(job.scratch.spark, notice.page(how, place.suffix != ".md"), place)
+def alterations_of(job: Job) -> set[Alteration]:
+    """What the job's settings allow. What it really did would tell of its edits."""
+    reading = job.reading
+    is_allowed = {
+        Alteration.SELECTED: job.source.filter,
+        Alteration.MOVED: job.method.moves,
+        Alteration.LOWERED: not job.method.draws_depths,
+        Alteration.LOSSES_EDITED: reading.counts_losses,
+        Alteration.RETURNS_CUT: reading.returns != "keep",
+        Alteration.ADJUSTED: reading.rescale or reading.renumber or reading.recompute,
+    }
+    return {alteration for alteration in Alteration if is_allowed[alteration]}
 
 
-def lacks(job: Job, option: str) -> bool:
-    place = getattr(job.settings, option)
-    return bool(place) and not single_files.exists(job.scratch.spark, Location.of(place))
+@contextmanager
+def around_the_commit(job: Job, handover: Handover, new_receipt: str) -> Iterator[None]:
+    """Writes the files under hidden names, and renames them once the block has published."""
+    spark = job.scratch.spark
+    locations = _locations(job, handover)
+    # If this run publishes, those that wrote these have lost the race or were killed.
+    outdated = [old for to in locations.values() for old in pending_files.waiting_for(spark, to)]
+    pending = {
+        option: pending_files.pending_location(location, new_receipt)
+        for option, location in locations.items()
+    }
+    try:
+        for option, location in pending.items():
+            _write(job, handover, option, location)
+        yield
+    except InputError:  # After any other fault, the commit may have gone through.
+        pending_files.remove(spark, pending.values())
+        raise
+    pending_files.put_in_place(spark, locations.values(), new_receipt)
+    pending_files.remove(spark, outdated)
 
 
-def renew_notice(job: Job, exact: list[str] | None) -> None:
-    if lacks(job, "notice"):
-        write_notice(job, exact)
+def finish_for(job: Job, published_receipt: str | None) -> None:
+    """Puts in place what a run left that was killed just after its commit."""
+    if published_receipt:
+        wanted = filter(None, (job.settings.notice, job.settings.edits))
+        locations = map(Location.of, wanted)
+        pending_files.put_in_place(job.scratch.spark, locations, published_receipt)
 
 
-def renew(job: Job) -> None:
-    """For a release that is up to date. Only its plan knows the edits, and what is exact."""
-    missing = [name for name in ("edits", "notice") if lacks(job, name)]
-    if "notice" in missing and not job.method.moves:
-        write_notice(job, None)
-        missing.remove("notice")
-    for name in missing:
-        log.warning("The file that --%s names is missing. --dry-run writes it again.", name)
+def write_unpublished(job: Job, handover: Handover) -> None:
+    """For a run that publishes nothing. It replaces only what another such run wrote."""
+    for option, location in _locations(job, handover).items():
+        if _describes_a_release(job, location):
+            log.warning(
+                "%s may describe a published release, so this run leaves it. Give --%s another "
+                "name to see this run's.",
+                location,
+                option,
+            )
+            continue
+        _write(job, handover, option, location)
+        if location.path:
+            receipt.attach(location.path, _OF_A_DRY_RUN)
 
 
-def write_edits(job: Job, rounds: Sequence[Round]) -> None:
-    if job.settings.edits:
-        place = Location.of(job.settings.edits)
-        listed = edit_list.with_values(job.scratch, rounds, as_text=place.suffix == ".csv")
-        single_files.write(listed, place, is_private=True)
+def lacks_notice(job: Job) -> bool:
+    wanted = job.settings.notice
+    return bool(wanted and not _describes_a_release(job, Location.of(wanted)))
+
+
+def write_notice(job: Job, handover: Handover) -> None:
+    """For a release that is in place."""
+    if job.settings.notice:
+        _write(job, handover, "notice", Location.of(job.settings.notice))
+
+
+def warn_of_missing_edits(job: Job) -> None:
+    wanted = job.settings.edits
+    if wanted and not single_files.exists(job.scratch.spark, Location.of(wanted)):
+        log.warning("The file that --edits names is missing. --dry-run writes it again.")
+
+
+def _describes_a_release(job: Job, location: Location) -> bool:
+    if location.path and receipt.attached(location.path) == _OF_A_DRY_RUN:
+        return False
+    return single_files.exists(job.scratch.spark, location)
+
+
+def _locations(job: Job, handover: Handover) -> dict[str, Location]:
+    """By option."""
+    locations = {}
+    if job.settings.notice:
+        locations["notice"] = Location.of(job.settings.notice)
+    if job.settings.edits and handover.rounds:
+        locations["edits"] = Location.of(job.settings.edits)
+    return locations
+
+
+def _write(job: Job, handover: Handover, option: str, location: Location) -> None:
+    if option == "edits":
+        as_text = location.suffix == ".csv"
+        edits = edit_list.with_values(job.scratch, handover.rounds, as_text)
+        single_files.write(edits, location, is_private=True)
+    else:
+        as_html = location.suffix != ".md"
+        page = notice.page(handover.alterations, handover.exact, as_html)
+        single_files.write_text(job.scratch.spark, page, location)

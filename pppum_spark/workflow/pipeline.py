@@ -4,15 +4,15 @@ from pppum_spark.core.hiding.methods import Method
 from pppum_spark.publishing.publish import Publisher
 from pppum_spark.publishing.staging import Staged
 from pppum_spark.publishing.target import releases_columns
-from pppum_spark.report import suggested_views
+from pppum_spark.report import document, suggested_views
 from pppum_spark.report.document import Report
 from pppum_spark.spark.planned_edits import PlannedEdits
-from pppum_spark.storage.datasets import Dataset
+from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.source import Source
 from pppum_spark.workflow import handover, safeguards, unmined
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.rounds import Round, hide_in_rounds, refuse_if_objected
-from pppum_spark.workflow.steps import audit, hide, read, report, verify, views
+from pppum_spark.workflow.steps import audit, hide, read, report, totals, verify, views
 from pppum_spark.workflow.suggesting.checking import suggest
 from pppum_spark.workflow.surveying import survey
 
@@ -41,18 +41,19 @@ def sanitize(job: Job, publisher: Publisher | None) -> tuple[Staged, Report, lis
     suggested = suggest(job, facts, staged.dataset) if job.audits else None
     objections = verify.objections(facts, verdict, job.gates, job.method)
     outcome = report.build(job.run, job.recorded, facts, staged.dataset, verdict, objections)
-    exact = handover.exact_within(job, rounds)
-    outcome = suggested_views.added(outcome, suggested) | {"exact_within": exact}
+    exact = totals.of_release(facts.source, staged.dataset, has_rows)
+    outcome = suggested_views.added(outcome, suggested) | document.exact_totals(exact)
     refuse_if_objected(outcome)
     if has_rows:
         unmined.check_filled_in(facts, staged.dataset)
-    handover.write_edits(job, rounds)
+    files = handover.Handover(handover.alterations_of(job), exact, rounds)
     if publisher:
-        with job.progress("publish"):
+        with job.progress("publish"), handover.around_the_commit(job, files, publisher.receipt):
             if replaces:
                 safeguards.warn_of_replacing(job, publisher, staged)
             publisher.publish(staged)
-    handover.write_notice(job, exact)
+    else:
+        handover.write_unpublished(job, files)
     return staged, outcome | {"published": publisher is not None}, rounds
 
 
@@ -78,4 +79,5 @@ def evaluate(job: Job, release: Source, method: Method | None = None) -> Report:
         unmined.check_filled_in(facts, whole, size)
         unmined.check_remarks(facts, whole, release)
     outcome = report.build(job.run, job.recorded, facts, released, verdict, objections)
-    return suggested_views.added(outcome, suggested)
+    exact = totals.of_release(source, whole, holds_columns=isinstance(whole, TableData))
+    return suggested_views.added(outcome, suggested) | document.exact_totals(exact)

@@ -4,16 +4,19 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from pppum_spark.core.evaluation.exact_totals import ExactTotals
 from pppum_spark.errors import ReleaseRefusedError
 from pppum_spark.publishing.publish import Publisher
 from pppum_spark.publishing.target import Target
 from pppum_spark.report import document, files
 from pppum_spark.report.document import Report
 from pppum_spark.settings import records
+from pppum_spark.storage.datasets import TableData
 from pppum_spark.storage.source import Source, may_change
 from pppum_spark.workflow import edit_list, handover, pipeline
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.outcomes import Result
+from pppum_spark.workflow.steps import read, totals
 
 log = logging.getLogger("pppum")
 
@@ -73,11 +76,31 @@ def conclude(job: Job, report: Report, publisher: Publisher | None = None) -> Re
     return report
 
 
+def _exact_totals(job: Job, target: Target) -> ExactTotals | None:
+    """Of a release that is in place, for its notice."""
+    if not job.method.moves:
+        return None
+    source = job.read(to_edit=True)
+    is_netted_in_private = job.reading.private and job.reading.returns == "net"
+    if is_netted_in_private or (source.has_price_column and not target.format.holds_prices):
+        return None  # The release cannot be compared with the source's rows.
+    published = Source(target.location.label, target.form)
+    if isinstance(source, TableData) and target.format.holds_columns:
+        release = read.release(job.progress, published, source.released).as_table()
+        return totals.of_rows(source.released, release, totals.pools_of(source))
+    release = read.release(job.progress, published, source)
+    return totals.of_release(source, release, holds_columns=False)
+
+
 def _confirm(job: Job, publisher: Publisher) -> Report:
     """The target is up to date. It is judged again only for an audit, a stale report, or
     if its log no longer shows that the rows are as they were published.
     """
-    handover.renew(job)
+    handover.finish_for(job, publisher.receipt)
+    handover.warn_of_missing_edits(job)
+    if handover.lacks_notice(job):
+        exact = _exact_totals(job, publisher.target)
+        handover.write_notice(job, handover.Handover(handover.alterations_of(job), exact))
     target = publisher.target
     is_due = files.lack(job.scratch.spark, publisher.receipt, job.reports)
     is_due = is_due or job.settings.audit or publisher.has_lost_history

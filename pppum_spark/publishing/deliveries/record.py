@@ -40,8 +40,9 @@ class Record:
     levels: Levels = field(default_factory=lambda: Levels([], []))
     conventions: Conventions | None = None  # Version 0.3.0 did not keep them.
     date: str | None = None  # What {date} stood for.
-    # Set while every edit has been a move: the pools in which the totals are then exact.
-    exact_within: list[str] | None = None
+    exact_within: list[str] | None = None  # These two are all deliveries' `ExactTotals`, if any.
+    exact_zone: str | None = None
+    alterations: list[str] | None = None  # Up to 0.4.0 there were none, and no total was measured.
     format_version: int = FORMAT_VERSION
 
     def as_text(self) -> str:

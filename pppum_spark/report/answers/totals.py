@@ -7,16 +7,18 @@ from pppum_spark.report.text import counted, has_moved
 
 
 def answer(report: Report) -> Answer:
-    lead, settings, details = _lead(report), report["settings"], []
-    bases = ["net of returns"] * (settings.get("returns") == "net")
-    bases += ["in the rows that pass --filter"] * bool(settings.get("filter"))
+    lead = _lead(report)
+    settings = report["settings"]
+    bases = []
+    if lead.named and settings.get("returns") == "net":
+        bases.append("net of returns")
+    if settings.get("filter"):
+        bases.append("in the rows that pass --filter")
     if lead.named and settings.get("losses") == "count":
         bases.append("a loss counts by its size")
     if bases:
         lead = lead._replace(says=f"{lead.says} ({'; '.join(bases)})")
-    if lead.tone == "good" and (changed := report.get("delivery", {}).get("changed_since")):
-        since = f"{lead.says}, but {counted(changed, 'basket')} changed in the source since"
-        lead = Point("As delivered", since, "mixed")
+    details = []
     if has_moved(report):
         details.append(Point("Finer totals", "those of one basket or customer may differ"))
     elif lead.named and report["command"] == "sanitize" and settings["method"] != "move":
@@ -26,12 +28,13 @@ def answer(report: Report) -> Answer:
 
 def _lead(report: Report) -> Point:
     m, is_ours = report["metrics"], report["command"] == "sanitize"
-    if is_ours and "windows" not in report and not m["changed_transactions"]:
-        return Point("Yes", "no basket changed", "good")
-    # Only the plan knows that no line was deleted: a line worth nothing leaves no drift.
     if (pools := report.get("exact_within")) is not None:
-        within = f", in all and for each {printable(in_words(pools))}" * bool(pools)
-        return Point("Yes", f"every product's units and value are exact{within}", "good")
+        says = "every product's units and value are exact"
+        if pools:
+            says += f", in all and for each {printable(in_words(pools))}"
+        if zone := report.get("exact_zone"):
+            says += f" of the time zone {zone}"
+        return Point("Yes", says, "good")
     if "removed" not in report:  # Versions 0.2.0 and 0.3.0 did not compare products.
         kept = f"the release has {m['dus']:.3f}% of the value"
         kept += " of the latest window" * ("windows" in report)
@@ -58,14 +61,16 @@ def _scope(report: Report) -> str:
 
 
 def _without_shortfall(report: Report) -> Point:
-    whole = f"no product lacks any value{_scope(report)}"
-    if "delivery" in report:
+    """The totals were not measured to be exact, and this says why."""
+    whole = f"no product's sales lack any value{_scope(report)}"
+    delivery = report.get("delivery", {})
+    if left_out := delivery.get("left_out"):
+        return Point("No", f"this run left out {counted(left_out, 'row')}", "mixed")
+    if changed := delivery.get("changed_since"):
+        since = f"{counted(changed, 'basket')} changed in the source after delivery"
+        return Point("No", since, "mixed")
+    if delivery:
         return Point("Not known", f"{whole}, but the release may lack lines", "mixed")
-    if report["command"] == "sanitize" and "exact_within" in report:
-        return Point("Only in value", f"{whole}, but lines worth nothing were edited", "mixed")
-    rest = "units and finer totals were not compared"
-    if "windows" in report or report["settings"].get("losses") == "count":
-        return Point("Not known", f"{whole}, but gains, {rest}", "mixed")
-    if report["metrics"]["dus"] != 100:
+    if "windows" not in report and report["metrics"]["dus"] > 100:
         return Point("No", f"{whole}, but the release is worth more than the source", "mixed")
-    return Point("In value, yes", f"every product's is exact over the whole table; {rest}", "good")
+    return Point("Not known", f"{whole}, but its lines differ, as when returns were cut", "mixed")

@@ -14,6 +14,7 @@ from pppum_spark.storage.increment import Bookmark
 from pppum_spark.workflow.appending.drafting import Draft
 from pppum_spark.workflow.appending.new_rows import Context, Intake
 from pppum_spark.workflow.appending.standing import Standing, ordering_of
+from pppum_spark.workflow.handover import Handover
 from pppum_spark.workflow.job import Job
 
 _ROWS_PER_FILE = 500_000
@@ -25,7 +26,7 @@ def commit(
     intake: Intake,
     around: Context,
     draft: Draft,
-    exact_within: list[str] | None,
+    history: Handover,
 ) -> None:
     head, appender, secrets = standing.head, standing.appender, draft.facts.secrets
     if not draft.staged and standing.is_settled and head.is_confirmed:
@@ -59,7 +60,9 @@ def commit(
         levels=draft.findings.levels,
         conventions=replace(standing.conventions, items=draft.facts.found_items),
         date=day_of(job.settings, job.run.started),
-        exact_within=exact_within,
+        exact_within=list(history.exact.within) if history.exact else None,
+        exact_zone=history.exact.zone if history.exact else None,
+        alterations=sorted(alteration.value for alteration in history.alterations),
     )
     standing.state.commit(record, rows, standing.rebuilds)
     if draft.staged:

@@ -17,6 +17,7 @@ from pppum_spark.workflow.appending import new_rows, refusals
 from pppum_spark.workflow.appending.committing import commit
 from pppum_spark.workflow.appending.drafting import Draft, drafted
 from pppum_spark.workflow.appending.exports import Exports
+from pppum_spark.workflow.appending.history import of_all_deliveries
 from pppum_spark.workflow.appending.new_rows import Context, Intake, take_in
 from pppum_spark.workflow.appending.standing import Standing, ordering_of
 from pppum_spark.workflow.job import Job
@@ -37,9 +38,12 @@ def deliver(job: Job, checks_all: bool = False) -> Result:
     if not intake.new and appender.is_started:
         appender.receipt = appender.latest_receipt or standing.head.receipt
     exports = Exports(job, standing, intake.data)
+    if not job.output.dry_run:
+        handover.finish_for(job, appender.latest_receipt)
     if around is None:
         exports.make_up()
-        handover.renew_notice(job, standing.head.exact_within)
+        if job.settings.notice and appender.is_started and not job.output.dry_run:
+            handover.write_notice(job, of_all_deliveries(job, standing, intake, None))
         outcome = document.up_to_date(job.run, job.recorded) | {"delivery": counts | {"edited": 0}}
         job.run.report = outcome | document.release_of(appender if appender.is_started else None)
         return Result(
@@ -52,17 +56,16 @@ def deliver(job: Job, checks_all: bool = False) -> Result:
     if draft is None:
         return deliver(job, checks_all=True)
     outcome = _judged(job, draft) | {"delivery": counts | {"edited": draft.edited}}
-    outcome["exact_within"] = exact = handover.exact_so_far(job, standing.head, draft.rounds)
+    history = of_all_deliveries(job, standing, intake, draft)
+    outcome |= document.exact_totals(history.exact)
     refuse_if_objected(outcome)
     edits = edit_list.lister(job.scratch, draft.rounds)
-    if intake.new:
-        handover.write_edits(job, draft.rounds)
     if job.output.dry_run:
-        handover.write_notice(job, exact)
+        handover.write_unpublished(job, history)
         return Result(releasing.conclude(job, outcome), None, edits)
     with job.progress("publish"):
-        commit(job, standing, intake, around, draft, exact)
-        handover.write_notice(job, exact)
+        with handover.around_the_commit(job, history, appender.receipt):
+            commit(job, standing, intake, around, draft, history)
         exports.make_up()
     outcome |= {"published": intake.new > 0, "up_to_date": not intake.new}
     outcome = releasing.conclude(job, outcome, appender)
@@ -75,7 +78,7 @@ def _gather(job: Job, checks_all: bool) -> tuple[Standing, Intake, Context | Non
     if checks_all:
         standing = replace(standing, head=replace(standing.head, rules=""))
     known = standing.head.conventions
-    if known and not standing.checks_all:
+    if known and standing.knows_its_history and not standing.checks_all:
         source = increment.since(job.scratch.spark, source, standing.head.bookmark)
     seen = known or Conventions()
     data = read_dataset(job.scratch, source, seen.given_to(job.reading), job.prices)
@@ -97,7 +100,7 @@ def _gather(job: Job, checks_all: bool) -> tuple[Standing, Intake, Context | Non
             offered = replace(
                 offered, reading=whole.reading, options=seen.given_to(offered.options)
             )
-    standing = replace(standing, conventions=seen)
+    standing = replace(standing, conventions=seen, offered=offered)
     is_whole = source.stamp is not None and source.unread is None and not source.filter
     intake = take_in(offered, standing.delivered_keys(offered, release), is_whole)
     if release is None:

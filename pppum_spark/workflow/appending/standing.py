@@ -54,6 +54,7 @@ class Standing:
     rebuilds: bool  # Whether the ledger must be made anew from the release.
     has_wide_view: bool  # Whether a view reaches beyond the job's windows.
     conventions: Conventions = field(default_factory=Conventions)  # With tonight's rows.
+    offered: TableData | None = None  # The rows of the source that this run has read.
 
     @classmethod
     def of(cls, job: Job) -> "Standing":
@@ -101,6 +102,11 @@ class Standing:
     def is_settled(self) -> bool:
         """Whether the delivered rows were checked under these very rules."""
         return not self.rebuilds and self.head.rules == self.rules
+
+    @property
+    def knows_its_history(self) -> bool:
+        """Whether the state can tell what all deliveries so far have done to their rows."""
+        return not self.rebuilds and self.head.alterations is not None
 
     @property
     def checks_all(self) -> bool:
