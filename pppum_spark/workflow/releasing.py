@@ -86,8 +86,8 @@ def _exact_totals(job: Job, target: Target) -> ExactTotals | None:
         return None  # The release cannot be compared with the source's rows.
     published = Source(target.location.label, target.form)
     if isinstance(source, TableData) and target.format.holds_columns:
-        release = read.release(job.progress, published, source.released).as_table()
-        return totals.of_rows(source.released, release, totals.pools_of(source))
+        rows = read.release(job.progress, published, source.released).as_table()
+        return totals.of_rows(source.released, rows, totals.pools_of(source))
     release = read.release(job.progress, published, source)
     return totals.of_release(source, release, holds_columns=False)
 
