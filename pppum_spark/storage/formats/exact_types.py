@@ -2,47 +2,17 @@
 
 import struct
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pppum_spark.engine.arrow_tables import plain_type
+from pppum_spark.engine.arrow_types import bare, children, entries, is_list, leaves, mapped
 
 # Stand-ins for types that Arrow has no name for. No file has bytes of such a width.
 STAND_INS = UUID, INTERVAL, FINE_TIME, LONG_INTEGER = [pa.binary(2**27 - k) for k in range(4)]
 _MOST_DIGITS = 38
-
-
-def _is_list(kind: pa.DataType) -> bool:
-    tests = (pa.types.is_list, pa.types.is_large_list, pa.types.is_fixed_size_list)
-    return any(test(kind) for test in tests) or "ListView" in type(kind).__name__
-
-
-def mapped(kind: pa.DataType, change: Callable[[pa.DataType], pa.DataType]) -> pa.DataType:
-    """The type with each of its leaves changed, in the order in which files store them."""
-    if isinstance(kind, pa.BaseExtensionType):
-        return mapped(kind.storage_type, change)
-    if pa.types.is_dictionary(kind):
-        return mapped(kind.value_type, change)
-    if pa.types.is_map(kind):
-        return pa.map_(mapped(kind.key_type, change), mapped(kind.item_type, change))
-    if _is_list(kind):
-        return pa.list_(mapped(kind.value_type, change))
-    if pa.types.is_struct(kind):
-        return pa.struct([(field.name, mapped(field.type, change)) for field in kind])
-    return change(kind)
-
-
-def leaves(kind: pa.DataType) -> list[pa.DataType]:
-    found: list[pa.DataType] = []
-
-    def note(leaf: pa.DataType) -> pa.DataType:
-        found.append(leaf)
-        return leaf
-
-    mapped(kind, note)
-    return found
 
 
 def is_in_nanoseconds(kind: pa.DataType) -> bool:
@@ -73,35 +43,16 @@ def spark_type(kind: pa.DataType) -> pa.DataType:
     return mapped(kind, of_leaf)
 
 
-def _bare(cells: pa.Array) -> pa.Array:
-    if isinstance(cells.type, pa.BaseExtensionType):
-        return _bare(cells.storage)
-    return _bare(cells.dictionary_decode()) if pa.types.is_dictionary(cells.type) else cells
-
-
-def _children(cells: pa.Array) -> Iterator[pa.Array]:
-    if pa.types.is_struct(cells.type):
-        yield from cells.flatten()
-    elif pa.types.is_map(cells.type):
-        yield from _entries(cells).flatten().flatten()
-    elif _is_list(cells.type):
-        yield cells.flatten()
-
-
-def _entries(maps: pa.Array) -> pa.Array:
-    return maps.view(pa.list_(pa.struct([maps.type.key_field, maps.type.item_field])))
-
-
 def has_nanoseconds(cells: pa.Array) -> bool:
     """Whether any timestamp in it is finer than Spark's microseconds."""
-    if is_in_nanoseconds((cells := _bare(cells)).type):
+    if is_in_nanoseconds((cells := bare(cells)).type):
         return bool((cells.cast(pa.int64()).drop_null().to_numpy() % 1000).any())
-    return any(map(has_nanoseconds, _children(cells)))
+    return any(map(has_nanoseconds, children(cells)))
 
 
 def converted(cells: pa.Array, declared: pa.DataType) -> pa.Array:
     """The cells in `spark_type(declared)`. Raises an ArrowException rather than round."""
-    cells, wanted = _bare(cells), spark_type(declared)
+    cells, wanted = bare(cells), spark_type(declared)
     if cells.null_count == len(cells):
         return pa.nulls(len(cells), wanted)
     if pa.types.is_struct(declared):
@@ -109,9 +60,9 @@ def converted(cells: pa.Array, declared: pa.DataType) -> pa.Array:
         parts = [converted(own.get(f.name, pa.nulls(len(cells))), f.type) for f in declared]
         return pa.StructArray.from_arrays(parts, fields=list(wanted), mask=cells.is_null())
     if pa.types.is_map(declared):
-        keys, items = map(converted, _children(cells), (declared.key_type, declared.item_type))
-        return pa.MapArray.from_arrays(_offsets(_entries(cells)), keys, items)
-    if _is_list(declared):
+        keys, items = map(converted, children(cells), (declared.key_type, declared.item_type))
+        return pa.MapArray.from_arrays(_offsets(entries(cells)), keys, items)
+    if is_list(declared):
         return pa.ListArray.from_arrays(
             _offsets(cells), converted(cells.flatten(), declared.value_type)
         )
