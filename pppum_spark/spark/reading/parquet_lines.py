@@ -8,6 +8,7 @@ import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -20,6 +21,7 @@ from pyspark.sql import types as T
 from pppum_spark.core.parsing import dates, numerals
 from pppum_spark.engine.choose import engine_of
 from pppum_spark.engine.host import host
+from pppum_spark.engine.parquet import checksums
 from pppum_spark.engine.scans import plain_scan
 from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.spark.reading.lines import ParseRules, types_of
@@ -88,6 +90,7 @@ class ParquetLines:
         try:
             for path in map(str, scan.files):
                 with pq.ParquetFile(path) as file:
+                    checksums.verify_footer(Path(path), file.metadata)
                     if not all(_holds(file, field) for field in fields.values()):
                         return None
                     sizes = [
@@ -116,9 +119,11 @@ class ParquetLines:
         stored = list(dict.fromkeys(field.stored for field in fields.values()))
         coded = [item.stored] if item.kind == pa.string() else None
         try:
-            with pq.ParquetFile(
-                path, read_dictionary=coded, coerce_int96_timestamp_unit="us"
-            ) as file:
+            with (
+                checksums.naming_damage(path),
+                checksums.verifying_reader(Path(path), read_dictionary=coded) as file,
+            ):
+                checksums.verify_columns(Path(path), file.metadata.row_group(number), stored)
                 for batch in file.iter_batches(_BATCH, [number], stored, use_threads=False):
                     rows -= len(batch)
                     yield pa.table(

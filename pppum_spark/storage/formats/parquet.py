@@ -7,6 +7,7 @@ from typing import IO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from pppum_spark.engine.parquet import checksums, spark_notes
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.settings.groups import OutputOptions
 from pppum_spark.spark.shapes.paths import quoted
@@ -50,7 +51,7 @@ class Parquet(Columnar):
         index = _counted_index(file)
         done = sum(file.metadata.row_group(k).num_rows for k in range(groups[0])) if groups else 0
         for group in groups:
-            for batch in file.iter_batches(100_000, [group], columns, use_threads=False):
+            for batch in _checked_batches(file, group, columns):
                 table = pa.Table.from_batches([batch])
                 for name, numbers in index.items():
                     cells = pa.array(numbers[done : done + len(batch)], pa.int64())
@@ -72,9 +73,21 @@ class Parquet(Columnar):
         return data.holding(copy.select(*map(quoted, schema.names)))
 
 
+def _checked_batches(
+    file: pq.ParquetFile, group: int, columns: list[str] | None
+) -> Iterator[pa.RecordBatch]:
+    label = "a Parquet file"
+    spark_notes.check_types(file, label)
+    with checksums.naming_damage("A Parquet file"):
+        for batch in file.iter_batches(100_000, [group], columns, use_threads=False):
+            for name, cells in zip(batch.schema.names, batch.columns):
+                spark_notes.check_calendar(file, name, cells, label)
+            yield batch
+
+
 def _opened(stream: IO[bytes]) -> pq.ParquetFile:
     try:
-        return pq.ParquetFile(stream, coerce_int96_timestamp_unit="us")
+        return checksums.verifying_reader(stream)
     except (pa.ArrowException, OSError):
         # The writer's notes may name a type that Arrow lacks, such as Polars's Int128.
         size = stream.seek(0, io.SEEK_END)
@@ -82,7 +95,7 @@ def _opened(stream: IO[bytes]) -> pq.ParquetFile:
         stream.seek(max(size - 8 - int.from_bytes(stream.read(4), "little"), 0))
         footer = b"PAR1" + stream.read(2**28).replace(b"ARROW:schema", b"other:schema")
         bare = pq.read_metadata(io.BytesIO(footer))
-        return pq.ParquetFile(stream, metadata=bare, coerce_int96_timestamp_unit="us")
+        return checksums.verifying_reader(stream, metadata=bare)
 
 
 def _counted_index(file: pq.ParquetFile) -> dict[str, range]:

@@ -1,5 +1,6 @@
 """Workers that read Parquet themselves must find just the lines that Spark's reader does."""
 
+import struct
 from dataclasses import replace
 from datetime import date, datetime, timedelta, timezone
 from decimal import Decimal
@@ -10,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 from pyspark.sql import functions as F
 
-from pppum_spark import Settings
+from pppum_spark import InputError, Settings
 from pppum_spark.core.data.chunk import Chunk
 from pppum_spark.engine.scans import plain_scan
 from pppum_spark.spark.reading import group, stretches
@@ -221,3 +222,28 @@ def test_keys_hash_as_in_spark(spark):
     frame = spark.createDataFrame(rows, "t string, n long")
     hashes = frame.select(F.xxhash64("t"), F.xxhash64("n", "t", F.isnull("t"))).collect()
     assert list(zip(key_hashes([text]), key_hashes([number, text]))) == list(map(tuple, hashes))
+
+
+@pytest.mark.parametrize("checksums", ["in the pages", "beside the file"])
+def test_a_flipped_bit_is_never_mined(spark, here, checksums):
+    rows = spark.sql(
+        "SELECT id bill, timestamp'2024-02-27' at, 'tea' good, 1 n, 1234.5d+id price FROM range(9)"
+    )
+    in_pages = checksums == "in the pages"
+    options = {"compression": "none", "parquet.page.write-checksum.enabled": in_pages}
+    rows.coalesce(1).write.options(**options).parquet(str(here / "in"))
+    with running("mine", SETTINGS, spark) as job:
+        data = job.read()
+        files = ParquetLines.of(data.stored, data.reading)
+    assert sum(map(len, files.read(0))) == 9
+
+    (path,) = (here / "in").glob("*.parquet")
+    content = bytearray(path.read_bytes())
+    content[content.index(struct.pack("<d", 1237.5)) + 5] ^= 1
+    path.write_bytes(content)
+    if in_pages:
+        path.with_name(f".{path.name}.crc").unlink()
+    with pytest.raises(InputError, match="is damaged"):
+        list(files.read(0))
+    with pytest.raises(Exception, match=r"(?i)checksum"), running("mine", SETTINGS, spark) as job:
+        baskets(job.read().index)

@@ -13,9 +13,16 @@ from pyspark.sql import DataFrame, Row
 
 from pppum_spark.core.mining.itemsets import natural
 from pppum_spark.engine.base import Place
+from pppum_spark.engine.parquet import spark_notes
 from pppum_spark.errors import InputError
 
 _STORED_NAME = b"delta.columnMapping.physicalName"
+_FIELD_ID = b"delta.columnMapping.id"
+# Those that change nothing for a reader, or that this module and its caller honour.
+_KNOWN_FEATURES = {
+    *("columnMapping", "deletionVectors", "timestampNtz", "typeWidening"),
+    *("v2Checkpoint", "vacuumProtocolCheck", "variantType", "variantShredding"),
+}
 
 
 class DataFile(NamedTuple):
@@ -23,6 +30,7 @@ class DataFile(NamedTuple):
     partition: Mapping[str, Any]  # The values that all its rows share.
     stored_names: Mapping[str, str] | None = None  # Of the columns, where they differ.
     kept: pa.Array | None = None  # Whether each row is still in the table.
+    field_ids: Mapping[str, int] | None = None  # Of the columns, if these count and names do not.
 
 
 def data_files(location: Place, version: int | None) -> tuple[pa.Schema, list[DataFile]]:
@@ -31,15 +39,24 @@ def data_files(location: Place, version: int | None) -> tuple[pa.Schema, list[Da
 
     assert location.path
     table = deltalake.DeltaTable(str(location.path), version=version)
-    schema, names, kept = pa.schema(table.schema().to_arrow()), {}, {}
-    if table.metadata().configuration.get("delta.columnMapping.mode", "none") != "none":
+    features = table.protocol().reader_features or ()
+    _check_features(location, features)
+    spark_notes.check_schema(json.loads(table.schema().to_json()), location)
+    schema = pa.schema(table.schema().to_arrow())
+    names: dict[str, str] = {}
+    field_ids = None
+    kept = {}
+    mapping = table.metadata().configuration.get("delta.columnMapping.mode", "none").lower()
+    if mapping != "none":
         if any("struct<" in str(kind) for kind in schema.types):
             raise InputError(
                 f"--engine sail cannot read {location}, which has both column mapping and nested "
                 "columns. Use --engine spark."
             )
         names = {field.name: field.metadata[_STORED_NAME].decode() for field in schema}
-    if "deletionVectors" in (table.protocol().reader_features or ()):
+    if mapping == "id":
+        field_ids = {field.name: int(field.metadata[_FIELD_ID]) for field in schema}
+    if "deletionVectors" in features:
         vectors = pa.table(table.deletion_vectors())
         for uri, mask in zip(vectors["filepath"].to_pylist(), vectors["selection_vector"]):
             path = _local(location.path, uri) if uri.startswith("file:") else Path(uri).resolve()
@@ -56,12 +73,21 @@ def data_files(location: Place, version: int | None) -> tuple[pa.Schema, list[Da
             name: action.get(f"partition.{name}", action.get(f"partition.{names.get(name)}"))
             for name in table.metadata().partition_columns
         }
-        files.append(DataFile(path, partition, names, kept.pop(path, None)))
+        files.append(DataFile(path, partition, names, kept.pop(path, None), field_ids))
     if kept:  # Deleted rows must never come back.
         raise InputError(
             f"--engine sail cannot tell which rows of {location} are deleted. Use --engine spark."
         )
     return schema, files
+
+
+def _check_features(location: Place, features: Sequence[str]) -> None:
+    for feature in features:
+        if feature.removesuffix("-preview") not in _KNOWN_FEATURES:
+            raise InputError(
+                f"--engine sail cannot read {location}, which has Delta's feature {feature}. "
+                "Use --engine spark."
+            )
 
 
 def _local(table: Path, uri: str) -> Path:
