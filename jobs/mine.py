@@ -5,4 +5,5 @@ import sys
 from pppum_spark.cli import main
 
 if __name__ == "__main__":
-    sys.exit(main(["mine", *sys.argv[1:]]))
+    sys.argv.insert(1, "mine")
+    sys.exit(main())

@@ -5,4 +5,5 @@ import sys
 from pppum_spark.cli import main
 
 if __name__ == "__main__":
-    sys.exit(main(["sanitize", *sys.argv[1:]]))
+    sys.argv.insert(1, "sanitize")
+    sys.exit(main())

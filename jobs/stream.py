@@ -15,7 +15,8 @@ from pyspark.sql.streaming.query import StreamingQuery
 
 import pppum_spark as pppum
 from pppum_spark.errors import root_cause
-from pppum_spark.system.console import showing_log
+from pppum_spark.system.console import as_command
+from pppum_spark.system.signals import keeping_ctrl_c
 
 # The batches' rows are not used, so changed rows and an expired log need not stop the stream.
 _READING = {"ignoreChanges": "true", "failOnDataLoss": "false", "maxFilesPerTrigger": str(2**30)}
@@ -39,7 +40,8 @@ def start(spark: SparkSession, settings: pppum.Settings, checkpoint: str) -> Str
 
 
 def _run(settings: pppum.Settings, checkpoint: str) -> None:
-    spark = SparkSession.builder.getOrCreate()
+    with keeping_ctrl_c():
+        spark = SparkSession.builder.getOrCreate()
     try:
         start(spark, settings, checkpoint).awaitTermination()
     except StreamingQueryException:
@@ -50,7 +52,7 @@ def _run(settings: pppum.Settings, checkpoint: str) -> None:
 
 def main(arguments: Sequence[str]) -> int:
     """Returns the status that `pppum sanitize` would."""
-    with showing_log() as console:
+    with as_command(owns_process=__name__ == "__main__") as console:
         try:
             if len(arguments) != 2:
                 raise pppum.InputError("Give a job file, and then a folder for the checkpoint.")

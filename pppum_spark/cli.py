@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pppum_spark.command_line import parser, stray
+from pppum_spark.engine.host import host
 from pppum_spark.engine.session import require_spark
 from pppum_spark.errors import PppumError, ReleaseRefusedError, root_cause
 from pppum_spark.settings import options
@@ -16,7 +17,7 @@ from pppum_spark.settings.choices import CATALOG_FORMATS, flag_of
 from pppum_spark.settings.job_file import read_job_file
 from pppum_spark.settings.options import OPTIONS, Settings
 from pppum_spark.storage.location import Location
-from pppum_spark.system.console import Console, showing_log
+from pppum_spark.system.console import Console, as_command
 from pppum_spark.system.private_files import require_unix
 
 log = logging.getLogger("pppum")
@@ -88,7 +89,7 @@ def _execute(command: str, settings: Settings) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0 when done, 2 for bad input, 3 for a refused release, and 1 otherwise."""
-    with showing_log() as console:
+    with as_command(owns_process=argv is None) as console:
         settings = None
         try:
             command, settings = _settings(argv, console, "text")
@@ -103,7 +104,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         except BrokenPipeError:  # Whoever read the output has had enough.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except KeyboardInterrupt:
-            console.fail("Interrupted.")
+            console.interrupted()
             return 1
         except Exception as error:
             if settings and settings.verbose:
@@ -115,7 +116,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def job() -> None:
     """`pppum-job`, for Databricks, which takes any exit for a failure. It returns or raises."""
-    with showing_log() as console:
+    with as_command(owns_process=not host().provides_session) as console:
         try:
             _execute(*_settings(None, console, "json"))
         except SystemExit:  # After --help or --version.

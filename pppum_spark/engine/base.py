@@ -14,6 +14,7 @@ from pppum_spark.engine.session import Needs
 from pppum_spark.engine.shared_storage import as_parquet
 
 Files = Callable[[], Iterable[Path]]  # Lists a local place's data files, in order.
+_FILE_OPTIONS = {"mergeSchema": "true", "parquet.page.verify-checksum.enabled": "true"}
 
 
 class Place(Protocol):
@@ -63,8 +64,18 @@ class Engine(ABC):
         """How far the current stages are, where the engine tells."""
         return ""
 
+    def tag_queries(self, tag: str) -> None:
+        """Marks what this thread runs from now on, so that `cancel` spares the session's rest."""
+        self.spark.addTag(tag)
+
+    def untag_queries(self, tag: str) -> None:
+        self.spark.removeTag(tag)
+
+    def cancel(self, tag: str) -> None:
+        self.spark.interruptTag(tag)
+
     def scratch_folder(self) -> Path | str | None:
-        """Where working data goes by default, if neither a temporary folder nor the catalog."""
+        """A folder for working data that remote workers share, if one is known to be private."""
         return None
 
     def kept(self, frame: DataFrame) -> DataFrame | None:
@@ -89,7 +100,7 @@ class Engine(ABC):
         reader = reader if version is None else reader.option("versionAsOf", version)
         if form == "delta":
             return reader.format("delta").load(place.uri)
-        return reader.option("mergeSchema", "true").format(form).load(place.pattern)
+        return reader.options(**_FILE_OPTIONS).format(form).load(place.pattern)
 
     def write_parquet(self, frame: DataFrame, place: Place, partitions: Sequence[str]) -> None:
         """Like the other writers, it makes a new folder whose numbered parts keep the order."""

@@ -79,6 +79,10 @@ class HadoopPath:
     def remove(self) -> None:
         self._system.delete(self._path, True)
 
+    def remove_when_java_ends(self) -> None:
+        """A signal for spark-submit ends Java first, and Python can then delete nothing."""
+        self._system.deleteOnExit(self._path)
+
 
 def home_folder(spark: SparkSession) -> str | None:
     """The user's home on the cluster's own file system, such as HDFS, if it has one."""

@@ -6,6 +6,7 @@ import uuid
 from contextlib import ExitStack, suppress
 from functools import reduce
 from pathlib import Path
+from types import TracebackType
 
 import pyarrow as pa
 from pyspark import StorageLevel
@@ -13,14 +14,16 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from pppum_spark.engine.choose import engine_of
+from pppum_spark.engine.hadoop import HadoopPath
+from pppum_spark.engine.host import host
 from pppum_spark.engine.shared_storage import Folders, SharedStorage, Tables, as_parquet
 from pppum_spark.engine.transport import from_arrow
-from pppum_spark.system.private_files import PrivateFolder
+from pppum_spark.system.private_files import SCRATCH_PREFIX, PrivateFolder
+from pppum_spark.system.signals import before_ending
 
 log = logging.getLogger("pppum")
 MOST_BROADCAST_ROWS = 5_000_000
 MOST_MESSAGE_BYTES = 64 * 2**20  # Spark Connect takes twice that.
-_PREFIX = "pppum-scratch-"
 
 
 class Scratch(ExitStack):
@@ -43,14 +46,49 @@ class Scratch(ExitStack):
         place = folder or (None if schema else engine.scratch_folder())
         self.folder: PrivateFolder | None = None
         if isinstance(place, Path):
-            self.folder = PrivateFolder(place, _PREFIX)
+            self.folder = PrivateFolder(place, SCRATCH_PREFIX)
         elif not (engine.has_remote_workers or place or schema):
             self.folder = PrivateFolder.temporary()
-        self._shared: SharedStorage = Tables(spark, schema, job)
+        self._shared: SharedStorage = Tables(spark, schema, job, engine.has_jvm)
         self._uses_shared = self.folder is None or engine.has_remote_workers
         if place and engine.has_jvm:
             self._shared = Folders(spark, f"file://{place}" if self.folder else str(place), job)
         self.callback(self.folder.remove if self.folder else self._shared.drop_own)
+        if self.folder and engine.has_jvm and not host().manages_storage:
+            HadoopPath(spark, f"file://{self.folder.path}").remove_when_java_ends()
+        self._tag = f"pppum-{uuid.uuid4().hex}"
+        with suppress(Exception):  # A platform may refuse tags, and then cancels in its own way.
+            engine.tag_queries(self._tag)
+        self._withdraw_cleanup = before_ending(self._abandon)
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> bool | None:
+        if error is not None and not isinstance(error, Exception):  # As on Ctrl-C.
+            self._cancel_queries()
+        with suppress(Exception):
+            self.engine.untag_queries(self._tag)
+        is_handled = super().__exit__(kind, error, traceback)
+        self._withdraw_cleanup()
+        return is_handled
+
+    def _cancel_queries(self) -> None:
+        """They would go on writing to the folders that are about to be removed."""
+        with suppress(Exception):
+            self.engine.cancel(self._tag)
+
+    def _abandon(self) -> None:
+        """For a process that ends before the run has cleaned up."""
+        self._cancel_queries()
+        self._shared.drop_own()
+
+    def check_place(self) -> None:
+        """Raises InputError if there is no private place to store rows in."""
+        if not self.folder:
+            self._shared.check_place()
 
     def hold(self, frame: DataFrame) -> DataFrame:
         """The same rows, computed once."""
@@ -108,7 +146,12 @@ class Scratch(ExitStack):
     def outliving(self, frame: DataFrame, what: str = "release") -> DataFrame:
         """The same rows, cut off from their source, for use after the run."""
         kept = self.engine.kept(frame)
-        return self._shared.store(frame, lasting=what) if kept is None else kept
+        if kept is not None:
+            return kept
+        if self.folder and not self.engine.has_jvm:  # No later run could clear it by its age.
+            folder = PrivateFolder(self.folder.path.parent, SCRATCH_PREFIX)
+            return as_parquet(frame, f"file://{folder.path}/rows")
+        return self._shared.store(frame, lasting=what)
 
     def clear_leftovers(self, target_is_current: bool) -> None:
         """Clears what earlier runs left on shared storage. Local folders go when one is made."""

@@ -2,6 +2,7 @@
 
 import atexit
 import importlib.util
+import io
 import logging
 import os
 import re
@@ -18,7 +19,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from pppum_spark.engine.host import host
 from pppum_spark.engine.jars import delta_jars
 from pppum_spark.errors import PppumError
-from pppum_spark.system.private_files import PrivateFolder, require_unix
+from pppum_spark.system.private_files import SCRATCH_PREFIX, PrivateFolder, require_unix
+from pppum_spark.system.signals import before_ending, keeping_ctrl_c
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -43,6 +45,8 @@ _ONLY_HOT_CODE = (
     "-XX:Tier4CompileThreshold=150000 -XX:Tier4BackEdgeThreshold=400000"
 )
 _MEBIBYTE = 2**20
+_LONGEST_SOCKET_FOLDER = 61  # In bytes. A socket's whole path has at most 104.
+_SECONDS_FOR_JAVA_TO_END = 5
 
 
 class Needs(NamedTuple):
@@ -94,7 +98,10 @@ def existing_session() -> "SparkSession | None":
         return SparkSession.active()
     except Exception:  # The error's class differs between versions.
         is_named = any(map(os.getenv, ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE")))
-        return SparkSession.builder.getOrCreate() if is_named or host().provides_session else None
+        if not (is_named or host().provides_session):
+            return None
+        with keeping_ctrl_c():
+            return SparkSession.builder.getOrCreate()
 
 
 def cores() -> int:
@@ -146,6 +153,7 @@ def local_settings(input_bytes: int | None, parses_in_python: bool = False) -> d
         **_QUICK_QUERIES,
         "spark.sql.session.timeZone": "UTC",
         "spark.sql.shuffle.partitions": str(cores() * (1 + size // (256 * _MEBIBYTE * cores()))),
+        "spark.hadoop.parquet.page.verify-checksum.enabled": "true",
         "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
         "spark.sql.sources.parallelPartitionDiscovery.parallelism": str(cores()),  # For VACUUM.
         "spark.databricks.delta.snapshotPartitions": "1",
@@ -195,10 +203,11 @@ def start_local(needs: Needs) -> "SparkSession":
         settings["spark.sql.catalogImplementation"] = "hive"
     # Shuffle files and logs are as secret as the source.
     folder = PrivateFolder.temporary()
-    atexit.register(folder.remove)
     if not (warehouse := Path("spark-warehouse").absolute()).exists():
         atexit.register(_remove_if_empty, warehouse)  # Any SQL makes Spark create it.
+        before_ending(lambda: _remove_if_empty(warehouse))
     settings["spark.local.dir"] = str(folder.path)
+    settings["spark.python.unix.domain.socket.dir"] = str(_socket_folder(folder))
     if Path(__file__).is_file() and Path(pyspark.__file__).is_file():
         settings["spark.python.daemon.module"] = "pppum_spark.engine.daemon"
     settings |= needs.overrides or {}
@@ -211,8 +220,9 @@ def start_local(needs: Needs) -> "SparkSession":
     _point_at_this_python(Path(pyspark.__file__).parent)
     builder = pyspark.sql.SparkSession.builder.config(map=dict(settings))
     log_file = folder.path / "spark.log"
+    before_ending(_end_java)
     try:
-        with nullcontext() if needs.verbose else _output_to(log_file):
+        with keeping_ctrl_c(), nullcontext() if needs.verbose else _output_to(log_file):
             return builder.getOrCreate()
     except Exception as error:
         said = log_file.read_text(errors="replace").strip() if log_file.exists() else ""
@@ -221,6 +231,26 @@ def start_local(needs: Needs) -> "SparkSession":
             if value and re.search("secret|password|token|key|credential", name, re.IGNORECASE):
                 cause = cause.replace(value, "***")
         raise PppumError(f"Spark did not start: {cause} Add --verbose for its log.") from None
+
+
+def _socket_folder(folder: PrivateFolder) -> Path:
+    """Spark asks for no secret on a Unix socket, so only its folder keeps other users out."""
+    if len(os.fsencode(folder.path)) <= _LONGEST_SOCKET_FOLDER:
+        return folder.path
+    return PrivateFolder(Path("/tmp"), SCRATCH_PREFIX).path
+
+
+def _end_java() -> None:
+    """Its tasks could otherwise write to a folder again after it is removed."""
+    from pyspark import SparkContext
+
+    java = SparkContext._gateway.proc  # type: ignore[union-attr]
+    sys.stderr = io.StringIO()  # PySpark's threads print a traceback when Java hangs up.
+    java.terminate()  # Spark then clears its own local folders, wherever they are.
+    with suppress(subprocess.TimeoutExpired):
+        java.wait(_SECONDS_FOR_JAVA_TO_END)
+    java.kill()
+    java.wait()
 
 
 def _remove_if_empty(folder: Path) -> None:

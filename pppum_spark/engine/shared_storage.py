@@ -46,14 +46,17 @@ class SharedStorage(ABC):
         """`lasting` names what the rows are, if they are to outlive the run."""
         job = "" if lasting else self._job
         self._own.append(name := f"pppum_scratch_{self._started}_{job}_{uuid.uuid4().hex[:12]}")
-        stored = self._write(frame, name)
+        stored = self._write(frame, name, bool(lasting))
         if lasting:
             self._own.remove(name)
             log.warning("The %s is in %s for three days.", lasting, self._full(name))
         return stored
 
+    def check_place(self) -> None:  # noqa: B027
+        """Raises InputError if nothing may be stored here."""
+
     def drop_own(self) -> None:
-        for name in self._own:
+        for name in self._own.copy():
             if not self._drop(name):
                 log.warning("%s remains. Delete it, or run the job again.", self._full(name))
 
@@ -69,7 +72,7 @@ class SharedStorage(ABC):
     def _full(self, name: str) -> str: ...
 
     @abstractmethod
-    def _write(self, frame: DataFrame, name: str) -> DataFrame: ...
+    def _write(self, frame: DataFrame, name: str, is_lasting: bool) -> DataFrame: ...
 
     @abstractmethod
     def _names(self) -> list[str]: ...
@@ -81,10 +84,24 @@ class SharedStorage(ABC):
 class Tables(SharedStorage):
     """Managed tables in a quoted schema: the one kind of storage that every platform can delete."""
 
+    def __init__(self, spark: SparkSession, place: str, job: str, has_jvm: bool) -> None:
+        super().__init__(spark, place, job)
+        self._has_jvm = has_jvm
+
     def _full(self, name: str) -> str:
         return f"{self._place}.{name}" if self._place else name
 
-    def _write(self, frame: DataFrame, name: str) -> DataFrame:
+    def check_place(self) -> None:
+        """Whoever may read the current schema could read the source's rows there."""
+        if not self._place:
+            raise InputError(
+                "This job must store rows of the source, and the session has no place for them "
+                "that is known to be private. Give --scratch a schema that only this job can "
+                "read, or a private folder that all machines share."
+            )
+
+    def _write(self, frame: DataFrame, name: str, is_lasting: bool) -> DataFrame:
+        self.check_place()
         name, options = self._full(name), {} if host().manages_storage else _FILE_OPTIONS
         try:
             # The table comes first, so that a killed write leaves no files that the catalog lacks.
@@ -94,8 +111,17 @@ class Tables(SharedStorage):
                 f"Cannot create a scratch table: {root_cause(error)} Give --scratch a schema that "
                 "only this job can read."
             ) from None
+        if not is_lasting and self._has_jvm and not host().manages_storage:
+            self._remove_files_when_java_ends(name)
         frame.write.insertInto(name)
         return self._spark.table(name)
+
+    def _remove_files_when_java_ends(self, name: str) -> None:
+        described = self._spark.sql(f"DESCRIBE TABLE EXTENDED {name}").collect()
+        folder = {row.col_name: row.data_type for row in described}.get("Location", "")
+        with suppress(InputError):  # A catalog may keep the store's credentials to itself.
+            if _NAME.search(folder):  # Only then is the folder certain to hold nothing else.
+                HadoopPath(self._spark, folder).remove_when_java_ends()
 
     def _create(self, empty: DataFrame, name: str, options: dict[str, str]) -> None:
         try:
@@ -126,8 +152,11 @@ class Folders(SharedStorage):
     def _full(self, name: str) -> str:
         return f"{self._place}/{name}"
 
-    def _write(self, frame: DataFrame, name: str) -> DataFrame:
-        HadoopPath(self._spark, self._full(name)).make_private_folder()
+    def _write(self, frame: DataFrame, name: str, is_lasting: bool) -> DataFrame:
+        folder = HadoopPath(self._spark, self._full(name))
+        folder.make_private_folder()
+        if not is_lasting:
+            folder.remove_when_java_ends()
         return as_parquet(frame, f"{self._full(name)}/rows")
 
     def _names(self) -> list[str]:

@@ -7,6 +7,7 @@ from contextlib import contextmanager, nullcontext
 from datetime import datetime, timezone
 
 from pppum_spark.errors import ListError, without_credentials
+from pppum_spark.system.signals import before_ending, ending_on_signals
 from pppum_spark.system.ticker import Ticker
 
 log = logging.getLogger("pppum")
@@ -31,6 +32,7 @@ class _JsonLines(logging.Formatter):
 
 class Console(logging.StreamHandler):
     is_structured = False
+    _is_interrupted = False
     _ticker: Ticker | None = None
 
     def use(self, form: str) -> None:
@@ -63,6 +65,11 @@ class Console(logging.StreamHandler):
         prefix = "" if self.is_structured else "pppum: "
         log.error("%s%s", prefix, message, extra={"facts": {"event": "error"}})
 
+    def interrupted(self) -> None:
+        if not self._is_interrupted:
+            self._is_interrupted = True
+            self.fail("Interrupted.")
+
 
 @contextmanager
 def showing_log() -> Iterator[Console]:
@@ -79,3 +86,15 @@ def showing_log() -> Iterator[Console]:
         log.removeHandler(handler)
         log.setLevel(level)
         log.propagate = propagate
+
+
+@contextmanager
+def as_command(*, owns_process: bool) -> Iterator[Console]:
+    """Shows the log, and ends on SIGTERM. Ctrl-C ends only a process that is the command's own."""
+    with showing_log() as console:
+        withdraw = before_ending(console.interrupted)
+        try:
+            with ending_on_signals(ctrl_c=owns_process):
+                yield console
+        finally:
+            withdraw()

@@ -1,5 +1,6 @@
 """Local files and folders that only their owner can read."""
 
+import atexit
 import errno
 import os
 import shutil
@@ -9,14 +10,19 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from pppum_spark.errors import InputError, PppumError
 
 with suppress(ImportError):  # Windows has none, and `require_unix` says so.
     import fcntl
 
+SCRATCH_PREFIX = "pppum-scratch-"
 _LOCK = "lock"
 _SETTLING_SECONDS = 60
+_made_folders: list[tuple[int, Path]] = []  # Each with its process, as a fork inherits the list.
+
+_held_locks: set[IO[str]] = set()  # A folder may outlast its object.
 
 
 def require_unix() -> None:
@@ -25,14 +31,19 @@ def require_unix() -> None:
 
 
 class PrivateFolder:
-    """A working folder. It is locked while in use, so a later run can clear a killed run's."""
+    """A working folder. It is locked while in use, so a later run can clear a killed run's.
+
+    It goes when the process ends, if not before.
+    """
 
     def __init__(self, parent: Path, prefix: str) -> None:
         try:
             parent.mkdir(parents=True, exist_ok=True)
             clear_abandoned(parent, prefix)
             self.path = Path(tempfile.mkdtemp(prefix=prefix, dir=parent))
+            _made_folders.append((os.getpid(), self.path.absolute()))
             self._lock = (self.path / "locking").open("w")
+            _held_locks.add(self._lock)
             fcntl.flock(self._lock, fcntl.LOCK_EX)
             (self.path / "locking").rename(self.path / _LOCK)
         except OSError as error:
@@ -43,11 +54,24 @@ class PrivateFolder:
 
     @classmethod
     def temporary(cls) -> "PrivateFolder":
-        return cls(Path(tempfile.gettempdir()), "pppum-scratch-")
+        return cls(Path(tempfile.gettempdir()), SCRATCH_PREFIX)
 
     def remove(self) -> None:
         shutil.rmtree(self.path, ignore_errors=True)
         self._lock.close()
+        _held_locks.discard(self._lock)
+
+
+@atexit.register
+def remove_private_folders() -> None:
+    """All that this process made. A cancelled task may have written again to a removed one."""
+    for folder in [path for process, path in _made_folders if process == os.getpid()]:
+        # A run that still goes on must not publish a half-removed release by renaming it.
+        doomed = folder.with_name(f"{folder.name}-removed")
+        with suppress(OSError):
+            folder.rename(doomed)
+        shutil.rmtree(doomed, ignore_errors=True)
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def clear_abandoned(parent: Path, prefix: str) -> None:

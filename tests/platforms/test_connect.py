@@ -16,7 +16,7 @@ import pppum_spark as pppum
 from pyspark.sql import SparkSession
 
 spark = SparkSession.builder.getOrCreate()
-settings = pppum.Settings(min_utility=12, max_period=3)
+settings = pppum.Settings(min_utility=12, max_period=3, scratch="default")
 before = sorted(spark.sql("SET").collect())
 result = pppum.sanitize(settings, "sales", [["apple", "brandy"]])
 assert result.report["source"]["version"] == 0
@@ -35,6 +35,16 @@ def test_a_platform_that_refuses_caching_gets_scratch_tables(remote, warehouse, 
     assert not list(warehouse.glob("pppum_*"))
 
 
+def test_no_row_is_stored_in_a_schema_that_nobody_chose(connect, warehouse, sales, here):
+    job = f"sanitize --input sales {till.JOB} --dry-run"
+    printed = connect(job, status=2)
+    assert "Give --scratch" in printed
+    assert "transactions" not in printed
+    assert not list(warehouse.glob("pppum_*"))
+    connect(job, "--scratch work/")
+    assert os.listdir("work") == []
+
+
 LARGE_TABLE = """
 import numpy as np
 import pyarrow as pa
@@ -43,7 +53,7 @@ import pppum_spark as pppum
 rows = np.arange(1_500)
 notes = [np.random.bytes(100_000) for _ in rows]  # More than a message holds, even compressed.
 table = pa.table({"transaction": rows[::-1], "item": ["a", "b", "b"] * 500, "note": notes})
-found = pppum.mine(pppum.Settings(min_utility=1), table).collect()
+found = pppum.mine(pppum.Settings(min_utility=1, scratch="default"), table).collect()
 assert {row["items"][0]: row.support for row in found} == {"a": 500, "b": 1_000}
 """
 
@@ -58,6 +68,7 @@ def test_a_local_table_may_be_larger_than_a_message(remote, warehouse, here):
 def test_a_driver_killed_at_any_stage_leaves_nothing_or_all(remote, warehouse, sales, here):
     write("in/baskets.txt", till.BASKETS.translate(str.maketrans(till.NAMES)))
     job = [*SANITIZE, "--input in --output killed --output-format table --report report.json"]
+    job.append("--scratch default")
     source, release = till.snapshot("in"), warehouse / "killed"
     for stage in ("read", "mine", "collect", "plan", "apply", "verify", "publish"):
         env = environment(SPARK_REMOTE=remote, KILL_DRIVER_AT=f"{stage} end")

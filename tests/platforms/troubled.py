@@ -35,6 +35,22 @@ def kill_driver_at(stage, event):
     logging.getLogger("pppum").addFilter(watch)
 
 
+def stall_at(stage):
+    """Runs a query there that only a signal ends."""
+
+    def watch(record):
+        if getattr(record, "facts", None) == {"stage": stage, "event": "start"}:
+            from pyspark.sql import SparkSession
+
+            query = SparkSession.active().range(0, 10**14, 1, 1).selectExpr("max(xxhash64(id))")
+            print("The endless query runs.", flush=True)
+            query.collect()
+        return True
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
+    logging.getLogger("pppum").addFilter(watch)
+
+
 def kill_driver_around(moment, commit):
     from pppum_spark.publishing.deliveries.appender import Appender
     from pppum_spark.publishing.deliveries.state import State
@@ -86,6 +102,8 @@ def refuse_as_serverless_does():
 
 if place := os.environ.get("KILL_DRIVER_AT"):
     kill_driver_at(*place.split())
+if stage := os.environ.get("STALL_AT"):
+    stall_at(stage)
 if place := os.environ.get("KILL_AROUND"):
     kill_driver_around(*place.split())
 if place := os.environ.get("KILL_EXECUTOR"):

@@ -14,6 +14,8 @@ from pppum_spark.engine.session import DELTA_SETTINGS, Needs, start_local
 from pppum_spark.engine.warm_up import start_workers
 from pppum_spark.errors import InputError
 
+_WITH_PERMISSIONS = ("hdfs:", "webhdfs:", "swebhdfs:", "viewfs:")  # Object stores have none.
+
 
 def _master(spark: SparkSession) -> str:
     try:
@@ -59,14 +61,23 @@ class Cluster(Engine):
             return f"{done} of {total} tasks" if total > 2 else ""
         return ""
 
+    def tag_queries(self, tag: str) -> None:
+        self.spark.sparkContext.addJobTag(tag)
+
+    def untag_queries(self, tag: str) -> None:
+        self.spark.sparkContext.removeJobTag(tag)
+
+    def cancel(self, tag: str) -> None:
+        self.spark.sparkContext.cancelJobsWithTag(tag)
+
     def scratch_folder(self) -> Path | str | None:
         if not self.has_remote_workers or host().manages_storage:
             return None
+        home = home_folder(self.spark)
+        if home and home.startswith(_WITH_PERMISSIONS):
+            return f"{home}/.pppum"
         scheme, _, path = (self.spark.conf.get("spark.sql.warehouse.dir") or "").partition(":")
-        if scheme != "file":
-            return None
-        # Tables in such a warehouse would be open to all, and lost from view if the driver died.
-        return f"{home}/.pppum" if (home := home_folder(self.spark)) else Path(path).resolve()
+        return Path(path).resolve() if scheme == "file" else None
 
 
 class LocalSpark(Cluster):

@@ -71,10 +71,19 @@ def check_cluster(engine: Engine, request: Request) -> None:
         check_workers(engine.spark, request.settings.parallelism or engine.parallelism(), read)
 
 
+def _is_staged_beside_output(request: Request) -> bool:
+    if not request.publishes or request.settings.append or request.settings.replace:
+        return False
+    outputs = [named for named in request.places if named.option == "output"]
+    return all(named.location.path and not named.in_catalog for named in outputs)
+
+
 def check_writing(request: Request, scratch: Scratch) -> None:
     """Whether the workers share the local folders that the job writes to."""
     if not scratch.engine.has_remote_workers:
         return
+    if request.command == "sanitize" and not _is_staged_beside_output(request):
+        scratch.check_place()  # Other jobs store rows only at need, and stop then.
     shared: dict[Path, str] = {}
     if scratch.folder and request.command == "sanitize":
         shared[scratch.folder.path] = (

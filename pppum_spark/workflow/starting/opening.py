@@ -19,6 +19,7 @@ from pppum_spark.storage.formats.detect import input_format
 from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location, quoted_table
 from pppum_spark.storage.source import Source, pin
+from pppum_spark.system.signals import ending_on_signals
 from pppum_spark.workflow.appending.refusals import window_problems
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.starting import arguments, cluster
@@ -33,6 +34,14 @@ def running(
     command: str, settings: Settings, spark: SparkSession | None, **given: Any
 ) -> Iterator[Job]:
     """A job whose inputs are `given`, or else the places in its settings."""
+    with ending_on_signals(), _opened(command, settings, spark, given) as job:
+        yield job
+
+
+@contextmanager
+def _opened(
+    command: str, settings: Settings, spark: SparkSession | None, given: dict[str, Any]
+) -> Iterator[Job]:
     run, settings = Run(command), arguments.checked(settings)
     given = {name: value for name, value in given.items() if value is not None}
     arguments.check_tables(given)

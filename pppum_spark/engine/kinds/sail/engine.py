@@ -1,6 +1,5 @@
 """Sail: a Spark Connect server that runs inside this process, with no Java to start."""
 
-import atexit
 import importlib.util
 import os
 from functools import cache
@@ -15,6 +14,7 @@ from pppum_spark.engine.kinds.sail import delta_rs, readers, writers
 from pppum_spark.engine.session import Needs, cores
 from pppum_spark.errors import PppumError
 from pppum_spark.system.private_files import PrivateFolder
+from pppum_spark.system.signals import keeping_ctrl_c
 
 _MARK = "_pppum_sail_server"
 
@@ -34,15 +34,14 @@ class Sail(Engine):
 
     @classmethod
     def start(cls, needs: Needs) -> SparkSession:
-        return _started(needs.verbose)
+        with keeping_ctrl_c():
+            return _started(needs.verbose)
 
     def parallelism(self) -> int:
         return cores()
 
     def kept(self, frame: DataFrame) -> DataFrame:
-        folder = PrivateFolder.temporary()
-        atexit.register(folder.remove)
-        return self.stored_in_order(frame, folder.path / "rows")
+        return self.stored_in_order(frame, PrivateFolder.temporary().path / "rows")
 
     def stored_in_order(self, frame: DataFrame, path: Path) -> DataFrame:
         rows = frame.toDF(*(f"c{k}" for k in range(len(frame.columns)))).toArrow()
