@@ -10,6 +10,7 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import Column, DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
 
+from pppum_spark.engine.scans import EVERY_FILE
 from pppum_spark.engine.session import Needs
 from pppum_spark.engine.shared_storage import as_parquet
 
@@ -96,15 +97,15 @@ class Engine(ABC):
 
     def read(self, place: Place, form: str, version: int | None, files: Files) -> DataFrame:
         """Delta, Parquet or ORC."""
-        reader = self.spark.read
+        reader = self.spark.read.options(**EVERY_FILE)
         reader = reader if version is None else reader.option("versionAsOf", version)
         if form == "delta":
             return reader.format("delta").load(place.uri)
         return reader.options(**_FILE_OPTIONS).format(form).load(place.pattern)
 
     def write_parquet(self, frame: DataFrame, place: Place, partitions: Sequence[str]) -> None:
-        """Like the other writers, it makes a new folder whose numbered parts keep the order."""
-        frame.write.partitionBy(*partitions).parquet(place.uri)
+        """Like the other writers, it fills a folder with numbered parts that keep the order."""
+        frame.write.partitionBy(*partitions).parquet(place.uri, mode="append")
 
     def write_text(self, lines: DataFrame, place: Place, newline: str) -> None:
         lines.write.options(compression="none", lineSep=newline).text(place.uri)
@@ -120,7 +121,7 @@ class Engine(ABC):
             timeZone="UTC",
             timestampFormat="yyyy-MM-dd'T'HH:mm:ss.SSSSSSXXX",
             timestampNTZFormat="yyyy-MM-dd'T'HH:mm:ss.SSSSSS",
-        ).csv(place.uri)
+        ).csv(place.uri, mode="append")
 
     def write_delta(
         self, frame: DataFrame, place: Place, partitions: Sequence[str], options: Mapping[str, str]

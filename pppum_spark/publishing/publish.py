@@ -10,9 +10,11 @@ from pathlib import Path
 from pyspark.sql import DataFrame
 
 from pppum_spark.engine.host import host
+from pppum_spark.engine.scans import scanned_folders
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import InputError, PppumError, is_storage_fault, root_cause
 from pppum_spark.publishing import receipt, staging
+from pppum_spark.publishing.marked_folder import MarkedFolder
 from pppum_spark.publishing.staging import Staged
 from pppum_spark.publishing.target import Occupant, Target
 from pppum_spark.spark.portable.types import has_newer_types
@@ -41,6 +43,7 @@ class Publisher:
         self.target, self._scratch, self._spark = target, scratch, scratch.spark
         self._table, self._has_orphans = target.table(self._spark), False
         self._found = found = target.occupant(self._spark)
+        self._dead_writers = target.unfinished_writers(self._spark)
         self.is_current = bool(found and any(receipt.matches(found.receipt, m) for m in materials))
         material = next(iter(materials), None)
         self.receipt = str(found.receipt) if found and self.is_current else receipt.issue(material)
@@ -80,7 +83,8 @@ class Publisher:
         frame = source.data
         if isinstance(frame, str | Path):
             frame = format_of("table").frame(self._spark, Location.of(frame))
-        return list(map(Location.of_uri, frame.inputFiles()))
+        files = map(Location.of_uri, frame.inputFiles())  # A cached frame lists none.
+        return [*files, *map(Location.of_hadoop, scanned_folders(frame))]
 
     @property
     def has_lost_history(self) -> bool:
@@ -147,7 +151,29 @@ class Publisher:
             self._commit_delta(data.as_table())
         else:
             log.warning("%s is whole only once it has a _SUCCESS file.", target.location)
+            self._fill_remote_folder(data)
+        if target.format.is_delta and not self._found and data.as_table().stored.origin.is_portable:
+            self._check_portable()
+
+    def _fill_remote_folder(self, data: Dataset) -> None:
+        target = self.target
+        # A mark that has appeared since this run began is that of a run that is alive.
+        if target.unfinished_writers(self._spark) != self._dead_writers:
+            raise self.outrun()
+        with MarkedFolder(self._spark, target.location).filling(self.receipt):
             target.format.write(data, target.location, target.options, self.receipt)
+
+    def _check_portable(self) -> None:
+        """A catalog can insist on features, whatever the write asks for."""
+        detail = self._table.detail()
+        if detail.reader_version > 1:
+            log.warning(
+                "Only newer Delta readers open %s, as its catalog or this session gave it the "
+                "features %s. For a portable release, write to a folder from a session without "
+                "Delta defaults.",
+                self.target.location,
+                ", ".join(detail.features),
+            )
 
     def _warn_of_newer_reader(self, frame: DataFrame) -> None:
         causes = ["a blank or a bracket in a column's name"] * needs_column_mapping(frame)

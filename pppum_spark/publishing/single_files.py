@@ -1,5 +1,6 @@
 """Single files that the driver writes, each whole or not at all."""
 
+import errno
 import inspect
 import os
 import shutil
@@ -10,14 +11,15 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import csv, parquet
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import types as T
 from pyspark.sql.pandas.types import to_arrow_schema
 
 from pppum_spark.core.data import fragments
 from pppum_spark.engine.hadoop import HadoopPath
 from pppum_spark.engine.transport import Batches, map_batches, tables_of
 from pppum_spark.errors import InputError, root_cause
+from pppum_spark.spark.portable.types import variants_as_json
 from pppum_spark.storage.files import STAGING_PREFIX
+from pppum_spark.storage.formats.csv_types import check_fits_csv
 from pppum_spark.storage.location import Location
 from pppum_spark.system.private_files import PrivateFolder
 
@@ -25,20 +27,23 @@ _ROWS_AT_ONCE = 200_000
 
 
 def exists(spark: SparkSession, place: Location) -> bool:
-    if place.drivers_path:
-        return os.path.lexists(place.drivers_path)
+    """A file that a killed run has left half written does not count."""
+    if path := place.drivers_path:
+        return os.path.lexists(path) and not os.path.lexists(_copying_mark(path))
     return HadoopPath(spark, place.uri).exists()
 
 
 def check_holds(frame: DataFrame, place: Location, flag: str) -> None:
-    nested = T.ArrayType | T.MapType | T.StructType | T.BinaryType
-    for field in (f for f in frame.schema if isinstance(f.dataType, nested)):
-        if place.suffix == ".csv":
-            raise InputError(f"CSV cannot hold column {field.name!r}. End {flag} in .parquet.")
+    if place.suffix == ".csv":
+        check_fits_csv(variants_as_json(frame).dtypes, f"End {flag} in .parquet.")
 
 
 def write(frame: DataFrame, place: Location, is_private: bool) -> None:
-    """CSV or Parquet, by the name. The rows pass through the driver one partition at a time."""
+    """CSV or Parquet, by the name. The rows pass through the driver one partition at a time.
+
+    A variant becomes JSON text, as Arrow would hand on only Spark's encoding of it.
+    """
+    frame = variants_as_json(frame)
 
     def packed(batches: Batches) -> Iterator[dict[str, Any]]:
         return ({"data": [fragments.to_bytes(own)]} for own in tables_of(batches, _ROWS_AT_ONCE))
@@ -86,12 +91,40 @@ def _put(spark: SparkSession, path: Path, place: Location, is_private: bool) -> 
             path.chmod(0o600)
         if place.path:
             path.replace(place.path)
-        elif place.drivers_path:  # A mounted volume, which shows a file once it is closed.
-            place.drivers_path.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(path, place.drivers_path)
+        elif place.drivers_path:
+            _copy_to_volume(path, place.drivers_path)
         else:
             HadoopPath(spark, place.uri).upload(path, is_private)
     except Exception as error:
         raise InputError(
             f"Cannot write {place}: {root_cause(error)} Choose another place."
         ) from None
+
+
+def _copy_to_volume(file: Path, path: Path) -> None:
+    """A mounted volume has no locks, so the copy has a fixed name that the next run reuses."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        shutil.copyfile(file, partial)
+        partial.replace(path)
+    except OSError as error:
+        if error.errno not in (errno.ENOSYS, errno.EOPNOTSUPP):
+            raise
+        _copy_in_place(file, path)
+    finally:
+        partial.unlink(missing_ok=True)
+    _copying_mark(path).unlink(missing_ok=True)
+
+
+def _copy_in_place(file: Path, path: Path) -> None:
+    _copying_mark(path).write_bytes(b"")
+    try:
+        shutil.copyfile(file, path)
+    except BaseException:
+        path.unlink(missing_ok=True)
+        raise
+
+
+def _copying_mark(path: Path) -> Path:
+    return path.with_name(f".{path.name}.copying")

@@ -8,6 +8,7 @@ from pyspark.sql import DataFrame, Row, SparkSession
 
 from pppum_spark.engine.host import host
 from pppum_spark.errors import InputError
+from pppum_spark.publishing.marked_folder import MarkedFolder
 from pppum_spark.publishing.receipt import attached, is_receipt
 from pppum_spark.settings.groups import OutputOptions
 from pppum_spark.storage import delta
@@ -131,8 +132,16 @@ class Target:
             return Occupant(note, commits[-1].version, not is_purged, has_lost_history=True)
         if self.path or self.format.in_catalog:
             return Occupant(self._attached_receipt())
-        is_free = remote_files(spark, self.location) is None or self.holds_unfinished_write(spark)
-        return None if is_free else Occupant()
+        if remote_files(spark, self.location) is None:
+            return None
+        is_unfinished = self.holds_unfinished_write(spark) or self.unfinished_writers(spark)
+        return None if is_unfinished else Occupant()
+
+    def unfinished_writers(self, spark: SparkSession) -> list[str]:
+        """The runs that began to write Parquet or CSV behind this URI, and have not ended."""
+        if self.path or self.format.is_delta:
+            return []
+        return MarkedFolder(spark, self.location).unfinished_writers()
 
     @property
     def _mark(self) -> Location | None:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
+from urllib.parse import quote
 
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, DataFrameWriter, Row, SparkSession
@@ -16,6 +17,7 @@ from pppum_spark.engine.choose import engine_of
 from pppum_spark.errors import InputError
 from pppum_spark.spark.portable.names import BARRED
 from pppum_spark.spark.shapes.paths import field_names, quoted
+from pppum_spark.storage.delta_log import DeltaLog
 from pppum_spark.storage.location import Location, quoted_table
 
 _RETENTION, _NO_RETENTION = "delta.deletedFileRetentionDuration", "interval 0 hours"
@@ -23,10 +25,19 @@ _STATISTICS_COLUMNS = "delta.dataSkippingStatsColumns"
 _NOTE, _MARK = "release", "note "
 _USUAL_RETENTION, _PURGE_FAILED = "purge.usualRetention", "purge.failed"
 _DELETION_VECTORS = "delta.enableDeletionVectors"
+_SAFE_IN_URI = "/:@!$&'()*+,;="
 _FEW_COMMITS, _ALL_COMMITS = 200, 10**6
+# A session's defaults could turn on any of these, which the oldest readers lack.
+_FOR_ANY_READER = {
+    "delta.ignoreProtocolDefaults": "true",
+    "delta.columnMapping.mode": "none",
+    "delta.checkpointPolicy": "classic",
+    "delta.enableTypeWidening": "false",
+}
 _KEEPING_ROWS = re.compile(
     "VACUUM|OPTIMIZE|REORG|(UN)?SET TBLPROPERTIES|COMPUTE STATS|CHANGE COLUMN|(ADD|DROP) CONSTRAINT"
     "|CLUSTER BY|UPGRADE PROTOCOL|(ADD|DROP) FEATURE|ROW TRACKING|UPDATE (FIELD|TABLE) METADATA"
+    "|REMOVE COLUMN MAPPING|DOMAIN METADATA CLEANUP|Deletion Vector Tombstones|Empty Commit"
 )
 
 
@@ -38,6 +49,7 @@ class Detail(NamedTuple):
     partitions: list[str]
     clustering: list[str]
     features: list[str]
+    reader_version: int
 
     @property
     def is_catalog_managed(self) -> bool:
@@ -52,6 +64,7 @@ class TableLayout(NamedTuple):
 
     partitions: Sequence[str] = ()
     steady: Sequence[str] | None = None  # None allows statistics for all columns.
+    is_portable: bool = False
 
 
 class DeltaTable(NamedTuple):
@@ -84,7 +97,17 @@ class DeltaTable(NamedTuple):
         lists = ("partitionColumns", "clusteringColumns", "tableFeatures")
         partitions, clustering, features = (list(row.asDict().get(name) or ()) for name in lists)
         properties = dict(row.properties)
-        return Detail(row.id, folder, row.numFiles, properties, partitions, clustering, features)
+        reader_version = row.asDict().get("minReaderVersion", 1)
+        return Detail(
+            row.id,
+            folder,
+            row.numFiles,
+            properties,
+            partitions,
+            clustering,
+            features,
+            reader_version,
+        )
 
     def save(self, writer: DataFrameWriter) -> None:
         if self.in_catalog:
@@ -187,32 +210,29 @@ class DeltaTable(NamedTuple):
         self._set(restored)
         self._unset(*ours, *present.keys() & {_PURGE_FAILED})
 
+    def vacuum_only(self, files: Sequence[Location]) -> None:
+        """Deletes these files and no others, unless the table uses them."""
+        uris = (re.sub("^file:/+", "file:/", quote(file.uri, safe=_SAFE_IN_URI)) for file in files)
+        paths = ", ".join(f"'{_escaped(uri)}'" for uri in uris)
+        # A time of zero puts them beyond any retention.
+        facts = "0L AS length, false AS isDir, 0L AS modificationTime"
+        inventory = f"SELECT explode(array({paths})) AS path, {facts}"
+        self.spark.sql(f"VACUUM {self.name} USING INVENTORY ({inventory})").collect()
+
     def stop_other_writers(self) -> None:
         """Delta refuses the commit of any write that began before a table's properties changed."""
         self._set({"writers.stoppedAt": str(int(time.time()))})
 
     def lasting_writers(self) -> list[str]:
         """The ids that writes gave, by their turn. Checkpoints keep them once the log expires."""
-        with suppress(AnalysisException):  # There is no checkpoint, or the catalog guards it.
-            checkpoints = f"{self.detail().folder.pattern}/_delta_log/*.checkpoint*.parquet"
-            marks = self.spark.read.parquet(checkpoints).select("txn.version", "txn.appId")
-            return [row.appId for row in sorted(marks.dropna().collect())]
+        with suppress(AnalysisException):  # The catalog guards the log.
+            return DeltaLog(self.spark, self.detail().folder).checkpointed_writers()
         return []
 
     def lasting_note(self) -> str | None:
         """The note of the last `create` or `overwrite`. That of an append does not last."""
         notes = [name for name in self.lasting_writers() if name.startswith(_MARK)]
         return notes[-1].removeprefix(_MARK) if notes else self.detail().properties.get(_NOTE)
-
-    def logged_files(self, folder: Location, versions: Sequence[int] | None = None) -> DataFrame:
-        """The `name` and `partitionValues` of the data files that commits in the log mention."""
-        names = ["[0-9]*.json"] if versions is None else [f"{v:020}.json" for v in versions]
-        action = "struct<path string, partitionValues map<string, string>>"
-        reader = self.spark.read.schema(f"add {action}, remove {action}")
-        actions = reader.json([f"{folder.pattern}/_delta_log/{name}" for name in names])
-        files = actions.select(F.coalesce("add", "remove").alias("file")).dropna()
-        name = F.substring_index("file.path", "/", -1)
-        return files.select(name.alias("name"), "file.partitionValues")
 
     def _set(self, properties: Mapping[str, str]) -> None:
         if pairs := ", ".join(
@@ -279,6 +299,8 @@ def needs_column_mapping(frame: DataFrame) -> bool:
 def _release_properties(frame: DataFrame, layout: TableLayout) -> dict[str, str]:
     # Both features keep removed rows readable, and a workspace may turn them on by default.
     properties = {"delta.enableChangeDataFeed": "false", _DELETION_VECTORS: "false"}
+    if layout.is_portable:
+        properties |= _FOR_ANY_READER
     if needs_column_mapping(frame):
         properties["delta.columnMapping.mode"] = "name"
     if layout.steady is not None:

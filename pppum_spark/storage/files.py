@@ -21,6 +21,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from pppum_spark.core.mining.itemsets import natural
+from pppum_spark.engine.scans import EVERY_FILE
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.errors import InputError
@@ -56,6 +57,10 @@ class File(NamedTuple):
     def is_note(self) -> bool:
         """Whether its name says that it only accompanies the data."""
         return self.location.suffix in _NOTES or bool(_NOTE_NAME.search(self.location.label))
+
+    @property
+    def is_spark_part(self) -> bool:
+        return self.location.name.startswith("part-")
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
@@ -110,7 +115,7 @@ def _is_data(name: str) -> bool:
 
 def _remote(spark: SparkSession, location: Location) -> DataFrame:
     reader = spark.read.format("binaryFile").option("recursiveFileLookup", "true")
-    return reader.load(location.pattern)
+    return reader.options(**EVERY_FILE).load(location.pattern)
 
 
 def remote_files(spark: SparkSession, location: Location) -> list[File] | None:

@@ -1,6 +1,7 @@
 """Narrows a Delta source to the rows that an earlier run has not seen."""
 
 import json
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -8,9 +9,11 @@ from pyspark.sql import DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
 
+from pppum_spark.engine.scans import EVERY_FILE
 from pppum_spark.spark.shapes.paths import quoted
 from pppum_spark.storage import delta
 from pppum_spark.storage.delta import DeltaTable
+from pppum_spark.storage.delta_log import DeltaLog
 from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location
 from pppum_spark.storage.source import Source
@@ -72,24 +75,39 @@ def _added(table: DeltaTable, current: DataFrame, old: int, new: int) -> DataFra
     needs_delta = is_mapped or any(name.startswith(_NEEDING_DELTA) for name in detail.features)
     if len(commits) < new - old or not all(map(_only_adds, commits)) or needs_delta:
         return None
-    format = format_of("table" if table.in_catalog else "delta")
-    earlier = format.frame(table.spark, table.location, old).inputFiles()
-    files = sorted(set(current.inputFiles()) - set(earlier))
+    log = DeltaLog(table.spark, detail.folder)
+    files = _new_files(log.file_actions(range(old + 1, new + 1)))
+    if files is None:
+        return None
     if not files:
         return current.limit(0)
     stored = StructType([field for field in current.schema if field.name not in detail.partitions])
-    rows = table.spark.read.schema(stored).parquet(*(Location.of_uri(f).pattern for f in files))
+    reader = table.spark.read.schema(stored).options(**EVERY_FILE)
+    rows = reader.parquet(*(log.location_of(file.path).pattern for file in files))
     if detail.partitions:
-        logged = table.logged_files(detail.folder, range(old + 1, new + 1)).collect()
-        values = {row.name: row.partitionValues for row in logged if row.partitionValues}
-        names = [file.rpartition("/")[2] for file in files]
+        values = {file.path.rpartition("/")[2]: file.partitionValues for file in files}
         is_binary = any(dict(current.dtypes)[name] == "binary" for name in detail.partitions)
-        if is_binary or len(values.keys() & names) < len(files):
+        if is_binary or len(values) < len(files):
             return None
-        rows = _with_partitions(rows, {n: values[n] for n in names}, current.schema)
+        rows = _with_partitions(rows, values, current.schema)
     rows = rows.select([F.col(quoted(name)) for name in current.columns])
     rows.schema  # noqa: B018 - Spark Connect resolves names only when asked.
     return rows
+
+
+def _new_files(actions: Sequence[Row]) -> list[Row] | None:
+    """The files that were added and are still there. None if a row was deleted."""
+    by_path: dict[str, Row] = {}
+    for action in actions:
+        if action.add:
+            by_path[action.add.path] = action.add
+        elif action.remove.dataChange:
+            return None
+        else:
+            by_path.pop(action.remove.path, None)
+    if any(file.deletionVector for file in by_path.values()):
+        return None
+    return [by_path[path] for path in sorted(by_path)]
 
 
 def _with_partitions(

@@ -58,6 +58,10 @@ class Location:
         return re.sub(r"([\\*?\[\]{}])", r"\\\1", self.uri)
 
     @property
+    def name(self) -> str:
+        return self.label.rpartition("/")[2]
+
+    @property
     def suffix(self) -> str:
         return Path(self.label.lower().removesuffix(".gz")).suffix
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pppum_spark.core.data.chunk import POOL_OF_A_RUN
 from pppum_spark.core.data.prices import Prices
+from pppum_spark.engine.scans import is_cached
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import VALUE_ROLES
@@ -73,9 +74,16 @@ def read_dataset(
         if source.filter and isinstance(found, Table):
             named = sliced(found.rows.toDF(*found.names, "pppum_row"), source.filter)
             found = replace(found, rows=named.toDF(*found.rows.columns))
-    if source.filter_changes and isinstance(found, Table):
+    if (source.filter_changes or source.has_policy) and isinstance(found, Table):
         found = replace(found, repeatable=False)
-    return format.dataset(scratch, found, options, prices, guess)
+    data = format.dataset(scratch, found, options, prices, guess)
+    counts_in_order = format.is_typed and data.as_table().shape.is_keyless
+    if counts_in_order and scratch.engine.caches and is_cached(frame):
+        raise InputError(
+            f"{location} is cached in this session, which hides the order of its files. Run "
+            "spark.catalog.clearCache() first, or name a key in --transaction."
+        )
+    return data
 
 
 def read_release(scratch: Scratch, release: Source, source: Dataset) -> Dataset:

@@ -11,6 +11,7 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from pppum_spark.engine.scans import is_whole_table
 from pppum_spark.errors import InputError, root_cause
 from pppum_spark.settings.groups import SourceOptions, Tag
 from pppum_spark.storage.delta import DeltaTable
@@ -39,6 +40,7 @@ class Source(NamedTuple):
     stamp: str | None = None  # Changes whenever the rows may have changed. None if unknown.
     folder: Location | None = None
     unread: DataFrame | None = None  # Of a Delta table, the only rows that can be new.
+    has_policy: bool = False  # Whether a catalog masks or filters the rows that it shows.
 
     @property
     def filter_changes(self) -> bool:
@@ -80,14 +82,23 @@ def _at_version(source: Source, table: DeltaTable, wanted: int | None) -> Source
         if not (commits := table.history(1)):
             return source
         version, detail = commits[0].version if wanted is None else wanted, table.detail()
-        if table.in_catalog:  # Row filters, column masks and sharing forbid time travel.
-            table.spark.read.option("versionAsOf", version).table(table.name).schema  # noqa: B018
+        has_policy = table.in_catalog and _has_policy(table, version)
     except Exception as error:  # Platforms refuse with errors of their own.
         if wanted is not None or not table.in_catalog:
             raise InputError(f"Cannot read {table.location}: {root_cause(error)}") from None
         log.warning("%s allows no time travel, so it is read once and held.", table.location)
         return source
-    return source._replace(version=version, stamp=f"{detail.id} {version}", folder=detail.folder)
+    # A policy can change what one version shows.
+    stamp = None if has_policy else f"{detail.id} {version}"
+    return source._replace(
+        version=version, stamp=stamp, folder=detail.folder, has_policy=has_policy
+    )
+
+
+def _has_policy(table: DeltaTable, version: int) -> bool:
+    """It fails where row filters, column masks or sharing forbid time travel."""
+    rows = format_of("table").frame(table.spark, table.location, version)
+    return not is_whole_table(rows)
 
 
 def sliced(frame: DataFrame, condition: str | None) -> DataFrame:

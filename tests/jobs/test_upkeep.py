@@ -1,5 +1,6 @@
 """A growing release, its state and its source, under the upkeep that a lakehouse gives them."""
 
+from pathlib import Path
 from unittest import mock
 
 import pytest
@@ -54,8 +55,13 @@ def test_a_failed_delivery_leaves_no_rows_and_a_restored_state_goes_on(pppum, sp
         pppum(NIGHT)
     assert upkeep.data_files("out") > upkeep.live_files("out")
     upkeep.expire_log(spark, "out")
+    others = upkeep.start_other_writes("out")
+    cached = spark.read.format("delta").load(f"file://{Path('out').resolve()}").cache()
+    cached.count()
     assert "10 new transactions" in pppum(NIGHT)
-    assert upkeep.data_files("out") == upkeep.live_files("out")
+    cached.unpersist()
+    assert upkeep.data_files("out") == upkeep.live_files("out") | others
+    assert "writers.stoppedAt" not in DeltaTable("out").metadata().configuration
     upkeep.sql(spark, "RESTORE {} TO VERSION AS OF 1", "state")
     arrive(bills(51, 55))
     assert "5 new transactions" in pppum(NIGHT)

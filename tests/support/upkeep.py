@@ -5,6 +5,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from unittest import mock
 
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 from deltalake import DeltaTable
 
 from pppum_spark.publishing.deliveries.appender import Appender
@@ -47,6 +49,16 @@ def data_files(table):
 
 def live_files(table):
     return {Path(uri).name for uri in DeltaTable(table).file_uris()}
+
+
+def start_other_writes(table):
+    """The uncommitted files of a compaction, of an insert, and of a write that has just begun."""
+    rows = pq.read_table(DeltaTable(table).file_uris()[0], partitioning=None)
+    new_bills = pc.add(rows["bill"], 1000)
+    pq.write_table(rows, f"{table}/part-compacted.parquet")
+    pq.write_table(rows.set_column(0, "bill", new_bills), f"{table}/part-inserted.parquet")
+    Path(table, "part-begun.parquet").write_bytes(b"PAR1")
+    return {"part-compacted.parquet", "part-inserted.parquet", "part-begun.parquet"}
 
 
 @contextmanager

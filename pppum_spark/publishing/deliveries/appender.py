@@ -8,10 +8,11 @@ from pyspark.sql import DataFrame
 from pyspark.sql.types import StructType
 
 from pppum_spark.errors import InputError
+from pppum_spark.publishing.deliveries.stray_files import StrayFiles
 from pppum_spark.publishing.publish import Publisher
 from pppum_spark.publishing.receipt import is_receipt
 from pppum_spark.spark.shapes.paths import quoted
-from pppum_spark.storage import delta, stray_files
+from pppum_spark.storage import delta
 from pppum_spark.storage.datasets import TableData
 from pppum_spark.storage.formats.typed import typed_frame
 from pppum_spark.storage.source import Source
@@ -62,13 +63,14 @@ class Appender(Publisher):
     def was_altered(self) -> bool:
         return self.is_started and not self.latest_receipt and not self.has_lost_history
 
-    def clear_stray_files(self) -> None:
+    def clear_stray_files(self, offered: TableData, failed_keys: DataFrame | None) -> None:
         """Clears what a failed delivery left. Beside its retry, those rows could show the edits."""
-        if not self._found:
+        if not self._found or failed_keys is None:
             return
         with self._writing(), locked(self.target.path) if self.target.path else nullcontext():
-            if count := stray_files.clear(self._table, self._detail):
-                log.info("Deleted %d files that no version of the release uses.", count)
+            strays = StrayFiles(self._table, self._detail, offered, failed_keys)
+            if count := strays.clear(is_locked=self.target.path is not None):
+                log.info("Deleted %d files of a delivery that failed.", count)
 
     @property
     def schema(self) -> StructType | None:

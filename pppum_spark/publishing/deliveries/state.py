@@ -132,6 +132,17 @@ class State:
         """A row for each delivered transaction."""
         return self._ledger_of(self.head) if self.head else None
 
+    def failed_keys(self) -> DataFrame | None:
+        """The `key`s that runs listed and never delivered, just before the head or since."""
+        head = self.head or Record()
+        lost_to_head = [first for first, last in head.abandoned if last == head.sequence - 1]
+        earliest = min(lost_to_head, default=head.sequence + 1)
+        if earliest > self._sequence:
+            return None
+        sequence = F.col("sequence")
+        rows = self._table.rows().where((sequence >= earliest) & (sequence != head.sequence))
+        return rows.where(F.isnotnull("hashes")).select("key")
+
     def deliveries(self) -> list[Row]:
         """The `number`, `sequence` and `date` of each delivery that is in the release."""
         if not self.head:

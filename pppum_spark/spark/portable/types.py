@@ -1,13 +1,14 @@
 """Gives text the types that it shows, and replaces the types that old Delta readers lack."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import Column
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
@@ -76,33 +77,66 @@ def _survey(table: Table, hints: Mapping[str, c.Hints]) -> dict[str, Evidence]:
 def with_old_types(table: Table, zone: str) -> Table:
     """A time without a zone is taken to be in `zone`, and a variant becomes JSON."""
     types = types_of(table)
-    newer = [name for name in table.columns if has_newer_types(types[name])]
-    cells = {name: _older(F.col(name), types[name], zone) for name in newer}
+    convert = partial(_older, zone=zone)
+    cells = {
+        name: _converted(F.col(name), types[name], NEEDING_A_NEWER_READER, convert)
+        for name in table.columns
+        if has_newer_types(types[name])
+    }
     return replace(table, rows=with_columns(table.rows, cells))
 
 
+def variants_as_json(frame: DataFrame) -> DataFrame:
+    """At any depth. The columns may have any names, even equal ones."""
+    rows = frame.toDF(*(f"c{number}" for number in range(len(frame.columns))))
+    cells = [
+        _converted(
+            F.col(field.name), field.dataType, ["variant"], lambda value, _: F.to_json(value)
+        )
+        for field in rows.schema
+    ]
+    return rows.select(cells).toDF(*frame.columns)
+
+
 def has_newer_types(kind: T.DataType) -> bool:
+    return _holds(kind, NEEDING_A_NEWER_READER)
+
+
+def _holds(kind: T.DataType, type_names: Sequence[str]) -> bool:
     if isinstance(kind, T.StructType):
-        return any(has_newer_types(field.dataType) for field in kind)
-    inner = (getattr(kind, name, None) for name in ("elementType", "keyType", "valueType"))
-    return kind.typeName() in NEEDING_A_NEWER_READER or any(
-        map(has_newer_types, filter(None, inner))
-    )
+        return any(_holds(field.dataType, type_names) for field in kind)
+    if isinstance(kind, T.ArrayType):
+        return _holds(kind.elementType, type_names)
+    if isinstance(kind, T.MapType):
+        return _holds(kind.keyType, type_names) or _holds(kind.valueType, type_names)
+    return kind.typeName() in type_names
+
+
+def _converted(
+    value: Column,
+    kind: T.DataType,
+    type_names: Sequence[str],
+    convert: Callable[[Column, T.DataType], Column],
+) -> Column:
+    """Converts the values of the named types, wherever they are nested."""
+    if not _holds(kind, type_names):
+        return value
+    inner = partial(_converted, type_names=type_names, convert=convert)
+    if isinstance(kind, T.StructType):
+        fields = (inner(value.getField(f.name), f.dataType).alias(f.name) for f in kind)
+        return F.when(value.isNotNull(), F.struct(*fields))
+    if isinstance(kind, T.ArrayType):
+        element_type = kind.elementType
+        return F.transform(value, lambda element: inner(element, element_type))
+    if isinstance(kind, T.MapType):
+        key_type = kind.keyType
+        value_type = kind.valueType
+        value = F.transform_keys(value, lambda key, _: inner(key, key_type))
+        return F.transform_values(value, lambda _, entry: inner(entry, value_type))
+    return convert(value, kind)
 
 
 def _older(value: Column, kind: T.DataType, zone: str) -> Column:
-    if not has_newer_types(kind):
-        return value
-    if isinstance(kind, T.StructType):
-        fields = (_older(value.getField(f.name), f.dataType, zone).alias(f.name) for f in kind)
-        return F.when(value.isNotNull(), F.struct(*fields))
-    if isinstance(kind, T.ArrayType):
-        element = kind.elementType
-        return F.transform(value, lambda x: _older(x, element, zone))
-    if isinstance(kind, T.MapType):
-        key, own = kind.keyType, kind.valueType
-        value = F.transform_keys(value, lambda k, _: _older(k, key, zone))
-        return F.transform_values(value, lambda _, x: _older(x, own, zone))
     if kind.typeName() == "variant":
         return F.to_json(value)
     as_if_utc = F.timestamp_micros(clock_time(value))

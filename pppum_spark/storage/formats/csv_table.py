@@ -36,6 +36,7 @@ from pppum_spark.storage.files import BLOCK, BYTES_PER_TASK, File, FilePiece, li
 from pppum_spark.storage.formats import csv_text
 from pppum_spark.storage.formats.base import FileHead, Format, ReadTask
 from pppum_spark.storage.formats.csv_text import CsvDialect, Hints
+from pppum_spark.storage.formats.csv_types import check_fits_csv
 from pppum_spark.storage.formats.one_file import write_joined
 from pppum_spark.storage.formats.sheets import by_sheet, warn_of_unread
 from pppum_spark.storage.formats.workbook import is_workbook
@@ -197,11 +198,9 @@ def _header_text(table: Table) -> str:
 
 
 def _write_parts(table: Table, place: Location, header: bool) -> None:
-    nested = ("array", "map", "struct", "binary", "variant")
-    for column, kind in table.rows.dtypes:
-        if kind.startswith(nested):
-            raise InputError(
-                f"CSV cannot hold column {table.name_of(column)} ({kind}). Use Delta or Parquet."
-            )
+    named_types = [
+        (table.name_of(column), kind) for column, kind in table.rows.dtypes if column != ROW
+    ]
+    check_fits_csv(named_types, "Use Delta or Parquet.")
     rows, names = table.rows.select(table.columns), table.names if header else ()
     engine_of(rows.sparkSession).write_csv(rows, place, names, table.origin.delimiter)

@@ -2,6 +2,7 @@
 
 from pyspark.sql import DataFrame, SparkSession
 
+from pppum_spark.engine.scans import EVERY_FILE
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.settings.groups import OutputOptions
 from pppum_spark.storage.datasets import Dataset
@@ -28,5 +29,7 @@ class CatalogTable(DeltaFolder):
 
     def load(self, spark: SparkSession, place: Location, version: int | None) -> DataFrame:
         check_table_name(place)
-        reader = spark.read if version is None else spark.read.option("versionAsOf", version)
+        reader = spark.read.options(**EVERY_FILE)
+        if version is not None:
+            reader = reader.option("versionAsOf", version)
         return reader.table(quoted_table(place.label))

@@ -73,4 +73,5 @@ def layout_of(data: TableData, options: OutputOptions) -> TableLayout:
         [names[stored.columns.index(c)] for c in dict.fromkeys(group)]
         for group in (partitions, ordered)
     )
-    return TableLayout(partition_names, steady_names if options.replace else None)
+    with_statistics = steady_names if options.replace else None
+    return TableLayout(partition_names, with_statistics, stored.origin.is_portable)

@@ -100,6 +100,8 @@ def _gather(job: Job, checks_all: bool) -> tuple[Standing, Intake, Context | Non
             offered = replace(
                 offered, reading=whole.reading, options=seen.given_to(offered.options)
             )
+    if not job.output.dry_run:
+        standing.appender.clear_stray_files(offered.released, standing.state.failed_keys())
     standing = replace(standing, conventions=seen, offered=offered)
     is_whole = source.stamp is not None and source.unread is None and not source.filter
     intake = take_in(offered, standing.delivered_keys(offered, release), is_whole)

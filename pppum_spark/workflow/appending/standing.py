@@ -65,8 +65,6 @@ class Standing:
                 f"--output {appender.target.location} already exists, and is no release. --append "
                 "adds only to an earlier release or an empty Delta table."
             )
-        if not job.output.dry_run:
-            appender.clear_stray_files()
         if appender.was_altered and not settings.accept_delivered:
             raise _altered(appender)
         head, prices = state.head or Record(), job.prices

@@ -1,0 +1,13 @@
+"""The types that a CSV file cannot hold."""
+
+from collections.abc import Iterable
+
+from pppum_spark.errors import InputError
+
+_WITHOUT_TEXT_FORM = ("array", "map", "struct", "binary", "variant", "geometry", "geography")
+
+
+def check_fits_csv(named_types: Iterable[tuple[str, str]], advice: str) -> None:
+    for name, kind in named_types:
+        if kind.startswith(_WITHOUT_TEXT_FORM):
+            raise InputError(f"CSV cannot hold column {name!r} ({kind}). {advice}")
