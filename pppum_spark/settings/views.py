@@ -48,9 +48,11 @@ class ViewSettings(NamedTuple):
 
 
 def views_of(settings: Settings) -> list[ViewSettings]:
-    """The job's own --per is its first view."""
+    """The job's own --per is its first view. Its own windows are the last, if they need mining."""
     given: list[Any] = [{}] * bool(settings.per) + list(v.views(settings.view or []))
     views = [view_of(settings, entry) for entry in given]
+    if settings.window and (settings.sensitive_items or settings.hide_supersets):
+        views.append(ViewSettings("each window", {}, replace(settings, per=None)))
     names = [view.name for view in views]
     return [
         view._replace(name=f"{view.name} ({number})") if names.count(view.name) > 1 else view

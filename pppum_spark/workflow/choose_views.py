@@ -1,7 +1,7 @@
 """Settles each view's secrets: its own, or the job's in the view's items."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import product
 
@@ -15,10 +15,12 @@ from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.errors import InputError, ListError
 from pppum_spark.settings import split
 from pppum_spark.settings.views import ViewSettings
+from pppum_spark.spark.mining.count import items_of
 from pppum_spark.spark.reading.lines import item_text
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.lists.match_items import UserLists, check_items_occur
 from pppum_spark.workflow.job import Job
+from pppum_spark.workflow.steps import unlisted
 from pppum_spark.workflow.steps.choose_secrets import checked_lists
 
 log = logging.getLogger("pppum")
@@ -36,6 +38,10 @@ def views_of(
     is_named = job.each_list["sensitive"] or job.lists.items or job.secret_options.share is not None
     if views and not (has_own or is_named):
         raise InputError("No secret is named. Give --sensitive, or `sensitive` in a view.")
+    if not job.settings.window:  # A delivery has only some of the windows at hand.
+        views = unlisted.listed(source.index, views, job.limits)
+    if job.method.draws_depths:
+        views = [x._replace(depths=depths(x.secrets.listed, phuis, secrets)) for x in views]
     return views
 
 
@@ -50,7 +56,9 @@ def view_of(
 ) -> View:
     settings, options = wanted.settings, split.secret_options(wanted.settings)
     options = replace(options, allows_unknown_items=options.allows_unknown_items or is_partial)
-    listed, groups = secrets.widened(phuis.itemsets), None
+    listed = secrets.listed if job.settings.window else secrets.widened(phuis.itemsets)
+    items = secrets.items
+    groups = None
     if own == [] and job.gates.min_secrets != 0:
         raise InputError(
             f"The sensitive list of the view {wanted.name!r} is empty. Check that file."
@@ -58,12 +66,11 @@ def view_of(
     if wanted.item:
         groups, pairs = _groups(job, source, wanted)
         if own is None:
-            listed = _rolled_up(listed, pairs, wanted.name, options.allows_unknown_items)
+            listed = _rolled_up(listed, items, pairs, wanted.name, options.allows_unknown_items)
         else:
-            known = {group for own_groups in pairs.values() for group in own_groups}
-            listed = UserLists(own, [], []).literally(known).reread(known).sensitive
-            absent = [group for group in vocabulary(listed) if group not in known]
-            check_items_occur(absent, options.allows_unknown_items, lambda: sorted(known))
+            _check_grouped(sorted(items), pairs, wanted.name, options.allows_unknown_items)
+            listed = _of_groups(source, own, pairs, options.allows_unknown_items)
+        items = groups_holding(items, pairs)
     elif own is not None:
         listed = checked_lists(source, UserLists(own, [], []), options, job.limits)[0].sensitive
     hidden = Secrets(
@@ -71,6 +78,8 @@ def view_of(
         split.thresholds_of(settings),
         margin=options.margin,
         by_utility=options.by_utility,
+        with_supersets=secrets.with_supersets,
+        items=items,
         key=secrets.key,
         max_lift=options.max_lift,
     )
@@ -82,7 +91,6 @@ def view_of(
         item=wanted.item.key if wanted.item else None,
         groups=groups,
         keeps_emptied=job.reading.keep_emptied,
-        depths=depths(hidden.listed, phuis, secrets) if job.method.draws_depths else {},
     )
 
 
@@ -118,17 +126,44 @@ def in_groups(listed: list[Itemset], groups: Mapping[str, list[str]]) -> list[It
     ]
 
 
-def _rolled_up(
-    listed: list[Itemset], groups: Mapping[str, list[str]], name: str, allows_unknown: bool
+def groups_holding(items: Iterable[str], groups: Mapping[str, list[str]]) -> frozenset[str]:
+    return frozenset(group for item in items for group in groups.get(item, ()))
+
+
+def _of_groups(
+    source: Dataset, written: list[Itemset], groups: Mapping[str, list[str]], allows_unknown: bool
 ) -> list[Itemset]:
-    if (
-        lacking := [item for item in vocabulary(listed) if item not in groups]
-    ) and not allows_unknown:
+    """A view's own secrets. One with a group that was never sold would pass as hidden."""
+    known = set(groups_holding(groups, groups))
+    listed = UserLists(written, [], []).literally(known).reread(known).sensitive
+    sold = groups_holding((item for (item,) in items_of(source.index).collect()), groups)
+    absent = [group for group in vocabulary(listed) if group not in sold]
+    check_items_occur(absent, allows_unknown, lambda: sorted(sold))
+    return listed
+
+
+def _check_grouped(
+    items: list[str], groups: Mapping[str, list[str]], name: str, allows_unknown: bool
+) -> None:
+    lacking = [item for item in items if item not in groups]
+    if lacking and not allows_unknown:
         told = f"sensitive items belong to no group of the view {name!r}"
         raise ListError(
             f"These {told}: {', '.join(map(repr, lacking[:10]))}. Add them to --products.",
             f"{len(lacking)} {told}.",
         )
+
+
+def _rolled_up(
+    listed: list[Itemset],
+    items: frozenset[str],
+    groups: Mapping[str, list[str]],
+    name: str,
+    allows_unknown: bool,
+) -> list[Itemset]:
+    """`items` are the sensitive ones, each of which is a secret by itself too."""
+    listed = list(dict.fromkeys([*listed, *((item,) for item in sorted(items))]))
+    _check_grouped(vocabulary(listed), groups, name, allows_unknown)
     rolled = in_groups(listed, groups)
     if single := sum(len(secret) == 1 for secret in rolled):
         log.warning(

@@ -25,7 +25,7 @@ from pppum_spark.storage.formats.mined_itemsets import Listing
 from pppum_spark.storage.lists.itemset_lists import distinct
 from pppum_spark.storage.lists.lists import read_itemsets, read_prices
 from pppum_spark.storage.lists.match_items import UserLists
-from pppum_spark.storage.lists.products import read_products
+from pppum_spark.storage.lists.products import check_products, read_products
 from pppum_spark.storage.location import Location
 from pppum_spark.storage.source import Source
 from pppum_spark.system.progress import Progress
@@ -101,6 +101,14 @@ class Job(Request):
         options = replace(split.read_options(self.settings), tags=tuple(self.views[0].tags))
         return read_products(self.scratch, Location.of(self.settings.products), options)
 
+    def check_products(self, source: Dataset) -> None:
+        """Stops if --products does not fit the source's items."""
+        if not self.settings.products:
+            return
+        place = Location.of(self.settings.products)
+        products, _ = self.products or read_products(self.scratch, place, source.options)
+        check_products(products, str(place), source.index, self.limits.itemsets)
+
     @cached_property
     def view_lists(self) -> list[list[Itemset] | None]:
         """Each view's own secrets, if it has any."""
@@ -123,7 +131,12 @@ class Job(Request):
             [{k: str(x) for k, x in sorted(view.own.items()) if k != "sensitive"}, listed]
             for view, listed in zip(self.views, self.view_lists)
         ]
-        return [own, self.products and self.products[1]] if own else []
+        if not own:
+            return []
+        contents: list[object] = [own, self.products and self.products[1]]
+        if self.lists.items or self.secret_options.with_supersets:
+            contents.append([self.lists.items, self.secret_options.with_supersets])
+        return contents
 
     @cached_property
     def prices(self) -> Prices | None:
@@ -173,6 +186,7 @@ class Job(Request):
             source = self.read_latest()
             return [Listing(*self.mined(source))], source.item_names
         source, settings = self.read(), self.settings
+        self.check_products(source)
         least = None if settings.min_lift is None else option_parsers.exact(settings.min_lift)
         search = self.progress, source.index, self.thresholds, self.limits, settings.top
         found = mine.results_per_slice(*search, least, per.key, settings.window or 0)

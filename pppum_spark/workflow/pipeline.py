@@ -12,7 +12,7 @@ from pppum_spark.storage.source import Source
 from pppum_spark.workflow import handover, safeguards, unmined
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.rounds import Round, hide_in_rounds, refuse_if_objected
-from pppum_spark.workflow.steps import audit, hide, read, report, totals, verify, views
+from pppum_spark.workflow.steps import audit, hide, read, report, totals, unlisted, verify, views
 from pppum_spark.workflow.suggesting.checking import suggest
 from pppum_spark.workflow.surveying import survey
 
@@ -25,7 +25,8 @@ def sanitize(job: Job, publisher: Publisher | None) -> tuple[Staged, Report, lis
     targets, verdicts = hide.targets(facts, job.method, job.limits), []
 
     def plan(data: Dataset) -> PlannedEdits:
-        return hide.plan(job.progress, facts, data, targets, job.method, job.limits)
+        to_plan = unlisted.to_plan(facts, data.index, job.limits, job.method.moves)
+        return hide.plan(job.progress, to_plan, data, targets, job.method, job.limits)
 
     def holds(release: Dataset, edits: PlannedEdits) -> bool:
         verdict = verify.release(job.progress, facts, release, job.limits, edits)

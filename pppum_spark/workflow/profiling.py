@@ -53,6 +53,7 @@ def profile(job: Job) -> tuple[Settings, document.Report]:
     if not index.lines:
         reasons = "".join(f"; {count:,} have {why}" for why, count in index.skipped.items())
         raise InputError(f"No line counts{reasons}. Check the columns that the options name.")
+    job.check_products(source)
     if isinstance(source, TableData) and not source.options.counts_losses:
         _point_to_profit(source)
     with job.progress("profile"):

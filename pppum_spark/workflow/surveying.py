@@ -29,10 +29,12 @@ def survey(
     replaces: bool = False,
     seen: Collection[str] = (),
     key: bytes = b"",
+    is_partial: bool = False,
 ) -> SourceFacts:
     """`replaces` says that an earlier release would be overwritten.
 
     Earlier deliveries had the items in `seen`, so these are no typing errors, and drew with `key`.
+    `is_partial` says that there were such deliveries, which checked the views' lists.
     With --window, the lists are matched with all of the source, and the facts are those of its
     latest window.
     """
@@ -59,12 +61,13 @@ def survey(
         log.warning("%s.", cause)
     if has_secrets and isinstance(source, TableData):
         source.inspection.check(source.table)
+    job.check_products(source)
 
     lists, counted = choose_secrets.checked_lists(source, job.lists, options, job.limits, seen)
     absent, whole = set(absent_items(counted)).difference(seen), source
     found_items = {
         item: source.item_names.get(item)
-        for item in vocabulary(lists.sensitive)
+        for item in vocabulary(lists.itemsets_to_count)
         if item not in absent
     }
     spellings = choose_secrets.checked_spellings(source, lists)
@@ -75,9 +78,9 @@ def survey(
     found = mine.phuis(job.progress, source.index, thresholds, job.limits, with_near_phuis)
     phuis = found.within(thresholds)
     secrets, counted = choose_secrets.keyed_secrets(
-        source.index, options, thresholds, lists, counted, phuis
+        source.index, options, thresholds, lists, counted, phuis, bool(job.settings.window)
     )
-    if not secrets.listed and not any(job.view_lists):
+    if not secrets.listed and not secrets.items and not any(job.view_lists):
         log.warning("The sensitive list is empty, so nothing is hidden.")
     secrets = replace(secrets, key=key or secrets.key)
     if to_edit:
@@ -91,5 +94,5 @@ def survey(
     )
     size = job.settings.window
     views = [View(secrets, size, split.unit_of(job.settings))] if size else []
-    views += views_of(job, whole, secrets, phuis, is_partial=bool(seen))
+    views += views_of(job, whole, secrets, phuis, is_partial or bool(seen))
     return SourceFacts(source, phuis, inputs, secrets, counted, spellings, found_items, views)

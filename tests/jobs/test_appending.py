@@ -234,8 +234,8 @@ def test_what_would_slip_through_is_refused(pppum, here):
     ("flags", "reason"),
     [
         ("--replace", "keep one"),
-        ("--hide-supersets", "other secrets in each window"),
-        ("--sensitive-items ale", "other secrets in each window"),
+        ("--sensitive-share 10%", "other secrets in each window"),
+        ("--sensitive-items ale --min-utility 5%", "as an amount"),
         ("--output out.csv", "needs a Delta output"),
         ("--output out-{date}", "must stay one place"),
         ("--returns net --customer who", "a return may come after"),

@@ -1,15 +1,16 @@
-"""Finds the slices and windows of a view in which a secret can be mined, all in one pass."""
+"""Finds the slices and windows of a view in which a secret can be mined."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from pppum_spark.core.data.arrays import ints
-from pppum_spark.core.data.jit import UNBOUNDED, Flags
+from pppum_spark.core.data.jit import Flags
 from pppum_spark.core.evaluation.findings import SecretInView, View, ViewFindings
 from pppum_spark.core.evaluation.in_memory import REST, InMemory
-from pppum_spark.core.views.reading import Reading, groups_of, read
-from pppum_spark.core.windows.check import Windows, exposures
+from pppum_spark.core.views import unlisted
+from pppum_spark.core.views.reading import Novelty, Reading, groups_of, read
+from pppum_spark.core.windows.check import exposures
 from pppum_spark.core.windows.lift import RuleTrace
 from pppum_spark.core.windows.trace import Trace
 
@@ -21,40 +22,24 @@ def check(
 
     `has_past` says that the table is the end of a longer one.
     """
+    novelty = Novelty(is_new, only_new, has_past)
     reading = read(table, view)
-    ranges, is_new = reading.ranges(view.window, has_past), is_new[reading.row]
-    if only_new:
-        is_due = (
-            ranges.through >= _first_ends(reading, view, is_new)[reading.slice_at(ranges.through)]
-        )
-        ranges = Windows(*(edge[is_due] for edge in ranges))
+    secrets = list(_exposures(reading, view, novelty))
+    if further := unlisted.minable(table, view, novelty):
+        of_further = unlisted.listing_only(view, further)
+        secrets += _exposures(read(table, of_further), of_further, novelty)
+        view = unlisted.listing_also(view, further)
     ungrouped = 0
     if view.has_groups:
         names, group = groups_of(table, view)
         alone = np.unique(table.lines.item[group == names.index("")]) if "" in names else ()
         ungrouped = sum(table.names[item] != REST for item in alone)
-    found = list(_exposures(reading, view, ranges, is_new))
-    return ViewFindings(view, len(reading.slices), found, ungrouped)
+    return ViewFindings(view, len(reading.slices), secrets, ungrouped)
 
 
-def _first_ends(reading: Reading, view: View, is_new: Flags) -> np.ndarray:
-    """For each slice, the end of the first window that no earlier run has checked."""
-    position, edges = reading.table.lines.position, reading.start[:-1]
-    if not is_new.any():
-        return np.full(len(edges), UNBOUNDED)
-    new = np.minimum.reduceat(np.where(is_new, position, UNBOUNDED), edges)
-    first = np.minimum(new, np.maximum.reduceat(position * ~is_new, edges) + 1)
-    if view.unit == "transaction":
-        return np.asarray(first)
-    # The windows of a slice that was idle for long start before the rows at hand.
-    bucket = position - np.repeat(reading.origin, np.diff(reading.start))
-    earliest = min(bucket[is_new].min(), bucket[~is_new].max(initial=-UNBOUNDED) + 1)
-    return np.asarray(np.maximum(first, earliest + reading.origin))
-
-
-def _exposures(
-    reading: Reading, view: View, ranges: Windows, is_new: Flags
-) -> Iterator[SecretInView]:
+def _exposures(reading: Reading, view: View, novelty: Novelty) -> Iterator[SecretInView]:
+    ranges = reading.due(view, novelty)
+    is_new = novelty.is_new[reading.row]
     secrets, table = view.secrets, reading.table
     trace = Trace.of(table, secrets.listed)
     rules = RuleTrace.of(table, secrets.listed) if secrets.max_lift else None

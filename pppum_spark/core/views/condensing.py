@@ -8,11 +8,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pppum_spark.core.data.arrays import ints, joined, row_of_each, row_sums, starts
+from pppum_spark.core.data.baskets import Baskets
 from pppum_spark.core.data.chunk import packed_tags, unpacked_tags
-from pppum_spark.core.data.jit import UNBOUNDED, Flags
+from pppum_spark.core.data.jit import UNBOUNDED, Flags, Ints
 from pppum_spark.core.evaluation.findings import View
 from pppum_spark.core.evaluation.in_memory import REST
-from pppum_spark.core.mining.itemsets import vocabulary
+from pppum_spark.core.mining.itemsets import Itemsets, Trie, occurrences, vocabulary
+from pppum_spark.core.views.unlisted import sensitive_subsets
 
 
 def _among(texts: pa.Array, wanted: Collection[str]) -> Flags:
@@ -20,8 +22,26 @@ def _among(texts: pa.Array, wanted: Collection[str]) -> Flags:
     return np.asarray(found.to_numpy(zero_copy_only=False))
 
 
+def _rows_to_mine(part: dict[str, Any], view: View, tags: dict[str, pa.DictionaryArray]) -> Ints:
+    """Those in which the view's unlisted secrets can occur."""
+    subsets = sensitive_subsets(view.secrets)
+    if not subsets:
+        return ints([])
+    if view.item:
+        texts = tags[view.item].dictionary
+        code = tags[view.item].indices.to_numpy()
+    else:
+        texts = part["names"]
+        code = part["item"]
+    wanted = vocabulary(subsets)
+    number = pc.index_in(texts, pa.array(wanted, pa.string())).fill_null(-1).to_numpy()
+    item = ints(number)[code]
+    baskets = Baskets(ints(part["position"]), ints(part["start"]), item, np.zeros_like(item))
+    return occurrences(baskets, Trie.of(Itemsets.numbered(subsets, wanted), len(wanted))).row
+
+
 class Condensing(NamedTuple):
-    """The lines of these items, and of the views' secrets, stay.
+    """The lines of these items, and of the views' secrets, stay. So do the baskets to be mined.
 
     A basket's other lines become one line of REST for each way in which the views label them.
     """
@@ -39,8 +59,11 @@ class Condensing(NamedTuple):
         is_whole = part["position"] > self.whole_after
         if self.only_with_items:
             is_whole &= row_sums(kept, part["start"]) > 0
+        tags = self._tags(part)
+        for view in self.views:
+            is_whole[_rows_to_mine(part, view, tags)] = True
         kept |= is_whole[row]
-        tags, kind = self._tags(part), row
+        kind = row
         for key, tag in tags.items():
             code = ints(tag.indices.to_numpy())
             if grouping := [view for view in self.views if view.item == key]:

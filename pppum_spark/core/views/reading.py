@@ -4,18 +4,32 @@ The slices are laid end to end, with gaps between them, in a single table. So on
 slices and all their windows, each as a range of that table's positions.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pppum_spark.core.data.arrays import ints, joined, row_of_each, row_sums, run_starts, starts
 from pppum_spark.core.data.baskets import Baskets
-from pppum_spark.core.data.jit import Flags, Ints
+from pppum_spark.core.data.jit import UNBOUNDED, Flags, Ints
 from pppum_spark.core.evaluation.findings import View
 from pppum_spark.core.evaluation.in_memory import REST, InMemory
 from pppum_spark.core.mining.itemsets import Itemset, itemset_of, vocabulary
 from pppum_spark.core.parsing import dates
 from pppum_spark.core.windows.check import Windows
+from pppum_spark.core.windows.trace import Delivery
+
+
+class Novelty(NamedTuple):
+    """Which part of a table no earlier run has checked."""
+
+    is_new: Flags  # For each row.
+    only_new: bool = False  # If set, only the windows that the new rows add or touch are due.
+    has_past: bool = False  # Whether the table is the end of a longer one.
+
+    @classmethod
+    def of(cls, delivery: Delivery, key: Ints) -> "Novelty":
+        return cls(delivery.is_new(key), bool(delivery.tally), bool(delivery.earlier))
 
 
 class Reading(NamedTuple):
@@ -40,16 +54,43 @@ class Reading(NamedTuple):
     def slice_at(self, position: Ints) -> Ints:
         return np.searchsorted(self.first, position, side="right") - 1
 
-    def ranges(self, size: int, has_past: bool = False) -> Windows:
-        """The slices, or all their windows that differ. A slice shorter than a window is one."""
+    def ranges(self, size: int, has_past: bool = False, ahead: int = 0) -> Windows:
+        """The slices, or all their windows that differ. A slice shorter than a window is one.
+
+        A window may end up to `ahead` positions after its slice, which must be under `size`.
+        """
         first, last, position = self.first, self.last, self.table.lines.position
         if not size:
             return Windows(first - 1, last)
         earliest = first if has_past else np.minimum(first + size - 1, last)
         ends = np.unique(joined([earliest, position, position + size]))
         own = self.slice_at(ends)
-        ends = ends[(earliest[own] <= ends) & (ends <= last[own])]
+        ends = ends[(earliest[own] <= ends) & (ends <= last[own] + ahead)]
         return Windows(ends - size, ends)
+
+    def due(self, view: View, novelty: Novelty | None, ahead: int = 0) -> Windows:
+        """The view's ranges that are to be checked. Without a `novelty`, all are."""
+        ranges = self.ranges(view.window, bool(novelty and novelty.has_past), ahead)
+        if not (novelty and novelty.only_new):
+            return ranges
+        first_ends = _first_ends(self, view, novelty.is_new[self.row])
+        is_due = ranges.through >= first_ends[self.slice_at(ranges.through)]
+        return Windows(ranges.after[is_due], ranges.through[is_due])
+
+
+def _first_ends(reading: Reading, view: View, is_new: Flags) -> np.ndarray:
+    """For each slice, the end of the first window that no earlier run has checked."""
+    position, edges = reading.table.lines.position, reading.start[:-1]
+    if not is_new.any():
+        return np.full(len(edges), UNBOUNDED)
+    new = np.minimum.reduceat(np.where(is_new, position, UNBOUNDED), edges)
+    first = np.minimum(new, np.maximum.reduceat(position * ~is_new, edges) + 1)
+    if view.unit == "transaction":
+        return np.asarray(first)
+    # The windows of a slice that was idle for long start before the rows at hand.
+    bucket = position - np.repeat(reading.origin, np.diff(reading.start))
+    earliest = min(bucket[is_new].min(), bucket[~is_new].max(initial=-UNBOUNDED) + 1)
+    return np.asarray(np.maximum(first, earliest + reading.origin))
 
 
 def _by_line(table: InMemory, tag: str, row: Ints) -> tuple[list[str], Ints]:
@@ -68,9 +109,11 @@ def groups_of(table: InMemory, view: View) -> tuple[list[str], Ints]:
     return names.tolist(), ints(code)[table.lines.item]
 
 
-def read(table: InMemory, view: View) -> Reading:
+def read(table: InMemory, view: View, also: Sequence[str] = ()) -> Reading:
+    """`also` are items to name beside those of the secrets."""
     lines, row = table.lines, row_of_each(table.lines.start)
-    (groups, group), wanted = groups_of(table, view), vocabulary(view.secrets.listed)
+    groups, group = groups_of(table, view)
+    wanted = vocabulary([*view.secrets.listed, tuple(also)])
     counts: Flags = np.array([bool(name) or not view.has_groups for name in groups], np.bool_)[
         group
     ]
@@ -104,7 +147,7 @@ def read(table: InMemory, view: View) -> Reading:
     for name, member in zip(*np.divmod(held, max(1, len(table.names)))):
         members[names[name]].append(table.names[member])
     return Reading(
-        InMemory(names, baskets, np.ones_like(baskets.item), table.scale),
+        InMemory(names, baskets, np.ones_like(baskets.item), table.scale, limits=table.limits),
         *(source, start, [slices[k] for k in slice_of_row[start[:-1]]], origin),
         {name: tuple(items) for name, items in members.items()},
     )

@@ -8,12 +8,16 @@ from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import Columns
 from pppum_spark.settings.groups import ReadOptions
+from pppum_spark.spark.mining.count import item_names
+from pppum_spark.spark.reading.categories import label_columns
 from pppum_spark.spark.reading.lines import item_text
 from pppum_spark.spark.reading.table import Origin, Table
 from pppum_spark.spark.reading.tags import Products
+from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.formats.base import ReadTask
 from pppum_spark.storage.formats.detect import input_format
 from pppum_spark.storage.formats.registry import format_of
+from pppum_spark.storage.lists.match_products import check_products_match
 from pppum_spark.storage.location import Location
 
 
@@ -41,3 +45,20 @@ def read_products(scratch: Scratch, place: Location, options: ReadOptions) -> tu
             f"--products {place} has two rows for item {twice!r} that differ. Keep one."
         )
     return Products(table, key), int(stamp or 0)
+
+
+def check_products(products: Products, place: str, index: OrderedTransactions, most: int) -> None:
+    """Compares the table with at `most` so many of the items that count."""
+    table, key = products
+
+    def cells(column: str) -> set[str]:
+        rows = table.rows.select(item_text(table, column)).distinct().collect()
+        return {text for (text,) in rows if text}
+
+    def other_columns() -> dict[str, set[str]]:
+        others = (column for column in label_columns(table) if column != key)
+        return {table.name_of(column): cells(column) for column in others}
+
+    if index.lines:
+        items = set(item_names(index, most))
+        check_products_match(place, items, table.name_of(key), cells(key), other_columns)

@@ -34,7 +34,7 @@ from pppum_spark.workflow.appending.new_rows import Context, Intake
 from pppum_spark.workflow.appending.standing import Standing
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.rounds import Round, hide_in_rounds
-from pppum_spark.workflow.steps import read, views
+from pppum_spark.workflow.steps import read, unlisted, views
 from pppum_spark.workflow.steps.choose_secrets import SourceFacts
 from pppum_spark.workflow.surveying import survey
 
@@ -104,7 +104,8 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
     if not_counted and around.rows is not None:
         not_counted = dict(new.index.skipped) if intake.new else {}
     key = b"" if job.settings.seed else bytes.fromhex(head.key)
-    facts = survey(job, source, to_edit=True, seen=seen.keys(), key=key)
+    is_partial = around.rows is not None
+    facts = survey(job, source, to_edit=True, seen=seen.keys(), key=key, is_partial=is_partial)
     if is_recent and facts.secrets.listed != head.secrets:
         return None
     if not_counted:
@@ -118,7 +119,8 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
     checks: list[tuple[TableData, list[AnyFindings]]] = []
 
     def plan(data: Dataset) -> PlannedEdits:
-        return _plan(job, facts, data.index, delivery, shares)
+        to_plan = unlisted.to_plan(facts, data.index, job.limits, job.method.moves, delivery)
+        return _plan(job, to_plan, data.index, delivery, shares)
 
     def with_context(staged: Dataset) -> TableData:
         data = staged.as_table()

@@ -2,6 +2,7 @@
 
 from pppum_spark.errors import InputError
 from pppum_spark.settings.choices import flag_of
+from pppum_spark.settings.option_parsers import is_percent
 from pppum_spark.settings.options import Settings
 from pppum_spark.spark.editing.returns import LEAVE_OUT
 from pppum_spark.storage.datasets import Dataset, TableData
@@ -14,11 +15,17 @@ def window_problems(command: str, settings: Settings) -> list[str]:
     """`settings` still hold their {date} and {version}."""
     if command not in ("sanitize", "evaluate") or not settings.window:
         return []
-    problems = [
-        f"{flag_of(name)} would choose other secrets in each window, so it cannot go with "
-        "--window. List the secrets in --sensitive; `pppum mine` can write that list."
-        for name in ("sensitive_items", "sensitive_share", "hide_supersets")
-        if getattr(settings, name)
+    problems = []
+    if settings.sensitive_share:
+        problems.append(
+            "--sensitive-share would choose other secrets in each window, so it cannot go with "
+            "--window. List the secrets in --sensitive; `pppum mine` can write that list."
+        )
+    problems += [
+        f"{flag_of(name)} with --window needs --min-utility as an amount. A percentage also "
+        "applies to the whole release, which no delivery mines."
+        for name in ("sensitive_items", "hide_supersets")
+        if getattr(settings, name) and is_percent(settings.min_utility)
     ]
     if command == "evaluate":
         return problems

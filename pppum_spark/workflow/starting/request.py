@@ -12,7 +12,7 @@ from pppum_spark.errors import InputError
 from pppum_spark.settings import split
 from pppum_spark.settings.groups import OutputOptions, ReadOptions
 from pppum_spark.settings.options import Settings
-from pppum_spark.settings.views import ViewSettings, views_of
+from pppum_spark.settings.views import ViewSettings, view_of, views_of
 from pppum_spark.storage.formats.base import Format
 from pppum_spark.storage.formats.detect import input_format, output_format
 from pppum_spark.storage.formats.mined_itemsets import results_format
@@ -55,7 +55,7 @@ class Request:
     @cached_property
     def views(self) -> list[ViewSettings]:
         if self.command == "mine":  # It takes --per, but not a shared job file's views.
-            return views_of(replace(self.settings, view=None))
+            return [view_of(self.settings, {})] if self.settings.per else []
         return views_of(self.settings) if self.command in ("sanitize", "evaluate") else []
 
     @property
@@ -81,7 +81,8 @@ class Request:
             if limits_lift and not METHODS[name].lowers_lift
         ]
         problems += [
-            f"{name} cannot hide in views or with --per. Use the method least-loss, blend or move."
+            f"{name} cannot hide in views or with --per, nor sensitive items or supersets with "
+            "--append. Use the method least-loss, blend or move."
             for name in names
             if self.views and not METHODS[name].serves_views
         ]

@@ -138,10 +138,14 @@ def keyed_secrets(
     lists: UserLists,
     counted: Patterns,
     phuis: Patterns,
+    has_windows: bool = False,
 ) -> tuple[Secrets, Patterns]:
     """The secrets with the key for their random draws, and their measures on the source."""
     key = key_of(options.seed, phuis) if options.share else b""
     secrets = secrets_of(options, thresholds, lists, phuis, key)
+    if has_windows:  # Each has other patterns, while the list must stay from night to night.
+        singles: list[Itemset] = [(item,) for item in lists.items]
+        secrets = replace(secrets, listed=list(dict.fromkeys(lists.sensitive + singles)))
     if secrets.listed != lists.sensitive:
         counted = count_itemsets(index, with_single_items(secrets.listed))
     return secrets.keyed(options.seed, counted), counted

@@ -13,6 +13,7 @@ from pppum_spark.core.mining.itemsets import vocabulary
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.views.check import check as check_view
 from pppum_spark.core.views.condensing import Condensing
+from pppum_spark.core.views.reading import Novelty
 from pppum_spark.core.windows.check import Windows
 from pppum_spark.core.windows.examine import examine
 from pppum_spark.core.windows.lift import RuleTrace
@@ -54,8 +55,7 @@ def check(
 def _of_views(
     views: Sequence[View], delivery: Delivery, table: InMemory, key: Ints
 ) -> list[ViewFindings]:
-    only_new, has_past = bool(delivery.tally), bool(delivery.earlier)
-    return [check_view(table, view, delivery.is_new(key), only_new, has_past) for view in views]
+    return [check_view(table, view, *Novelty.of(delivery, key)) for view in views]
 
 
 def _of_windows(
@@ -105,5 +105,7 @@ def judged(verdict: Verdict, facts: SourceFacts, found: Sequence[AnyFindings]) -
     minable = verdict.exposed
     if any(isinstance(own, Findings) for own in found):  # A percentage is then of the window.
         minable = verdict.sensitive.within(facts.secrets.bar).itemsets
-        minable += [x for x, lift in verdict.lifts.items() if lift.exceeds(facts.secrets.max_lift)]
+        # Each window has other supersets, so only a listed secret's lift can be kept down.
+        lifts = {x: verdict.lifts[x] for x in facts.secrets.listed if x in verdict.lifts}
+        minable += [x for x, lift in lifts.items() if lift.exceeds(facts.secrets.max_lift)]
     return verdict.with_views(found, minable) if found else verdict

@@ -18,7 +18,7 @@ from pppum_spark.settings.groups import Tag
 from pppum_spark.spark.extract import in_memory
 from pppum_spark.spark.reading.lines import order_kinds
 from pppum_spark.storage.datasets import Dataset, TableData
-from pppum_spark.workflow.choose_views import in_groups, view_of
+from pppum_spark.workflow.choose_views import groups_holding, in_groups, view_of
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.steps.choose_secrets import SourceFacts
 from pppum_spark.workflow.suggesting import columns, entries
@@ -31,7 +31,7 @@ def suggest(job: Job, facts: SourceFacts, release: Dataset) -> Report:
         return described.skipped("the release does not fit --max-driver-cells")
     if not (_have_columns(facts.source, release) or job.settings.products):
         return described.skipped("the format has no columns")
-    if not (release.index.lines and facts.secrets.widened(facts.phuis.itemsets)):
+    if not (release.index.lines and (facts.secrets.listed or facts.secrets.items)):
         return described.skipped("there is no line, or the job itself has no secret")
     with job.progress("suggest") as remarks:
         try:
@@ -50,7 +50,7 @@ def _have_columns(source: Dataset, release: Dataset) -> bool:
 def _checked(job: Job, facts: SourceFacts, release: Dataset) -> Report:
     source, settings, own = facts.source, job.settings, Found([], [], [])
     if isinstance(source, TableData) and isinstance(release, TableData):
-        secret = vocabulary(facts.secrets.widened(facts.phuis.itemsets))
+        secret = vocabulary([*facts.secrets.widened(facts.phuis.itemsets), (*facts.secrets.items,)])
         own = columns.of_release(job, source, release, secret)
         release = _tagged(release, own)
     table = in_memory(release.index, job.limits, facts.items)[0]
@@ -105,9 +105,10 @@ def _view(
     lacks_one = any(item not in groups for item in vocabulary(secrets))
     if lacks_one and not job.secret_options.allows_unknown_items:
         return None
-    rolled = in_groups(secrets, groups)
+    rolled = [x for x in dict.fromkeys(in_groups(secrets, groups)) if x[1:]]
+    items = groups_holding(view.secrets.items, groups)
     return view._replace(
-        secrets=replace(view.secrets, listed=[x for x in dict.fromkeys(rolled) if x[1:]]),
+        secrets=replace(view.secrets, listed=rolled, items=items),
         item=wanted.item.key,
         groups=None if grouping.is_released else {item: own[0] for item, own in groups.items()},
     )
