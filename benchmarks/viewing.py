@@ -2,9 +2,10 @@
 
 python -m benchmarks.viewing together --journey FOLDER
 python -m benchmarks.viewing slices --journey FOLDER
+python -m benchmarks.viewing coarse --journey FOLDER
 
-FOLDER holds transactions.parquet and products.parquet. The views hide by utility, so that
-pandas alone can count what they leave exposed.
+FOLDER holds transactions.parquet and products.parquet. The views of `together` hide by utility,
+so that pandas alone can count what they leave exposed.
 """
 
 import argparse
@@ -25,6 +26,9 @@ CATEGORIES = ("BEERS/ALES", "DIAPERS & DISPOSABLES")
 STORES: Row = {"per": "store_id", "min-utility": 15}
 QUARTERS: Row = {"window": 90, "min-utility": 125}
 KINDS: Row = {"item": "product_category", "min-utility": 3000}
+BRANDS: Row = {"name": "brands", "item": "brand"}
+LARGEST_STORES = 20
+SECRETS = 20
 
 
 def sanitize(folder: Path, source: Path, name: str, views: Sequence[Row]) -> Run:
@@ -103,16 +107,44 @@ def slices(folder: Path, source: Path) -> Iterator[Row]:
         yield {"Slices": count, "Seconds": round(taken), "Ratio": f"{taken / seconds[5]:.2f}x"}
 
 
+def coarse(folder: Path, source: Path) -> Iterator[Row]:
+    """The recommended job for the largest stores, with a further view of only two groups."""
+    lines = pd.read_parquet(source)
+    largest = lines.store_id.value_counts().index[:LARGEST_STORES]
+    lines = lines[lines.store_id.isin(largest)]
+    lines.to_parquet(source, coerce_timestamps="us", index=False)
+
+    pppum = [sys.executable, "-m", "pppum_spark"]
+    job_file = source.with_name("job.yaml")
+    tables = ["--input", source, "--products", folder / "products.parquet"]
+    run(*pppum, "profile", *tables, "--recommend", "--save-config", job_file)
+    patterns = source.with_name("patterns.jsonl")
+    run(*pppum, "mine", "--config", job_file, "--min-lift", 1, "--output", patterns)
+    secrets = source.with_name("secrets.jsonl")
+    secrets.write_text("".join(patterns.read_text().splitlines(keepends=True)[:SECRETS]))
+
+    job = yaml.safe_load(job_file.read_text())
+    job["view"].append(BRANDS)
+    job_file.write_text(yaml.safe_dump(job))
+    files = ["--sensitive", secrets, "--output", source.with_name("release")]
+    done = run(*pppum, "sanitize", "--config", job_file, *files)
+    print(done.output, file=sys.stderr)
+    yield {"Lines": len(lines), "Seconds": round(done.seconds), "Peak MB": round(done.peak_mb)}
+
+
+WORKLOADS = {"together": together, "slices": slices, "coarse": coarse}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["together", "slices"])
+    parser.add_argument("what", choices=WORKLOADS)
     parser.add_argument("--journey", type=Path, required=True)
     arguments = parser.parse_args()
     print(hardware(), "\n")
     with tempfile.TemporaryDirectory() as temporary:
         folder, work = arguments.journey.resolve(), Path(temporary)
         saved(folder / "transactions.parquet", work)
-        measure = together if arguments.what == "together" else slices
+        measure = WORKLOADS[arguments.what]
         print_table(measure(folder, work / "sales.parquet"))
 
 

@@ -18,11 +18,17 @@ from pppum_spark.core.data.arrays import (
     joined,
     members,
     scrambled,
+    starts,
 )
 from pppum_spark.core.data.baskets import Baskets, concatenate
 from pppum_spark.core.data.chunk import BY_RANK, Arrays, pack, packed_tags, unpack, unpacked_tags
 from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.evaluation.in_memory import REST, InMemory, Labels
+from pppum_spark.core.evaluation.memory_budget import (
+    cells_in_one_memory,
+    check_cells,
+    on_an_executor,
+)
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.mining.itemsets import itemset_of
 from pppum_spark.core.mining.limits import Limits
@@ -30,6 +36,7 @@ from pppum_spark.core.views.condensing import Condensing
 from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.errors import InputError
 from pppum_spark.spark.planned_edits import PIECE, PlannedEdits, pieces_of
+from pppum_spark.spark.planning.earlier_edits import EarlierEdits
 from pppum_spark.spark.transactions import Layout, OrderedTransactions, Placed
 
 Found = TypeVar("Found")
@@ -39,36 +46,49 @@ Found = TypeVar("Found")
 class Extract:
     """A table, whole or condensed, for work that needs it in one memory.
 
-    That is the driver's if it fits the budget, and otherwise one executor's.
+    That is the driver's if it fits the budget, and otherwise one executor's. If it fits neither,
+    the run stops.
     """
 
     index: OrderedTransactions
     limits: Limits
     items: Collection[str]  # These get a number even if they are absent.
     condensing: Condensing | None = None
+    earlier: EarlierEdits | None = None
 
     @cached_property
     def _parts(self) -> DataFrame:
         condensing, unit = self.condensing, 10**self.index.layout.quantity_scale
+        earlier = self.earlier
 
         def send(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
             for chunk in chunks:
-                own = condensing.of(arrays_of(chunk), unit) if condensing else arrays_of(chunk)
-                yield {"number": [chunk.number], "data": [pack(own)], "cells": [len(own["item"])]}
+                part = arrays_of(chunk)
+                if condensing:
+                    part = condensing.of(part, unit)
+                if earlier:
+                    part |= earlier.in_chunk(chunk)
+                yield {"number": [chunk.number], "data": [pack(part)], "cells": [len(part["item"])]}
 
         return self.index.map(send, number=pa.int64(), data=pa.binary(), cells=pa.int64())
 
     @cached_property
-    def fits_driver(self) -> bool:
+    def _cells(self) -> int:
+        """Its size. If even the whole table fits the driver, that size will do."""
         if self.index.lines <= self.limits.driver_cells or not self.condensing:
-            return self.index.lines <= self.limits.driver_cells
-        cells = self._parts.agg(F.sum("cells")).collect()[0][0]
-        return bool(cells <= self.limits.driver_cells)
+            return self.index.lines
+        return int(self._parts.agg(F.sum("cells")).collect()[0][0])
 
-    def _joiner(self) -> Callable[[Iterable[tuple[int, Any]]], tuple[InMemory, Ints]]:
+    @property
+    def fits_driver(self) -> bool:
+        return self._cells <= self.limits.driver_cells
+
+    def _joiner(
+        self, limits: Limits
+    ) -> Callable[[Iterable[tuple[int, Any]]], tuple[InMemory, Ints]]:
         layout, items = self.index.layout, [*self.items, *[REST] * bool(self.condensing)]
         # One process stands in for all the tasks at once.
-        limits = self.limits._replace(task_mb=self.limits.task_mb + self.index.lines // 10_000)
+        limits = limits._replace(task_mb=limits.task_mb + self._cells // 10_000)
 
         def join(rows: Iterable[tuple[int, Any]]) -> tuple[InMemory, Ints]:
             parts = [unpack(data) for _, data in sorted(rows, key=lambda row: row[0])]
@@ -79,12 +99,14 @@ class Extract:
     def collected(self) -> tuple[InMemory, Ints]:
         """On the driver, with each transaction's key."""
         rows = self._parts.select("number", "data").collect()
-        return self._joiner()((number, bytes(data)) for number, data in rows)
+        return self._joiner(self.limits)((number, bytes(data)) for number, data in rows)
 
     def _in_a_task(
         self, work: Callable[[InMemory, Ints], dict[str, Any]], /, **types: pa.DataType
     ) -> DataFrame:
-        join = self._joiner()
+        what = "The secrets' lines and the baskets' totals" if self.condensing else "The table"
+        check_cells(self.limits, self._cells, what)
+        join = self._joiner(on_an_executor(self.limits))
 
         def run(batches: Batches) -> Iterator[dict[str, Any]]:
             if rows := list(rows_of(batches)):
@@ -108,7 +130,7 @@ class Extract:
 
 def fits_whole(index: OrderedTransactions, limits: Limits) -> bool:
     """Whether the driver or a task can hold every line."""
-    return index.lines <= max(limits.driver_cells, limits.task_cells)
+    return index.lines <= cells_in_one_memory(limits)
 
 
 def sampled(index: OrderedTransactions, limits: Limits, one_in: int) -> InMemory:
@@ -163,7 +185,7 @@ def joined_in_memory(
     known = pa.array(names, pa.string())
 
     def lines(part: dict[str, Any]) -> Baskets:
-        number = ints(pc.index_in(part["names"], known).fill_null(-1).to_numpy())
+        number = _numbered(part["names"], known)
         return Baskets(part["position"], part["start"], number[part["item"]], part["value"])
 
     quantity, key, pool = (
@@ -175,4 +197,21 @@ def joined_in_memory(
         k: Labels.of([own[k] for own in tags], whole.start) for k in (tags[0] if tags else ())
     }
     hour = joined(part["hour"] for part in parts)
-    return InMemory(names, whole, quantity, layout.scale, unit, limits, pool, hour, tagged), key
+    table = InMemory(names, whole, quantity, layout.scale, unit, limits, pool, hour, tagged)
+    return replace(table, vacated=_vacated(parts, known)), key
+
+
+def _vacated(parts: Sequence[dict[str, Any]], names: pa.Array) -> Ints:
+    """An item that the table no longer names cannot move, so its cells are left out."""
+    first_rows = starts([len(part["key"]) for part in parts])
+    cells = []
+    for part, first_row in zip(parts, first_rows):
+        if "vacated_row" in part:
+            item = _numbered(part["vacated_item"], names)
+            address = (first_row + part["vacated_row"]) * len(names) + item
+            cells.append(address[item >= 0])
+    return joined(cells)
+
+
+def _numbered(items: pa.Array, names: pa.Array) -> Ints:
+    return ints(pc.index_in(items, names).fill_null(-1).to_numpy())

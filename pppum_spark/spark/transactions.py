@@ -114,8 +114,16 @@ class Placed(NamedTuple):
     counted: Chunk  # `raw` without the lines that do not count.
 
     @property
+    def ranks(self) -> Ints:
+        return np.arange(len(self.key)) + self.first_rank
+
+    @property
     def pool(self) -> Ints:
-        by_rank = (np.arange(len(self.key)) + self.first_rank - 1) // POOL_OF_A_RUN
+        return self.pool_at(self.ranks)
+
+    def pool_at(self, ranks: Ints) -> Ints:
+        """Each transaction's pool, if it had that rank."""
+        by_rank = (ranks - 1) // POOL_OF_A_RUN
         return (
             np.where(self.counted.pool == BY_RANK, by_rank, self.counted.pool)
             if len(self.counted.pool)

@@ -7,6 +7,7 @@ from pppum_spark.publishing.target import releases_columns
 from pppum_spark.report import document, suggested_views
 from pppum_spark.report.document import Report
 from pppum_spark.spark.planned_edits import PlannedEdits
+from pppum_spark.spark.planning.earlier_edits import EarlierEdits
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.source import Source
 from pppum_spark.workflow import handover, safeguards, unmined
@@ -24,9 +25,9 @@ def sanitize(job: Job, publisher: Publisher | None) -> tuple[Staged, Report, lis
         unmined.check_other_cells(facts, facts.source)
     targets, verdicts = hide.targets(facts, job.method, job.limits), []
 
-    def plan(data: Dataset) -> PlannedEdits:
+    def plan(data: Dataset, earlier: EarlierEdits | None) -> PlannedEdits:
         to_plan = unlisted.to_plan(facts, data.index, job.limits, job.method.moves)
-        return hide.plan(job.progress, to_plan, data, targets, job.method, job.limits)
+        return hide.plan(job.progress, to_plan, data, targets, job.method, job.limits, earlier)
 
     def holds(release: Dataset, edits: PlannedEdits) -> bool:
         verdict = verify.release(job.progress, facts, release, job.limits, edits)

@@ -18,6 +18,7 @@ from pppum_spark.core.data.jit import Flags, Floats
 from pppum_spark.core.evaluation.audit_result import Audit, Guess, Reach
 from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.evaluation.verdict import Minable
+from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.methods import Method
 from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.hiding.secrets import Secrets, drawn
@@ -35,6 +36,13 @@ _TRIAL_EFFORT, _MOST_HOLES = 0.15, 1000
 class Whole(NamedTuple):
     table: Minable
     thresholds: Thresholds
+
+
+class _Trial(NamedTuple):
+    """A trial release. It is kept as edits, since a table for each would multiply the memory."""
+
+    edits: Edits
+    hidden: list[Itemset]
 
 
 class _NearMisses(NamedTuple):
@@ -69,7 +77,10 @@ def audit(
     for reach in REACHES:
         try:
             real = _near_misses(release, hidden, thresholds, reach, whole)
-            known = [[_near_misses(*trial, thresholds, reach) for trial in own] for own in trials]
+            known = [
+                [_of_a_trial(source, trial, inputs, thresholds, reach) for trial in of_method]
+                for of_method in trials
+            ]
         except BudgetError:
             continue
         present = [secret for secret in hidden if set(secret) <= set(release.names)]
@@ -101,7 +112,7 @@ def _trials(
     secrets: Secrets,
     inputs: PlanInputs,
     method: Method,
-) -> list[tuple[InMemory, list[Itemset]]]:
+) -> list[_Trial]:
     phuis = inputs.near_phuis.within(secrets.thresholds)
     others = phuis.without(hidden).itemsets or phuis.itemsets
     if not others:  # A small sample may have no PHUI to practise on.
@@ -117,11 +128,18 @@ def _trials(
         own = replace(secrets, listed=listed, key=key, items=frozenset())
         targets = {itemset: own.target(itemset) for itemset in own.widened(phuis.itemsets)}
         targets, keyed = inputs.aimed(method, targets, own), inputs._replace(key=key)
-        edited = source.with_edits(plan_table(source, keyed.limited(own, lifts), targets, method))
-        trials.append(
-            (edited.without_emptied() if inputs.ranks_close_up else edited, list(targets))
-        )
+        edits = plan_table(source, keyed.limited(own, lifts), targets, method)
+        trials.append(_Trial(edits, list(targets)))
     return trials
+
+
+def _of_a_trial(
+    source: InMemory, trial: _Trial, inputs: PlanInputs, thresholds: Thresholds, reach: Reach
+) -> _NearMisses:
+    release = source.with_edits(trial.edits)
+    if inputs.ranks_close_up:
+        release = release.without_emptied()
+    return _near_misses(release, trial.hidden, thresholds, reach)
 
 
 def _near_misses(

@@ -7,6 +7,7 @@ import numpy as np
 
 from pppum_spark.core.evaluation.audit_result import Reach
 from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.evaluation.memory_budget import cells_in_one_memory
 from pppum_spark.core.hiding.secrets import without_lower_bounds
 from pppum_spark.core.mining.measures import TRANSACTIONS
 from pppum_spark.core.mining.patterns import Patterns
@@ -38,6 +39,6 @@ def within_reach(table: InMemory, thresholds: Thresholds, reach: Reach) -> Patte
     )
     found = replace(table, limits=limits).mine(looser)
     cells = found.measures[:, TRANSACTIONS] @ np.array(list(map(len, found.itemsets)), np.int64)
-    if cells > _MOST_CELLS:
+    if cells > min(_MOST_CELLS, cells_in_one_memory(limits)):
         raise BudgetError("The near misses have too many occurrences.")
     return found

@@ -9,7 +9,7 @@ from pppum_spark.core.data.baskets import project
 from pppum_spark.core.data.jit import Flags, Floats, Ints
 from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.mining import measures as m
-from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Occurrences, Trie, occurrences
+from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Occurrences
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
 
@@ -33,7 +33,7 @@ def signs(
     `exact` has their measures and the thresholds in the whole table, of which this may be a sample.
     """
     itemsets = Itemsets.numbered(found.itemsets, table.names)
-    held = occurrences(table.lines, Trie.of(itemsets, len(table.names)))
+    held = table.occurrences(found.itemsets)
     with np.errstate(all="ignore"):
         named = [
             *_of_bounds(*exact),

@@ -11,11 +11,24 @@ from pppum_spark.core.data.arrays import find, ints, joined, members, row_of_eac
 from pppum_spark.core.data.baskets import Baskets, project
 from pppum_spark.core.data.cell_lines import lines_left
 from pppum_spark.core.data.jit import Ints
+from pppum_spark.core.evaluation.memory_budget import (
+    cells_in_one_memory,
+    cells_to_list,
+    check_cells,
+)
 from pppum_spark.core.evaluation.metrics import Difference, Overlap, Shortfall, fingerprints, totals
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.sensitive_lists import SIL, SISL, Scope, build_piece, join_pieces
 from pppum_spark.core.mining import measures as m
-from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, count, itemset_of
+from pppum_spark.core.mining.itemsets import (
+    Itemset,
+    Itemsets,
+    Occurrences,
+    Trie,
+    count,
+    itemset_of,
+    occurrences,
+)
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.search import DONE, search
@@ -59,6 +72,8 @@ class InMemory:
     # What views need, of a whole table only: each row's hour, and the lines' labels by their tag.
     hour: Ints | None = None
     labels: Mapping[str, Labels] = field(default_factory=dict)
+    # Also of a whole table only: `row * len(names) + item` of the cells that earlier rounds took.
+    vacated: Ints = field(default_factory=lambda: ints([]))
 
     @property
     def extent(self) -> Extent:
@@ -115,6 +130,16 @@ class InMemory:
     def measured(self, itemsets: Sequence[Itemset]) -> Patterns:
         distinct = list(dict.fromkeys(itemsets))
         return Patterns(distinct, self.count(distinct), self.extent)
+
+    def occurrences(self, itemsets: Sequence[Itemset]) -> Occurrences:
+        """Where each of these distinct itemsets occurs. It stops if the list is over the budget."""
+        trie = Trie.of(Itemsets.numbered(itemsets, self.names), len(self.names))
+        at_most = cells_to_list(len(itemsets) * self.transactions)
+        if at_most > cells_in_one_memory(self.limits):
+            total = int(count(self.lines, trie)[:, m.TRANSACTIONS].sum())
+            what = f"The occurrences of {len(itemsets):,} itemsets"
+            check_cells(self.limits, cells_to_list(total), what)
+        return occurrences(self.lines, trie)
 
     def lists(self, sensitive: Sequence[Itemset], wide: bool) -> tuple[SIL, SISL]:
         """Builds the lists that a hiding method reads, with row numbers as transaction keys."""

@@ -12,13 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pppum_spark.core.data.arrays import row_sums
+from pppum_spark.core.data.chunk import NO_POOL
 from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.evaluation.in_memory import REST, InMemory
+from pppum_spark.core.evaluation.plan_size import plan_within_budget
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.methods import Method
-from pppum_spark.core.hiding.plan import PlanInputs, Quota, plan_edits
+from pppum_spark.core.hiding.plan import PlanInputs, Quota
 from pppum_spark.core.hiding.secrets import Targets
-from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, occurrences, vocabulary
+from pppum_spark.core.mining.itemsets import Itemset, vocabulary
 from pppum_spark.core.parting.company import Company, pairs_to_part
 from pppum_spark.core.parting.harmless import harmless_of, strong_rules
 from pppum_spark.core.parting.step import Demand, Harmless, Means, parted
@@ -54,7 +57,9 @@ class Draft:
     def add(self, edits: Edits) -> bool:
         """Says whether there were any."""
         if edits.size:
-            self._hold(self.edits.then(edits))
+            # Edits are sorted by position, and those of `table` shift as rows are emptied.
+            in_source = edits._replace(position=self.source.lines.position[edits.key])
+            self._hold(self.edits.then(in_source))
         return edits.size > 0
 
     def _hold(self, edits: Edits) -> None:
@@ -85,10 +90,13 @@ class Draft:
         return harmless_of(self.source, self.inputs, self.secrets, self._rules)
 
     def part(self, demands: Sequence[Demand], moves: bool, deletes: bool) -> bool:
+        return self._part(self.table, demands, moves, deletes)
+
+    def _part(self, table: InMemory, demands: Sequence[Demand], moves: bool, deletes: bool) -> bool:
         means = Means(moves, deletes, at_random=self.method.draws_depths)
         key = self.inputs.key + b"%d" % self.edits.size
         return bool(demands) and self.add(
-            parted(self.table, self.edits, demands, self._harmless, self._barred, means, key)
+            parted(table, self.edits, demands, self._harmless, self._barred, means, key)
         )
 
     def by_method(
@@ -104,7 +112,7 @@ class Draft:
         rows = self.table if is_all and hides_targets else self.table.between(first, end)
         if not quotas and not whole:
             return False
-        edits = plan_edits(rows, inputs, listed, self.method, quotas, whole)
+        edits = plan_within_budget(rows, inputs, listed, self.method, quotas, whole)
         return self.add(edits.with_keys(np.arange(first, end)))
 
     def settle(self, due: Due) -> None:
@@ -139,8 +147,19 @@ class Draft:
                 )
                 for pair, rows, ceiling in pairs
             ]
-            if not self.part(demands, moves=True, deletes=False):
+            table = self._for_moving(vocabulary(pair for pair, _, _ in pairs))
+            if not self._part(table, demands, moves=True, deletes=False):
                 return
+
+    def _for_moving(self, items: list[str]) -> InMemory:
+        """A condensed row shows only the secrets' items. It may hold any other, so it gets none."""
+        table = self.table
+        are_all_shown = set(items) <= set(vocabulary(self.secrets))
+        if are_all_shown or not table.is_condensed or table.pool is None:
+            return table
+        is_rest = table.lines.item == table.names.index(REST)
+        is_condensed = row_sums(is_rest, table.lines.start) > 0
+        return replace(table, pool=np.where(is_condensed, NO_POOL, table.pool))
 
     def undo_artificial(self, due: Due, first_row: int = 0) -> None:
         """Takes back the moves that made a PHUI of the rows from that one on, and makes others."""
@@ -172,6 +191,5 @@ class Draft:
 
 
 def rows_holding(table: InMemory, itemsets: list[Itemset]) -> list[Ints]:
-    trie = Trie.of(Itemsets.numbered(itemsets, table.names), len(table.names))
-    found = occurrences(table.lines, trie)
-    return [found.row[found.of(number)] for number in range(len(itemsets))]
+    held = table.occurrences(itemsets)
+    return [held.row[held.of(number)] for number in range(len(itemsets))]

@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.hiding.secrets import supersets
@@ -16,23 +17,29 @@ from pppum_spark.core.parting.step import Harmless
 
 _RULE_WEIGHT, _PHUI_DRIFT_WEIGHT = 0.02, 0.002
 _RULE_SUPPORT, _FEWEST_IN_A_RULE, _RULE_LIFT, _RULES_PER_ITEM = 1 / 4000, 10, 2, 100
+_ITEMS_AT_ONCE = 500  # Each has a figure for every common item.
 
 
 def strong_rules(table: InMemory, company: Company, items: Collection[str]) -> list[Itemset]:
     """The pairs with one of these items that an analyst is likeliest to look at."""
-    own = ints([number for number, name in enumerate(table.names) if name in items])
-    both, found = company.met(own)[0], []
-    lift = (
-        both
-        * table.transactions
-        / np.outer(company.counts[own], company.counts[company.common]).clip(1)
-    )
+    numbers = ints([number for number, name in enumerate(table.names) if name in items])
+    rules = []
+    for first in range(0, len(numbers), _ITEMS_AT_ONCE):
+        rules += _rules_of(table, company, numbers[first : first + _ITEMS_AT_ONCE])
+    return rules
+
+
+def _rules_of(table: InMemory, company: Company, items: Ints) -> list[Itemset]:
+    both = company.met(items)[0]
+    count_products = np.outer(company.counts[items], company.counts[company.common])
+    lift = both * table.transactions / count_products.clip(1)
     lift[both < max(_FEWEST_IN_A_RULE, _RULE_SUPPORT * table.transactions)] = 0
-    for item, lifts in zip(own, lift):
+    rules = []
+    for item, lifts in zip(items, lift):
         best = np.argsort(-lifts, kind="stable")[:_RULES_PER_ITEM]
         others = company.common[best[lifts[best] >= _RULE_LIFT]]
-        found += [itemset_of([table.names[item], table.names[other]]) for other in others]
-    return found
+        rules += [itemset_of([table.names[item], table.names[other]]) for other in others]
+    return rules
 
 
 def harmless_of(

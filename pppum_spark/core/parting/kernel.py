@@ -47,7 +47,7 @@ class Cells(NamedTuple):
     next_received: Ints
     own: Ints  # How many of its own cells each row has left.
     position: Ints
-    gone: Ints  # Sorted `row * items + item` of the cells that earlier plans took away.
+    gone: Ints  # Sorted `row * items + item` of the cells that earlier plans and rounds took away.
 
 
 class Pools(NamedTuple):
@@ -191,7 +191,8 @@ def _best_edit(
     row, pool = cells.row[cell], pools.of_row[cells.row[cell]]
     leaving = _change(cells, watched, cell, row, int64(-1), False)
     leaving -= _BONUS * (cells.demand[cell] + cells.was_moved[cell])
-    is_last = cells.own[row] == 1 and not cells.was_moved[cell]
+    # A row needs a line of its own to stay. Once those are gone, its received lines hold it.
+    is_last = cells.own[row] == (0 if cells.was_moved[cell] else 1)
     best, to = deletion + _EMPTYING * is_last, int64(DELETED)
     if may_move and pool >= 0 and not is_last:
         first, size = pools.start[pool], pools.start[pool + 1] - pools.start[pool]
@@ -306,7 +307,7 @@ def meet_quotas(
                 heapq.heappush(queue, (turn, occurrence))
                 continue
             for number, (cell, to) in enumerate(edits):
-                # The earlier edits may have taken this cell's place, or left it the last.
+                # The earlier edits may have taken this cell's receiver, or left it last in its row.
                 if number:
                     harm, to = _best_edit(cells, pools, watched, cell, moves, deletion)
                 if harm < np.inf:

@@ -6,12 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pppum_spark.core.data.arrays import find, grouped, ints, joined, row_of_each, row_sums, starts
+from pppum_spark.core.data.arrays import (
+    find,
+    grouped,
+    ints,
+    joined,
+    members,
+    row_of_each,
+    row_sums,
+    starts,
+)
 from pppum_spark.core.data.baskets import Baskets, project
 from pppum_spark.core.data.jit import Floats, Ints
 from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.evaluation.memory_budget import cells_to_list, check_cells
 from pppum_spark.core.hiding.edits import Edits
-from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, itemset_of, occurrences
+from pppum_spark.core.mining.itemsets import Itemset, Itemsets, itemset_of
 from pppum_spark.core.parting import kernel as k
 
 
@@ -61,13 +71,15 @@ def parted(
     key: bytes,
 ) -> Edits:
     """`table` has had the `earlier` edits. No move adds an occurrence of a `barred` itemset."""
-    items, number = len(table.names), {name: at for at, name in enumerate(table.names)}
+    items = len(table.names)
     baskets, quantity = (_by_cell(table, values) for values in (table.lines.value, table.quantity))
     row = row_of_each(baskets.start)
     address = row * items + baskets.item
-    wanted = _demands(table, address, demands, number)
+    groups = {group for demand in demands for group in demand.groups}
+    wanted = _demands(table, baskets, demands, groups)
     was_moved = np.zeros(len(row), np.bool_)
     was_moved[find(address, (earlier.to * items + earlier.item)[earlier.moves])] = True
+    vacated_now = (earlier.key * items + earlier.item)[earlier.deletes]
     cells = k.Cells(
         *(baskets.start, baskets.item, baskets.value, row.copy(), was_moved),
         demand=np.bincount(wanted.cell, minlength=len(row)),
@@ -75,10 +87,10 @@ def parted(
         next_received=np.full(len(row), -1),
         own=row_sums(~was_moved, baskets.start),
         position=baskets.position,
-        gone=np.sort((earlier.key * items + earlier.item)[earlier.deletes]),
+        gone=np.sort(joined([table.vacated, vacated_now])),
     )
-    movable = {item for demand in demands for group in demand.groups for item in group}
-    watched = _watched(table, baskets, harmless, barred, movable)
+    movable = {item for group in groups for item in group}
+    watched = _watched(table, harmless, barred, movable)
     random = np.random.default_rng(list(hashlib.sha256(key).digest()))
     luck: Floats = random.random(table.transactions * means.at_random)
     seed = int(random.integers(2**31))
@@ -107,16 +119,51 @@ def _pools(table: InMemory) -> k.Pools:
     return k.Pools(np.where(pool == -1, -1, number), *grouped(number, len(names)))
 
 
+def _cells_of_groups(
+    table: InMemory, baskets: Baskets, groups: Collection[Itemset]
+) -> dict[Itemset, Ints]:
+    """For each group, the cells that hold one of its items, in order."""
+    number = {name: at for at, name in enumerate(table.names)}
+    start, by_item = grouped(baskets.item, len(table.names))
+    cells = {}
+    for group in groups:
+        items = ints([number[name] for name in group])
+        cells[group] = np.sort(by_item[members(start, items)])
+    return cells
+
+
+def _cells_in_rows(baskets: Baskets, rows: Ints, of_groups: Sequence[Ints]) -> tuple[Ints, Ints]:
+    """The cells of each group in each row, row by row, and how many each such choice has.
+
+    A group may have most of the table's items, so this never pairs each row with each member.
+    """
+    first = np.column_stack([np.searchsorted(x, baskets.start[rows]) for x in of_groups])
+    end = np.column_stack([np.searchsorted(x, baskets.start[rows + 1]) for x in of_groups])
+    sizes = (end - first).ravel()
+    choice = row_of_each(starts(sizes))
+    within_choice = np.arange(len(choice)) - starts(sizes)[choice]
+    within_group = first.ravel()[choice] + within_choice
+    cells = np.empty_like(choice)
+    for number, of_group in enumerate(of_groups):
+        is_of_group = choice % len(of_groups) == number
+        cells[is_of_group] = of_group[within_group[is_of_group]]
+    return cells, sizes
+
+
 def _demands(
-    table: InMemory, address: Ints, demands: Sequence[Demand], number: dict[str, int]
+    table: InMemory, baskets: Baskets, demands: Sequence[Demand], groups: Collection[Itemset]
 ) -> k.Demands:
-    items, cells, sizes = len(table.names), [], []
+    of_group = _cells_of_groups(table, baskets, groups)
+    cells = []
+    sizes = []
+    listed = 0
     for demand in demands:
-        members = ints([number[item] for group in demand.groups for item in group])
-        edges = starts(list(map(len, demand.groups)))
-        found = find(address, demand.rows[:, None] * items + members)
-        cells.append(found[found >= 0])
-        sizes.append(np.add.reduceat(found >= 0, edges[:-1], axis=1, dtype=np.int64).ravel())
+        of_groups = [of_group[group] for group in demand.groups]
+        cells_of_demand, sizes_of_demand = _cells_in_rows(baskets, demand.rows, of_groups)
+        listed += len(cells_of_demand) + len(sizes_of_demand)
+        check_cells(table.limits, cells_to_list(listed), "The secrets' lines in all views")
+        cells.append(cells_of_demand)
+        sizes.append(sizes_of_demand)
     choices = joined(np.full(len(demand.rows), len(demand.groups)) for demand in demands)
     return k.Demands(
         start=starts([len(demand.rows) for demand in demands]),
@@ -132,7 +179,6 @@ def _demands(
 
 def _watched(
     table: InMemory,
-    baskets: Baskets,
     harmless: Harmless,
     barred: Collection[Itemset],
     movable: set[str],
@@ -147,7 +193,7 @@ def _watched(
         else:
             state[at] = states[itemset]
     itemsets = Itemsets.numbered(listed, table.names)
-    held = occurrences(baskets, Trie.of(itemsets, items))
+    held = table.occurrences(listed)
     state["utility"], state["count"] = row_sums(held.utility, held.start), np.diff(held.start)
     uses, order = grouped(itemsets.item, items)
     return k.Watched(

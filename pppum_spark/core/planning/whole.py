@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 from pppum_spark.core.evaluation.findings import View
 from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.evaluation.plan_size import plan_within_budget
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.methods import Method
-from pppum_spark.core.hiding.plan import PlanInputs, plan_edits
+from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.hiding.secrets import Targets
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.parting.draft import Draft, Span, rows_holding
@@ -44,7 +45,7 @@ def plan_table(
 ) -> Edits:
     """The edits' keys are row numbers. In a part of a table, no search can tell what is a PHUI."""
     if not (needs_baskets(inputs, method) or views or is_part):
-        return plan_edits(table, inputs, targets, method)
+        return plan_within_budget(table, inputs, targets, method)
     secrets, draft = list(targets), Draft(table, inputs, method, all_secrets(targets, views))
 
     def of_views(now: InMemory, only_limits: bool) -> list[Demand]:

@@ -10,7 +10,7 @@ from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.jit import Flags, Ints
 from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.hiding.plan import Quota
-from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, occurrences
+from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.lift import FEWEST_FOR_A_RULE, rules_of, with_sides
 from pppum_spark.core.windows.check import Windows
 from pppum_spark.core.windows.pace import pressing
@@ -22,8 +22,8 @@ class RuleTrace(NamedTuple):
 
     @classmethod
     def of(cls, table: InMemory, secrets: Sequence[Itemset]) -> "RuleTrace":
-        listed, names = with_sides(secrets), table.names
-        found = occurrences(table.lines, Trie.of(Itemsets.numbered(listed, names), len(names)))
+        listed = with_sides(secrets)
+        found = table.occurrences(listed)
         return cls(table.lines.position, {x: found.row[found.of(k)] for k, x in enumerate(listed)})
 
     def excess(self, secret: Itemset, ranges: Windows, limit: Fraction, rare_is_safe: bool) -> Ints:

@@ -10,7 +10,7 @@ from pppum_spark.core.data.arrays import row_sums, starts
 from pppum_spark.core.data.jit import Flags, Ints
 from pppum_spark.core.evaluation.findings import Tally
 from pppum_spark.core.evaluation.in_memory import InMemory
-from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Occurrences, Trie, occurrences
+from pppum_spark.core.mining.itemsets import Itemset, Occurrences
 
 
 class Past(NamedTuple):
@@ -44,9 +44,9 @@ class Trace(NamedTuple):
 
     @classmethod
     def of(cls, table: InMemory, secrets: Sequence[Itemset]) -> "Trace":
-        lines, names = table.lines, table.names
-        found = occurrences(lines, Trie.of(Itemsets.numbered(secrets, names), len(names)))
-        return cls(lines.position, row_sums(lines.value.clip(0), lines.start), found, table.scale)
+        lines = table.lines
+        total = row_sums(lines.value.clip(0), lines.start)
+        return cls(lines.position, total, table.occurrences(secrets), table.scale)
 
     @property
     def span(self) -> int:

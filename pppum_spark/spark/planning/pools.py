@@ -6,6 +6,7 @@ Pools are independent, so each chunk can take its share of what every secret mus
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from pppum_spark.core.evaluation.memory_budget import on_an_executor
 from pppum_spark.core.hiding.methods import Method
 from pppum_spark.core.hiding.plan import PlanInputs
 from pppum_spark.core.hiding.secrets import Targets
@@ -16,11 +17,17 @@ from pppum_spark.core.planning.shares import Shares
 from pppum_spark.spark.extract import arrays_of, joined_in_memory
 from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.spark.planned_edits import PIECE, PlannedEdits, pieces_of
+from pppum_spark.spark.planning.earlier_edits import EarlierEdits
 from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
 
 def plan_by_chunk(
-    index: OrderedTransactions, inputs: PlanInputs, targets: Targets, method: Method, limits: Limits
+    index: OrderedTransactions,
+    inputs: PlanInputs,
+    targets: Targets,
+    method: Method,
+    limits: Limits,
+    earlier: EarlierEdits | None,
 ) -> PlannedEdits:
     counted, layout = count_itemsets(index, with_sides(targets)), index.layout
     shares = Shares.of(counted, index.transactions, inputs, targets)
@@ -28,7 +35,10 @@ def plan_by_chunk(
 
     def plan(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
         for chunk in chunks:
-            table, key = joined_in_memory([arrays_of(chunk)], layout, limits, items)
+            part = arrays_of(chunk)
+            if earlier:
+                part |= earlier.in_chunk(chunk)
+            table, key = joined_in_memory([part], layout, on_an_executor(limits), items)
             yield pieces_of(shares.plan(table, method, b"%d" % chunk.number).with_keys(key))
 
     return PlannedEdits.stored([index.scratch.store(index.map(plan, **PIECE))])

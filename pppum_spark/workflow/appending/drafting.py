@@ -15,6 +15,7 @@ from pppum_spark.core.data.chunk import LOSS, RETURNED
 from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.evaluation.findings import AnyFindings, Findings
 from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.evaluation.memory_budget import cells_in_one_memory
 from pppum_spark.core.hiding.depths import deepened, depths
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.mining.itemsets import Itemset, vocabulary
@@ -27,6 +28,7 @@ from pppum_spark.publishing.staging import Staged
 from pppum_spark.report import text
 from pppum_spark.spark.extract import Extract, fits_whole
 from pppum_spark.spark.planned_edits import NO_EDITS, PlannedEdits
+from pppum_spark.spark.planning.earlier_edits import EarlierEdits
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.workflow import unmined
@@ -34,7 +36,7 @@ from pppum_spark.workflow.appending.new_rows import Context, Intake
 from pppum_spark.workflow.appending.standing import Standing
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.rounds import Round, hide_in_rounds
-from pppum_spark.workflow.steps import read, unlisted, views
+from pppum_spark.workflow.steps import hide, read, unlisted, views
 from pppum_spark.workflow.steps.choose_secrets import SourceFacts
 from pppum_spark.workflow.surveying import survey
 
@@ -118,9 +120,9 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
     delivery = Delivery(keys, head.tally if is_recent else None, around.earlier)
     checks: list[tuple[TableData, list[AnyFindings]]] = []
 
-    def plan(data: Dataset) -> PlannedEdits:
+    def plan(data: Dataset, earlier: EarlierEdits | None) -> PlannedEdits:
         to_plan = unlisted.to_plan(facts, data.index, job.limits, job.method.moves, delivery)
-        return _plan(job, to_plan, data.index, delivery, shares)
+        return _plan(job, to_plan, data.index, delivery, shares, earlier)
 
     def with_context(staged: Dataset) -> TableData:
         data = staged.as_table()
@@ -155,11 +157,16 @@ def _plan(
     index: OrderedTransactions,
     delivery: Delivery,
     shares: dict[Itemset, Fraction],
+    earlier: EarlierEdits | None,
 ) -> PlannedEdits:
     secrets, inputs, method, views = facts.secrets, facts.plan_inputs, job.method, facts.named_views
     size, items = int(job.settings.window or 0), vocabulary(secrets.listed)
     targets = deepened({secret: secrets.target(secret) for secret in secrets.listed}, shares)
-    whole_after = 0 if fits_whole(index, job.limits) else _last_lines(index, job.limits.task_cells)
+    if earlier:
+        inputs = hide.with_slack_left(inputs, index.last(size))
+    # The older baskets need room too, though they are condensed.
+    whole_lines = min(job.limits.task_cells, cells_in_one_memory(job.limits) // 2)
+    whole_after = 0 if fits_whole(index, job.limits) else _last_lines(index, whole_lines)
     if method.moves or views:
         condensing = Condensing(items, views, whole_after) if whole_after else None
     elif method.sees_harmless:
@@ -174,7 +181,7 @@ def _plan(
         return plan_delivery(table, key, is_new, rules)
 
     with job.progress("plan") as remarks:
-        edits = Extract(index, job.limits, facts.items, condensing).planned(plan)
+        edits = Extract(index, job.limits, facts.items, condensing, earlier).planned(plan)
         remarks += ["on one executor"] * edits.is_stored + [text.describe_edits(edits.counts)]
     return edits
 

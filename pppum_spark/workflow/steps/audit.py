@@ -9,6 +9,8 @@ from fractions import Fraction
 from pppum_spark.core.audit import guesser
 from pppum_spark.core.audit.near_misses import REACHES
 from pppum_spark.core.evaluation.audit_result import Audit
+from pppum_spark.core.evaluation.memory_budget import cells_in_one_memory
+from pppum_spark.core.evaluation.plan_size import cells_to_plan
 from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.core.hiding.methods import METHODS, Method
 from pppum_spark.core.mining.itemsets import Itemset
@@ -26,7 +28,7 @@ log = logging.getLogger("pppum")
 ANY_METHOD = [METHODS[name] for name in ("least-loss", "mu-map", "blend")]
 
 
-_MOST_LINES = 2_000_000  # The audit keeps a copy of the table for each of up to 16 trials.
+_MOST_LINES = 2_000_000  # The audit plans and mines the table anew in each of up to 16 trials.
 
 
 def release(
@@ -39,7 +41,7 @@ def release(
 ) -> Verdict:
     """The verdict, with what the audit found."""
     with progress("audit") as remarks:
-        one_in = math.ceil(facts.source.index.lines / min(limits.driver_cells, _MOST_LINES))
+        one_in = _sampling(facts, methods, limits)
         hidden = [secret for secret in verdict.sensitive.itemsets if secret in facts.phuis]
         methods = [m for m in methods if m.takes_losses or not facts.source.index.losses]
         if one_in > 1:
@@ -51,6 +53,15 @@ def release(
         remarks.append(f"{found.guessed:.0f}% of the secrets guessed")
     warn_if_narrowed(found)
     return replace(verdict, metrics=verdict.metrics | {"guessed": found.guessed}, audit=found)
+
+
+def _sampling(facts: SourceFacts, methods: Sequence[Method], limits: Limits) -> int:
+    """The trials fit the budgets with one transaction in so many."""
+    lines = facts.source.index.lines
+    cells = max(cells_to_plan(lines, facts.plan_inputs, method) for method in methods)
+    for_lines = lines / min(limits.driver_cells, _MOST_LINES)
+    for_plans = cells / cells_in_one_memory(limits)
+    return math.ceil(max(for_lines, for_plans))
 
 
 def _of_a_sample(

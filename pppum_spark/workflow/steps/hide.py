@@ -1,15 +1,21 @@
 """Step 4: plan the edits."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
+import numpy as np
 from pyspark.sql import DataFrame
 
 from pppum_spark.core.data.jit import Ints
+from pppum_spark.core.evaluation.findings import View
 from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.evaluation.memory_budget import cells_in_one_memory
+from pppum_spark.core.evaluation.plan_size import cells_to_plan
 from pppum_spark.core.hiding.edits import Edits
 from pppum_spark.core.hiding.in_parts.briefing import plan_in_parts
 from pppum_spark.core.hiding.methods import Method
-from pppum_spark.core.hiding.plan import plan_edits
+from pppum_spark.core.hiding.plan import PlanInputs, plan_edits
 from pppum_spark.core.hiding.secrets import Targets
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import vocabulary, with_single_items
@@ -17,12 +23,13 @@ from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.planning.whole import needs_baskets, plan_table
 from pppum_spark.core.views.condensing import Condensing
 from pppum_spark.report import text
-from pppum_spark.spark.extract import Extract, fits_whole
+from pppum_spark.spark.extract import Extract
 from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.spark.mining.mine import mine
 from pppum_spark.spark.planned_edits import PlannedEdits
 from pppum_spark.spark.planning import waves
 from pppum_spark.spark.planning.collect import Lists
+from pppum_spark.spark.planning.earlier_edits import EarlierEdits
 from pppum_spark.spark.planning.pools import plan_by_chunk
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import Dataset
@@ -45,18 +52,30 @@ def plan(
     targets: Targets,
     method: Method,
     limits: Limits,
+    earlier: EarlierEdits | None = None,
 ) -> PlannedEdits:
-    """`data` is the source, or what an earlier round has left of it."""
+    """`data` is the source, or what the `earlier` edits have left of it."""
     index, inputs, sensitive = data.index, facts.plan_inputs, list(targets)
+    if earlier and earlier.is_last_round:
+        # Each round's moves can make new artificial itemsets, which deletions hardly ever do.
+        method = method._replace(moves=False)
+    fits = cells_to_plan(index.lines, inputs, method) <= cells_in_one_memory(limits)
     # A table too large for one memory has its own secrets hidden first, and its views' next round.
-    serves_views = bool(facts.views) and (fits_whole(index, limits) or data is not facts.source)
+    serves_views = bool(facts.views) and (fits or earlier is not None)
     if serves_views or needs_baskets(inputs, method):
         with progress("plan") as remarks:
-            if serves_views or index.lines <= min(limits.driver_cells, limits.task_cells):
-                edits = _plan_in_one_memory(index, facts, targets, method, limits)
-                remarks += ["on one executor"] * edits.is_stored
+            if earlier:
+                inputs = with_slack_left(inputs, index)
+            is_small = fits and index.lines <= limits.task_cells
+            if serves_views or is_small:
+                items = vocabulary(targets)
+                condensing = None if fits else Condensing(items, facts.views)
+                extract = Extract(index, limits, [*facts.items, *items], condensing, earlier)
+                edits = extract.planned(partial(_plan_whole, inputs, targets, method, facts.views))
+                if edits.is_stored:
+                    remarks.append("on one executor")
             else:
-                edits = plan_by_chunk(index, inputs, targets, method, limits)
+                edits = plan_by_chunk(index, inputs, targets, method, limits, earlier)
                 remarks.append("in parts")
             remarks.append(text.describe_edits(edits.counts))
         return edits
@@ -89,13 +108,25 @@ def plan(
     return edits
 
 
-def _plan_in_one_memory(
-    index: OrderedTransactions, facts: SourceFacts, targets: Targets, method: Method, limits: Limits
-) -> PlannedEdits:
-    inputs, views, items = facts.plan_inputs, facts.views, vocabulary(targets)
-    condensing = None if fits_whole(index, limits) else Condensing(items, views)
+def with_slack_left(inputs: PlanInputs, edited: OrderedTransactions) -> PlanInputs:
+    """With the surviving PHUIs measured anew, so that no round spends their slack a second time."""
+    source = inputs.near_phuis
+    measures = count_itemsets(edited, source.itemsets).pick(source.itemsets).measures
+    # A release may be written with other decimals than its source.
+    to_source_scale = 10.0 ** (source.extent.scale - edited.extent.scale)
+    measures[:, m.UTILITY] = measures[:, m.UTILITY] * to_source_scale
+    now = replace(source, measures=measures)
+    survives = source.meeting(inputs.thresholds) & now.meeting(inputs.thresholds)
+    left = np.where(survives[:, None], measures, source.measures)
+    return inputs._replace(near_phuis=replace(source, measures=left))
 
-    def plan(table: InMemory, key: Ints) -> Edits:
-        return plan_table(table, inputs, targets, method, views, table.is_condensed).with_keys(key)
 
-    return Extract(index, limits, [*facts.items, *items], condensing).planned(plan)
+def _plan_whole(
+    inputs: PlanInputs,
+    targets: Targets,
+    method: Method,
+    views: Sequence[View],
+    table: InMemory,
+    key: Ints,
+) -> Edits:
+    return plan_table(table, inputs, targets, method, views, table.is_condensed).with_keys(key)
