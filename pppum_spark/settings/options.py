@@ -241,7 +241,8 @@ class Settings:
     append: bool = option("schedule", v.flag, "", "add the new transactions to a release", False)
     state: Place | None = option("schedule", v.text, "WHERE", "a private Delta table for --append")
     accept_delivered: bool = option(
-        "schedule", v.flag, "", "append even if delivered rows expose a secret", False)
+        "schedule", v.flag, "", "append despite exposed deliveries, and leave out rows that cannot be sent",
+        False)
     replace: bool = option("schedule", v.flag, "", "replace an earlier release, in one step", False)
     purge: bool = option("schedule", v.flag, "", "then delete the older releases' files", False)
     runs: Place | None = option("schedule", v.text, "WHERE", "a Delta table that records each run")

@@ -145,9 +145,16 @@ class DeltaTable(NamedTuple):
             creator = creator.tableProperty(name, value)
         creator.create()
 
-    def append(self, frame: DataFrame, writer_id: str, turn: int, note: str = "") -> None:
+    def append(
+        self,
+        frame: DataFrame,
+        writer_id: str,
+        turn: int,
+        note: str = "",
+        adds_columns: bool = False,
+    ) -> None:
         """Of the writes with one id and turn, Delta commits only the first."""
-        writer = frame.write.format("delta").mode("append").option("mergeSchema", "false")
+        writer = frame.write.format("delta").mode("append").option("mergeSchema", adds_columns)
         options = {"txnAppId": writer_id, "txnVersion": str(turn)}
         self.save(writer.options(**options, **({"userMetadata": note} if note else {})))
 

@@ -84,17 +84,19 @@ def test_days_that_are_released_apart_expose_the_secret_but_appended_ones_do_not
     assert "Verified: no secret can be mined from the 11 windows" in pppum(judge, "out")
 
 
-def test_late_rows_are_delivered_and_changed_ones_only_counted(pppum, here):
+def test_late_transactions_and_lines_are_delivered(pppum, here):
     is_late = bills(1, 70).bill.isin([30, 31, 33, 37])
     arrive(bills(1, 70)[~is_late])
     job = f"{NIGHT} --period-unit day --window 7 --method blend --margin 10% --report report.json"
     pppum(job)
     before = rows_of()
-    arrive(pd.concat([bills(1, 70)[is_late], bills(2, 2).head(1).assign(good="gin")]))
+    gin = bills(2, 2).head(1).assign(good="gin")
+    arrive(pd.concat([bills(1, 70)[is_late], gin]))
     pppum(job, "--report report.json --report report.html")
-    after = check_release(70, least=90, size=7, by_day=True)
-    assert after[after.bill.isin(before.bill)].reset_index(drop=True).equals(before)
-    assert (report()["delivery"]["new"], report()["delivery"]["changed_since"]) == (4, 1)
+    after = check_release(70, late=gin, least=90, size=7, by_day=True)
+    earlier = after[after.bill.isin(before.bill) & (after.good != "gin")]
+    assert earlier.reset_index(drop=True).equals(before)
+    assert (report()["delivery"]["new"], report()["delivery"]["late_lines"]) == (4, 1)
     assert report()["windows"]["ends"][-1] == "2025-03-24"
     assert "worst window" in Path("report.html").read_text()
 
@@ -257,4 +259,4 @@ def test_a_record_reads_back_whole_and_a_later_format_is_refused():
     record = Record(3, secrets=[("a", "b")], bookmark=increment.Bookmark("id", 2, None, ""))
     assert Record.parse(record.as_text()) == record
     with pytest.raises(InputError, match="later version"):
-        Record.parse(json.dumps({"format_version": 3}))
+        Record.parse(json.dumps({"format_version": 4}))

@@ -3,6 +3,7 @@
 from fractions import Fraction
 
 import naive
+import pandas as pd
 import pyarrow as pa
 import store
 from deltalake import DeltaTable, write_deltalake
@@ -61,9 +62,9 @@ def exposed(table, least=100, size=20, by_day=False, secret=SECRET, relative=Fal
     ]
 
 
-def check_release(last, path="out", **how):
+def check_release(last, path="out", late=None, **how):
     """No bill is lost or doubled, nothing is raised, and no window is exposed."""
-    release, source = rows_of(path), bills(1, last)
+    release, source = rows_of(path), pd.concat([bills(1, last), late])
     assert exposed(source, **how)
     assert exposed(release, **how) == []
     assert not release.duplicated(["bill", "good"]).any()

@@ -88,8 +88,9 @@ class Shop(RuleBasedStateMachine):
     def night(self):
         status, said = self.run_night()
         if status:
-            assert (status, "--accept-delivered" in said) == (3, True), said
-            assert self.listed > 1, said  # Upkeep alone must never call for it.
+            assert "--accept-delivered" in said, said
+            assert status == 3 or (status == 2 and self.changed), said
+            assert self.listed > 1 or self.changed, said  # Upkeep alone must never call for it.
             print("  follows the remedy")
             status, said = self.run_night("--accept-delivered")
         assert status == 0, said
@@ -99,12 +100,12 @@ class Shop(RuleBasedStateMachine):
         delivered_or_changed = set(rows_of().bill) | self.changed
         assert set(source.bill[cannot_be_emptied]) <= delivered_or_changed
 
-    changed = frozenset()  # A bill that was delivered as empty does not come back with new lines.
+    changed = frozenset()  # Their late lines may be ones that cannot be sent.
 
     def check_release(self):
         release = rows_of()
         assert not release.duplicated(["bill", "good"]).any()
-        earlier = release[release.bill.isin(self.delivered.bill)]
+        earlier = release.merge(self.delivered[["bill", "good"]])
         assert earlier.to_numpy().tolist() == self.delivered.to_numpy().tolist()
         self.delivered = release
         days = pd.date_range(*release["at"].dt.floor("D").agg(["min", "max"]))

@@ -10,7 +10,7 @@ from pppum_spark.errors import InputError
 from pppum_spark.publishing.deliveries.conventions import Conventions
 from pppum_spark.storage.increment import Bookmark
 
-FORMAT_VERSION, WITH_PRIVATE_VALUES = 1, 2
+FORMAT_VERSION, WITH_PRIVATE_VALUES, WITH_LATE_ROWS = 1, 2, 3
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Record:
     @classmethod
     def parse(cls, text: str) -> "Record":
         stored = json.loads(text)
-        if stored["format_version"] > WITH_PRIVATE_VALUES:
+        if stored["format_version"] > WITH_LATE_ROWS:
             raise InputError("--state was written by a later version of pppum. Upgrade this one.")
         given = {declared.name: stored.get(declared.name) for declared in fields(cls)}
         total, utilities = given["tally"]

@@ -84,8 +84,8 @@ def from_least(data: TableData, rows: DataFrame, least: list[str | None]) -> Dat
     return rows
 
 
-def contents(data: TableData) -> DataFrame:
-    """Per transaction: `key`, `hash`, `least`, and the `hashes` of its rows."""
+def row_hash(data: TableData) -> Column:
+    """Of a stored row's cells."""
     stored, types = data.stored, types_of(data.stored)
     cells = [
         F.to_json(F.struct(F.col(c).alias("cell")), _JSON)
@@ -93,6 +93,11 @@ def contents(data: TableData) -> DataFrame:
         else F.col(c)
         for c in sorted(stored.columns, key=lambda c: stored.name_of(c).lower())
     ]
+    return F.xxhash64(*cells)
+
+
+def contents(data: TableData) -> DataFrame:
+    """Per transaction: `key`, `hash`, `least`, and the `hashes` of its rows."""
     least = (_as_text(F.min(c), kind) for c, kind in _bounded(data).items())
     return (
         keyed(data)
@@ -100,7 +105,7 @@ def contents(data: TableData) -> DataFrame:
         .agg(
             F.first(HASH).alias("hash"),
             F.array(*least).cast("array<string>").alias("least"),
-            F.sort_array(F.collect_list(F.xxhash64(*cells))).alias("hashes"),
+            F.sort_array(F.collect_list(row_hash(data))).alias("hashes"),
         )
     )
 
@@ -135,6 +140,12 @@ def originals(data: TableData, edited: DataFrame, count: int) -> DataFrame:
     """`key`, and as JSON the `original` rows of the transactions with those hashes."""
     rows = keyed(data).join(data.scratch.to_join(edited.toDF(HASH), count), HASH, "left_semi")
     return as_json(data, rows, "original")
+
+
+def latest_originals(ledger: DataFrame) -> DataFrame:
+    """`key` and `original` of each edited transaction. A late line's row has the fuller one."""
+    edited = ledger.dropna(subset=["original"])
+    return edited.groupBy("key").agg(F.max_by("original", "sequence").alias("original"))
 
 
 def as_json(data: TableData, rows: DataFrame, name: str) -> DataFrame:

@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 
 from pppum_spark.errors import InputError, PppumError, is_storage_fault, root_cause
 from pppum_spark.publishing.deliveries.appender import Appender
-from pppum_spark.publishing.deliveries.record import Record
+from pppum_spark.publishing.deliveries.record import WITH_LATE_ROWS, Record
 from pppum_spark.storage.delta import DeltaTable, last_write
 from pppum_spark.storage.location import Location
 from pppum_spark.system.private_files import locked
@@ -31,6 +31,19 @@ COLUMNS = {
     "original": "string",
 }
 SENT = "sent"  # A further column of text, which only a release with a private value has.
+# Further columns, which the first commit of format 3 adds.
+LATE_COLUMNS = {
+    "joined": "array<bigint>",
+    "size": "bigint",
+    "seen": "array<bigint>",
+    "left_out": "array<bigint>",
+}
+NO_KEY = ""  # Stands for the key of the rows that have none.
+
+
+def with_late_columns(ledger: DataFrame) -> DataFrame:
+    missing = {name: kind for name, kind in LATE_COLUMNS.items() if name not in ledger.columns}
+    return ledger.select("*", *(F.lit(None).cast(kind).alias(n) for n, kind in missing.items()))
 
 
 class State:
@@ -55,7 +68,7 @@ class State:
         """0 if there is no table yet. Turns follow versions, as RESTORE takes back sequences."""
         table, path = self._table, self._path
         if commits := table.back_to_last_write():
-            if dict(table.rows().drop(SENT).dtypes) == COLUMNS:
+            if dict(table.rows().drop(SENT, *LATE_COLUMNS).dtypes) == COLUMNS:
                 return int(last_write(commits).version) + 2
         elif table.in_catalog:
             if not table.spark.catalog.tableExists(table.name):
@@ -108,14 +121,17 @@ class State:
         return next(iter(earlier), None)
 
     def reconcile_with(self, keys: DataFrame) -> bool:
-        """Finds the head by the release's `key`s, and says whether it has all delivered ones."""
+        """Finds the head by each released row's `key`, and says whether all delivered are there."""
         last, head = self.last, self.head
         if last is None:
             return True
-        held = self._ledger_of(last).where(F.col("holds") & (F.col("sequence") >= last.base))
-        both = held.join(keys.distinct().withColumn("found", F.lit(True)), "key", "left")
+        is_last_late = (F.col("sequence") == last.sequence) & F.isnotnull("joined")
+        holds = F.col("holds") & (F.col("sequence") >= last.base)
+        held = self._ledger_of(last).where(holds | is_last_late)
+        both = held.join(keys.groupBy("key").count(), "key", "left")
+        is_there = F.col("count") >= F.coalesce("size", F.lit(1))
         is_new = (F.col("sequence") == last.sequence) & F.col("hashes").isNotNull()
-        counts = both.groupBy(is_new).agg(F.count("found"), F.count("key")).collect()
+        counts = both.groupBy(is_new).agg(F.count_if(is_there), F.count("key")).collect()
         found = {row[0]: (row[1], row[2]) for row in counts}
         (new, of_new), (old, of_old) = (found.get(side, (0, 0)) for side in (True, False))
         # A log that reaches back to the delivery before it would show the last one too.
@@ -129,7 +145,7 @@ class State:
         return target.location.label.lower() if target.format.in_catalog else target.location.uri
 
     def ledger(self) -> DataFrame | None:
-        """A row for each delivered transaction."""
+        """A row for each delivered transaction, and one more whenever it gains or misses rows."""
         return self._ledger_of(self.head) if self.head else None
 
     def failed_keys(self) -> DataFrame | None:
@@ -154,7 +170,7 @@ class State:
         return [next(own) for number, own in groupby(records, lambda row: row.number) if number]
 
     def _ledger_of(self, record: Record) -> DataFrame:
-        return self._up_to(record).where(F.col("key").isNotNull())
+        return with_late_columns(self._up_to(record).where(F.col("key").isNotNull()))
 
     def _up_to(self, record: Record) -> DataFrame:
         sequence = F.col("sequence")
@@ -180,6 +196,8 @@ class State:
             rows = rows.unionByName(ledger, allowMissingColumns=True)
         rows = rows.withColumn("sequence", F.lit(sequence))
         kinds = COLUMNS | ({SENT: "string"} if SENT in rows.columns else {})
+        if record.format_version == WITH_LATE_ROWS:
+            kinds |= LATE_COLUMNS
         cells = {name: F.col(name) if name in rows.columns else F.lit(None) for name in kinds}
         self._write(rows.select([cells[n].cast(k).alias(n) for n, k in kinds.items()]), record)
         self._sequence, self.head = sequence, record
@@ -202,7 +220,8 @@ class State:
                 path.chmod(0o700)
             with locked(path) if path else nullcontext():
                 if self._turn:
-                    table.append(rows, "state", self._turn)
+                    is_wider = record.format_version == WITH_LATE_ROWS
+                    table.append(rows, "state", self._turn, adds_columns=is_wider)
                 else:
                     table.save(rows.write.format("delta"))
         except Exception as error:

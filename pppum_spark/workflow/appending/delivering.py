@@ -13,12 +13,14 @@ from pppum_spark.storage.portable import portable
 from pppum_spark.storage.read import read_dataset
 from pppum_spark.storage.source import filter_errors
 from pppum_spark.workflow import edit_list, handover, releasing, safeguards
-from pppum_spark.workflow.appending import new_rows, refusals
+from pppum_spark.workflow.appending import new_rows, refusals, unsent
 from pppum_spark.workflow.appending.committing import commit
 from pppum_spark.workflow.appending.drafting import Draft, drafted
 from pppum_spark.workflow.appending.exports import Exports
 from pppum_spark.workflow.appending.history import of_all_deliveries
-from pppum_spark.workflow.appending.new_rows import Context, Intake, take_in
+from pppum_spark.workflow.appending.intake import Intake, take_in
+from pppum_spark.workflow.appending.new_rows import Context
+from pppum_spark.workflow.appending.rulings import NONE_BARRED, Barred
 from pppum_spark.workflow.appending.standing import Standing, ordering_of
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.outcomes import Result
@@ -28,14 +30,14 @@ from pppum_spark.workflow.steps import audit, report, verify, views
 log = logging.getLogger("pppum")
 
 
-def deliver(job: Job, checks_all: bool = False) -> Result:
+def deliver(job: Job, checks_all: bool = False, barred: Barred = NONE_BARRED) -> Result:
     safeguards.check_lists_are_filled(job)
     with job.progress("read") as remarks, filter_errors(job.source, job.reading.tags):
-        standing, intake, around = _gather(job, checks_all)
+        standing, intake, around = _gather(job, checks_all, barred)
         remarks.append(text.counted(intake.new, "new transaction"))
+    unsent.stop_unless_accepted(intake, job.settings.accept_delivered)
     appender = standing.appender
-    counts = {"new": intake.new, "changed_since": intake.changed, "left_out": intake.left_out}
-    if not intake.new and appender.is_started:
+    if not intake.has_rows and appender.is_started:
         appender.receipt = appender.latest_receipt or standing.head.receipt
     exports = Exports(job, standing, intake.data)
     if not job.output.dry_run:
@@ -44,18 +46,24 @@ def deliver(job: Job, checks_all: bool = False) -> Result:
         exports.make_up()
         if job.settings.notice and appender.is_started and not job.output.dry_run:
             handover.write_notice(job, of_all_deliveries(job, standing, intake, None))
-        outcome = document.up_to_date(job.run, job.recorded) | {"delivery": counts | {"edited": 0}}
+        unsent.warn(intake)
+        outcome = document.up_to_date(job.run, job.recorded) | _counts(intake, edited=0)
         job.run.report = outcome | document.release_of(appender if appender.is_started else None)
         return Result(
             job.run.report, appender.target.rows(job.scratch.spark) if appender.is_started else None
         )
 
-    if intake.new:
+    if intake.has_rows:
         exports.check_next()
     draft = drafted(job, standing, intake, around)
     if draft is None:
-        return deliver(job, checks_all=True)
-    outcome = _judged(job, draft) | {"delivery": counts | {"edited": draft.edited}}
+        return deliver(job, checks_all=True, barred=barred)
+    if isinstance(draft, Barred):  # First without the lines of the exposed items, then without all.
+        return deliver(job, checks_all, draft._replace(is_all=barred != NONE_BARRED))
+    intake = unsent.with_unexplained_lines(intake, draft.facts)
+    unsent.stop_unless_accepted(intake, job.settings.accept_delivered)
+    unsent.warn(intake)
+    outcome = _judged(job, draft) | _counts(intake, draft.edited)
     history = of_all_deliveries(job, standing, intake, draft)
     outcome |= document.exact_totals(history.exact)
     refuse_if_objected(outcome)
@@ -67,18 +75,25 @@ def deliver(job: Job, checks_all: bool = False) -> Result:
         with handover.around_the_commit(job, history, appender.receipt):
             commit(job, standing, intake, around, draft, history)
         exports.make_up()
-    outcome |= {"published": intake.new > 0, "up_to_date": not intake.new}
+    outcome |= {"published": intake.has_rows, "up_to_date": not intake.has_rows}
     outcome = releasing.conclude(job, outcome, appender)
     return Result(outcome, appender.target.rows(job.scratch.spark), edits)
 
 
-def _gather(job: Job, checks_all: bool) -> tuple[Standing, Intake, Context | None]:
+def _counts(intake: Intake, edited: int) -> Report:
+    counts = {"new": intake.new, "edited": edited, "changed_since": intake.changed}
+    return {"delivery": counts | {"late_lines": intake.late_lines, "left_out": intake.left_out}}
+
+
+def _gather(
+    job: Job, checks_all: bool, barred: Barred, reads_all: bool = False
+) -> tuple[Standing, Intake, Context | None]:
     """The context is None if there is nothing to deliver, to check or to report."""
     standing, source = Standing.of(job), job.source
     if checks_all:
         standing = replace(standing, head=replace(standing.head, rules=""))
     known = standing.head.conventions
-    if known and standing.knows_its_history and not standing.checks_all:
+    if known and standing.knows_its_history and not standing.checks_all and not reads_all:
         source = increment.since(job.scratch.spark, source, standing.head.bookmark)
     seen = known or Conventions()
     data = read_dataset(job.scratch, source, seen.given_to(job.reading), job.prices)
@@ -104,26 +119,26 @@ def _gather(job: Job, checks_all: bool) -> tuple[Standing, Intake, Context | Non
         standing.appender.clear_stray_files(offered.released, standing.state.failed_keys())
     standing = replace(standing, conventions=seen, offered=offered)
     is_whole = source.stamp is not None and source.unread is None and not source.filter
-    intake = take_in(offered, standing.delivered_keys(offered, release), is_whole)
+    intake = take_in(offered, standing.delivered(offered, release), is_whole, barred)
+    if source.unread is not None and not intake.review.only_adds_items:
+        # New files can hold old rows. Only all of a key's rows tell those from repeated lines.
+        return _gather(job, checks_all, barred, reads_all=True)
     if release is None:
         if not intake.new:
             log.warning("The input has no rows%s.", " that pass --filter" * bool(source.filter))
         return standing, intake, Context() if intake.new else None
     is_reported = not files.lack(job.scratch.spark, standing.head.receipt, job.reports)
     is_reported = is_reported and not (intake.changed and job.reports)
-    if not intake.new and standing.is_settled and is_reported and standing.head.is_confirmed:
+    is_idle = not intake.has_rows and intake.review.notes is None
+    if is_idle and standing.is_settled and is_reported and standing.head.is_confirmed:
         return standing, intake, None
-    if intake.new and standing.head.ordering != ordering_of(offered):
+    if intake.has_rows and standing.head.ordering != ordering_of(offered):
         standing = replace(standing, rebuilds=True)
     placed = standing.placed()
     if standing.checks_all or placed is None:
         return standing, intake, new_rows.whole_context(intake.data, release, placed)
     size = int(job.settings.window or 0)
-    return (
-        standing,
-        intake,
-        new_rows.recent_context(intake.data, release, placed, standing.head, size),
-    )
+    return standing, intake, new_rows.recent_context(intake, release, placed, standing.head, size)
 
 
 def _judged(job: Job, draft: Draft) -> Report:

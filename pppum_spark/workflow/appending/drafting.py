@@ -23,6 +23,7 @@ from pppum_spark.core.planning.delivery import Rules, plan_delivery
 from pppum_spark.core.views.condensing import Condensing
 from pppum_spark.core.windows.trace import Delivery, Trace
 from pppum_spark.engine.transport import Batches, map_batches, tables_of
+from pppum_spark.publishing.deliveries import sent_rows
 from pppum_spark.publishing.deliveries.record import Record
 from pppum_spark.publishing.staging import Staged
 from pppum_spark.report import text
@@ -32,7 +33,10 @@ from pppum_spark.spark.planning.earlier_edits import EarlierEdits
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.workflow import unmined
-from pppum_spark.workflow.appending.new_rows import Context, Intake
+from pppum_spark.workflow.appending import late_windows
+from pppum_spark.workflow.appending.intake import Intake
+from pppum_spark.workflow.appending.new_rows import Context
+from pppum_spark.workflow.appending.rulings import Barred
 from pppum_spark.workflow.appending.standing import Standing
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.rounds import Round, hide_in_rounds
@@ -85,8 +89,11 @@ def _items_seen(head: Record) -> dict[str, str | None]:
     return dict.fromkeys(vocabulary(head.secrets) if head.knows_all_items else ())
 
 
-def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Draft | None:
-    """None if the list has come to mean other secrets, so that all must be checked again."""
+def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Draft | Barred | None:
+    """None if the list has come to mean other secrets, so that all must be checked again.
+
+    If late lines expose a secret, it says which to try without.
+    """
     head, is_recent = standing.head, not standing.checks_all
     seen, tonight = _items_seen(head), intake.data.item_names
     names = {item: name for item, name in seen.items() if name and job.settings.item_name}
@@ -104,7 +111,7 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
         remarks += [f"{size_of_work} count in the windows to check", *others]
     not_counted = dict(work.index.skipped)
     if not_counted and around.rows is not None:
-        not_counted = dict(new.index.skipped) if intake.new else {}
+        not_counted = dict(new.index.skipped) if intake.has_rows else {}
     key = b"" if job.settings.seed else bytes.fromhex(head.key)
     is_partial = around.rows is not None
     facts = survey(job, source, to_edit=True, seen=seen.keys(), key=key, is_partial=is_partial)
@@ -118,6 +125,17 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
         shares = dict(zip(listed, head.depths)) if is_recent else {}
         shares = shares or depths(listed, facts.phuis, facts.secrets)
     delivery = Delivery(keys, head.tally if is_recent else None, around.earlier)
+    levels = head.levels
+    if (late := intake.review.late) and late.counting and around.rows is not None:
+        before = work.holding(around.rows.toDF(*work.stored.names))
+        after = work.holding(_after(around.rows, late.data))
+        joined = delivery._replace(keys=_hashes(sent_rows.contents(late.data)))
+        of_late = late_windows.check(job, facts, before, after, joined)
+        if of_late.barred:
+            return of_late.barred
+        if is_recent:
+            delivery = delivery._replace(tally=of_late.tally)
+            levels = levels.then(of_late.levels)
     checks: list[tuple[TableData, list[AnyFindings]]] = []
 
     def plan(data: Dataset, earlier: EarlierEdits | None) -> PlannedEdits:
@@ -134,7 +152,7 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
         return not any(own.fixable for own in found)
 
     staged, rounds = None, list[Round]()
-    if intake.new:
+    if intake.has_rows:
         publisher = standing.appender if job.output.publishes else None
         staged, rounds = hide_in_rounds(job, publisher, new, work, plan, holds, with_context)
     else:
@@ -145,7 +163,7 @@ def drafted(job: Job, standing: Standing, intake: Intake, around: Context) -> Dr
     if not_counted.keys() - {RETURNED, LOSS}:
         unmined.check_filled_in(facts, work, job.settings.window)
     if is_recent:  # The report charts all deliveries.
-        findings = findings._replace(levels=head.levels.then(findings.levels))
+        findings = findings._replace(levels=levels.then(findings.levels))
     return Draft(
         facts, new, staged, work, rounds, findings, of_views, list(shares.values()), not_counted
     )

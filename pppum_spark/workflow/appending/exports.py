@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 
 from pppum_spark.errors import InputError, PppumError, root_cause
 from pppum_spark.publishing import single_files
-from pppum_spark.publishing.deliveries import sent_rows
+from pppum_spark.publishing.deliveries import late_rows, sent_rows
 from pppum_spark.settings.placeholders import day_of
 from pppum_spark.spark.shapes.paths import quoted
 from pppum_spark.storage.datasets import TableData
@@ -83,6 +83,7 @@ class Exports:
         ((count, least),) = keys.agg(F.count("key"), sent_rows.least_of_all(data)).collect()
         release = release.select(*map(quoted, names))
         near = sent_rows.from_least(data, sent_rows.keyed(data, data.renamed(release)), least)
-        rows = sent_rows.with_keys(scratch, near, keys, count).select(data.stored.columns)
+        rows = sent_rows.with_keys(scratch, near, keys, count)
+        rows = late_rows.of_delivery(data, rows, ledger, sequence).select(data.stored.columns)
         own = data.holding(rows.toDF(*data.stored.names))
         single_files.write(typed_frame(own.stored), place, is_private=False)

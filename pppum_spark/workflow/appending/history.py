@@ -5,7 +5,7 @@ from pppum_spark.core.evaluation.exact_totals import ExactTotals
 from pppum_spark.storage.datasets import TableData
 from pppum_spark.workflow import handover
 from pppum_spark.workflow.appending.drafting import Draft
-from pppum_spark.workflow.appending.new_rows import Intake
+from pppum_spark.workflow.appending.intake import Intake
 from pppum_spark.workflow.appending.standing import Standing
 from pppum_spark.workflow.handover import Handover
 from pppum_spark.workflow.job import Job

@@ -13,12 +13,13 @@ from pppum_spark.publishing.deliveries import sent_rows
 from pppum_spark.publishing.deliveries.appender import Appender
 from pppum_spark.publishing.deliveries.conventions import Conventions
 from pppum_spark.publishing.deliveries.record import Record
-from pppum_spark.publishing.deliveries.state import State
+from pppum_spark.publishing.deliveries.state import COLUMNS, State, with_late_columns
 from pppum_spark.publishing.target import Target
 from pppum_spark.settings.records import bearing_on
 from pppum_spark.spark.reading.lines import order_kinds
 from pppum_spark.storage.datasets import TableData
 from pppum_spark.storage.location import Location
+from pppum_spark.workflow.appending.repeated_keys import Delivered
 from pppum_spark.workflow.job import Job
 
 log = logging.getLogger("pppum")
@@ -110,14 +111,17 @@ class Standing:
     def checks_all(self) -> bool:
         return not self.is_settled or self.head.needs_whole or self.has_wide_view
 
-    def delivered_keys(self, offered: TableData, release: DataFrame | None) -> DataFrame | None:
-        """`key` and `hashes`. A ledger also knows the transactions that the edits left empty."""
+    def delivered(self, offered: TableData, release: DataFrame | None) -> Delivered | None:
+        """A ledger also knows the transactions that the edits left empty."""
+        if release is None:
+            return None
         known = self.state.ledger()
-        if not self.rebuilds or release is None:
-            return known
-        keys = _keys_in(offered, release).distinct()
-        keys = keys.withColumn("hashes", F.lit(None).cast("array<long>"))
-        return keys if known is None else keys.union(known.select("key", "hashes"))
+        if self.rebuilds or known is None:
+            blanks = {name: F.lit(None).cast(kind) for name, kind in COLUMNS.items()}
+            del blanks["key"]
+            keys = with_late_columns(_keys_in(offered, release).distinct().withColumns(blanks))
+            known = keys if known is None else keys.unionByName(known.select(keys.columns))
+        return Delivered(known, release, self.placed())
 
     def placed(self) -> DataFrame | None:
         """The ledger rows that tell where transactions stand."""
