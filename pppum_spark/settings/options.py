@@ -241,8 +241,7 @@ class Settings:
     append: bool = option("schedule", v.flag, "", "add the new transactions to a release", False)
     state: Place | None = option("schedule", v.text, "WHERE", "a private Delta table for --append")
     accept_delivered: bool = option(
-        "schedule", v.flag, "", "append despite exposed deliveries, and leave out rows that cannot be sent",
-        False)
+        "schedule", v.flag, "", "go on despite exposed deliveries or unsendable rows", False)
     replace: bool = option("schedule", v.flag, "", "replace an earlier release, in one step", False)
     purge: bool = option("schedule", v.flag, "", "then delete the older releases' files", False)
     runs: Place | None = option("schedule", v.text, "WHERE", "a Delta table that records each run")

@@ -1,4 +1,4 @@
-"""No new row is dropped unasked: late lines are sent once, and what cannot be sent stops a night."""
+"""No new row is dropped unasked: late lines are sent once, and any other stops the night."""
 
 import shutil
 

@@ -1,7 +1,7 @@
 """A user's table under working column names, and which of its columns play which role."""
 
 import difflib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -108,7 +108,7 @@ class Table:
         exact = [c for c, own in zip(self.columns, self.names) if own == name]
         return exact or [c for c, own in zip(self.columns, self.names) if fold(own) == fold(name)]
 
-    def resolve(self, wanted: dict[str, Sequence[str]]) -> dict[str, list[str]]:
+    def resolve(self, wanted: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
         """The working names of the columns that each option names."""
         problems = []
         for option, names in wanted.items():

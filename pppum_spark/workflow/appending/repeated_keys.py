@@ -1,6 +1,8 @@
 """Compares the source's rows of delivered transactions with what the state knows of them."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from types import MappingProxyType
 from typing import NamedTuple
 
 from pyspark.sql import Column, DataFrame
@@ -45,7 +47,7 @@ class Review(NamedTuple):
     left_out_before: int = 0
     notes: DataFrame | None = None  # Ledger rows with `seen` and `left_out`.
     # After a rebuild: how many more lines of an item the source has than the release.
-    surplus: dict[str, int] = {}
+    surplus: Mapping[str, int] = MappingProxyType({})
     only_adds_items: bool = True  # Whether every row was a late line of a further item.
     traits: tuple[str, ...] = ()  # The names of the columns that tell one sale from another.
 
@@ -57,8 +59,8 @@ def _all_of(column: str) -> Column:
 def accounts_of(contents: DataFrame, ledger: DataFrame) -> DataFrame:
     """Each delivered key of `contents`, with its `hashes` there and those that the ledger has."""
     is_first_delivery = F.isnotnull("hashes") & F.isnull("joined")
-    known = ledger.join(contents, "key", "left_semi").groupBy("key")
-    known = known.agg(
+    by_key = ledger.join(contents, "key", "left_semi").groupBy("key")
+    known = by_key.agg(
         _all_of("hashes").alias("sent"),
         _all_of("seen").alias("seen"),
         _all_of("left_out").alias("left_out"),

@@ -147,7 +147,9 @@ def _ruled(fields: dict[str, Any], circumstances: Circumstances) -> dict[str, An
     for row in sorted(fields.pop("rows"), key=lambda row: row["number"]):
         lines = [Line(*json.loads(text)) for text in row.get("lines", ())]
         sides[row["side"]].append(Row(row["number"], row["hash"], lines or [Line()]))
-    ruling = ruling_on(Transaction(**sides | fields), circumstances)
+    ruling = ruling_on(
+        Transaction(sides[OFFERED], sides[RELEASED], sides[ORIGINAL], **fields), circumstances
+    )
     late_lines = [line for row in ruling.late for line in row.lines]
     delivered_items = {line.item for row in sides[RELEASED] for line in row.lines}
     is_all_late = len(ruling.late) == len(sides[OFFERED])
