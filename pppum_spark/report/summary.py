@@ -97,6 +97,8 @@ def _delivery(report: Report) -> dict[str, str]:
     rows = {}
     if delivery := report.get("delivery"):
         rows["New transactions"] = f"{delivery['new']:,}, of which {delivery['edited']:,} edited"
+        if late_lines := delivery.get("late_lines"):
+            rows["Late lines"] = f"{late_lines:,}, which join delivered transactions"
         if changed := delivery["changed_since"]:
             rows["Changed since their delivery"] = f"{changed:,}, which are not sent again"
     if windows := report.get("windows"):
