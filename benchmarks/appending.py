@@ -19,15 +19,15 @@ from deltalake import write_deltalake
 
 from benchmarks.harness import Run, hardware, print_table, run, side_by_side
 from benchmarks.hiding import online_retail
-from pppum_spark.core.evaluation.findings import Tally, View
-from pppum_spark.core.evaluation.in_memory import InMemory
-from pppum_spark.core.hiding.methods import METHODS
-from pppum_spark.core.hiding.plan import PlanInputs
-from pppum_spark.core.hiding.secrets import Secrets
+from pppum_spark.core.methods.inputs import PlanInputs
+from pppum_spark.core.methods.registry import METHODS
+from pppum_spark.core.model.in_memory import InMemory
+from pppum_spark.core.model.secrets import Secrets
 from pppum_spark.core.planning.delivery import Rules
-from pppum_spark.core.windows.check import Windows
-from pppum_spark.core.windows.examine import examine
-from pppum_spark.core.windows.trace import Past, Trace
+from pppum_spark.core.views.check import check
+from pppum_spark.core.views.new_rows import Past
+from pppum_spark.core.views.occurrences import Tally
+from pppum_spark.core.views.view import View
 from pppum_spark.demo import SECRETS
 from pppum_spark.demo.shop import Shop
 from testbed.deliveries import delivered
@@ -62,9 +62,7 @@ def loss(methods: tuple[str, ...] = ("least-loss", "mu-map")) -> Iterator[dict[s
             rules = Rules(WINDOW, targets, METHODS[method], past, PlanInputs(phuis, thresholds))
             nights = [night == k for k in range(len(days))]
             release = delivered(table, nights, rules, by_rank=False, keep_emptied=False)[-1]
-            trace, is_new = Trace.of(release, secrets.listed), np.zeros(release.transactions, bool)
-            windows = Windows.ending(1, trace.span, WINDOW)
-            assert not examine(trace, windows, View(secrets, WINDOW), is_new, past, 0).minable
+            assert not check(release, View(secrets, WINDOW)).minable
             left = _last_window(release).mine(thresholds)
             row[f"Lost, `{method}`"] = sum(itemset not in left for itemset in harmless)
         yield row

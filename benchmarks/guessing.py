@@ -18,9 +18,10 @@ from matplotlib.figure import Figure
 
 from benchmarks.harness import print_table
 from pppum_spark.core.audit.guesser import audit
-from pppum_spark.core.hiding.methods import METHODS
-from pppum_spark.core.hiding.plan import PlanInputs, settle
-from pppum_spark.core.hiding.secrets import Secrets, key_of, without_lower_bounds
+from pppum_spark.core.methods.inputs import PlanInputs
+from pppum_spark.core.methods.on_lists import problem_of, settle
+from pppum_spark.core.methods.registry import METHODS
+from pppum_spark.core.model.secrets import Secrets, key_of, without_lower_bounds
 from pppum_spark.report.charts import INK, METHOD_COLOURS
 from testbed.in_memory import DATA, Table, thresholds_of
 
@@ -46,7 +47,7 @@ def measured(name: str, methods: list[str], guess: Any, audits: bool) -> Iterato
             secrets = Secrets(listed, thresholds, key=key_of(f"draw {draw}", phuis))
             inputs = PlanInputs(near, thresholds, key=secrets.key)
             targets = inputs.aimed(method, secrets.targets(table.mine), secrets)
-            ledger = settle(inputs.problem(table, targets, method), method)
+            ledger = settle(problem_of(table, inputs, targets, method), method)
             scores, release = table.score(phuis, listed, ledger), table.edited(ledger)
             assert scores["not_hidden"] == 0
             lost.append(scores["missing"])

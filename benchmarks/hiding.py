@@ -18,10 +18,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from benchmarks.harness import hardware, print_table
-from pppum_spark.core.hiding.methods import METHODS
-from pppum_spark.core.hiding.plan import settle
-from pppum_spark.core.hiding.secrets import without_lower_bounds
+from pppum_spark.core.methods.on_lists import settle
+from pppum_spark.core.methods.registry import METHODS
 from pppum_spark.core.mining.itemsets import Itemset, natural
+from pppum_spark.core.model.secrets import without_lower_bounds
 from testbed.in_memory import DATA, PUBLISHED, Table, read_itemsets, thresholds_of
 
 

@@ -11,9 +11,9 @@ import pandas as pd
 
 from pppum_spark.core.data.arrays import ints, row_of_each, run_starts
 from pppum_spark.core.data.baskets import Baskets
-from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.mining.itemsets import itemset_of
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.core.model.in_memory import InMemory
 
 BUNDLES = [
     itemset_of(pair.split())

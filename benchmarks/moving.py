@@ -27,14 +27,14 @@ from benchmarks.hiding import online_retail
 from benchmarks.journey import BUNDLES, DISCOUNTS, JOB, THRESHOLDS, as_seen, journey, saved
 from pppum_spark.core.audit.guesser import audit
 from pppum_spark.core.data.arrays import row_of_each
-from pppum_spark.core.evaluation.in_memory import InMemory
-from pppum_spark.core.hiding.edits import Edits
-from pppum_spark.core.hiding.methods import METHODS
-from pppum_spark.core.hiding.plan import PlanInputs
-from pppum_spark.core.hiding.secrets import Secrets, key_of
+from pppum_spark.core.methods.inputs import PlanInputs
+from pppum_spark.core.methods.registry import METHODS
 from pppum_spark.core.mining.lift import measured_lifts
 from pppum_spark.core.mining.patterns import Patterns
-from pppum_spark.core.parting.company import Company
+from pppum_spark.core.model.co_occurrence import CoOccurrence
+from pppum_spark.core.model.edits import Edits
+from pppum_spark.core.model.in_memory import InMemory
+from pppum_spark.core.model.secrets import Secrets, key_of
 from pppum_spark.core.planning.whole import plan_table
 from testbed.in_memory import PUBLISHED, Table, thresholds_of
 
@@ -52,15 +52,15 @@ def planned(
 
 
 def other_guessers(release: InMemory, edits: Edits) -> Row:
-    """Two tries at the cover: items without close company, and lines that fit no basket."""
-    company = Company(release)
-    both, by_chance = company.met(company.common)
+    """Two tries at the cover: items without close companions, and lines that fit no basket."""
+    co_occurrence = CoOccurrence(release)
+    both, by_chance = co_occurrence.meetings(co_occurrence.common)
     surprise = np.log((both + 1) / (by_chance + 1)).astype(np.float32)
     number = np.full(len(release.names), -1)
-    number[company.common] = np.arange(len(company.common))
+    number[co_occurrence.common] = np.arange(len(co_occurrence.common))
     own = number[[release.names.index(item) for bundle in BUNDLES for item in bundle]]
     # The strongest tie that an item has, against those of items that are as common.
-    order, closest = np.argsort(company.counts[company.common]), surprise.max(axis=1)
+    order, closest = np.argsort(co_occurrence.counts[co_occurrence.common]), surprise.max(axis=1)
     usual = pd.Series(closest[order]).rolling(101, center=True, min_periods=1).median()
     loneliness = (usual.to_numpy() - closest[order])[np.argsort(order)]
     lines = pd.DataFrame(

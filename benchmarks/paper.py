@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.harness import hardware, print_table
-from pppum_spark.core.hiding.plan import PlanInputs
-from pppum_spark.core.hiding.secrets import Secrets
+from pppum_spark.core.methods.inputs import PlanInputs
+from pppum_spark.core.model.secrets import Secrets
 from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.workflow.comparing import Case, analyses, trials_of
 from testbed.in_memory import DATA, PUBLISHED, Table, read_itemsets, thresholds_of

@@ -18,18 +18,19 @@ from benchmarks.hiding import Case, published_cases
 from pppum_spark import Settings
 from pppum_spark.core.data.arrays import ints, run_starts, starts
 from pppum_spark.core.data.baskets import Baskets
-from pppum_spark.core.hiding.in_parts.anchors import editable
-from pppum_spark.core.hiding.in_parts.brief import Brief, Wave
-from pppum_spark.core.hiding.in_parts.briefing import plan_in_parts
-from pppum_spark.core.hiding.in_parts.parts import Outcome, Survey, plan_wave
-from pppum_spark.core.hiding.in_parts.rows import Account, Rows
-from pppum_spark.core.hiding.methods import METHODS, Method
-from pppum_spark.core.hiding.plan import PlanInputs, plan_edits
-from pppum_spark.core.hiding.secrets import Targets
+from pppum_spark.core.methods.inputs import PlanInputs
+from pppum_spark.core.methods.on_lists import plan_edits
+from pppum_spark.core.methods.registry import METHODS, Method
 from pppum_spark.core.mining.itemsets import itemset_of
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.measures import TRANSACTIONS
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.core.model.secrets import Targets
+from pppum_spark.core.planning.in_parts.anchors import editable
+from pppum_spark.core.planning.in_parts.brief import Brief, Wave
+from pppum_spark.core.planning.in_parts.briefing import plan_in_parts
+from pppum_spark.core.planning.in_parts.parts import Outcome, Survey, plan_wave
+from pppum_spark.core.planning.in_parts.rows import Account, Rows
 from pppum_spark.demo import SECRETS
 from pppum_spark.demo.shop import Shop
 from pppum_spark.spark.reading.group import LINES_PER_CHUNK

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import pppum_spark
-from pppum_spark.command_line import COMMANDS
+from pppum_spark.cli.parser import COMMANDS
 from pppum_spark.settings import option_parsers as v
 from pppum_spark.settings.choices import flag_of
 from pppum_spark.settings.options import OPTIONS, Option, Settings

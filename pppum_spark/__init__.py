@@ -13,7 +13,7 @@ from pppum_spark.system.version import VERSION
 
 if TYPE_CHECKING:
     from pppum_spark.api import compare, evaluate, mine, profile, sanitize
-    from pppum_spark.workflow.outcomes import Comparison, Profile, Result
+    from pppum_spark.workflow.results import Comparison, Profile, Result
 
 __version__ = VERSION
 __all__ = [
@@ -45,7 +45,7 @@ def __getattr__(name: str) -> Any:
 
 
 def _read_remote(uri: str, flags: Mapping[str, Any]) -> bytes:
-    from pppum_spark.workflow.starting.startup import remote_text
+    from pppum_spark.workflow.start.startup import remote_text
 
     return bytes(remote_text(uri, flags))
 

@@ -1,20 +1,21 @@
 """The public functions. Each takes DataFrames, or reads the places that its settings name."""
 
 from dataclasses import replace
+from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 
-from pppum_spark.report import files
-from pppum_spark.settings import split
 from pppum_spark.settings.options import Settings
 from pppum_spark.storage.formats.mined_itemsets import as_frame
 from pppum_spark.storage.lists.lists import ItemsetList
-from pppum_spark.storage.source import Data, Source
-from pppum_spark.workflow import pipeline, profiling, releasing
-from pppum_spark.workflow.appending import delivering
-from pppum_spark.workflow.outcomes import Comparison, Profile, Result
-from pppum_spark.workflow.starting.arguments import checked
-from pppum_spark.workflow.starting.opening import running
+from pppum_spark.storage.source import Data
+from pppum_spark.workflow import evaluating, pipeline
+from pppum_spark.workflow.advice import profiling
+from pppum_spark.workflow.listing import listings
+from pppum_spark.workflow.results import Comparison, Profile, Result
+from pppum_spark.workflow.start.arguments import checked
+from pppum_spark.workflow.start.opening import running
+from pppum_spark.workflow.steps import read
 
 
 def profile(
@@ -39,7 +40,7 @@ def profile(
         InputError: A setting or an input is wrong, or a budget is too small.
     """
     with running("profile", settings, spark, input=data, prices=prices) as job:
-        return Profile(*profiling.profile(job))
+        return Profile(*profiling.profile(job, read.latest(job, guess_columns=True)))
 
 
 def mine(
@@ -67,7 +68,7 @@ def mine(
     """
     without_output = replace(checked(settings), output=None)
     with running("mine", without_output, spark, input=data, prices=prices) as job:
-        return as_frame(job.scratch.spark, *job.listings())
+        return as_frame(job.scratch.spark, *listings(job))
 
 
 def sanitize(
@@ -98,9 +99,14 @@ def sanitize(
         ReleaseRefusedError: Verification or a gate refused the release. Its `report` says why.
         PppumError: The release could not be written.
     """
-    inputs = {"input": data, "sensitive": sensitive, "prices": prices, "protect": protect}
-    with running("sanitize", settings, spark, **inputs) as job, releasing.reporting_refusals(job):
-        return delivering.deliver(job) if job.settings.append else releasing.release(job)
+    inputs: dict[str, Any] = {
+        "input": data,
+        "sensitive": sensitive,
+        "prices": prices,
+        "protect": protect,
+    }
+    with running("sanitize", settings, spark, **inputs) as job:
+        return pipeline.sanitize(job)
 
 
 def evaluate(
@@ -129,10 +135,14 @@ def evaluate(
     Raises:
         InputError: A setting or an input is wrong, or a budget is too small.
     """
-    inputs = {"input": data, "sensitive": sensitive, "sanitized": sanitized, "prices": prices}
+    inputs: dict[str, Any] = {
+        "input": data,
+        "sensitive": sensitive,
+        "sanitized": sanitized,
+        "prices": prices,
+    }
     with running("evaluate", settings, spark, **inputs) as job:
-        release = Source(job.inputs["sanitized"], split.stored_format(settings, "sanitized"))
-        return Result(releasing.conclude(job, pipeline.evaluate(job, release)))
+        return evaluating.of_named_release(job)
 
 
 def compare(
@@ -163,8 +173,11 @@ def compare(
     """
     from pppum_spark.workflow import comparing  # It loads SciPy, which is slow.
 
-    inputs = {"input": data, "sensitive": sensitive, "prices": prices, "protect": protect}
+    inputs: dict[str, Any] = {
+        "input": data,
+        "sensitive": sensitive,
+        "prices": prices,
+        "protect": protect,
+    }
     with running("compare", settings, spark, **inputs) as job:
-        report = comparing.compare(job)
-        files.write_reports(job.scratch.spark, report, job.reports)
-    return Comparison(report)
+        return comparing.compare(job)

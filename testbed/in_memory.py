@@ -9,15 +9,17 @@ from typing import cast
 
 from pppum_spark.core.data.arrays import ints, starts
 from pppum_spark.core.data.baskets import Baskets
-from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.evaluation.metrics import difference_of
 from pppum_spark.core.evaluation.verdict import judge
-from pppum_spark.core.hiding.ledger import Ledger, Problem
-from pppum_spark.core.hiding.methods import METHODS
-from pppum_spark.core.hiding.plan import PlanInputs, edits_of
-from pppum_spark.core.hiding.secrets import Secrets
+from pppum_spark.core.methods.inputs import PlanInputs
+from pppum_spark.core.methods.on_lists import edits_of, problem_of
+from pppum_spark.core.methods.registry import METHODS
+from pppum_spark.core.methods.working_copy import Problem, WorkingCopy
 from pppum_spark.core.mining.itemsets import Itemset, itemset_of
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.core.model.in_memory import InMemory
+from pppum_spark.core.model.secrets import Secrets
 
 DATA = Path(os.environ.get("PPPUM_DATA", Path(__file__).parents[2] / "shared" / "data"))
 Line = tuple[str, int, int]  # Item, quantity and the line's value.
@@ -81,19 +83,19 @@ class Table(InMemory):
         """`phuis` may include itemsets that fail only a lower period bound."""
         inputs = PlanInputs(phuis, thresholds, ranks_close_up=ranks_close_up)
         targets = dict.fromkeys(sensitive, thresholds)
-        problem = inputs.problem(self, targets, METHODS["least-loss"])
+        problem = problem_of(self, inputs, targets, METHODS["least-loss"])
         sil, sisl = self.lists(sensitive, wide)
         return replace(problem, sil=sil, sisl=sisl)
 
-    def edited(self, ledger: Ledger) -> "Table":
+    def edited(self, ledger: WorkingCopy) -> "Table":
         edited = self.with_edits(edits_of(ledger, self.names))
         return cast(Table, edited.without_emptied() if ledger.problem.ranks_close_up else edited)
 
     def score(
-        self, phuis: Patterns, sensitive: Sequence[Itemset], ledger: Ledger
+        self, phuis: Patterns, sensitive: Sequence[Itemset], ledger: WorkingCopy
     ) -> dict[str, float]:
         secrets = Secrets(list(sensitive), ledger.problem.thresholds)
-        difference = self.difference(
-            self.with_edits(edits_of(ledger, self.names)), not ledger.problem.ranks_close_up
+        difference = difference_of(
+            self, self.with_edits(edits_of(ledger, self.names)), not ledger.problem.ranks_close_up
         )
         return judge(phuis, secrets, self.edited(ledger), difference).metrics

@@ -19,7 +19,7 @@ from pppum_spark.engine.transport import Batches, map_batches, tables_of
 from pppum_spark.errors import InputError, root_cause
 from pppum_spark.spark.portable.types import variants_as_json
 from pppum_spark.storage.files import STAGING_PREFIX
-from pppum_spark.storage.formats.csv_types import check_fits_csv
+from pppum_spark.storage.formats.csv.csv_types import check_fits_csv
 from pppum_spark.storage.location import Location
 from pppum_spark.system.private_files import PrivateFolder
 

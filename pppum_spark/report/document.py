@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 from pppum_spark.core.data.decimals import plain
 from pppum_spark.core.evaluation.exact_totals import ExactTotals
-from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.errors import without_credentials
 
 if TYPE_CHECKING:
@@ -59,10 +58,10 @@ def build(
     run: "Run",
     settings: Report,
     source: "OrderedTransactions",
-    verdict: Verdict,
+    metrics: dict[str, float],
     objections: list[str],
 ) -> Report:
-    return study(run, settings, source, _outcome(objections, verdict.metrics))
+    return study(run, settings, source, _outcome(objections, metrics))
 
 
 def up_to_date(run: "Run", settings: Report) -> Report:

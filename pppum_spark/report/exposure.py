@@ -7,12 +7,12 @@ from typing import Any
 from pppum_spark.core.data.decimals import plain
 from pppum_spark.core.evaluation.metrics import Shortfall
 from pppum_spark.core.evaluation.verdict import Verdict
-from pppum_spark.core.hiding.secrets import Secrets, supersets
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.item_names import names_of
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.patterns import Pattern, Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.core.model.secrets import Secrets, supersets
 
 Entry = dict[str, Any]
 

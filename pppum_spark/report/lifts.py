@@ -2,11 +2,11 @@
 
 from fractions import Fraction
 
-from pppum_spark.core.evaluation.findings import ViewFindings
 from pppum_spark.core.evaluation.verdict import Verdict
-from pppum_spark.core.hiding.secrets import Secrets
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.lift import Lift
+from pppum_spark.core.model.secrets import Secrets
+from pppum_spark.core.views.findings import Findings
 
 HIGH = Fraction(3)  # Without --max-lift, a lift above this earns a warning.
 
@@ -17,7 +17,7 @@ def exposed_by_lift_alone(verdict: Verdict, secrets: Secrets) -> set[Itemset]:
         return set()
     minable = {*verdict.sensitive.within(secrets.bar).itemsets, *verdict.after.itemsets}
     for found in verdict.views:
-        if isinstance(found, ViewFindings):
+        if isinstance(found, Findings):
             minable.update(x.secret for x in found.exposures if x.exposed and not x.by_lift)
             continue
         # Findings don't say why a window is exposed, but under min-utility only a lift can be why.

@@ -6,8 +6,8 @@ from typing import Any
 
 import yaml
 
-from pppum_spark.core.evaluation.findings import ViewFindings
-from pppum_spark.core.hiding.methods import METHODS
+from pppum_spark.core.methods.registry import METHODS
+from pppum_spark.core.views.findings import Findings
 from pppum_spark.report import views
 from pppum_spark.report.document import Report
 from pppum_spark.report.tables import printable
@@ -31,9 +31,7 @@ def line_of(entry: Mapping[str, Any]) -> str:
     return "{" + ", ".join(f"{option}: {value}" for option, value in values.items()) + "}"
 
 
-def describe(
-    entry: Mapping[str, Any], found: ViewFindings, item_names: Mapping[str, str]
-) -> Report:
+def describe(entry: Mapping[str, Any], found: Findings, item_names: Mapping[str, str]) -> Report:
     """It lists only the secrets that show."""
     own = views.describe(found, item_names)
     shown = [secret for secret in own["secrets"] if secret["exposed"]]
@@ -46,10 +44,6 @@ def checked(found: Sequence[Report], left_out: Sequence[str]) -> Report:
 
 def skipped(why: str) -> Report:
     return checked([], []) | {"skipped": why}
-
-
-def added(report: Report, suggested: Report | None) -> Report:
-    return report | {"audit": report["audit"] | {"views": suggested}} if suggested else report
 
 
 def advice(report: Report) -> str:

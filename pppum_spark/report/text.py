@@ -5,13 +5,16 @@ from typing import TYPE_CHECKING
 
 from pppum_spark.core.data.chunk import LOSS
 from pppum_spark.core.data.decimals import plain
-from pppum_spark.core.hiding.edits import EditCounts
+from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.core.mining.measures import SUPPORT, UTILITY, broken_bounds, max_periods
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.core.model.edits import EditCounts
+from pppum_spark.core.model.secrets import Secrets
 from pppum_spark.report import views
 from pppum_spark.report.document import Report
 from pppum_spark.report.exposure import Entry
+from pppum_spark.report.lifts import exposed_by_lift_alone
 
 if TYPE_CHECKING:
     from pppum_spark.spark.transactions import OrderedTransactions
@@ -187,3 +190,10 @@ def is_hidden_by_periods(secret: Entry) -> bool:
 def has_moved(report: Report) -> bool:
     moves = report["command"] == "sanitize" and report["settings"]["method"] == "move"
     return bool(moves and report["metrics"]["changed_transactions"])
+
+
+def describe_exposure(verdict: Verdict, secrets: Secrets, otherwise: str = "") -> str:
+    """Says how many secrets can be mined or keep too high a lift, and in which views."""
+    where = " and ".join(filter(None, map(views.where_exposed, verdict.views))) or otherwise
+    by_lift = len(exposed_by_lift_alone(verdict, secrets))
+    return describe_exposed(len(verdict.exposed) - by_lift, by_lift, where)

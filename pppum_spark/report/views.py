@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pppum_spark.core.evaluation.findings import AnyFindings, Findings, SecretInView, ViewFindings
+from pppum_spark.core.views.findings import Findings, SecretInView
 from pppum_spark.report import windows
 from pppum_spark.report.document import Report
 from pppum_spark.report.exposure import Entry, fails_by_lift, named
@@ -20,11 +20,11 @@ def _percent(level: float) -> float:
     return min(percent, 99.99) if level < 1 else percent
 
 
-def least_hidden_first(found: ViewFindings) -> list[SecretInView]:
+def least_hidden_first(found: Findings) -> list[SecretInView]:
     return sorted(found.exposures, key=lambda own: (not own.exposed, -own.level))
 
 
-def describe(found: ViewFindings, item_names: Mapping[str, str]) -> dict[str, Any]:
+def describe(found: Findings, item_names: Mapping[str, str]) -> dict[str, Any]:
     view = found.view
     return {
         "name": view.name,
@@ -95,9 +95,9 @@ def count_failing_by_lift(report: Report) -> int:
     return sum(map(fails_by_lift, report["sensitive_itemsets"])) + len(lifted)
 
 
-def where_exposed(found: AnyFindings) -> str:
+def where_exposed(found: Findings) -> str:
     """Names the view and its least hidden part, but no secret. It is empty if all are hidden."""
-    if isinstance(found, Findings):
+    if found.view.is_the_job:
         return windows.where_exposed(found)
     if not found.minable:
         return ""

@@ -2,6 +2,8 @@
 
 import re
 
+from pppum_spark.core.methods.registry import METHODS
+
 URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
 FORMATS = ("delta", "table", "parquet", "csv", "baskets", "spmf", "arff")
 READ_ONLY_FORMATS = ("json", "orc")
@@ -9,7 +11,7 @@ READ_ONLY_FORMATS = ("json", "orc")
 INPUT_FORMATS = (*FORMATS, *READ_ONLY_FORMATS, "wide")
 CATALOG_FORMATS = ("table",)  # `Format.in_catalog`, for code that runs without Spark.
 TEXT_FORMATS = ("baskets", "spmf")
-METHOD_NAMES = ("least-loss", "mu-map", "mu-mip", "smau", "smiu", "smse", "blend", "move")
+METHOD_NAMES = tuple(METHODS)
 # The last two say whether a basket file's timestamps are its positions.
 PERIOD_UNITS = ("transaction", "hour", "day", "week", "month", "timestamp", "line")
 BY_RANK = ("transaction", "line")

@@ -23,20 +23,20 @@ from pppum_spark.core.data.arrays import (
 from pppum_spark.core.data.baskets import Baskets, concatenate
 from pppum_spark.core.data.chunk import BY_RANK, Arrays, pack, packed_tags, unpack, unpacked_tags
 from pppum_spark.core.data.jit import Ints
-from pppum_spark.core.evaluation.in_memory import REST, InMemory, Labels
-from pppum_spark.core.evaluation.memory_budget import (
+from pppum_spark.core.mining.itemsets import itemset_of
+from pppum_spark.core.mining.limits import Limits
+from pppum_spark.core.model.edits import Edits
+from pppum_spark.core.model.in_memory import REST, InMemory, Labels
+from pppum_spark.core.model.memory_budget import (
     cells_in_one_memory,
     check_cells,
     on_an_executor,
 )
-from pppum_spark.core.hiding.edits import Edits
-from pppum_spark.core.mining.itemsets import itemset_of
-from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.views.condensing import Condensing
 from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.errors import InputError
+from pppum_spark.spark.earlier_edits import EarlierEdits
 from pppum_spark.spark.planned_edits import PIECE, PlannedEdits, pieces_of
-from pppum_spark.spark.planning.earlier_edits import EarlierEdits
 from pppum_spark.spark.transactions import Layout, OrderedTransactions, Placed
 
 Found = TypeVar("Found")

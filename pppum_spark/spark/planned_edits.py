@@ -12,8 +12,8 @@ from pyspark.sql import DataFrame
 
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.chunk import pack, unpack
-from pppum_spark.core.hiding.edits import EditCounts, Edits
 from pppum_spark.core.mining.itemsets import itemset_of
+from pppum_spark.core.model.edits import EditCounts, Edits
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.engine.transport import Batches, map_batches, rows_of
 

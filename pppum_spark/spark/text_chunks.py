@@ -17,7 +17,7 @@ from pppum_spark.core.data.cell_lines import lines_left
 from pppum_spark.core.data.chunk import Chunk, pack, unpack
 from pppum_spark.core.data.decimals import Scaled
 from pppum_spark.core.data.jit import Ints
-from pppum_spark.core.hiding.edits import Edits
+from pppum_spark.core.model.edits import Edits
 from pppum_spark.core.parsing import quantity_lines
 from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.spark.transactions import CHUNK_TYPES, OrderedTransactions, Placed, chunk_row

@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame
 
 from pppum_spark.core.data.chunk import LOSS, RETURNED
 from pppum_spark.core.data.prices import Prices
-from pppum_spark.core.hiding.edits import Edits
+from pppum_spark.core.model.edits import Edits
 from pppum_spark.core.parsing.ordering import MOMENTS
 from pppum_spark.core.parsing.quantity_lines import USUAL, Spelling
 from pppum_spark.engine.scratch import Scratch

@@ -221,9 +221,10 @@ class DeltaTable(NamedTuple):
         """Deletes these files and no others, unless the table uses them."""
         uris = (re.sub("^file:/+", "file:/", quote(file.uri, safe=_SAFE_IN_URI)) for file in files)
         paths = ", ".join(f"'{_escaped(uri)}'" for uri in uris)
-        # A time of zero puts them beyond any retention.
-        facts = "0L AS length, false AS isDir, 0L AS modificationTime"
-        inventory = f"SELECT explode(array({paths})) AS path, {facts}"
+        # A time of zero puts them beyond any retention. Delta insists on columns that allow nulls.
+        facts = "nullif(0L, 1L) AS length, nullif(false, true) AS isDir"
+        facts += ", nullif(0L, 1L) AS modificationTime"
+        inventory = f"SELECT nullif(col, '') AS path, {facts} FROM explode(array({paths}))"
         self.spark.sql(f"VACUUM {self.name} USING INVENTORY ({inventory})").collect()
 
     def stop_other_writers(self) -> None:

@@ -26,6 +26,7 @@ _SECONDS_BETWEEN_CHECKS = 0.5
 _DEFAULT_HANDLERS = (signal.SIG_DFL, signal.default_int_handler)
 _cleanups: list[Callable[[], object]] = []
 _ending = threading.Lock()
+is_stopping = threading.Event()  # Set once a signal has arrived that will end the process.
 
 
 def before_ending(cleanup: Callable[[], object]) -> Callable[[], None]:
@@ -83,6 +84,7 @@ class _Watchdog:
 
     def interrupt(self, number: int, frame: FrameType | None) -> None:
         self.received = self.received or number
+        is_stopping.set()
         logging.getLogger().disabled = True  # Py4J logs the interruption there, with a traceback.
         if not _ending.locked() and not _is_unwinding():
             raise KeyboardInterrupt
@@ -98,6 +100,7 @@ class _Watchdog:
         if number is None:
             return
         self.received = number
+        is_stopping.set()
         deadline = time.monotonic() + SECONDS_TO_UNWIND
         while time.monotonic() < deadline:
             time.sleep(_SECONDS_BETWEEN_CHECKS)

@@ -7,11 +7,11 @@ from itertools import product
 
 from pyspark.sql import functions as F
 
-from pppum_spark.core.evaluation.findings import View
-from pppum_spark.core.hiding.depths import depths
-from pppum_spark.core.hiding.secrets import Secrets
 from pppum_spark.core.mining.itemsets import Itemset, itemset_of, vocabulary
 from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.model.depths import depths
+from pppum_spark.core.model.secrets import Secrets
+from pppum_spark.core.views.view import View
 from pppum_spark.errors import InputError, ListError
 from pppum_spark.settings import split
 from pppum_spark.settings.views import ViewSettings
@@ -19,9 +19,9 @@ from pppum_spark.spark.mining.count import items_of
 from pppum_spark.spark.reading.lines import item_text
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.lists.match_items import UserLists, check_items_occur
+from pppum_spark.workflow import unlisted
 from pppum_spark.workflow.job import Job
-from pppum_spark.workflow.steps import unlisted
-from pppum_spark.workflow.steps.choose_secrets import checked_lists
+from pppum_spark.workflow.matching import checked_lists
 
 log = logging.getLogger("pppum")
 

@@ -12,19 +12,20 @@ import numpy as np
 
 from pppum_spark.core.audit.guesser import audit
 from pppum_spark.core.evaluation.anova import two_way
-from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.evaluation.metrics import difference_of
 from pppum_spark.core.evaluation.verdict import judge
-from pppum_spark.core.hiding.edits import Edits
-from pppum_spark.core.hiding.methods import METHODS
-from pppum_spark.core.hiding.near_phuis import including_near_phuis
-from pppum_spark.core.hiding.plan import PlanInputs
-from pppum_spark.core.hiding.secrets import Secrets, Targets, key_of, without_lower_bounds
+from pppum_spark.core.methods.inputs import PlanInputs
+from pppum_spark.core.methods.registry import METHODS
 from pppum_spark.core.mining.itemsets import Itemset, with_single_items
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.core.model.edits import Edits
+from pppum_spark.core.model.in_memory import InMemory
+from pppum_spark.core.model.near_phuis import including_near_phuis
+from pppum_spark.core.model.secrets import Secrets, Targets, key_of, without_lower_bounds
 from pppum_spark.core.planning.whole import plan_table
-from pppum_spark.report import document
+from pppum_spark.report import document, files
 from pppum_spark.settings import option_parsers, records, split
 from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.settings.options import Settings
@@ -33,8 +34,11 @@ from pppum_spark.spark.extract import check_fits_driver, in_memory
 from pppum_spark.storage.lists.match_items import UserLists
 from pppum_spark.workflow import safeguards
 from pppum_spark.workflow.job import Job
-from pppum_spark.workflow.steps.audit import warn_if_narrowed
-from pppum_spark.workflow.steps.choose_secrets import checked_lists, plan_inputs, secrets_of
+from pppum_spark.workflow.matching import checked_lists
+from pppum_spark.workflow.measures.audit import warn_if_narrowed
+from pppum_spark.workflow.results import Comparison
+from pppum_spark.workflow.steps import read
+from pppum_spark.workflow.steps.secrets import plan_inputs, secrets_of
 
 log = logging.getLogger("pppum")
 DEFAULT_SHARE = "5%"
@@ -67,7 +71,7 @@ class Case(NamedTuple):
         if not self.reading.keep_emptied:
             release = edited.without_emptied(calendar=bool(self.reading.calendar))
         phuis = self.inputs.near_phuis.within(self.inputs.thresholds)
-        difference = self.table.difference(edited, self.reading.keep_emptied)
+        difference = difference_of(self.table, edited, self.reading.keep_emptied)
         verdict = judge(phuis, self.secrets, release, difference)
         if not audited:
             return verdict.metrics
@@ -77,8 +81,8 @@ class Case(NamedTuple):
         return verdict.metrics | {"guessed": found.guessed}
 
 
-def compare(job: Job) -> document.Report:
-    source, settings = job.read_latest(), job.settings
+def compare(job: Job) -> Comparison:
+    source, settings = read.latest(job), job.settings
     lists = checked_lists(source, job.lists, split.secret_options(settings), job.limits)[0]
     if not (lists.sensitive or lists.items or settings.sensitive_share):
         settings = replace(settings, sensitive_share=DEFAULT_SHARE)
@@ -105,7 +109,9 @@ def compare(job: Job) -> document.Report:
             remarks += [f"{level.sweep} {level.level}"] * bool(level.sweep)
             remarks.append(f"{len(case.secrets.listed):,} secrets, {len(methods)} methods")
     facts = {"trials": trials, "anova": list(analyses(trials))}
-    return document.study(job.run, records.recorded(settings), source.index, facts)
+    report = document.study(job.run, records.recorded(settings), source.index, facts)
+    files.write_reports(job.scratch.spark, report, job.reports)
+    return Comparison(report)
 
 
 def _levels(settings: Settings) -> Iterator[Level]:

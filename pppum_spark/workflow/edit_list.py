@@ -11,21 +11,22 @@ from pyspark.sql import functions as F
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.decimals import Scaled
 from pppum_spark.core.data.jit import Ints
-from pppum_spark.core.hiding.edits import Edits
+from pppum_spark.core.model.edits import Edits
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.spark.editing.lookup import ranks_of, values_of
 from pppum_spark.spark.reading.lines import key_hash
 from pppum_spark.storage.datasets import share_keys
+from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.rounds import Round
-from pppum_spark.workflow.starting.startup import is_only_job
 
 _MOST_ON_DEMAND = 1_000_000
 
 
-def lister(scratch: Scratch, rounds: Sequence[Round]) -> Callable[[], DataFrame] | None:
+def lister(job: Job, rounds: Sequence[Round]) -> Callable[[], DataFrame] | None:
     """Few callers want the list, so it is made on demand wherever the source outlives the job."""
-    if is_only_job.get():  # The command line has no use for it.
+    if job.is_only_job:  # The command line has no use for it.
         return None
+    scratch = job.scratch
     if sum(done.edits.counts.size for done in rounds) > _MOST_ON_DEMAND:
         listed = _listed(scratch, rounds, _cells(scratch, rounds, has_values=False))
         stored = scratch.outliving(listed, "list of edits")

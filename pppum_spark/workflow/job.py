@@ -8,20 +8,17 @@ from typing import Any
 
 from pppum_spark.core.data.prices import Prices
 from pppum_spark.core.evaluation.gates import Gates
-from pppum_spark.core.hiding.methods import METHODS, Method
+from pppum_spark.core.methods.registry import Method
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.limits import Limits
-from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.publishing.runs import Run
-from pppum_spark.publishing.target import releases_columns
 from pppum_spark.report.document import Report
-from pppum_spark.settings import option_parsers, records, split
+from pppum_spark.settings import records, split
 from pppum_spark.settings.groups import ReadOptions, SecretOptions
 from pppum_spark.spark.reading.tags import Products
 from pppum_spark.storage.datasets import Dataset
-from pppum_spark.storage.formats.mined_itemsets import Listing
 from pppum_spark.storage.lists.itemset_lists import distinct
 from pppum_spark.storage.lists.lists import read_itemsets, read_prices
 from pppum_spark.storage.lists.match_items import UserLists
@@ -29,18 +26,15 @@ from pppum_spark.storage.lists.products import check_products, read_products
 from pppum_spark.storage.location import Location
 from pppum_spark.storage.source import Source
 from pppum_spark.system.progress import Progress
-from pppum_spark.workflow.starting.request import Request
-from pppum_spark.workflow.steps import mine, read
+from pppum_spark.workflow.policy import Policy
+from pppum_spark.workflow.request import Request
 
 _LISTS = ("sensitive", "protect")
 
 
 @dataclass(frozen=True)
 class Job(Request):
-    """The workflow hands each step just the parts of this that the step uses.
-
-    By now, the settings have {date} and {version} filled in.
-    """
+    """By now, the settings have {date} and {version} filled in."""
 
     scratch: Scratch
     source: Source
@@ -63,9 +57,17 @@ class Job(Request):
     def gates(self) -> Gates:
         return split.gates_of(self.settings)
 
+    @cached_property
+    def policy(self) -> Policy:
+        return Policy.of(self.settings)
+
     @property
     def method(self) -> Method:
-        return METHODS[self.settings.method]
+        return self.policy.method
+
+    @property
+    def is_delivery(self) -> bool:
+        return self.command == "sanitize" and self.settings.append
 
     @property
     def is_portable(self) -> bool:
@@ -160,41 +162,3 @@ class Job(Request):
         return {
             name: [read_itemsets(spark, s, self.reading) for s in sources(name)] for name in _LISTS
         }
-
-    def read(self, to_edit: bool = False, guess_columns: bool = False) -> Dataset:
-        return read.source(
-            self.progress,
-            self.scratch,
-            self.source,
-            self.reading,
-            self.prices,
-            to_edit=to_edit,
-            releases_columns=releases_columns(self.output),
-            guess_columns=guess_columns,
-            is_portable=to_edit and self.is_portable,
-        )
-
-    def read_latest(self, guess_columns: bool = False) -> Dataset:
-        """The source, or with --window its last window."""
-        source = self.read(guess_columns=guess_columns)
-        return source.latest(self.settings.window) if self.settings.window else source
-
-    def listings(self) -> tuple[list[Listing], Mapping[str, str]]:
-        """What `mine` lists, for the table or each of its slices, and the items' names."""
-        per = self.views[0].per if self.views else None
-        if per is None:
-            source = self.read_latest()
-            return [Listing(*self.mined(source))], source.item_names
-        source, settings = self.read(), self.settings
-        self.check_products(source)
-        least = None if settings.min_lift is None else option_parsers.exact(settings.min_lift)
-        search = self.progress, source.index, self.thresholds, self.limits, settings.top
-        found = mine.results_per_slice(*search, least, per.key, settings.window or 0)
-        return found, source.item_names
-
-    def mined(self, source: Dataset) -> tuple[Patterns, dict[Itemset, float] | None]:
-        """A whole table's itemsets, with the lifts if --min-lift is set."""
-        search = self.progress, source.index, self.thresholds, self.limits, self.settings.top
-        if self.settings.min_lift is None:
-            return mine.results(*search), None
-        return mine.results_by_lift(*search, option_parsers.exact(self.settings.min_lift))

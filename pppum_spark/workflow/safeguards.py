@@ -2,17 +2,20 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pyspark.sql import functions as F
 
-from pppum_spark.core.hiding.methods import METHODS
-from pppum_spark.core.hiding.secrets import Secrets
+from pppum_spark.core.methods.registry import METHODS
 from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.model.secrets import Secrets
 from pppum_spark.errors import InputError, ReleaseRefusedError
 from pppum_spark.publishing.deliveries.sent_rows import KEY, keyed
 from pppum_spark.publishing.publish import Publisher
 from pppum_spark.publishing.staging import Staged
 from pppum_spark.report import text
+from pppum_spark.settings.groups import SecretOptions
+from pppum_spark.spark.editing.dangers import as_argument
 from pppum_spark.spark.shapes.paths import quoted
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.workflow.job import Job
@@ -52,6 +55,26 @@ def check_lines_count(job: Job, source: Dataset, secrets: Secrets, phuis: Patter
             f"No secret is a PHUI, but most lines don't count ({text.describe_skipped(index)}) and "
             "would be released as they are. Check the columns, or add --min-secrets 0."
         )
+
+
+def check_editing(job: Job, source: Dataset) -> None:
+    options = job.secret_options
+    if options.share is not None and not options.seed and not job.output.dry_run:
+        log.warning("Without --seed, a changed source draws other secrets, and reveals these.")
+    check_takes_losses([job.settings.method], source)
+    if job.reading.columns.cost and job.settings.cost not in job.reading.private:
+        cost = as_argument(str(job.settings.cost))
+        log.warning("The release will hold the costs. --drop %s keeps them private.", cost)
+
+
+def for_an_empty_table(job: Job, source: Dataset) -> SecretOptions:
+    """The job's options, unless they forbid a table in which no line counts."""
+    cause = why_no_rows(job, source)
+    allows_unknown_items = job.secret_options.allows_unknown_items or job.gates.min_secrets == 0
+    if job.lists.itemsets_to_count and not allows_unknown_items:
+        raise InputError(f"{cause}, so there is nothing to release. Check the input's options.")
+    log.warning("%s.", cause)
+    return replace(job.secret_options, allows_unknown_items=allows_unknown_items)
 
 
 def check_takes_losses(methods: Sequence[str], source: Dataset) -> None:

@@ -9,8 +9,8 @@ import pytest
 from helpers import BASKETS, basket_flags, report, write
 
 from pppum_spark.core.evaluation.gates import Gates
-from pppum_spark.core.hiding.secrets import Secrets, loosened
 from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.model.secrets import Secrets, loosened
 from testbed.in_memory import Table, thresholds_of
 
 TENTH = Fraction(1, 10)

@@ -25,7 +25,7 @@ def plain(rows):
 
 
 def deleted_lines(source):
-    both = source.merge(rows_of()[["bill", "good"]], "left", indicator=True)
+    both = source.merge(rows_of()[["bill", "good"]].astype({"bill": int}), "left", indicator=True)
     return source[(both["_merge"] == "left_only").to_numpy()]
 
 

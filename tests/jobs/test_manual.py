@@ -24,7 +24,8 @@ from helpers import write
 
 import pppum_spark
 from manual import reference
-from pppum_spark import cli, command_line
+from pppum_spark import cli
+from pppum_spark.cli import parser
 from pppum_spark.demo import prepare
 from pppum_spark.system import ticker
 from pppum_spark.system.console import showing_log
@@ -116,14 +117,14 @@ def test_a_notebook_keeps_its_output_and_uses_only_public_names(path):
     assert set(re.findall(r"pppum\.(\w+)", code)) <= set(pppum_spark.__all__)
 
 
-@pytest.mark.parametrize("name", command_line.COMMANDS)
+@pytest.mark.parametrize("name", parser.COMMANDS)
 def test_help_fits_a_screen_and_shows_an_example_that_parses(name, capsys):
     with pytest.raises(SystemExit):
         cli.main([name, "--help"])
     shown = capsys.readouterr().out
     assert len(shown.splitlines()) <= 50
     (example,) = shown.split("example:\n")[1].replace("\\\n", " ").splitlines()
-    assert command_line.parser().parse_args(shlex.split(example)[1:]).command == name
+    assert parser.parser().parse_args(shlex.split(example)[1:]).command == name
 
 
 @pytest.mark.slow

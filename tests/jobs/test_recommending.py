@@ -9,7 +9,8 @@ import yaml
 from helpers import BASKETS, report, write
 
 from pppum_spark import Settings
-from pppum_spark.workflow.recommending.choices import Choice, as_options, commented
+from pppum_spark.workflow.advice.choices import commented
+from pppum_spark.workflow.policy import Choice, Policy
 
 PROFILE = "profile --recommend --save-config job.yaml --top 12"
 SANITIZE = "sanitize --config job.yaml --sensitive secret.txt --effort 0.01 --report report.json"
@@ -62,4 +63,4 @@ def test_any_name_survives_the_job_file(here):
     choices = [Choice("drop", names, "as\nit is"), Choice("item", "yes"), Choice("sheet", "a\tb")]
     choices += [Choice("view", {"per": names[:2]}), Choice("view", {"item": "null"})]
     read = Settings.from_file(write("job.yaml", commented(choices)))
-    assert read == Settings(**as_options(choices))
+    assert read == Settings(**Policy(tuple(choices)).options)

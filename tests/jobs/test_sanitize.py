@@ -17,8 +17,7 @@ from helpers import (
 )
 
 from pppum_spark import Settings, evaluate, sanitize
-from pppum_spark.workflow import rounds
-from pppum_spark.workflow.steps import hide
+from pppum_spark.workflow.steps import hide, plan
 
 SMALL = "--min-utility 12 --max-period 3 --sensitive secret.txt --method mu-map"
 
@@ -119,14 +118,14 @@ def test_a_release_that_reorders_transactions_is_hidden_further(spark):
 
 @pytest.mark.main
 def test_a_corrupted_plan_is_refused_and_nothing_is_published(pppum, monkeypatch):
-    real = hide.plan_edits
+    real = plan.plan_edits
 
     def corrupted(table, **how):
         edits = real(table, **how)
         return edits._replace(taken=edits.taken * 0)
 
-    monkeypatch.setattr(hide, "plan_edits", corrupted)
-    monkeypatch.setattr(rounds, "ROUNDS", 2)
+    monkeypatch.setattr(plan, "plan_edits", corrupted)
+    monkeypatch.setattr(hide, "ROUNDS", 2)
     write("in.txt", BASKETS)
     write("secret.txt", "a b\n")
     printed = pppum(

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 from helpers import write
 
-from pppum_spark.workflow.suggesting import columns
+from pppum_spark.workflow.advice import columns
 
 SHOP = 'shop: "a", #1'
 JOB = """

@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 
-from pppum_spark.core.evaluation.findings import SecretInView, View, ViewFindings
+from pppum_spark.core.evaluation.metrics import difference_of
 from pppum_spark.core.evaluation.verdict import judge
-from pppum_spark.core.hiding.secrets import Secrets
 from pppum_spark.core.mining import lift
+from pppum_spark.core.model.secrets import Secrets
+from pppum_spark.core.views.findings import Findings, SecretInView
+from pppum_spark.core.views.view import View
 from pppum_spark.report import exposure, lifts, views
 from testbed.in_memory import Table, thresholds_of
 
@@ -20,15 +22,15 @@ def entry(secret=PAIR, level=0.5, exposed=0, by_lift=False, at=None, end=None):
 
 def view(*entries, name="stores", slices=1, ungrouped=0, max_lift=None, **more):
     secrets = Secrets([own.secret for own in entries], THRESHOLDS, max_lift=max_lift)
-    return ViewFindings(View(secrets, name=name, **more), slices, list(entries), ungrouped)
+    return Findings(View(secrets, name=name, **more), slices, list(entries), ungrouped)
 
 
 def report_of(*found, own=(PAIR,), changed=1, **settings):
     """Of a table in which the job's own thresholds find nothing."""
     table = Table.of([[("jam", 1, 9), ("tea", 1, 9)], [("oil", 1, 1)]] * 5)
     secrets = Secrets(list(own), THRESHOLDS)
-    verdict = judge(table.mine(THRESHOLDS), secrets, table, table.difference(table))
-    verdict = verdict.with_views(found, verdict.exposed)
+    verdict = judge(table.mine(THRESHOLDS), secrets, table, difference_of(table, table))
+    verdict = verdict.with_views(found)
     counted = table.measured(lift.with_sides(secrets.listed))
     lifted = lifts.describe(verdict, secrets, verdict.lifts)
     defaults = {"hide_by": "any", "method": "blend", "period_unit": "day", "min_utility": 500}

@@ -3,9 +3,11 @@
 from dataclasses import replace
 from fractions import Fraction
 
-from pppum_spark.core.hiding.methods import METHODS
-from pppum_spark.core.hiding.plan import settle
-from pppum_spark.core.hiding.secrets import without_lower_bounds
+from pppum_spark.core.methods.on_lists import settle
+from pppum_spark.core.methods.registry import METHODS
+from pppum_spark.core.model.secrets import without_lower_bounds
+
+ON_LISTS = [name for name, method in METHODS.items() if not method.moves]
 
 
 def problem_for(table, thresholds, sensitive, method, drop=False):

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from plans import problem_for
 from tables import HidingCase, between, dice, hiding_cases, tables
 
-from pppum_spark.core.hiding.ledger import Ledger
-from pppum_spark.core.hiding.methods import tracker
-from pppum_spark.core.hiding.methods.build_tracker import tracker_for
+from pppum_spark.core.methods import tracker
+from pppum_spark.core.methods.build_tracker import tracker_for
+from pppum_spark.core.methods.working_copy import WorkingCopy
 from pppum_spark.core.mining.thresholds import Thresholds
 from testbed.in_memory import Table
 
@@ -45,7 +45,7 @@ class Twins:
         problem = problem_for(table, thresholds.absolute(table.extent), sensitive, "least-loss")
         for number in range(len(problem.weights)):
             problem.weights[number] *= self.pick(WEIGHTS)
-        self.tracker, self.names = tracker_for(Ledger(problem)), table.names
+        self.tracker, self.names = tracker_for(WorkingCopy(problem)), table.names
         self.row_of = problem.sil.key.tolist()  # The tracker leaves out rows that cannot matter.
         self.cells = [(self.row_of[c["row"]], self.names[c["item"]]) for c in self.tracker.cells]
         for number, quantity in enumerate(self.tracker.cells["quantity"].tolist()):

@@ -12,10 +12,10 @@ from tables import NAMES
 
 from pppum_spark.core.data.arrays import ints, row_of_each
 from pppum_spark.core.data.chunk import packed_tags
-from pppum_spark.core.evaluation.findings import View
-from pppum_spark.core.evaluation.in_memory import REST, Labels
-from pppum_spark.core.hiding.secrets import Secrets
 from pppum_spark.core.mining.itemsets import itemset_of
+from pppum_spark.core.model.in_memory import REST, Labels
+from pppum_spark.core.model.secrets import Secrets
+from pppum_spark.core.views.view import View
 from pppum_spark.spark.extract import joined_in_memory
 from pppum_spark.spark.transactions import Layout
 from testbed.in_memory import Table

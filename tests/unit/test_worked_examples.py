@@ -1,18 +1,21 @@
 """Checks the tables in docs/miner.md and docs/least-loss.md against the core."""
 
+from dataclasses import replace
 from fractions import Fraction
 from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 
-from pppum_spark.core.hiding.methods import METHODS
-from pppum_spark.core.hiding.methods.least_loss import market
-from pppum_spark.core.hiding.methods.least_loss.planner import Planner
-from pppum_spark.core.hiding.plan import settle
+from pppum_spark.core.methods.inputs import PlanInputs
+from pppum_spark.core.methods.least_loss import market
+from pppum_spark.core.methods.least_loss.planner import Planner
+from pppum_spark.core.methods.on_lists import settle
+from pppum_spark.core.methods.registry import METHODS
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining import search
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.core.planning.whole import plan_table
 from testbed.in_memory import Table
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -45,6 +48,10 @@ def hiding_example():
 
 def hidden(table, name):
     method = METHODS[name]
+    if method.moves:  # All transactions are one pool.
+        table = replace(table, pool=np.zeros(table.transactions, np.int64))
+        inputs = PlanInputs(table.mine(HIDING), HIDING)
+        return table.with_edits(plan_table(table, inputs, {SECRET: HIDING}, method))
     problem = table.problem(table.mine(HIDING), [SECRET], HIDING, method.sees_harmless)
     return table.edited(settle(problem, method))
 

@@ -16,16 +16,16 @@ from pppum_spark.core.audit.near_misses import REACHES, within_reach
 from pppum_spark.core.audit.signs import HOLE, TELLS, THRESHOLD, signs
 from pppum_spark.core.data.jit import Flags, Floats
 from pppum_spark.core.evaluation.audit_result import Audit, Guess, Reach
-from pppum_spark.core.evaluation.in_memory import InMemory
-from pppum_spark.core.evaluation.verdict import Minable
-from pppum_spark.core.hiding.edits import Edits
-from pppum_spark.core.hiding.methods import Method
-from pppum_spark.core.hiding.plan import PlanInputs
-from pppum_spark.core.hiding.secrets import Secrets, drawn
+from pppum_spark.core.methods.inputs import PlanInputs
+from pppum_spark.core.methods.registry import Method
 from pppum_spark.core.mining.itemsets import Itemset, itemset_of
 from pppum_spark.core.mining.lift import measured_lifts
+from pppum_spark.core.mining.patterns import Minable
 from pppum_spark.core.mining.thresholds import Thresholds
-from pppum_spark.core.parting.company import Company
+from pppum_spark.core.model.co_occurrence import CoOccurrence
+from pppum_spark.core.model.edits import Edits
+from pppum_spark.core.model.in_memory import InMemory
+from pppum_spark.core.model.secrets import Secrets, drawn
 from pppum_spark.core.planning.whole import plan_table
 from pppum_spark.errors import BudgetError
 
@@ -101,7 +101,7 @@ def audit(
 
 def _by_holes(release: InMemory, hidden: Sequence[Itemset]) -> dict[Itemset, Guess]:
     """A parted pair may be far out of reach, so this guess needs no near misses and no trials."""
-    pairs, names = Company(release).holes(_MOST_HOLES), release.names
+    pairs, names = CoOccurrence(release).holes(_MOST_HOLES), release.names
     ranks = {itemset_of([names[a], names[b]]): rank for rank, (a, b) in enumerate(pairs, 1)}
     return {secret: Guess(ranks[secret], HOLE) for secret in hidden if secret in ranks}
 

@@ -6,12 +6,12 @@ from fractions import Fraction
 import numpy as np
 
 from pppum_spark.core.evaluation.audit_result import Reach
-from pppum_spark.core.evaluation.in_memory import InMemory
-from pppum_spark.core.evaluation.memory_budget import cells_in_one_memory
-from pppum_spark.core.hiding.secrets import without_lower_bounds
 from pppum_spark.core.mining.measures import TRANSACTIONS
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.core.model.in_memory import InMemory
+from pppum_spark.core.model.memory_budget import cells_in_one_memory
+from pppum_spark.core.model.secrets import without_lower_bounds
 from pppum_spark.errors import BudgetError
 
 _MOST_ITEMSETS, _MOST_CELLS, _MOST_STEPS = 60_000, 25_000_000, 1_000_000_000

@@ -7,11 +7,11 @@ import numpy as np
 from pppum_spark.core.data.arrays import find, ints, members, row_of_each, row_sums, starts
 from pppum_spark.core.data.baskets import project
 from pppum_spark.core.data.jit import Flags, Floats, Ints
-from pppum_spark.core.evaluation.in_memory import InMemory
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Occurrences
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.core.model.in_memory import InMemory
 
 THRESHOLD, SUPERSETS, GAP, ONES, PEAKS, SUBSETS, HOLE = TELLS = (
     "just past a threshold",

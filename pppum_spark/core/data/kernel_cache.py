@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from functools import cache
 from importlib import resources
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,9 @@ import numba
 from numba.core import caching
 
 from pppum_spark.system.cache import cache_folder
+
+# From the lowest up. A compiled kernel holds copies of those that it calls, in or below its layer.
+_LAYERS = ("data", "mining", "parsing", "model", "methods")
 
 
 def _sources(folder: Any, prefix: str = "") -> Iterator[bytes]:
@@ -30,9 +34,9 @@ def _sources(folder: Any, prefix: str = "") -> Iterator[bytes]:
 
 @cache
 def _folder(own: str) -> Path:
-    # A compiled kernel holds copies of the kernels that it calls: its own package's, or these.
     digest = hashlib.sha256(numba.__version__.encode())
-    for package in dict.fromkeys(("data", "mining", "parsing", "hiding", own)):
+    below = takewhile(lambda layer: layer != own, _LAYERS)
+    for package in (*below, own):
         for source in _sources(resources.files(f"pppum_spark.core.{package}"), f"{package}/"):
             digest.update(source)
     user = os.getuid()

@@ -21,20 +21,21 @@ class Gates(NamedTuple):
 
     def broken(self, metrics: Mapping[str, float]) -> list[str]:
         """Returns a message for each limit that the metrics, given in percent, break."""
-        found = []
-        for name in ("max_mc", "max_ac", "min_dus"):
-            (side, metric), limit = name.split("_"), getattr(self, name)
-            value, percent = metrics[metric], float(100 * (limit or 0))
-            if limit is not None and (value > percent if side == "max" else value < percent):
-                found.append(
-                    f"{metric.upper()} is {value:.3f}%, past --{side}-{metric} {percent:g}%"
-                )
-        if self.max_guessed is not None and metrics["guessed"] > float(100 * self.max_guessed):
-            found.append(
-                f"the audit guesses {metrics['guessed']:.1f}% of the secrets, past --max-guessed "
-                f"{float(100 * self.max_guessed):g}%; --method blend is the hardest to guess"
-            )
-        return found
+        messages = []
+        for metric, limit in (("mc", self.max_mc), ("ac", self.max_ac)):
+            if limit is not None and metrics[metric] > float(100 * limit):
+                messages.append(_past(metric, metrics[metric], "max", limit))
+        if self.min_dus is not None and metrics["dus"] < float(100 * self.min_dus):
+            messages.append(_past("dus", metrics["dus"], "min", self.min_dus))
+        return messages
+
+    def guessed_too_many(self, guessed: float) -> list[str]:
+        if self.max_guessed is None or guessed <= float(100 * self.max_guessed):
+            return []
+        return [
+            f"the audit guesses {guessed:.1f}% of the secrets, past --max-guessed "
+            f"{float(100 * self.max_guessed):g}%; --method blend is the hardest to guess"
+        ]
 
     def drifted(self, drift: Fraction) -> list[str]:
         """Returns a message if the drift, an exact fraction of 1, is past its limit."""
@@ -48,3 +49,7 @@ class Gates(NamedTuple):
         least = self.min_secrets or 0
         message = f"{secrets:,} of the secrets were PHUIs, fewer than --min-secrets {least:,}"
         return [message] if secrets < least else []
+
+
+def _past(metric: str, value: float, side: str, limit: Fraction) -> str:
+    return f"{metric.upper()} is {value:.3f}%, past --{side}-{metric} {float(100 * limit):g}%"

@@ -18,6 +18,7 @@ from pppum_spark.core.data.decimals import text_hashes
 from pppum_spark.core.data.jit import Floats, Ints
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.model.in_memory import InMemory
 
 _ITEMS_TO_NAME = 200
 
@@ -125,6 +126,24 @@ def fingerprints(lines: Baskets, names: pa.Array, identity: Ints) -> tuple[Ints,
     shape[cells.position] = row_sums(item_hash[cells.item], cells.start)
     content[cells.position] += row_sums(scrambled(item_hash[cells.item] + cells.value), cells.start)
     return shape, content
+
+
+def difference_of(source: InMemory, edited: InMemory, keep_emptied: bool = True) -> Difference:
+    """Compares two tables in memory, row by row, so `edited` must still have its emptied rows.
+
+    `keep_emptied` says whether the cosine counts those.
+    """
+    names = pa.array(source.names, pa.string())
+    rows = np.arange(source.transactions)
+    old_shapes, old_contents = fingerprints(source.lines, names, rows)
+    new_shapes, new_contents = fingerprints(edited.lines, names, rows)
+    is_counted = (np.diff(edited.lines.start) > 0) | keep_emptied
+    cosine = Overlap.of(old_shapes, new_shapes[is_counted]).cosine
+    changed = Overlap.of(old_contents, new_contents).only_before
+    old_totals = totals(source.lines.item, source.lines.value, len(names))
+    new_totals = totals(edited.lines.item, edited.lines.value, len(names))
+    shortfall = Shortfall.of(names, old_totals, new_totals, source.scale)
+    return Difference(cosine, changed, shortfall=shortfall)
 
 
 def percent(part: int | Fraction, whole: int | Fraction, of_nothing: float = 0.0) -> float:

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from pppum_spark.core.evaluation.audit_result import Audit
-from pppum_spark.core.evaluation.findings import AnyFindings
-from pppum_spark.core.evaluation.metrics import Difference, percent, side_effects
-from pppum_spark.core.hiding.secrets import Secrets
+from pppum_spark.core.evaluation.gates import Gates
+from pppum_spark.core.evaluation.metrics import Difference, Shortfall, percent, side_effects
+from pppum_spark.core.methods.registry import Method
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.lift import Lift, lifts, with_sides
 from pppum_spark.core.mining.patterns import Minable, Patterns
+from pppum_spark.core.model.secrets import Secrets
+from pppum_spark.core.views.findings import Findings
 
 
 @dataclass(frozen=True)
@@ -20,24 +21,47 @@ class Verdict:
     after: Patterns  # The release's PHUIs.
     sensitive: Patterns  # The secrets, measured on the release.
     lost: Patterns  # Harmless itemsets that were lost, measured on the release.
-    # The secrets that can still be mined from the release.
-    exposed: list[Itemset]
+    exposed_in_table: list[Itemset]  # The secrets that mining the release as one table finds.
+    exposed: list[Itemset]  # Those that show in any view.
     metrics: dict[str, float]
     difference: Difference
     lifts: dict[Itemset, Lift]  # Of the secrets with several items, on the release.
-    audit: Audit | None = None
-    views: Sequence[AnyFindings] = ()  # Of each further way to read the release.
+    views: Sequence[Findings] = ()
 
     @property
     def artificial(self) -> Patterns:
         return self.after.without(self.before.itemsets)
 
-    def with_views(self, views: Sequence[AnyFindings], exposed: list[Itemset]) -> "Verdict":
-        """Counts as exposed the given secrets, and those that a view shows."""
-        exposed = list(dict.fromkeys([*(x for found in views for x in found.minable), *exposed]))
-        secrets = {*self.sensitive.itemsets, *(x for own in views for x in own.view.secrets.listed)}
-        shares = {"not_hidden": len(exposed), "hf": percent(len(exposed), len(secrets))}
-        return replace(self, exposed=exposed, views=views, metrics=self.metrics | shares)
+    def unwanted_artificial(self, method: Method, gates: Gates) -> list[Itemset]:
+        """A method that promises no artificial PHUI must keep that, unless a gate allows some."""
+        is_allowed = gates.max_ac is not None and self.metrics["ac"] <= 100 * gates.max_ac
+        return self.artificial.itemsets if method.avoids_artificial and not is_allowed else []
+
+    def with_views(self, views: Sequence[Findings]) -> "Verdict":
+        in_table = self.exposed_in_table
+        for findings in views:
+            if findings.view.is_the_job:
+                in_table = self._exposed_in_window(findings.view.secrets)
+        in_views = [secret for findings in views for secret in findings.minable]
+        exposed = list(dict.fromkeys([*in_views, *in_table]))
+        secrets = set(self.sensitive.itemsets).union(*(x.view.secrets.listed for x in views))
+        metrics = {"not_hidden": len(exposed), "hf": percent(len(exposed), len(secrets))}
+        return replace(self, exposed=exposed, views=views, metrics=self.metrics | metrics)
+
+    def _exposed_in_window(self, secrets: Secrets) -> list[Itemset]:
+        """A percentage is then of the window alone.
+
+        Each window has other supersets, so only a listed secret's lift can be kept down.
+        """
+        lifted = [x for x in secrets.of_several_items if self.lifts[x].exceeds(secrets.max_lift)]
+        return self.sensitive.within(secrets.bar).itemsets + lifted
+
+    def with_shortfall(self, shortfall: Shortfall) -> "Verdict":
+        return replace(
+            self,
+            difference=self.difference._replace(shortfall=shortfall),
+            metrics=self.metrics | {"drift": percent(shortfall.drift, 1)},
+        )
 
 
 def judge(before: Patterns, secrets: Secrets, release: Minable, difference: Difference) -> Verdict:
@@ -48,18 +72,28 @@ def judge(before: Patterns, secrets: Secrets, release: Minable, difference: Diff
     mined at the same amount.
     """
     absolute = secrets.thresholds.absolute(before.extent)
-    after, sensitive = release.mine(absolute), secrets.listed
+    after = release.mine(absolute)
+    sensitive = secrets.listed
     if secrets.are_open_ended:
         minable = after if secrets.bar == absolute else release.mine(secrets.bar)
         sensitive = secrets.widened(before.itemsets + minable.itemsets)
     lost = [itemset for itemset in before.without(sensitive).itemsets if itemset not in after]
     counted = release.measured([*with_sides(sensitive), *lost])
     remains = counted.pick(sensitive)
-    lifted = lifts(counted, sensitive, release.transactions)
-    minable_now = remains.meeting(secrets.bar)
-    exposed = [s for s, found in zip(sensitive, minable_now) if found or s in after]
-    exposed = list(
-        dict.fromkeys(exposed + [s for s in lifted if lifted[s].exceeds(secrets.max_lift)])
+    lift_of = lifts(counted, sensitive, release.transactions)
+
+    meets_bar = remains.meeting(secrets.bar)
+    still_minable = [x for x, meets in zip(sensitive, meets_bar) if meets or x in after]
+    too_high = [x for x, lift in lift_of.items() if lift.exceeds(secrets.max_lift)]
+    exposed = list(dict.fromkeys(still_minable + too_high))
+    return Verdict(
+        before,
+        after,
+        remains,
+        counted.pick(lost),
+        exposed_in_table=exposed,
+        exposed=exposed,
+        metrics=side_effects(before, after, sensitive, len(exposed), difference),
+        difference=difference,
+        lifts=lift_of,
     )
-    metrics = side_effects(before, after, sensitive, len(exposed), difference)
-    return Verdict(before, after, remains, counted.pick(lost), exposed, metrics, difference, lifted)

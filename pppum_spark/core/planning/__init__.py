@@ -1,1 +1,1 @@
-"""Plans that need whole baskets in memory: for deliveries, moves and lifts."""
+"""Turns the views' constraints into edits: for a whole table, one of its parts, or a delivery."""

@@ -1,4 +1,4 @@
-"""Plans the edits of one delivery. Any hiding method can serve, as it only has to meet quotas."""
+"""Plans the edits of one delivery. Any method can serve, as it only has to meet constraints."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,33 +9,38 @@ from functools import partial
 
 import numpy as np
 
-from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.chunk import NO_POOL
 from pppum_spark.core.data.jit import Flags, Ints
-from pppum_spark.core.evaluation.findings import View
-from pppum_spark.core.evaluation.in_memory import REST, InMemory
-from pppum_spark.core.hiding.edits import Edits
-from pppum_spark.core.hiding.methods import Method
-from pppum_spark.core.hiding.plan import PlanInputs
-from pppum_spark.core.hiding.secrets import Targets, without_lower_bounds
-from pppum_spark.core.mining import measures as m
+from pppum_spark.core.methods.inputs import PlanInputs
+from pppum_spark.core.methods.move.edit_plan import EditPlan
+from pppum_spark.core.methods.registry import Method
+from pppum_spark.core.mining.measures import blank
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
-from pppum_spark.core.parting.draft import Draft, Span
-from pppum_spark.core.parting.step import Demand
-from pppum_spark.core.planning.whole import all_secrets, lifted, needs_baskets
-from pppum_spark.core.views import demands
-from pppum_spark.core.windows.check import Windows
-from pppum_spark.core.windows.lift import lift_quotas
-from pppum_spark.core.windows.pace import Step, quotas
-from pppum_spark.core.windows.trace import Past, Trace
+from pppum_spark.core.model.constraint import Constraint
+from pppum_spark.core.model.edits import Edits
+from pppum_spark.core.model.in_memory import REST, InMemory
+from pppum_spark.core.model.secrets import Targets, without_lower_bounds
+from pppum_spark.core.planning.whole import all_secrets
+from pppum_spark.core.planning.with_lists import RowRange, meet_with_lists
+from pppum_spark.core.views.constraints import on_a_delivery
+from pppum_spark.core.views.lift import lift_constraints
+from pppum_spark.core.views.new_rows import Past
+from pppum_spark.core.views.occurrences import SecretOccurrences
+from pppum_spark.core.views.pace import Step, paced_constraints
+from pppum_spark.core.views.view import View
+from pppum_spark.core.views.windows import Windows
 from pppum_spark.errors import BudgetError
 
-STEPS_PER_WINDOW, MOST_STEPS = 2, 32
+STEPS_PER_WINDOW = 2
+MOST_STEPS = 32
 _MOST_HARMLESS = 50_000
 
 
 @dataclass(frozen=True)
 class Rules:
+    """What a delivery must keep to."""
+
     size: int  # Of a window.
     targets: Targets
     method: Method
@@ -48,58 +53,22 @@ class Rules:
 def plan_delivery(table: InMemory, key: Ints, is_new: Flags, rules: Rules) -> Edits:
     """`table` holds the new rows and the delivered ones that share a window with them."""
     if table.pool is not None:
-        table = replace(table, pool=np.where(is_new, table.pool, -1))
-    draft = Draft(table, rules.inputs, rules.method, all_secrets(rules.targets, rules.views))
-    draft.editable, steps = is_new, list(_steps(table.lines.position, is_new, rules.size))
-    for step in steps:
-        if not rules.method.moves:
-            _by_the_method(draft, step, rules, rules.inputs.effort / max(4, len(steps)))
-        if needs_baskets(rules.inputs, rules.method) or rules.views or table.has_losses:
-            draft.settle(partial(_due, step, rules))
-    if steps and rules.method.moves:
-        due, position = partial(_due, steps[-1], rules), table.lines.position
-        draft.cover(lifted(rules.inputs))
-        draft.undo_artificial(
-            due, int(np.searchsorted(position, position[-1] - rules.size, "right"))
-        )
-        draft.meet_limits(due)
-    return draft.edits.with_keys(key)
-
-
-def _by_the_method(draft: Draft, step: Step, rules: Rules, effort: float) -> None:
-    span = None
-    # Edits lower a total, and an emptied row moves the windows, so look again until all holds.
-    while due := [x for x in _due(step, rules, draft.table, False) if x.itemset]:
-        span = span or _span(draft.source, step, rules)
-        own = span._replace(inputs=span.inputs._replace(effort=effort))
-        is_met = draft.by_method(due, rules.targets, own)
-        assert is_met, "a method left a quota unmet"
-        effort /= 3
-
-
-def _due(step: Step, rules: Rules, table: InMemory, only_limits: bool) -> list[Demand]:
-    secrets, size, limits = list(rules.targets), rules.size, rules.inputs.lift_limits
-    wanted = {**rules.targets, **rules.inputs.limits} if only_limits else rules.targets
-    due = list(
-        quotas(Trace.of(table, secrets), step, size, [wanted[x] for x in secrets], rules.past)
-    )
+        table = replace(table, pool=np.where(is_new, table.pool, NO_POOL))
+    secrets = all_secrets(rules.targets, rules.views)
+    plan = EditPlan(table, rules.inputs, rules.method, secrets, editable=is_new)
     position = table.lines.position
-    first, horizon = int(position[step.editable][0]), int(position[~step.waiting].max())
-    is_whole = rules.past.transactions > 0 or not only_limits
-    # A lift is also aimed at in shorter stretches, so that no later window starts with too much.
-    for length in [size] if only_limits else [max(1, size // 4), size]:
-        ranges = Windows.ending(first, int(position[-1]), length, is_whole).split(
-            position, ints([])
-        )
-        ranges = Windows(*(edge[ranges.through <= horizon] for edge in ranges))
-        own = limits if length == size else {x: limits[x] for x in lifted(rules.inputs)}
-        due += lift_quotas(table, secrets, own, ranges, step.editable, only_limits)
-    has_past = rules.past.transactions > 0
-    return [Demand.of(secrets[quota.secret], *quota[1:]) for quota in due] + [
-        demand
-        for view in rules.views
-        for demand in demands.of_a_delivery(table, view, step, has_past, only_limits)
-    ]
+    steps = list(_steps(position, is_new, rules.size))
+
+    if not rules.method.moves:
+        effort = rules.inputs.effort / max(4, len(steps))
+        for step in steps:
+            _plan_on_lists(plan, step, rules, effort)
+            plan.settle(partial(_broken, step, rules))
+    elif steps:
+        latest_window = int(np.searchsorted(position, position[-1] - rules.size, "right"))
+        each_step = [partial(_broken, step, rules) for step in steps]
+        rules.method.hide(plan, each_step, first_mined_row=latest_window)
+    return plan.edits.with_keys(key)
 
 
 def _steps(position: Ints, is_new: Flags, size: int) -> Iterator[Step]:
@@ -107,43 +76,95 @@ def _steps(position: Ints, is_new: Flags, size: int) -> Iterator[Step]:
     if not is_new.any():
         return
     first, last = position[is_new][[0, -1]].tolist()
-    count = min(math.ceil((last - first + 1) * STEPS_PER_WINDOW / size), MOST_STEPS)
-    part = (position - first) * count // (last - first + 1)
-    parts = np.unique(part[is_new]).tolist()
-    for number in parts:
-        yield Step(is_new & (part == number), is_new & (part > number))
-    if parts[1:]:
-        yield Step(is_new, np.zeros_like(is_new))
+    length = last - first + 1
+    count = min(math.ceil(length * STEPS_PER_WINDOW / size), MOST_STEPS)
+    step_of_row = (position - first) * count // length
+    numbers = np.unique(step_of_row[is_new]).tolist()
+    for number in numbers:
+        yield Step(is_new & (step_of_row == number), waiting=is_new & (step_of_row > number))
+    if len(numbers) > 1:
+        yield Step(is_new, waiting=np.zeros_like(is_new))
 
 
-def _span(table: InMemory, step: Step, rules: Rules) -> Span:
+def _plan_on_lists(plan: EditPlan, step: Step, rules: Rules, effort: float) -> None:
+    rows = None
+    # Edits lower a total, and an emptied row moves the windows, so look again until all holds.
+    while plain := [x for x in _broken(step, rules, plan.table, only_limits=False) if x.is_plain]:
+        rows = rows or _rows_around(plan.source, step, rules)
+        with_effort = rows._replace(inputs=rows.inputs._replace(effort=effort))
+        is_met = meet_with_lists(plan, plain, rules.targets, with_effort)
+        assert is_met, "a method left a constraint unmet"
+        effort /= 3
+
+
+def _broken(step: Step, rules: Rules, table: InMemory, only_limits: bool) -> list[Constraint]:
+    """What the job's own windows ask of this step, and then what its views ask."""
+    targets = rules.targets
+    if only_limits:
+        targets = {secret: rules.inputs.limits.get(secret, x) for secret, x in targets.items()}
+    occurrences = SecretOccurrences.of(table, list(targets))
+    constraints = [
+        *paced_constraints(occurrences, step, rules.size, targets, rules.past),
+        *_on_lifts(step, rules, table, only_limits),
+    ]
+    has_past = rules.past.transactions > 0
+    for view in rules.views:
+        constraints += on_a_delivery(table, view, step, has_past, only_limits)
+    return constraints
+
+
+def _on_lifts(step: Step, rules: Rules, table: InMemory, only_limits: bool) -> Iterator[Constraint]:
+    position = table.lines.position
+    first = int(position[step.editable][0])
+    horizon = int(position[~step.waiting].max())
+    may_start_early = rules.past.transactions > 0 or not only_limits
+    goals = {x: rules.inputs.lift_limits[x] for x in rules.targets if x in rules.inputs.lift_limits}
+    too_high = {secret: goal for secret, goal in goals.items() if goal.aim < goal.limit}
+
+    # A lift is also aimed at in shorter ranges, so that no later window starts with too much.
+    lengths = [rules.size] if only_limits else [max(1, rules.size // 4), rules.size]
+    for length in lengths:
+        windows = Windows.ending(first, int(position[-1]), length, may_start_early).split(position)
+        complete = windows.take(windows.through <= horizon)
+        due = goals if length == rules.size else too_high
+        yield from lift_constraints(table, due, complete, step.editable, only_limits)
+
+
+def _rows_around(table: InMemory, step: Step, rules: Rules) -> RowRange:
+    """About half a window with the step's rows in it, and the PHUIs at its share of min-utility."""
     position = table.lines.position
     first, last = position[step.editable][[0, -1]].tolist()
     length = math.ceil(rules.size / STEPS_PER_WINDOW)
     through = max(last, min(int(position[-1]), first + length - 1))
-    edges, least_share = (min(through - length, first - 1), through), Fraction(1, 4)
-    if edges[0] < rules.whole_after < first and rules.whole_after:  # Only whole baskets show them.
-        edges, least_share = (rules.whole_after, through), Fraction(0)
-    first_row, end = np.searchsorted(position, edges, side="right").tolist()
-    rows, thresholds = table.between(first_row, end), without_lower_bounds(rules.inputs.thresholds)
-    if not thresholds.relative:  # The rows may span less than a window, or more.
-        share = max(Fraction(rows.extent.span, rules.size), least_share)
+    after = min(through - length, first - 1)
+    least_share = Fraction(1, 4)
+    if rules.whole_after and after < rules.whole_after < first:  # Only whole baskets show PHUIs.
+        after = rules.whole_after
+        least_share = Fraction(0)
+    first_row, end_row = np.searchsorted(position, [after, through], side="right").tolist()
+    part = table.between(first_row, end_row)
+
+    thresholds = without_lower_bounds(rules.inputs.thresholds)
+    if not thresholds.relative:
+        share = max(Fraction(part.extent.span, rules.size), least_share)
         thresholds = replace(thresholds, min_utility=thresholds.min_utility * share)
-    harmless = Patterns([], m.blank(0), rows.extent)
-    if rules.method.sees_harmless:
-        harmless = _harmless(rows, thresholds) or harmless
-    key = rules.inputs.key + rows.lines.value[-4:].tobytes()  # Each night gets other draws.
     inputs = rules.inputs._replace(
-        near_phuis=harmless, thresholds=thresholds, ranks_close_up=False, key=key
+        near_phuis=_harmless(part, thresholds, rules.method),
+        thresholds=thresholds,
+        ranks_close_up=False,
+        key=rules.inputs.key + part.lines.value[-4:].tobytes(),  # Each night gets other draws.
     )
-    return Span(first_row, end, inputs)
+    return RowRange(first_row, end_row, inputs)
 
 
-def _harmless(rows: InMemory, thresholds: Thresholds) -> Patterns | None:
+def _harmless(table: InMemory, thresholds: Thresholds, method: Method) -> Patterns:
     """They only guide the edits, so where there are too many, the short ones will do."""
-    limits = rows.limits._replace(itemsets=min(rows.limits.itemsets, _MOST_HARMLESS))
+    nothing = Patterns([], blank(0), table.extent)
+    if not method.sees_harmless:
+        return nothing
+    limits = table.limits._replace(itemsets=min(table.limits.itemsets, _MOST_HARMLESS))
     for length in (thresholds.max_length, 3, 2, 1):
         with suppress(BudgetError):
-            found = replace(rows, limits=limits).mine(replace(thresholds, max_length=length))
-            return found.pick([itemset for itemset in found.itemsets if REST not in itemset])
-    return None
+            phuis = replace(table, limits=limits).mine(replace(thresholds, max_length=length))
+            return phuis.pick([itemset for itemset in phuis.itemsets if REST not in itemset])
+    return nothing

@@ -3,70 +3,92 @@
 from fractions import Fraction
 from typing import NamedTuple
 
-from pppum_spark.core.evaluation.in_memory import InMemory
-from pppum_spark.core.hiding.edits import Edits
-from pppum_spark.core.hiding.methods import Method
-from pppum_spark.core.hiding.plan import PlanInputs
-from pppum_spark.core.hiding.secrets import Targets
+from pppum_spark.core.methods.inputs import PlanInputs
+from pppum_spark.core.methods.registry import Method
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.lift import lifts, measured_lifts
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.core.model.depths import LiftGoal
+from pppum_spark.core.model.edits import Edits
+from pppum_spark.core.model.in_memory import InMemory
+from pppum_spark.core.model.secrets import Targets
 from pppum_spark.core.planning.whole import plan_table
 
-_ALL, _NEVER = Fraction(2), Fraction(2**62)  # A share and a min-utility that nothing reaches.
+_OUT_OF_REACH = Thresholds(Fraction(2**62))
+
+
+class Share(NamedTuple):
+    """How much of a secret's utility or lift a plan aims to keep, and the most that it may."""
+
+    aim: Fraction
+    limit: Fraction
 
 
 class Shares(NamedTuple):
-    """For each secret, the shares of its utility and of its lift to aim at, and at most to keep."""
+    """A secret that needs no edit for its utility, or for its lift, has no share of that."""
 
     inputs: PlanInputs
-    utility: dict[Itemset, tuple[Fraction, Fraction]]
-    lift: dict[Itemset, tuple[Fraction, Fraction]]
+    secrets: list[Itemset]
+    of_utility: dict[Itemset, Share]
+    of_lift: dict[Itemset, Share]
 
     @classmethod
     def of(
         cls, counted: Patterns, transactions: int, inputs: PlanInputs, targets: Targets
     ) -> "Shares":
         """`counted` measures the secrets `with_sides` on the whole table."""
-        utility, extent = {}, counted.extent
-        for pattern in counted.pick(list(targets)):
-            secret, target = pattern.items, targets[pattern.items]
-            wanted = (
-                t.absolute(extent).min_utility for t in (target, inputs.limits.get(secret, target))
-            )
-            is_exposed = counted.pick([secret]).meeting(target)[0]
-            aim, limit = (
-                least / (pattern.utility or 1) if is_exposed else _ALL for least in wanted
-            )
-            utility[secret] = aim, limit
-        lift = {
-            secret: (
-                inputs.lift_limits[secret][0] / own.ratio,
-                inputs.lift_limits[secret][1] / own.ratio,
-            )
-            for secret, own in lifts(counted, inputs.lift_limits, transactions).items()
-            if own.exceeds(inputs.lift_limits[secret][1])
-        }
-        # No part sees a whole gap.
+        # No part sees a whole gap, so parts judge the harmless itemsets by their utility alone.
         thresholds = inputs.thresholds.absolute(inputs.near_phuis.extent)
-        phuis, plain = inputs.near_phuis.within(thresholds), Thresholds(thresholds.min_utility)
-        inputs = inputs._replace(near_phuis=phuis, thresholds=plain, ranks_close_up=False)
-        return cls(inputs, utility, lift)
+        of_a_part = inputs._replace(
+            near_phuis=inputs.near_phuis.within(thresholds),
+            thresholds=Thresholds(thresholds.min_utility),
+            ranks_close_up=False,
+        )
+        of_utility = _utility_shares(counted, inputs, targets)
+        return cls(
+            of_a_part, list(targets), of_utility, _lift_shares(counted, transactions, inputs)
+        )
 
     def plan(self, part: InMemory, method: Method, name: bytes) -> Edits:
         """The edits' keys are row numbers. `name` gives the part its own random draws."""
-        worth = {p.items: p.utility for p in part.measured(list(self.utility))}
-        targets, limits = (
-            {
-                x: Thresholds(own[k] * worth[x] if own[k] < _ALL else _NEVER)
-                for x, own in self.utility.items()
-            }
-            for k in (0, 1)
-        )
-        lift = {
-            secret: (self.lift[secret][0] * own.ratio, self.lift[secret][1] * own.ratio)
-            for secret, own in measured_lifts(part, self.lift).items()
-        }
-        inputs = self.inputs._replace(limits=limits, lift_limits=lift, key=self.inputs.key + name)
+        targets = dict.fromkeys(self.secrets, _OUT_OF_REACH)
+        limits = dict(targets)
+        for pattern in part.measured(list(self.of_utility)):
+            share = self.of_utility[pattern.items]
+            targets[pattern.items] = Thresholds(share.aim * pattern.utility)
+            limits[pattern.items] = Thresholds(share.limit * pattern.utility)
+
+        lift_goals = {}
+        for secret, lift in measured_lifts(part, self.of_lift).items():
+            share = self.of_lift[secret]
+            lift_goals[secret] = LiftGoal(share.aim * lift.ratio, share.limit * lift.ratio)
+
+        key = self.inputs.key + name
+        inputs = self.inputs._replace(limits=limits, lift_limits=lift_goals, key=key)
         return plan_table(part, inputs, targets, method, is_part=True)
+
+
+def _utility_shares(
+    counted: Patterns, inputs: PlanInputs, targets: Targets
+) -> dict[Itemset, Share]:
+    shares = {}
+    for secret, target in targets.items():
+        measured = counted.pick([secret])
+        if not measured.meeting(target)[0]:
+            continue
+        (pattern,) = measured
+        utility = pattern.utility or 1
+        aim = target.absolute(counted.extent).min_utility
+        limit = inputs.limits.get(secret, target).absolute(counted.extent).min_utility
+        shares[secret] = Share(aim / utility, limit / utility)
+    return shares
+
+
+def _lift_shares(counted: Patterns, transactions: int, inputs: PlanInputs) -> dict[Itemset, Share]:
+    shares = {}
+    for secret, lift in lifts(counted, inputs.lift_limits, transactions).items():
+        goal = inputs.lift_limits[secret]
+        if lift.exceeds(goal.limit):
+            shares[secret] = Share(goal.aim / lift.ratio, goal.limit / lift.ratio)
+    return shares

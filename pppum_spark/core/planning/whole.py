@@ -1,38 +1,25 @@
 """Plans a table that is in memory, with any method. Moves, lifts and views need this."""
 
 from collections.abc import Sequence
+from functools import partial
 
-from pppum_spark.core.evaluation.findings import View
-from pppum_spark.core.evaluation.in_memory import InMemory
-from pppum_spark.core.evaluation.plan_size import plan_within_budget
-from pppum_spark.core.hiding.edits import Edits
-from pppum_spark.core.hiding.methods import Method
-from pppum_spark.core.hiding.plan import PlanInputs
-from pppum_spark.core.hiding.secrets import Targets
+import numpy as np
+
+from pppum_spark.core.methods.inputs import PlanInputs
+from pppum_spark.core.methods.move.edit_plan import EditPlan
+from pppum_spark.core.methods.registry import Method
 from pppum_spark.core.mining.itemsets import Itemset
-from pppum_spark.core.parting.draft import Draft, Span, rows_holding
-from pppum_spark.core.parting.step import Demand
-from pppum_spark.core.views import demands
-from pppum_spark.core.windows.check import Windows
-from pppum_spark.core.windows.lift import lift_quotas
+from pppum_spark.core.model.constraint import Constraint
+from pppum_spark.core.model.edits import Edits
+from pppum_spark.core.model.in_memory import InMemory
+from pppum_spark.core.model.secrets import Targets
+from pppum_spark.core.planning.with_lists import RowRange, meet_with_lists, plan_within_budget
+from pppum_spark.core.views.constraints import on_a_release
+from pppum_spark.core.views.lift import lift_constraints
+from pppum_spark.core.views.view import View, plain_secrets
+from pppum_spark.core.views.windows import Windows
 
 _TURNS = 4  # Each meets the most pressing windows of the views. Plain deletions do the rest.
-
-
-def needs_baskets(inputs: PlanInputs, method: Method) -> bool:
-    """Whether the lists of the secrets' occurrences are too little to plan on."""
-    return method.moves or bool(inputs.lift_limits)
-
-
-def lifted(inputs: PlanInputs) -> list[Itemset]:
-    """The secrets whose lift is too high in the source."""
-    return [secret for secret, (aim, limit) in inputs.lift_limits.items() if aim < limit]
-
-
-def all_secrets(targets: Targets, views: Sequence[View]) -> list[Itemset]:
-    """Without the secrets that are groups of items."""
-    of_views = (x for view in views if not view.has_groups for x in view.secrets.listed)
-    return list(dict.fromkeys([*targets, *of_views]))
 
 
 def plan_table(
@@ -44,44 +31,65 @@ def plan_table(
     is_part: bool = False,
 ) -> Edits:
     """The edits' keys are row numbers. In a part of a table, no search can tell what is a PHUI."""
-    if not (needs_baskets(inputs, method) or views or is_part):
+    if not (inputs.needs_baskets(method) or views or is_part):
         return plan_within_budget(table, inputs, targets, method)
-    secrets, draft = list(targets), Draft(table, inputs, method, all_secrets(targets, views))
 
-    def of_views(now: InMemory, only_limits: bool) -> list[Demand]:
-        return [x for view in views for x in demands.of_a_release(now, view, only_limits)]
-
-    def due(now: InMemory, only_limits: bool) -> list[Demand]:
-        counted, whole = now.measured(secrets), Windows.whole(now.extent.span)
-        wanted = {**targets, **inputs.limits} if only_limits else targets
-        exposed = [x for x in secrets if counted.pick([x]).meeting(wanted[x])[0]]
-        # The short ones go first, since a secret shrinks along with any secret that it contains.
-        exposed.sort(key=len)
-        quotas = lift_quotas(now, secrets, inputs.lift_limits, whole, draft.editable, only_limits)
-        return (
-            [Demand.of(secrets[quota.secret], *quota[1:]) for quota in quotas]
-            + [
-                Demand.of(secret, rows, wanted[secret].least_utility(now.extent))
-                for secret, rows in zip(exposed, rows_holding(now, exposed))
-            ]
-            + of_views(now, only_limits)
-        )
-
-    if not method.moves and not is_part:
-        # Groups go first. They cost whole lines, which may be all that the other views need.
-        grouped = [x for x in of_views(table, False) if not x.itemset and not x.counts]
-        draft.part(grouped, moves=False, deletes=True)
-        for turn in range(_TURNS):
-            wanted = [demand for demand in of_views(draft.table, False) if demand.itemset]
-            span = Span(0, table.transactions, inputs._replace(effort=inputs.effort / 4**turn))
-            if (turn and not wanted) or not draft.by_method(
-                wanted, targets, span, hides_targets=True
-            ):
-                break
-    draft.settle(due)
+    plan = EditPlan(table, inputs, method, all_secrets(targets, views))
+    broken = partial(_broken, inputs, targets, views)
     if method.moves:
-        draft.cover(lifted(inputs))
-        if not is_part:
-            draft.undo_artificial(due)
-        draft.meet_limits(due)
-    return draft.edits
+        method.hide(plan, [broken], first_mined_row=None if is_part else 0)
+        return plan.edits
+    if not is_part:
+        _plan_on_lists(plan, targets, views)
+    plan.settle(broken)
+    return plan.edits
+
+
+def all_secrets(targets: Targets, views: Sequence[View]) -> list[Itemset]:
+    """Without the secrets that are groups of items."""
+    return list(dict.fromkeys([*targets, *plain_secrets(views)]))
+
+
+def _plan_on_lists(plan: EditPlan, targets: Targets, views: Sequence[View]) -> None:
+    # Groups go first. They cost whole lines, which may be all that the other views need.
+    constraints = _of_views(views, plan.table, only_limits=False)
+    on_groups = [x for x in constraints if not x.is_plain and not x.is_on_count]
+    plan.meet(on_groups, moves=False, deletes=True)
+
+    for turn in range(_TURNS):
+        plain = [x for x in _of_views(views, plan.table, only_limits=False) if x.is_plain]
+        if turn and not plain:
+            return
+        inputs = plan.inputs._replace(effort=plan.inputs.effort / 4**turn)
+        all_rows = RowRange(0, plan.table.transactions, inputs)
+        if not meet_with_lists(plan, plain, targets, all_rows, hides_targets=True):
+            return
+
+
+def _broken(
+    inputs: PlanInputs, targets: Targets, views: Sequence[View], table: InMemory, only_limits: bool
+) -> list[Constraint]:
+    """What the job asks of the whole table, and then what its views ask."""
+    whole = Windows.whole(table.extent.span)
+    editable = np.ones(table.transactions, np.bool_)
+    lift_goals = {x: inputs.lift_limits[x] for x in targets if x in inputs.lift_limits}
+    on_lifts = lift_constraints(table, lift_goals, whole, editable, only_limits)
+
+    if only_limits:
+        targets = {secret: inputs.limits.get(secret, x) for secret, x in targets.items()}
+    return [*on_lifts, *_on_utilities(table, targets), *_of_views(views, table, only_limits)]
+
+
+def _on_utilities(table: InMemory, targets: Targets) -> list[Constraint]:
+    measured = table.measured(list(targets))
+    exposed = [x for x, target in targets.items() if measured.pick([x]).meeting(target)[0]]
+    # The short ones go first, since a secret shrinks along with any secret that it contains.
+    exposed.sort(key=len)
+    return [
+        Constraint.on_utility(secret, rows, under=targets[secret].least_utility(measured.extent))
+        for secret, rows in zip(exposed, table.rows_holding(exposed))
+    ]
+
+
+def _of_views(views: Sequence[View], table: InMemory, only_limits: bool) -> list[Constraint]:
+    return [x for view in views for x in on_a_release(table, view, only_limits)]

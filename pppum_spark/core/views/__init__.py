@@ -1,1 +1,4 @@
-"""The ways in which a recipient may slice, filter or roll up a release. Start at reading.py."""
+"""The ways in which a recipient may read a release. Start at view.py.
+
+check.py finds where a view shows a secret, and constraints.py what a plan must do about it.
+"""

@@ -4,59 +4,126 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pppum_spark.core.data.arrays import ints
-from pppum_spark.core.data.jit import Flags
-from pppum_spark.core.evaluation.findings import SecretInView, View, ViewFindings
-from pppum_spark.core.evaluation.in_memory import REST, InMemory
+from pppum_spark.core.data.jit import Floats
+from pppum_spark.core.model.in_memory import REST, InMemory
 from pppum_spark.core.views import unlisted
-from pppum_spark.core.views.reading import Novelty, Reading, groups_of, read
-from pppum_spark.core.windows.check import exposures
-from pppum_spark.core.windows.lift import RuleTrace
-from pppum_spark.core.windows.trace import Trace
+from pppum_spark.core.views.exposure import exposures
+from pppum_spark.core.views.findings import Findings, Progression, SecretInView
+from pppum_spark.core.views.levels import Levels, bin_edges
+from pppum_spark.core.views.lift import RuleOccurrences
+from pppum_spark.core.views.new_rows import NewRows
+from pppum_spark.core.views.occurrences import SecretOccurrences, Tally
+from pppum_spark.core.views.sliced_table import SlicedTable, as_viewed, groups_of
+from pppum_spark.core.views.view import View
+from pppum_spark.core.views.windows import Windows
 
 
 def check(
-    table: InMemory, view: View, is_new: Flags, only_new: bool = False, has_past: bool = False
-) -> ViewFindings:
-    """With `only_new`, just the windows that the new rows add or touch.
+    table: InMemory, view: View, new_rows: NewRows | None = None, first_bucket: int | None = None
+) -> Findings:
+    """It skips the windows that earlier runs have checked.
 
-    `has_past` says that the table is the end of a longer one.
+    `first_bucket` is that of the table's first position, if its positions follow the calendar.
     """
-    novelty = Novelty(is_new, only_new, has_past)
-    reading = read(table, view)
-    secrets = list(_exposures(reading, view, novelty))
-    if further := unlisted.minable(table, view, novelty):
+    new_rows = new_rows or NewRows.all_of(table)
+    if view.is_the_job:
+        positions_before = new_rows.earlier if first_bucket is None else first_bucket - 1
+        return _of_the_job(SlicedTable.unsliced(table, positions_before), view, new_rows)
+
+    sliced = as_viewed(table, view)
+    secrets = _in_due_ranges(sliced, view, new_rows)
+    if further := unlisted.minable(table, view, new_rows):
         of_further = unlisted.listing_only(view, further)
-        secrets += _exposures(read(table, of_further), of_further, novelty)
+        secrets += _in_due_ranges(as_viewed(table, of_further), of_further, new_rows)
         view = unlisted.listing_also(view, further)
-    ungrouped = 0
-    if view.has_groups:
-        names, group = groups_of(table, view)
-        alone = np.unique(table.lines.item[group == names.index("")]) if "" in names else ()
-        ungrouped = sum(table.names[item] != REST for item in alone)
-    return ViewFindings(view, len(reading.slices), secrets, ungrouped)
+    return Findings(view, len(sliced.slices), secrets, _count_ungrouped(table, view))
 
 
-def _exposures(reading: Reading, view: View, novelty: Novelty) -> Iterator[SecretInView]:
-    ranges = reading.due(view, novelty)
-    is_new = novelty.is_new[reading.row]
-    secrets, table = view.secrets, reading.table
-    trace = Trace.of(table, secrets.listed)
-    rules = RuleTrace.of(table, secrets.listed) if secrets.max_lift else None
-    own = reading.slice_at(ranges.through)
-    each = exposures(trace, ranges, secrets.bar, secrets.thresholds, is_new)
-    for secret, found in zip(secrets.listed, each):
-        exposed = found.exposed
-        if rules and secrets.max_lift and secret[1:]:
-            exposed = exposed | (rules.excess(secret, ranges, secrets.max_lift, True) > 0)
-        worst = np.lexsort((found.level, exposed))[-1]
-        begins = np.diff(ints(exposed) * (own + 1), prepend=0) != 0
-        yield SecretInView(
+def _in_due_ranges(sliced: SlicedTable, view: View, new_rows: NewRows) -> list[SecretInView]:
+    occurrences = SecretOccurrences.of(sliced.table, view.secrets.listed)
+    ranges = sliced.due(view, new_rows)
+    return [secret for secret, _ in _measured(sliced, view, occurrences, ranges, new_rows)]
+
+
+def _measured(
+    sliced: SlicedTable,
+    view: View,
+    occurrences: SecretOccurrences,
+    ranges: Windows,
+    new_rows: NewRows,
+) -> Iterator[tuple[SecretInView, Floats]]:
+    """Each secret's findings, and its level in every range."""
+    secrets = view.secrets
+    rules = RuleOccurrences.of(sliced.table, secrets.listed) if secrets.max_lift else None
+    slice_of_range = sliced.slice_at(ranges.through)
+    origin = sliced.origin[slice_of_range]
+    named = Windows(ranges.after - origin, ranges.through - origin)
+    is_new = new_rows.is_new[sliced.row]
+
+    each = exposures(occurrences, ranges, secrets.bar, secrets.thresholds, is_new)
+    for secret, exposure in zip(secrets.listed, each):
+        is_exposed = exposure.exposed
+        if rules and secrets.max_lift and len(secret) > 1:
+            is_exposed = is_exposed | (rules.excess(secret, ranges, secrets.max_lift) > 0)
+        worst = np.lexsort((exposure.level, is_exposed))[-1]
+        exposed_slice = np.where(is_exposed, slice_of_range, -1)
+        begins_a_run = is_exposed & (np.diff(exposed_slice, prepend=-1) != 0)
+        findings = SecretInView(
             secret,
-            exposed=int((begins & exposed).sum()),
-            is_fixable=bool((exposed & found.by_new_rows).any()),
-            level=float(found.level[worst]),
-            by_lift=bool(exposed[worst] and not found.exposed[worst]),
-            slice=reading.slices[own[worst]] if view.per else None,
-            end=int(ranges.through[worst] - reading.origin[own[worst]]) if view.window else None,
+            exposed=int(begins_a_run.sum()),
+            is_fixable=bool((is_exposed & exposure.by_new_rows).any()),
+            level=float(exposure.level[worst]),
+            by_lift=bool(is_exposed[worst] and not exposure.exposed[worst]),
+            slice=sliced.slices[slice_of_range[worst]] if view.per else None,
+            end=int(named.through[worst]) if view.window else None,
+            exposed_ends=named.runs(is_exposed) if view.is_the_job else (),
         )
+        yield findings, exposure.level
+
+
+def _of_the_job(sliced: SlicedTable, view: View, new_rows: NewRows) -> Findings:
+    """The job's windows are also charted, and a min-utility in percent binds the whole release."""
+    occurrences = SecretOccurrences.of(sliced.table, view.secrets.listed)
+    origin = int(sliced.origin.sum())
+    windows = sliced.due(view, new_rows)
+    windows = windows.split(occurrences.position, bin_edges(windows.through - origin) + origin)
+    ends = windows.through - origin
+
+    secrets = []
+    levels = Levels.of(ends, [])
+    for secret, by_window in _measured(sliced, view, occurrences, windows, new_rows):
+        secrets.append(secret)
+        levels.by_secret.extend(Levels.of(ends, [by_window]).by_secret)
+    if not secrets:
+        levels.by_secret.extend([] for _ in view.secrets.listed)
+
+    all_rows = np.ones_like(new_rows.is_new)
+    tally = new_rows.past(occurrences).tally.plus(occurrences.tally(all_rows))
+    if view.secrets.bar.relative:
+        secrets = list(_with_whole_release(secrets, view, occurrences, new_rows, tally))
+    progression = Progression(windows.total, levels, tally)
+    return Findings(view, len(sliced.slices), secrets, progression=progression)
+
+
+def _with_whole_release(
+    secrets: list[SecretInView],
+    view: View,
+    occurrences: SecretOccurrences,
+    new_rows: NewRows,
+    tally: Tally,
+) -> Iterator[SecretInView]:
+    bar = view.secrets.bar
+    whole = exposures(occurrences, Windows.whole(occurrences.span), bar, bar, new_rows.is_new)
+    for secret, is_reached, exposure in zip(secrets, tally.reaches(bar), whole):
+        # The periods of the past are not at hand, so there the utility alone decides.
+        is_exposed = is_reached if new_rows.earlier else bool(exposure.exposed[0])
+        is_fixable = secret.is_fixable or (is_exposed and bool(exposure.by_new_rows[0]))
+        yield secret._replace(is_exposed_in_whole=is_exposed, is_fixable=is_fixable)
+
+
+def _count_ungrouped(table: InMemory, view: View) -> int:
+    names, group = groups_of(table, view)
+    if not view.has_groups or "" not in names:
+        return 0
+    items = np.unique(table.lines.item[group == names.index("")])
+    return sum(table.names[item] != REST for item in items)

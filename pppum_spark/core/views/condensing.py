@@ -11,10 +11,10 @@ from pppum_spark.core.data.arrays import ints, joined, row_of_each, row_sums, st
 from pppum_spark.core.data.baskets import Baskets
 from pppum_spark.core.data.chunk import packed_tags, unpacked_tags
 from pppum_spark.core.data.jit import UNBOUNDED, Flags, Ints
-from pppum_spark.core.evaluation.findings import View
-from pppum_spark.core.evaluation.in_memory import REST
 from pppum_spark.core.mining.itemsets import Itemsets, Trie, occurrences, vocabulary
+from pppum_spark.core.model.in_memory import REST
 from pppum_spark.core.views.unlisted import sensitive_subsets
+from pppum_spark.core.views.view import View, plain_secrets
 
 
 def _among(texts: pa.Array, wanted: Collection[str]) -> Flags:
@@ -54,7 +54,7 @@ class Condensing(NamedTuple):
     def of(self, part: dict[str, Any], unit: int) -> dict[str, Any]:
         """`part` has a chunk's arrays, and `unit` stands for a quantity of 1."""
         names, item, row = part["names"], part["item"], row_of_each(part["start"])
-        plain = (x for view in self.views if not view.has_groups for x in view.secrets.listed)
+        plain = plain_secrets(self.views)
         kept = _among(names, [*self.items, *vocabulary(plain)])[item]
         is_whole = part["position"] > self.whole_after
         if self.only_with_items:

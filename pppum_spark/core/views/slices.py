@@ -6,25 +6,27 @@ import numpy as np
 
 from pppum_spark.core.data.arrays import row_of_each, run_starts
 from pppum_spark.core.data.baskets import Baskets
-from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.model.in_memory import InMemory
 
 
 def slices(
     table: InMemory, per: str, calendar: bool, window: int
 ) -> Iterator[tuple[str, InMemory]]:
     """With a `window`, only the last so many positions of each."""
-    lines, row = table.lines, row_of_each(table.lines.start)
-    if not len(row):
+    lines = table.lines
+    if not len(lines.item):
         return
-    texts, code, are_of_rows = table.labels[per]
-    code = code[row] if are_of_rows else code
-    order = np.argsort(code, kind="stable")
-    for at in np.split(order, run_starts(code[order])[1:-1]):
-        start = run_starts(row[at])
-        position = lines.position[row[at[start[:-1]]]] if calendar else np.arange(len(start) - 1)
-        baskets = Baskets(position, start, lines.item[at], lines.value[at])
-        own = InMemory(
-            table.names, baskets, table.quantity[at], table.scale, table.unit, table.limits
-        )
-        first = int(np.searchsorted(position, position[-1] - window, side="right")) if window else 0
-        yield texts[code[at[0]]], own.between(first, len(position))
+    row_of_line = row_of_each(lines.start)
+    names, slice_of_line = table.labels_by_line(per)
+    by_slice = np.argsort(slice_of_line, kind="stable")
+    for chosen in np.split(by_slice, run_starts(slice_of_line[by_slice])[1:-1]):
+        start = run_starts(row_of_line[chosen])
+        rows = row_of_line[chosen[start[:-1]]]
+        position = lines.position[rows] if calendar else np.arange(len(rows))
+        baskets = Baskets(position, start, lines.item[chosen], lines.value[chosen])
+        quantity = table.quantity[chosen]
+        part = InMemory(table.names, baskets, quantity, table.scale, table.unit, table.limits)
+        first_row = 0
+        if window:
+            first_row = int(np.searchsorted(position, position[-1] - window, side="right"))
+        yield names[slice_of_line[chosen[0]]], part.between(first_row, len(rows))

@@ -12,13 +12,15 @@ import numpy as np
 from pppum_spark.core.data.arrays import ints, joined, row_of_each, run_starts, starts
 from pppum_spark.core.data.baskets import Baskets, project
 from pppum_spark.core.data.jit import Ints
-from pppum_spark.core.evaluation.in_memory import REST, InMemory
-from pppum_spark.core.hiding.secrets import without_lower_bounds
-from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, itemset_of, occurrences
+from pppum_spark.core.mining import itemsets as counting
+from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, itemset_of
 from pppum_spark.core.mining.search import DONE, TOO_MANY_ITEMSETS, Budget, Found, search
 from pppum_spark.core.mining.thresholds import Bounds, Extent, Thresholds
-from pppum_spark.core.windows.check import Windows, exposures
-from pppum_spark.core.windows.trace import Trace, sums_between
+from pppum_spark.core.model.in_memory import REST, InMemory
+from pppum_spark.core.model.secrets import without_lower_bounds
+from pppum_spark.core.views.exposure import exposures
+from pppum_spark.core.views.occurrences import SecretOccurrences
+from pppum_spark.core.views.windows import Windows
 
 _SEARCHES_PER_WINDOW = 8  # The windows of one search end within an eighth of their length.
 # A shared search gives up early, and its windows are then searched in two halves.
@@ -34,9 +36,10 @@ def minable_supersets(
 ) -> list[Itemset]:
     """The PHUIs of any of the ranges that hold one of the `subsets`, or are one."""
     subsets = [subset for subset in subsets if len(subset) <= (thresholds.max_length or np.inf)]
-    trace = Trace.of(table, subsets)
+    occurrences = SecretOccurrences.of(table, subsets)
     # No superset is worth more than the whole baskets, or has shorter periods than its subset.
-    whole_baskets = trace._replace(found=trace.found._replace(utility=trace.total[trace.found.row]))
+    held = occurrences.held
+    whole_baskets = occurrences._replace(held=held._replace(utility=occurrences.total[held.row]))
     upper_bounds = without_lower_bounds(thresholds)
     no_row = np.zeros(table.transactions, np.bool_)
     chances = exposures(whole_baskets, ranges, upper_bounds, upper_bounds, no_row)
@@ -45,8 +48,8 @@ def minable_supersets(
     for number, chance in enumerate(chances):
         if not chance.exposed.any():
             continue
-        promising = Windows(ranges.after[chance.exposed], ranges.through[chance.exposed])
-        miner = _Miner(table, trace, number, subsets[number], thresholds, promising)
+        promising = ranges.take(chance.exposed)
+        miner = _Miner(table, occurrences, number, subsets[number], thresholds, promising)
         minable.update(miner.mine())
         if len(minable) > table.limits.itemsets:
             raise table.limits.exceeded(TOO_MANY_ITEMSETS)
@@ -59,26 +62,25 @@ class _Miner:
     def __init__(
         self,
         table: InMemory,
-        trace: Trace,
+        occurrences: SecretOccurrences,
         number: int,
         subset: Itemset,
         thresholds: Thresholds,
         ranges: Windows,
     ) -> None:
-        self.trace = trace
+        self.occurrences = occurrences
         self.ranges = ranges
         self.limits = table.limits
         max_length = thresholds.max_length and thresholds.max_length - len(subset) + 1
         self.thresholds = replace(thresholds, max_length=max_length)
 
-        rows, _ = trace.of_secret(number)
+        rows, _ = occurrences.of_secret(number)
         # These baskets have their row numbers as positions.
-        self.baskets, self.items_of_rank = _projected(table, rows, subset, trace.total[rows])
+        self.baskets, self.items_of_rank = _projected(table, rows, subset, occurrences.total[rows])
         self.prefixes = np.arange(len(self.items_of_rank)) == 0
 
-        self.first_row = np.searchsorted(trace.position, ranges.after, side="right")
-        self.end_row = np.searchsorted(trace.position, ranges.through, side="right")
-        self.total = sums_between(trace.position, trace.total, *ranges)
+        self.first_row, self.end_row = ranges.rows(occurrences.position)
+        self.total = ranges.sums(occurrences.position, occurrences.total)
         self.minable: set[Ranks] = set()
 
     def mine(self) -> Iterator[Itemset]:
@@ -110,16 +112,16 @@ class _Miner:
     def _search_exactly(self, number: int) -> Found:
         first_row = self.first_row[number]
         end_row = self.end_row[number]
-        first, last = self.trace.position[[first_row, end_row - 1]].tolist()
-        extent = Extent(last - first + 1, int(self.total[number]), self.trace.scale)
+        first, last = self.occurrences.position[[first_row, end_row - 1]].tolist()
+        extent = Extent(last - first + 1, int(self.total[number]), self.occurrences.scale)
         baskets = self.baskets.between(first_row - 1, end_row - 1)
         bounds = self.thresholds.bounds(extent)
         return self._search(baskets, first, last, bounds, self.limits.budget)
 
     def _search_loosely(self, chosen: Ints) -> Found:
         """Finds all that is a PHUI of any of these ranges, and perhaps more."""
-        firsts = self.trace.position[self.first_row[chosen]]
-        lasts = self.trace.position[self.end_row[chosen] - 1]
+        firsts = self.occurrences.position[self.first_row[chosen]]
+        lasts = self.occurrences.position[self.end_row[chosen] - 1]
         spans = lasts - firsts + 1
         if self.thresholds.max_period:  # Only a gap in what all ranges share rules anything out.
             last = int(lasts.min())
@@ -127,7 +129,7 @@ class _Miner:
         else:
             first = int(firsts.min())
             last = int(lasts.max())
-        least = Extent(int(spans.min()), int(self.total[chosen].min()), self.trace.scale)
+        least = Extent(int(spans.min()), int(self.total[chosen].min()), self.occurrences.scale)
         bounds = without_lower_bounds(self.thresholds).bounds(least)
         positions_outside = max(0, int(spans.max()) - (last - first + 1))
         bounds = bounds._replace(min_support=max(1, bounds.min_support - positions_outside))
@@ -144,7 +146,7 @@ class _Miner:
         self, baskets: Baskets, first: int, last: int, bounds: Bounds, budget: Budget
     ) -> Found:
         """A row outside the positions `first` to `last` counts as being at the nearer one."""
-        position = self.trace.position[baskets.position].clip(first, last)
+        position = self.occurrences.position[baskets.position].clip(first, last)
         placed = baskets._replace(position=position)
         return search(placed, self.prefixes, bounds, (first - 1, last), budget)
 
@@ -153,14 +155,19 @@ class _Miner:
         end_row = self.end_row[chosen[-1]]
         baskets = self.baskets.between(first_row - 1, end_row - 1)
         itemsets = Itemsets(starts(list(map(len, candidates))), joined(map(ints, candidates)))
-        held = occurrences(baskets, Trie.of(itemsets, len(self.prefixes)))
+        held = counting.occurrences(baskets, Trie.of(itemsets, len(self.prefixes)))
         held = held._replace(row=baskets.position[held.row] - first_row)
 
         rows = slice(first_row, end_row)
-        trace = Trace(self.trace.position[rows], self.trace.total[rows], held, self.trace.scale)
-        ranges = Windows(self.ranges.after[chosen], self.ranges.through[chosen])
+        occurrences = SecretOccurrences(
+            self.occurrences.position[rows],
+            self.occurrences.total[rows],
+            held,
+            self.occurrences.scale,
+        )
+        ranges = self.ranges.take(chosen)
         no_row = np.zeros(end_row - first_row, np.bool_)
-        measured = exposures(trace, ranges, self.thresholds, self.thresholds, no_row)
+        measured = exposures(occurrences, ranges, self.thresholds, self.thresholds, no_row)
         for candidate, exposure in zip(candidates, measured):
             if exposure.exposed.any():
                 self.minable.add(candidate)

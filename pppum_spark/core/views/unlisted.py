@@ -7,15 +7,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
-from pppum_spark.core.evaluation.findings import View
-from pppum_spark.core.evaluation.in_memory import InMemory
-from pppum_spark.core.hiding.secrets import Secrets, loosened, without_lower_bounds
 from pppum_spark.core.mining.itemsets import Itemset, vocabulary
 from pppum_spark.core.mining.measures import TRANSACTIONS
 from pppum_spark.core.mining.thresholds import Thresholds
-from pppum_spark.core.views.reading import Novelty, Reading, groups_of, read
+from pppum_spark.core.model.in_memory import InMemory
+from pppum_spark.core.model.secrets import Secrets, loosened, without_lower_bounds
+from pppum_spark.core.views.new_rows import NewRows
+from pppum_spark.core.views.sliced_table import SlicedTable, as_viewed, groups_of
 from pppum_spark.core.views.superset_search import minable_supersets
-from pppum_spark.core.windows.check import Windows
+from pppum_spark.core.views.view import View
+from pppum_spark.core.views.windows import Windows
 from pppum_spark.errors import BudgetError
 
 _NEARLY = Fraction(1, 10)
@@ -34,27 +35,27 @@ def sensitive_subsets(secrets: Secrets) -> list[Itemset]:
     return [subset for subsets in by_first_item.values() for subset in subsets]
 
 
-def minable(table: InMemory, view: View, novelty: Novelty | None = None) -> list[Itemset]:
+def minable(table: InMemory, view: View, new_rows: NewRows | None = None) -> list[Itemset]:
     """Those that a recipient can mine in any slice or window."""
-    return _mined(table, view, view.secrets.bar, lambda reading: reading.due(view, novelty))
+    return _mined(table, view, view.secrets.bar, lambda sliced: sliced.due(view, new_rows))
 
 
-def at_risk(table: InMemory, view: View, moves: bool, novelty: Novelty | None) -> list[Itemset]:
+def at_risk(table: InMemory, view: View, moves: bool, new_rows: NewRows | None) -> list[Itemset]:
     """Those that a plan must watch: also the ones that its edits could well make minable.
 
-    `novelty` is set for a delivery.
+    `new_rows` is set for a delivery.
     """
     thresholds = without_lower_bounds(view.secrets.bar)
     if thresholds.relative or moves:  # Edits lower a total, and a move adds to other itemsets.
         nearly = loosened(thresholds, _NEARLY).min_utility
         thresholds = replace(thresholds, min_utility=nearly)
     ahead = 0
-    if novelty:
+    if new_rows:
         # A gap that hides an itemset today slides out of the window. For one max-period after its
         # last sale, no edit of later rows can then hide it.
         longest = view.window // 2 if thresholds.relative else view.window - 1
         ahead = min(thresholds.max_period or 0, longest)
-    return _mined(table, view, thresholds, lambda reading: reading.due(view, novelty, ahead))
+    return _mined(table, view, thresholds, lambda sliced: sliced.due(view, new_rows, ahead))
 
 
 def listing_only(view: View, itemsets: list[Itemset]) -> View:
@@ -72,15 +73,15 @@ def without_rules(view: View) -> View:
 
 
 def _mined(
-    table: InMemory, view: View, thresholds: Thresholds, ranges_of: Callable[[Reading], Windows]
+    table: InMemory, view: View, thresholds: Thresholds, ranges_of: Callable[[SlicedTable], Windows]
 ) -> list[Itemset]:
     subsets = sensitive_subsets(view.secrets)
     if not subsets:
         return []
     names, _ = groups_of(table, view)
-    reading = read(table, view, [*names, *vocabulary(subsets)])
+    sliced = as_viewed(table, view, [*names, *vocabulary(subsets)])
     try:
-        itemsets = minable_supersets(reading.table, subsets, thresholds, ranges_of(reading))
+        itemsets = minable_supersets(sliced.table, subsets, thresholds, ranges_of(sliced))
     except BudgetError as error:
         raise BudgetError(
             f"The view {view.name!r} is mined for all that holds a secret or a sensitive item. "
@@ -89,7 +90,7 @@ def _mined(
     listed = set(view.secrets.listed)
     shortest = 2 if view.has_groups else 1  # A sensitive item does not make its group a secret.
     unlisted = [x for x in itemsets if x not in listed and len(x) >= shortest]
-    _check_occurrences_fit(reading.table, view, unlisted)
+    _check_occurrences_fit(sliced.table, view, unlisted)
     return unlisted
 
 

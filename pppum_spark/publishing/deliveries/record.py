@@ -4,8 +4,9 @@ import json
 from dataclasses import asdict, dataclass, field, fields
 from fractions import Fraction
 
-from pppum_spark.core.evaluation.findings import Levels, Tally
 from pppum_spark.core.mining.itemsets import Itemset
+from pppum_spark.core.views.levels import Levels
+from pppum_spark.core.views.occurrences import Tally
 from pppum_spark.errors import InputError
 from pppum_spark.publishing.deliveries.conventions import Conventions
 from pppum_spark.storage.increment import Bookmark

@@ -17,7 +17,7 @@ from pppum_spark.core.columns.repairs import doubles
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.cell_lines import lines_left
 from pppum_spark.core.data.decimals import plain
-from pppum_spark.core.hiding.edits import EditCounts, Edits
+from pppum_spark.core.model.edits import EditCounts, Edits
 from pppum_spark.core.parsing.numerals import decimals_for, rescaled, respelled
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.engine.transport import Batches, map_batches, tables_of

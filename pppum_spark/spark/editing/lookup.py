@@ -10,7 +10,7 @@ from pppum_spark.core.data.cell_lines import lines_left
 from pppum_spark.core.data.chunk import Arrays
 from pppum_spark.core.data.decimals import Scaled
 from pppum_spark.core.data.jit import Ints
-from pppum_spark.core.hiding.edits import Edits
+from pppum_spark.core.model.edits import Edits
 from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
 

@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 
 from pppum_spark.core.columns.repairs.columns import FIRST
 from pppum_spark.core.columns.repairs.places import draws_for
-from pppum_spark.core.hiding.edits import Edits
+from pppum_spark.core.model.edits import Edits
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.spark.editing import arrivals
 from pppum_spark.spark.editing.apply import in_edited_cell

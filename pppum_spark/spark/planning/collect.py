@@ -8,8 +8,12 @@ import pyarrow as pa
 
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.chunk import Arrays, unpack
-from pppum_spark.core.hiding.edits import Edits
-from pppum_spark.core.hiding.sensitive_lists import (
+from pppum_spark.core.mining import measures as m
+from pppum_spark.core.mining.itemsets import Itemset, Itemsets
+from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.mining.thresholds import Extent
+from pppum_spark.core.model.edits import Edits
+from pppum_spark.core.model.sensitive_lists import (
     SIL,
     SISL,
     ChunkLists,
@@ -19,10 +23,6 @@ from pppum_spark.core.hiding.sensitive_lists import (
     join_pieces,
     lines_in_scope,
 )
-from pppum_spark.core.mining import measures as m
-from pppum_spark.core.mining.itemsets import Itemset, Itemsets
-from pppum_spark.core.mining.patterns import Patterns
-from pppum_spark.core.mining.thresholds import Extent
 from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.spark.planned_edits import PIECE, PlannedEdits, pieces_of
 from pppum_spark.spark.transactions import OrderedTransactions, Placed

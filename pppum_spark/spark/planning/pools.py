@@ -6,18 +6,18 @@ Pools are independent, so each chunk can take its share of what every secret mus
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from pppum_spark.core.evaluation.memory_budget import on_an_executor
-from pppum_spark.core.hiding.methods import Method
-from pppum_spark.core.hiding.plan import PlanInputs
-from pppum_spark.core.hiding.secrets import Targets
+from pppum_spark.core.methods.inputs import PlanInputs
+from pppum_spark.core.methods.registry import Method
 from pppum_spark.core.mining.itemsets import vocabulary
 from pppum_spark.core.mining.lift import with_sides
 from pppum_spark.core.mining.limits import Limits
+from pppum_spark.core.model.memory_budget import on_an_executor
+from pppum_spark.core.model.secrets import Targets
 from pppum_spark.core.planning.shares import Shares
+from pppum_spark.spark.earlier_edits import EarlierEdits
 from pppum_spark.spark.extract import arrays_of, joined_in_memory
 from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.spark.planned_edits import PIECE, PlannedEdits, pieces_of
-from pppum_spark.spark.planning.earlier_edits import EarlierEdits
 from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
 

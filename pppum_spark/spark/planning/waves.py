@@ -11,10 +11,10 @@ from pyspark.sql import functions as F
 
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.chunk import Arrays, pack, unpack
-from pppum_spark.core.hiding.in_parts import anchors
-from pppum_spark.core.hiding.in_parts.brief import Brief, Wave
-from pppum_spark.core.hiding.in_parts.parts import Outcome, Survey, plan_wave
-from pppum_spark.core.hiding.in_parts.rows import Account, Rows
+from pppum_spark.core.planning.in_parts import anchors
+from pppum_spark.core.planning.in_parts.brief import Brief, Wave
+from pppum_spark.core.planning.in_parts.parts import Outcome, Survey, plan_wave
+from pppum_spark.core.planning.in_parts.rows import Account, Rows
 from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.spark.planned_edits import NO_EDITS, PIECE, pieces_of
 from pppum_spark.spark.transactions import OrderedTransactions, Placed, collected_in_order

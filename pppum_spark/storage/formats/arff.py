@@ -18,7 +18,7 @@ from pppum_spark.spark.shapes.wide import NO, YES
 from pppum_spark.storage.datasets import Dataset
 from pppum_spark.storage.files import BLOCK, FilePiece, head_of, list_files, map_files
 from pppum_spark.storage.formats.base import FileHead, Format, ReadTask
-from pppum_spark.storage.formats.csv_text import MAX_COLUMNS
+from pppum_spark.storage.formats.csv.csv_text import MAX_COLUMNS
 from pppum_spark.storage.formats.one_file import write_lines
 from pppum_spark.storage.location import Location
 from pppum_spark.system.encodings import detect_encoding, undecodable

@@ -13,13 +13,13 @@ from pppum_spark.storage.files import head_of, list_files, remote_files
 from pppum_spark.storage.formats.base import HEAD_BYTES, FileHead
 from pppum_spark.storage.formats.basket_files import opening_of
 from pppum_spark.storage.formats.baskets.spellings import PAIRS
+from pppum_spark.storage.formats.csv.workbook import is_workbook
 from pppum_spark.storage.formats.registry import (
     ALL_FORMATS,
     BY_SUFFIX,
     WRITTEN_BY_SUFFIX,
     format_of,
 )
-from pppum_spark.storage.formats.workbook import is_workbook
 from pppum_spark.storage.location import Location
 
 _TABLE_HEADER = re.compile(rb"\W*transaction\W+item\b", re.IGNORECASE)

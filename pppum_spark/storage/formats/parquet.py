@@ -7,6 +7,7 @@ from typing import IO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from pppum_spark.engine.arrow_types import mapped
 from pppum_spark.engine.parquet import checksums, spark_notes
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.settings.groups import OutputOptions
@@ -14,7 +15,7 @@ from pppum_spark.spark.shapes.paths import quoted
 from pppum_spark.storage.datasets import Dataset
 from pppum_spark.storage.formats.base import FileHead
 from pppum_spark.storage.formats.columnar import Columnar, Footer
-from pppum_spark.storage.formats.exact_types import INTERVAL, LONG_INTEGER, UUID, is_foreign, mapped
+from pppum_spark.storage.formats.exact_types import INTERVAL, LONG_INTEGER, UUID, is_foreign
 from pppum_spark.storage.formats.typed import layout_of, typed_frame
 from pppum_spark.storage.location import Location
 

@@ -1,15 +1,9 @@
 """Every format, by the name that options give it."""
 
-from pppum_spark.storage.formats import (
-    arff,
-    csv_table,
-    delta_table,
-    json_table,
-    orc,
-    parquet,
-    text_data,
-)
+from pppum_spark.storage.formats import arff, delta_table, orc, parquet, text_data
 from pppum_spark.storage.formats.base import Format
+from pppum_spark.storage.formats.csv import csv_table
+from pppum_spark.storage.formats.json import json_table
 
 
 class _JsonLines(Format):

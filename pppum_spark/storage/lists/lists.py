@@ -13,9 +13,9 @@ from pppum_spark.errors import InputError
 from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.spark.reading.table import Origin, Table
 from pppum_spark.storage.files import read_list
+from pppum_spark.storage.formats.csv.workbook import is_workbook, sheets_of
 from pppum_spark.storage.formats.detect import detect_format
 from pppum_spark.storage.formats.registry import format_of
-from pppum_spark.storage.formats.workbook import is_workbook, sheets_of
 from pppum_spark.storage.lists.itemset_lists import cleaned, distinct, parse_cells, parse_itemsets
 from pppum_spark.storage.lists.price_lists import parse_prices, prices_of
 from pppum_spark.storage.location import Location

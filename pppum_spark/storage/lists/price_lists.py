@@ -13,7 +13,7 @@ from pppum_spark.core.parsing import numerals
 from pppum_spark.core.parsing.numerals import BLANKS
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import fold
-from pppum_spark.storage.formats.csv_text import records
+from pppum_spark.storage.formats.csv.csv_text import records
 from pppum_spark.storage.rounding import listed_prices
 
 _PRICE_NAMES = ("price", "unit price", "unitprice", "profit", "utility", "value")

@@ -1,1 +1,4 @@
-"""The steps of a job, as plain functions. Each takes only what it uses."""
+"""The six steps of pipeline.py: read, mine, secrets, hide, assess and publish.
+
+Hiding takes rounds of plan.py and verify.py.
+"""

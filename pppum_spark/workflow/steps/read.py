@@ -2,11 +2,9 @@
 
 import shlex
 
-from pppum_spark.core.data.prices import Prices
-from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import InputError
+from pppum_spark.publishing.target import releases_columns
 from pppum_spark.report import text
-from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.spark import lining_up, unmined
 from pppum_spark.spark.verify import check_same_items
 from pppum_spark.storage.datasets import Dataset, SomeDataset, TableData
@@ -15,33 +13,38 @@ from pppum_spark.storage.portable import portable
 from pppum_spark.storage.read import read_dataset, read_release
 from pppum_spark.storage.rounding import fitted
 from pppum_spark.storage.source import Source, filter_errors
-from pppum_spark.system.progress import Progress
+from pppum_spark.workflow.job import Job
 
 
-def source(
-    progress: Progress,
-    scratch: Scratch,
-    pinned: Source,
-    options: ReadOptions,
-    prices: Prices | None,
-    *,
-    to_edit: bool = False,
-    releases_columns: bool = True,
-    guess_columns: bool = False,
-    is_portable: bool = False,
-) -> Dataset:
-    with progress("read") as remarks, filter_errors(pinned, options.tags):
-        data = read_dataset(scratch, pinned, options, prices, guess_columns)
-        data = portable(data) if is_portable and isinstance(data, TableData) else data
-        if isinstance(data, TableData) and (to_edit or options.returns == "net"):
-            data = data.pinned().inspected() if to_edit and releases_columns else data.pinned()
-            data = data.netted() if options.returns == "net" else data
+def source(job: Job, to_edit: bool = False, guess_columns: bool = False) -> Dataset:
+    options = job.reading
+    with job.progress("read") as remarks, filter_errors(job.source, options.tags):
+        data = read_dataset(job.scratch, job.source, options, job.prices, guess_columns)
+        if isinstance(data, TableData):
+            data = _prepared(job, data, to_edit)
         data = indexed(data)
         refuse_crammed_rows(data)
         remarks += text.describe_index(data.index)
-        if pinned.version is not None:
-            remarks.append(f"version {pinned.version}")
+        if job.source.version is not None:
+            remarks.append(f"version {job.source.version}")
     return data
+
+
+def latest(job: Job, guess_columns: bool = False) -> Dataset:
+    """The source, or with --window its last window."""
+    data = source(job, guess_columns=guess_columns)
+    return data.latest(job.settings.window) if job.settings.window else data
+
+
+def _prepared(job: Job, data: TableData, to_edit: bool) -> TableData:
+    nets_returns = job.reading.returns == "net"
+    if to_edit and job.is_portable:
+        data = portable(data)
+    if to_edit or nets_returns:
+        data = data.pinned()
+    if to_edit and releases_columns(job.output):
+        data = data.inspected()
+    return data.netted() if nets_returns else data
 
 
 def indexed(data: SomeDataset) -> SomeDataset:
@@ -71,10 +74,10 @@ def refuse_crammed_rows(data: Dataset) -> None:
         )
 
 
-def release(progress: Progress, place: Source, made_from: Dataset) -> Dataset:
+def release(job: Job, stored: Source, made_from: Dataset) -> Dataset:
     """A release that any tool made."""
-    with progress("read") as remarks:
-        data = fitted(read_release(made_from.index.scratch, place, made_from))
+    with job.progress("read") as remarks:
+        data = fitted(read_release(job.scratch, stored, made_from))
         remarks += text.describe_index(data.index)
         refuse_crammed_rows(data)
         _check_lines_up(made_from, data)
@@ -85,7 +88,8 @@ def _check_lines_up(source: Dataset, data: Dataset) -> None:
     check_same_items(source.index, data.index)
     lining_up.check_counts(source.index, data.index)
     if isinstance(source, TableData) and isinstance(data, TableData):
-        sides = (lining_up.Side(own.table, own.reading) for own in (source, data))
+        before = lining_up.Side(source.table, source.reading)
+        after = lining_up.Side(data.table, data.reading)
         lines = max(source.index.lines, data.index.lines)
-        lining_up.check_lines(next(sides), next(sides), lines, keyed=not source.shape.is_keyless)
+        lining_up.check_lines(before, after, lines, keyed=not source.shape.is_keyless)
     lining_up.check_scale(source.index, data.index)

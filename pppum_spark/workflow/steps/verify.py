@@ -1,41 +1,94 @@
-"""Step 5: mine the release afresh, and say what speaks against publishing it."""
+"""Reads a staged release as its recipient would, whatever the plan says that it did."""
 
-from dataclasses import replace
+import logging
+from collections.abc import Sequence
 
-from pppum_spark.core.evaluation.gates import Gates
-from pppum_spark.core.evaluation.metrics import Shortfall, percent
+from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.evaluation.verdict import Verdict, judge
-from pppum_spark.core.hiding.methods import Method
-from pppum_spark.core.hiding.secrets import Targets
-from pppum_spark.core.mining.itemsets import Itemset
-from pppum_spark.core.mining.limits import Limits
-from pppum_spark.report import text
-from pppum_spark.report.lifts import exposed_by_lift_alone
-from pppum_spark.report.views import where_exposed
+from pppum_spark.core.mining.itemsets import vocabulary
+from pppum_spark.core.model.in_memory import InMemory
+from pppum_spark.core.views.check import check
+from pppum_spark.core.views.condensing import Condensing
+from pppum_spark.core.views.findings import Findings
+from pppum_spark.core.views.new_rows import Delivery
+from pppum_spark.core.views.view import View, plain_secrets
+from pppum_spark.errors import InputError
+from pppum_spark.report.text import counted, describe_exposure
 from pppum_spark.spark.compare import Pairing, compare
+from pppum_spark.spark.extract import Extract
 from pppum_spark.spark.mining.mine import OnExecutors
 from pppum_spark.spark.planned_edits import PlannedEdits
+from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import Dataset, share_keys
-from pppum_spark.system.progress import Progress
+from pppum_spark.workflow.job import Job
+from pppum_spark.workflow.stages import MinedSource, SourceRows
 from pppum_spark.workflow.steps import wider_search
-from pppum_spark.workflow.steps.choose_secrets import SourceFacts
+
+log = logging.getLogger("pppum")
 
 
 def release(
-    progress: Progress,
-    facts: SourceFacts,
+    job: Job,
+    rows: SourceRows,
+    source: MinedSource,
     data: Dataset,
-    limits: Limits,
     edits: PlannedEdits | None = None,
 ) -> Verdict:
     """The `edits` only help to count the changed transactions of a table without keys."""
-    source = facts.source
-    with progress("verify") as remarks, wider_search.explained(facts, limits):
-        pairing = Pairing(share_keys(source, data), edits.counts.transactions if edits else 0)
-        difference = compare(source.index, data.index, pairing)
-        verdict = judge(facts.phuis, facts.secrets, OnExecutors(data.index, limits), difference)
-        remarks.append(exposure(facts, verdict))
-    return verdict
+    window = job.settings.window
+    latest = data.latest(window) if window else data
+    with job.progress("verify") as remarks, wider_search.explained(source, job.limits):
+        pairing = Pairing(
+            share_keys(source.data, latest), edits.counts.transactions if edits else 0
+        )
+        difference = compare(source.data.index, latest.index, pairing)
+        minable = OnExecutors(latest.index, job.limits)
+        verdict = judge(source.phuis, source.secrets, minable, difference)
+        remarks.append(describe_exposure(verdict, source.secrets))
+
+    # Without windows, that search has checked the job's own view.
+    views = source.views if window else source.named_views
+    if not views:
+        return verdict
+    findings = check_views(job, data.index, views, source.items, rows.delivery)
+    if rows.delivery.tally is None:
+        _check_filters(findings, job.is_delivery)
+    return verdict.with_views(findings)
+
+
+def check_views(
+    job: Job,
+    index: OrderedTransactions,
+    views: Sequence[View],
+    items: list[str],
+    delivery: Delivery,
+) -> list[Findings]:
+    """Of a delivery with a tally, it checks only the windows that the new rows add or touch."""
+    first_bucket = index.layout.first_bucket
+    named = [view for view in views if not view.is_the_job]
+
+    def check_each(table: InMemory, key: Ints) -> list[Findings]:
+        new_rows = delivery.rows(key)
+        return [check(table, view, new_rows, first_bucket) for view in views]
+
+    with job.progress("views" if named else "windows") as remarks:
+        condensing = Condensing(vocabulary(plain_secrets(views)), named)
+        findings = Extract(index, job.limits, items, condensing).examined(check_each)
+        checked = [counted(x.progression.windows, "window") for x in findings if x.progression]
+        if named:
+            checked.append(counted(len(named), "view"))
+        exposed = counted(sum(len(x.minable) for x in findings), "secret")
+        remarks.append(f"{exposed} exposed in {' and '.join(checked)}")
+    return findings
+
+
+def _check_filters(findings: Sequence[Findings], is_delivery: bool) -> None:
+    """A mistyped value would leave a recipient unprotected. Later deliveries may bring rows."""
+    for view in (x.view for x in findings if x.view.filter and not x.slices):
+        problem = f"The filter of the view {view.name!r} picks no line that counts."
+        if not is_delivery:
+            raise InputError(f"{problem} Check its values and their case, or leave the view out.")
+        log.warning("%s Check its values and their case.", problem)
 
 
 def with_lesser_drift(verdict: Verdict, source: Dataset, release: Dataset) -> Verdict:
@@ -43,53 +96,8 @@ def with_lesser_drift(verdict: Verdict, source: Dataset, release: Dataset) -> Ve
 
     They hold whole pools, so their drift counts instead if it is smaller.
     """
-    shortfall = verdict.difference.shortfall
-    if not shortfall.drift:
+    in_window = verdict.difference.shortfall
+    if not in_window.drift:
         return verdict
-    other = compare(source.index, release.index, Pairing(keyed=False)).shortfall
-    return with_shortfall(verdict, other) if other.drift < shortfall.drift else verdict
-
-
-def with_shortfall(verdict: Verdict, shortfall: Shortfall) -> Verdict:
-    return replace(
-        verdict,
-        difference=verdict.difference._replace(shortfall=shortfall),
-        metrics=verdict.metrics | {"drift": percent(shortfall.drift, 1)},
-    )
-
-
-def unwanted_artificial(verdict: Verdict, method: Method | None, gates: Gates) -> list[Itemset]:
-    """A method that promises no artificial PHUI must keep that, unless a gate allows some."""
-    allowed = gates.max_ac is not None and verdict.metrics["ac"] <= 100 * gates.max_ac
-    return (
-        verdict.artificial.itemsets if method and method.avoids_artificial and not allowed else []
-    )
-
-
-def still_to_hide(facts: SourceFacts, verdict: Verdict, method: Method, gates: Gates) -> Targets:
-    """The targets of another round."""
-    absolute = facts.secrets.thresholds.absolute(facts.phuis.extent)
-    left = dict.fromkeys(unwanted_artificial(verdict, method, gates), absolute)
-    return left | {itemset: facts.secrets.target(itemset) for itemset in verdict.exposed}
-
-
-def exposure(facts: SourceFacts, verdict: Verdict, otherwise: str = "") -> str:
-    """Says how many secrets can be mined or keep too high a lift, and in which windows."""
-    where = " and ".join(filter(None, map(where_exposed, verdict.views))) or otherwise
-    lifted = len(exposed_by_lift_alone(verdict, facts.secrets))
-    return text.describe_exposed(len(verdict.exposed) - lifted, lifted, where)
-
-
-def objections(
-    facts: SourceFacts, verdict: Verdict, gates: Gates, method: Method | None = None
-) -> list[str]:
-    found = [exposure(facts, verdict)] if verdict.exposed else []
-    found += gates.broken(verdict.metrics)
-    found += gates.drifted(verdict.difference.shortfall.drift)
-    found += gates.too_few(sum(secret in facts.phuis for secret in facts.secrets.listed))
-    if artificial := unwanted_artificial(verdict, method, gates):
-        found.append(
-            f"{len(artificial):,} artificial itemsets remain, as each round of deletions brings "
-            "others within the period bounds; --max-ac can allow some"
-        )
-    return found
+    in_pools = compare(source.index, release.index, Pairing(keyed=False)).shortfall
+    return verdict.with_shortfall(in_pools) if in_pools.drift < in_window.drift else verdict

@@ -8,23 +8,23 @@ from functools import partial
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.errors import BudgetError
 from pppum_spark.spark.mining.mine import mine
-from pppum_spark.workflow.steps.choose_secrets import SourceFacts
+from pppum_spark.workflow.stages import MinedSource
 
 
 @contextmanager
-def explained(facts: SourceFacts, limits: Limits) -> Iterator[None]:
+def explained(source: MinedSource, limits: Limits) -> Iterator[None]:
     """The usual advice, to tighten the periods, cannot help a search that ignores them."""
     try:
         yield
     except BudgetError:
-        if facts.secrets.by_utility and facts.secrets.are_open_ended:
-            raise _too_many(facts, limits) from None
+        if source.secrets.by_utility and source.secrets.are_open_ended:
+            raise _too_many(source, limits) from None
         raise
 
 
-def _too_many(facts: SourceFacts, limits: Limits) -> BudgetError:
-    option = "--hide-supersets" if facts.secrets.with_supersets else "--sensitive-items"
-    length = _longest_that_fits(facts, limits)
+def _too_many(source: MinedSource, limits: Limits) -> BudgetError:
+    option = "--hide-supersets" if source.secrets.with_supersets else "--sensitive-items"
+    length = _longest_that_fits(source, limits)
     shorter = f"add --max-length {length}, which was tried and fits; or " if length else ""
     return BudgetError(
         f"With --hide-by utility, {option} must find its itemsets whatever their periods, and they "
@@ -34,13 +34,13 @@ def _too_many(facts: SourceFacts, limits: Limits) -> BudgetError:
     )
 
 
-def _longest_that_fits(facts: SourceFacts, limits: Limits) -> int | None:
+def _longest_that_fits(source: MinedSource, limits: Limits) -> int | None:
     """The search gives up early, as this is only advice."""
-    secrets, quick = facts.secrets, limits._replace(work=max(1, limits.work // 10))
+    secrets, quick = source.secrets, limits._replace(work=max(1, limits.work // 10))
     longest = None
     with suppress(BudgetError):
         for length in range(1, min(secrets.thresholds.max_length or 6, 6)):
             shorter = replace(secrets, thresholds=replace(secrets.thresholds, max_length=length))
-            shorter.targets(partial(mine, facts.source.index, limits=quick))
+            shorter.targets(partial(mine, source.data.index, limits=quick))
             longest = length
     return longest

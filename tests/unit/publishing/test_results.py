@@ -14,8 +14,8 @@ from deltalake import DeltaTable
 from helpers import BASKETS, basket_flags, read_phuis, report, write
 
 from pppum_spark.cli import _job_for
-from pppum_spark.core.hiding.secrets import drawn
 from pppum_spark.core.mining.itemsets import itemset_of
+from pppum_spark.core.model.secrets import drawn
 from pppum_spark.storage.formats import mined_itemsets
 from pppum_spark.storage.formats.mined_itemsets import Listing
 from pppum_spark.storage.lists.itemset_lists import parse_itemsets, spelled

@@ -7,13 +7,13 @@ import pytest
 
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.evaluation.gates import Gates
-from pppum_spark.core.evaluation.metrics import Shortfall
+from pppum_spark.core.evaluation.metrics import Shortfall, difference_of
 from pppum_spark.core.evaluation.verdict import judge
-from pppum_spark.core.hiding.secrets import Secrets
+from pppum_spark.core.model.secrets import Secrets
 from pppum_spark.report import charts, lifts, text
 from pppum_spark.settings.choices import METHOD_NAMES
-from pppum_spark.workflow.steps.item_charts import stretches
-from pppum_spark.workflow.steps.mine import top_passing
+from pppum_spark.workflow.listing import top_passing
+from pppum_spark.workflow.measures.item_charts import stretches
 from testbed.in_memory import Table, thresholds_of
 
 
@@ -39,15 +39,15 @@ def test_moving_a_line_is_no_drift():
     source = Table.of([[("a", 1, 6), ("b", 1, 2)], [("b", 1, 6)]])
     moved = Table.of([[("b", 1, 2)], [("a", 1, 6), ("b", 1, 6)]])
     thinned = Table.of([[("a", 1, 6)], [("b", 1, 6)]])
-    assert source.difference(moved).shortfall.drift == 0
-    assert source.difference(thinned).shortfall.drift == Fraction(1, 4)
+    assert difference_of(source, moved).shortfall.drift == 0
+    assert difference_of(source, thinned).shortfall.drift == Fraction(1, 4)
 
 
 def test_only_a_secret_that_no_miner_finds_fails_by_lift_alone():
     rows = [[("a", 1, 9), ("b", 1, 9)], [("c", 1, 1), ("d", 1, 1)], [("e", 1, 1)]] * 5
     table, thresholds = Table.of(rows), thresholds_of("50 0 99 0 99")
     secrets = Secrets([("a", "b"), ("c", "d")], thresholds, max_lift=Fraction(2))
-    verdict = judge(table.mine(thresholds), secrets, table, table.difference(table))
+    verdict = judge(table.mine(thresholds), secrets, table, difference_of(table, table))
     assert lifts.exposed_by_lift_alone(verdict, secrets) == {("c", "d")}
     assert text.describe_exposed(0, 1) == "1 sensitive itemset keeps a lift above --max-lift"
     assert "can be mined, and 2 more keep a lift" in text.describe_exposed(1, 2)

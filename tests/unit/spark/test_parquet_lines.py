@@ -18,7 +18,7 @@ from pppum_spark.spark.reading import group, stretches
 from pppum_spark.spark.reading.key_hashes import key_hashes
 from pppum_spark.spark.reading.parquet_lines import ParquetLines
 from pppum_spark.spark.reading.table import Origin, Table
-from pppum_spark.workflow.starting.opening import running
+from pppum_spark.workflow.start.opening import running
 
 START = datetime(2024, 2, 27, tzinfo=timezone.utc)
 SETTINGS = Settings(

@@ -26,7 +26,7 @@ from pppum_spark.settings.split import limits_of, thresholds_of
 from pppum_spark.spark.mining import mine as mining
 from pppum_spark.spark.reading import group
 from pppum_spark.spark.transactions import OrderedTransactions, chunk_row
-from pppum_spark.workflow.starting.opening import running
+from pppum_spark.workflow.start.opening import running
 from testbed.in_memory import Table
 
 

@@ -9,10 +9,10 @@ from helpers import SAMPLES, workbook, write
 
 from pppum_spark import InputError
 from pppum_spark.storage.files import list_files
-from pppum_spark.storage.formats import csv_text
+from pppum_spark.storage.formats.csv import csv_text
+from pppum_spark.storage.formats.csv.sheets import by_sheet
 from pppum_spark.storage.formats.detect import detect_format
 from pppum_spark.storage.formats.output_names import release_problems
-from pppum_spark.storage.formats.sheets import by_sheet
 from pppum_spark.storage.location import Location
 
 HEAD = ["No", "Item"]

@@ -18,7 +18,7 @@ from pppum_spark.storage.formats.baskets.sniff import sniff
 from pppum_spark.storage.formats.detect import detect_format
 from pppum_spark.storage.lists.price_lists import parse_prices
 from pppum_spark.storage.location import Location
-from pppum_spark.workflow.starting.basket_source import fitted_to_source
+from pppum_spark.workflow.start.basket_source import fitted_to_source
 
 
 def utilities(basket, gap):

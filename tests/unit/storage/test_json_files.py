@@ -11,8 +11,8 @@ from helpers import write
 from pppum_spark import InputError
 from pppum_spark.storage.files import list_files
 from pppum_spark.storage.formats.detect import detect_format
-from pppum_spark.storage.formats.json_records import Records
-from pppum_spark.storage.formats.json_table import batches, survey, united
+from pppum_spark.storage.formats.json.json_records import Records
+from pppum_spark.storage.formats.json.json_table import batches, survey, united
 from pppum_spark.storage.location import Location
 
 ROWS = [{"no": 1, "item": "007", "each": 1.5}, {"no": 2, "item": "Crème", "each": None}]

@@ -5,7 +5,7 @@ from helpers import workbook, write
 
 from pppum_spark import InputError
 from pppum_spark.storage.files import File
-from pppum_spark.storage.formats import csv_text
+from pppum_spark.storage.formats.csv import csv_text
 from pppum_spark.storage.location import Location
 from pppum_spark.storage.remarks import tells_a_secret
 

@@ -18,14 +18,14 @@ from pppum_spark.core.data.decimals import scaled
 from pppum_spark.core.parsing import numerals, ordering, quantity_lines
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.storage.files import File
-from pppum_spark.storage.formats import csv_text
+from pppum_spark.storage.formats.csv import csv_text
+from pppum_spark.storage.formats.csv.workbook import sheets_of
 from pppum_spark.storage.formats.detect import detect_format
-from pppum_spark.storage.formats.workbook import sheets_of
 from pppum_spark.storage.lists.itemset_lists import parse_itemsets
 from pppum_spark.storage.lists.price_lists import parse_prices
 from pppum_spark.storage.location import Location
 from pppum_spark.system.encodings import decoded
-from pppum_spark.workflow.starting.arguments import on_spark
+from pppum_spark.workflow.start.arguments import on_spark
 
 CSV = 'No,Item,Note\n1,007,"a ""b"", c"\n2,NA,"two\nlines"\n3,Crème,\n'
 ROWS = [("1", "007", 'a "b", c'), ("2", "NA", "two\nlines"), ("3", "Crème", None)]

@@ -8,7 +8,7 @@ from helpers import basket_flags, report
 from benchmarks import paper
 from pppum_spark import InputError, Settings, compare, sanitize
 from pppum_spark.core.evaluation.anova import two_way
-from pppum_spark.core.evaluation.in_memory import InMemory
+from pppum_spark.core.model.in_memory import InMemory
 from pppum_spark.demo import prepare
 
 

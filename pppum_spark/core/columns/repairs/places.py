@@ -13,7 +13,7 @@ import pandas as pd
 
 from pppum_spark.core.data.arrays import ints, scrambled
 from pppum_spark.core.data.jit import Ints
-from pppum_spark.core.hiding.edits import Edits
+from pppum_spark.core.model.edits import Edits
 
 Cells = Mapping[str, Sequence[Any]]  # Columns of lines, as text or numbers.
 _NEARLY_ALL, _FEWEST_PAIRS, _FAR_APART = 0.9, 5, 20

@@ -15,11 +15,12 @@ from tables import between, hiding_cases, seeded
 from pppum_spark.core.audit import guesser
 from pppum_spark.core.audit.near_misses import REACHES
 from pppum_spark.core.audit.signs import GAP, ONES, PEAKS, SUBSETS, THRESHOLD, signs
-from pppum_spark.core.hiding.depths import DEEPEST, depths
-from pppum_spark.core.hiding.methods import METHODS
-from pppum_spark.core.hiding.plan import PlanInputs, plan_edits
-from pppum_spark.core.hiding.secrets import Secrets, drawn, without_lower_bounds
+from pppum_spark.core.methods.inputs import PlanInputs
+from pppum_spark.core.methods.on_lists import plan_edits
+from pppum_spark.core.methods.registry import METHODS
 from pppum_spark.core.mining.limits import Limits
+from pppum_spark.core.model.depths import DEEPEST, depths
+from pppum_spark.core.model.secrets import Secrets, drawn, without_lower_bounds
 from pppum_spark.demo import prepare
 from pppum_spark.demo.shop import Shop
 from testbed.in_memory import Table, thresholds_of

@@ -9,8 +9,8 @@ import pytest
 
 from pppum_spark.core.data.arrays import ints, starts
 from pppum_spark.core.data.baskets import Baskets
-from pppum_spark.core.evaluation.in_memory import InMemory, Labels
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.core.model.in_memory import InMemory, Labels
 from pppum_spark.core.views.slices import slices
 
 

@@ -12,20 +12,20 @@ from hypothesis import given
 from tables import any_hiding_cases, dice, seeded
 from viewing import Shop, condensed, holds_a_secret
 
-from pppum_spark.core.evaluation.findings import View
-from pppum_spark.core.hiding.secrets import Secrets
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.core.model.secrets import Secrets
 from pppum_spark.core.views import superset_search, unlisted
 from pppum_spark.core.views.check import check
 from pppum_spark.core.views.condensing import Condensing
-from pppum_spark.core.views.reading import Novelty
+from pppum_spark.core.views.new_rows import NewRows
+from pppum_spark.core.views.view import View
 from pppum_spark.errors import BudgetError
 from testbed.in_memory import Table
 
 
 def exposed_in(table, view):
-    return set(check(table, view, np.ones(table.transactions, np.bool_)).minable)
+    return set(check(table, view).minable)
 
 
 @seeded(200)
@@ -85,7 +85,7 @@ def test_a_delivery_watches_what_only_a_gap_that_will_slide_out_hides():
     rows = [[("c", 1, 1)]] * 4 + [[("a", 1, 1), ("b", 1, 9)]] * 6
     secrets = Secrets([], Thresholds(Fraction(50), max_period=3), items=frozenset("a"))
     view = View(secrets, window=10, name="long")
-    novelty = Novelty(np.ones(10, np.bool_))
+    novelty = NewRows(np.ones(10, np.bool_))
     assert unlisted.minable(Table.of(rows), view, novelty) == []
     assert unlisted.at_risk(Table.of(rows), view, False, novelty) == [("a", "b")]
 

@@ -11,14 +11,14 @@ from tables import any_hiding_cases, between, dice, seeded
 from viewing import Shop, condensed
 
 from pppum_spark.core.data.arrays import ints
-from pppum_spark.core.evaluation.findings import Tally
-from pppum_spark.core.hiding.methods import METHODS
-from pppum_spark.core.hiding.plan import PlanInputs
+from pppum_spark.core.methods.inputs import PlanInputs
+from pppum_spark.core.methods.registry import METHODS
 from pppum_spark.core.planning.delivery import Rules, plan_delivery
 from pppum_spark.core.planning.whole import plan_table
 from pppum_spark.core.views.check import check
 from pppum_spark.core.views.condensing import Condensing
-from pppum_spark.core.windows.trace import Past
+from pppum_spark.core.views.new_rows import Past
+from pppum_spark.core.views.occurrences import Tally
 from testbed.in_memory import Table
 
 SERVING = [name for name, method in METHODS.items() if method.serves_views]
@@ -28,8 +28,8 @@ SERVING = [name for name, method in METHODS.items() if method.serves_views]
 @given(any_hiding_cases(max_items=5), dice(38), dice(8))
 def test_the_check_finds_what_a_naive_miner_does(case, rolls, choices):
     shop = Shop(case, rolls)
-    view, is_new = shop.view(choices), np.ones(len(case.rows), np.bool_)
-    assert set(check(shop.table(), view, is_new).minable) == shop.exposed(case.rows, view)
+    view = shop.view(choices)
+    assert set(check(shop.table(), view).minable) == shop.exposed(case.rows, view)
 
 
 @pytest.mark.parametrize("method", SERVING)
@@ -80,9 +80,6 @@ def test_no_delivery_makes_a_view_show_a_secret(method, case, rolls, choices, si
 def test_a_condensed_table_shows_each_view_what_the_whole_does(case, rolls, choices, whole_after):
     shop = Shop(case._replace(sensitive=case.sensitive[-1:]), rolls)
     table, views = shop.table(), list(map(shop.view, choices))
-    small, is_new = (
-        condensed(table, Condensing((), views, whole_after)),
-        np.ones(len(case.rows), bool),
-    )
+    small = condensed(table, Condensing((), views, whole_after))
     assert len(small.quantity) <= len(table.quantity)
-    assert [check(small, x, is_new) for x in views] == [check(table, x, is_new) for x in views]
+    assert [check(small, x) for x in views] == [check(table, x) for x in views]

@@ -1,1 +1,0 @@
-"""Choosing the edits that hide the sensitive itemsets."""

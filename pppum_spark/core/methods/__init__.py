@@ -1,0 +1,1 @@
+"""The hiding methods, each one function. Start at registry.py."""

@@ -1,0 +1,1 @@
+"""Parts a secret's items by moving lines, or by deleting them whole. Start at method.py."""

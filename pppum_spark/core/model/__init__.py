@@ -1,0 +1,1 @@
+"""The things that every step speaks of: a table in memory, secrets, constraints and edits."""

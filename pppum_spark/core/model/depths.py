@@ -1,0 +1,86 @@
+"""How far under min-utility `blend` puts each secret.
+
+Itemsets get more common as their utility falls, much as a power of it. The table's own PHUIs give
+that power. Depths are drawn with the same shape, so that the secrets are spread evenly among the
+near misses, the itemsets that fall a little short.
+"""
+
+import hmac
+import json
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from pppum_spark.core.mining.itemsets import Itemset
+from pppum_spark.core.mining.lift import Lift
+from pppum_spark.core.mining.measures import UTILITY
+from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.core.model.secrets import Secrets, Targets
+
+# Depths reach down until there are this many near misses for each secret, and for each PHUI.
+_CROWD_PER_SECRET, _CROWD_PER_PHUI = 250, 3
+_FEWEST_LIFTS = 20
+DEEPEST = 0.25  # The deeper a secret goes, the rarer it is for the items in it, which shows too.
+
+
+class LiftGoal(NamedTuple):
+    aim: Fraction
+    limit: Fraction
+
+
+def depths(itemsets: list[Itemset], phuis: Patterns, secrets: Secrets) -> dict[Itemset, Fraction]:
+    """For each itemset, the share of its target's min-utility that it must fall under."""
+    least = max(1, secrets.thresholds.least_utility(phuis.extent))
+    # Hill's estimate of the power, as if a few more PHUIs had shown a power of 1.
+    excess = np.log(np.maximum(phuis.measures[:, UTILITY] / least, 1))
+    power = (len(excess) + 5) / (float(excess.sum()) + 5)
+    crowd = max(_CROWD_PER_SECRET * len(secrets.listed) / max(1, len(phuis)), _CROWD_PER_PHUI)
+    crowd = min(crowd, math.exp(min(50, -power * math.log(DEEPEST))) - 1)
+
+    def depth(itemset: Itemset) -> Fraction:
+        share = (1 + crowd * _draw(secrets, "depth", itemset)) ** (-1 / power)
+        return Fraction(math.floor(share * 10_000), 10_000)
+
+    return {itemset: depth(itemset) for itemset in itemsets}
+
+
+def lift_limits(secrets: Secrets, lifts: Mapping[Itemset, Lift]) -> dict[Itemset, LiftGoal]:
+    """For each secret of several items, the lift to aim at and its limit.
+
+    The aim is that of an ordinary itemset, so that the secrets do not gather under the limit.
+    """
+    if (limit := secrets.max_lift) is None:
+        return {}
+    listed = {secret: lifts[secret] for secret in secrets.listed if secret[1:]}
+    ordinary = (lift.ratio for itemset, lift in lifts.items() if itemset not in listed)
+    choices = sorted(ratio for ratio in ordinary if limit / 4 <= ratio < limit)
+    if len(choices) < _FEWEST_LIFTS:  # Any lift between that of chance and the limit will do.
+        low = min(Fraction(1), limit / 2)
+        choices = [low + (limit - low) * Fraction(k, 100) for k in range(90)]
+
+    def aim(secret: Itemset) -> Fraction:
+        return choices[int(_draw(secrets, "lift", secret) * len(choices))]
+
+    return {
+        secret: LiftGoal(aim(secret) if lift.exceeds(limit) else limit, limit)
+        for secret, lift in listed.items()
+    }
+
+
+def _draw(secrets: Secrets, purpose: str, itemset: Itemset) -> float:
+    digest = hmac.digest(secrets.key, json.dumps([purpose, itemset]).encode(), "sha256")
+    return int.from_bytes(digest[:6], "big") / 2**48
+
+
+def deepened(targets: Targets, shares: Mapping[Itemset, Fraction]) -> Targets:
+    """Targets with a share must fail by their utility, at that share. The others stay."""
+    return {
+        itemset: Thresholds(target.min_utility * shares[itemset], target.relative)
+        if itemset in shares
+        else target
+        for itemset, target in targets.items()
+    }

@@ -1,0 +1,142 @@
+"""The secrets (sensitive itemsets), and how far past the thresholds each must be pushed."""
+
+import hashlib
+import hmac
+import json
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import chain
+
+from pppum_spark.core.mining.itemsets import Itemset
+from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.mining.thresholds import Thresholds
+
+Mine = Callable[[Thresholds], Patterns]
+Targets = dict[Itemset, Thresholds]
+
+
+def loosened(t: Thresholds, margin: Fraction) -> Thresholds:
+    """Relaxes the utility and period thresholds by a fraction, so that more itemsets meet them."""
+    return replace(
+        t,
+        min_utility=t.min_utility * (1 - margin),
+        max_period=t.max_period and math.floor(t.max_period * (1 + margin)),
+        min_period=t.min_period and math.ceil(t.min_period * (1 - margin)),
+        min_avg_period=t.min_avg_period and t.min_avg_period * (1 - margin),
+        max_avg_period=t.max_avg_period and t.max_avg_period * (1 + margin),
+    )
+
+
+def without_lower_bounds(thresholds: Thresholds) -> Thresholds:
+    """Drops min-period and min-avg-period.
+
+    Deletions lengthen periods, so an itemset that fails only these could become a PHUI.
+    """
+    return replace(thresholds, min_period=None, min_avg_period=None)
+
+
+def supersets(
+    secrets: Sequence[Itemset], itemsets: Iterable[Itemset]
+) -> dict[Itemset, list[Itemset]]:
+    """Each secret's proper supersets among the itemsets, in their order."""
+    by_item, found = defaultdict(list), dict[Itemset, list[Itemset]]()
+    for secret in secrets:
+        by_item[secret[-1]].append(secret)
+        found[secret] = []
+    for itemset in itemsets:
+        for secret in (secret for item in itemset for secret in by_item.get(item, ())):
+            if len(secret) < len(itemset) and set(secret).issubset(itemset):
+                found[secret].append(itemset)
+    return found
+
+
+def key_of(seed: str | None, measured: Patterns) -> bytes:
+    """Derives the key for random draws from the seed, or else from measures of the source.
+
+    A recipient knows neither. The key is repeatable, so a rerun gives the same release rather than
+    a second one to compare with the first.
+    """
+    material = seed or json.dumps([measured.itemsets, measured.measures.tolist(), measured.extent])
+    return hashlib.sha256(material.encode()).digest()
+
+
+def drawn(itemsets: Sequence[Itemset], share: Fraction, key: bytes) -> list[Itemset]:
+    """Picks a random share of the itemsets, rounded down but at least one unless the share is 0.
+
+    With the same key, a larger share includes all that a smaller one picks.
+    """
+    if not share:
+        return []
+    order = sorted(itemsets, key=lambda x: hmac.digest(key, json.dumps([x]).encode(), "sha256"))
+    return order[: max(1, int(share * len(itemsets)))]
+
+
+@dataclass(frozen=True)
+class Secrets:
+    """What the user asked to hide.
+
+    `margin` is the fraction by which a recipient may loosen the thresholds and still find nothing.
+    With `by_utility`, only min-utility counts as hiding a secret. `key` seeds the random draws.
+    """
+
+    listed: list[Itemset]
+    thresholds: Thresholds
+    margin: Fraction = Fraction(0)
+    by_utility: bool = False
+    with_supersets: bool = False
+    items: frozenset[str] = frozenset()  # Every itemset that holds one of these is a secret.
+    key: bytes = b""
+    max_lift: Fraction | None = None
+
+    def keyed(self, seed: str | None, counted: Patterns) -> "Secrets":
+        return replace(self, key=key_of(seed, counted))
+
+    @property
+    def are_open_ended(self) -> bool:
+        """Whether itemsets beyond the listed ones can be secrets, so that mining must find them."""
+        return self.with_supersets or bool(self.items)
+
+    @property
+    def of_several_items(self) -> list[Itemset]:
+        return [secret for secret in self.listed if len(secret) > 1]
+
+    def holding_an_item(self, itemsets: Sequence[Itemset]) -> list[Itemset]:
+        return [itemset for itemset in itemsets if not self.items.isdisjoint(itemset)]
+
+    def widened(self, itemsets: Sequence[Itemset]) -> list[Itemset]:
+        """Returns the listed secrets, plus those itemsets that are secret for what they contain."""
+        larger = supersets(self.listed, itemsets).values() if self.with_supersets else ()
+        return list(dict.fromkeys(chain(self.listed, *larger, self.holding_an_item(itemsets))))
+
+    def targets(self, mine: Mine) -> Targets:
+        """Maps every secret to the thresholds that it must fail. `mine` searches the source."""
+        itemsets = self.listed
+        if self.are_open_ended:
+            reach = without_lower_bounds(self.bar)
+            # A min-utility in percent falls as value is removed, so search a little below it.
+            reach = loosened(reach, Fraction(1, 10)) if reach.relative else reach
+            itemsets = self.widened(mine(reach).itemsets)
+        return {itemset: self.target(itemset) for itemset in itemsets}
+
+    @property
+    def bar(self) -> Thresholds:
+        """The thresholds, loosened by the margin, that every secret must fail in verification."""
+        return self._loosened(self.margin)
+
+    def target(self, itemset: Itemset) -> Thresholds:
+        """Returns the thresholds that planning makes this secret fail.
+
+        They lie past `bar` by a random amount of up to half the margin, so that hidden secrets do
+        not all end up at one telltale value.
+        """
+        draw = hmac.digest(self.key, json.dumps(itemset).encode(), "sha256")
+        jitter = Fraction(int.from_bytes(draw[:4], "big"), 2**33)
+        return self._loosened(self.margin + jitter * self.margin * (1 - self.margin))
+
+    def _loosened(self, margin: Fraction) -> Thresholds:
+        t = self.thresholds
+        plain = Thresholds(t.min_utility, t.relative, max_length=t.max_length)
+        return loosened(plain if self.by_utility else t, margin)

@@ -1,1 +1,0 @@
-"""Parts a secret's items by moving or deleting lines. Start at draft.py."""

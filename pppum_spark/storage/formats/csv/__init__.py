@@ -1,0 +1,1 @@
+"""CSV files and workbooks. Start at csv_table.py."""

@@ -1,0 +1,1 @@
+"""JSON and JSON Lines. Start at json_table.py."""

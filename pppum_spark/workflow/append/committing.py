@@ -1,0 +1,139 @@
+"""Commits a verified delivery: first to the state, then to the release."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from pppum_spark.publishing.deliveries import late_rows, private_values, sent_rows
+from pppum_spark.publishing.deliveries.record import WITH_LATE_ROWS, WITH_PRIVATE_VALUES, Record
+from pppum_spark.settings.placeholders import day_of
+from pppum_spark.storage.increment import Bookmark
+from pppum_spark.workflow.append.context import DeliveredContext
+from pppum_spark.workflow.append.delivery_state import DeliveryState, ordering_of
+from pppum_spark.workflow.append.intake import Intake
+from pppum_spark.workflow.handover import Handover
+from pppum_spark.workflow.job import Job
+from pppum_spark.workflow.rounds import count_edited, edited_keys
+from pppum_spark.workflow.stages import Candidate
+
+_ROWS_PER_FILE = 500_000
+
+
+def commit(
+    job: Job,
+    state: DeliveryState,
+    intake: Intake,
+    context: DeliveredContext,
+    candidate: Candidate,
+    history: Handover,
+) -> None:
+    if not candidate.staged and not _has_news(state, intake):
+        return
+    rows = _ledger_rows(state, intake, candidate)
+    latest = None if state.rebuilds else state.head.latest
+    if rows is not None:
+        count = candidate.release.index.transactions if state.rebuilds else intake.new
+        rows = job.scratch.hold(rows.repartition(math.ceil((count + 1) / _ROWS_PER_FILE)))
+        ((tonight,),) = rows.where("holds").agg(F.max("at")).collect()
+        latest = max((at for at in (latest, tonight) if at is not None), default=None)
+
+    version = max(state.head.format_version, WITH_PRIVATE_VALUES if job.reading.private else 0)
+    for further in _rows_of_late_lines(intake, candidate):
+        rows = further if rows is None else rows.unionByName(further, allowMissingColumns=True)
+        version = WITH_LATE_ROWS
+    record = _record(job, state, context, candidate, history)
+    record = replace(record, format_version=version, latest=latest)
+
+    state.state.commit(record, rows, state.rebuilds)
+    if candidate.staged:
+        state.appender.publish(candidate.staged)
+    if not record.is_confirmed:  # From now on, a release that is missing was deleted.
+        state.state.confirm()
+
+
+def _has_news(state: DeliveryState, intake: Intake) -> bool:
+    """Whether a run that delivers nothing has something to record."""
+    if intake.review.notes is None and state.is_settled and state.head.is_confirmed:
+        return False
+    # Only a delivery can give the release a receipt that covers its present rows.
+    return bool(state.appender.latest_receipt or intake.review.unsent)
+
+
+def _record(
+    job: Job,
+    state: DeliveryState,
+    context: DeliveredContext,
+    candidate: Candidate,
+    history: Handover,
+) -> Record:
+    source = candidate.source
+    secrets = source.secrets
+    progression = candidate.verdict.views[0].progression
+    assert progression
+    earlier_levels = candidate.rows.earlier.levels
+    return Record(
+        receipt=state.appender.receipt,
+        deliveries=state.head.deliveries + bool(candidate.staged),
+        is_confirmed=state.appender.is_started,
+        reading=state.reading,
+        ordering=ordering_of(candidate.release.as_table()),
+        rules=state.rules,
+        secrets=secrets.listed,
+        knows_all_items=source.knows_all_items,
+        key=secrets.key.hex(),
+        depths=list(source.views[0].depths.values()),
+        bookmark=Bookmark.of(job.source),
+        transactions=context.earlier + candidate.release.index.transactions,
+        reach=context.reach,
+        tally=progression.tally,
+        needs_whole=secrets.bar.relative and any(progression.tally.reaches(secrets.bar)),
+        levels=progression.levels_after(earlier_levels),
+        conventions=replace(state.conventions, items=source.found_items),
+        date=day_of(job.settings, job.run.started),
+        exact_within=list(history.exact.within) if history.exact else None,
+        exact_zone=history.exact.zone if history.exact else None,
+        alterations=sorted(alteration.value for alteration in history.alterations),
+    )
+
+
+def _rows_of_late_lines(intake: Intake, candidate: Candidate) -> Iterator[DataFrame]:
+    """The ledger rows about transactions that were delivered before, and about keyless rows."""
+    if intake.review.notes is not None:
+        yield intake.review.notes
+    late = intake.review.late
+    if late and candidate.staged:
+        staged = candidate.staged.dataset.as_table()
+        release = candidate.release.as_table()
+        yield late_rows.ledger_rows(late.data, late.transactions, staged, release)
+
+
+def _ledger_rows(state: DeliveryState, intake: Intake, candidate: Candidate) -> DataFrame | None:
+    """One for each new transaction, or for every one if the state is being rebuilt."""
+    if not candidate.staged and not state.rebuilds:
+        return None
+    unedited = candidate.rows.new.as_table()
+    release = candidate.release.as_table()
+    sent = candidate.staged.dataset.as_table() if candidate.staged else unedited
+
+    rows = intake.contents.drop("hash")
+    if state.rebuilds:
+        delivered = sent_rows.contents(release).select("key", "least").dropna(subset=["key"])
+        rows = rows.unionByName(delivered.join(rows, "key", "left_anti"), allowMissingColumns=True)
+    ranks = sent_rows.ranks(release if state.rebuilds else sent)
+    rows = rows.join(ranks, "key", "left").withColumn("holds", F.isnotnull("at"))
+
+    if edited := count_edited(unedited.scratch, candidate.rounds):
+        keys = edited_keys(unedited.scratch, candidate.rounds)
+        rows = rows.join(sent_rows.originals(unedited, keys, edited), "key", "left")
+    if candidate.staged and sent.options.private:
+        values = private_values.kept(sent).join(intake.contents, "key", "left_semi")
+        rows = rows.join(values, "key", "left")
+    if any(done.edits.counts.emptied for done in candidate.rounds):
+        # The source's windows still hold a transaction that the release has lost.
+        old_ranks = sent_rows.ranks(unedited).toDF("key", "old_at", "old_code")
+        either = {name: F.coalesce(name, f"old_{name}") for name in ("at", "code")}
+        rows = rows.join(old_ranks, "key", "left").withColumns(either).drop("old_at", "old_code")
+    return rows

@@ -1,0 +1,117 @@
+"""The destination of a job with --append: a growing release, which gets the rows that are new."""
+
+import logging
+
+from pyspark.sql import DataFrame
+
+from pppum_spark.publishing.deliveries.appender import Appender
+from pppum_spark.report import document, text
+from pppum_spark.report.document import Report
+from pppum_spark.storage.source import filter_errors
+from pppum_spark.workflow import handover, safeguards
+from pppum_spark.workflow.append import late_windows, unsent
+from pppum_spark.workflow.append.committing import commit
+from pppum_spark.workflow.append.exports import Exports
+from pppum_spark.workflow.append.gathering import gather, in_context
+from pppum_spark.workflow.append.history import of_all_deliveries
+from pppum_spark.workflow.append.rulings import NONE_BARRED
+from pppum_spark.workflow.handover import Handover
+from pppum_spark.workflow.job import Job
+from pppum_spark.workflow.measures import unmined
+from pppum_spark.workflow.results import Result
+from pppum_spark.workflow.rounds import count_edited
+from pppum_spark.workflow.stages import Candidate, MinedSource, SourceRows
+from pppum_spark.workflow.steps import read
+
+log = logging.getLogger("pppum")
+
+
+class Deliveries:
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        # What an earlier attempt of this run has found out.
+        self._checks_all = False
+        self._barred = NONE_BARRED
+
+    @property
+    def publisher(self) -> Appender | None:
+        return self._state.appender if self._job.output.publishes else None
+
+    def read(self) -> SourceRows | None:
+        job = self._job
+        safeguards.check_lists_are_filled(job)
+        with job.progress("read") as remarks, filter_errors(job.source, job.reading.tags):
+            self._state, self._intake, context = gather(job, self._checks_all, self._barred)
+            remarks.append(text.counted(self._intake.new, "new transaction"))
+        unsent.stop_unless_accepted(self._intake, job.settings.accept_delivered)
+
+        appender = self._state.appender
+        if not self._intake.has_rows and appender.is_started:
+            appender.receipt = appender.latest_receipt or self._state.head.receipt
+        self._exports = Exports(job, self._state, self._intake.data)
+        if not job.output.dry_run:
+            handover.finish_for(job, appender.latest_receipt)
+        if context is None:
+            return None
+        if self._intake.has_rows:
+            self._exports.check_next()
+        self._context = context
+        return in_context(job, self._state, self._intake, context)
+
+    def up_to_date(self) -> Result:
+        job = self._job
+        appender = self._state.appender
+        self._exports.make_up()
+        if job.settings.notice and appender.is_started and not job.output.dry_run:
+            handover.write_notice(job, of_all_deliveries(job, self._state, self._intake, None))
+        unsent.warn(self._intake)
+        job.run.report = document.up_to_date(job.run, job.recorded) | self._counts(edited=0)
+        if not appender.is_started:
+            return Result(job.run.report)
+        job.run.report |= document.release_of(appender)
+        return Result(job.run.report, appender.target.rows(job.scratch.spark))
+
+    def accept(self, rows: SourceRows, source: MinedSource) -> SourceRows | None:
+        # The same list may have come to mean other secrets.
+        if not self._state.checks_all and source.secrets.listed != self._state.head.secrets:
+            self._checks_all = True
+            return None
+        if rows.not_counted:
+            read.refuse_crammed_rows(rows.new)
+            unmined.check_other_cells(source, rows.new)
+
+        late = self._intake.review.late
+        if late and late.counting:
+            findings = late_windows.check(self._job, rows, source, late.data)
+            if findings.barred:  # First try without the exposed items' lines, then without all.
+                self._barred = findings.barred._replace(is_all=self._barred != NONE_BARRED)
+                return None
+            rows = findings.added_to(rows)
+
+        self._intake = unsent.with_unexplained_lines(self._intake, source)
+        unsent.stop_unless_accepted(self._intake, self._job.settings.accept_delivered)
+        unsent.warn(self._intake)
+        return rows
+
+    def describe(self, candidate: Candidate) -> tuple[Handover, Report]:
+        history = of_all_deliveries(self._job, self._state, self._intake, candidate)
+        return history, self._counts(count_edited(self._job.scratch, candidate.rounds))
+
+    def commit(self, candidate: Candidate, files: Handover) -> None:
+        with handover.around_the_commit(self._job, files, self._state.appender.receipt):
+            commit(self._job, self._state, self._intake, self._context, candidate, files)
+        self._exports.make_up()
+
+    def released(self, candidate: Candidate) -> DataFrame | None:
+        return self._state.appender.target.rows(self._job.scratch.spark)
+
+    def _counts(self, edited: int) -> Report:
+        intake = self._intake
+        counts = {
+            "new": intake.new,
+            "edited": edited,
+            "changed_since": intake.changed,
+            "late_lines": intake.late_lines,
+            "left_out": intake.left_out,
+        }
+        return {"delivery": counts}

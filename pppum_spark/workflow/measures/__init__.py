@@ -1,0 +1,1 @@
+"""What `steps/assess.py` measures of a release. Each gives a part of the report."""

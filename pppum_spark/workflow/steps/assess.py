@@ -1,0 +1,36 @@
+"""Step 5: run every measure on a verified release, and gather them in its report."""
+
+from collections.abc import Callable
+
+from pppum_spark.report import document
+from pppum_spark.report.document import Report
+from pppum_spark.workflow.job import Job
+from pppum_spark.workflow.measures import audit, exposure, side_effects, unmined
+from pppum_spark.workflow.measures.measured import Measured
+from pppum_spark.workflow.stages import Candidate
+
+MEASURES: list[Callable[[Job, Candidate], Measured]] = [
+    exposure.measure,
+    side_effects.measure,
+    audit.measure,
+]
+
+
+def release(job: Job, candidate: Candidate) -> Report:
+    sections: Report = {}
+    metrics = dict(candidate.verdict.metrics)
+    objections: list[str] = []
+    for measure in MEASURES:
+        measured = measure(job, candidate)
+        sections |= measured.sections
+        metrics |= measured.metrics
+        objections += measured.objections
+    if not objections:
+        unmined.check_filled_in(job, candidate)
+
+    report = document.build(job.run, job.recorded, candidate.source.data.index, metrics, objections)
+    if candidate.rows.not_counted is not None:
+        report["source"]["lines_not_counted"] = candidate.rows.not_counted
+    if candidate.verdict.exposed:  # --accept-delivered may let such a release go out.
+        report["verified"] = False
+    return report | sections

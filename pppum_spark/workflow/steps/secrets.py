@@ -1,0 +1,149 @@
+"""Step 3: settle which itemsets must go, in which views, and how to weigh the damage."""
+
+import logging
+from dataclasses import replace
+from typing import NamedTuple
+
+from pppum_spark.core.methods.inputs import PlanInputs
+from pppum_spark.core.mining.itemsets import Itemset, vocabulary, with_single_items
+from pppum_spark.core.mining.lift import measured_lifts
+from pppum_spark.core.mining.patterns import Minable, Patterns
+from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.core.model.depths import depths
+from pppum_spark.core.model.secrets import Secrets, drawn, key_of
+from pppum_spark.core.views.view import View
+from pppum_spark.settings import split
+from pppum_spark.settings.groups import PlanOptions, SecretOptions
+from pppum_spark.spark.mining.count import count_itemsets, spellings_of
+from pppum_spark.spark.mining.mine import OnExecutors
+from pppum_spark.storage.datasets import TableData
+from pppum_spark.storage.lists.match_items import UserLists, absent_items, warn_of_spellings
+from pppum_spark.workflow import safeguards
+from pppum_spark.workflow.choose_views import views_of
+from pppum_spark.workflow.job import Job
+from pppum_spark.workflow.matching import checked_lists
+from pppum_spark.workflow.stages import EarlierNights, MinedSource, SourceRows
+
+log = logging.getLogger("pppum")
+_ORDINARY_LIFTS = 2000
+
+
+class MatchedLists(NamedTuple):
+    lists: UserLists  # In the source's own codes.
+    counted: Patterns  # The listed secrets and their items, in the latest window.
+    spellings: dict[str, list[str]]
+    found_items: dict[str, str | None]
+
+
+def match_lists(job: Job, rows: SourceRows, to_edit: bool = True) -> MatchedLists:
+    """Checks the user's lists, and the table that they are meant for."""
+    source = rows.unedited
+    if to_edit:
+        safeguards.check_editing(job, source)
+    options = job.secret_options
+    if not source.index.lines:
+        options = safeguards.for_an_empty_table(job, source)
+    has_secrets = job.lists.sensitive or job.lists.items or options.share is not None or job.views
+    if has_secrets and isinstance(source, TableData):
+        source.inspection.check(source.table)
+    job.check_products(source)
+
+    lists, counted = checked_lists(source, job.lists, options, job.limits, rows.earlier.items)
+    absent = set(absent_items(counted)).difference(rows.earlier.items)
+    items = vocabulary(lists.itemsets_to_count)
+    found_items = {item: source.item_names.get(item) for item in items if item not in absent}
+    spellings = spellings_of(source.index, items) if items else {}
+    if spellings:
+        warn_of_spellings(spellings)
+    if job.settings.window:
+        counted = count_itemsets(rows.latest.index, lists.itemsets_to_count)
+    return MatchedLists(lists, counted, spellings, found_items)
+
+
+def choose(
+    job: Job, rows: SourceRows, matched: MatchedLists, patterns: Patterns, to_edit: bool = True
+) -> MinedSource:
+    """`patterns` are the source's PHUIs, and perhaps some itemsets that nearly are."""
+    phuis = patterns.within(job.thresholds)
+    secrets = _secrets(job, matched.lists, phuis)
+    if not secrets.listed and not secrets.items and not any(job.view_lists):
+        log.warning("The sensitive list is empty, so nothing is hidden.")
+    counted = matched.counted
+    if secrets.listed != matched.lists.sensitive:
+        counted = count_itemsets(rows.latest.index, with_single_items(secrets.listed))
+    secrets = replace(secrets, key=rows.earlier.key or key_of(job.secret_options.seed, counted))
+    if to_edit:
+        safeguards.check_lines_count(job, rows.unedited, secrets, phuis)
+
+    table = OnExecutors(rows.latest.index, job.limits)
+    options = split.plan_options(job.settings)
+    inputs = plan_inputs(options, table, secrets, patterns, matched.lists.protected)
+    has_deliveries = rows.context is not None or bool(rows.earlier.items)
+    views = [
+        _view_of_the_job(job, secrets, phuis, rows.earlier),
+        *views_of(job, rows.unedited, secrets, phuis, has_deliveries),
+    ]
+    return MinedSource(
+        rows.latest, phuis, inputs, views, counted, matched.spellings, matched.found_items
+    )
+
+
+def _secrets(job: Job, lists: UserLists, phuis: Patterns) -> Secrets:
+    options = job.secret_options
+    key = key_of(options.seed, phuis) if options.share else b""
+    secrets = secrets_of(options, job.thresholds, lists, phuis, key)
+    if not job.settings.window:
+        return secrets
+    # Each window has other patterns, while the list must stay from night to night.
+    singles: list[Itemset] = [(item,) for item in lists.items]
+    return replace(secrets, listed=list(dict.fromkeys(lists.sensitive + singles)))
+
+
+def _view_of_the_job(job: Job, secrets: Secrets, phuis: Patterns, earlier: EarlierNights) -> View:
+    view = View(secrets, job.settings.window or 0, split.unit_of(job.settings))
+    if not (view.window and job.method.draws_depths):
+        return view
+    of_earlier_nights = dict(zip(secrets.listed, earlier.depths))
+    return view._replace(depths=of_earlier_nights or depths(secrets.listed, phuis, secrets))
+
+
+def secrets_of(
+    options: SecretOptions, thresholds: Thresholds, lists: UserLists, phuis: Patterns, key: bytes
+) -> Secrets:
+    """The listed itemsets, and the PHUIs that the rules choose. `key` seeds the draw."""
+    secrets = Secrets(
+        lists.sensitive,
+        thresholds,
+        margin=options.margin,
+        by_utility=options.by_utility,
+        with_supersets=options.with_supersets,
+        items=frozenset(lists.items),
+        max_lift=options.max_lift,
+    )
+    chosen = secrets.holding_an_item(phuis.itemsets)
+    if options.share:
+        chosen += drawn(phuis.without(lists.protected).itemsets, options.share, key)
+    return replace(secrets, listed=list(dict.fromkeys(lists.sensitive + chosen)))
+
+
+def plan_inputs(
+    options: PlanOptions,
+    source: Minable,
+    secrets: Secrets,
+    near_phuis: Patterns,
+    protected: list[Itemset],
+) -> PlanInputs:
+    phuis = near_phuis.within(secrets.thresholds).itemsets
+    secrets = replace(secrets, listed=secrets.widened(phuis))
+    ordinary = [itemset for itemset in phuis if len(itemset) > 1][:_ORDINARY_LIFTS]
+    lifts = measured_lifts(source, secrets.listed + ordinary) if secrets.max_lift else {}
+    inputs = PlanInputs(
+        near_phuis,
+        secrets.thresholds,
+        tuple(protected),
+        options.ranks_close_up,
+        options.effort,
+        options.min_dus,
+        secrets.key,
+    )
+    return inputs.limited(secrets, lifts)
