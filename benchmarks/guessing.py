@@ -85,7 +85,7 @@ def plot(rows: list[Row], path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--guesser", type=Path, required=True)
-    parser.add_argument("--methods", default=",".join(METHODS))
+    parser.add_argument("--methods", default=",".join(x for x in METHODS if not METHODS[x].moves))
     parser.add_argument("--audit", action="store_true", help="also run our own audit")
     parser.add_argument("--plot", type=Path)
     arguments = parser.parse_args()
