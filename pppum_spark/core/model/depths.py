@@ -22,8 +22,9 @@ from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.core.model.secrets import Secrets, Targets
 
 # Depths reach down until there are this many near misses for each secret, and for each PHUI.
-_CROWD_PER_SECRET, _CROWD_PER_PHUI = 250, 3
-_FEWEST_LIFTS = 20
+_NEAR_MISSES_PER_SECRET = 250
+_NEAR_MISSES_PER_PHUI = 3
+_FEWEST_LIFTS = 20  # To draw an aim from the lifts of ordinary itemsets.
 DEEPEST = 0.25  # The deeper a secret goes, the rarer it is for the items in it, which shows too.
 
 
@@ -34,15 +35,20 @@ class LiftGoal(NamedTuple):
 
 def depths(itemsets: list[Itemset], phuis: Patterns, secrets: Secrets) -> dict[Itemset, Fraction]:
     """For each itemset, the share of its target's min-utility that it must fall under."""
-    least = max(1, secrets.thresholds.least_utility(phuis.extent))
+    min_utility = max(1, secrets.thresholds.least_utility(phuis.extent))
     # Hill's estimate of the power, as if a few more PHUIs had shown a power of 1.
-    excess = np.log(np.maximum(phuis.measures[:, UTILITY] / least, 1))
-    power = (len(excess) + 5) / (float(excess.sum()) + 5)
-    crowd = max(_CROWD_PER_SECRET * len(secrets.listed) / max(1, len(phuis)), _CROWD_PER_PHUI)
-    crowd = min(crowd, math.exp(min(50, -power * math.log(DEEPEST))) - 1)
+    log_excess = np.log(np.maximum(phuis.measures[:, UTILITY] / min_utility, 1))
+    power = (len(log_excess) + 5) / (float(log_excess.sum()) + 5)
+
+    # These count near misses for each PHUI. Down to a share s, there are `s ** -power - 1`.
+    wanted_by_secrets = _NEAR_MISSES_PER_SECRET * len(secrets.listed) / max(1, len(phuis))
+    wanted = max(wanted_by_secrets, _NEAR_MISSES_PER_PHUI)
+    down_to_deepest = math.exp(min(50, -power * math.log(DEEPEST))) - 1
+    near_misses = min(wanted, down_to_deepest)
 
     def depth(itemset: Itemset) -> Fraction:
-        share = (1 + crowd * _draw(secrets, "depth", itemset)) ** (-1 / power)
+        near_misses_above = near_misses * _draw(secrets, "depth", itemset)
+        share = (1 + near_misses_above) ** (-1 / power)
         return Fraction(math.floor(share * 10_000), 10_000)
 
     return {itemset: depth(itemset) for itemset in itemsets}
@@ -53,34 +59,35 @@ def lift_limits(secrets: Secrets, lifts: Mapping[Itemset, Lift]) -> dict[Itemset
 
     The aim is that of an ordinary itemset, so that the secrets do not gather under the limit.
     """
-    if (limit := secrets.max_lift) is None:
+    limit = secrets.max_lift
+    if limit is None:
         return {}
-    listed = {secret: lifts[secret] for secret in secrets.listed if secret[1:]}
-    ordinary = (lift.ratio for itemset, lift in lifts.items() if itemset not in listed)
+    secret_lifts = {secret: lifts[secret] for secret in secrets.of_several_items}
+    ordinary = (lift.ratio for itemset, lift in lifts.items() if itemset not in secret_lifts)
     choices = sorted(ratio for ratio in ordinary if limit / 4 <= ratio < limit)
     if len(choices) < _FEWEST_LIFTS:  # Any lift between that of chance and the limit will do.
-        low = min(Fraction(1), limit / 2)
-        choices = [low + (limit - low) * Fraction(k, 100) for k in range(90)]
+        lowest = min(Fraction(1), limit / 2)
+        choices = [lowest + (limit - lowest) * Fraction(percent, 100) for percent in range(90)]
 
     def aim(secret: Itemset) -> Fraction:
         return choices[int(_draw(secrets, "lift", secret) * len(choices))]
 
     return {
         secret: LiftGoal(aim(secret) if lift.exceeds(limit) else limit, limit)
-        for secret, lift in listed.items()
+        for secret, lift in secret_lifts.items()
     }
 
 
 def _draw(secrets: Secrets, purpose: str, itemset: Itemset) -> float:
+    """A repeatable random number, from 0 up to 1."""
     digest = hmac.digest(secrets.key, json.dumps([purpose, itemset]).encode(), "sha256")
     return int.from_bytes(digest[:6], "big") / 2**48
 
 
 def deepened(targets: Targets, shares: Mapping[Itemset, Fraction]) -> Targets:
     """Targets with a share must fail by their utility, at that share. The others stay."""
-    return {
-        itemset: Thresholds(target.min_utility * shares[itemset], target.relative)
-        if itemset in shares
-        else target
-        for itemset, target in targets.items()
-    }
+    deeper = dict(targets)
+    for itemset, target in targets.items():
+        if itemset in shares:
+            deeper[itemset] = Thresholds(target.min_utility * shares[itemset], target.relative)
+    return deeper

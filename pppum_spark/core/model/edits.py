@@ -12,7 +12,7 @@ from pppum_spark.core.data.jit import Flags, Ints
 
 
 class EditCounts(NamedTuple):
-    """Those of edits in separate transactions add up."""
+    """How many edits there are of each kind. Counts for separate transactions can be added up."""
 
     size: int = 0
     moves: int = 0
@@ -35,7 +35,7 @@ class Edits(NamedTuple):
 
     @classmethod
     def united(cls, parts: Sequence["Edits"], names: list[str]) -> "Edits":
-        """The edits of separate transactions, whose items are numbered alike."""
+        """Joins the edits of separate transactions. All must number their items by `names`."""
         whole = {name: joined(getattr(part, name) for part in parts) for name in cls._fields[1:]}
         order = np.lexsort((whole["item"], whole["key"], whole["position"]))
         return cls.of_arrays({name: values[order] for name, values in whole.items()}, names)
@@ -46,7 +46,7 @@ class Edits(NamedTuple):
         return edits._replace(empties=edits.empties > 0)
 
     def arrays(self) -> dict[str, Ints]:
-        """For the trip from an executor to the driver, which knows the names."""
+        """Every field but `names`, for the trip from an executor to the driver."""
         return {name: ints(getattr(self, name)) for name in self._fields[1:]}
 
     @property
@@ -68,34 +68,47 @@ class Edits(NamedTuple):
 
     @property
     def transactions(self) -> Ints:
-        """The keys of those that change."""
+        """The keys of the transactions that change."""
         return np.unique(joined([self.key, self.to]))
 
     @property
     def counts(self) -> EditCounts:
-        moves, reductions = int(self.moves.sum()), int((~self.deletes).sum())
-        return EditCounts(self.size, moves, reductions, self.emptied, len(self.transactions))
+        return EditCounts(
+            size=self.size,
+            moves=int(self.moves.sum()),
+            reductions=int((~self.deletes).sum()),
+            emptied=self.emptied,
+            transactions=len(self.transactions),
+        )
 
     def take(self, chosen: Flags | Ints) -> "Edits":
-        return self.of_arrays(
-            {k: values[chosen] for k, values in self.arrays().items()}, self.names
-        )
+        arrays = {name: values[chosen] for name, values in self.arrays().items()}
+        return self.of_arrays(arrays, self.names)
 
     def with_keys(self, keys: Ints) -> "Edits":
         """For edits whose keys are row numbers: the same edits under those rows' `keys`."""
         return self._replace(key=keys[self.key], to=keys[self.to])
 
     def then(self, later: "Edits") -> "Edits":
-        """Both in one, for edits whose keys are row numbers and whose items are numbered alike."""
+        """Merges these edits with `later` ones, so that each cell of the source has one entry.
+
+        In both, keys must be row numbers and items must be numbered alike.
+        """
         items = len(self.names)
-        left = np.flatnonzero(self.moves | ~self.deletes)
-        now = self.to[left] * items + self.item[left]
-        order = np.argsort(now)
-        earlier = np.append(left[order], -1)[find(now[order], later.key * items + later.item)]
-        again, taken, to = earlier >= 0, self.taken.copy(), self.to.copy()
-        at = earlier[again]
-        taken[at] = later.taken[again] + np.where(self.moves[at], 0, taken[at])
-        to[at] = np.where(later.moves[again], later.to[again], self.key[at])
+        # Only a cell that was moved or lowered is still there to be edited again.
+        surviving = np.flatnonzero(self.moves | ~self.deletes)
+        address = self.to[surviving] * items + self.item[surviving]
+        order = np.argsort(address)
+        match = find(address[order], later.key * items + later.item)
+        again = match >= 0
+        earlier = surviving[order[match[again]]]
+
+        # A move brought the whole cell along, so it does not add to what the later edit takes.
+        taken_earlier = np.where(self.moves[earlier], 0, self.taken[earlier])
+        taken = self.taken.copy()
+        taken[earlier] = taken_earlier + later.taken[again]
+        to = self.to.copy()
+        to[earlier] = np.where(later.moves[again], later.to[again], self.key[earlier])
         return Edits.united([self._replace(taken=taken, to=to), later.take(~again)], self.names)
 
     def as_table(self, quantity_scale: int) -> pa.Table:

@@ -47,14 +47,21 @@ class Labels(NamedTuple):
     @classmethod
     def of(cls, parts: Sequence[pa.DictionaryArray], start: Ints) -> "Labels":
         texts = list(itemset_of(text for part in parts for text in part.dictionary.to_pylist()))
-        number = {text: k for k, text in enumerate(texts)}
-        code = joined(
-            ints([number[x] for x in part.dictionary.to_pylist()])[part.indices.to_numpy()]
-            for part in parts
-        )
-        first = np.append(code, 0)[start[:-1]]
-        are_of_rows = np.array_equal(first[row_of_each(start)], code)
-        return cls(texts, first if are_of_rows else code, are_of_rows)
+        code_of = {text: code for code, text in enumerate(texts)}
+
+        def recoded(part: pa.DictionaryArray) -> Ints:
+            new_code = ints([code_of[text] for text in part.dictionary.to_pylist()])
+            return new_code[part.indices.to_numpy()]
+
+        code = joined(recoded(part) for part in parts)
+        first_in_row = np.append(code, 0)[start[:-1]]  # The 0 is for empty rows at the end.
+        if np.array_equal(first_in_row[row_of_each(start)], code):
+            return cls(texts, first_in_row, are_of_rows=True)
+        return cls(texts, code, are_of_rows=False)
+
+    def of_lines(self, lines: Ints) -> "Labels":
+        """The labels once only these lines are left, and every row."""
+        return self if self.are_of_rows else self._replace(code=self.code[lines])
 
 
 @dataclass(frozen=True)
@@ -92,9 +99,11 @@ class InMemory:
         return len(self.lines.position)
 
     def between(self, first: int, end: int) -> "InMemory":
-        """The rows `first:end` as a table of their own, whose positions start at 1."""
-        lines, position = self.lines, self.lines.position[first:end]
-        start, cells = lines.start[first : end + 1], slice(lines.start[first], lines.start[end])
+        """The rows `first:end` as a separate table, whose positions start at 1."""
+        lines = self.lines
+        position = lines.position[first:end]
+        start = lines.start[first : end + 1]
+        cells = slice(lines.start[first], lines.start[end])
         part = Baskets(
             position - position[:1] + 1, start - start[0], lines.item[cells], lines.value[cells]
         )
@@ -104,19 +113,21 @@ class InMemory:
     def search(self, thresholds: Thresholds) -> tuple[list[str], Itemsets, Ints]:
         """Mines the table. Returns the item names in search order, the itemsets and summaries."""
         extent = self.extent
-        bounds, span = thresholds.bounds(extent), extent.span
-        items, _ = m.item_measures(self.lines, len(self.names))
-        broken = m.broken_bounds(items, bounds, span)
+        bounds = thresholds.bounds(extent)
+        item_measures, _ = m.item_measures(self.lines, len(self.names))
+        broken = m.broken_bounds(item_measures, bounds, extent.span)
         hopeless = broken["min-utility"] | broken["max-period"] | broken["max-avg-period"]
-        order = np.argsort(items[:, m.UTILITY], kind="stable")
+        order = np.argsort(item_measures[:, m.UTILITY], kind="stable")
         order = order[~hopeless[order]]
         rank = np.full(len(self.names), -1, dtype=np.int64)
         rank[order] = np.arange(len(order))
-        everything = np.ones(len(order), dtype=np.bool_)
-        found = search(project(self.lines, rank), everything, bounds, (0, span), self.limits.budget)
-        if found.status != DONE:
-            raise self.limits.exceeded(found.status)
-        return [self.names[k] for k in order], found.itemsets, found.measures
+
+        ranked_lines = project(self.lines, rank)
+        every_prefix = np.ones(len(order), dtype=np.bool_)
+        result = search(ranked_lines, every_prefix, bounds, (0, extent.span), self.limits.budget)
+        if result.status != DONE:
+            raise self.limits.exceeded(result.status)
+        return [self.names[item] for item in order], result.itemsets, result.measures
 
     def mine(self, thresholds: Thresholds) -> Patterns:
         names, itemsets, measures = self.search(thresholds)
@@ -146,44 +157,59 @@ class InMemory:
 
     def labels_by_line(self, tag: str) -> tuple[list[str], Ints]:
         """The tag's texts, and the number of each line's."""
-        texts, code, are_of_rows = self.labels[tag]
-        return texts, code[row_of_each(self.lines.start)] if are_of_rows else code
+        labels = self.labels[tag]
+        if labels.are_of_rows:
+            return labels.texts, labels.code[row_of_each(self.lines.start)]
+        return labels.texts, labels.code
 
     def lists(self, sensitive: Sequence[Itemset], wide: bool) -> tuple[SIL, SISL]:
         """Builds the lists that a hiding method reads, with row numbers as transaction keys."""
         scope = Scope(Itemsets.numbered(sensitive, self.names), len(self.names), wide)
-        piece = build_piece(self.lines, self.quantity, np.arange(self.transactions), scope)
-        periods = m.max_periods(m.item_measures(self.lines, scope.items)[0], self.extent.span)
-        return join_pieces([piece], scope, self.unit, self.count(sensitive), periods)
+        one_chunk = build_piece(self.lines, self.quantity, np.arange(self.transactions), scope)
+        item_measures, _ = m.item_measures(self.lines, scope.items)
+        max_periods = m.max_periods(item_measures, self.extent.span)
+        return join_pieces([one_chunk], scope, self.unit, self.count(sensitive), max_periods)
 
     def with_edits(self, edits: Edits) -> "InMemory":
         """The edits' keys are row numbers. A transaction that loses all stays as an empty row."""
-        lines, edit = self.lines, self._edit_of_each_line(edits)
-        row, at = row_of_each(lines.start), np.flatnonzero(edit >= 0)
-        row[at], taken = edits.to[edit[at]], np.where(edits.moves, 0, edits.taken)[edit[at]]
-        quantity, value = self.quantity.copy(), lines.value.copy()
-        quantity[at], value[at] = lines_left(edit[at], quantity[at], value[at], taken, self.unit)
+        edit_of_line = self._edit_of_each_line(edits)
+        edited = np.flatnonzero(edit_of_line >= 0)
+        edit = edit_of_line[edited]
+
+        row = row_of_each(self.lines.start)
+        row[edited] = edits.to[edit]
+        taken = np.where(edits.moves, 0, edits.taken)[edit]  # A moved line stays whole.
+        quantity = self.quantity.copy()
+        value = self.lines.value.copy()
+        quantity[edited], value[edited] = lines_left(
+            edit, quantity[edited], value[edited], taken, self.unit
+        )
+
         kept = np.flatnonzero(quantity > 0)
-        kept = kept[np.argsort(row[kept], kind="stable")] if edits.moves.any() else kept
+        if edits.moves.any():
+            kept = kept[np.argsort(row[kept], kind="stable")]
         start = starts(np.bincount(row[kept], minlength=self.transactions))
-        left = Baskets(lines.position, start, lines.item[kept], value[kept])
-        labels = {
-            tag: own if own.are_of_rows else own._replace(code=own.code[kept])
-            for tag, own in self.labels.items()
-        }
-        return replace(self, lines=left, quantity=quantity[kept], labels=labels)
+        lines = Baskets(self.lines.position, start, self.lines.item[kept], value[kept])
+        labels = {tag: labels.of_lines(kept) for tag, labels in self.labels.items()}
+        return replace(self, lines=lines, quantity=quantity[kept], labels=labels)
 
     def _edit_of_each_line(self, edits: Edits) -> Ints:
-        number = {name: k for k, name in enumerate(self.names)}
-        item = ints([number.get(name, -1) for name in edits.names])[edits.item]
-        cells = edits.key * len(self.names) + item
-        order, edit = np.argsort(cells), np.full(len(self.quantity), -1)
-        rows = np.unique(edits.key)
-        at = members(self.lines.start, rows)
-        own = (
-            np.repeat(rows, np.diff(self.lines.start)[rows]) * len(self.names) + self.lines.item[at]
-        )
-        edit[at] = np.append(order, -1)[find(cells[order], own)]
+        """The index of the edit of each line's cell, or -1 if it has none."""
+        items = len(self.names)
+        number_of = {name: number for number, name in enumerate(self.names)}
+        item_of_edit = ints([number_of.get(name, -1) for name in edits.names])[edits.item]
+        address_of_edit = edits.key * items + item_of_edit
+
+        edited_rows = np.unique(edits.key)
+        lines = members(self.lines.start, edited_rows)
+        row_of_line = np.repeat(edited_rows, np.diff(self.lines.start)[edited_rows])
+        address_of_line = row_of_line * items + self.lines.item[lines]
+
+        order = np.argsort(address_of_edit)
+        match = find(address_of_edit[order], address_of_line)
+        is_edited = match >= 0
+        edit = np.full(len(self.quantity), -1)
+        edit[lines[is_edited]] = order[match[is_edited]]
         return edit
 
     def without_emptied(self, calendar: bool = False) -> "InMemory":

@@ -15,7 +15,9 @@ from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.core.model.secrets import without_lower_bounds
 from pppum_spark.errors import BudgetError
 
-_SHARES_OF_MIN_UTILITY, _MOST_SHORT_OF_IT = (Fraction(2, 3), Fraction(9, 10)), 50_000
+# With losses, the search goes down to the first of these that yields at most so many itemsets.
+_SHARES_OF_MIN_UTILITY = (Fraction(2, 3), Fraction(9, 10))
+_MOST_ITEMSETS = 50_000
 
 
 def including_near_phuis(
@@ -24,12 +26,16 @@ def including_near_phuis(
     limits: Limits,
     has_losses: bool,
 ) -> Patterns:
-    """Knowing them only spares the plan a round, so they are left out if there are too many."""
+    """Mines the PHUIs and the near PHUIs.
+
+    Knowing the near ones only spares the plan a round, so they are left out if there are too many.
+    """
     looser = without_lower_bounds(thresholds)
-    modest = limits._replace(itemsets=min(limits.itemsets, _MOST_SHORT_OF_IT))
-    for share in _SHARES_OF_MIN_UTILITY * has_losses:
-        with suppress(BudgetError):
-            return search(replace(looser, min_utility=looser.min_utility * share), modest)
+    if has_losses:
+        lower_limits = limits._replace(itemsets=min(limits.itemsets, _MOST_ITEMSETS))
+        for share in _SHARES_OF_MIN_UTILITY:
+            with suppress(BudgetError):
+                return search(replace(looser, min_utility=looser.min_utility * share), lower_limits)
     if looser != thresholds:
         with suppress(BudgetError):
             return search(looser, limits)

@@ -18,15 +18,17 @@ Mine = Callable[[Thresholds], Patterns]
 Targets = dict[Itemset, Thresholds]
 
 
-def loosened(t: Thresholds, margin: Fraction) -> Thresholds:
+def loosened(thresholds: Thresholds, margin: Fraction) -> Thresholds:
     """Relaxes the utility and period thresholds by a fraction, so that more itemsets meet them."""
+    lower = 1 - margin
+    higher = 1 + margin
     return replace(
-        t,
-        min_utility=t.min_utility * (1 - margin),
-        max_period=t.max_period and math.floor(t.max_period * (1 + margin)),
-        min_period=t.min_period and math.ceil(t.min_period * (1 - margin)),
-        min_avg_period=t.min_avg_period and t.min_avg_period * (1 - margin),
-        max_avg_period=t.max_avg_period and t.max_avg_period * (1 + margin),
+        thresholds,
+        min_utility=thresholds.min_utility * lower,
+        max_period=thresholds.max_period and math.floor(thresholds.max_period * higher),
+        min_period=thresholds.min_period and math.ceil(thresholds.min_period * lower),
+        min_avg_period=thresholds.min_avg_period and thresholds.min_avg_period * lower,
+        max_avg_period=thresholds.max_avg_period and thresholds.max_avg_period * higher,
     )
 
 
@@ -42,15 +44,16 @@ def supersets(
     secrets: Sequence[Itemset], itemsets: Iterable[Itemset]
 ) -> dict[Itemset, list[Itemset]]:
     """Each secret's proper supersets among the itemsets, in their order."""
-    by_item, found = defaultdict(list), dict[Itemset, list[Itemset]]()
+    secrets_ending_in = defaultdict(list)
     for secret in secrets:
-        by_item[secret[-1]].append(secret)
-        found[secret] = []
+        secrets_ending_in[secret[-1]].append(secret)
+    supersets_of: dict[Itemset, list[Itemset]] = {secret: [] for secret in secrets}
     for itemset in itemsets:
-        for secret in (secret for item in itemset for secret in by_item.get(item, ())):
-            if len(secret) < len(itemset) and set(secret).issubset(itemset):
-                found[secret].append(itemset)
-    return found
+        for item in itemset:
+            for secret in secrets_ending_in.get(item, ()):
+                if len(secret) < len(itemset) and set(secret).issubset(itemset):
+                    supersets_of[secret].append(itemset)
+    return supersets_of
 
 
 def key_of(seed: str | None, measured: Patterns) -> bytes:
@@ -70,8 +73,12 @@ def drawn(itemsets: Sequence[Itemset], share: Fraction, key: bytes) -> list[Item
     """
     if not share:
         return []
-    order = sorted(itemsets, key=lambda x: hmac.digest(key, json.dumps([x]).encode(), "sha256"))
-    return order[: max(1, int(share * len(itemsets)))]
+
+    def draw(itemset: Itemset) -> bytes:
+        return hmac.digest(key, json.dumps([itemset]).encode(), "sha256")
+
+    wanted = max(1, int(share * len(itemsets)))
+    return sorted(itemsets, key=draw)[:wanted]
 
 
 @dataclass(frozen=True)
@@ -115,10 +122,11 @@ class Secrets:
         """Maps every secret to the thresholds that it must fail. `mine` searches the source."""
         itemsets = self.listed
         if self.are_open_ended:
-            reach = without_lower_bounds(self.bar)
-            # A min-utility in percent falls as value is removed, so search a little below it.
-            reach = loosened(reach, Fraction(1, 10)) if reach.relative else reach
-            itemsets = self.widened(mine(reach).itemsets)
+            thresholds = without_lower_bounds(self.bar)
+            if thresholds.relative:
+                # A min-utility in percent falls as value is removed, so search a little below it.
+                thresholds = loosened(thresholds, Fraction(1, 10))
+            itemsets = self.widened(mine(thresholds).itemsets)
         return {itemset: self.target(itemset) for itemset in itemsets}
 
     @property
@@ -133,10 +141,14 @@ class Secrets:
         not all end up at one telltale value.
         """
         draw = hmac.digest(self.key, json.dumps(itemset).encode(), "sha256")
-        jitter = Fraction(int.from_bytes(draw[:4], "big"), 2**33)
-        return self._loosened(self.margin + jitter * self.margin * (1 - self.margin))
+        up_to_half = Fraction(int.from_bytes(draw[:4], "big"), 2**33)
+        extra_margin = up_to_half * self.margin * (1 - self.margin)
+        return self._loosened(self.margin + extra_margin)
 
     def _loosened(self, margin: Fraction) -> Thresholds:
-        t = self.thresholds
-        plain = Thresholds(t.min_utility, t.relative, max_length=t.max_length)
-        return loosened(plain if self.by_utility else t, margin)
+        thresholds = self.thresholds
+        if self.by_utility:
+            thresholds = Thresholds(
+                thresholds.min_utility, thresholds.relative, max_length=thresholds.max_length
+            )
+        return loosened(thresholds, margin)
