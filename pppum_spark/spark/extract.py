@@ -1,4 +1,4 @@
-"""Brings into one memory what planning, or checking windows and views, needs of a table."""
+"""Brings a table into one process's memory, to plan on it or to check its windows and views."""
 
 import pickle
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -39,7 +39,8 @@ from pppum_spark.spark.earlier_edits import EarlierEdits
 from pppum_spark.spark.planned_edits import PIECE, PlannedEdits, pieces_of
 from pppum_spark.spark.transactions import Layout, OrderedTransactions, Placed
 
-Found = TypeVar("Found")
+Result = TypeVar("Result")
+_NumberedChunks = Iterable[tuple[int, Any]]  # Each chunk's number and its packed arrays.
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Extract:
     the run stops.
     """
 
-    index: OrderedTransactions
+    transactions: OrderedTransactions
     limits: Limits
     items: Collection[str]  # These get a number even if they are absent.
     condensing: Condensing | None = None
@@ -58,8 +59,11 @@ class Extract:
 
     @cached_property
     def _parts(self) -> DataFrame:
-        condensing, unit = self.condensing, 10**self.index.layout.quantity_scale
+        """A row for each chunk, with its `number`, its packed `data` and its size in `cells`."""
+        # Tasks cannot carry `self`, which holds Spark objects.
+        condensing = self.condensing
         earlier = self.earlier
+        unit = 10**self.transactions.layout.quantity_scale
 
         def send(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
             for chunk in chunks:
@@ -70,40 +74,44 @@ class Extract:
                     part |= earlier.in_chunk(chunk)
                 yield {"number": [chunk.number], "data": [pack(part)], "cells": [len(part["item"])]}
 
-        return self.index.map(send, number=pa.int64(), data=pa.binary(), cells=pa.int64())
+        return self.transactions.map(send, number=pa.int64(), data=pa.binary(), cells=pa.int64())
 
     @cached_property
     def _cells(self) -> int:
-        """Its size. If even the whole table fits the driver, that size will do."""
-        if self.index.lines <= self.limits.driver_cells or not self.condensing:
-            return self.index.lines
+        """The extract's size. If the whole table fits the driver, that upper bound will do."""
+        if self.transactions.lines <= self.limits.driver_cells or not self.condensing:
+            return self.transactions.lines
         return int(self._parts.agg(F.sum("cells")).collect()[0][0])
 
     @property
     def fits_driver(self) -> bool:
         return self._cells <= self.limits.driver_cells
 
-    def _joiner(
-        self, limits: Limits
-    ) -> Callable[[Iterable[tuple[int, Any]]], tuple[InMemory, Ints]]:
-        layout, items = self.index.layout, [*self.items, *[REST] * bool(self.condensing)]
+    def _joiner(self, limits: Limits) -> Callable[[_NumberedChunks], tuple[InMemory, Ints]]:
+        """Returns a function that joins the chunks into one table. A task can carry it."""
+        layout = self.transactions.layout
+        items = list(self.items)
+        if self.condensing:
+            items.append(REST)
         # One process stands in for all the tasks at once.
         limits = limits._replace(task_mb=limits.task_mb + self._cells // 10_000)
 
-        def join(rows: Iterable[tuple[int, Any]]) -> tuple[InMemory, Ints]:
+        def join(rows: _NumberedChunks) -> tuple[InMemory, Ints]:
             parts = [unpack(data) for _, data in sorted(rows, key=lambda row: row[0])]
             return joined_in_memory(parts, layout, limits, items)
 
         return join
 
     def collected(self) -> tuple[InMemory, Ints]:
-        """On the driver, with each transaction's key."""
+        """Returns the table on the driver, and each transaction's key."""
         rows = self._parts.select("number", "data").collect()
-        return self._joiner(self.limits)((number, bytes(data)) for number, data in rows)
+        join = self._joiner(self.limits)
+        return join((number, bytes(data)) for number, data in rows)
 
     def _in_a_task(
         self, work: Callable[[InMemory, Ints], dict[str, Any]], /, **types: pa.DataType
     ) -> DataFrame:
+        """Runs `work` on the table and its keys in one task. It returns columns of `types`."""
         what = "The secrets' lines and the baskets' totals" if self.condensing else "The table"
         check_cells(self.limits, self._cells, what)
         join = self._joiner(on_an_executor(self.limits))
@@ -114,91 +122,125 @@ class Extract:
 
         return map_batches(self._parts.select("number", "data").repartition(1), run, **types)
 
-    def examined(self, look: Callable[[InMemory, Ints], Found]) -> Found:
+    def examined(self, look: Callable[[InMemory, Ints], Result]) -> Result:
         """`look` gets the table and its keys. It must hold no Spark object."""
         if self.fits_driver:
             return look(*self.collected())
-        found = self._in_a_task(lambda *own: {"data": [pickle.dumps(look(*own))]}, data=pa.binary())
-        return cast(Found, pickle.loads(found.collect()[0][0]))
+
+        def look_and_pickle(table: InMemory, keys: Ints) -> dict[str, Any]:
+            return {"data": [pickle.dumps(look(table, keys))]}
+
+        rows = self._in_a_task(look_and_pickle, data=pa.binary()).collect()
+        return cast(Result, pickle.loads(rows[0]["data"]))
 
     def planned(self, plan: Callable[[InMemory, Ints], Edits]) -> PlannedEdits:
+        """Like `examined`, but edits that a task plans go to scratch storage, not the driver."""
         if self.fits_driver:
             return PlannedEdits.of(plan(*self.collected()))
-        pieces = self._in_a_task(lambda *own: pieces_of(plan(*own)), **PIECE)
-        return PlannedEdits.stored([self.index.scratch.store(pieces)])
+        edits = self._in_a_task(lambda table, keys: pieces_of(plan(table, keys)), **PIECE)
+        return PlannedEdits.stored([self.transactions.scratch.store(edits)])
 
 
-def fits_whole(index: OrderedTransactions, limits: Limits) -> bool:
+def fits_whole(transactions: OrderedTransactions, limits: Limits) -> bool:
     """Whether the driver or a task can hold every line."""
-    return index.lines <= cells_in_one_memory(limits)
+    return transactions.lines <= cells_in_one_memory(limits)
 
 
-def sampled(index: OrderedTransactions, limits: Limits, one_in: int) -> InMemory:
-    """One transaction in so many, as a table of their own."""
+def sampled(transactions: OrderedTransactions, limits: Limits, one_in: int) -> InMemory:
+    """One transaction in so many, as a separate table."""
 
     def send(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
         for chunk in chunks:
             rows = np.flatnonzero(scrambled(chunk.key) % one_in == 0)
-            is_run = not len(chunk.counted.pool) or (chunk.counted.pool == BY_RANK).any()
-            pool = chunk.pool[rows] // (one_in if is_run else 1)  # Runs keep their length.
-            own = {"key": chunk.key[rows], "pool": pool, "hour": rows[:0], "names": chunk.raw.names}
-            own["quantity"] = chunk.quantity[members(chunk.lines.start, rows)]
-            yield chunk.number, {**chunk.lines.take(rows)._asdict(), **own}
+            pool = chunk.pool[rows]
+            pools_are_runs = not len(chunk.counted.pool) or (chunk.counted.pool == BY_RANK).any()
+            if pools_are_runs:  # Merge neighbouring runs, so that a pool keeps its size.
+                pool = pool // one_in
+            sample = {
+                **chunk.lines.take(rows)._asdict(),
+                "key": chunk.key[rows],
+                "pool": pool,
+                "hour": ints([]),
+                "names": chunk.raw.names,
+                "quantity": chunk.quantity[members(chunk.lines.start, rows)],
+            }
+            yield chunk.number, sample
 
-    table = joined_in_memory(list(index.gather(send)), index.layout, limits, ())[0]
-    position = table.lines.position
-    by_rank = index.layout.first_bucket is None
-    position = np.arange(1, len(position) + 1) if by_rank else position - position[:1] + 1
+    table, _ = joined_in_memory(list(transactions.gather(send)), transactions.layout, limits, ())
+    positions_are_ranks = transactions.layout.first_bucket is None
+    if positions_are_ranks:
+        position = np.arange(1, table.transactions + 1)
+    else:
+        position = table.lines.position - table.lines.position[:1] + 1
     return replace(table, lines=table.lines._replace(position=position))
 
 
 def check_fits_driver(
-    index: OrderedTransactions, limits: Limits, work: str, otherwise: str
+    transactions: OrderedTransactions, limits: Limits, work: str, otherwise: str
 ) -> None:
-    if index.lines > limits.driver_cells:
+    if transactions.lines > limits.driver_cells:
         raise InputError(
-            f"{work} holds all {index.lines:,} lines on the driver, over the budget of "
+            f"{work} holds all {transactions.lines:,} lines on the driver, over the budget of "
             f"{limits.driver_cells:,}. Pick a slice with --filter, raise --max-driver-cells, or "
             f"{otherwise}."
         )
 
 
 def in_memory(
-    index: OrderedTransactions, limits: Limits, items: Collection[str] = ()
+    transactions: OrderedTransactions, limits: Limits, items: Collection[str] = ()
 ) -> tuple[InMemory, Ints]:
     """All lines, and each transaction's key. The `items` get a number even if they are absent."""
-    return Extract(index, limits, items).collected()
+    return Extract(transactions, limits, items).collected()
 
 
 def arrays_of(chunk: Placed) -> dict[str, Any]:
-    own = {"quantity": chunk.quantity, "key": chunk.key, "pool": chunk.pool}
-    own |= {"hour": chunk.counted.hour, **packed_tags(chunk.counted.tags)}
-    return {**chunk.lines._asdict(), **own, "names": chunk.raw.names}
+    return {
+        **chunk.lines._asdict(),
+        "quantity": chunk.quantity,
+        "key": chunk.key,
+        "pool": chunk.pool,
+        "hour": chunk.counted.hour,
+        **packed_tags(chunk.counted.tags),
+        "names": chunk.raw.names,
+    }
 
 
 def joined_in_memory(
     parts: Sequence[dict[str, Any]], layout: Layout, limits: Limits, items: Collection[str]
 ) -> tuple[InMemory, Ints]:
-    """From the `arrays_of` consecutive chunks."""
-    used = (part["names"].take(np.unique(part["item"])).to_pylist() for part in parts)
-    names = list(itemset_of(chain(items, *used)))
-    known = pa.array(names, pa.string())
+    """Joins the `arrays_of` consecutive chunks. Returns the table and each transaction's key."""
+    names_in_parts = (part["names"].take(np.unique(part["item"])).to_pylist() for part in parts)
+    names = list(itemset_of(chain(items, *names_in_parts)))
+    name_array = pa.array(names, pa.string())
 
-    def lines(part: dict[str, Any]) -> Baskets:
-        number = _numbered(part["names"], known)
+    def renumbered(part: dict[str, Any]) -> Baskets:
+        number = _numbered(part["names"], name_array)
         return Baskets(part["position"], part["start"], number[part["item"]], part["value"])
 
-    quantity, key, pool = (
-        joined(part[name] for part in parts) for name in ("quantity", "key", "pool")
+    def column(name: str) -> Ints:
+        return joined(part[name] for part in parts)
+
+    lines = concatenate([renumbered(part) for part in parts])
+    table = InMemory(
+        names=names,
+        lines=lines,
+        quantity=column("quantity"),
+        scale=layout.scale,
+        unit=10**layout.quantity_scale,
+        limits=limits,
+        pool=column("pool"),
+        hour=column("hour"),
+        labels=_labels(parts, lines.start),
+        vacated=_vacated(parts, name_array),
     )
-    whole, unit = concatenate(list(map(lines, parts))), 10**layout.quantity_scale
-    tags = [unpacked_tags(part) for part in parts]
-    tagged = {
-        k: Labels.of([own[k] for own in tags], whole.start) for k in (tags[0] if tags else ())
-    }
-    hour = joined(part["hour"] for part in parts)
-    table = InMemory(names, whole, quantity, layout.scale, unit, limits, pool, hour, tagged)
-    return replace(table, vacated=_vacated(parts, known)), key
+    return table, column("key")
+
+
+def _labels(parts: Sequence[dict[str, Any]], start: Ints) -> dict[str, Labels]:
+    if not parts:
+        return {}
+    tags_by_part = [unpacked_tags(part) for part in parts]
+    return {tag: Labels.of([tags[tag] for tags in tags_by_part], start) for tag in tags_by_part[0]}
 
 
 def _vacated(parts: Sequence[dict[str, Any]], names: pa.Array) -> Ints:

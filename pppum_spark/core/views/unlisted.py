@@ -11,7 +11,7 @@ from pppum_spark.core.mining.itemsets import Itemset, vocabulary
 from pppum_spark.core.mining.measures import TRANSACTIONS
 from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.core.model.in_memory import InMemory
-from pppum_spark.core.model.secrets import Secrets, loosened, without_lower_bounds
+from pppum_spark.core.model.secrets import Secrets, without_lower_bounds
 from pppum_spark.core.views.new_rows import NewRows
 from pppum_spark.core.views.sliced_table import SlicedTable, as_viewed, groups_of
 from pppum_spark.core.views.superset_search import minable_supersets
@@ -19,7 +19,7 @@ from pppum_spark.core.views.view import View
 from pppum_spark.core.views.windows import Windows
 from pppum_spark.errors import BudgetError
 
-_NEARLY = Fraction(1, 10)
+_NEARLY = Fraction(1, 10)  # A plan also watches what misses min-utility by less than this share.
 
 
 def sensitive_subsets(secrets: Secrets) -> list[Itemset]:
@@ -36,25 +36,24 @@ def sensitive_subsets(secrets: Secrets) -> list[Itemset]:
 
 
 def minable(table: InMemory, view: View, new_rows: NewRows | None = None) -> list[Itemset]:
-    """Those that a recipient can mine in any slice or window."""
+    """The unlisted secrets that a recipient can mine in any slice or window."""
     return _mined(table, view, view.secrets.bar, lambda sliced: sliced.due(view, new_rows))
 
 
 def at_risk(table: InMemory, view: View, moves: bool, new_rows: NewRows | None) -> list[Itemset]:
-    """Those that a plan must watch: also the ones that its edits could well make minable.
+    """The unlisted secrets that are minable, or that a plan's edits could well make minable.
 
     `new_rows` is set for a delivery.
     """
     thresholds = without_lower_bounds(view.secrets.bar)
     if thresholds.relative or moves:  # Edits lower a total, and a move adds to other itemsets.
-        nearly = loosened(thresholds, _NEARLY).min_utility
-        thresholds = replace(thresholds, min_utility=nearly)
+        thresholds = replace(thresholds, min_utility=thresholds.min_utility * (1 - _NEARLY))
     ahead = 0
     if new_rows:
         # A gap that hides an itemset today slides out of the window. For one max-period after its
         # last sale, no edit of later rows can then hide it.
-        longest = view.window // 2 if thresholds.relative else view.window - 1
-        ahead = min(thresholds.max_period or 0, longest)
+        furthest_ahead = view.window // 2 if thresholds.relative else view.window - 1
+        ahead = min(thresholds.max_period or 0, furthest_ahead)
     return _mined(table, view, thresholds, lambda sliced: sliced.due(view, new_rows, ahead))
 
 
@@ -69,12 +68,14 @@ def listing_also(view: View, itemsets: list[Itemset]) -> View:
 
 
 def without_rules(view: View) -> View:
+    """The view without the rules that make unlisted itemsets secret."""
     return view._replace(secrets=replace(view.secrets, items=frozenset(), with_supersets=False))
 
 
 def _mined(
     table: InMemory, view: View, thresholds: Thresholds, ranges_of: Callable[[SlicedTable], Windows]
 ) -> list[Itemset]:
+    """The unlisted secrets that meet the thresholds in one of the table's ranges."""
     subsets = sensitive_subsets(view.secrets)
     if not subsets:
         return []
@@ -89,7 +90,9 @@ def _mined(
         ) from None
     listed = set(view.secrets.listed)
     shortest = 2 if view.has_groups else 1  # A sensitive item does not make its group a secret.
-    unlisted = [x for x in itemsets if x not in listed and len(x) >= shortest]
+    unlisted = [
+        itemset for itemset in itemsets if itemset not in listed and len(itemset) >= shortest
+    ]
     _check_occurrences_fit(sliced.table, view, unlisted)
     return unlisted
 
