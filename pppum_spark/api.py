@@ -6,8 +6,8 @@ from typing import Any
 from pyspark.sql import DataFrame, SparkSession
 
 from pppum_spark.settings.options import Settings
-from pppum_spark.storage.formats.mined_itemsets import as_frame
 from pppum_spark.storage.lists.lists import ItemsetList
+from pppum_spark.storage.mined_itemsets import as_frame
 from pppum_spark.storage.source import Data
 from pppum_spark.workflow import evaluating, pipeline
 from pppum_spark.workflow.advice import profiling

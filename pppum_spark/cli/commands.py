@@ -8,7 +8,7 @@ from pppum_spark.report import exposure, files, tables
 from pppum_spark.report.document import Report
 from pppum_spark.settings import split
 from pppum_spark.settings.options import Settings
-from pppum_spark.storage.formats import mined_itemsets
+from pppum_spark.storage import mined_itemsets
 from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location
 from pppum_spark.workflow import evaluating, listing, pipeline

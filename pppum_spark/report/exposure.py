@@ -52,8 +52,8 @@ def removed(shortfall: Shortfall, item_names: Mapping[str, str]) -> Entry:
 
 
 def fails_by_lift(secret: Entry) -> bool:
-    """Whether nothing but its lift exposes it. Older reports have no lifts."""
-    return bool(secret.get("lift") and secret["lift"]["fails_alone"])
+    """Whether nothing but its lift exposes it."""
+    return bool(secret["lift"] and secret["lift"]["fails_alone"])
 
 
 def cover(secret: Entry, by_utility: bool) -> Entry | None:

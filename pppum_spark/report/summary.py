@@ -117,9 +117,7 @@ def _name(report: Report, entry: Entry) -> str:
 
 
 def _drift(report: Report) -> dict[str, str]:
-    """Reports of versions 0.2.0 and 0.3.0 have none."""
-    if not (removed := report.get("removed")):
-        return {}
+    removed = report["removed"]
     lost = f"{number(removed['value'])}, from {counted(removed['items'], 'item')}"
     return {
         "Value removed": lost if removed["items"] else "none",
@@ -129,7 +127,7 @@ def _drift(report: Report) -> dict[str, str]:
 
 def _lift_warning(report: Report) -> str:
     """Empty if no lift stays high."""
-    lifts = (secret.get("lift") for secret in report.get("sensitive_itemsets", ()))
+    lifts = (secret["lift"] for secret in report["sensitive_itemsets"])
     if not (high := sum(lift["stays_high"] for lift in lifts if lift)):
         return ""
     if limit := report["settings"].get("max_lift"):
@@ -138,7 +136,7 @@ def _lift_warning(report: Report) -> str:
 
 
 def _lifts(report: Report) -> dict[str, str]:
-    secrets = [secret for secret in report["sensitive_itemsets"] if secret.get("lift")]
+    secrets = [secret for secret in report["sensitive_itemsets"] if secret["lift"]]
     secrets.sort(key=lambda s: (s["lift"]["stays_high"], s["lift"]["after"]), reverse=True)
     lines = [
         "{before:,.2f} to {after:,.2f}: ".format(**secret["lift"]) + _name(report, secret)
@@ -154,13 +152,13 @@ def _lifts(report: Report) -> dict[str, str]:
 
 
 def _reading(report: Report) -> dict[str, str]:
-    """How the source was read. Reports of version 0.2.0 lack some of these keys."""
+    """How the source was read."""
     settings, rows = report["settings"], {}
-    if "min_utility" in report and str(settings["min_utility"]).endswith("%"):
+    if str(settings["min_utility"]).endswith("%"):
         rows["Min-utility"] = f"{settings['min_utility']} is {number(report['min_utility'])}"
-    if repeated := report["source"].get("repeated_lines"):
+    if repeated := report["source"]["repeated_lines"]:
         rows["Repeated lines summed"] = f"{repeated:,}"
-    if spellings := report.get("other_spellings"):
+    if spellings := report["other_spellings"]:
         rows["Items with other spellings"] = f"{len(spellings):,}, which are not hidden in those"
     if accepted := settings.get("accept_leak"):
         rows["Columns that may show edits"] = ", ".join(accepted)

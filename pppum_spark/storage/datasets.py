@@ -32,7 +32,7 @@ from pppum_spark.spark.shapes.choose import in_file_order, released_part, shape_
 from pppum_spark.spark.shapes.shape import Shape
 from pppum_spark.spark.text_chunks import edit_chunks, rows_of_chunks
 from pppum_spark.spark.transactions import OrderedTransactions
-from pppum_spark.storage.formats.baskets.dialect import Dialect
+from pppum_spark.storage.basket_dialect import Dialect
 
 log = logging.getLogger("pppum")
 

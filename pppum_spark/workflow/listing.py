@@ -24,7 +24,7 @@ from pppum_spark.spark.mining.mine import OnExecutors, mine
 from pppum_spark.spark.reading.tags import BETWEEN_CELLS
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import Dataset
-from pppum_spark.storage.formats.mined_itemsets import Listing
+from pppum_spark.storage.mined_itemsets import Listing
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.steps import mine as mining
 from pppum_spark.workflow.steps import read

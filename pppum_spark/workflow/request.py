@@ -15,9 +15,9 @@ from pppum_spark.settings.options import Settings
 from pppum_spark.settings.views import ViewSettings, view_of, views_of
 from pppum_spark.storage.formats.base import Format
 from pppum_spark.storage.formats.detect import input_format, output_format
-from pppum_spark.storage.formats.mined_itemsets import results_format
 from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location
+from pppum_spark.storage.mined_itemsets import results_format
 
 _DATA, _LISTS = ("input", "prices"), ("sensitive", "protect")
 HANDOVER = ("export", "notice", "edits")

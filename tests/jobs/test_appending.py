@@ -19,7 +19,7 @@ from pppum_spark.publishing.deliveries.record import Record
 from pppum_spark.publishing.deliveries.state import State
 from pppum_spark.settings.groups import SourceOptions
 from pppum_spark.storage import increment
-from pppum_spark.storage.source import pin
+from pppum_spark.storage.pinning import pin
 
 NIGHT = f"{JOB} --input sales"
 SETTINGS = {

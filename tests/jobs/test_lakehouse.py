@@ -22,7 +22,7 @@ from pppum_spark.storage import delta, increment
 from pppum_spark.storage.formats.delta_table import CatalogTable
 from pppum_spark.storage.formats.parquet import Parquet
 from pppum_spark.storage.location import Location
-from pppum_spark.storage.source import pin
+from pppum_spark.storage.pinning import pin
 
 DEFAULTS = "spark.databricks.delta.properties.defaults"
 

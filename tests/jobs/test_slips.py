@@ -5,7 +5,6 @@ import http.server
 import threading
 from dataclasses import replace
 from datetime import datetime, timezone
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ import pyarrow as pa
 import pytest
 import store
 import till
+from built_reports import report_of
 from helpers import report, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -206,9 +206,10 @@ def test_the_sources_comments_stay_behind(spark, here):
 
 
 def test_the_thinnest_cover_is_that_of_the_bound_that_counts():
-    told = report(Path(__file__).parents[1] / "released" / "0.2.0" / "report.json")
+    told = report_of()
     misses = {"max-period": 50.0, "min-utility": 0.004}
     for secret in told["sensitive_itemsets"]:
+        secret["was_phui"] = True
         secret["hidden_by"] = [{"bound": b, "by_percent": by} for b, by in misses.items()]
     told["settings"]["hide_by"] = "any"
     assert "a --max-period over 50.00% looser" in repr(Result(told))

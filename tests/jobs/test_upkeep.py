@@ -16,7 +16,7 @@ from pppum_spark.engine.shared_storage import Tables
 from pppum_spark.settings.groups import SourceOptions
 from pppum_spark.storage import delta, increment
 from pppum_spark.storage.location import Location
-from pppum_spark.storage.source import pin
+from pppum_spark.storage.pinning import pin
 
 NIGHT = f"{JOB} --input sales --method mu-map"
 

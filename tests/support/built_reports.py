@@ -46,7 +46,10 @@ def report_of(*found, own=(PAIR,), changed=1, **settings):
         "metrics": verdict.metrics | {"changed_transactions": changed},
         "settings": defaults | settings,
         "source": dict.fromkeys(("transactions", "positions", "lines", "utility"), 10)
-        | {"version": None, "lines_not_counted": {}},
+        | {"version": None, "repeated_lines": 0, "lines_not_counted": {}},
+        "min_utility": "500",
+        "other_spellings": {},
+        "removed": exposure.removed(verdict.difference.shortfall, {}),
         "charts": charts,
         **exposure.describe(verdict, secrets, counted, [], {}, lifted),
         **({"views": [views.describe(each, {}) for each in found]} if found else {}),

@@ -86,14 +86,14 @@ def _ways_round(report: Report) -> list[str]:
         gaps.append(f"secrets show inside {counted(len(larger), 'larger pattern')}")
     if rich := sum(map(text.is_hidden_by_periods, secrets)):
         gaps.append(f"ignoring periods finds {counted(rich, 'secret')}")
-    if report.get("other_spellings"):
+    if report["other_spellings"]:
         gaps.append("other spellings are not hidden")
     return gaps
 
 
 def _rules(report: Report) -> Point | None:
     label, limit = "From association rules", report["settings"].get("max_lift")
-    lifted = [secret for secret in report["sensitive_itemsets"] if secret.get("lift")]
+    lifted = [secret for secret in report["sensitive_itemsets"] if secret["lift"]]
     lifted.sort(key=lambda secret: secret["lift"]["after"], reverse=True)
     high = [s | {"figure": f"{s['lift']['after']:,.2f}"} for s in lifted if s["lift"]["stays_high"]]
     elsewhere = _secrets_of(_showing(report.get("views", ()), by_lift=True))
@@ -138,9 +138,7 @@ def _unchecked(report: Report) -> list[str]:
     if "views" not in audit or audit["views"]["skipped"]:
         parts = "other parts of the table" if "views" in report else "stores, seasons, categories"
         left.append(f"{parts} ({'--view' if audit or 'delivery' in report else '--audit'})")
-    if any("lift" not in secret for secret in report["sensitive_itemsets"]):
-        left.append("association rules (--max-lift)")  # Versions 0.2.0 and 0.3.0 measured none.
-    elif "max_lift" not in settings and ("views" in report or "windows" in report):
+    if "max_lift" not in settings and ("views" in report or "windows" in report):
         left.append("lift in any window or view that has no --max-lift")
     if "margin" not in settings:
         left.append("looser thresholds (--margin)")

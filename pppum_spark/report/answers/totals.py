@@ -27,7 +27,7 @@ def answer(report: Report) -> Answer:
 
 
 def _lead(report: Report) -> Point:
-    m, is_ours = report["metrics"], report["command"] == "sanitize"
+    is_ours = report["command"] == "sanitize"
     if (pools := report.get("exact_within")) is not None:
         says = "every product's units and value are exact"
         if pools:
@@ -35,10 +35,6 @@ def _lead(report: Report) -> Point:
         if zone := report.get("exact_zone"):
             says += f" of the time zone {zone}"
         return Point("Yes", says, "good")
-    if "removed" not in report:  # Versions 0.2.0 and 0.3.0 did not compare products.
-        kept = f"the release has {m['dus']:.3f}% of the value"
-        kept += " of the latest window" * ("windows" in report)
-        return Point("Not known" if m["dus"] == 100 else "No", kept, "mixed")
     if not (removed := report["removed"])["items"]:
         return _without_shortfall(report)
     products = [entry | {"figure": f"{entry['percent']:.3g}%"} for entry in removed["largest"]]

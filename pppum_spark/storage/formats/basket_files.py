@@ -13,8 +13,8 @@ from pppum_spark.core.data.chunk import Chunk
 from pppum_spark.core.data.prices import Prices
 from pppum_spark.core.parsing import quantity_lines
 from pppum_spark.errors import InputError
+from pppum_spark.storage.basket_dialect import Dialect
 from pppum_spark.storage.files import BLOCK, File, FilePiece, head_of
-from pppum_spark.storage.formats.baskets.dialect import Dialect
 from pppum_spark.storage.formats.baskets.parse import parse
 from pppum_spark.system.encodings import detect_encoding, undecodable
 

@@ -15,12 +15,12 @@ from pppum_spark.errors import InputError, PppumError
 from pppum_spark.settings.groups import OutputOptions, ReadOptions
 from pppum_spark.spark.text_chunks import KEY_BITS, rendered_chunks, text_of_chunks
 from pppum_spark.spark.transactions import CHUNK_TYPES, OrderedTransactions, chunk_row
+from pppum_spark.storage.basket_dialect import Dialect
 from pppum_spark.storage.datasets import Dataset, TableData, TextData
 from pppum_spark.storage.files import GZIP, FilePiece, list_files, map_files, without_notes
 from pppum_spark.storage.formats.base import FileHead, Format, Glance, ReadTask
 from pppum_spark.storage.formats.basket_files import chunks_of, opening_of
 from pppum_spark.storage.formats.baskets import spellings
-from pppum_spark.storage.formats.baskets.dialect import Dialect
 from pppum_spark.storage.formats.baskets.render import heading, render
 from pppum_spark.storage.formats.baskets.separators import first_lines, looks_plain
 from pppum_spark.storage.formats.baskets.sniff import sniff, sniff_release

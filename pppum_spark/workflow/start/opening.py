@@ -18,7 +18,8 @@ from pppum_spark.settings.options import REQUIRED, Settings, missing, raise_all
 from pppum_spark.storage.formats.detect import input_format
 from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location, quoted_table
-from pppum_spark.storage.source import Source, pin
+from pppum_spark.storage.pinning import pin
+from pppum_spark.storage.source import Source
 from pppum_spark.system.signals import ending_on_signals
 from pppum_spark.workflow.append.refusals import window_problems
 from pppum_spark.workflow.job import Job

@@ -10,7 +10,8 @@ from pppum_spark.publishing.target import Target
 from pppum_spark.settings import split
 from pppum_spark.settings.choices import flag_of
 from pppum_spark.settings.views import view_files
-from pppum_spark.storage.formats import mined_itemsets, output_names
+from pppum_spark.storage import mined_itemsets
+from pppum_spark.storage.formats import output_names
 from pppum_spark.storage.location import Location, is_table_name
 from pppum_spark.system.private_files import can_create
 from pppum_spark.workflow.request import HANDOVER, Request

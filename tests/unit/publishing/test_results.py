@@ -16,11 +16,11 @@ from helpers import BASKETS, basket_flags, read_phuis, report, write
 from pppum_spark.cli import _job_for
 from pppum_spark.core.mining.itemsets import itemset_of
 from pppum_spark.core.model.secrets import drawn
-from pppum_spark.storage.formats import mined_itemsets
-from pppum_spark.storage.formats.mined_itemsets import Listing
+from pppum_spark.storage import mined_itemsets
 from pppum_spark.storage.lists.itemset_lists import parse_itemsets, spelled
 from pppum_spark.storage.lists.match_items import UserLists
 from pppum_spark.storage.location import Location
+from pppum_spark.storage.mined_itemsets import Listing
 from testbed.in_memory import Table, thresholds_of
 
 AWKWARD = ["=1+1", "-5", "@a", "+x", "007", "a b", 'say "hi"', "a,b", "x;y", "#1", "n:3", "é", "{"]

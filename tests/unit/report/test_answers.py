@@ -1,15 +1,11 @@
 """The three answers say no more than was checked."""
 
-import json
-from pathlib import Path
-
 import pytest
 from built_reports import HOSTILE, KINDS, PAIR, entry, report_of, view
 
 from pppum_spark import Result
 from pppum_spark.report import answers, html, suggested_views
 
-RELEASED = Path(__file__).parents[2] / "released"
 NOTHING = {"value": "0", "items": 0, "largest": []}
 TEA = {"value": "12.5", "items": 9, "largest": [{"items": ["tea"], "percent": 25.0}]}
 WINDOWS = {"windows": {"size": 9, "checked": 4, "ends": [], "secrets": []}}
@@ -128,11 +124,3 @@ def test_pages_show_the_views_that_the_job_lacks_as_text():
     for page in (html.page(report), html.summary(report)):
         assert sorted(order, key=page.index) == order
         assert "<img src=x" not in page
-
-
-@pytest.mark.parametrize("name", ["0.2.0/report", "0.3.0/report", "0.3.0/audited"])
-def test_older_reports_claim_nothing_of_lifts(name):
-    report = json.loads((RELEASED / f"{name}.json").read_text())
-    assert "association rules (--max-lift)" in said(report)
-    assert "From association rules" not in said(report)
-    assert "Do the totals match?" in Result(report)._repr_html_()

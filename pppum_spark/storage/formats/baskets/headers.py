@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import chain, pairwise
 
 from pppum_spark.errors import InputError
-from pppum_spark.storage.formats.baskets.dialect import TITLE_ROWS
+from pppum_spark.storage.basket_dialect import TITLE_ROWS
 
 Rows = Sequence[Sequence[str]]
 _ITEMS = r"(item|product|article|sku|good|basket|itemset|itemlist)s?(name|list|description)?"

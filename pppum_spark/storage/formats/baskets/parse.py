@@ -15,7 +15,7 @@ from pppum_spark.core.data.jit import Flags, Ints
 from pppum_spark.core.data.prices import Prices
 from pppum_spark.core.parsing.stamps import NO_TIME, positioned
 from pppum_spark.errors import InputError
-from pppum_spark.storage.formats.baskets.dialect import TITLE_ROWS, Dialect
+from pppum_spark.storage.basket_dialect import TITLE_ROWS, Dialect
 
 SEQUENCES = (
     "has the marks -1 and -2 of an SPMF sequence file, and sequences are not baskets. "

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from pppum_spark.core.data.chunk import Chunk
 from pppum_spark.core.parsing.stamps import NO_TIME
-from pppum_spark.storage.formats.baskets.dialect import Dialect
+from pppum_spark.storage.basket_dialect import Dialect
 
 _ESCAPES = {0xA0: r"\u00a0", 0xFEFF: r"\ufeff"}  # The reader takes these for blanks.
 _NOT_ONE_WORD = re.compile('[\x00-\x20\u00a0\ufeff]|^["#%@]|^```')

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import islice
 
 from pppum_spark.errors import InputError
-from pppum_spark.storage.formats.baskets.dialect import BLANKS, Dialect
+from pppum_spark.storage.basket_dialect import BLANKS, Dialect
 from pppum_spark.storage.formats.baskets.headers import is_column_name
 
 SAMPLE = 1000

@@ -8,8 +8,8 @@ from itertools import chain
 
 from pppum_spark.errors import InputError
 from pppum_spark.settings.groups import ReadOptions
+from pppum_spark.storage.basket_dialect import BLANKS, ONE_ITEM, Dialect
 from pppum_spark.storage.formats.baskets import headers, separators, spellings
-from pppum_spark.storage.formats.baskets.dialect import BLANKS, ONE_ITEM, Dialect
 from pppum_spark.storage.formats.baskets.parse import SEQUENCES
 from pppum_spark.storage.location import Location
 
