@@ -9,7 +9,7 @@ import yaml
 from helpers import BASKETS, report, write
 
 from pppum_spark import Settings
-from pppum_spark.workflow.advice.choices import commented
+from pppum_spark.workflow.advice.job_file import commented
 from pppum_spark.workflow.policy import Choice, Policy
 
 PROFILE = "profile --recommend --save-config job.yaml --top 12"

@@ -1,1 +1,1 @@
-"""`profile --recommend`: the job that suits an analyst with rules, stores and totals."""
+"""Advice on a job: a profile, the choices that suit a table, and the views that a job lacks."""

@@ -1,87 +1,125 @@
-"""Picks the columns of a release, and of --products, that make obvious views."""
+"""Finds the columns by which a recipient could slice the transactions or group the items.
+
+Columns go by their working names, as in `Table.columns`.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from pppum_spark.settings import split
-from pppum_spark.spark.reading.categories import cells_by_item, constant_within, label_columns
+import pandas as pd
+from pyspark.sql import functions as F
+
+from pppum_spark.core.columns.roles import names
+from pppum_spark.spark.reading.categories import constant_within, label_columns
 from pppum_spark.spark.reading.lines import item_text, key_text
 from pppum_spark.spark.reading.table import Table
-from pppum_spark.storage.datasets import Dataset, TableData
-from pppum_spark.storage.lists.products import read_products
-from pppum_spark.storage.location import Location
-from pppum_spark.workflow.advice.entries import grouped_by, sliced_by
-from pppum_spark.workflow.job import Job
+from pppum_spark.storage.datasets import TableData
 
-_MOST_COLUMNS = 30  # That are looked at, in each table.
-_MOST_VIEWS = 6  # Of each kind. The columns with the fewest values go first.
-_TRANSACTIONS_PER_SLICE = 20  # The least, on average.
-
-
-class Grouping(NamedTuple):
-    column: str
-    groups: Mapping[str, list[str]]  # Of the secrets' items at least.
-    is_released: bool
-
-
-class Found(NamedTuple):
-    slicing: list[str]
-    groupings: list[Grouping]
-    left_out: list[str]  # Past the bounds.
+# Patterns for a column's name, the likeliest first.
+_STORE_NAMES = (
+    "(store|shop|branch|outlet|filiale|magasin|tienda|loja)(id|no|nr|nbr|number|code|name|key)?",
+    "(location|site|market|region|country)(id|code|name)?",
+)
+_CATEGORY_NAMES = tuple(
+    f"(product|item|article)?{word}(name|id|code|desc|description)?"
+    for word in (
+        "(category|commodity|aisle)",
+        "(subcategory|class|family|group|type)",
+        "department",
+    )
+)
+_FEWEST_TRANSACTIONS_PER_SLICE = 20  # On average.
 
 
-def _first(table: Table, columns: Sequence[str], most: int, left_out: list[str]) -> list[str]:
-    left_out += map(table.name_of, columns[most:])
-    return list(columns[:most])
+class GroupCount(NamedTuple):
+    groups: int
+    items: int  # Those that have a group.
 
 
-def _fewest(
-    table: Table, values: Mapping[str, int], most: int, taken: Sequence[str], left_out: list[str]
-) -> list[str]:
-    known = {column for name in taken for column in table.find(name)}
-    fitting = [c for c, count in values.items() if 1 < count <= most and c not in known]
-    return _first(table, sorted(fitting, key=values.__getitem__), _MOST_VIEWS, left_out)
+def free_columns(data: TableData) -> list[str]:
+    """Those that hold labels, other than the item, the order and the transaction's key."""
+    roles = data.reading.roles
+    taken = {roles.item, *roles.order}
+    if len(roles.transaction) == 1:  # A part of a longer key may well be the store.
+        taken.update(roles.transaction)
+    return [column for column in label_columns(data.table) if column not in taken]
 
 
-def of_release(job: Job, source: TableData, release: TableData, secret: Sequence[str]) -> Found:
-    """`secret` are the secrets' items, whose groups the source tells: a release may lack them."""
-    table, roles, left_out = release.table, release.reading.roles, list[str]()
-    if not source.stored.origin.header and source.stored.names != release.stored.names:
-        return Found([], [], [])  # Columns go by their place, which --drop has changed.
-    # A part of a longer key may well be the store.
-    used = {*roles.order, roles.item, roles.quantity, *roles.values, *release.reading.rescaled}
-    used.update(() if roles.transaction[1:] else roles.transaction)
-    own = {c: source.table.find(table.name_of(c)) for c in label_columns(table) if c not in used}
-    columns = _first(table, [c for c in own if len(own[c]) == 1], _MOST_COLUMNS, left_out)
-
-    values = constant_within(table, key_text(table, roles), columns)
-    most = release.index.transactions // _TRANSACTIONS_PER_SLICE
-    slicing = _fewest(table, values, most, sliced_by(job.views), left_out)
-
-    rest = [roles.item, *(c for c in columns if c not in values)]
-    values = constant_within(table, item_text(table, roles.item), rest if rest[1:] else [])
-    most = values.get(roles.item, 0) - 1
-    grouping = _fewest(table, values, most, grouped_by(job.views), left_out)
-    in_source = [own[column][0] for column in grouping]
-    cells = cells_by_item(source.table, source.reading.roles.item, in_source, secret)
-    groupings = [Grouping(table.name_of(c), cells[own[c][0]], True) for c in grouping]
-    return Found(list(map(table.name_of, slicing)), groupings, left_out)
+def transaction_columns(data: TableData, candidates: Sequence[str]) -> dict[str, int]:
+    """The candidates that are constant within a transaction, with their numbers of values."""
+    return constant_within(data.table, key_text(data.table, data.reading.roles), candidates)
 
 
-def of_products(job: Job, source: Dataset, items: Sequence[str]) -> Found:
-    """`items` are those of the release."""
-    if not job.settings.products:
-        return Found([], [], [])
-    place, options = Location.of(job.settings.products), split.read_options(job.settings)
-    (table, key), _ = job.products or read_products(job.scratch, place, options)
-    columns, left_out = [c for c in label_columns(table) if c != key], list[str]()
-    if isinstance(source, TableData):  # A column that both tables have is the sales' own.
-        columns = [c for c in columns if not source.table.find(table.name_of(c))]
-    cells = cells_by_item(table, key, _first(table, columns, _MOST_COLUMNS, left_out))
-    values = {}
-    for column, groups in cells.items():
-        sold = [groups[item][0] for item in items if item in groups]
-        if len(set(sold)) < len(sold):
-            values[column] = len(set(sold))
-    grouping = _fewest(table, values, len(items), grouped_by(job.views), left_out)
-    return Found([], [Grouping(table.name_of(c), cells[c], False) for c in grouping], left_out)
+def slicing_columns(data: TableData, value_counts: Mapping[str, int]) -> dict[str, int]:
+    """Of the `transaction_columns`, those that make several slices of a useful size."""
+    most_slices = data.index.transactions // _FEWEST_TRANSACTIONS_PER_SLICE
+    return {column: count for column, count in value_counts.items() if 1 < count <= most_slices}
+
+
+def store_column(data: TableData) -> str | None:
+    """The slicing column whose name is the most like a store's."""
+    candidates = _named_like(_STORE_NAMES, data.table, free_columns(data))
+    slicing = slicing_columns(data, transaction_columns(data, candidates))
+    return next((column for column in candidates if column in slicing), None)
+
+
+def grouping_columns(
+    table: Table,
+    item_column: str,
+    candidates: Sequence[str],
+    items: Sequence[str] | None = None,
+    blank_is_a_group: bool = False,
+) -> dict[str, GroupCount]:
+    """The candidates that put no item in two groups, and have several groups but fewer than items.
+
+    The table holds sales or products. If `items` are given, only they count.
+    """
+    if not candidates:
+        return {}
+    blank = F.lit("") if blank_is_a_group else F.lit(None)
+    cells = []
+    for column in candidates:
+        text = item_text(table, column)
+        cells.append(F.when(text != "", text).otherwise(blank).alias(column))
+    rows = table.rows.select(item_text(table, item_column).alias("item"), *cells)
+    rows = rows.where(F.col("item") != "")
+    if items is not None:
+        wanted = pd.DataFrame({"item": list(items)})
+        rows = rows.join(rows.sparkSession.createDataFrame(wanted, "item string"), "item", "semi")
+
+    by_item = rows.groupBy("item").agg(
+        *(F.min(column).alias(column) for column in candidates),
+        *((F.min(column) != F.max(column)).alias(f"varies_{column}") for column in candidates),
+    )
+    (totals,) = by_item.agg(
+        *(F.max(f"varies_{column}").alias(f"varies_{column}") for column in candidates),
+        *(F.count_distinct(column).alias(f"groups_{column}") for column in candidates),
+        *(F.count(column).alias(f"items_{column}") for column in candidates),
+    ).collect()
+
+    counts = {}
+    for column in candidates:
+        count = GroupCount(totals[f"groups_{column}"], totals[f"items_{column}"])
+        if not totals[f"varies_{column}"] and 1 < count.groups < count.items:
+            counts[column] = count
+    return counts
+
+
+def category_column(
+    table: Table, item_column: str, items: Sequence[str], dropped: Sequence[str]
+) -> str | None:
+    """Of the columns that group all these items, the one whose name is most like a category's."""
+    labels = [
+        column
+        for column in label_columns(table)
+        if column != item_column and table.name_of(column) not in dropped
+    ]
+    candidates = _named_like(_CATEGORY_NAMES, table, labels)
+    counts = grouping_columns(table, item_column, candidates, items)
+    return next((column for column, count in counts.items() if count.items == len(items)), None)
+
+
+def _named_like(patterns: Sequence[str], table: Table, columns: Sequence[str]) -> list[str]:
+    """The likeliest first."""
+    by_name = {table.name_of(column): column for column in columns}
+    return [by_name[name] for name in names.like(patterns, by_name)]

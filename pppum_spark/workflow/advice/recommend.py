@@ -1,101 +1,131 @@
-"""Chooses all that a job needs beyond its columns and thresholds."""
+"""Chooses all that a job needs beyond its columns and thresholds. Each choice stands alone."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
+from pyspark.sql import functions as F
 
 from pppum_spark.core.mining import measures as m
-from pppum_spark.core.mining.itemsets import itemset_of
+from pppum_spark.core.mining.itemsets import itemset_of, vocabulary
 from pppum_spark.core.mining.lift import FEWEST_FOR_A_RULE, measured_lifts
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.errors import InputError
 from pppum_spark.settings import split
 from pppum_spark.settings.options import Settings
+from pppum_spark.spark import overview
+from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.spark.mining.mine import OnExecutors
 from pppum_spark.storage.datasets import Dataset, TableData
-from pppum_spark.workflow.advice.repairs import REPAIRS, Mended, mended
-from pppum_spark.workflow.advice.stores import Stores
-from pppum_spark.workflow.advice.views import views_for
+from pppum_spark.storage.lists.products import read_products
+from pppum_spark.storage.location import Location
+from pppum_spark.workflow.advice import obvious_views
+from pppum_spark.workflow.advice.columns import category_column
+from pppum_spark.workflow.advice.pools import BasketCounts, choose_pools
+from pppum_spark.workflow.advice.repairs import find_repairs
 from pppum_spark.workflow.policy import Choice, Policy
 
-_COMMON_ITEMS, _FEWEST_PAIRS, _LEAST_LIFT, _USUAL_LIFT = 80, 10, 1.5, 3
-_MOVE = "moves lines to other baskets, so that totals stay exact"
-_DONE = {
-    "rescale": "scaled with the quantity",
-    "renumber": "numbered afresh",
-    "recompute": "worked out afresh",
-    "drop": "left out",
-}
+_MOST_ITEMS_MEASURED = 200_000
+_COMMON_ITEMS = 80
+_FEWEST_COMMON_PAIRS = 10
+_LOWEST_MAX_LIFT = 1.5
+_USUAL_MAX_LIFT = 3
+_MOVE = Choice("method", "move", "moves lines to other baskets, so that totals stay exact")
 
 
-def recommended(
-    settings: Settings, source: Dataset, items: Patterns, phuis: Patterns
-) -> list[Choice]:
-    """`settings` have the advised thresholds, and `items` measures the most valuable items."""
-    stores = Stores.of(source) if isinstance(source, TableData) else None
-    choices = [Choice("method", "move", _MOVE)]
-    if isinstance(source, TableData) and stores:
-        choices = list(_of_a_table(source, stores.pools(bool(settings.window))))
-    choices += [
-        _max_lift(OnExecutors(source.index, split.limits_of(settings)), items),
+def recommended(settings: Settings, source: Dataset, items: Patterns, phuis: Patterns) -> Policy:
+    """`settings` have the advised thresholds, and `items` come from `measure_items`."""
+    baskets = BasketCounts.of(source) if isinstance(source, TableData) else None
+    pools = choose_pools(baskets, is_nightly=bool(settings.window)) if baskets else ()
+    choices = [
+        *choose_method(source, pools),
+        choose_max_lift(settings, source, items),
         Choice("portable", True, "any Delta or Parquet reader opens the release"),
         Choice("audit", True, "tries to guess the secrets, as a curious recipient would"),
     ]
     if settings.window and source.keyed():
-        choices += [
-            Choice("append", True, "sends each transaction once"),
-            Choice(
-                "state", str(settings.state or "private/state"), "what was sent; keep it private"
-            ),
-        ]
+        state = str(settings.state or "private/state")
+        choices.append(Choice("append", True, "sends each transaction once"))
+        choices.append(Choice("state", state, "what was sent; keep it private"))
     if settings.products:
-        choices.append(
-            Choice("products", str(settings.products), "each item's category; not released")
-        )
-    own = Policy(tuple(choices)).applied_to(settings)
-    return [*choices, *views_for(own, source, stores, phuis)]
+        products = str(settings.products)
+        choices.append(Choice("products", products, "each item's category; not released"))
+    policy = Policy(tuple(choices))
+    return policy.choosing(choose_views(policy.applied_to(settings), source, baskets, phuis))
 
 
-def _of_a_table(source: TableData, pools: tuple[str, ...]) -> Iterator[Choice]:
-    """The method, its pools, and the repairs."""
+def choose_method(source: Dataset, pools: tuple[str, ...]) -> list[Choice]:
+    """The method, its pools and its repairs. A column may need finer pools than `pools`."""
+    if not isinstance(source, TableData):
+        return [_MOVE]
     try:
-        found = mended(source, replace(source.options, moves=True, move_within=pools))
+        repairs = find_repairs(source, replace(source.options, moves=True, move_within=pools))
     except InputError as error:
         cause = str(error).partition(";")[0].rstrip(".")
-        yield Choice("method", "blend", f"deletes lines, as move cannot serve this table. {cause}")
-        yield from _repairs(mended(source, source.options))
-        return
-    yield Choice("method", "move", _MOVE)
-    if within := found.options.move_within:
-        yield Choice(
-            "move-within",
-            list(within),
-            f"totals stay exact for each {' and '.join(within)}, but not finer ones",
-        )
-    yield from _repairs(found)
+        why = f"deletes lines, as move cannot serve this table. {cause}"
+        return [Choice("method", "blend", why), *find_repairs(source, source.options).choices]
+    choices = [_MOVE]
+    if within := repairs.options.move_within:
+        why = f"totals stay exact for each {' and '.join(within)}, but not finer ones"
+        choices.append(Choice("move-within", list(within), why))
+    return choices + repairs.choices
 
 
-def _repairs(found: Mended) -> Iterator[Choice]:
-    for repair in REPAIRS:
-        if columns := getattr(found.options, repair):
-            causes = [f"{name} {found.causes[name]}" for name in columns if name in found.causes]
-            why = _DONE[repair] + f", as {'; '.join(causes)}" * bool(causes)
-            yield Choice(repair, list(columns), why)
-    for name in ("keep", "accept_leak"):
-        if columns := getattr(found.options, name):
-            yield Choice(name.replace("_", "-"), list(columns))
+def measure_items(source: Dataset) -> tuple[Patterns, int]:
+    """The measures of the most valuable items, and the number of all items."""
+    totals = overview.item_totals(source.index, source.index.extent.scale)
+    rows = totals.orderBy(F.desc("value"), "item").limit(_MOST_ITEMS_MEASURED).collect()
+    item_count = len(rows) if len(rows) < _MOST_ITEMS_MEASURED else totals.count()
+    return count_itemsets(source.index, [(row[0],) for row in rows]), item_count
 
 
-def _max_lift(table: OnExecutors, items: Patterns) -> Choice:
-    commonest = np.argsort(-items.measures[:, m.TRANSACTIONS], kind="stable")[:_COMMON_ITEMS]
-    names = [items.itemsets[k][0] for k in commonest]
-    lifts = measured_lifts(table, map(itemset_of, combinations(names, 2))).values()
+def choose_max_lift(settings: Settings, source: Dataset, items: Patterns) -> Choice:
+    """The 90th percentile of the common pairs' lifts, rounded up to a half."""
+    by_frequency = np.argsort(-items.measures[:, m.TRANSACTIONS], kind="stable")
+    common_items = [items.itemsets[row][0] for row in by_frequency[:_COMMON_ITEMS]]
+    pairs = map(itemset_of, combinations(common_items, 2))
+    lifts = measured_lifts(OnExecutors(source.index, split.limits_of(settings)), pairs).values()
     ratios = [float(lift.ratio) for lift in lifts if lift.transactions >= FEWEST_FOR_A_RULE]
-    if len(ratios) < _FEWEST_PAIRS:
-        return Choice("max-lift", _USUAL_LIFT, "a usual limit; too few pairs meet to take one from")
-    limit = max(_LEAST_LIFT, math.ceil(2 * np.quantile(ratios, 0.9)) / 2)
+    if len(ratios) < _FEWEST_COMMON_PAIRS:
+        why = "a usual limit; too few pairs meet to take one from"
+        return Choice("max-lift", _USUAL_MAX_LIFT, why)
+    limit = max(_LOWEST_MAX_LIFT, math.ceil(2 * np.quantile(ratios, 0.9)) / 2)
     why = "nine in ten pairs of common items stay under this lift, and so will the secrets"
-    return Choice("max-lift", int(limit) if limit % 1 == 0 else limit, why)
+    return Choice("max-lift", int(limit) if limit.is_integer() else limit, why)
+
+
+def choose_views(
+    settings: Settings, source: Dataset, baskets: BasketCounts | None, phuis: Patterns
+) -> list[Choice]:
+    """Stores, quarters and categories. `settings` have the thresholds and the columns to drop."""
+    choices = []
+    if baskets and baskets.store and baskets.store not in split.listed(settings, "drop"):
+        entry = obvious_views.slices_by_amount(settings, baskets.store, baskets.typical_store_share)
+        why = "each store alone, at a typical store's share of min-utility"
+        choices.append(Choice("view", {"name": "stores", **entry}, why))
+    days = baskets.days if baskets else 0
+    if quarters := obvious_views.quarters(settings, [], days, source.index.transactions):
+        choices.append(Choice("view", {"name": "quarters", **quarters}, "any three months alone"))
+    if column := _category_name(settings, source, vocabulary(phuis.itemsets)):
+        entry = obvious_views.categories(column, lift_only=True)
+        why = "rules between a secret's categories, if they differ; at 100%, only max-lift counts"
+        choices.append(Choice("view", {"name": "categories", **entry}, why))
+    return choices
+
+
+def _category_name(settings: Settings, source: Dataset, items: list[str]) -> str | None:
+    """The name of the column that has these items' categories, in the source or in --products."""
+    if not items:
+        return None
+    tables = []
+    if isinstance(source, TableData):
+        tables.append((source.table, source.reading.roles.item))
+    if settings.products:
+        location = Location.of(settings.products)
+        products, _ = read_products(source.index.scratch, location, split.read_options(settings))
+        tables.append((products.table, products.key))
+    for table, item_column in tables:
+        if column := category_column(table, item_column, items, split.listed(settings, "drop")):
+            return table.name_of(column)
+    return None

@@ -19,7 +19,7 @@ from pppum_spark.report.audit import describe, describe_reach
 from pppum_spark.spark.extract import in_memory, sampled
 from pppum_spark.spark.mining.mine import OnExecutors
 from pppum_spark.spark.transactions import OrderedTransactions
-from pppum_spark.workflow.advice.suggesting import suggest
+from pppum_spark.workflow.advice.suggest import suggest
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.measures.measured import Measured
 from pppum_spark.workflow.stages import Candidate, MinedSource

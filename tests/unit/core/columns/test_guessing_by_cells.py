@@ -15,7 +15,7 @@ from pppum_spark.core.columns.roles.roles import guess_roles
 from pppum_spark.settings.split import read_options
 from pppum_spark.spark.reading.table import Origin
 from pppum_spark.storage.guess_columns import guessed_from, refuse_other_layouts
-from pppum_spark.workflow.advice.profiling import profit_advice
+from pppum_spark.workflow.advice.profit_columns import profit_advice
 
 CSV = Origin("sales.csv", files=["sales.csv"])
 WORDS = [

@@ -17,7 +17,8 @@ from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.report.tables import first_itemsets
 from pppum_spark.system.console import showing_log
-from pppum_spark.workflow.advice.profiling import command_for, quantiles
+from pppum_spark.workflow.advice.job_file import command_for
+from pppum_spark.workflow.advice.profiling import quantiles
 from testbed.in_memory import Table, thresholds_of
 
 ANY = Thresholds(Fraction(0))

@@ -1,0 +1,99 @@
+"""Writes advice as a job file or as a command."""
+
+import re
+import shlex
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+import yaml
+
+from pppum_spark.settings import option_parsers
+from pppum_spark.settings.choices import flag_of
+from pppum_spark.settings.options import OPTIONS, Settings
+from pppum_spark.workflow.policy import Choice
+
+_COMMENT_COLUMN = 34
+_GROUPS_TO_REPEAT = ("input", "text", "thresholds", "limits")
+_NUMERIC_OPTIONS = ("min-", "max-", "window")  # How their names start.
+
+
+def options_to_repeat(settings: Settings) -> dict[str, str | bool]:
+    """What a later command needs to read the same table with the same thresholds."""
+    options: dict[str, str | bool] = {}
+    for field in fields(settings):
+        value = getattr(settings, field.name)
+        is_repeated = OPTIONS[field.name].group in _GROUPS_TO_REPEAT and field.name != "date"
+        if is_repeated and value != field.default:
+            options[flag_of(field.name).removeprefix("--")] = _as_typed(value)
+    return options
+
+
+def _as_typed(value: Any) -> str | bool:
+    """As a user would type it. A switch stays True."""
+    if value is True:
+        return True
+    text = option_parsers.spelled_names(value) if isinstance(value, tuple) else str(value)
+    return "tab" if text == "\t" else text
+
+
+def command_for(settings: Settings) -> str:
+    words = ["pppum", "mine"]
+    for name, value in options_to_repeat(settings).items():
+        if not isinstance(value, str):
+            words.append(f"--{name}")
+        elif value.startswith("-"):
+            words.append(f"--{name}={value}")
+        else:
+            words += [f"--{name}", value]
+    return shlex.join(words)
+
+
+def commented(choices: Sequence[Choice]) -> str:
+    """A job file with the reason for each choice beside it."""
+    lines = []
+    started_lists = set()
+    for choice in choices:
+        option = choice.option
+        value = _on_one_line(_with_plain_numbers(option, choice.value))
+        if choice.is_repeatable:
+            if option not in started_lists:
+                started_lists.add(option)
+                why = "other ways in which the recipient may read the release"
+                lines.append(_with_comment(f"{option}:", why))
+            lines.append(_with_comment(f"  - {value}", choice.why))
+        else:
+            why = choice.why or OPTIONS[option.replace("-", "_")].help
+            lines.append(_with_comment(f"{option}: {value}", why))
+    return "\n".join(lines) + "\n"
+
+
+def _with_comment(line: str, comment: str) -> str:
+    comment = " ".join(comment.split())
+    return f"{line:<{_COMMENT_COLUMN - 2}}  # {comment[:1].upper()}{comment[1:]}"
+
+
+def _on_one_line(value: Any) -> str:
+    """Quoted wherever YAML would misread it."""
+    needs_escapes = isinstance(value, str) and not value.isprintable()
+    in_brackets: str = yaml.safe_dump(
+        [value],
+        width=2**30,
+        default_style='"' if needs_escapes else None,
+        default_flow_style=True,
+        allow_unicode=True,
+        sort_keys=False,
+    )
+    return in_brackets.strip()[1:-1]
+
+
+def _with_plain_numbers(option: str, value: Any) -> Any:
+    """A threshold needs no quotes where YAML reads the number back exactly."""
+    if isinstance(value, dict):
+        return {name: _with_plain_numbers(name, inner) for name, inner in value.items()}
+    is_threshold = option.startswith(_NUMERIC_OPTIONS) and isinstance(value, str)
+    if is_threshold and re.fullmatch("[0-9.]+", value):
+        number = yaml.safe_load(value)
+        if str(number) == value:
+            return number
+    return value

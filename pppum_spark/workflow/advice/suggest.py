@@ -1,0 +1,119 @@
+"""Checks the obvious views on a release. It only informs, so nothing here may stop a job."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pppum_spark.core.mining.itemsets import vocabulary
+from pppum_spark.core.model.in_memory import InMemory
+from pppum_spark.core.views.check import check
+from pppum_spark.core.views.view import View
+from pppum_spark.errors import root_cause
+from pppum_spark.report import suggested_views
+from pppum_spark.report.document import Report
+from pppum_spark.report.text import counted
+from pppum_spark.settings import views
+from pppum_spark.settings.groups import Tag
+from pppum_spark.spark.extract import in_memory
+from pppum_spark.storage.datasets import Dataset, TableData
+from pppum_spark.workflow.advice import obvious_views
+from pppum_spark.workflow.advice.obvious_views import Entry
+from pppum_spark.workflow.advice.pools import is_ordered_by_time
+from pppum_spark.workflow.advice.shortlist import Grouping, Shortlist
+from pppum_spark.workflow.choose_views import groups_holding, in_groups, view_of
+from pppum_spark.workflow.job import Job
+from pppum_spark.workflow.stages import MinedSource
+
+
+def suggest(job: Job, source: MinedSource, release: Dataset) -> Report:
+    """What the report's audit says of the views that the job lacks."""
+    have_columns = isinstance(source.data, TableData) and isinstance(release, TableData)
+    if release.index.lines > job.limits.driver_cells:
+        return suggested_views.skipped("the release does not fit --max-driver-cells")
+    if not (have_columns or job.settings.products):
+        return suggested_views.skipped("the format has no columns")
+    if not (release.index.lines and (source.secrets.listed or source.secrets.items)):
+        return suggested_views.skipped("there is no line, or the job itself has no secret")
+    with job.progress("suggest") as remarks:
+        try:
+            section = _check_obvious_views(job, source, release)
+        except Exception as error:  # Whatever went wrong, the release is as good as it was.
+            return suggested_views.skipped(root_cause(error))
+        showing = sum(bool(view["secrets"]) for view in section["checked"])
+        remarks.append(f"secrets show in {showing} of {counted(len(section['checked']), 'view')}")
+    return section
+
+
+def _check_obvious_views(job: Job, source: MinedSource, release: Dataset) -> Report:
+    shortlist = Shortlist(job)
+    if isinstance(source.data, TableData) and isinstance(release, TableData):
+        secrets = source.secrets.widened(source.phuis.itemsets)
+        secret_items = vocabulary([*secrets, tuple(source.secrets.items)])
+        shortlist.add_release(source.data, release, secret_items)
+        release = _with_view_columns(release, shortlist)
+    table = in_memory(release.index, job.limits, source.items)[0]
+    shortlist.add_products(source.data, table.names)
+
+    to_check = []
+    if entry := obvious_views.quarters(job.settings, job.views, _days(table), table.transactions):
+        to_check.append((entry, _view(job, source, entry)))
+    for column in shortlist.slicing:
+        entry = obvious_views.slices_by_percentage(job.settings, column, source.phuis.extent)
+        to_check.append((entry, _view(job, source, entry)))
+    for grouping in shortlist.groupings:
+        entry = obvious_views.categories(grouping.column)
+        if view := _view_of_groups(job, source, entry, grouping):
+            to_check.append((entry, view))
+        else:
+            shortlist.left_out.append(grouping.column)
+
+    checked = [
+        suggested_views.describe(entry, check(table, view), source.data.item_names)
+        for entry, view in to_check
+    ]
+    return suggested_views.checked(checked, shortlist.left_out)
+
+
+def _days(table: InMemory) -> int:
+    """From the first transaction through the last. It is 0 without a time column."""
+    if table.hour is None or not len(table.hour):
+        return 0
+    return int(np.ptp(table.hour // 24)) + 1
+
+
+def _with_view_columns(release: TableData, shortlist: Shortlist) -> TableData:
+    """Read once more, if the views need columns or times that its transactions lack."""
+    tags = [Tag((column.strip(),)) for column in shortlist.slicing]
+    tags += [Tag((grouping.column.strip(),), is_item=True) for grouping in shortlist.groupings]
+    has_times = is_ordered_by_time(release)
+    if not tags and has_times == release.reading.needs_hours:
+        return release
+    options = replace(release.options, tags=tuple(dict.fromkeys([*release.options.tags, *tags])))
+    reading = replace(release.reading, needs_hours=has_times)
+    return replace(release, options=options, reading=reading, sources_cuts=release.cuts)
+
+
+def _view(job: Job, source: MinedSource, entry: Entry) -> View:
+    """As the job would read the entry, but with the job's items in the place of any groups."""
+    ungrouped = views.view_of(job.settings, entry)._replace(own={})
+    return view_of(job, source.data, ungrouped, None, source.secrets, source.phuis)
+
+
+def _view_of_groups(job: Job, source: MinedSource, entry: Entry, grouping: Grouping) -> View | None:
+    """None if the job would stop at this entry, since a secret's item has no group."""
+    view = _view(job, source, entry)
+    item_tag = views.view_of(job.settings, entry).item
+    if item_tag is None:  # The column has the name of the job's item column.
+        return view
+    groups = grouping.groups
+    lacks_a_group = any(item not in groups for item in vocabulary(view.secrets.listed))
+    if lacks_a_group and not job.secret_options.allows_unknown_items:
+        return None
+    grouped_secrets = dict.fromkeys(in_groups(view.secrets.listed, groups))
+    secrets = replace(
+        view.secrets,
+        listed=[secret for secret in grouped_secrets if len(secret) > 1],
+        items=groups_holding(view.secrets.items, groups),
+    )
+    group_of_item = None if grouping.is_released else {item: groups[item][0] for item in groups}
+    return view._replace(secrets=secrets, item=item_tag.key, groups=group_of_item)
