@@ -82,6 +82,7 @@ def test_csv_in_delta_out_and_a_rerun_with_every_file_in_the_store(pppum, s3, he
     for name in ("in.csv", "secret.txt", "job.yaml"):
         s3.put(name)
     job = f"sanitize --config s3a://lake/job.yaml {store.COLUMNS} --min-utility 300"
+    job += " --method least-loss"
     assert "Verified" in pppum(job)
     assert "Up to date" in pppum(job)
     release = DeltaTable(s3.get("a/")).to_pandas().astype({"n": int, "each": float})

@@ -70,6 +70,7 @@ def test_two_nights_add_up_to_no_secret(pppum, here):
 def test_days_that_are_released_apart_expose_the_secret_but_appended_ones_do_not(pppum, here):
     arrive(bills(1, 30))
     alone = f"sanitize {store.COLUMNS} --min-utility 100 --sensitive secret.txt --input sales"
+    alone += " --method least-loss"
     for last in (10, 20, 30):
         day = ["--filter", f"bill > {last - 10} AND bill <= {last}"]
         pppum(alone, day, f"--output apart{last}")
@@ -225,7 +226,9 @@ def test_what_would_slip_through_is_refused(pppum, here):
     assert "'note' is missing there" in pppum(JOB, "--input wider.parquet", status=2)
     write("plain.txt", "ale:1 brie:2\n")
     keyless = "sanitize --min-utility 1 --window 2 --append --state s --output o --input plain.txt"
-    assert "this input has none" in pppum(keyless, "--sensitive secret.txt", status=2)
+    assert "this input has none" in pppum(
+        keyless, "--sensitive secret.txt --method least-loss", status=2
+    )
     replacing = f"sanitize {store.COLUMNS} --min-utility 50 --input sales --sensitive secret.txt"
     assert "shares 25 transactions" in pppum(replacing, "--output out --replace --method mu-map")
     write("secret.txt", "")
@@ -249,7 +252,7 @@ def test_settings_that_cannot_serve_are_refused_with_the_reason(cli, flags, reas
 
 
 def test_a_window_alone_or_a_state_alone_is_refused(cli):
-    job = f"sanitize {RULES} --output out {store.save(bills(1, 5))}"
+    job = f"sanitize {RULES} --method least-loss --output out {store.save(bills(1, 5))}"
     assert "needs --append" in cli(job, status=2)
     assert "no use without --append" in cli(job, "--state state", status=2)
     assert "needs --state" in cli(job, "--append", status=2)

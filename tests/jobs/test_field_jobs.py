@@ -20,7 +20,8 @@ def test_a_pami_file_is_mined_and_hidden_by_its_timestamps(on_engine):
     assert (found["items"], found["max_period"]) == (["a", "b"], 4)
     on_engine("mine", job, "--losses count --min-utility 4 --max-period 5 --output losses.jsonl")
     assert len(read_phuis("losses.jsonl")) == 4  # a, b, both, and both with the loss.
-    on_engine("sanitize", job, "--sensitive secret.txt --hide-by utility --output out.txt")
+    hiding = "--sensitive secret.txt --hide-by utility --method least-loss"
+    on_engine("sanitize", job, hiding, "--output out.txt")
     released = Path("out.txt").read_text().splitlines()
     assert [line[:3] for line in released] == [line[:3] for line in lines]
     assert released != lines

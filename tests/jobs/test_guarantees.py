@@ -90,6 +90,7 @@ def test_a_broken_gate_and_a_dry_run_publish_nothing(pppum):
     write("in.txt", BASKETS)
     write("secret.txt", "a b\n")
     job = "sanitize --input in.txt --min-utility 8 --sensitive secret.txt --report report.json"
+    job += " --method least-loss"
     assert "--min-dus 99%" in pppum(job, "--min-dus 99% --output out.spmf", status=3)
     assert not report()["verified"]
     assert "Dry run" in pppum(job, "--dry-run --output out.spmf")
@@ -104,6 +105,7 @@ def test_an_itemset_that_a_vanished_transaction_creates_is_hidden_too(pppum):
     write("secret.txt", "s\n")
     job = "sanitize --input in.txt --prices prices.txt --min-utility 10 --max-period 2"
     job += " --sensitive secret.txt --hide-by utility --report report.json --output-format baskets"
+    job += " --method least-loss"
     pppum(job, "--output allowed --max-ac 100%")
     assert [entry["items"] for entry in report()["artificial_itemsets"]] == [["b"]]
     pppum(job, "--output out")

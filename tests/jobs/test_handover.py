@@ -50,7 +50,9 @@ def test_a_portable_release_opens_everywhere_and_its_edits_reconcile_it(on_engin
     assert removed > 0
     assert Path("edits.csv").stat().st_mode & 0o077 == 0
     assert "No total is guaranteed" in Path("notice.html").read_text()
-    on_engine(f"{job.replace('sanitize', 'evaluate')} --sanitized out")
+    on_engine(
+        job.replace("sanitize", "evaluate").replace("--method least-loss", ""), "--sanitized out"
+    )
 
 
 def test_nested_names_and_times_become_portable_only_on_request(pppum, spark):

@@ -43,8 +43,9 @@ def test_awkward_column_names_and_wide_ids_reach_delta(spark, here):
         spark, ["a long", "b string", "c float", "d string", "e int", "f string"], lines
     )
     settings = Settings(
-        transaction="invoice no.", item="KEY", quantity="a.b", min_utility=5, output="out"
-    )
+        transaction="invoice no.", item="KEY", quantity="a.b", min_utility=5, output="out",
+        method="least-loss",
+    )  # fmt: skip
     release = sanitize(settings, source.toDF(*names), [["NA"]]).release
     assert release.columns == names
     assert sorted(row[2] for row in release.collect()) == [1.5, 2.5, 2.5]
@@ -72,6 +73,7 @@ def test_a_typo_does_not_pass_as_hidden(pppum):
     write("in.txt", "85123A:1 007:2\n")
     write("secret.txt", "85123a 7\n")
     job = "sanitize --input in.txt --min-utility 1 --sensitive secret.txt --output o.spmf"
+    job += " --method least-loss"
     printed = pppum(job, status=2)
     assert "'7' (nearest: '007')" in printed
     assert "'85123a' (nearest: '85123A')" in printed
@@ -108,7 +110,7 @@ def test_empty_input_one_transaction_and_nothing_to_hide(pppum, name, content, s
     write("secret.txt", secrets)
     pppum(
         f"sanitize --input {name} --min-utility 1 --sensitive secret.txt --output o{name}",
-        "--report report.json",
+        "--method least-loss --report report.json",
     )
     assert Path(f"o{name}").read_text() == left
     assert report()["verified"]
@@ -121,7 +123,7 @@ def test_a_headerless_release_is_read_back_by_its_own_columns(pppum):
         "--input in.txt --no-header --transaction 1 --item 3 --quantity 4 --drop 2 --min-utility 8"
     )
     job += " --sensitive secret.xlsx --report report.json"
-    pppum("sanitize", job, "--output out.csv")
+    pppum("sanitize", job, "--method least-loss --output out.csv")
     assert [x["after"]["utility"] for x in report()["sensitive_itemsets"]] == ["7", "1"]
 
 
@@ -147,7 +149,7 @@ def test_partition_folders_are_columns_and_hours_need_a_time(pppum):
 def test_a_name_that_is_also_a_code_is_asked_about(pppum):
     write("in.spmf", "@ITEM=1=7\n@ITEM=7=22383\n1 7:9:5 4\n")
     write("secret.txt", "7")
-    job = "sanitize --input in.spmf --min-utility 1 --sensitive secret.txt"
+    job = "sanitize --input in.spmf --min-utility 1 --sensitive secret.txt --method least-loss"
     assert "could mean" in pppum(job, "--dry-run", status=2)
     assert "not written zipped" in pppum(job, "--output out.csv.gz", status=2)
 
@@ -155,5 +157,5 @@ def test_a_name_that_is_also_a_code_is_asked_about(pppum):
 def test_a_nan_is_an_empty_cell_in_a_csv_release(spark, here):
     lines = [(1, "a", 5.0), (2, "b", "NaN")]
     source = frame_of(spark, ["transaction int", "item string", "quantity double"], lines)
-    sanitize(Settings(min_utility=5, output="out.csv"), source, [["a"]])
+    sanitize(Settings(min_utility=5, method="least-loss", output="out.csv"), source, [["a"]])
     assert Path("out.csv").read_text() == "transaction,item,quantity\n1,a,4.0\n2,b,\n"

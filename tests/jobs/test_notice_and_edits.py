@@ -99,7 +99,7 @@ def test_the_notice_covers_every_night(pppum, monkeypatch):
 
 def test_moves_after_a_release_that_lacks_lines_make_nothing_exact(pppum):
     arrive(SALES[SALES["at"] < "2025-03-17"])
-    pppum(JOB, "--min-utility 400 --hide-by utility --output out")
+    pppum(JOB, "--min-utility 400 --hide-by utility --method least-loss --output out")
     assert deliveries.rows_of().n.astype(int).sum() < pd.read_csv("in.csv").n.sum()
     arrive()
     pppum(NIGHTLY, "--method move --move-within week")

@@ -32,7 +32,7 @@ def test_a_release_is_verified_with_its_costs_and_published_without(on_engine):
     job = (
         f"{store.save(source, 'in.parquet')} {PRIVATE} --min-utility {least} --sensitive secret.txt"
     )
-    on_engine(f"sanitize {job} --output out --report report.json")
+    on_engine(f"sanitize {job} --method least-loss --output out --report report.json")
     release, sanitized = deliveries.rows_of(), report()["metrics"]
     assert list(release) == ["bill", "at", "good", "n", "each"]
     files = [file for file in Path("out").rglob("*") if file.is_file()]
@@ -52,7 +52,7 @@ def test_a_cost_follows_the_quantity_as_its_amount_does_and_leaks_are_refused(pp
     least = int(store.worth(profits(units, units), {"cod"}) * 0.9)
     job = f"sanitize {store.save(source, secrets='cod')} {COLUMNS} --amount paid --cost cost"
     job += f" --min-utility {least}"
-    job += " --sensitive secret.txt --hide-by utility --output out.csv"
+    job += " --sensitive secret.txt --hide-by utility --method least-loss --output out.csv"
     assert "'margin' would give away the private 'cost'" in pppum(f"{job} --drop cost", status=2)
     assert "mu-map cannot hide where some lines lose" in pppum(f"{job} --method mu-map", status=2)
     assert "--drop cost keeps them private" in pppum(job)
@@ -65,7 +65,7 @@ def test_a_cost_follows_the_quantity_as_its_amount_does_and_leaks_are_refused(pp
 def test_nights_are_checked_with_costs_that_only_the_state_keeps(pppum):
     source = with_costs(deliveries.SALES)
     job = f"sanitize {PRIVATE} --min-utility 45 --window 20 --sensitive secret.txt --append"
-    job += " --output out --state state --input"
+    job += " --method least-loss --output out --state state --input"
     for night, bills in enumerate([(1, 40), (41, 60)]):  # Each night's source has no older rows.
         deliveries.arrive(source[source.bill.between(*bills)], f"sales{night}")
         pppum(f"{job} sales{night}")

@@ -85,7 +85,7 @@ def test_job_files_still_open(stored):
 @pytest.mark.main
 def test_a_delta_release_is_up_to_date_and_its_runs_table_grows(pppum, stored):
     written, told = till.snapshot("release"), report()
-    assert "Up to date" in pppum("sanitize --config job.yaml")
+    assert "Up to date" in pppum("sanitize --config job.yaml --method least-loss")
     assert (till.snapshot("release"), report()) == (written, told)
     runs = DeltaTable("runs").to_pyarrow_dataset().to_table().sort_by("started")
     assert runs["status"].to_pylist() == ["published", "published", "up-to-date"]
@@ -144,7 +144,7 @@ def test_the_job_files_and_reports_of_moves_and_views_still_open(here):
 def test_releases_with_moves_and_views_or_with_no_method_are_up_to_date(pppum):
     restore("single")
     written = till.snapshot(".")
-    for job in ("job.yaml", "plain.yaml"):
+    for job in ("job.yaml", "plain.yaml --method least-loss"):
         assert "Up to date" in pppum("sanitize --config", job)
     for kept in ("out", "plain", "notice.md", "edits.csv"):
         files = [path for path in written if path.parts[0] == kept]
@@ -152,12 +152,14 @@ def test_releases_with_moves_and_views_or_with_no_method_are_up_to_date(pppum):
         assert all(path.read_bytes() == written[path] for path in files)
 
 
-@pytest.mark.parametrize(("folder", "least"), [("moved", 200), ("private", 100)])
-def test_states_of_both_formats_go_on_growing(pppum, folder, least):
+@pytest.mark.parametrize(
+    ("folder", "method", "least"), [("moved", "move", 200), ("private", "least-loss", 100)]
+)
+def test_states_of_both_formats_go_on_growing(pppum, folder, method, least):
     restore(folder)
     before = deliveries.rows_of()
     deliveries.arrive(deliveries.bills(56, 70))
-    assert "rebuilt" not in pppum("sanitize --config job.yaml")
+    assert "rebuilt" not in pppum("sanitize --config job.yaml --method", method)
     assert report()["delivery"]["new"] == report()["windows"]["checked"] == 15
     after = deliveries.rows_of()
     assert after[after.bill <= 55].equals(before)

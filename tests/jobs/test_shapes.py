@@ -158,7 +158,8 @@ def test_rows_without_a_key_count_in_the_order_of_their_files(spark, here):
     settings = Settings(input="days", min_utility=1, max_period=55, max_length=1, output="out")
     periods = {row["items"][0]: row.max_period for row in mine(settings, spark=spark).collect()}
     assert (periods["a"], periods["b"]) == (55, 2)
-    result = sanitize(replace(settings, emptied="keep"), sensitive=[["a"]], spark=spark)
+    hiding = replace(settings, method="least-loss", emptied="keep")
+    result = sanitize(hiding, sensitive=[["a"]], spark=spark)
     assert [tuple(row) for row in result.edits.collect()] == [(1, "a", 1, 0)]
     assert result.release.where("size(item) = 0").count() == 1
 

@@ -19,6 +19,7 @@ sensitive: secret.txt
 products: products.csv
 min-utility: 1000
 max-length: 2
+method: least-loss
 report: report.json
 """
 AISLES = {"tea": "drinks", "soda": "drinks", "jam": "food", "bun": "food"}

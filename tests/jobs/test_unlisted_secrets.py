@@ -59,7 +59,8 @@ def test_no_view_shows_a_pattern_that_holds_a_secret(on_engine, method):
     assert not any(leaks(pd.read_csv("out.csv")))
     if method == "least-loss":
         on_engine("evaluate", job, "--sanitized out.csv")
-        on_engine("sanitize", job.removesuffix("--hide-supersets"), "--output weaker.csv")
+        weaker = job.removesuffix("--hide-supersets")
+        on_engine("sanitize", weaker, "--output weaker.csv --method", method)
         assert any(leaks(pd.read_csv("weaker.csv")))
         assert "the view" in on_engine("evaluate", job, "--sanitized weaker.csv", status=3)
 

@@ -12,6 +12,7 @@ HEAD = "transaction,shop,item,quantity,unit-price\n"
 ROWS = [f"{k},north,{item},2,3\n" for k in range(1, 21) for item in ("tea", "jam", "oil")]
 HIDDEN = [row for row in ROWS if "jam" not in row or row.startswith("1,")]
 JOB = "--input in.csv --min-utility 100 --sensitive secret.txt"
+SANITIZE = f"sanitize {JOB} --method least-loss"
 
 
 @pytest.fixture(autouse=True)
@@ -22,7 +23,7 @@ def _source(here):
 
 def test_unmined_rows_do_not_carry_a_secret_out(pppum):
     write("in.csv", HEAD + "".join(ROWS) + "21,north,oil,2,\n,21 tea 2 3,,,\n")
-    assert "row 63, column shop names" in pppum("sanitize", JOB, "--output out.csv", status=2)
+    assert "row 63, column shop names" in pppum(SANITIZE, "--output out.csv", status=2)
     assert not Path("out.csv").exists()
     unpriced = [row if row in HIDDEN else row.replace(",3\n", ",\n") for row in ROWS]
     write("out.csv", HEAD + "".join(unpriced))
@@ -42,5 +43,5 @@ def test_a_release_in_another_unit_is_refused(pppum):
 
 def test_a_delivery_is_searched_too(pppum):
     write("in.csv", HEAD + "".join(ROWS) + "7,jam,,2,3\n")
-    said = pppum("sanitize", JOB, "--append --window 10 --output out --state st", status=2)
+    said = pppum(SANITIZE, "--append --window 10 --output out --state st", status=2)
     assert "column shop names a sensitive item" in said

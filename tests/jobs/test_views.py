@@ -16,6 +16,7 @@ from pppum_spark.core.mining.thresholds import Thresholds
 SALES = store.sales(60).assign(shop=lambda x: (x.bill % 3).map(dict(enumerate("NSW"))))
 KINDS = {"ale": "drink", "brie": "dairy", "fig": "dairy", "cod": "fish", "eel": "fish"}
 HIDE = "sanitize --min-utility 900 --sensitive secret.txt --hide-by utility --config job.yaml"
+HIDE += " --method least-loss"
 FLAT = f"{HIDE} {store.COLUMNS}"
 PER_SHOP, BY_KIND = "{per: shop, min-utility: 150}", "{item: kind, min-utility: 600}"
 

@@ -16,7 +16,7 @@ import pppum_spark as pppum
 from pyspark.sql import SparkSession
 
 spark = SparkSession.builder.getOrCreate()
-settings = pppum.Settings(min_utility=12, max_period=3, scratch="default")
+settings = pppum.Settings(min_utility=12, max_period=3, method="least-loss", scratch="default")
 before = sorted(spark.sql("SET").collect())
 result = pppum.sanitize(settings, "sales", [["apple", "brandy"]])
 assert result.report["source"]["version"] == 0

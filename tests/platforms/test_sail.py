@@ -41,7 +41,9 @@ def on_both(sail, pppum, suffix, *job):
 def test_the_release_of_online_retail(sail, pppum, data):
     folder = data / "online_retail"
     job = ["--input", folder / "by-day", "--sensitive", folder / "sensitive.txt"]
-    one, other = on_both(sail, pppum, ".csv", *job, RETAIL, UNITS["transaction"])
+    one, other = on_both(
+        sail, pppum, ".csv", *job, RETAIL, UNITS["transaction"], "--method least-loss"
+    )
     assert one.read_bytes() == other.read_bytes()
 
 

@@ -13,7 +13,7 @@ from pppum_spark.core.mining.thresholds import Thresholds
 
 SECRET = ("ale", "brie")
 RULES = f"{store.COLUMNS} --min-utility 100 --window 20 --sensitive secret.txt"
-JOB = f"sanitize {RULES} --append --state state --output out"
+JOB = f"sanitize {RULES} --method least-loss --append --state state --output out"
 SALES = store.sales(90)
 
 

@@ -7,7 +7,7 @@ from helpers import write
 CENTS = {"ale": 250, "brie": 410, "cod": 675, "dill": 90, "eel": 820, "fig": 135}
 SECRET = {"ale", "brie"}
 COLUMNS = "--transaction bill --order at --item good --quantity n --unit-price each"
-JOB = f"sanitize {COLUMNS} --min-utility 300 --sensitive secret.txt"
+JOB = f"sanitize {COLUMNS} --min-utility 300 --sensitive secret.txt --method least-loss"
 
 
 def sales(bills=60, seed=0):

@@ -24,7 +24,7 @@ from pppum_spark.cli import main
 LEAST, WINDOW = 100, 7
 NIGHT = (
     f"sanitize {store.COLUMNS} --min-utility {LEAST} --period-unit day --window {WINDOW} "
-    "--sensitive secret.txt --append --state state --output out --input sales"
+    "--sensitive secret.txt --append --state state --output out --input sales --method least-loss"
 )
 SALES = store.sales(2000)
 SECRETS = [("ale", "brie"), ("cod", "eel"), ("brie", "fig"), ("ale", "cod", "dill")]

@@ -191,7 +191,7 @@ def test_draws_are_nested_even_and_seeded():
 def test_rules_choose_the_secrets(pppum, data, published):
     job, phuis = basket_flags(data, "example"), published("example")[2].itemsets
     rule = "--sensitive-items i --sensitive-items g --report report.json"
-    pppum("sanitize", *job, rule, "--output out --output-format baskets")
+    pppum("sanitize", *job, rule, "--method least-loss --output out --output-format baskets")
     chosen = {tuple(secret["items"]) for secret in report()["sensitive_itemsets"]}
     assert chosen == {itemset for itemset in phuis if {"i", "g"} & set(itemset)}
     pppum("mine", *job, "--input out --output left.jsonl")
@@ -213,6 +213,7 @@ def test_a_release_without_edits_says_that_nothing_was_hidden(pppum):
     write("in.csv", "transaction,item,quantity\n1,Red wine,1.5\n2,Tea,9")
     write("secret.txt", "Red wine")
     job = "sanitize --input in.csv --min-utility 5 --sensitive secret.txt --dry-run"
+    job += " --method least-loss"
     assert "nothing was hidden" in pppum(job, "--report r.html")
     assert "Never minable" in Path("r.html").read_text()
     assert "--filter meets" in pppum(job, "--filter quantity>1", status=2)

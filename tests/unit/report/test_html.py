@@ -80,7 +80,8 @@ def test_online_retail_as_its_recipient_and_its_owner_read_it(pppum, data, opene
     retail = data / "online_retail"
     pppum(
         "sanitize --input", retail / "by-day", RETAIL_COLUMNS, "--item-name Description",
-        "--min-utility 15000 --max-period 1000 --max-avg-period 100 --output release",
+        "--min-utility 15000 --max-period 1000 --max-avg-period 100",
+        "--method least-loss --output release",
         "--sensitive", retail / "sensitive.txt", "--report r.html --report report.json",
     )  # fmt: skip
     assert (report()["metrics"]["phuis"], report()["metrics"]["not_hidden"]) == (435, 0)

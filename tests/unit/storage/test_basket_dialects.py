@@ -265,7 +265,7 @@ def test_csv_rows_are_released_and_judged_in_their_own_shape(pppum):
     write("in.csv", as_csv(header + baskets, 5, delimiter=";", lineterminator="\r\n"))
     write("secret.txt", "tea jam\n")
     job = "--input in.csv --input-format baskets --min-utility 60 --sensitive secret.txt"
-    pppum("sanitize", job, "--emptied keep --output out.csv")
+    pppum("sanitize", job, "--method least-loss --emptied keep --output out.csv")
     text = Path("out.csv").read_bytes().decode()
     rows = [list(filter(None, row)) for row in csv.reader(io.StringIO(text), delimiter=";")]
     assert text == as_csv(header + rows[1:], 5, delimiter=";", lineterminator="\r\n")
@@ -287,16 +287,16 @@ def test_plain_lines_give_what_their_quantities_would(pppum, lake):
         pppum("mine", job, f"--input in.{suffix} --output {suffix}.jsonl")
     assert read_phuis("dat.jsonl") == read_phuis("txt.jsonl") != {}
     job += " --sensitive secret.txt"
-    pppum("sanitize", job, f"--input {lake}/in.dat --output out.dat")
+    pppum("sanitize", job, f"--method least-loss --input {lake}/in.dat --output out.dat")
     _, named, *lines = Path("out.dat").read_text().splitlines()
     assert named == "@ITEM=1=Green tea"
     assert all(line.endswith(" ") and ":" not in line for line in lines)
     job += " --input in.dat"
-    pppum("sanitize", job, "--output o.dat")
-    assert "Up to date" in pppum("sanitize", job, "--output o.dat")
+    pppum("sanitize", job, "--method least-loss --output o.dat")
+    assert "Up to date" in pppum("sanitize", job, "--method least-loss --output o.dat")
     pppum("evaluate", job, "--sanitized out.dat")
     for output in ("out.csv", "out.spmf"):
-        pppum("sanitize", job, f"--output {output}")
+        pppum("sanitize", job, f"--method least-loss --output {output}")
         pppum("evaluate", job, f"--sanitized {output}")
     assert Path("out.csv").read_text().startswith("transaction,item,quantity\n")
     pppum("evaluate", job, "--sanitized in.dat", status=3)

@@ -1,5 +1,7 @@
 """Methods side by side."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.stats
@@ -39,7 +41,8 @@ def test_a_comparison_foretells_what_sanitize_does(spark, here):
     foretold = {trial["method"]: trial["metrics"] for trial in compared.report["trials"]}
     assert len(foretold) == 8
     assert foretold["least-loss"]["changed_transactions"] > 0
-    assert sanitize(settings, spark=spark).metrics == pytest.approx(foretold["least-loss"])
+    released = sanitize(replace(settings, method="least-loss"), spark=spark)
+    assert released.metrics == pytest.approx(foretold["least-loss"])
     assert "<img" in compared._repr_html_()
 
 

@@ -158,7 +158,9 @@ def test_supersets_by_utility_that_are_too_many_get_advice_that_works(pppum, her
     write("in.txt", "a:9 b:9\n" * 5 + " ".join(f"{item}:50" for item in "abcdefghijklmnop"))
     write("secret.txt", "a b")
     job = "sanitize --input in.txt --sensitive secret.txt --min-utility 90 --max-period 1 --dry-run"
-    job += " --hide-by utility --hide-supersets --margin 10% --max-itemsets 1000"
+    job += (
+        " --hide-by utility --hide-supersets --margin 10% --max-itemsets 1000 --method least-loss"
+    )
     printed = pppum(job, status=2)
     assert "--max-length 3, which was tried and fits" in printed
     assert "--max-period" not in printed

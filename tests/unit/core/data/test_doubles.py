@@ -101,7 +101,8 @@ def test_quantities_and_unit_prices_share_the_decimals(pppum):
     table.loc[0, "quantity"] = 0.1 + 0.2 - 0.3
     table.rename(columns={"amount": "unit_price"}).to_csv("in.csv", index=False)
     write("secret.txt", "a b\n")
-    printed = pppum(f"sanitize --input in.csv {BOUNDS} --sensitive secret.txt --output out.csv")
+    job = f"sanitize --input in.csv {BOUNDS} --sensitive secret.txt --method least-loss"
+    printed = pppum(job, "--output out.csv")
     assert printed.count("are rounded to 7 decimals") == 2
 
 
