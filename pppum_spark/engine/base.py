@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Protocol
 
+import mmh3
 from pyspark.errors import AnalysisException
 from pyspark.sql import Column, DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
@@ -140,17 +141,8 @@ class Engine(ABC):
         return self.spark.sql(f"DESCRIBE DETAIL {name}").collect()[0]
 
 
-def _murmur3(value: int) -> int:
-    """Spark's hash of an int."""
-
-    def rotated(x: int, bits: int) -> int:
-        return (x << bits | x >> 32 - bits) & 0xFFFFFFFF
-
-    mixed = rotated(value * 0xCC9E2D51 & 0xFFFFFFFF, 15) * 0x1B873593 & 0xFFFFFFFF
-    state = (rotated(42 ^ mixed, 13) * 5 + 0xE6546B64 & 0xFFFFFFFF) ^ 4
-    for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1)):
-        state = (state ^ state >> shift) * factor & 0xFFFFFFFF
-    return state - (state >> 31 << 32)
+def _sparks_hash(value: int) -> int:
+    return mmh3.hash(value.to_bytes(4, "little"), seed=42)
 
 
 @cache
@@ -158,6 +150,6 @@ def _route_keys(partitions: int) -> list[int]:
     keys: dict[int, int] = {}
     key = 0
     while len(keys) < partitions:
-        keys.setdefault(_murmur3(key) % partitions, key)
+        keys.setdefault(_sparks_hash(key) % partitions, key)
         key += 1
     return [keys[partition] for partition in range(partitions)]

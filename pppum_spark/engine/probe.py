@@ -12,7 +12,7 @@ from pppum_spark.errors import InputError, root_cause
 from pppum_spark.system.version import VERSION
 
 _MOST_TASKS = 256
-_NEEDED = ["numba", "numpy", "pandas", "pyarrow"]
+_NEEDED = ["mmh3", "numba", "numpy", "pandas", "pyarrow", "xxhash"]
 _SHIP = "Give all machines one environment, and point PYSPARK_PYTHON to its Python."
 
 

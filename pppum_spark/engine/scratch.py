@@ -4,7 +4,6 @@ import logging
 import math
 import uuid
 from contextlib import ExitStack, suppress
-from functools import reduce
 from pathlib import Path
 from types import TracebackType
 
@@ -17,7 +16,7 @@ from pppum_spark.engine.choose import engine_of
 from pppum_spark.engine.hadoop import HadoopPath
 from pppum_spark.engine.host import host
 from pppum_spark.engine.shared_storage import Folders, SharedStorage, Tables, as_parquet
-from pppum_spark.engine.transport import from_arrow
+from pppum_spark.engine.transport import from_arrow, union_of
 from pppum_spark.system.private_files import SCRATCH_PREFIX, PrivateFolder
 from pppum_spark.system.signals import before_ending
 
@@ -134,7 +133,7 @@ class Scratch(ExitStack):
             for first in range(0, len(table), size)
         )
         stored = [self.store(from_arrow(self.spark, rows)) for rows in copies]
-        return reduce(lambda one, other: one.union(other), stored)
+        return union_of(stored)
 
     def broadcasts(self, rows: int) -> bool:
         """Whether so many rows are joined without a shuffle, which keeps the table's order."""

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import reduce
 from itertools import chain
 from typing import Any
 
@@ -17,6 +18,11 @@ from pppum_spark.errors import BudgetError, InputError, TooLargeError
 Batches = Iterable[pa.RecordBatch]
 _RELAYED = re.compile(r"pppum-error:(\w+):([0-9a-f]*);")
 _KINDS = {kind.__name__: kind for kind in (BudgetError, TooLargeError)}
+
+
+def union_of(frames: Iterable[DataFrame]) -> DataFrame:
+    """Columns are matched by position. `DataFrame.union` itself would not suit Spark Connect."""
+    return reduce(lambda one, other: one.union(other), frames)
 
 
 def map_batches(

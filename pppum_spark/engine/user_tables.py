@@ -1,7 +1,6 @@
 """Hands a caller's Arrow table to the engine, with its rows in order."""
 
 from collections.abc import Iterator
-from functools import reduce
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +8,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from pppum_spark.engine.arrow_tables import frame_of, plain_type
 from pppum_spark.engine.scratch import MOST_MESSAGE_BYTES, Scratch
+from pppum_spark.engine.transport import union_of
 
 # Spark Connect puts a table into a message once for each time that the query uses it.
 _MOST_UNSTORED_BYTES = MOST_MESSAGE_BYTES // 16
@@ -23,7 +23,7 @@ def sent_in_order(scratch: Scratch, table: pa.Table) -> DataFrame:
         return _in_one_message(spark, table).toDF(*names)
     numbered = table.append_column("number", pa.array(np.arange(len(table))))
     stored = [scratch.store(_in_one_message(spark, rows)) for rows in _slices(numbered)]
-    whole = reduce(lambda one, other: one.union(other), stored)
+    whole = union_of(stored)
     return whole.orderBy("number").drop("number").toDF(*names)
 
 

@@ -1,9 +1,6 @@
 """Single files that the driver writes, each whole or not at all."""
 
-import errno
 import inspect
-import os
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -21,7 +18,7 @@ from pppum_spark.spark.portable.types import variants_as_json
 from pppum_spark.storage.files import STAGING_PREFIX
 from pppum_spark.storage.formats.csv.csv_types import check_fits_csv
 from pppum_spark.storage.location import Location
-from pppum_spark.system.private_files import PrivateFolder
+from pppum_spark.system.private_files import PrivateFolder, is_whole, write_whole
 
 _ROWS_AT_ONCE = 200_000
 
@@ -29,7 +26,7 @@ _ROWS_AT_ONCE = 200_000
 def exists(spark: SparkSession, place: Location) -> bool:
     """A file that a killed run has left half written does not count."""
     if path := place.drivers_path:
-        return os.path.lexists(path) and not os.path.lexists(_copying_mark(path))
+        return is_whole(path)
     return HadoopPath(spark, place.uri).exists()
 
 
@@ -92,39 +89,13 @@ def _put(spark: SparkSession, path: Path, place: Location, is_private: bool) -> 
         if place.path:
             path.replace(place.path)
         elif place.drivers_path:
-            _copy_to_volume(path, place.drivers_path)
+            # A mounted volume has no locks, so the copy has a fixed name that the next run reuses.
+            partial_name = f".{place.drivers_path.name}.partial"
+            with path.open("rb") as content:
+                write_whole(place.drivers_path, content, partial_name, is_private)
         else:
             HadoopPath(spark, place.uri).upload(path, is_private)
     except Exception as error:
         raise InputError(
             f"Cannot write {place}: {root_cause(error)} Choose another place."
         ) from None
-
-
-def _copy_to_volume(file: Path, path: Path) -> None:
-    """A mounted volume has no locks, so the copy has a fixed name that the next run reuses."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        shutil.copyfile(file, partial)
-        partial.replace(path)
-    except OSError as error:
-        if error.errno not in (errno.ENOSYS, errno.EOPNOTSUPP):
-            raise
-        _copy_in_place(file, path)
-    finally:
-        partial.unlink(missing_ok=True)
-    _copying_mark(path).unlink(missing_ok=True)
-
-
-def _copy_in_place(file: Path, path: Path) -> None:
-    _copying_mark(path).write_bytes(b"")
-    try:
-        shutil.copyfile(file, path)
-    except BaseException:
-        path.unlink(missing_ok=True)
-        raise
-
-
-def _copying_mark(path: Path) -> Path:
-    return path.with_name(f".{path.name}.copying")

@@ -60,6 +60,7 @@ class ReadOptions:
     # By folded column name: what earlier deliveries showed of how numbers and dates are written.
     known_numbers: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     known_orders: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    known_encodings: tuple[str, ...] = ()  # Those that earlier deliveries were read with.
     decimals: Decimals = Decimals()  # Reading finds these, and passes them on to the release.
 
     rescale: tuple[str, ...] = ()

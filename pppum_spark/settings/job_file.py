@@ -27,9 +27,11 @@ def read_job_file(path: Path | str, flags: Mapping[str, Any] | None = None) -> d
     content = _content(str(path), flags or {})
     if len(content) > _LARGEST:
         raise InputError(f"{path} is over 1 MB, too large for a job file. Check the path.")
+    advice = "Save it as UTF-8; --encoding does not apply to a job file."
+    text = decoded(content, str(path), advice=advice)
     try:
         # Text pasted from a page often has no-break spaces after its colons.
-        text = decoded(content, str(path)).replace(":\u00a0", ": ")
+        text = text.replace(":\u00a0", ": ")
         root = yaml.compose(text, Loader=yaml.BaseLoader)
     except RecursionError:
         raise InputError(

@@ -49,7 +49,7 @@ def compare(
 ) -> Difference:
     """Without keys, transactions pair by rank if none vanished, and else by their content."""
     span = before.extent.span
-    exchange = Exchange.of(math.ceil(max(1, before.transactions) / _TRANSACTIONS_PER_TASK))
+    exchange = Exchange(math.ceil(max(1, before.transactions) / _TRANSACTIONS_PER_TASK))
     by_rank, scale = (
         before.transactions == after.transactions,
         max(before.extent.scale, after.extent.scale),
@@ -74,7 +74,7 @@ def compare(
                     ),
                 }
                 to = joined([hashes, text_hashes(names)]) % exchange.parts
-                yield from exchange.parcels(pa.table(columns), to, ints([0]), chunk.number)
+                yield from exchange.parcels(pa.table(columns), to, ints([0]))
 
         return index.map(split, **PARCEL)
 

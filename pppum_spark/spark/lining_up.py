@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from pppum_spark.core.data.chunk import NO_ITEM
-from pppum_spark.core.evaluation.likeness import FEW, Line, odd_role
+from pppum_spark.core.evaluation.likeness import FEW, SampledLine, odd_role
 from pppum_spark.errors import InputError
 from pppum_spark.spark.reading.line_values import value_fields
 from pppum_spark.spark.reading.lines import ParseRules, item_text, key_text, lines_of
@@ -84,7 +84,7 @@ def check_lines(source: Side, release: Side, lines: int, keyed: bool) -> None:
         raise InputError(f"The {role} of the release cannot be the source's. {_FIX}")
 
 
-def _sample(side: Side, one_in: int, fields: list[str]) -> list[Line]:
+def _sample(side: Side, one_in: int, fields: list[str]) -> list[SampledLine]:
     table, roles = side.table, side.reading.roles
     key = key_text(table, roles)
     rows = table.rows.where(key.isNotNull() & (F.pmod(F.xxhash64(key), F.lit(one_in)) == 0))
@@ -95,7 +95,9 @@ def _sample(side: Side, one_in: int, fields: list[str]) -> list[Line]:
     lines = lines.where((quantity > 0) & (F.col("item") != ""))
     lines = lines.select("key", "item", quantity, "o0" if roles.order else F.lit(0), *prices)
     return [
-        Line(key, item, units, tuple(p / (units if roles.price_is_amount else 1) for p in own), at)
+        SampledLine(
+            key, item, units, tuple(p / (units if roles.price_is_amount else 1) for p in own), at
+        )
         for key, item, units, at, *own in lines.limit(20 * _SAMPLE).collect()
         if None not in own
     ]

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from pppum_spark.core.data.chunk import pack, unpack
 from pppum_spark.core.mining.itemsets import itemset_of
 from pppum_spark.core.model.edits import EditCounts, Edits
 from pppum_spark.engine.scratch import Scratch
-from pppum_spark.engine.transport import Batches, map_batches, rows_of
+from pppum_spark.engine.transport import Batches, map_batches, rows_of, union_of
 
 PIECE = {"counts": pa.string(), "edits": pa.binary()}
 NO_EDITS = Edits.united([], [])
@@ -54,7 +53,7 @@ class PlannedEdits:
     @classmethod
     def stored(cls, frames: Sequence[DataFrame]) -> "PlannedEdits":
         """From stored rows of PIECE. The driver reads only their counts."""
-        rows = reduce(lambda one, other: one.union(other), (x.select(*PIECE) for x in frames))
+        rows = union_of(frame.select(*PIECE) for frame in frames)
         found = [json.loads(row[0]) for row in rows.select("counts").dropna().collect()]
         counts = EditCounts(*map(sum, zip(*(own for own, _ in found))))
         return cls(counts, itemset_of(name for _, names in found for name in names), rows)

@@ -1,4 +1,4 @@
-"""Listing and opening text files, on the driver or on the executors."""
+"""Listing and opening files, on the driver or on the executors. Archives are read in place."""
 
 import gzip
 import io
@@ -25,7 +25,6 @@ from pppum_spark.engine.scans import EVERY_FILE
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.errors import InputError
-from pppum_spark.storage import archives
 from pppum_spark.storage.location import Location
 
 log = logging.getLogger("pppum")
@@ -38,6 +37,7 @@ _LARGEST_LIST = 256 * 2**20
 _CLUTTER = ("thumbs.db", "desktop.ini")
 _NOTES = (".md", ".pdf", ".docx", ".png", ".jpg", ".yaml", ".yml", ".log")
 _NOTE_NAME = re.compile(r"readme\.txt$|/(readme|licen[cs]e(\.txt)?)$", re.IGNORECASE)
+_OF_A_WORKBOOK = {"[Content_Types].xml", "mimetype"}
 Found = TypeVar("Found")
 
 
@@ -71,7 +71,7 @@ class File(NamedTuple):
                 raw: IO[bytes] = path.open("rb") if path else io.BytesIO(self.content or b"")
                 stack.enter_context(raw)
                 if self.member:
-                    raw = stack.enter_context(archives.opened(raw, self.member, self.stored))
+                    raw = stack.enter_context(_opened_member(raw, self.member, self.stored))
                 zipped = raw.read(2) == GZIP
                 raw.seek(0)
                 yield cast(IO[bytes], gzip.GzipFile(fileobj=raw)) if zipped else raw
@@ -159,12 +159,13 @@ def list_files(spark: SparkSession | None, location: Location) -> list[File]:
     return files
 
 
-def without_notes(files: list[File]) -> list[File]:
-    notes = [str(file.location) for file in files if file.is_note]
+def without_notes(files: list[File], also: str | None = None) -> list[File]:
+    """`also` is the suffix of further files that only describe the data."""
+    notes = [file for file in files if file.is_note or file.location.suffix == also]
     if not notes or len(notes) == len(files):
         return files
-    log.warning("Not read as data: %s.", ", ".join(notes[:5]))
-    return [file for file in files if not file.is_note]
+    log.warning("Not read as data: %s.", ", ".join(str(file.location) for file in notes[:5]))
+    return [file for file in files if file not in notes]
 
 
 def _unpacked(spark: SparkSession | None, file: File) -> list[File]:
@@ -172,7 +173,7 @@ def _unpacked(spark: SparkSession | None, file: File) -> list[File]:
     if place.suffix != ".zip":
         return [file]
     with fetched(spark, file).open() as stream:
-        sizes = archives.members(stream, place)
+        sizes = _archive_members(stream, place)
     if sizes is None:
         return [file]
 
@@ -185,6 +186,44 @@ def _unpacked(spark: SparkSession | None, file: File) -> list[File]:
         return File(inner, sizes[name], within=place, member=name)
 
     return [member(name) for name in sorted(filter(is_data, sizes), key=natural)]
+
+
+def _archive_members(stream: IO[bytes], location: Location) -> dict[str, int] | None:
+    """The size of each file in the archive. None for a workbook, which is a zip file too."""
+    try:
+        with zipfile.ZipFile(stream) as archive:
+            entries = [entry for entry in archive.infolist() if not entry.is_dir()]
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        raise InputError(f"{location} is no whole zip archive. Copy or pack it again.") from None
+    sizes = {entry.filename: entry.file_size for entry in entries}
+    if _OF_A_WORKBOOK & sizes.keys():
+        return None
+    if len(sizes) < len(entries):
+        raise InputError(
+            f"{location} holds two files of one name. Pack it again with each file once."
+        )
+    for name in sizes:
+        if name.lower().endswith(".zip") and not name.startswith("__MACOSX"):
+            raise InputError(f"{location} holds another archive, {name}. Unzip the outer one.")
+        if "_delta_log/" in name:  # Its Parquet files still hold the rows that it has deleted.
+            raise InputError(
+                f"{location} holds a Delta table. Unzip it, and name the table's folder."
+            )
+    return sizes
+
+
+@contextmanager
+def _opened_member(stream: IO[bytes], name: str, location: Location) -> Iterator[IO[bytes]]:
+    with zipfile.ZipFile(stream) as archive:
+        try:
+            member = archive.open(name)
+        except (RuntimeError, KeyError):
+            raise InputError(
+                f"{location} has a password, or packs {name} in a way that cannot be read here. "
+                "Unzip it, and name the folder."
+            ) from None
+        with member:
+            yield member
 
 
 def fetched(spark: SparkSession | None, file: File) -> File:

@@ -36,7 +36,8 @@ def read_dataset(
         raise InputError(
             f"{source.data if is_file else 'The DataFrame'} is a table, and only the lines of a "
             "basket file have timestamps. For a table, name a date in --order, and give "
-            "--period-unit hour, day, week or month."
+            "--period-unit hour, day, week or month. If it is the release of a basket file, add "
+            "--period-unit line."
         )
     if not isinstance(source.data, str | Path):
         rows = sliced(source.data, source.filter)

@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.engine.scratch import Scratch
-from pppum_spark.storage.files import BLOCK, FilePiece, list_files, map_files
+from pppum_spark.storage.files import FilePiece, list_files, map_files
 from pppum_spark.storage.location import Location
-from pppum_spark.system.encodings import detect_encoding
+from pppum_spark.system.encodings import encoding_of
 
 _COMMENT = re.compile(r"\ufeff?\s*(?:[#%]|@(?!ITEM=|(?i:attribute|relation)\s))")
 
@@ -37,18 +37,15 @@ def first_telling_comment(
     secrets: Sequence[Itemset],
     names: Mapping[str, str],
     comment: str | None,
+    chosen_encoding: str | None,
 ) -> str | None:
     """Its file and line. `comment` is the file's own pattern for them, if it has one."""
     files, pattern = list_files(scratch.spark, place), re.compile(comment or _COMMENT)
 
     def look(piece: FilePiece) -> Iterator[dict[str, Any]]:
         with piece.file.open() as stream:
-            head = stream.read(BLOCK)
-        head = head[: head.rfind(b"\n") + 1] if b"\0" not in head else head
-        is_utf8 = head.decode(errors="ignore").encode() == head
-        chosen = None if b"\0" in head else "utf-8" if is_utf8 else "cp1252"
-        encoding = detect_encoding([head], str(place), chosen)
-        with piece.file.open() as stream:
+            encoding = encoding_of(stream.read(4), chosen_encoding)
+            stream.seek(0)
             for number, line in enumerate(io.TextIOWrapper(stream, encoding, "replace"), 1):
                 is_comment = pattern.match(line) and "@ITEM=" not in line
                 if is_comment and tells_a_secret(line, secrets, names):

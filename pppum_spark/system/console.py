@@ -2,18 +2,59 @@
 
 import json
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import datetime, timezone
+from typing import TextIO
+
+from tqdm import tqdm
 
 from pppum_spark.errors import ListError, without_credentials
 from pppum_spark.system.signals import before_ending, ending_on_signals
-from pppum_spark.system.ticker import Ticker
 
 log = logging.getLogger("pppum")
+SECONDS_BETWEEN_LINES = 30.0
+_SECONDS_BETWEEN_FRAMES = 0.5
 
 
-class _JsonLines(logging.Formatter):
+class Ticker:
+    """Shows that a long stage is alive: a moving line in a terminal, and plain lines elsewhere."""
+
+    def __init__(self, stage: str, gauge: Callable[[], str], stream: TextIO) -> None:
+        self._stage, self._gauge, self._stream = stage, gauge, stream
+        self._done, self._started = threading.Event(), time.monotonic()
+        self._line = (
+            tqdm(file=stream, leave=False, bar_format="{desc}", desc=stage, dynamic_ncols=True)
+            if stream.isatty()
+            else None
+        )
+        self._thread = threading.Thread(target=self._tick, daemon=True)
+        self._thread.start()
+
+    def _tick(self) -> None:
+        pause = SECONDS_BETWEEN_LINES if self._line is None else _SECONDS_BETWEEN_FRAMES
+        while not self._done.wait(pause):
+            seconds = time.monotonic() - self._started
+            text = f"{self._stage:<8} {seconds:6.0f} s  so far  {self._gauge()}".rstrip()
+            if self._line is None:
+                print(text, file=self._stream, flush=True)
+            else:
+                self._line.set_description_str(text)
+
+    def paused(self) -> AbstractContextManager[None]:
+        """Makes room for a line of the log."""
+        return tqdm.external_write_mode(self._stream)
+
+    def stop(self) -> None:
+        self._done.set()
+        self._thread.join(5)
+        if self._line is not None:
+            self._line.close()
+
+
+class _JsonFormatter(logging.Formatter):
     run_id: str | None = None
 
     def format(self, record: logging.LogRecord) -> str:
@@ -37,7 +78,7 @@ class Console(logging.StreamHandler):
 
     def use(self, form: str) -> None:
         self.is_structured = form == "json"
-        self.setFormatter(_JsonLines() if self.is_structured else None)
+        self.setFormatter(_JsonFormatter() if self.is_structured else None)
 
     def format(self, record: logging.LogRecord) -> str:
         record.msg, record.args = without_credentials(record.getMessage()), None

@@ -1,7 +1,8 @@
-"""Local files and folders that only their owner can read."""
+"""Local folders that only their owner can read, and files that are written whole."""
 
 import atexit
 import errno
+import io
 import os
 import shutil
 import tempfile
@@ -20,6 +21,7 @@ with suppress(ImportError):  # Windows has none, and `require_unix` says so.
 SCRATCH_PREFIX = "pppum-scratch-"
 _LOCK = "lock"
 _SETTLING_SECONDS = 60
+_UNSUPPORTED = (errno.ENOSYS, errno.EOPNOTSUPP)
 _made_folders: list[tuple[int, Path]] = []  # Each with its process, as a fork inherits the list.
 
 _held_locks: set[IO[str]] = set()  # A folder may outlast its object.
@@ -107,30 +109,58 @@ def can_create(path: Path) -> bool:
 
 
 def write_private(path: Path, content: str | bytes) -> None:
-    """Writes the whole file or nothing, wherever files can be renamed."""
     data = content.encode() if isinstance(content, str) else content
-    partial = path.with_name(f".pppum-{uuid.uuid4().hex}")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            _write(partial, data)
-            partial.replace(path)
-        except OSError as error:
-            if error.errno not in (errno.ENOSYS, errno.EOPNOTSUPP):
-                raise
-            _write(path, data)
-        finally:
-            partial.unlink(missing_ok=True)
+        write_whole(path, io.BytesIO(data), f".pppum-{uuid.uuid4().hex}", is_private=True)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
 
 
-def _write(path: Path, data: bytes) -> None:
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
-        file.write(data)
+def write_whole(path: Path, content: IO[bytes], partial_name: str, is_private: bool) -> None:
+    """Writes a file under `partial_name` and renames it, so that it is there whole or not at all.
+
+    Where files cannot be renamed, it is written in place, and a mark shows that it is unfinished.
+    """
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(partial_name)
+    try:
+        _write(partial, content, is_private)
+        partial.replace(path)
+    except OSError as error:
+        if error.errno not in _UNSUPPORTED:
+            raise
+        _write_in_place(path, content, is_private)
+    finally:
+        partial.unlink(missing_ok=True)
+    _unfinished_mark(path).unlink(missing_ok=True)
+
+
+def is_whole(path: Path) -> bool:
+    """Whether the file exists, and no killed run has left it half written."""
+    return os.path.lexists(path) and not os.path.lexists(_unfinished_mark(path))
+
+
+def _unfinished_mark(path: Path) -> Path:
+    return path.with_name(f".{path.name}.copying")
+
+
+def _write_in_place(path: Path, content: IO[bytes], is_private: bool) -> None:
+    _unfinished_mark(path).write_bytes(b"")
+    try:
+        _write(path, content, is_private)
+    except BaseException:
+        path.unlink(missing_ok=True)
+        raise
+
+
+def _write(path: Path, content: IO[bytes], is_private: bool) -> None:
+    mode = 0o600 if is_private else 0o666
+    content.seek(0)
+    with open(path, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+        shutil.copyfileobj(content, file)
         file.flush()
         try:
             os.fsync(file.fileno())
         except OSError as error:
-            if error.errno not in (errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL):
+            if error.errno not in (*_UNSUPPORTED, errno.EINVAL):
                 raise

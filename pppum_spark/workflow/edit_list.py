@@ -1,7 +1,7 @@
 """The edits of a job as a DataFrame for its owner. It is as secret as the sensitive list."""
 
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +13,7 @@ from pppum_spark.core.data.decimals import Scaled
 from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.model.edits import Edits
 from pppum_spark.engine.scratch import Scratch
+from pppum_spark.engine.transport import union_of
 from pppum_spark.spark.editing.lookup import ranks_of, values_of
 from pppum_spark.spark.reading.lines import key_hash
 from pppum_spark.storage.datasets import share_keys
@@ -85,7 +86,7 @@ def _cells(scratch: Scratch, rounds: Sequence[Round], has_values: bool) -> DataF
         edits.mapped(scratch, partial(_rows, number, data.index.layout.quantity_scale))
         for number, (data, edits, _) in enumerate(rounds)
     )
-    return reduce(lambda one, other: one.union(other), each)
+    return union_of(each)
 
 
 def _on_the_driver(rounds: Sequence[Round], has_values: bool) -> pa.Table:

@@ -1,7 +1,6 @@
 """The rounds of edits that a release takes, and what each must know of those before."""
 
 from collections.abc import Sequence
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from pppum_spark.core.data.arrays import ints, joined
 from pppum_spark.core.model.edits import Edits
 from pppum_spark.core.model.memory_budget import check_cells
 from pppum_spark.engine.scratch import Scratch
+from pppum_spark.engine.transport import union_of
 from pppum_spark.spark.earlier_edits import (
     EarlierEdits,
     ranks_after_dropping,
@@ -34,9 +34,7 @@ class Round(NamedTuple):
 
 
 def edited_keys(scratch: Scratch, rounds: Sequence[Round]) -> DataFrame:
-    return reduce(
-        lambda one, other: one.union(other), [done.edits.keys(scratch) for done in rounds]
-    )
+    return union_of([done.edits.keys(scratch) for done in rounds])
 
 
 def count_edited(scratch: Scratch, rounds: Sequence[Round]) -> int:

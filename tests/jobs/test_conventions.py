@@ -28,11 +28,24 @@ def test_a_row_that_contradicts_the_earlier_nights_stops_the_run(pppum):
     pppum(NIGHT, store.save(table[table.bill <= 25]))
     new = table[table.bill > 25]
     new.to_csv("in.csv", index=False, encoding="cp1252")
-    assert "were utf-8 text" in pppum(NIGHT, "--input in.csv", status=2)
+    assert "not valid utf-8 text" in pppum(NIGHT, "--input in.csv", status=2)
     told = pppum(NIGHT, store.save(new.assign(each="1.250.000")), status=2)
     assert "now call for --decimal comma" in told
     told = pppum(NIGHT, "--input in.csv --decimal comma", status=3)
     assert "through delivered rows alone" in told
+
+
+def test_a_job_goes_on_in_the_encoding_of_its_earlier_nights(pppum):
+    table = bills(1, 30).assign(note="café")
+    table[table.bill <= 20].to_csv("in.csv", index=False, encoding="cp1252")
+    pppum(NIGHT, "--input in.csv --encoding cp1252")
+    table[table.bill > 20].to_csv("in.csv", index=False)
+    assert "were cp1252 text" in pppum(NIGHT, "--input in.csv", status=2)
+    table[table.bill > 20].to_csv("in.csv", index=False, encoding="cp1252")
+    pppum(NIGHT, "--input in.csv")
+    release = rows_of()
+    assert set(release.note) == {"café"}
+    assert release.bill.astype(int).max() == 30
 
 
 def test_secrets_are_matched_each_night_and_uncounted_lines_reported(pppum):

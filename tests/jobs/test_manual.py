@@ -27,7 +27,7 @@ from manual import reference
 from pppum_spark import cli
 from pppum_spark.cli import parser
 from pppum_spark.demo import prepare
-from pppum_spark.system import ticker
+from pppum_spark.system import console
 from pppum_spark.system.console import showing_log
 from pppum_spark.system.progress import Progress
 
@@ -176,7 +176,7 @@ def a_slow_stage(stream):
 
 
 def test_progress_moves_in_a_terminal_and_is_plain_lines_elsewhere(monkeypatch):
-    monkeypatch.setattr(ticker, "SECONDS_BETWEEN_LINES", 0.01)
+    monkeypatch.setattr(console, "SECONDS_BETWEEN_LINES", 0.01)
     plain = io.StringIO()
     a_slow_stage(plain)
     text = plain.getvalue()

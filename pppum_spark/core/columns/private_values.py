@@ -19,7 +19,7 @@ _MOST_LINES, _MOST_FIGURES = 1000, 30
 _FEWEST_LINES, _FEWEST_FOR_A_FACTOR, _NEARLY_ALL = 3, 5, 0.9
 
 
-class _Figure(NamedTuple):
+class _NumericPart(NamedTuple):
     column: str | None  # None for a value column that the job reads.
     part: str
     numbers: Array
@@ -38,7 +38,7 @@ def giving_away(
     at = np.flatnonzero(counts)[:: 1 + int(counts.sum()) // _MOST_LINES]
     figures = [f._replace(numbers=f.numbers[at]) for f in islice(_figures(sample), _MOST_FIGURES)]
     quantity = lines.quantity.to_numpy(float)[at]
-    public = [_Figure(None, "", total.to_numpy(float)[at] / quantity) for total in known]
+    public = [_NumericPart(None, "", total.to_numpy(float)[at] / quantity) for total in known]
     of_lines = [private, *((total - private).abs() for total in rest)]
     of_baskets = [private, *(total - private for total in rest)]
     units = [total.to_numpy(float)[at] / quantity for total in of_lines]
@@ -62,16 +62,16 @@ def giving_away(
     return found
 
 
-def _figures(sample: Sample) -> Iterator[_Figure]:
+def _figures(sample: Sample) -> Iterator[_NumericPart]:
     """Whole cells first, as there is a limit to how many are tried."""
     cells = {column: whole_cell(texts) for column, texts in sample.others.items()}
     for column, (whole, _) in cells.items():
         if whole.numbers is not None:
-            yield _Figure(column, "", whole.numbers)
+            yield _NumericPart(column, "", whole.numbers)
     for column, (whole, distinct) in cells.items():
         for part in inner_parts(whole, distinct, ()):
             if part.numbers is not None:
-                yield _Figure(column, part.name, part.numbers)
+                yield _NumericPart(column, part.name, part.numbers)
 
 
 def _near(guess: Array, value: Array) -> Array:
@@ -89,7 +89,7 @@ def _explains(guess: Array, value: Array) -> bool:
     return len(by_value) > 1 and bool(by_value.mean() >= _NEARLY_ALL)
 
 
-def _is_multiple(numbers: Array, value: Array, public: Sequence[_Figure]) -> bool:
+def _is_multiple(numbers: Array, value: Array, public: Sequence[_NumericPart]) -> bool:
     """As a tax is, or the value in another currency."""
     if _explains(numbers, value):
         return True

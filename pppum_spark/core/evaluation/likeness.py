@@ -12,7 +12,7 @@ FEW = 5  # So many odd lines may be edits, however small the table is.
 _ROUNDING = 0.02
 
 
-class Line(NamedTuple):
+class SampledLine(NamedTuple):
     key: str
     item: str
     quantity: float
@@ -20,7 +20,7 @@ class Line(NamedTuple):
     order: Any = None
 
 
-Cells = dict[tuple[str, str], list[Line]]
+Cells = dict[tuple[str, str], list[SampledLine]]
 
 
 def _many(flags: Iterable[bool], share: float = 0.5) -> bool:
@@ -28,7 +28,7 @@ def _many(flags: Iterable[bool], share: float = 0.5) -> bool:
     return sum(found) > max(FEW, share * len(found))
 
 
-def _cells(lines: Sequence[Line]) -> Cells:
+def _cells(lines: Sequence[SampledLine]) -> Cells:
     cells = defaultdict(list)
     for line in lines:
         cells[line.key, line.item].append(line)
@@ -43,7 +43,10 @@ def _baskets(cells: Cells) -> list[frozenset[str]]:
 
 
 def odd_role(
-    source: Sequence[Line], release: Sequence[Line], is_whole: bool, keyed: bool = True
+    source: Sequence[SampledLine],
+    release: Sequence[SampledLine],
+    is_whole: bool,
+    keyed: bool = True,
 ) -> str | None:
     """What in the release cannot be the source's. Unless `is_whole`, both are samples by key."""
     before, after = _cells(source), _cells(release)
@@ -59,7 +62,7 @@ def odd_role(
     if _many(_odd_prices(source, release, {cell: before[cell] for cell in shared}, is_whole)):
         return "values"
 
-    def units(lines: list[Line]) -> float:
+    def units(lines: list[SampledLine]) -> float:
         return sum(line.quantity for line in lines)
 
     # Renumbered keys can meet the source's by chance, but then many of their items do not.
@@ -73,11 +76,11 @@ def odd_role(
 
 
 def _odd_prices(
-    source: Sequence[Line], release: Sequence[Line], shared: Cells, is_whole: bool
+    source: Sequence[SampledLine], release: Sequence[SampledLine], shared: Cells, is_whole: bool
 ) -> Iterable[bool]:
     """Each line is held to the prices of its item in its transaction, or else anywhere."""
 
-    def ranges(lines: list[Line]) -> list[tuple[float, float]]:
+    def ranges(lines: list[SampledLine]) -> list[tuple[float, float]]:
         return [(min(own), max(own)) for own in zip(*(line.prices for line in lines))]
 
     by_item = defaultdict(list)

@@ -29,7 +29,12 @@ class Conventions:
     items: dict[str, str | None] = field(default_factory=dict)  # The secrets', with their names.
 
     def given_to(self, options: ReadOptions) -> ReadOptions:
-        return replace(options, known_numbers=self.numbers, known_orders=self.orders)
+        return replace(
+            options,
+            known_numbers=self.numbers,
+            known_orders=self.orders,
+            known_encodings=tuple(self.encodings),
+        )
 
     def extended(self, data: TableData, encodings: Sequence[str] = ()) -> "Conventions":
         """With what these rows add. It stops if they would change what earlier rows meant."""

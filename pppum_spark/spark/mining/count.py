@@ -1,4 +1,4 @@
-"""Exact measures of items and of listed itemsets, from one pass over the chunks."""
+"""Exact measures of listed itemsets, and the names of the items, from one pass over the chunks."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,50 +11,18 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from pppum_spark.core.columns.spellings import other_spellings
-from pppum_spark.core.data import fragments
-from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.chunk import Arrays, pack, unpack
-from pppum_spark.core.data.decimals import text_hashes
 from pppum_spark.core.data.jit import Ints
-from pppum_spark.core.mining import item_summaries
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, count, vocabulary
 from pppum_spark.core.mining.patterns import Patterns
-from pppum_spark.core.mining.thresholds import Bounds
 from pppum_spark.engine.choose import engine_of
-from pppum_spark.engine.exchange import PARCEL, Exchange
-from pppum_spark.engine.transport import Batches, first_rows, map_batches, rows_of
+from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.spark.transactions import OrderedTransactions, Placed, collected_in_order
 
 MOST_SUMMARIES = 2_000_000  # That the driver takes for one count.
 _FAN_IN = 16
 _MOST_SPELLINGS = 1000
-_ITEM_SUMMARIES_PER_TASK = 500_000
-
-
-def promising_items(index: OrderedTransactions, bounds: Bounds, most: int) -> list[dict[str, Any]]:
-    """The rows of `item_summaries.promising`. If there are over `most`, some may be missing."""
-    exchange = Exchange.of(math.ceil(max(1, index.item_summaries) / _ITEM_SUMMARIES_PER_TASK))
-    layout, span = index.layout, index.extent.span
-
-    def split(batches: Batches) -> Iterator[dict[str, Any]]:
-        for ordinal, summary, items in rows_of(batches):
-            own = layout.place_items(ordinal, summary, items, bounds.max_period)
-            to = text_hashes(own["item"].combine_chunks()) % exchange.parts
-            yield from exchange.parcels(own, to, ints([0]), layout.places[ordinal][0])
-
-    def merge(_: int, received: pa.Table, __: Ints) -> list[dict[str, Any]]:
-        return [item_summaries.promising(received, bounds, span).to_pydict()]
-
-    if not index.item_summaries:
-        return []
-    parcels = map_batches(index.chunks.select("ordinal", "summary", "items"), split, **PARCEL)
-    if exchange.parts == 1:  # The driver merges so few in less time than a shuffle takes to start.
-        received = fragments.from_bytes([bytes(row.data) for row in parcels.collect()])
-        return list(item_summaries.promising(received, bounds, span).to_pylist())
-    numbers = dict.fromkeys(("bound", "transactions", "lines"), pa.int64())
-    found = exchange.delivered(parcels, merge, item=pa.string(), **numbers)
-    return [row.asDict() for row in first_rows(found, most + 1)]
 
 
 def count_numbered(index: OrderedTransactions, itemsets: Itemsets, names: Sequence[str]) -> Ints:

@@ -18,8 +18,9 @@ from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Bounds, Thresholds
 from pppum_spark.engine.transport import Batches, first_rows, map_batches, relayed_errors
 from pppum_spark.errors import BudgetError
-from pppum_spark.spark.mining.count import count_itemsets, count_numbered, promising_items
+from pppum_spark.spark.mining.count import count_itemsets, count_numbered
 from pppum_spark.spark.mining.projections import projected, received
+from pppum_spark.spark.mining.tid_lists import promising_items
 from pppum_spark.spark.transactions import OrderedTransactions
 
 
@@ -99,7 +100,7 @@ def _search(
                 "measures": _binary(found.measures.astype("<i8"), rows_start),
             }
 
-    projections = projected(index, items.names, parts, group_of, limits)
+    projections = projected(index, items.names, parts, group_of)
     found = map_batches(projections, run, items=pa.binary(), measures=pa.binary())
     distinct = found.dropDuplicates(["items"]) if len(parts) > 1 else found
     if len(rows := first_rows(distinct, limits.itemsets + 1)) > limits.itemsets:

@@ -102,13 +102,13 @@ def _repeats_a_key(index: OrderedTransactions) -> bool:
     """Keys that rise with time show at a glance that no two chunks share one."""
     if all(one[1] < next_one[0] for one, next_one in pairwise(sorted(index.key_ranges))):
         return False
-    exchange = Exchange.of(math.ceil(max(1, index.transactions) / _KEYS_PER_TASK))
+    exchange = Exchange(math.ceil(max(1, index.transactions) / _KEYS_PER_TASK))
 
     def split(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
         for chunk in chunks:
             keys = pa.table({"key": chunk.raw.key})
             to = fragments.part_by_key(keys, exchange.parts)
-            yield from exchange.parcels(keys, to, ints([0]), chunk.number)
+            yield from exchange.parcels(keys, to, ints([0]))
 
     def look(_: int, keys: pa.Table, __: Ints) -> Iterator[dict[str, Any]]:
         yield {"repeats": [not np.diff(np.sort(keys["key"].to_numpy())).all()]}
@@ -126,7 +126,7 @@ def _chunks(
     files: ParquetLines | None,
 ) -> DataFrame:
     keys, orders, (parts, borders, _, lines_agree) = reading.keys, reading.orders, cuts
-    exchange, unites_first = Exchange.of(parts), parts > 1 and not lines_agree
+    exchange, unites_first = Exchange(parts), parts > 1 and not lines_agree
     pack = packer(table, reading, calendar, keep_emptied, lines_agree, LINES_PER_CHUNK)
     spark = table.rows.sparkSession
     if (
@@ -135,7 +135,7 @@ def _chunks(
         and (found := stretches.parts_in_order(spark, files, reading, parts, LINES_PER_CHUNK))
     ):
 
-        def in_place(own: list[stretches.Part]) -> Iterator[dict[str, Any]]:
+        def in_place(own: list[stretches.OrderedPart]) -> Iterator[dict[str, Any]]:
             for part, lines in stretches.lines_by_part(files, own):
                 whole, skipped = _fragments(lines, reading, keep_emptied)
                 is_split = not np.diff(np.sort(whole["key"].to_numpy())).all()
@@ -159,9 +159,9 @@ def _chunks(
     parcels = _parcels(table, reading, files, parts, split)
     if unites_first:
 
-        def by_rank(part: int, received: pa.Table, skipped: Ints) -> Iterator[dict[str, Any]]:
+        def by_rank(_: int, received: pa.Table, skipped: Ints) -> Iterator[dict[str, Any]]:
             whole = fragments.united(received, keys, orders)
-            return exchange.parcels(whole, part_by_rank(whole), skipped, part)
+            return exchange.parcels(whole, part_by_rank(whole), skipped)
 
         parcels = exchange.delivered(parcels, by_rank, **PARCEL)
 

@@ -55,7 +55,7 @@ class Group(NamedTuple):
     rows: int
 
 
-class Field(NamedTuple):
+class ParquetField(NamedTuple):
     stored: str  # Its name in the files.
     kind: pa.DataType  # As the table declares it.
     is_label: bool  # Whether it is the item, or a part of the key.
@@ -66,7 +66,7 @@ class ParquetLines:
     """`fields` go by the names that `lines_of` gives them."""
 
     groups: list[Group]
-    fields: dict[str, Field]
+    fields: dict[str, ParquetField]
 
     @classmethod
     def of(cls, table: Table, reading: ParseRules) -> "ParquetLines | None":
@@ -85,7 +85,9 @@ class ParquetLines:
             return None
         if not (scan := plain_scan(table.rows.select(*columns.values()))):
             return None
-        fields = {n: Field(own, kinds[n], n in labels) for n, own in zip(columns, scan.names)}
+        fields = {
+            n: ParquetField(own, kinds[n], n in labels) for n, own in zip(columns, scan.names)
+        }
         groups = []
         try:
             for path in map(str, scan.files):
@@ -178,7 +180,7 @@ def _is_known(name: str, kind: pa.DataType | None, is_label: bool) -> bool:
     return bool(pa.types.is_integer(kind) or kind == pa.string() or is_dated_key)
 
 
-def _holds(file: pq.ParquetFile, field: Field) -> bool:
+def _holds(file: pq.ParquetFile, field: ParquetField) -> bool:
     """Whether the file has this column, in a type that both readers take alike."""
     alike = [own for own in file.schema_arrow if own.name.lower() == field.stored.lower()]
     leaves = [leaf for leaf in file.schema if leaf.path == field.stored]
@@ -193,7 +195,7 @@ def _holds(file: pq.ParquetFile, field: Field) -> bool:
     return bool(kind == wanted or (kind, wanted) == (pa.large_string(), pa.string()))
 
 
-def _cells(cells: pa.Array, name: str, field: Field) -> pa.Array:
+def _cells(cells: pa.Array, name: str, field: ParquetField) -> pa.Array:
     """What `_label` and `_typed` of `lines.py` make of a column."""
     if name == "item" and field.kind == pa.string():
         return _trimmed_codes(cells)

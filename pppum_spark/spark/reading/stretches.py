@@ -22,7 +22,7 @@ from pppum_spark.spark.reading.parquet_lines import ParquetLines, on_workers
 _BREAKS_PER_CHUNK = 8
 
 
-class Stretch(NamedTuple):
+class RowRange(NamedTuple):
     group: int
     start: int
     end: int
@@ -32,16 +32,16 @@ class Stretch(NamedTuple):
         return self.end - self.start
 
 
-class Part(NamedTuple):
+class OrderedPart(NamedTuple):
     number: int
-    stretches: list[Stretch]
+    stretches: list[RowRange]
 
     @property
     def size(self) -> int:
         return sum(stretch.size for stretch in self.stretches)
 
     @property
-    def home(self) -> Stretch:
+    def home(self) -> RowRange:
         return max(self.stretches, key=lambda stretch: stretch.size)
 
 
@@ -72,7 +72,7 @@ def run_firsts(rows: pa.Table) -> Ints:
 
 def parts_in_order(
     spark: SparkSession, files: ParquetLines, reading: ParseRules, tasks: int, lines: int
-) -> list[Part] | None:
+) -> list[OrderedPart] | None:
     """Parts of about so many lines, from one pass over the keys and times. None if not in order."""
     keys, orders = reading.keys, reading.orders
 
@@ -95,7 +95,7 @@ def parts_in_order(
         return None
     group, row = ends["group"].to_numpy(), ends["row"].to_numpy()
     places = np.column_stack([group[::2], row[::2], row[1::2]])[order].tolist()
-    return _parts([Stretch(*place) for place in places], [False, *(steps == 0).tolist()], lines)
+    return _parts([RowRange(*place) for place in places], [False, *(steps == 0).tolist()], lines)
 
 
 def _ends(
@@ -134,15 +134,15 @@ def _ends(
     )
 
 
-def _parts(stretches: list[Stretch], continues: list[bool], lines: int) -> list[Part]:
+def _parts(stretches: list[RowRange], continues: list[bool], lines: int) -> list[OrderedPart]:
     """`continues` flags those whose first transaction began in the stretch before."""
-    parts, size = [Part(0, [])], 0
+    parts, size = [OrderedPart(0, [])], 0
     for stretch, must_join in zip(stretches, continues):
         own = parts[-1].stretches
         is_adjacent = bool(own) and (own[-1].group, own[-1].end) == stretch[:2]
         # A part ends with its run of rows if it can, as rows deep in a group are costly to reach.
         if not must_join and size >= (lines if is_adjacent else max(1, lines // 4)):
-            parts.append(Part(len(parts), [stretch]))
+            parts.append(OrderedPart(len(parts), [stretch]))
             size = 0
         elif is_adjacent:
             own[-1] = own[-1]._replace(end=stretch.end)
@@ -152,12 +152,14 @@ def _parts(stretches: list[Stretch], continues: list[bool], lines: int) -> list[
     return parts
 
 
-def shared_out(files: ParquetLines, parts: list[Part], tasks: int) -> list[list[Part]]:
+def shared_out(
+    files: ParquetLines, parts: list[OrderedPart], tasks: int
+) -> list[list[OrderedPart]]:
     """A row group's parts go to one task, which can then read it from start to end."""
-    by_group: dict[int, list[Part]] = {}
+    by_group: dict[int, list[OrderedPart]] = {}
     for part in parts:
         by_group.setdefault(part.home.group, []).append(part)
-    shares: dict[int, list[Part]] = {}
+    shares: dict[int, list[OrderedPart]] = {}
     done, rows = 0, files.rows
     for own in by_group.values():  # By rank, so that a task's chunks are mostly neighbours.
         size = sum(part.size for part in own)
@@ -167,7 +169,7 @@ def shared_out(files: ParquetLines, parts: list[Part], tasks: int) -> list[list[
     return list(shares.values())
 
 
-def lines_by_part(files: ParquetLines, parts: list[Part]) -> Iterator[tuple[int, pa.Table]]:
+def lines_by_part(files: ParquetLines, parts: list[OrderedPart]) -> Iterator[tuple[int, pa.Table]]:
     # Groups that are partly read, by the row at which they stand: its batch, and the later ones.
     begun: dict[tuple[int, int], tuple[pa.Table | None, Iterator[pa.Table]]] = {}
     for part in parts:

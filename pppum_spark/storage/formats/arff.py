@@ -18,10 +18,10 @@ from pppum_spark.spark.shapes.wide import NO, YES
 from pppum_spark.storage.datasets import Dataset
 from pppum_spark.storage.files import BLOCK, FilePiece, head_of, list_files, map_files
 from pppum_spark.storage.formats.base import FileHead, Format, ReadTask
-from pppum_spark.storage.formats.csv.csv_text import MAX_COLUMNS
+from pppum_spark.storage.formats.csv.csv_header import MAX_COLUMNS
 from pppum_spark.storage.formats.one_file import write_lines
 from pppum_spark.storage.location import Location
-from pppum_spark.system.encodings import detect_encoding, undecodable
+from pppum_spark.system.encodings import checked_encoding, undecodable
 
 Cells = list[str | None]
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
@@ -152,13 +152,13 @@ class Arff(Format):
         return any(line.lower().startswith("@relation") for line in head.lines)
 
     def read(self, task: ReadTask) -> Table:
-        scratch, location = task.scratch, task.place
+        scratch, location = task.scratch, task.location
         files, label = list_files(scratch.spark, location), str(location)
         if len(files) > 1:
             raise InputError(f"{location} holds several files. Name one ARFF file.")
         head = head_of(scratch.spark, files[0], BLOCK)
         whole_lines = head[: head.rfind(b"\n") + 1] if len(head) == BLOCK else head
-        encoding = detect_encoding([whole_lines], label, task.options.encoding)
+        encoding = checked_encoding([whole_lines], label, task.options.encoding)
         header, after = parse_header(io.StringIO(head.decode(encoding, "replace"), None), label)
         columns = working_names(len(header.types))
 
@@ -180,7 +180,9 @@ class Arff(Format):
         assert table.origin.arff
         return replace(options, is_wide=True, categorical=categorical(table.origin.arff))
 
-    def write(self, draft: Dataset, place: Location, how: OutputOptions, receipt: str) -> Dataset:
+    def write(
+        self, draft: Dataset, location: Location, how: OutputOptions, receipt: str
+    ) -> Dataset:
         data = draft.as_table()
         table = data.stored
         header, names = table.origin.arff, table.names
@@ -193,5 +195,5 @@ class Arff(Format):
                 yield {"text": list(row_texts(header, names, rows))}
 
         text = map_batches(table.rows.select(table.columns), as_text, text=pa.string())
-        write_lines(header_text(header, names), text, place)
+        write_lines(header_text(header, names), text, location)
         return data

@@ -14,7 +14,7 @@ from pppum_spark.spark.reading.table import ROW, Table
 from pppum_spark.storage.datasets import Dataset, TableData, TextData
 from pppum_spark.storage.guess_columns import with_guessed_columns
 from pppum_spark.storage.location import Location
-from pppum_spark.system.encodings import detect_encoding
+from pppum_spark.system.encodings import checked_encoding
 
 HEAD_BYTES = 2**20
 
@@ -30,7 +30,7 @@ class FileHead:
     def lines(self) -> list[str]:
         # Only ASCII marks matter here, so any single-byte encoding will do.
         chosen = None if b"\0" in self.content else "latin-1"
-        encoding = detect_encoding([self.content], self.label, chosen)
+        encoding = checked_encoding([self.content], self.label, chosen)
         return re.split("[\r\n]", self.content.decode(encoding, errors="ignore"))
 
     @cached_property
@@ -49,7 +49,7 @@ class Glance(NamedTuple):
 
 class ReadTask(NamedTuple):
     scratch: Scratch
-    place: Location
+    location: Location
     options: ReadOptions
     prices: Prices | None
     made_from: Dataset | None = None  # The source, if this is a release that is being judged.
@@ -68,17 +68,19 @@ class Format:
     holds_columns = True  # If not, it has only items and numbers.
     holds_prices = True
 
-    def is_one_file(self, place: Location) -> bool:
+    def is_one_file(self, location: Location) -> bool:
         return not self.is_typed
 
     def recognizes(self, head: FileHead) -> bool:
         return False
 
-    def glance(self, text: str, place: Location, how: ReadOptions, asks: bool) -> Glance:
+    def glance(self, text: str, location: Location, how: ReadOptions, asks: bool) -> Glance:
         """For a format without columns. With `asks`, a doubtful timestamp is an error."""
         return Glance()
 
-    def frame(self, spark: SparkSession, place: Location, version: int | None = None) -> DataFrame:
+    def frame(
+        self, spark: SparkSession, location: Location, version: int | None = None
+    ) -> DataFrame:
         raise NotImplementedError
 
     def read(self, task: ReadTask) -> Table | TextData:
@@ -110,18 +112,20 @@ class Format:
         """The options and prices with which to read a release that any tool made of `source`."""
         return how, source.prices
 
-    def write(self, draft: Dataset, place: Location, how: OutputOptions, receipt: str) -> Dataset:
+    def write(
+        self, draft: Dataset, location: Location, how: OutputOptions, receipt: str
+    ) -> Dataset:
         """Returns the data in the form in which it was written, for `read_back`."""
         raise NotImplementedError
 
-    def read_back(self, scratch: Scratch, written: Dataset, place: Location) -> Dataset:
+    def read_back(self, scratch: Scratch, written: Dataset, location: Location) -> Dataset:
         """What `write` has put at a local place, as its recipient would read it."""
         data = written.as_table()
         options = data.csv_options()
-        found = self.read(ReadTask(scratch, Location.of(str(place.path)), options, data.prices))
+        found = self.read(ReadTask(scratch, Location.of(str(location.path)), options, data.prices))
         copy = self.dataset(scratch, found, options, data.prices).as_table()
         return replace(copy, inspection=data.inspection)
 
-    def published(self, spark: SparkSession, place: Location, data: Dataset) -> DataFrame | None:
+    def published(self, spark: SparkSession, location: Location, data: Dataset) -> DataFrame | None:
         """The rows of `data` in their final place, if Spark can read them there."""
-        return self.frame(spark, place) if self.is_typed else None
+        return self.frame(spark, location) if self.is_typed else None

@@ -16,7 +16,7 @@ from pppum_spark.errors import InputError
 from pppum_spark.storage.basket_dialect import Dialect
 from pppum_spark.storage.files import BLOCK, File, FilePiece, head_of
 from pppum_spark.storage.formats.baskets.parse import parse
-from pppum_spark.system.encodings import detect_encoding, undecodable
+from pppum_spark.system.encodings import checked_encoding, undecodable
 
 _LONGEST_LINE = 8 * BLOCK
 _ITEM_NAME = re.compile(r"(?:^|(?<=[\r\n]))[ \t]*@ITEM=([^=\r\n]+)=([^\r\n]*)")
@@ -36,7 +36,7 @@ class Opening(NamedTuple):
 def opening_of(spark: SparkSession | None, file: File, label: str, chosen: str | None) -> Opening:
     head = head_of(spark, file, 2 * BLOCK)
     complete = head if len(head) < 2 * BLOCK else head[: head.rfind(b"\n") + 1]
-    encoding = detect_encoding([complete], label, chosen)
+    encoding = checked_encoding([complete], label, chosen)
     return Opening(encoding, (complete or head).decode(encoding.removesuffix("-sig"), "replace"))
 
 

@@ -57,34 +57,34 @@ class Columnar(TypedFormat):
         """Whether the engine has a reader of its own."""
         return True
 
-    def load(self, spark: SparkSession, place: Location, version: int | None) -> DataFrame:
-        local = local_files(place, follow_links=True) if place.path else []
-        if ".zip" in (place.suffix, *(file.location.suffix for file in local)):
-            return self._by_arrow(spark, place, without_notes(list_files(spark, place)))
+    def load(self, spark: SparkSession, location: Location, version: int | None) -> DataFrame:
+        local = local_files(location, follow_links=True) if location.path else []
+        if ".zip" in (location.suffix, *(file.location.suffix for file in local)):
+            return self._by_arrow(spark, location, without_notes(list_files(spark, location)))
         files = [file for file in local if file.size]
-        if files and (not self.is_native(spark) or self._need_arrow(place, files)):
-            return self._by_arrow(spark, place, files)
+        if files and (not self.is_native(spark) or self._need_arrow(location, files)):
+            return self._by_arrow(spark, location, files)
         try:
-            frame = super().load(spark, place, version)
-            if not self._misreads(spark, place, frame.schema.simpleString()):
+            frame = super().load(spark, location, version)
+            if not self._misreads(spark, location, frame.schema.simpleString()):
                 return frame
         except Exception as error:  # Its class depends on the version, and on the number of files.
             if not _UNKNOWN_TYPE.search(str(error)):
                 raise
-        return self._by_arrow(spark, place, [f for f in list_files(spark, place) if f.size])
+        return self._by_arrow(spark, location, [f for f in list_files(spark, location) if f.size])
 
-    def _misreads(self, spark: SparkSession, place: Location, schema: str) -> bool:
+    def _misreads(self, spark: SparkSession, location: Location, schema: str) -> bool:
         # Newer versions of Spark read these types, but Delta cannot hold them.
         if re.search(r"[:<,](void\b|time\()", schema):
             return True
-        if place.path or not (self.hides_nanoseconds and "timestamp" in schema):
+        if location.path or not (self.hides_nanoseconds and "timestamp" in schema):
             return False
 
         def needs_arrow(file: File) -> bool:
             with self._opened(file) as stream:
                 return self.footer(stream).needs_arrow
 
-        file = min((f for f in list_files(spark, place) if f.size), key=lambda f: f.size)
+        file = min((f for f in list_files(spark, location) if f.size), key=lambda f: f.size)
         with relayed_errors():
             return surveyed(spark, 1, file.location, [file], needs_arrow, 0)[0]
 
@@ -101,14 +101,14 @@ class Columnar(TypedFormat):
                 f"{root_cause(error)}"
             ) from None
 
-    def _need_arrow(self, place: Location, files: Sequence[File]) -> bool:
+    def _need_arrow(self, location: Location, files: Sequence[File]) -> bool:
         with suppress(InputError):  # The engine may know better, and has its own error.
             for file in files:
                 with self._opened(file) as stream:
                     footer = self.footer(stream)
                 if footer.needs_arrow:
                     return True
-            _warn_of_counts(place, footer.schema)
+            _warn_of_counts(location, footer.schema)
         return False
 
     def survey(self, file: File) -> tuple[pa.Schema, set[str]]:
@@ -125,16 +125,18 @@ class Columnar(TypedFormat):
                 if any(map(exact.has_nanoseconds, table[name].chunks))
             }
 
-    def _by_arrow(self, spark: SparkSession, place: Location, files: Sequence[File]) -> DataFrame:
+    def _by_arrow(
+        self, spark: SparkSession, location: Location, files: Sequence[File]
+    ) -> DataFrame:
         engine = engine_of(spark)
         with relayed_errors():
-            found = surveyed(spark, engine.parallelism(), place, files, self.survey, math.inf)
-        declared = united(place, found)
-        _warn_of_counts(place, found[0][0])
-        folders = _folder_columns(place, files, declared.names)
+            found = surveyed(spark, engine.parallelism(), location, files, self.survey, math.inf)
+        declared = united(location, found)
+        _warn_of_counts(location, found[0][0])
+        folders = _folder_columns(location, files, declared.names)
         fields = [(field.name, exact.spark_type(field.type)) for field in declared]
         plain = pa.schema([*fields, *((name, cells.type) for name, cells in folders.items())])
-        shares, pieces_in = shared_out(spark, engine.parallelism(), place, files, lambda _: True)
+        shares, pieces_in = shared_out(spark, engine.parallelism(), location, files, lambda _: True)
         if not engine.keeps_order:  # Then one task makes all the rows.
             shares = spark.range(0, shares.count(), 1, 1)
 
@@ -158,7 +160,7 @@ def column_of(table: pa.Table, field: pa.Field) -> pa.ChunkedArray:
     return pa.chunked_array(cells, exact.spark_type(field.type))
 
 
-def united(place: Location, found: Sequence[tuple[pa.Schema, set[str]]]) -> pa.Schema:
+def united(location: Location, found: Sequence[tuple[pa.Schema, set[str]]]) -> pa.Schema:
     """The columns of all files together."""
     fine = set[str]().union(*(names for _, names in found))
     for name in sorted(fine):
@@ -166,7 +168,7 @@ def united(place: Location, found: Sequence[tuple[pa.Schema, set[str]]]) -> pa.S
             "Column %r of %s has nanoseconds, which Spark's timestamps lack, so it is read and "
             "released as text. To keep its type, round it to microseconds.",
             name,
-            place,
+            location,
         )
 
     def comparable(field: pa.Field) -> tuple[str, pa.DataType]:
@@ -183,16 +185,16 @@ def united(place: Location, found: Sequence[tuple[pa.Schema, set[str]]]) -> pa.S
         return pa.unify_schemas([pa.schema(map(comparable, schema)) for schema, _ in found])
     except pa.ArrowException as error:
         raise InputError(
-            f"The columns of {place} do not fit together. Give each a name of its own, and the "
+            f"The columns of {location} do not fit together. Give each a name of its own, and the "
             f"same type in all files. {root_cause(error)}"
         ) from None
 
 
 def _folder_columns(
-    place: Location, files: Sequence[File], taken: list[str]
+    location: Location, files: Sequence[File], taken: list[str]
 ) -> dict[str, pa.Array]:
     """Each file's cell in the columns that `key=value` folders give."""
-    levels, columns = [folder_values(place, file) for file in files], {}
+    levels, columns = [folder_values(location, file) for file in files], {}
     for name in dict.fromkeys(name for own in levels for name in own if name not in taken):
         columns[name] = texts = pa.array([own.get(name) for own in levels], pa.string())
         for kind in (pa.date32(), pa.int64(), pa.int32()):
@@ -202,7 +204,7 @@ def _folder_columns(
     return columns
 
 
-def _warn_of_counts(place: Location, schema: pa.Schema) -> None:
+def _warn_of_counts(location: Location, schema: pa.Schema) -> None:
     units = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
     described = (schema.pandas_metadata or {}).get("columns", ())
     periods = {c.get("field_name") for c in described if "period[" in str(c.get("numpy_type"))}
@@ -214,5 +216,5 @@ def _warn_of_counts(place: Location, schema: pa.Schema) -> None:
         else:
             continue
         log.warning(
-            "Column %r of %s is read and released as a count of %s.", field.name, place, counted
+            "Column %r of %s is read and released as a count of %s.", field.name, location, counted
         )

@@ -14,22 +14,24 @@ from pppum_spark.storage.location import Location, check_table_name, quoted_tabl
 class DeltaFolder(TypedFormat):
     name, is_delta = "delta", True
 
-    def write(self, draft: Dataset, place: Location, how: OutputOptions, receipt: str) -> Dataset:
+    def write(
+        self, draft: Dataset, location: Location, how: OutputOptions, receipt: str
+    ) -> Dataset:
         data = draft.as_table()
-        table = DeltaTable(data.scratch.spark, place, self.in_catalog)
+        table = DeltaTable(data.scratch.spark, location, self.in_catalog)
         table.create(typed_frame(data.stored), receipt, layout_of(data, how))
         return data
 
-    def read_back(self, scratch: Scratch, written: Dataset, place: Location) -> Dataset:
-        return written.as_table().holding(self.frame(scratch.spark, place))
+    def read_back(self, scratch: Scratch, written: Dataset, location: Location) -> Dataset:
+        return written.as_table().holding(self.frame(scratch.spark, location))
 
 
 class CatalogTable(DeltaFolder):
     name, in_catalog = "table", True
 
-    def load(self, spark: SparkSession, place: Location, version: int | None) -> DataFrame:
-        check_table_name(place)
+    def load(self, spark: SparkSession, location: Location, version: int | None) -> DataFrame:
+        check_table_name(location)
         reader = spark.read.options(**EVERY_FILE)
         if version is not None:
             reader = reader.option("versionAsOf", version)
-        return reader.table(quoted_table(place.label))
+        return reader.table(quoted_table(location.label))

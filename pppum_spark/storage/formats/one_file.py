@@ -9,16 +9,16 @@ from pppum_spark.engine.choose import engine_of
 from pppum_spark.storage.location import Location
 
 
-def write_lines(header: str, text: DataFrame, place: Location, newline: str = "\n") -> None:
+def write_lines(header: str, text: DataFrame, location: Location, newline: str = "\n") -> None:
     engine = engine_of(text.sparkSession)
-    write_joined(header, lambda parts: engine.write_text(text, parts, newline), place)
+    write_joined(header, lambda parts: engine.write_text(text, parts, newline), location)
 
 
-def write_joined(header: str, write_parts: Callable[[Location], None], place: Location) -> None:
-    assert place.path
-    parts = place.path.with_name("parts")
+def write_joined(header: str, write_parts: Callable[[Location], None], location: Location) -> None:
+    assert location.path
+    parts = location.path.with_name("parts")
     write_parts(Location.of(parts))
-    with place.path.open("wb") as whole:
+    with location.path.open("wb") as whole:
         whole.write(header.encode())
         for part in sorted(parts.glob("part-*"), key=lambda p: (int(p.name.split("-")[1]), p.name)):
             with part.open("rb") as source:

@@ -27,31 +27,34 @@ _NEVER_WRITTEN = (
 )
 
 
-def release_problems(spark: SparkSession | None, place: Location) -> list[str]:
+def release_problems(spark: SparkSession | None, location: Location) -> list[str]:
     """For a release without --output-format. A place behind a URI needs a session."""
-    if place.suffix not in (*_TEXT, *_NEVER_WRITTEN) or _holds_delta(spark, place):
+    if location.suffix not in (*_TEXT, *_NEVER_WRITTEN) or _holds_delta(spark, location):
         return []
     return [
-        f"--output {place} would be a Delta folder, as the name {place.suffix} selects no format "
-        "of releases. End it in .csv, which spreadsheets open, or .parquet or .delta; or keep the "
-        "name, and add --output-format csv, baskets or delta."
+        f"--output {location} would be a Delta folder, as the name {location.suffix} selects no "
+        "format of releases. End it in .csv, which spreadsheets open, or .parquet or .delta; or "
+        "keep the name, and add --output-format csv, baskets or delta."
     ]
 
 
-def results_problems(place: Location) -> list[str]:
+def results_problems(location: Location) -> list[str]:
     """For mined itemsets without --output-format. A job that wrote there before may go on."""
-    path, misleads = place.drivers_path, place.suffix in {*_NEVER_WRITTEN, ".arff"} - {".json"}
+    path, misleads = (
+        location.drivers_path,
+        location.suffix in {*_NEVER_WRITTEN, ".arff"} - {".json"},
+    )
     if not misleads or (path and os.path.isfile(path)):  # noqa: PTH113
         return []
     return [
-        f"--output {place} would hold JSON Lines, as itemsets are not written as {place.suffix}. "
-        "End it in .jsonl, .csv, .parquet or .delta; or keep the name, and add "
+        f"--output {location} would hold JSON Lines, as itemsets are not written as "
+        f"{location.suffix}. End it in .jsonl, .csv, .parquet or .delta; or keep the name, and add "
         "--output-format jsonl."
     ]
 
 
-def _holds_delta(spark: SparkSession | None, place: Location) -> bool:
-    if place.path:
-        return os.path.isdir(place.path / "_delta_log")  # noqa: PTH112
+def _holds_delta(spark: SparkSession | None, location: Location) -> bool:
+    if location.path:
+        return os.path.isdir(location.path / "_delta_log")  # noqa: PTH112
     assert spark is not None
-    return remote_files(spark, Location.of(f"{place}/_delta_log")) is not None
+    return remote_files(spark, Location.of(f"{location}/_delta_log")) is not None

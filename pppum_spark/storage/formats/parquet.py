@@ -60,17 +60,19 @@ class Parquet(Columnar):
                 done += len(batch)
                 yield table
 
-    def write(self, draft: Dataset, place: Location, how: OutputOptions, receipt: str) -> Dataset:
+    def write(
+        self, draft: Dataset, location: Location, how: OutputOptions, receipt: str
+    ) -> Dataset:
         data = draft.as_table()
         frame, partitions = typed_frame(data.stored), layout_of(data, how).partitions
-        data.scratch.engine.write_parquet(frame, place, partitions)
+        data.scratch.engine.write_parquet(frame, location, partitions)
         return data
 
-    def read_back(self, scratch: Scratch, written: Dataset, place: Location) -> Dataset:
+    def read_back(self, scratch: Scratch, written: Dataset, location: Location) -> Dataset:
         data = written.as_table()
         schema = typed_frame(data.stored).schema
         # Spark would guess the types of partition columns, and put them last.
-        copy = scratch.spark.read.schema(schema).parquet(place.pattern)
+        copy = scratch.spark.read.schema(schema).parquet(location.pattern)
         return data.holding(copy.select(*map(quoted, schema.names)))
 
 

@@ -6,7 +6,7 @@ from pppum_spark.storage.formats.csv import csv_table
 from pppum_spark.storage.formats.json import json_table
 
 
-class _JsonLines(Format):
+class _ItemsetsAsJsonLines(Format):
     name, holds_sales = "jsonl", False
 
 
@@ -21,7 +21,7 @@ ALL_FORMATS = (
     arff.Arff(),
     text_data.Spmf(),
     text_data.QuantityBaskets(),
-    _JsonLines(),
+    _ItemsetsAsJsonLines(),
 )
 _BY_NAME = {each.name: each for each in ALL_FORMATS}
 BY_SUFFIX = {suffix: each.name for each in ALL_FORMATS for suffix in each.suffixes}

@@ -82,9 +82,9 @@ def _entries(text: str, source: Dataset | None = None) -> Spelling:
 class _BasketLines(Format):
     holds_columns = False
 
-    def read_back(self, scratch: Scratch, written: Dataset, place: Location) -> Dataset:
+    def read_back(self, scratch: Scratch, written: Dataset, location: Location) -> Dataset:
         options, prices = self.for_release(written, replace(written.options, encoding="utf-8"))
-        task = ReadTask(scratch, Location.of(str(place.path)), options, prices)
+        task = ReadTask(scratch, Location.of(str(location.path)), options, prices)
         dialect = None if self.holds_prices else written.dialect
         copy = _read(task, self.name, lambda *_: dialect or _spelling_of(written))
         if self.holds_prices or not written.has_price_column:
@@ -106,9 +106,9 @@ class Spmf(_BasketLines):
         fitting = (_SPMF.fullmatch(line) or spellings.is_time_first(line) for line in data)
         return data[0].count(":") > 1 and 2 * sum(map(bool, fitting)) > len(data)
 
-    def glance(self, text: str, place: Location, how: ReadOptions, asks: bool) -> Glance:
+    def glance(self, text: str, location: Location, how: ReadOptions, asks: bool) -> Glance:
         has_times = how.by_timestamp or bool(spellings.spmf_spelling(text).after_time)
-        has_times = has_times or (asks and spellings.fourth_field_is_time(text, str(place)))
+        has_times = has_times or (asks and spellings.fourth_field_is_time(text, str(location)))
         return Glance(has_times, has_times)
 
     def read(self, task: ReadTask) -> TextData:
@@ -119,11 +119,13 @@ class Spmf(_BasketLines):
     def for_release(self, source: Dataset, how: ReadOptions) -> tuple[ReadOptions, Prices | None]:
         return how, None
 
-    def write(self, draft: Dataset, place: Location, how: OutputOptions, receipt: str) -> Dataset:
+    def write(
+        self, draft: Dataset, location: Location, how: OutputOptions, receipt: str
+    ) -> Dataset:
         from_table = isinstance(draft, TableData)
         header = heading(Dialect(), {} if from_table else draft.item_names)
         text = text_of_chunks(draft.index, self.name, from_table, _spelling_of(draft))
-        write_lines(header, text, place)
+        write_lines(header, text, location)
         return draft
 
 
@@ -138,9 +140,9 @@ class QuantityBaskets(_BasketLines):
         lines = first_lines("\n".join(head.lines).removeprefix("\xef\xbb\xbf"))
         return looks_plain(lines) or spellings.has_pairs(lines) or spellings.has_bars(lines)
 
-    def glance(self, text: str, place: Location, how: ReadOptions, asks: bool) -> Glance:
+    def glance(self, text: str, location: Location, how: ReadOptions, asks: bool) -> Glance:
         with suppress(InputError):  # Reading will name the fault.
-            if dialect := sniff(text, place, how, quietly=True):
+            if dialect := sniff(text, location, how, quietly=True):
                 return Glance(True, dialect.has_times)
             return Glance(_entries(text) == spellings.PAIRS)
         return Glance()
@@ -160,7 +162,9 @@ class QuantityBaskets(_BasketLines):
             task.prices,
         )
 
-    def write(self, draft: Dataset, place: Location, how: OutputOptions, receipt: str) -> Dataset:
+    def write(
+        self, draft: Dataset, location: Location, how: OutputOptions, receipt: str
+    ) -> Dataset:
         if isinstance(draft, TextData) and draft.has_unpriced_losses:
             raise InputError(
                 f"{draft.label} has negative utilities, which a file of quantities cannot hold. "
@@ -168,9 +172,9 @@ class QuantityBaskets(_BasketLines):
             )
         if dialect := draft.dialect:
             text = rendered_chunks(draft.index, partial(render, dialect=dialect))
-            write_lines(heading(dialect, draft.item_names), text, place, dialect.newline)
+            write_lines(heading(dialect, draft.item_names), text, location, dialect.newline)
         else:
             from_table = isinstance(draft, TableData)
             text = text_of_chunks(draft.index, self.name, from_table, _spelling_of(draft))
-            write_lines("", text, place)
+            write_lines("", text, location)
         return draft

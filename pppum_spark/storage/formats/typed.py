@@ -24,21 +24,23 @@ from pppum_spark.storage.location import Location
 class TypedFormat(Format):
     is_typed = True
 
-    def load(self, spark: SparkSession, place: Location, version: int | None) -> DataFrame:
+    def load(self, spark: SparkSession, location: Location, version: int | None) -> DataFrame:
         def files() -> list[Path]:
-            found = local_files(place, follow_links=True)
+            found = local_files(location, follow_links=True)
             return [file.location.path for file in found if file.size and file.location.path]
 
-        return engine_of(spark).read(place, self.name, version, files)
+        return engine_of(spark).read(location, self.name, version, files)
 
-    def frame(self, spark: SparkSession, place: Location, version: int | None = None) -> DataFrame:
+    def frame(
+        self, spark: SparkSession, location: Location, version: int | None = None
+    ) -> DataFrame:
         try:
-            frame = self.load(spark, place, version)
+            frame = self.load(spark, location, version)
             frame.schema  # noqa: B018 - Spark Connect resolves names only when asked.
         except AnalysisException as error:
             kind = "a file, nor a table" if self.in_catalog else f"readable as {self.name}"
             raise InputError(
-                f"{place} is not {kind}. Check its name and format. {root_cause(error)}"
+                f"{location} is not {kind}. Check its name and format. {root_cause(error)}"
             ) from None
         return frame
 

@@ -36,6 +36,11 @@ def _open_list(spark: SparkSession, place: str | Path) -> bytes | DataFrame:
     return read_list(spark, location)
 
 
+def _text(content: bytes, label: str, options: ReadOptions) -> str:
+    advice = "Save it as UTF-8. Or, if the input has the same encoding, name that with --encoding."
+    return decoded(content, label, options.encoding, advice)
+
+
 def _filled_sheets(content: bytes, label: str) -> list[list[list[str]]]:
     with sheets_of(io.BytesIO(content), label) as sheets:
         return [rows for rows in map(list, sheets.values()) if rows]
@@ -58,7 +63,7 @@ def read_prices(spark: SparkSession, source: Data | None, options: ReadOptions) 
         if isinstance(content, bytes):
             if is_workbook(content):
                 return prices_of([*_filled_sheets(content, label), []][0], label, item_column, mark)
-            return parse_prices(decoded(content, label, options.encoding), label, item_column, mark)
+            return parse_prices(_text(content, label, options), label, item_column, mark)
         source = content
     table = Table.of(source, Origin(label))
     texts = table.rows.select([F.col(column).cast("string") for column in table.columns])
@@ -74,7 +79,7 @@ def read_itemsets(spark: SparkSession, source: ItemsetList, options: ReadOptions
             if is_workbook(content):
                 sheets = _filled_sheets(content, label)
                 return distinct(x for rows in sheets for x in parse_cells(rows, label))
-            return parse_itemsets(decoded(content, label, options.encoding), label)
+            return parse_itemsets(_text(content, label, options), label)
         source = content
     if hasattr(source, "sparkSession"):
         table = Table.of(source, Origin(label))  # type: ignore[arg-type]

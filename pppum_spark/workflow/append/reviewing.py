@@ -18,7 +18,13 @@ from pppum_spark.spark.reading.lines import key_text, lines_of, order_kinds, tri
 from pppum_spark.spark.reading.table import ROW
 from pppum_spark.spark.shapes.shape import PARENT
 from pppum_spark.storage.datasets import TableData
-from pppum_spark.workflow.append.rulings import Circumstances, Line, Row, Transaction, ruling_on
+from pppum_spark.workflow.append.rulings import (
+    Circumstances,
+    ReviewedLine,
+    Row,
+    Transaction,
+    ruling_on,
+)
 
 OFFERED, RELEASED, ORIGINAL = "offered", "released", "original"  # Fields of a Transaction.
 _SAMPLED_ROWS = 20_000
@@ -130,9 +136,9 @@ def _lines_by_row(data: TableData, traits: list[str]) -> DataFrame:
     return lines.groupBy(ROW).agg(F.collect_list("line").alias("lines"))
 
 
-def _line(cells: dict[str, Any], counts: bool, orders: list[str]) -> Line:
+def _line(cells: dict[str, Any], counts: bool, orders: list[str]) -> ReviewedLine:
     order = [cells[name] for name in orders]
-    return Line(
+    return ReviewedLine(
         item="" if cells["item"] is None else str(cells["item"]),
         terms=f"{cells.get('quantity')} {cells.get('price')}",
         counts=counts,
@@ -145,8 +151,8 @@ def _ruled(fields: dict[str, Any], circumstances: Circumstances) -> dict[str, An
     key = fields.pop("key")
     sides: dict[str, list[Row]] = {OFFERED: [], RELEASED: [], ORIGINAL: []}
     for row in sorted(fields.pop("rows"), key=lambda row: row["number"]):
-        lines = [Line(*json.loads(text)) for text in row.get("lines", ())]
-        sides[row["side"]].append(Row(row["number"], row["hash"], lines or [Line()]))
+        lines = [ReviewedLine(*json.loads(text)) for text in row.get("lines", ())]
+        sides[row["side"]].append(Row(row["number"], row["hash"], lines or [ReviewedLine()]))
     ruling = ruling_on(
         Transaction(sides[OFFERED], sides[RELEASED], sides[ORIGINAL], **fields), circumstances
     )

@@ -26,7 +26,7 @@ class Obstacle(Enum):
     EXPOSES = "exposes a secret"
 
 
-class Line(NamedTuple):
+class ReviewedLine(NamedTuple):
     item: str = ""
     terms: str = ""  # Its quantity and price.
     counts: bool = False
@@ -39,7 +39,7 @@ class Row(NamedTuple):
 
     number: int
     hash: int
-    lines: Sequence[Line]
+    lines: Sequence[ReviewedLine]
 
 
 class Transaction(NamedTuple):
@@ -209,7 +209,9 @@ def _is_foreign(row: Row, delivered: Sequence[Row], circumstances: Circumstances
     return False
 
 
-def _is_of_another_time(order: float | str | None, lines: list[Line], has_times: bool) -> bool:
+def _is_of_another_time(
+    order: float | str | None, lines: list[ReviewedLine], has_times: bool
+) -> bool:
     orders = [line.order[0] for line in lines if line.order and line.order[0] is not None]
     if order is None or not orders or order in orders:
         return False
@@ -217,7 +219,7 @@ def _is_of_another_time(order: float | str | None, lines: list[Line], has_times:
     return not has_times or all(abs(float(order) - float(other)) >= HOUR for other in orders)
 
 
-def _rank(line: Line) -> list[tuple[bool, int, float | str | None]]:
+def _rank(line: ReviewedLine) -> list[tuple[bool, int, float | str | None]]:
     """Sorts as transactions do: empty cells last, and shorter texts first."""
     return [(cell is None, len(cell) if isinstance(cell, str) else 0, cell) for cell in line.order]
 
@@ -241,7 +243,7 @@ def _hashes(rows: Iterable[Row]) -> Counter[int]:
     return Counter(row.hash for row in rows)
 
 
-def _lines(rows: Iterable[Row]) -> list[Line]:
+def _lines(rows: Iterable[Row]) -> list[ReviewedLine]:
     return [line for row in rows for line in row.lines]
 
 

@@ -93,7 +93,9 @@ def check_remarks(source: MinedSource, release: Dataset, place: Source) -> None:
     if isinstance(release, TextData) or release.stored.origin.arff:
         comment = release.dialect.comment if release.dialect else None
         location, scratch = Location.of(place.data), release.index.scratch
-        spot = remarks.first_telling_comment(scratch, location, secrets, names, comment)
+        spot = remarks.first_telling_comment(
+            scratch, location, secrets, names, comment, release.options.encoding
+        )
     else:
         titles = release.stored.origin.titles
         spot = next((at for at, x in titles if remarks.tells_a_secret(x, secrets, names)), None)

@@ -1,17 +1,14 @@
 """The settings that a basket file gives: its unit of periods, and its release's format."""
 
 import logging
-from contextlib import suppress
 from dataclasses import replace
 
 from pyspark.sql import SparkSession
 
 from pppum_spark.errors import InputError
 from pppum_spark.settings import split
-from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.settings.options import Settings
-from pppum_spark.storage.formats.base import Format
-from pppum_spark.storage.formats.detect import basket_opening, detect_format, output_format
+from pppum_spark.storage.formats.detect import basket_opening, output_format
 from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location
 
@@ -24,66 +21,41 @@ def fitted_to_source(command: str, settings: Settings, spark: SparkSession | Non
     source = Location.of(settings.input) if settings.input else None
     if not source or bool(source.path) == bool(spark):
         return settings
-    options, is_open = split.read_options(settings), settings.period_unit == "transaction"
-    if not (opening := basket_opening(spark, source, settings.input_format, options)):
+    options = split.read_options(settings)
+    opening = basket_opening(spark, source, settings.input_format, options)
+    if not opening:
         return settings
-    form, text, first = opening
-    format = format_of(form)
-    glance = format.glance(text, first, options, asks=False)
-    is_left_open = command == "sanitize" and settings.output and not settings.output_format
-    is_named_alike = is_left_open and _is_named_alike(Location.of(str(settings.output)), source)
-    released = None if is_named_alike else _release_format(command, settings, source, spark)
-    loses_times = released not in (None, form, "spmf")
-    if is_open and loses_times:
-        if _may_have_times(format, opening, options):
-            log.warning(
-                "Periods count the lines of %s, as a release in format %s holds no timestamps. "
-                "One in format %s would be judged by those.",
-                source,
-                released,
-                form,
-            )
-        return settings
-    if is_open and (glance := format.glance(text, first, options, asks=True)).has_times:
+    format_name, text, first_file = opening
+    unit_is_unset = settings.period_unit == "transaction"
+    glance = format_of(format_name).glance(text, first_file, options, asks=unit_is_unset)
+
+    if command == "sanitize" and settings.output:
+        output = Location.of(settings.output)
+        counts_timestamps = glance.has_times and (unit_is_unset or options.by_timestamp)
+        if not settings.output_format and _is_named_alike(output, source):
+            if glance.keeps_format:
+                settings = replace(settings, output_format=format_name)
+        elif counts_timestamps:
+            release_format = output_format(output, settings.output_format)
+            _check_holds_timestamps(release_format, format_name, source)
+
+    if unit_is_unset and glance.has_times:
         log.warning(
             "Periods count the timestamps of %s. To count its lines, add --period-unit line.",
             source,
         )
         settings = replace(settings, period_unit="timestamp")
-    if is_named_alike and glance.keeps_format:
-        settings = replace(settings, output_format=form)
-    if command == "sanitize" and loses_times and options.by_timestamp and glance.has_times:
-        raise InputError(
-            f"A {released} release would lose the timestamps of {source}. Add --output-format "
-            f"{form}, or --period-unit line to count lines and release no timestamps."
-        )
     return settings
 
 
-def _is_named_alike(place: Location, source: Location) -> bool:
-    return place.suffix == source.suffix and place.suffix not in _OTHER_FORMATS
+def _is_named_alike(output: Location, source: Location) -> bool:
+    return output.suffix == source.suffix and output.suffix not in _OTHER_FORMATS
 
 
-def _release_format(
-    command: str, settings: Settings, source: Location, spark: SparkSession | None
-) -> str | None:
-    """None if the command has no release, or if that is likely in the source's format."""
-    if command == "sanitize" and settings.output:
-        return output_format(Location.of(settings.output), settings.output_format)
-    if command != "evaluate":
-        return None
-    if not settings.sanitized:  # It is a DataFrame.
-        return "table"
-    place = Location.of(settings.sanitized)
-    if place.path or spark:
-        with suppress(InputError):  # Reading it will name the fault.
-            found = detect_format(spark, place)
-            return None if found == "csv" and _is_named_alike(place, source) else found
-    return None if _is_named_alike(place, source) else output_format(place, None)
-
-
-def _may_have_times(format: Format, opening: tuple[str, str, Location], how: ReadOptions) -> bool:
-    try:
-        return format.glance(*opening[1:], how, asks=True).has_times
-    except InputError:  # The field is doubtful, but it will not be used.
-        return True
+def _check_holds_timestamps(release_format: str, source_format: str, source: Location) -> None:
+    if release_format not in (source_format, "spmf"):
+        raise InputError(
+            f"A {release_format} release would lose the timestamps of {source}. Add "
+            f"--output-format {source_format}, or --period-unit line to count lines and release "
+            "no timestamps."
+        )

@@ -14,12 +14,12 @@ from pppum_spark.storage.location import Location
 def test_a_half_copied_file_on_a_volume_never_counts_as_written(here, monkeypatch, can_rename):
     volume = Location(f"{here}/volume/1.csv", None)
     counted = []
-    copy = shutil.copyfile
+    copy = shutil.copyfileobj
 
     def fail_halfway(source, target):
-        if target.name != "1.csv" and not can_rename:
+        if Path(target.name).name != "1.csv" and not can_rename:
             return copy(source, target)
-        target.write_text("a\n")
+        target.write(b"a\n")
         counted.append(single_files.exists(None, volume))  # As after a kill.
         raise OSError(errno.EIO, "The mount is gone")
 
@@ -29,7 +29,7 @@ def test_a_half_copied_file_on_a_volume_never_counts_as_written(here, monkeypatc
     if not can_rename:
         monkeypatch.setattr(Path, "replace", refuse)
     with monkeypatch.context() as failing, pytest.raises(InputError, match="mount is gone"):
-        failing.setattr(shutil, "copyfile", fail_halfway)
+        failing.setattr(shutil, "copyfileobj", fail_halfway)
         single_files.write_text(None, "a\nb\n", volume)
     assert counted == [False]
     assert not Path("volume/1.csv").exists()

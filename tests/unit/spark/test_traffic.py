@@ -16,12 +16,10 @@ from hypothesis import strategies as st
 from tables import between, cases, losing_cases, seeded, tables
 
 from pppum_spark import Settings, mine
-from pppum_spark.core.data.baskets import Baskets, project, suffixes
+from pppum_spark.core.data.baskets import project, suffixes
 from pppum_spark.core.mining import item_summaries
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.thresholds import Bounds, Thresholds
-from pppum_spark.engine import exchange
-from pppum_spark.engine.exchange import Exchange
 from pppum_spark.spark.mining import projections
 from pppum_spark.spark.reading import group
 from pppum_spark.storage import datasets
@@ -58,19 +56,6 @@ def test_merged_summaries_keep_exactly_the_promising_items(case, cuts, min_suppo
     assert {x.pop("item"): tuple(x.values()) for x in found.to_pylist()} == expected
 
 
-def relayed(chunks, group_of):
-    """What each group receives, and the most pieces that any one sender wrote."""
-    groups, held, most = group_of.max() + 1, list(enumerate(chunks)), 0
-    for hop in pairwise([groups, *Exchange.of(groups).widths]):
-        sent = []
-        for sender, baskets in held:
-            task = 0 if hop[0] == groups else sender
-            own = list(projections.pieces(baskets, group_of, task, hop, sender))
-            most, sent = max(most, len(own)), sent + own
-        held = list(projections.received(map(pa.record_batch, reversed(sent)), Limits()))
-    return dict(held), most
-
-
 def as_rows(baskets):
     ends = pairwise(baskets.start)
     return sorted(
@@ -80,27 +65,21 @@ def as_rows(baskets):
 
 
 @seeded(100)
-@given(tables(max_items=8), CUTS, between(1, 8), between(2, 3))
-def test_hops_bring_each_group_the_ends_of_its_baskets_in_order(table, cuts, groups, fan_out):
+@given(tables(max_items=8), CUTS, between(1, 8))
+def test_each_group_gets_the_ends_of_its_baskets_in_order(table, cuts, groups):
     table = Table.of(*table)
     items = np.arange(len(table.names))
     baskets, group_of = project(table.lines, items), items % groups
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(exchange, "FAN_OUT", fan_out)
-        held, most = relayed(in_chunks(baskets, cuts), group_of)
-    assert most <= fan_out
+    sent = [
+        pa.record_batch(piece)
+        for sender, chunk in enumerate(in_chunks(baskets, cuts))
+        for piece in projections.pieces(chunk, group_of, 0, sender)
+    ]
+    held = dict(projections.received(reversed(sent), Limits()))
     assert all((np.diff(own.position) >= 0).all() for own in held.values())
     assert {k: as_rows(own) for k, own in held.items()} == {
         k: as_rows(suffixes(baskets, group_of == k)) for k in set(group_of)
     }
-
-
-@pytest.mark.parametrize(("groups", "most"), [(100, 100), (1000, 32), (7000, 84)])
-def test_a_sender_writes_few_pieces_however_many_tasks_search(groups, most):
-    items = np.arange(groups)
-    basket = Baskets(np.array([1]), np.array([0, groups]), items, items)
-    for hop in pairwise([groups, *Exchange.of(groups).widths]):
-        assert 0 < len(list(projections.pieces(basket, items, 0, hop, 0))) <= most
 
 
 def last_line_at(moment):

@@ -100,7 +100,7 @@ def test_random_plain_lines_are_detected_and_written_back(items, end, seed):
     assert rewritten(text, "in.dat") == text
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
 def test_encodings(encoding):
     baskets = drawn(WORDS)
     assert read(as_csv(baskets).encode(encoding)) == baskets

@@ -28,7 +28,7 @@ def zipped(members):
 
 
 def items(name, content, sheet=None):
-    hints, found = csv_text.Hints(["no", "item"], sheet=sheet), []
+    hints, found = csv_text.CsvHints(["no", "item"], sheet=sheet), []
     for file in by_sheet(None, list_files(None, Location.of(write(name, content))), sheet):
         for _, columns in csv_text.read_rows(file, csv_text.sniff(file, hints)):
             found += columns[1].to_pylist()
@@ -88,7 +88,7 @@ def test_no_sheet_is_left_out_in_silence():
         items("in.xlsx", workbook(a=[HEAD], b=[HEAD]))
     write("in.xlsx", workbook(about=[["Hi"]], a=[HEAD, [1, 2]], b=[["No", "Good"], [1, 2]]))
     (file,) = list_files(None, Location.of("in.xlsx"))
-    assert csv_text.sniff(file, csv_text.Hints(["no", "item"])).unread_sheets == ["'b'"]
+    assert csv_text.sniff(file, csv_text.CsvHints(["no", "item"])).unread_sheets == ["'b'"]
 
 
 def test_older_and_open_workbooks():

@@ -159,12 +159,11 @@ def test_a_release_never_loses_the_timestamps_that_it_was_judged_by(here):
 
 
 @pytest.mark.parametrize("kind", TIMED)
-def test_a_release_that_is_a_table_goes_by_line(here, caplog, kind):
+def test_a_release_that_is_a_table_needs_periods_by_line(here, kind):
     text = drawn(kind, 0)[2]
-    assert fitted(text, "sanitize", output="out").period_unit == "transaction"
-    assert "Periods count the lines" in caplog.text
-    table = write("out.csv", "transaction,item\n1,a\n")
-    assert fitted(text, "evaluate", sanitized=table).period_unit == "transaction"
+    with pytest.raises(InputError, match="--period-unit line"):
+        fitted(text, "sanitize", output="out")
+    assert fitted(text, "sanitize", output="out", period_unit="line").period_unit == "line"
     assert fitted(text, "evaluate", sanitized=write("out.txt", text)).period_unit == "timestamp"
 
 

@@ -12,7 +12,7 @@ from pppum_spark import InputError
 from pppum_spark.storage.files import list_files
 from pppum_spark.storage.formats.detect import detect_format
 from pppum_spark.storage.formats.json.json_records import Records
-from pppum_spark.storage.formats.json.json_table import batches, survey, united
+from pppum_spark.storage.formats.json.json_table import batches, merged_schema, survey
 from pppum_spark.storage.location import Location
 
 ROWS = [{"no": 1, "item": "007", "each": 1.5}, {"no": 2, "item": "Crème", "each": None}]
@@ -23,9 +23,9 @@ pytestmark = pytest.mark.usefixtures("here")
 def read(content, wanted=("no", "item")):
     (file,) = list_files(None, Location.of(write("sales", content)))
     found = survey(file, wanted, None)
-    record = united([file], [found])
+    record = merged_schema([file], [found])
     return [
-        dict(zip(record.parts, row))
+        dict(zip(record.children, row))
         for columns in batches(Records(file, found.encoding, wanted), record)
         for row in zip(*(column.to_pylist() for column in columns))
     ]
@@ -34,7 +34,7 @@ def read(content, wanted=("no", "item")):
 @pytest.mark.parametrize(
     "content",
     [
-        *(LINES.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "cp1252")),
+        *(LINES.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16")),
         gzip.compress(LINES.encode()),
         "\n" + LINES.replace("\n", "\r\n\r\n"),
         LINES.replace("null", "NaN"),
@@ -46,7 +46,7 @@ def read(content, wanted=("no", "item")):
         *(pd.DataFrame(ROWS).to_json(orient=way) for way in ("columns", "index", "split")),
         pd.DataFrame(ROWS).to_json(orient="table", index=False),
     ],
-    ids=range(16),
+    ids=range(15),
 )
 def test_the_layouts_of_json_read_alike(content):
     rows = read(content)

@@ -16,7 +16,7 @@ LAST = ("12", "north", "jam", "1", "3", "0")
 
 def read(content, columns=("no", "item"), lists_items=False, **hints):
     file = File(Location.of(write("table", content)), len(content))
-    dialect = csv_text.sniff(file, csv_text.Hints(columns, **hints))
+    dialect = csv_text.sniff(file, csv_text.CsvHints(columns, **hints))
     batches = csv_text.read_rows(file, dialect, lists_items)
     return [row for _, cells in batches for row in zip(*(c.to_pylist() for c in cells))]
 

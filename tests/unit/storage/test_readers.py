@@ -17,11 +17,13 @@ from pppum_spark import InputError, Settings
 from pppum_spark.core.data.decimals import scaled
 from pppum_spark.core.parsing import numerals, ordering, quantity_lines
 from pppum_spark.engine.scratch import Scratch
+from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.storage.files import File
 from pppum_spark.storage.formats.csv import csv_text
 from pppum_spark.storage.formats.csv.workbook import sheets_of
 from pppum_spark.storage.formats.detect import detect_format
 from pppum_spark.storage.lists.itemset_lists import parse_itemsets
+from pppum_spark.storage.lists.lists import read_itemsets
 from pppum_spark.storage.lists.price_lists import parse_prices
 from pppum_spark.storage.location import Location
 from pppum_spark.system.encodings import decoded
@@ -33,7 +35,7 @@ ROWS = [("1", "007", 'a "b", c'), ("2", "NA", "two\nlines"), ("3", "Crème", Non
 
 def table(content, **hints):
     file = File(Location.of(write("table", content)), len(content))
-    dialect = csv_text.sniff(file, csv_text.Hints(["no", "item"], **hints))
+    dialect = csv_text.sniff(file, csv_text.CsvHints(["no", "item"], **hints))
     batches = csv_text.read_rows(file, dialect) if dialect.names else ()
     return [row for _, columns in batches for row in zip(*(c.to_pylist() for c in columns))]
 
@@ -63,7 +65,7 @@ def prices(text):
 @pytest.mark.parametrize(
     "content",
     [
-        *(CSV.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
+        *(CSV.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be")),
         gzip.compress(CSV.encode()),
         "Sales, March\n\n" + CSV + "\n,,\n",
         "sep=;\n" + CSV.replace(",", ";").replace("; c", ", c"),
@@ -71,7 +73,7 @@ def prices(text):
         CSV.replace("3,", "No,Item,Note\n3,").removesuffix(",\n"),
         workbook(about=[["Exported today"]], sales=[["Title"], [], ["No", "Item", "Note"], *ROWS]),
     ],
-    ids=range(11),
+    ids=range(10),
 )
 def test_ordinary_tables_read_alike(here, content):
     assert table(content) == ROWS
@@ -108,8 +110,36 @@ def test_a_sheets_empty_cells_are_not_spelt_out(here):
     with sheets_of(saved, "book") as sheets:
         assert sum(map(len, sheets["Sheet"])) == 5
     file = File(Location.of(write("table", saved.getvalue())), 1)
-    ((numbers, columns),) = csv_text.read_rows(file, csv_text.sniff(file, csv_text.Hints(["no"])))
+    ((numbers, columns),) = csv_text.read_rows(
+        file, csv_text.sniff(file, csv_text.CsvHints(["no"]))
+    )
     assert (numbers.tolist(), columns[0].to_pylist()) == ([2, 70_000], ["1", "2"])
+
+
+@pytest.mark.parametrize(
+    ("item", "encoding"), [("Crème", "cp1252"), ("Vepřové", "cp1250"), ("Yoğurt", "cp1254")]
+)
+def test_an_encoding_is_never_guessed(here, item, encoding):
+    content = f"No,Item\n1,{item}\n".encode(encoding)
+    with pytest.raises(InputError, match="--encoding"):
+        table(content)
+    assert table(content, encoding=encoding) == [("1", item)]
+    assert table(content, known_encodings=[encoding]) == [("1", item)]
+    assert decoded(item.encode(encoding), "list", encoding) == item
+
+
+def test_unicode_is_not_misread_in_another_encoding(here):
+    assert table(CSV.encode("utf-8-sig"), encoding="cp1252") == ROWS
+    assert table(CSV.encode(), known_encodings=["cp1252"]) == ROWS
+    assert decoded(CSV.encode(), "list", "cp1252") == CSV
+
+
+def test_a_list_or_a_job_file_in_another_encoding_says_what_to_do(here):
+    path = write("some.txt", "item: Crème\n".encode("cp1252"))
+    with pytest.raises(InputError, match="Save it as UTF-8; --encoding does not apply"):
+        Settings.from_file(path)
+    with pytest.raises(InputError, match=r"Save it as UTF-8\. Or, .* --encoding"):
+        read_itemsets(None, path, ReadOptions())
 
 
 def test_options_settle_a_table(here):

@@ -33,7 +33,7 @@ class Tie(NamedTuple):
     can_pool: bool = False  # Whether pools would still hold baskets if they agreed in `cause`.
 
 
-class Verdict(NamedTuple):
+class ColumnTies(NamedTuple):
     of_transaction: list[str]
     ties: dict[str, Tie]
 
@@ -90,14 +90,14 @@ def judge(
     pool: Sequence[str],
     price: str | None,
     repaired: Collection[str] = (),
-) -> Verdict:
+) -> ColumnTies:
     """The sample's `others` include the keys, order and pool, and its lines a time and a period.
 
     `price` names the column behind the lines' values. `repaired` columns are written afresh.
     """
     fixed = [c for c in dict.fromkeys([*order, *pool]) if c not in keys]
     if len(sample.lines) < 2:
-        return Verdict(fixed, {})
+        return ColumnTies(fixed, {})
     layout = SampleLines(sample.lines)
     cells = {c: whole_cell(texts.take(layout.source)) for c, texts in sample.others.items()}
     labels = {c: whole.labels for c, (whole, _) in cells.items()}
@@ -124,4 +124,4 @@ def judge(
     for name, figure in figures.items():
         if name not in ties and (tie := _dependence(sales, figure, causes)):
             ties[name] = tie
-    return Verdict(shared, ties)
+    return ColumnTies(shared, ties)

@@ -38,7 +38,7 @@ _TIMED = r"^(?P<items>.*)\|\s*(?P<time>-?\d{1,18})[\s\x1a]*$"
 _WITH_QUANTITY = re.compile(r":[-+]?[0-9.]+$")
 
 
-class _Cells(NamedTuple):
+class _CodedCells(NamedTuple):
     start: Ints
     code: Ints  # Each cell's index in `items`.
     items: list[str | None]
@@ -118,12 +118,12 @@ def _lines(data: bytes) -> pa.Array:
     return lines[:-1] if data[-1:] in (b"", b"\n") else lines
 
 
-def _split(lines: pa.Array, dialect: Dialect) -> _Cells:
-    def coded(lists: pa.Array) -> _Cells:
+def _split(lines: pa.Array, dialect: Dialect) -> _CodedCells:
+    def coded(lists: pa.Array) -> _CodedCells:
         cells = pc.dictionary_encode(lists.flatten())
         items = [dialect.item(cell) for cell in cells.dictionary.to_pylist()]
         sizes = ints(pc.list_value_length(lists).to_numpy())
-        return _Cells(starts(sizes), ints(cells.indices.to_numpy()), items)
+        return _CodedCells(starts(sizes), ints(cells.indices.to_numpy()), items)
 
     cells = coded(pc.split_pattern(lines, dialect.delimiter))
     if None not in cells.items:
@@ -133,7 +133,7 @@ def _split(lines: pa.Array, dialect: Dialect) -> _Cells:
     return coded(pc.split_pattern(pc.replace_substring_regex(ended, dialect.cell, "\\1\n"), "\n"))
 
 
-def _headings(cells: _Cells, dialect: Dialect, starts_file: bool) -> Flags:
+def _headings(cells: _CodedCells, dialect: Dialect, starts_file: bool) -> Flags:
     """Flags the title and the header, which files that were joined end to end repeat."""
     found, header = np.zeros(len(cells.start) - 1, np.bool_), list(dialect.header)
     if not header:
@@ -153,7 +153,7 @@ def _headings(cells: _Cells, dialect: Dialect, starts_file: bool) -> Flags:
     return found
 
 
-def _stated_counts(cells: _Cells) -> Ints:
+def _stated_counts(cells: _CodedCells) -> Ints:
     texts = ("-" if item is None else item or "0" for item in cells.items)
     return ints([int(t) if t.isdecimal() and len(t) < 10 else -1 for t in texts])[cells.first()]
 

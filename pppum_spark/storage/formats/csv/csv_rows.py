@@ -14,62 +14,78 @@ _PADDING = " \t\u00a0\x1a\ufeff"
 
 
 def unwrapped(
-    numbers: np.ndarray, columns: list[pa.Array], delimiter: str, label: str
+    row_numbers: np.ndarray, columns: list[pa.Array], delimiter: str, label: str
 ) -> list[pa.Array]:
     """A spreadsheet that took a whole row for one cell saves it in quotes. This undoes that."""
-    width, mended = len(columns), {}
-    for at, row, mark in crammed(columns, delimiter):
-        cells = split(row[0], mark)
-        if mark != delimiter:
+    width = len(columns)
+    mended_rows = {}
+    for position, row, row_delimiter in crammed(columns, delimiter):
+        where = f"{label}, row {row_numbers[position]}"
+        if row_delimiter != delimiter:
             raise InputError(
-                f"{label}, row {numbers[at]} has {mark!r} between its values, so they are not "
+                f"{where} has {row_delimiter!r} between its values, so they are not "
                 "under their columns. Save that row like the header, or remove it."
             )
-        if width < 3 or len(cells) < width or "".join(cells[width:]).strip():
+        cells = split(row[0], delimiter)
+        has_extra_values = bool("".join(cells[width:]).strip())
+        if width < 3 or len(cells) < width or has_extra_values:
             raise InputError(
-                f"{label}, row {numbers[at]} seems to hold a whole row in one cell. Give each "
+                f"{where} seems to hold a whole row in one cell. Give each "
                 "value a cell of its own, or remove that row."
             )
-        mended[at] = cells
-    if not mended:
+        mended_rows[position] = cells
+    if not mended_rows:
         return columns
-    mask = pa.array(np.isin(np.arange(len(numbers)), list(mended)))
-    return [
-        pc.replace_with_mask(c, mask, pa.array([row[k] or None for row in mended.values()], c.type))
-        for k, c in enumerate(columns)
-    ]
+
+    is_mended = pa.array(np.isin(np.arange(len(row_numbers)), list(mended_rows)))
+    mended_columns = []
+    for number, column in enumerate(columns):
+        new_cells = pa.array([row[number] or None for row in mended_rows.values()], column.type)
+        mended_columns.append(pc.replace_with_mask(column, is_mended, new_cells))
+    return mended_columns
 
 
 def empty_rows(columns: Sequence[pa.Array]) -> np.ndarray:
-    empty = np.ones(len(columns[0]), dtype=np.bool_)
+    is_empty = np.ones(len(columns[0]), dtype=np.bool_)
     for column in columns:
-        bare = pc.utf8_trim(column.fill_null(""), _PADDING)
-        empty &= pc.equal(bare, "").to_numpy(zero_copy_only=False)
-        if not empty.any():
+        trimmed = pc.utf8_trim(column.fill_null(""), _PADDING)
+        is_empty &= pc.equal(trimmed, "").to_numpy(zero_copy_only=False)
+        if not is_empty.any():
             break
-    return empty
+    return is_empty
 
 
 def repeated_headers(
-    numbers: np.ndarray, columns: Sequence[pa.Array], names: Sequence[str], label: str
+    row_numbers: np.ndarray, columns: Sequence[pa.Array], names: Sequence[str], label: str
 ) -> np.ndarray:
     """Files that were joined end to end repeat their header, which must not change its order."""
-    found, wanted = np.zeros(len(numbers), dtype=np.bool_), list(map(fold, names))
+    is_header = np.zeros(len(row_numbers), dtype=np.bool_)
     if all(map(is_value, names)):
-        return found
-    spelled = [x for name in names for x in (name, name.lower(), name.upper(), name.title())]
-    rows = np.arange(len(numbers))
-    for column in columns[:2]:
-        bare = pc.utf8_trim(column.fill_null(""), _PADDING + '"')
-        rows = rows[pc.is_in(bare, pa.array(spelled)).to_numpy(zero_copy_only=False)[rows]]
-        if not len(rows):
-            break
-    for at in rows.tolist():
-        cells = [fold((column[at].as_py() or "").strip(_PADDING + '"')) for column in columns]
-        found[at] = cells == wanted
-        if not found[at] and sorted(cells) == sorted(wanted):
+        return is_header
+    header = [fold(name) for name in names]
+    for position in _rows_that_start_with_names(columns, names):
+        cells = [(column[position].as_py() or "").strip(_PADDING + '"') for column in columns]
+        folded = [fold(cell) for cell in cells]
+        if folded == header:
+            is_header[position] = True
+        elif sorted(folded) == sorted(header):
             raise InputError(
-                f"{label}, row {numbers[at]} repeats the header with the columns in another order. "
-                "Save each part as a file of its own, and name their folder."
+                f"{label}, row {row_numbers[position]} repeats the header with the columns in "
+                "another order. Save each part as a file of its own, and name their folder."
             )
-    return found
+    return is_header
+
+
+def _rows_that_start_with_names(columns: Sequence[pa.Array], names: Sequence[str]) -> list[int]:
+    """A quick test of the first two cells, which leaves few rows to look at one by one."""
+    variants = pa.array(
+        [variant for name in names for variant in (name, name.lower(), name.upper(), name.title())]
+    )
+    positions = np.arange(len(columns[0]))
+    for column in columns[:2]:
+        trimmed = pc.utf8_trim(column.fill_null(""), _PADDING + '"')
+        is_name = pc.is_in(trimmed, variants).to_numpy(zero_copy_only=False)
+        positions = positions[is_name[positions]]
+        if not len(positions):
+            break
+    return positions.tolist()

@@ -1,9 +1,8 @@
-"""One CSV file or worksheet: finding its dialect and header, and reading its rows as text."""
+"""One CSV file or worksheet: finding its dialect, and reading its rows as text."""
 
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
@@ -14,35 +13,42 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from pppum_spark.core.parsing.misfit_rows import DELIMITERS, first_shifted, is_value, split
+from pppum_spark.core.parsing.misfit_rows import DELIMITERS, first_shifted, split
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import fold
 from pppum_spark.storage.files import BLOCK, File
 from pppum_spark.storage.formats.csv import csv_rows
+from pppum_spark.storage.formats.csv.csv_header import CsvHeader, Rows, find_header, titles_above
 from pppum_spark.storage.formats.csv.sheets import left_out, undecided
 from pppum_spark.storage.formats.csv.workbook import Sheets, is_workbook, sheets_of
-from pppum_spark.system.encodings import detect_encoding, undecodable
+from pppum_spark.system.encodings import WITH_BYTE_ORDER_MARK, checked_encoding, undecodable
 
 _RARE_DELIMITERS = " :~^#"
-MAX_COLUMNS = 10_000
 MAX_CELL = 2**20
-_TITLE_ROWS = 200
+_OPENING_ROWS = 200  # The header is looked for in these.
 _ROWS_PER_BATCH = 20_000
+Batch = tuple[np.ndarray, list[pa.Array]]  # Row numbers, and the columns of those rows.
 
 
-class Hints(NamedTuple):
+class CsvHints(NamedTuple):
+    """What is known of a file before it is opened."""
+
     columns: Sequence[str]  # The names that the header should hold.
     encoding: str | None = None
     delimiter: str | None = None
     no_header: bool = False
     sheet: str | None = None
-    likely: str = ""  # A further delimiter to try: that of a release's source.
+    source_delimiter: str = ""  # A further one to try, if the file is a release.
+    known_encodings: Sequence[str] = ()  # Those that earlier deliveries were read with.
+
+    def header_in(self, rows: Rows, label: str) -> CsvHeader:
+        return find_header(rows, self.columns, self.no_header, label)
 
 
 class CsvDialect(NamedTuple):
     encoding: str
     delimiter: str
-    skip: int  # Rows before the data.
+    rows_before_data: int
     names: list[str]  # Empty for a file without rows.
     sheet: str | None = None  # Set for a workbook.
     depends_on_encoding: bool = False  # Whether it has more than ASCII, and no byte-order mark.
@@ -57,193 +63,203 @@ def records(
     return csv.reader(text, delimiter=delimiter, strict=strict)
 
 
-def sniff(file: File, hints: Hints) -> CsvDialect:
+def sniff(file: File, hints: CsvHints) -> CsvDialect:
     label = str(file.location)
     with file.open() as stream:
         if is_workbook(stream.read(4)):
             with sheets_of(stream, label) as sheets:
                 return _choose_sheet(sheets, hints._replace(sheet=file.sheet or hints.sheet), label)
-    encoding = detect_encoding(file.blocks(), label, hints.encoding)
+
+    encoding = _encoding(file, hints)
     with file.open() as stream:
         head = stream.read(4 * MAX_CELL).decode(encoding, errors="replace")
+    rows_by_delimiter = _opening_rows(head, hints)
+    if not rows_by_delimiter:
+        raise InputError(f"{label} has a cell over 1 MB, or a quote that is never closed. Fix it.")
+    delimiter, header = _choose_delimiter(rows_by_delimiter, hints, label)
+    rows = rows_by_delimiter[delimiter]
+    if len(header.names) == 1 and len(hints.columns) > 1 and not hints.delimiter:
+        _refuse_rare_delimiter(rows, hints, label)
+    depends_on_encoding = encoding not in WITH_BYTE_ORDER_MARK and not _is_ascii(file)
+    return CsvDialect(
+        encoding,
+        delimiter,
+        header.rows_before_data,
+        header.names,
+        depends_on_encoding=depends_on_encoding,
+        titles=titles_above(header, rows, label),
+    )
+
+
+def _encoding(file: File, hints: CsvHints) -> str:
+    """An appending job goes on with the encoding of its earlier deliveries.
+
+    Unicode is tried first: a single-byte encoding would take a file that is now UTF-8 without an
+    error, and the change would go unseen.
+    """
+    label = str(file.location)
+    earlier = [name for name in hints.known_encodings if not name.startswith("utf")]
+    try:
+        return checked_encoding(file.blocks(), label, hints.encoding)
+    except InputError:
+        if hints.encoding or not earlier:
+            raise
+        return checked_encoding(file.blocks(), label, earlier[0])
+
+
+def _is_ascii(file: File) -> bool:
+    return all(block.isascii() for block in file.blocks())
+
+
+def _opening_rows(head: str, hints: CsvHints) -> dict[str, Rows]:
+    """The first rows, as each possible delimiter splits them."""
     declared = re.match(r'"?sep=(.)"?\s*[\r\n]', head, re.IGNORECASE)  # Excel's own hint.
-    tables = {}
-    for delimiter in hints.delimiter or (declared[1] if declared else DELIMITERS + hints.likely):
+    if hints.delimiter:
+        delimiters = hints.delimiter
+    elif declared:
+        delimiters = declared[1]
+    else:
+        delimiters = DELIMITERS + hints.source_delimiter
+    rows_by_delimiter: dict[str, Rows] = {}
+    for delimiter in delimiters:
         with suppress(csv.Error):
             text = io.StringIO(head, newline="")
-            rows = list(islice(records(text, delimiter, False), _TITLE_ROWS))
-            tables[delimiter] = [[], *rows[1:]] if declared else rows
-    if not tables:
-        raise InputError(f"{label} has a cell over 1 MB, or a quote that is never closed. Fix it.")
-    found = {mark: find_header(rows, hints, label) for mark, rows in tables.items()}
-    delimiter = max(found, key=lambda mark: found[mark][0])
-    fit, skip, names = found[delimiter]
-    if fit[0] < 2 and not hints.no_header:  # The header may be wrapped in one cell, too.
-        for mark, rows in tables.items():
-            opened = [split(row[0], mark) if row and not any(row[1:]) else row for row in rows]
-            if (other := find_header(opened, hints, label))[0][0] > max(1, fit[0]):
-                delimiter, (fit, skip, names) = mark, other
-    if len(names) == 1 and len(hints.columns) > 1 and not hints.delimiter:
-        _refuse_rare_delimiter(tables[delimiter], hints, label)
-    titles = _titles(tables[delimiter], skip, names, label)
-    is_marked = encoding in ("utf-8-sig", "utf-16", "utf-32")
-    depends = not is_marked and not all(block.isascii() for block in file.blocks())
-    return CsvDialect(encoding, delimiter, skip, names, None, depends, titles=titles)
+            rows = list(islice(records(text, delimiter, strict=False), _OPENING_ROWS))
+            if declared:
+                rows[0] = []
+            rows_by_delimiter[delimiter] = rows
+    return rows_by_delimiter
 
 
-def _refuse_rare_delimiter(rows: Sequence[Sequence[str]], hints: Hints, label: str) -> None:
+def _choose_delimiter(
+    rows_by_delimiter: dict[str, Rows], hints: CsvHints, label: str
+) -> tuple[str, CsvHeader]:
+    headers = {
+        delimiter: hints.header_in(rows, label) for delimiter, rows in rows_by_delimiter.items()
+    }
+    best_delimiter = max(headers, key=lambda delimiter: headers[delimiter].score)
+    best_header = headers[best_delimiter]
+    if best_header.score.wanted_names > 1 or hints.no_header:
+        return best_delimiter, best_header
+    # The header may be wrapped in one cell, as a row may.
+    for delimiter, rows in rows_by_delimiter.items():
+        header = hints.header_in([_unwrapped(row, delimiter) for row in rows], label)
+        if header.score.wanted_names > max(1, best_header.score.wanted_names):
+            best_delimiter = delimiter
+            best_header = header
+    return best_delimiter, best_header
+
+
+def _unwrapped(row: Sequence[str], delimiter: str) -> Sequence[str]:
+    is_one_cell = bool(row) and not any(row[1:])
+    return split(row[0], delimiter) if is_one_cell else row
+
+
+def _refuse_rare_delimiter(rows: Rows, hints: CsvHints, label: str) -> None:
     """Such a mark may as well be part of an item, so it is never guessed."""
-    for mark in _RARE_DELIMITERS:
-        names = find_header([row[0].split(mark) for row in rows if row], hints, label)[2]
-        if len(set(map(fold, names)).intersection(map(fold, hints.columns))) > 1:
+    wanted = {fold(name) for name in hints.columns}
+    for delimiter in _RARE_DELIMITERS:
+        header = hints.header_in([row[0].split(delimiter) for row in rows if row], label)
+        if len(wanted.intersection(map(fold, header.names))) > 1:
             raise InputError(
-                f"{label} has only one column. If {mark!r} parts its cells, add "
-                f"--delimiter {mark!r}."
+                f"{label} has only one column. If {delimiter!r} parts its cells, add "
+                f"--delimiter {delimiter!r}."
             )
 
 
-def _titles(rows: Sequence[Sequence[str]], skip: int, names: list[str], label: str) -> list[str]:
-    """The rows above the header. They are left out, so they must not be data."""
-
-    def kinds(row: Sequence[str]) -> list[bool]:
-        return [is_value(cell) for cell in row if cell.strip()]
-
-    above, below = rows[: max(0, skip - 1)], [kinds(row) for row in rows[skip:]]
-    alike = [own for own in map(kinds, above) if len(own) > 2 and any(own) and own in below]
-    if len(alike) > 2:
-        raise InputError(
-            f"{label} has rows of data above its header, which is row {skip} "
-            f"({', '.join(names[:5])}). Move the header to the top."
-        )
-    return [" ".join(row) for row in above]
-
-
-def _choose_sheet(sheets: Sheets, hints: Hints, label: str) -> CsvDialect:
+def _choose_sheet(sheets: Sheets, hints: CsvHints, label: str) -> CsvDialect:
     openings = {
-        name: list(islice(rows, _TITLE_ROWS))
+        name: list(islice(rows, _OPENING_ROWS))
         for name, rows in sheets.items()
         if hints.sheet is None or fold(name) == fold(hints.sheet)
     }
-    fits = {name: find_header(rows, hints, label) for name, rows in openings.items()}
-    score = {name: (fit[0], bool(names)) for name, (fit, _, names) in fits.items()}
-    best = [name for name in score if score[name] == max(score.values())]
-    if not best or (len(best) > 1 and score[best[0]][1]):
+    headers = {name: hints.header_in(rows, label) for name, rows in openings.items()}
+    scores = {
+        name: (header.score.wanted_names, bool(header.names)) for name, header in headers.items()
+    }
+    best = [name for name in scores if scores[name] == max(scores.values())]
+    is_tie = len(best) > 1 and bool(headers[best[0]].names)
+    if not best or is_tie:
         raise undecided(sheets, best, label)
-    _, skip, names = fits[best[0]]
-    unread = [] if hints.sheet else left_out(sheets, openings, best[0])
-    titles = _titles(openings[best[0]], skip, names, label)
-    return CsvDialect("xlsx", ",", skip, names, best[0], unread_sheets=unread, titles=titles)
-
-
-def find_header(
-    rows: Sequence[Sequence[str]], hints: Hints, label: str
-) -> tuple[tuple[int, ...], int, list[str]]:
-    """How well the rows fit the hints, how many come before the data, and the columns' names."""
-    filled = [number for number, row in enumerate(rows) if any(cell.strip() for cell in row)]
-    if not filled:
-        return (0, 0), 0, []
-    width, alike = max(
-        Counter(len(rows[number]) for number in filled).items(),
-        key=lambda entry: (entry[0] > 1, entry[1]),
+    sheet = best[0]
+    header = headers[sheet]
+    return CsvDialect(
+        "xlsx",
+        ",",
+        header.rows_before_data,
+        header.names,
+        sheet,
+        unread_sheets=[] if hints.sheet else left_out(sheets, openings, sheet),
+        titles=titles_above(header, openings[sheet], label),
     )
-    if max(len(rows[number]) for number in filled) > MAX_COLUMNS:
-        raise InputError(
-            f"{label} has over {MAX_COLUMNS:,} columns. Give it one row per line item."
-        )
-    if hints.no_header:
-        return (0, alike * (width > 1), width), filled[0], [str(k + 1) for k in range(width)]
-    wanted = set(map(fold, hints.columns))
-
-    folded = {number: [fold(cell) for cell in rows[number]] for number in filled}
-    full = [number for number in filled if 2 * sum(map(bool, folded[number])) > width]
-
-    def is_data(number: int) -> bool:
-        """A row below a possible header may hold a wanted word, such as an event `transaction`."""
-        own, above = folded[number], [n for n in full if n < number]
-        places = [k for k, cell in enumerate(own) if cell in wanted]
-        if not above or not places:
-            return False
-        if len(places) < len(wanted) and any(map(is_value, rows[number])):
-            return True
-        others = [row for row in folded.values() if set(row) != set(own)]
-        return all(any(row[k : k + 1] == [own[k]] for row in others) for k in places)
-
-    def fit(number: int) -> tuple[int, bool]:
-        return 0 if is_data(number) else len(wanted.intersection(folded[number])), number in full
-
-    header = max(filled, key=fit)
-    names = [cell.strip().strip("\ufeff") for cell in rows[header]]
-    names = [_unquoted(name) for name in names]
-    while not names[-1] and not any(
-        "".join(row[len(names) - 1 :]).strip() for row in rows[header:]
-    ):
-        names.pop()
-    return (fit(header)[0], alike * (width > 1), width), header + 1, names
 
 
-def _unquoted(name: str) -> str:
-    return name[1:-1] if len(name) > 1 and name[0] == name[-1] == '"' else name
-
-
-def read_rows(
-    file: File, dialect: CsvDialect, lists_items: bool = False
-) -> Iterator[tuple[np.ndarray, list[pa.Array]]]:
-    """Batches of row numbers and columns. Empty rows are left out, and empty cells are null.
+def read_rows(file: File, dialect: CsvDialect, lists_items: bool = False) -> Iterator[Batch]:
+    """Empty rows are left out, and empty cells are null.
 
     With `lists_items`, a lone cell may well be full of delimiters.
     """
     label = str(file.location)
-    for numbers, columns in _columns(file, dialect):
+    for row_numbers, columns in _batches(file, dialect):
         if not lists_items:
-            columns = csv_rows.unwrapped(numbers, columns, dialect.delimiter, label)
+            columns = csv_rows.unwrapped(row_numbers, columns, dialect.delimiter, label)
         unwanted = csv_rows.empty_rows(columns)
-        if dialect.skip:
-            unwanted |= csv_rows.repeated_headers(numbers, columns, dialect.names, label)
+        if dialect.rows_before_data:
+            unwanted |= csv_rows.repeated_headers(row_numbers, columns, dialect.names, label)
         if unwanted.any():
-            numbers, columns = numbers[~unwanted], [c.filter(pa.array(~unwanted)) for c in columns]
-        yield numbers, columns
+            row_numbers = row_numbers[~unwanted]
+            columns = [column.filter(pa.array(~unwanted)) for column in columns]
+        yield row_numbers, columns
 
 
-def _columns(file: File, dialect: CsvDialect) -> Iterator[tuple[np.ndarray, list[pa.Array]]]:
+def _batches(file: File, dialect: CsvDialect) -> Iterator[Batch]:
     """Arrow reads regular rows fast. From the first doubtful batch on, the strict reader does."""
-    done = dialect.skip
+    rows_done = dialect.rows_before_data
     if dialect.sheet is None:
         with suppress(pa.ArrowInvalid, UnicodeError, csv.Error):
             for columns in _regular_columns(file, dialect):
                 # Arrow lets an unclosed quote swallow the rest of the file.
                 if any(_has_line_end(column) for column in columns):
                     break
-                yield np.arange(len(columns[0])) + done + 1, columns
-                done += len(columns[0])
+                yield np.arange(len(columns[0])) + rows_done + 1, columns
+                rows_done += len(columns[0])
             else:
                 return
+    yield from _strict_batches(file, dialect, rows_done)
+
+
+def _strict_batches(file: File, dialect: CsvDialect, rows_done: int) -> Iterator[Batch]:
     rows = _sheet_rows(file, dialect) if dialect.sheet else _strict_rows(file, dialect)
-    fitted = (
-        (n, len(row), _fitted(row, n, file, dialect))
-        for n, row in enumerate(rows, 1)
-        if row and n > done
+    remaining = (
+        (number, len(row), _fitted(row, number, file, dialect))
+        for number, row in enumerate(rows, 1)
+        if row and number > rows_done
     )
-    while batch := list(islice(fitted, _ROWS_PER_BATCH)):
-        numbers, lengths, cells = zip(*batch)
-        columns = [pa.array([c or None for c in column], pa.string()) for column in zip(*cells)]
-        at = None if dialect.sheet else first_shifted(columns, np.array(lengths))
-        if at is not None:
+    while batch := list(islice(remaining, _ROWS_PER_BATCH)):
+        row_numbers, widths, fitted_rows = zip(*batch)
+        columns = [
+            pa.array([cell or None for cell in column], pa.string()) for column in zip(*fitted_rows)
+        ]
+        shifted = None if dialect.sheet else first_shifted(columns, np.array(widths))
+        if shifted is not None:
             raise InputError(
-                f"{file.location}, row {numbers[at]} has {lengths[at]} cells for {len(columns)} "
-                "columns, and they are not under their headers. Add the missing cell, if only an "
-                "empty one."
+                f"{file.location}, row {row_numbers[shifted]} has {widths[shifted]} cells for "
+                f"{len(columns)} columns, and they are not under their headers. Add the missing "
+                "cell, if only an empty one."
             )
-        yield np.array(numbers, dtype=np.int64), columns
+        yield np.array(row_numbers, dtype=np.int64), columns
 
 
 def _fitted(row: list[str], number: int, file: File, dialect: CsvDialect) -> list[str]:
     """Many programs leave out a row's empty last cells, or add some."""
     width = len(dialect.names)
     if "".join(row[width:]).strip():
-        fix = f"put quotes around any cell that holds {dialect.delimiter!r}"
+        if dialect.sheet:
+            advice = "give each column a header"
+        else:
+            advice = f"put quotes around any cell that holds {dialect.delimiter!r}"
         raise InputError(
-            f"{file.location}, row {number} has {len(row)} cells for {width} columns; "
-            f"{'give each column a header' if dialect.sheet else fix}."
+            f"{file.location}, row {number} has {len(row)} cells for {width} columns; {advice}."
         )
     return row[:width] + [""] * (width - len(row))
 
@@ -260,14 +276,17 @@ def _has_line_end(column: pa.Array) -> bool:
 
 def _regular_columns(file: File, dialect: CsvDialect) -> Iterator[list[pa.Array]]:
     names = [str(number) for number in range(len(dialect.names))]
-    edge = rf"\r\n\x{ord(dialect.delimiter):02x}"
-    stray = rf'(^|[{edge}])"([^"{edge}]|"")*" *[^" {edge}]'
+    cell_end = rf"\r\n\x{ord(dialect.delimiter):02x}"
+    text_after_quotes = rf'(^|[{cell_end}])"([^"{cell_end}]|"")*" *[^" {cell_end}]'
     with file.open() as stream:
         text = io.TextIOWrapper(stream, dialect.encoding, newline="")
-        for _ in islice(records(text, dialect.delimiter, False), dialect.skip):
+        for _ in islice(records(text, dialect.delimiter, strict=False), dialect.rows_before_data):
             pass
         while block := (text.read(BLOCK) + text.readline(BLOCK)).encode():
-            if b'"' in block and pc.match_substring_regex(pa.scalar(block), stray).as_py():
+            if (
+                b'"' in block
+                and pc.match_substring_regex(pa.scalar(block), text_after_quotes).as_py()
+            ):
                 raise csv.Error('Arrow would drop the quotes of a cell such as `"Big" mug`.')
             table = pa.csv.read_csv(
                 pa.BufferReader(block),
@@ -291,7 +310,7 @@ def _strict_rows(file: File, dialect: CsvDialect) -> Iterator[list[str]]:
     with file.open() as stream:
         text = io.TextIOWrapper(stream, dialect.encoding, newline="")
         try:
-            for row in records(text, dialect.delimiter, True):
+            for row in records(text, dialect.delimiter, strict=True):
                 number += 1
                 yield row
         except csv.Error as error:

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 from pppum_spark.errors import InputError
 
-_WITHOUT_TEXT_FORM = ("array", "map", "struct", "binary", "variant", "geometry", "geography")
+_TYPES_WITHOUT_TEXT = ("array", "map", "struct", "binary", "variant", "geometry", "geography")
 
 
 def check_fits_csv(named_types: Iterable[tuple[str, str]], advice: str) -> None:
     for name, kind in named_types:
-        if kind.startswith(_WITHOUT_TEXT_FORM):
+        if kind.startswith(_TYPES_WITHOUT_TEXT):
             raise InputError(f"CSV cannot hold column {name!r} ({kind}). {advice}")

@@ -20,19 +20,19 @@ def by_sheet(spark: SparkSession | None, files: list[File], wanted: str | None) 
     """Where --sheet lists several sheets, each counts as a file of its own."""
     if not wanted or "," not in wanted:
         return files
-    return [part for file in files for part in _parts(spark, file, wanted)]
+    return [part for file in files for part in _sheets_as_files(spark, file, wanted)]
 
 
-def _parts(spark: SparkSession | None, file: File, wanted: str) -> list[File]:
-    place = file.location
+def _sheets_as_files(spark: SparkSession | None, file: File, wanted: str) -> list[File]:
+    location = file.location
     with fetched(spark, file).open() as stream:
         if not is_workbook(stream.read(4)):
             return [file]
-        with sheets_of(stream, str(place)) as sheets:
-            names = _listed(wanted, list(sheets), str(place))
+        with sheets_of(stream, str(location)) as sheets:
+            names = _listed_sheets(wanted, list(sheets), str(location))
     return [
         file._replace(
-            location=Location(f"{place}, sheet {name!r}", place.path),
+            location=Location(f"{location}, sheet {name!r}", location.path),
             within=file.stored,
             sheet=name,
         )
@@ -40,19 +40,23 @@ def _parts(spark: SparkSession | None, file: File, wanted: str) -> list[File]:
     ]
 
 
-def _listed(wanted: str, sheets: Sequence[str], label: str) -> list[str]:
+def _listed_sheets(wanted: str, sheets: Sequence[str], label: str) -> list[str]:
     """The longest name is tried first, as a sheet's own name may have commas."""
-    known, words, names = {fold(name): name for name in sheets}, wanted.split(","), []
+    by_folded_name = {fold(name): name for name in sheets}
+    words = wanted.split(",")
+    names = []
     while words:
-        spans = (fold(",".join(words[:end])) for end in range(len(words), 0, -1))
-        if found := next((span for span in spans if span in known), None):
-            names.append(known[found])
+        candidates = (fold(",".join(words[:end])) for end in range(len(words), 0, -1))
+        match = next((name for name in candidates if name in by_folded_name), "")
+        if match:
+            names.append(by_folded_name[match])
         elif words[0].strip():
             raise InputError(
                 f"{label} has no sheet {words[0].strip()!r}. Its sheets are "
                 f"{', '.join(map(repr, sheets))}. Name some of them with --sheet."
             )
-        words = words[(found or "").count(",") + 1 :]
+        words_used = match.count(",") + 1
+        words = words[words_used:]
     if not names:
         raise undecided(sheets, (), label)
     return list(dict.fromkeys(names))

@@ -11,7 +11,8 @@ from typing import IO, Any
 
 from pppum_spark.errors import InputError
 
-ZIP, OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+ZIP = b"PK\x03\x04"
+OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 MAX_UNPACKED = 2 * 2**30
 _MOST_ROWS = 2**20  # Excel's own limit.
 _MOST_BLANKS = 100  # At a row's end. A few tell how wide the table is.
@@ -40,7 +41,10 @@ def sheets_of(stream: IO[bytes], label: str) -> Iterator[Sheets]:
             sheets = Sheets()
             read = _xlsx_sheets if _is_xlsx(stream, label) else _other_sheets
             for name, is_visible, rows in read(stream, label):
-                (sheets if is_visible else sheets.hidden)[name] = rows
+                if is_visible:
+                    sheets[name] = rows
+                else:
+                    sheets.hidden[name] = rows
             yield sheets
     except (InputError, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
@@ -58,7 +62,10 @@ def _is_xlsx(stream: IO[bytes], label: str) -> bool:
     with zipfile.ZipFile(stream) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED:
             raise InputError(f"{label} unpacks to over 2 GB. Save it as CSV.")
-        return not {"content.xml", "xl/workbook.bin"} & set(archive.namelist())
+        members = archive.namelist()
+        is_ods = "content.xml" in members
+        is_xlsb = "xl/workbook.bin" in members
+        return not (is_ods or is_xlsb)
 
 
 def _xlsx_sheets(stream: IO[bytes], label: str) -> Iterator[tuple[str, bool, Rows]]:
@@ -92,7 +99,10 @@ def _rows(sheet: Any, label: str) -> Iterator[list[str]]:
     for number, row in enumerate(sheet.iter_rows(), 1):
         if number > _MOST_ROWS:
             raise InputError(f"{label} has more rows than a sheet can hold. Save it as CSV.")
-        yield ["" if c.value is None else _text(c.value, c.number_format or "") for c in row]
+        yield [
+            "" if cell.value is None else _text(cell.value, cell.number_format or "")
+            for cell in row
+        ]
 
 
 def _near_values(cells: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -115,5 +125,6 @@ def _text(value: object, number_format: str) -> str:
         return str(value)
     if isinstance(value, float):
         value = int(value) if value.is_integer() else f"{value:.15g}"  # Excel keeps 15 digits.
-    padded = isinstance(value, int) and re.fullmatch("0+", number_format)
-    return str(value).zfill(len(number_format)) if padded else str(value)
+    if isinstance(value, int) and re.fullmatch("0+", number_format):  # It shows leading zeros.
+        return str(value).zfill(len(number_format))
+    return str(value)

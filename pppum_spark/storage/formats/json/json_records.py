@@ -5,7 +5,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 from pppum_spark.errors import InputError
@@ -16,62 +16,72 @@ from pppum_spark.system.encodings import undecodable
 Record = dict[str, Any]
 _LONGEST_DOCUMENT = 2**29
 _BLANKS = " \t\r\n\ufeff\x1a\x1e\u00a0"
-_GAP = re.compile(f"[{_BLANKS}]*")
+_NOT_BLANK = re.compile(f"[^{_BLANKS}]")
 
 
-class Fraction(str):
-    """A number with a point or an exponent, as it is spelled. A float might round it."""
+class NumberText(str):
+    """A number with a point or an exponent, as it is written. A float might round it."""
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> Record:
-    if len(record := dict(pairs)) < len(pairs):
-        ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
-        raise ValueError(f"the key {key!r} occurs twice in one object")
+    record = dict(pairs)
+    if len(record) < len(pairs):
+        counts = Counter(key for key, _ in pairs)
+        repeated = max(counts, key=lambda key: counts[key])
+        raise ValueError(f"the key {repeated!r} occurs twice in one object")
     return record
 
 
-def _constant(word: str) -> Fraction | None:
-    return None if word == "NaN" else Fraction(word)  # Python writes NaN for an empty cell.
+def _constant(word: str) -> NumberText | None:
+    return None if word == "NaN" else NumberText(word)  # Python writes NaN for an empty cell.
 
 
 class Records:
     """Each record, with where it is. `wanted` are the columns that options name."""
 
     def __init__(self, file: File, encoding: str, wanted: Sequence[str]) -> None:
-        self.file, self.encoding, self.label = file, encoding, str(file.location)
+        self.file = file
+        self.encoding = encoding
+        self.label = str(file.location)
         self.wanted = {fold(part) for name in wanted for part in (name, name.split(".")[0])}
-        self.unread: list[str] = []  # The keys beside the one that holds the records.
+        self.unread_keys: list[str] = []  # Those beside the one that holds the records.
         self._decoder = json.JSONDecoder(
-            object_pairs_hook=_unique, parse_float=Fraction, parse_constant=_constant
+            object_pairs_hook=_unique, parse_float=NumberText, parse_constant=_constant
         )
 
     def __iter__(self) -> Iterator[tuple[str, Record]]:
         values = self._values()
-        first = [value for _, value in zip(range(2), values)]
-        is_document = len(first) == 1 and self.file.location.suffix not in (".jsonl", ".ndjson")
-        for line, value in chain(first, values):
-            found = self._unwrapped(value) if is_document else value
-            for number, record in enumerate(found if isinstance(found, list) else [found], 1):
-                where = f"record {number}" if found is not record else f"line {line}"
-                if not isinstance(record, dict):
-                    raise InputError(
-                        f"{self.label}, {where} is no JSON object. Write each row with its "
-                        """columns' names, as in {"receipt": 1, "items": ["tea"]}."""
-                    )
-                yield where, record
+        first_values = list(islice(values, 2))
+        is_json_lines = self.file.location.suffix in (".jsonl", ".ndjson")
+        is_one_document = len(first_values) == 1 and not is_json_lines
+        for line, value in chain(first_values, values):
+            content = self._unwrapped(value) if is_one_document else value
+            if isinstance(content, list):
+                for number, record in enumerate(content, 1):
+                    yield self._checked(f"record {number}", record)
+            else:
+                yield self._checked(f"line {line}", content)
+
+    def _checked(self, where: str, record: Any) -> tuple[str, Record]:
+        if not isinstance(record, dict):
+            raise InputError(
+                f"{self.label}, {where} is no JSON object. Write each row with its "
+                """columns' names, as in {"receipt": 1, "items": ["tea"]}."""
+            )
+        return where, record
 
     def _values(self) -> Iterator[tuple[int, Any]]:
         """The top-level values, with their lines. Only JSON Lines can be read a line at a time."""
         with self.file.open() as stream:
             text = io.TextIOWrapper(stream, self.encoding)
+            lines = iter(lambda: text.readline(_LONGEST_DOCUMENT), "")
             try:
-                for number, line in enumerate(
-                    iter(lambda: text.readline(_LONGEST_DOCUMENT), ""), 1
-                ):
-                    if not (bare := line.strip(_BLANKS)):
+                for number, line in enumerate(lines, 1):
+                    trimmed = line.strip(_BLANKS)
+                    if not trimmed:
                         continue
                     try:
-                        value = self._decoder.decode(bare)
+                        value = self._decoder.decode(trimmed)
                     except (ValueError, RecursionError):
                         yield from self._documents(line + text.read(_LONGEST_DOCUMENT), number)
                         return
@@ -79,21 +89,26 @@ class Records:
             except UnicodeError:
                 raise undecodable(self.label, self.encoding) from None
 
-    def _documents(self, text: str, line: int) -> Iterator[tuple[int, Any]]:
+    def _documents(self, text: str, first_line: int) -> Iterator[tuple[int, Any]]:
+        """The values in the rest of the file, each of which may span lines."""
         if len(text) >= _LONGEST_DOCUMENT:
             raise InputError(
-                f"{self.label} has over 512 MB from line {line} on that is not one record a line. "
-                "Correct that line, or save the file as JSON Lines."
+                f"{self.label} has over 512 MB from line {first_line} on that is not one record a "
+                "line. Correct that line, or save the file as JSON Lines."
             )
-        first, counted, end = line, 0, 0
-        while (gap := _GAP.match(text, end)) and (start := gap.end()) < len(text):
-            line, counted = line + text.count("\n", counted, start), start
+        line = first_line
+        previous_start = 0
+        end = 0
+        while next_value := _NOT_BLANK.search(text, end):
+            start = next_value.start()
+            line += text.count("\n", previous_start, start)
+            previous_start = start
             try:
                 value, end = self._decoder.raw_decode(text, start)
             except json.JSONDecodeError as error:
                 raise InputError(
-                    f"{self.label}, line {first + error.lineno - 1}, character {error.colno} is "
-                    f"not valid JSON: {error.msg}. Correct it, or export the file again."
+                    f"{self.label}, line {first_line + error.lineno - 1}, character {error.colno} "
+                    f"is not valid JSON: {error.msg}. Correct it, or export the file again."
                 ) from None
             except (ValueError, RecursionError) as error:
                 raise InputError(
@@ -102,16 +117,19 @@ class Records:
             yield line, value
 
     def _unwrapped(self, document: Any) -> Any:
+        """The list of records inside a document, or the document if it holds none."""
         if not isinstance(document, dict):
             return document
-        if (rows := _of_pandas(document)) is not None:
+        rows = _rows_of_pandas(document)
+        if rows is not None:
             return rows
+
         lists = dict(_lists_of_records(document))
-        named = self.wanted & set(map(fold, document))
-        fits = {key: self.wanted & set(map(fold, rows[0])) for key, rows in lists.items()}
-        if named and not any(named <= own for own in fits.values()):
+        wanted_at_top = self._wanted_in(document)
+        wanted_by_list = {key: self._wanted_in(records[0]) for key, records in lists.items()}
+        if wanted_at_top and not any(wanted_at_top <= names for names in wanted_by_list.values()):
             return document  # It is itself a record, such as one order with its lines.
-        keys = [key for key in lists if fits[key]] or list(lists)
+        keys = [key for key in lists if wanted_by_list[key]] or list(lists)
         if len(keys) > 1 and "schema.fields" in keys:  # pandas describes the columns there.
             keys.remove("schema.fields")
         if len(keys) > 1:
@@ -120,10 +138,17 @@ class Records:
                 "Save the sales as one list, or name columns that only one of them has."
             )
         if not keys:
-            return [] if [] in document.values() else document
-        others = (key for key in document if key != keys[0] and not keys[0].startswith(f"{key}."))
-        self.unread = list(dict.fromkeys([*others, *(key for key in lists if key != keys[0])]))
-        return lists[keys[0]]
+            has_empty_list = [] in document.values()
+            return [] if has_empty_list else document
+
+        chosen = keys[0]
+        other_keys = [key for key in document if key != chosen and not chosen.startswith(f"{key}.")]
+        other_lists = [key for key in lists if key != chosen]
+        self.unread_keys = list(dict.fromkeys(other_keys + other_lists))
+        return lists[chosen]
+
+    def _wanted_in(self, record: Record) -> set[str]:
+        return self.wanted & {fold(key) for key in record}
 
 
 def _lists_of_records(document: Record, prefix: str = "") -> Iterator[tuple[str, list[Record]]]:
@@ -134,24 +159,42 @@ def _lists_of_records(document: Record, prefix: str = "") -> Iterator[tuple[str,
             yield prefix + key, value
 
 
-def _of_pandas(document: Record) -> list[Any] | None:
-    """The layouts `split`, `index` and `columns`, and a list for each column."""
-    names, values = list(document), list(document.values())
-    if all(isinstance(value, list) for value in values):
-        if {"columns", "data"} <= set(names) <= {"columns", "index", "data"}:
-            names, rows = list(map(str, document["columns"])), document["data"]
-            fit = (
-                isinstance(row, list) and len(row) == len(set(names)) == len(names) for row in rows
-            )
-            return [dict(zip(names, row)) for row in rows] if all(fit) else None
-        is_table = len(names) > 1 and len(set(map(len, values))) == 1
-        if is_table and not any(isinstance(cell, dict) for own in values for cell in own[:1]):
-            return [dict(zip(names, row)) for row in zip(*values)]
-    elif all(isinstance(value, dict) for value in values):
-        if all(map(str.isdigit, names)):
-            return values
-        if all(own.keys() == values[0].keys() for own in values) and all(
-            map(str.isdigit, values[0])
-        ):
-            return [{name: document[name][row] for name in names} for row in values[0]]
+def _rows_of_pandas(document: Record) -> list[Any] | None:
+    """None unless the document has one of the layouts that pandas writes."""
+    if all(isinstance(value, list) for value in document.values()):
+        if {"columns", "data"} <= set(document) <= {"columns", "index", "data"}:
+            return _rows_of_split_layout(document)
+        return _rows_of_column_lists(document)
+    if all(isinstance(value, dict) for value in document.values()):
+        if all(key.isdigit() for key in document):  # The layout `index`.
+            return list(document.values())
+        return _rows_of_columns_layout(document)
+    return None
+
+
+def _rows_of_split_layout(document: Record) -> list[Record] | None:
+    names = [str(name) for name in document["columns"]]
+    rows = document["data"]
+    if all(isinstance(row, list) and len(row) == len(set(names)) == len(names) for row in rows):
+        return [dict(zip(names, row)) for row in rows]
+    return None
+
+
+def _rows_of_column_lists(document: Record) -> list[Record] | None:
+    """From a list of cells for each column."""
+    columns = list(document.values())
+    is_table = len(columns) > 1 and len({len(column) for column in columns}) == 1
+    holds_records = any(column and isinstance(column[0], dict) for column in columns)
+    if is_table and not holds_records:
+        return [dict(zip(document, row)) for row in zip(*columns)]
+    return None
+
+
+def _rows_of_columns_layout(document: Record) -> list[Record] | None:
+    """From an object for each column, which has the cells by row number."""
+    columns = list(document.values())
+    row_numbers = columns[0].keys()
+    have_same_rows = all(column.keys() == row_numbers for column in columns)
+    if have_same_rows and all(number.isdigit() for number in row_numbers):
+        return [{name: document[name][number] for name in document} for number in row_numbers]
     return None

@@ -25,99 +25,118 @@ from pppum_spark.storage.files import (
 )
 from pppum_spark.storage.formats.base import FileHead, Format, ReadTask
 from pppum_spark.storage.formats.json.json_records import Records
-from pppum_spark.storage.formats.json.json_types import Field, MisfitError
-from pppum_spark.system.encodings import WESTERN, detect_encoding
+from pppum_spark.storage.formats.json.json_types import JsonField, MisfitError
+from pppum_spark.storage.location import Location
+from pppum_spark.system.encodings import checked_encoding
 
 log = logging.getLogger("pppum")
 _OPENING = re.compile(r'[\s\ufeff\xef\xbb\xbf]*(\[\s*)?\{\s*"(\\.|[^"\\])*"\s*:')
 _RECORDS_PER_BATCH = 10_000
 
 
-class Survey(NamedTuple):
+class JsonSurvey(NamedTuple):
+    """What the first pass has learnt of one file."""
+
     encoding: str
-    record: Field
-    unread: list[str]
+    schema: JsonField  # Its children are the columns.
+    unread_keys: list[str]
 
 
 class Json(Format):
-    name, suffixes, is_written = "json", (".json", ".jsonl", ".ndjson"), False
+    name = "json"
+    suffixes = (".json", ".jsonl", ".ndjson")
+    is_written = False
 
     def recognizes(self, head: FileHead) -> bool:
         return bool(_OPENING.match("".join(head.lines[:100])))
 
     def read(self, task: ReadTask) -> Table:
-        scratch, place, options = task.scratch, task.place, task.options
-        wanted = [name for names in options.columns for name in names]
-        files = without_notes(list_files(scratch.spark, place))
-        look = partial(survey, wanted=wanted, encoding=options.encoding)
-        found = surveyed(scratch.spark, scratch.parallelism, place, files, look, BLOCK)
-        record = united(files, found)
-        if not record.parts:
-            raise InputError(f"{place} holds no JSON records. Check the path.")
-        if not options.encoding and any(own.encoding == WESTERN for own in found):
-            log.warning(
-                "%s is not UTF-8, and is read as Windows-1252; --encoding overrides.", place
-            )
-        if unread := list(dict.fromkeys(key for own in found for key in own.unread)):
-            log.warning("Not read as data in %s: the keys %s.", place, ", ".join(unread[:10]))
-        if mixed := list(record.mixed()):
-            log.warning(
-                "Read and released as text, as no other type holds all their values: %s of %s.",
-                ", ".join(map(repr, mixed[:10])),
-                place,
-            )
-        levels, taken = [folder_values(place, file) for file in files], set(map(fold, record.parts))
-        folders = list(dict.fromkeys(k for own in levels for k in own if fold(k) not in taken))
-        names, encodings = [*record.parts, *folders], [own.encoding for own in found]
+        scratch = task.scratch
+        location = task.location
+        wanted = [name for names in task.options.columns for name in names]
+        files = without_notes(list_files(scratch.spark, location))
+        look = partial(survey, wanted=wanted, encoding=task.options.encoding)
+        surveys = surveyed(scratch.spark, scratch.parallelism, location, files, look, BLOCK)
+        schema = merged_schema(files, surveys)
+        if not schema.children:
+            raise InputError(f"{location} holds no JSON records. Check the path.")
+        _warn_of_unread_and_mixed(location, surveys, schema)
+
+        partition_values = [folder_values(location, file) for file in files]
+        field_names = {fold(name) for name in schema.children}
+        in_folders = dict.fromkeys(name for values in partition_values for name in values)
+        partition_names = [name for name in in_folders if fold(name) not in field_names]
+        names = [*schema.children, *partition_names]
         columns = working_names(len(names))
+        encodings = [file_survey.encoding for file_survey in surveys]
 
         def read(piece: FilePiece) -> Iterator[dict[str, Any]]:
-            number, done = piece.file_number, piece.file_number << ROW_BITS
-            for cells in batches(Records(piece.file, encodings[number], wanted), record):
+            file_number = piece.file_number
+            next_row = (file_number << ROW_BITS) + 1
+            for cells in batches(Records(piece.file, encodings[file_number], wanted), schema):
                 size = len(cells[0])
-                cells += [[levels[number].get(name)] * size for name in folders]
-                yield {**dict(zip(columns, cells)), ROW: np.arange(size) + done + 1}
-                done += size
+                for name in partition_names:
+                    cells.append([partition_values[file_number].get(name)] * size)
+                yield {**dict(zip(columns, cells)), ROW: np.arange(size) + next_row}
+                next_row += size
 
-        kinds = [part.type for part in record.parts.values()] + [pa.string()] * len(folders)
-        types = {**dict(zip(columns, kinds)), ROW: pa.int64()}
-        rows = scratch.hold(map_files(scratch, place, files, read, **types))
-        return Table(rows, names, Origin(str(place)))
+        column_types = [field.type for field in schema.children.values()]
+        column_types += [pa.string() for _ in partition_names]
+        types = {**dict(zip(columns, column_types)), ROW: pa.int64()}
+        rows = scratch.hold(map_files(scratch, location, files, read, **types))
+        return Table(rows, names, Origin(str(location)))
 
 
-def survey(file: File, wanted: Sequence[str], encoding: str | None) -> Survey:
-    encoding = detect_encoding(file.blocks(), str(file.location), encoding)
-    records, record = Records(file, encoding, wanted), Field()
-    for where, values in records:
+def survey(file: File, wanted: Sequence[str], encoding: str | None) -> JsonSurvey:
+    encoding = checked_encoding(file.blocks(), str(file.location), encoding)
+    records = Records(file, encoding, wanted)
+    schema = JsonField()
+    for where, record in records:
         try:
-            record.add(values)
+            schema.add(record)
         except MisfitError as error:
             raise InputError(f"{file.location}, {where}: {error}.") from None
-    return Survey(encoding, record, records.unread)
+    return JsonSurvey(encoding, schema, records.unread_keys)
 
 
-def united(files: Sequence[File], found: Sequence[Survey]) -> Field:
-    record = Field()
-    for file, own in zip(files, found):
-        if record.parts and own.record.parts and not record.parts.keys() & own.record.parts.keys():
+def merged_schema(files: Sequence[File], surveys: Sequence[JsonSurvey]) -> JsonField:
+    schema = JsonField()
+    for file, file_survey in zip(files, surveys):
+        fields = file_survey.schema.children
+        if schema.children and fields and schema.children.keys().isdisjoint(fields):
             raise InputError(
                 f"{file.location} shares no field with {files[0].location}. Move one of them away."
             )
         try:
-            record.merge(own.record)
+            schema.merge(file_survey.schema)
         except MisfitError as error:
             raise InputError(f"{file.location}: {error}.") from None
-    return record
+    return schema
 
 
-def batches(records: Records, record: Field) -> Iterator[list[Any]]:
+def _warn_of_unread_and_mixed(
+    location: Location, surveys: Sequence[JsonSurvey], schema: JsonField
+) -> None:
+    unread = list(dict.fromkeys(key for each in surveys for key in each.unread_keys))
+    if unread:
+        log.warning("Not read as data in %s: the keys %s.", location, ", ".join(unread[:10]))
+    mixed = list(schema.mixed())
+    if mixed:
+        log.warning(
+            "Read and released as text, as no other type holds all their values: %s of %s.",
+            ", ".join(map(repr, mixed[:10])),
+            location,
+        )
+
+
+def batches(records: Records, schema: JsonField) -> Iterator[list[Any]]:
     """The columns of a few records at a time."""
-    rows = (values for _, values in records)
+    rows = (record for _, record in records)
     while batch := list(islice(rows, _RECORDS_PER_BATCH)):
         try:
             columns = [
-                pa.array([part.cell(row.get(key)) for row in batch], part.type)
-                for key, part in record.parts.items()
+                pa.array([field.cell(row.get(key)) for row in batch], field.type)
+                for key, field in schema.children.items()
             ]
         except UnicodeError:
             raise InputError(

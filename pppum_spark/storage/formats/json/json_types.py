@@ -8,12 +8,16 @@ from typing import Any
 
 import pyarrow as pa
 
-from pppum_spark.storage.formats.csv.csv_text import MAX_COLUMNS
-from pppum_spark.storage.formats.json.json_records import Fraction
+from pppum_spark.storage.formats.csv.csv_header import MAX_COLUMNS
+from pppum_spark.storage.formats.json.json_records import NumberText
 
 _KINDS = {dict: "an object", list: "a list", str: "text", bool: "a flag"}
-_NUMBER, _NESTED = "a number", {"an object", "a list"}
-_MOST_DIGITS, _MOST_LEVELS = 38, 40
+_NUMBER = "a number"
+_NESTED = {"an object", "a list"}
+_MOST_DIGITS = 38  # Of Spark's decimals.
+_MOST_LEVELS = 40
+_DIGITS_OF_A_DOUBLE = 15  # It holds every number with so few.
+_ELEMENT = ""  # The key of a list's only child, which stands for all its elements.
 
 
 class MisfitError(Exception):
@@ -21,12 +25,12 @@ class MisfitError(Exception):
 
 
 @dataclass
-class Field:
+class JsonField:
     """What a field's values have been. Its type is asked for only once all are known."""
 
     path: tuple[str, ...] = ()
     kinds: set[str] = field(default_factory=set)
-    parts: dict[str, "Field"] = field(default_factory=dict)  # A list's elements are under "".
+    children: dict[str, "JsonField"] = field(default_factory=dict)
     is_whole: bool = True
     fits_long: bool = True
     fits_double: bool = True
@@ -40,32 +44,35 @@ class Field:
     def add(self, value: Any) -> None:
         if value is None:
             return
-        if (kind := _KINDS.get(type(value), _NUMBER)) not in self.kinds:
+        kind = _KINDS.get(type(value), _NUMBER)
+        if kind not in self.kinds:
             self._allow(kind)
         if isinstance(value, dict):
-            for key, own in value.items():
-                self._part(key).add(own)
+            for key, member in value.items():
+                self._child(key).add(member)
         elif isinstance(value, list):
-            element = self._part("")
-            for own in value:
-                element.add(own)
+            child = self._child(_ELEMENT)
+            for element in value:
+                child.add(element)
         elif kind == _NUMBER:
             self._add_number(value)
 
-    def _add_number(self, value: int | Fraction) -> None:
+    def _add_number(self, value: int | NumberText) -> None:
         if isinstance(value, int):
             self.fits_long &= -(2**63) <= value < 2**63
             self.fits_double &= abs(value) <= 2**53
             self.digits = max(self.digits, len(str(abs(value))))
             return
+        self.is_whole = False
         try:
-            number, self.is_whole = Decimal(value), False
+            number = Decimal(value)
         except ArithmeticError:
             raise MisfitError(
                 f"field {self.name!r} has too large an exponent. Correct it"
             ) from None
-        if self.fits_double and len(value) > 15 - 15 * ("e" in value.lower()):
-            # Some writers spell a double with 17 digits, where fewer would do.
+        may_not_fit = len(value) > _DIGITS_OF_A_DOUBLE or "e" in value.lower()
+        if self.fits_double and may_not_fit:
+            # Some programs write a double with 17 digits, where fewer would do.
             double = float(value)
             self.fits_double = number in (Decimal(repr(double)), Decimal(f"{double:.17g}"))
         exponent = number.as_tuple().exponent
@@ -73,49 +80,53 @@ class Field:
         self.digits = max(self.digits, number.adjusted() + 1)
 
     def _allow(self, kind: str) -> None:
-        if self.kinds - {kind} and _NESTED & {kind, *self.kinds}:
+        all_kinds = self.kinds | {kind}
+        if len(all_kinds) > 1 and all_kinds & _NESTED:
             raise MisfitError(
                 f"field {self.name!r} is {kind}, but elsewhere {min(self.kinds)}. Give it the same "
                 "form in every record"
             )
         self.kinds.add(kind)
 
-    def _part(self, key: str) -> "Field":
-        if key not in self.parts:
-            if len(self.parts) >= MAX_COLUMNS or len(self.path) >= _MOST_LEVELS:
+    def _child(self, key: str) -> "JsonField":
+        if key not in self.children:
+            if len(self.children) >= MAX_COLUMNS or len(self.path) >= _MOST_LEVELS:
                 raise MisfitError(
                     f"an object has over {MAX_COLUMNS:,} different keys, or lies {_MOST_LEVELS} "
                     "levels deep. Save the sales as a list of records"
                 )
-            bare = key.strip().lower()
-            if twin := next((own for own in self.parts if own.strip().lower() == bare), None):
-                raise MisfitError(f"the keys {twin!r} and {key!r} are nearly alike. Rename one")
-            self.parts[key] = Field((*self.path, key))
-        return self.parts[key]
+            for other in self.children:
+                if other and other.strip().lower() == key.strip().lower():
+                    raise MisfitError(
+                        f"the keys {other!r} and {key!r} are nearly alike. Rename one"
+                    )
+            self.children[key] = JsonField((*self.path, key))
+        return self.children[key]
 
-    def merge(self, other: "Field") -> None:
+    def merge(self, other: "JsonField") -> None:
         for kind in other.kinds:
             self._allow(kind)
-        for key, part in other.parts.items():
-            self._part(key).merge(part)
+        for key, child in other.children.items():
+            self._child(key).merge(child)
         self.is_whole &= other.is_whole
         self.fits_long &= other.fits_long
         self.fits_double &= other.fits_double
-        self.digits, self.scale = max(self.digits, other.digits), max(self.scale, other.scale)
+        self.digits = max(self.digits, other.digits)
+        self.scale = max(self.scale, other.scale)
 
     def mixed(self) -> Iterator[str]:
         """The fields that are text only because no other type holds all their values."""
         if self.type == pa.string() and self.kinds - {"text"}:
             yield self.name
-        for part in self.parts.values():
-            yield from part.mixed()
+        for child in self.children.values():
+            yield from child.mixed()
 
     @cached_property
     def type(self) -> pa.DataType:
         if "a list" in self.kinds:
-            return pa.list_(self.parts[""].type)
-        if self.parts:
-            return pa.struct([(key, part.type) for key, part in self.parts.items()])
+            return pa.list_(self.children[_ELEMENT].type)
+        if self.children:
+            return pa.struct([(key, child.type) for key, child in self.children.items()])
         if self.kinds == {_NUMBER}:
             if self.is_whole and self.fits_long:
                 return pa.int64()
@@ -129,16 +140,20 @@ class Field:
     def _convert(self) -> Any:
         if pa.types.is_decimal(self.type):
             return Decimal
-        return {pa.string(): _text, pa.float64(): float}.get(self.type, lambda value: value)
+        if self.type == pa.string():
+            return _text
+        if self.type == pa.float64():
+            return float
+        return lambda value: value
 
     def cell(self, value: Any) -> Any:
         """The value as Arrow takes it for this field's type."""
         if value is None:
             return None
         if isinstance(value, list):
-            return list(map(self.parts[""].cell, value))
-        if self.parts:
-            return {key: self.parts[key].cell(own) for key, own in value.items()}
+            return list(map(self.children[_ELEMENT].cell, value))
+        if self.children:
+            return {key: self.children[key].cell(member) for key, member in value.items()}
         return self._convert(value)
 
 

@@ -4,11 +4,11 @@ import random
 
 import pytest
 
-from pppum_spark.core.evaluation.likeness import Line, odd_role
+from pppum_spark.core.evaluation.likeness import SampledLine, odd_role
 
 DRAW = random.Random(1)
 SOURCE = [
-    Line(str(key), f"i{item}", DRAW.randint(1, 6), (item + 1.0,), key)
+    SampledLine(str(key), f"i{item}", DRAW.randint(1, 6), (item + 1.0,), key)
     for key in range(100)
     for item in DRAW.sample(range(20), 3)
 ]

@@ -1,6 +1,5 @@
 """Planning beyond the driver's budget, and the traffic of a table in many parts."""
 
-import math
 from collections import Counter
 from dataclasses import replace
 from fractions import Fraction
@@ -29,11 +28,11 @@ from pppum_spark.core.planning.in_parts.anchors import editable
 from pppum_spark.core.planning.in_parts.briefing import plan_in_parts
 from pppum_spark.core.planning.in_parts.parts import Survey
 from pppum_spark.core.planning.in_parts.rows import Account, Rows
-from pppum_spark.engine import exchange, scratch
+from pppum_spark.engine import scratch
 from pppum_spark.engine.exchange import Exchange
 from pppum_spark.spark import compare
 from pppum_spark.spark.editing import apply
-from pppum_spark.spark.mining import count
+from pppum_spark.spark.mining import count, tid_lists
 from pppum_spark.spark.reading import group
 from pppum_spark.storage.formats.csv import csv_table
 from testbed.in_memory import Table
@@ -105,54 +104,18 @@ def test_parts_open_a_gap_where_that_loses_less(protected, by_gap):
     assert (left.measured([("a", "b")]).measures[0, 0] >= 2100) == by_gap
 
 
-def exchanged(parts, destinations):
-    """Each part sends rows to those destinations. Returns what arrives, and how many parcels."""
-    way = Exchange.of(parts)
-    sent = [
-        parcel
-        for sender in range(parts)
-        for to in [destinations(sender)]
-        for parcel in way.parcels(pa.table({"for": to}), to, np.array([1]), sender)
-    ]
-    total = len(sent)
-    for hop in range(len(way.widths)):
-        by_part = {}
-        for parcel in sent:
-            by_part.setdefault(parcel["part"][0], []).append(parcel)
-        held = {
-            part: (
-                fragments.from_bytes([p["data"][0] for p in own]),
-                sum(p["tally"][0] for p in own),
-            )
-            for part, own in by_part.items()
-        }
-        if hop + 1 < len(way.widths):
-            relay = way._replace(widths=way.widths[hop:])
-            sent = [parcel for part, got in held.items() for parcel in relay.passed_on(part, *got)]
-            total += len(sent)
-    return held, total
-
-
-@pytest.mark.parametrize("parts", [1, 4, 5, 16, 17, 64, 70])
-def test_rows_reach_their_part_in_few_parcels(parts, monkeypatch):
-    monkeypatch.setattr(exchange, "FAN_OUT", 4)
-    held, parcels = exchanged(parts, lambda _: np.arange(parts))
-    assert {part: rows.to_pydict() for part, (rows, _) in held.items()} == {
-        part: {"for": [part] * parts} for part in range(parts)
-    }
-    assert sum(tally for _, tally in held.values()) == [parts]
-    assert parcels <= parts * 4 * max(1, math.ceil(math.log(parts, 4)))
+@pytest.mark.parametrize("parts", [1, 4, 17])
+def test_each_row_goes_to_its_part_and_the_tally_counts_once(parts):
+    to = np.tile(np.arange(parts), 2)
+    parcels = list(Exchange(parts).parcels(pa.table({"for": to}), to, np.array([3])))
+    sent = {p["part"][0]: fragments.from_bytes(p["data"])["for"].to_pylist() for p in parcels}
+    assert sent == {part: [part, part] for part in range(parts)}
+    assert sum(parcel["tally"][0] for parcel in parcels) == [3]
 
 
 @pytest.mark.parametrize("parts", [100, 1000, 7000, 70_000])
-def test_nothing_grows_with_the_square_of_the_parts(parts):
+def test_the_driver_takes_few_summaries_however_many_parts_count(parts):
     """Ten billion lines on 1,000 cores make 7,000 parts."""
-    way, everywhere, of_one_part = Exchange.of(parts), np.arange(parts), 0
-    for hop, width in enumerate(way.widths):
-        relay = way._replace(widths=way.widths[hop:])
-        of_one_part += len(list(relay.parcels(pa.table({"x": everywhere}), everywhere, 0, 0)))
-        everywhere = everywhere[:width]
-    assert of_one_part <= 3 * math.sqrt(7000)
     runs = [parts, *count.merging_steps(parts, itemsets=30_000)]
     assert sum(runs) < 1.1 * parts
     assert runs[-1] * 30_000 <= count.MOST_SUMMARIES
@@ -173,14 +136,13 @@ def many_parts(monkeypatch):
     monkeypatch.setattr(group, "LINES_PER_PART", 45)
 
 
-def test_hops_merges_and_a_spread_file_change_nothing(spark, here, monkeypatch, many_parts):
+def test_merges_and_a_spread_file_change_nothing(spark, here, monkeypatch, many_parts):
     store.save(store.sales())
     settings = replace(SHOP, input="in.csv", max_period=12, blocks=3)
     expected = mine(settings, spark=spark).collect()
-    monkeypatch.setattr(exchange, "FAN_OUT", 3)
     monkeypatch.setattr(count, "MOST_SUMMARIES", 1)
     monkeypatch.setattr(count, "_FAN_IN", 3)
-    monkeypatch.setattr(count, "_ITEM_SUMMARIES_PER_TASK", 15)
+    monkeypatch.setattr(tid_lists, "_SUMMARIES_PER_TASK", 15)
     monkeypatch.setattr(csv_table, "BYTES_PER_TASK", 1000)
     assert mine(replace(settings, parallelism=12), spark=spark).collect() == expected != []
 
