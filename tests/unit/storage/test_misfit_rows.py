@@ -74,7 +74,7 @@ def test_data_is_no_header_and_no_title(here):
 def test_a_blank_as_the_delimiter_is_asked_for(here):
     with pytest.raises(InputError, match="--delimiter ' '"):
         read("r1 tea\nr1 jam\n", ("1", "2"), no_header=True)
-    for hint in ("delimiter", "likely"):
+    for hint in ("delimiter", "source_delimiter"):
         assert read("r1 tea\n", ("1", "2"), no_header=True, **{hint: " "}) == [("r1", "tea")]
 
 
