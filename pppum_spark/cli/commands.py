@@ -1,7 +1,7 @@
 """What each command does once its settings are read."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from pppum_spark.errors import InputError, ReleaseRefusedError, without_credentials
 from pppum_spark.report import exposure, files, tables
@@ -21,45 +21,52 @@ _ROWS_ON_A_SCREEN = 50
 
 
 def mine(settings: Settings) -> None:
-    form = mined_itemsets.results_format(split.output_options(settings))
-    if format_of(form).is_typed and not settings.output:
-        raise InputError(f"--output-format {form} needs an --output.")
+    format_name = mined_itemsets.results_format(split.output_options(settings))
+    if format_of(format_name).is_typed and not settings.output:
+        raise InputError(f"--output-format {format_name} needs an --output.")
     with running("mine", settings, is_only_job=True) as job:
         spark = job.scratch.spark
-        place = Location.of(job.settings.output) if job.settings.output else None
-        if place and not mined_itemsets.is_free(form, place, spark):
-            raise InputError(f"--output {place} already exists. Choose a new name.")
-        listings, names = listing.listings(job)
-        if place:
-            mined_itemsets.write_results(spark, listings, names, form, place)
-    if place:
-        count = sum(len(own.patterns) for own in listings)
-        print(without_credentials(f"{count:,} itemsets written to {place}"))
+        output = Location.of(job.settings.output) if job.settings.output else None
+        if output and not mined_itemsets.is_free(format_name, output, spark):
+            raise InputError(f"--output {output} already exists. Choose a new name.")
+        listings, item_names = listing.listings(job)
+        if output:
+            mined_itemsets.write_results(spark, listings, item_names, format_name, output)
+    if output:
+        count = sum(len(itemsets.patterns) for itemsets in listings)
+        print(without_credentials(f"{count:,} itemsets written to {output}"))
     elif sys.stdout.isatty() and not settings.output_format:
-        filled = [own for own in listings if own.patterns] or [listings[0]._replace(slice=None)]
-        for own in filled:
-            _show(own, names, settings.top or max(3, _ROWS_ON_A_SCREEN // len(filled)))
+        _show_on_a_screen(listings, item_names, settings.top)
     else:
-        sys.stdout.writelines(mined_itemsets.as_text(listings, names, form))
+        sys.stdout.writelines(mined_itemsets.as_text(listings, item_names, format_name))
 
 
-def _show(itemsets: mined_itemsets.Listing, item_names: Mapping[str, str], most: int) -> None:
-    phuis, lifts, where = itemsets
-    if where is not None:
-        print(f"\nSlice {where!r}")
-    entries = exposure.leading(phuis, item_names, most)
-    print(tables.itemsets(entries, lifts=lifts))
-    if len(phuis) > most:
-        print(f"... and {len(phuis) - most:,} more. --output phuis.csv saves them all.")
+def _show_on_a_screen(
+    listings: Sequence[mined_itemsets.Listing], item_names: Mapping[str, str], top: int | None
+) -> None:
+    """The leading itemsets of each slice that has any."""
+    shown = [itemsets for itemsets in listings if itemsets.patterns]
+    if not shown:
+        shown = [listings[0]._replace(slice=None)]
+    most_rows = top or max(3, _ROWS_ON_A_SCREEN // len(shown))
+    for itemsets in shown:
+        if itemsets.slice is not None:
+            print(f"\nSlice {itemsets.slice!r}")
+        entries = exposure.leading(itemsets.patterns, item_names, most_rows)
+        print(tables.itemsets(entries, lifts=itemsets.lifts))
+        not_shown = len(itemsets.patterns) - most_rows
+        if not_shown > 0:
+            print(f"... and {not_shown:,} more. --output phuis.csv saves them all.")
 
 
 def sanitize(settings: Settings) -> None:
     with running("sanitize", settings, is_only_job=True) as job:
         result = pipeline.sanitize(job)
     print(result)
-    release = result.report.get("release")
-    if release or settings.dry_run:
-        print(f"Release: {release['place']}" if release else "Dry run: nothing was published.")
+    if release := result.report.get("release"):
+        print(f"Release: {release['place']}")
+    elif settings.dry_run:
+        print("Dry run: nothing was published.")
     _name_reports(result.report)
 
 

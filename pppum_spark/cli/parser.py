@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from pppum_spark import __version__
 from pppum_spark.errors import InputError
-from pppum_spark.settings import option_parsers as v
+from pppum_spark.settings import option_parsers
 from pppum_spark.settings.choices import flag_of
 from pppum_spark.settings.options import OPTIONS, Settings
 
@@ -29,6 +29,12 @@ class Command(NamedTuple):
     groups: Sequence[str]
     usual: str  # The options that most jobs need. `--help` lists only these.
     example: str
+
+    @property
+    def options(self) -> list[str]:
+        return [
+            field.name for field in fields(Settings) if OPTIONS[field.name].group in self.groups
+        ]
 
 
 COMMANDS = {
@@ -78,37 +84,41 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
 
-def stray(command: str, words: Sequence[str]) -> InputError:
+def unknown_arguments(command: str, words: Sequence[str]) -> InputError:
     """For words that belong to no option. Only flags are repeated, as the rest may be secrets."""
-    flags = [flag_of(name) for name, o in OPTIONS.items() if o.group in COMMANDS[command].groups]
-    told = "Some arguments belong to no option. Put quotes around a value that holds blanks."
-    if unknown := [found[0] for word in words if (found := re.match("--[a-z_-]+(?==|$)", word))]:
-        near = difflib.get_close_matches(unknown[0], flags, n=1, cutoff=0.8)
-        hint = f" Did you mean {near[0]}?" if near else ""
-        told = f"{command} does not take {' '.join(unknown)}.{hint}"
+    matches = (re.match("--[a-z_-]+(?==|$)", word) for word in words)
+    unknown_flags = [match[0] for match in matches if match]
+    if unknown_flags:
+        problem = f"{command} does not take {' '.join(unknown_flags)}."
+        known_flags = list(map(flag_of, COMMANDS[command].options))
+        if similar := difflib.get_close_matches(unknown_flags[0], known_flags, n=1, cutoff=0.8):
+            problem += f" Did you mean {similar[0]}?"
     else:
-        told += " Each value follows its option, as in --input sales.csv."
-    return InputError(f"{told} See `pppum {command} --help-all`.")
+        problem = (
+            "Some arguments belong to no option. Put quotes around a value that holds blanks. "
+            "Each value follows its option, as in --input sales.csv."
+        )
+    return InputError(f"{problem} See `pppum {command} --help-all`.")
 
 
 def parser(shows_all: bool = False) -> argparse.ArgumentParser:
     """It takes every flag, whatever its help shows."""
-    whole = _Parser(
+    root = _Parser(
         prog="pppum",
         description="Hide recurring, valuable patterns in transaction tables.",
         epilog="examples:\n  pppum demo\n  pppum profile --input sales.csv --recommend",
         formatter_class=_Formatter,
         allow_abbrev=False,
     )
-    whole.add_argument("--version", action="version", version=f"pppum {__version__}")
-    whole.add_argument("--help-all", action="help", help=argparse.SUPPRESS)
-    commands = whole.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, (purpose, groups, usual, example) in COMMANDS.items():
-        command = commands.add_parser(
+    root.add_argument("--version", action="version", version=f"pppum {__version__}")
+    root.add_argument("--help-all", action="help", help=argparse.SUPPRESS)
+    subparsers = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, command in COMMANDS.items():
+        subparser = subparsers.add_parser(
             name,
-            help=purpose,
-            description=purpose,
-            epilog=f"example:\n  pppum {example}",
+            help=command.purpose,
+            description=command.purpose,
+            epilog=f"example:\n  pppum {command.example}",
             formatter_class=_Formatter,
             allow_abbrev=False,
             add_help=False,
@@ -116,37 +126,50 @@ def parser(shows_all: bool = False) -> argparse.ArgumentParser:
             prog=f"pppum {name}",
         )
         if name == "demo":
-            command.add_argument(
+            subparser.add_argument(
                 "--output", dest="folder", type=Path, help="a new folder to work in"
             )
         else:
-            command.add_argument(
+            subparser.add_argument(
                 "--config", metavar="FILE", help="a YAML job file; flags override it"
             )
-        listed = [f.name for f in fields(Settings) if OPTIONS[f.name].group in groups]
         if shows_all:
-            sections = {group: command.add_argument_group(group) for group in groups}
-            for own in listed:
-                _add_option(sections[OPTIONS[own].group], own)
+            _add_options_by_group(subparser, command)
         else:
-            for own in usual.split():
-                _add_option(command, own, is_brief=True)
-            for own in (own for own in listed if own not in usual.split()):
-                _add_option(command, own, is_hidden=True)
-        command.add_argument("-h", "--help", action="help", help="show the usual options")
-        command.add_argument("--help-all", action="help", help="show every option")
-    return whole
+            _add_options_showing_the_usual(subparser, command)
+        subparser.add_argument("-h", "--help", action="help", help="show the usual options")
+        subparser.add_argument("--help-all", action="help", help="show every option")
+    return root
+
+
+def _add_options_by_group(subparser: argparse.ArgumentParser, command: Command) -> None:
+    sections = {group: subparser.add_argument_group(group) for group in command.groups}
+    for name in command.options:
+        _add_option(sections[OPTIONS[name].group], name)
+
+
+def _add_options_showing_the_usual(subparser: argparse.ArgumentParser, command: Command) -> None:
+    usual = command.usual.split()
+    for name in usual:
+        _add_option(subparser, name, is_brief=True)
+    for name in command.options:
+        if name not in usual:
+            _add_option(subparser, name, is_hidden=True)
 
 
 def _add_option(section: Any, name: str, is_brief: bool = False, is_hidden: bool = False) -> None:
-    option, default = OPTIONS[name], getattr(Settings, name)
-    words = option.help + (f" (default: {default})" if default else "")
-    how: dict[str, Any] = {"metavar": option.placeholder}
-    if is_brief and len(option.placeholder) > _LONGEST_PLACEHOLDER and "|" in option.placeholder:
-        how["metavar"], words = "NAME", f"{words}: {option.placeholder.replace('|', ', ')}"
-    if option.read is v.flag:
-        how = {"action": "store_const", "const": True}
-    elif option.takes_a_list or option.takes_a_mapping:
-        how["action"] = "append"
-    shown = argparse.SUPPRESS if is_hidden else words.replace("%", "%%")
-    section.add_argument(flag_of(name), help=shown, **how)
+    option = OPTIONS[name]
+    description = option.help
+    if default := getattr(Settings, name):
+        description += f" (default: {default})"
+    placeholder = option.placeholder
+    if is_brief and "|" in placeholder and len(placeholder) > _LONGEST_PLACEHOLDER:
+        description += f": {placeholder.replace('|', ', ')}"
+        placeholder = "NAME"
+    shown = argparse.SUPPRESS if is_hidden else description.replace("%", "%%")
+
+    if option.read is option_parsers.flag:
+        section.add_argument(flag_of(name), help=shown, action="store_const", const=True)
+    else:
+        action = "append" if option.takes_a_list or option.takes_a_mapping else "store"
+        section.add_argument(flag_of(name), help=shown, action=action, metavar=placeholder)

@@ -25,55 +25,72 @@ from pppum_spark.workflow.matching import checked_lists
 
 log = logging.getLogger("pppum")
 
+Groups = Mapping[str, list[str]]  # Each item's groups. In the sales, an item may have several.
+
 
 def views_of(
     job: Job, source: Dataset, secrets: Secrets, phuis: Patterns, is_partial: bool
 ) -> list[View]:
     """`is_partial` says that earlier deliveries have checked the lists, on rows not at hand."""
     views = [
-        view_of(job, source, wanted, own, secrets, phuis, is_partial)
-        for wanted, own in zip(job.views, job.view_lists)
+        view_of(job, source, wanted, view_list, secrets, phuis, is_partial)
+        for wanted, view_list in zip(job.views, job.view_lists)
     ]
-    has_own = any(own is not None for own in job.view_lists)
-    is_named = job.each_list["sensitive"] or job.lists.items or job.secret_options.share is not None
-    if views and not (has_own or is_named):
+    if views and not _names_a_secret(job):
         raise InputError("No secret is named. Give --sensitive, or `sensitive` in a view.")
     if not job.settings.window:  # A delivery has only some of the windows at hand.
         views = unlisted.listed(source.index, views, job.limits)
     if job.method.draws_depths:
-        views = [x._replace(depths=depths(x.secrets.listed, phuis, secrets)) for x in views]
+        views = [
+            view._replace(depths=depths(view.secrets.listed, phuis, secrets)) for view in views
+        ]
     return views
+
+
+def _names_a_secret(job: Job) -> bool:
+    has_view_list = any(view_list is not None for view_list in job.view_lists)
+    has_share = job.secret_options.share is not None
+    return bool(has_view_list or has_share or job.sensitive_lists or job.lists.items)
 
 
 def view_of(
     job: Job,
     source: Dataset,
     wanted: ViewSettings,
-    own: list[Itemset] | None,
+    view_list: list[Itemset] | None,
     secrets: Secrets,
     phuis: Patterns,
     is_partial: bool = False,
 ) -> View:
-    settings, options = wanted.settings, split.secret_options(wanted.settings)
-    options = replace(options, allows_unknown_items=options.allows_unknown_items or is_partial)
-    listed = secrets.listed if job.settings.window else secrets.widened(phuis.itemsets)
-    items = secrets.items
-    groups = None
-    if own == [] and job.gates.min_secrets != 0:
+    """`secrets` are the job's. The view's `sensitive` list, if it has one, replaces theirs."""
+    if view_list == [] and job.gates.min_secrets != 0:
         raise InputError(
             f"The sensitive list of the view {wanted.name!r} is empty. Check that file."
         )
+    settings = wanted.settings
+    options = split.secret_options(settings)
+    allows_unknown = options.allows_unknown_items or is_partial
+    options = replace(options, allows_unknown_items=allows_unknown)
+
+    listed = secrets.listed if job.settings.window else secrets.widened(phuis.itemsets)
+    items = secrets.items
+    group_in_products = None
     if wanted.item:
-        groups, pairs = _groups(job, source, wanted)
-        if own is None:
-            listed = _rolled_up(listed, items, pairs, wanted.name, options.allows_unknown_items)
+        groups = _groups_in_sales(source, wanted)
+        if groups is None:
+            group_in_products = _groups_in_products(job, wanted)
+            groups = {item: [group] for item, group in group_in_products.items()}
+        if view_list is None:
+            listed = _job_secrets_in_groups(listed, items, groups, wanted.name, allows_unknown)
         else:
-            _check_grouped(sorted(items), pairs, wanted.name, options.allows_unknown_items)
-            listed = _of_groups(source, own, pairs, options.allows_unknown_items)
-        items = groups_holding(items, pairs)
-    elif own is not None:
-        listed = checked_lists(source, UserLists(own, [], []), options, job.limits)[0].sensitive
-    hidden = Secrets(
+            _check_grouped(sorted(items), groups, wanted.name, allows_unknown)
+            listed = _checked_list_of_groups(source, view_list, groups, allows_unknown)
+        items = groups_holding(items, groups)
+    elif view_list is not None:
+        lists, *_ = checked_lists(source, UserLists(view_list, [], []), options, job.limits)
+        listed = lists.sensitive
+
+    view_secrets = Secrets(
         list(dict.fromkeys(map(tuple, listed))),
         split.thresholds_of(settings),
         margin=options.margin,
@@ -84,40 +101,46 @@ def view_of(
         max_lift=options.max_lift,
     )
     return View(
-        hidden,
-        *(settings.window or 0, split.unit_of(settings), wanted.name),
+        view_secrets,
+        window=settings.window or 0,
+        unit=split.unit_of(settings),
+        name=wanted.name,
         per=wanted.per.key if wanted.per else None,
         filter=wanted.filter.key if wanted.filter else None,
         item=wanted.item.key if wanted.item else None,
-        groups=groups,
+        groups=group_in_products,
         keeps_emptied=job.reading.keep_emptied,
     )
 
 
-def _groups(
-    job: Job, source: Dataset, wanted: ViewSettings
-) -> tuple[dict[str, str] | None, dict[str, list[str]]]:
-    """Each item's group if --products tells it, and in any case each item's groups."""
+def _groups_in_sales(source: Dataset, wanted: ViewSettings) -> Groups | None:
+    """None if the sales lack the view's column."""
     name = wanted.own["item"]
-    if isinstance(source, TableData) and source.table.find(name):
-        table = source.table
-        columns = source.reading.roles.item, table.resolve({"view": [name]})["view"][0]
-        cells = table.rows.select(*(item_text(table, column) for column in columns))
-        pairs = cells.toDF("item", "group").where(F.col("group") != "").distinct().collect()
-        found: dict[str, list[str]] = {}
-        for item, group in sorted(pairs, key=str):
-            found.setdefault(item, []).append(group)
-        return None, found
+    if not isinstance(source, TableData) or not source.table.find(name):
+        return None
+    table = source.table
+    group_column = table.resolve({"view": [name]})["view"][0]
+    pairs = table.rows.select(
+        item_text(table, source.reading.roles.item).alias("item"),
+        item_text(table, group_column).alias("group"),
+    )
+    groups: dict[str, list[str]] = {}
+    for item, group in sorted(pairs.where(F.col("group") != "").distinct().collect(), key=str):
+        groups.setdefault(item, []).append(group)
+    return groups
+
+
+def _groups_in_products(job: Job, wanted: ViewSettings) -> dict[str, str]:
+    name = wanted.own["item"]
     if not job.products:
         raise InputError(
             f"The view {wanted.name!r} needs the column {name!r}, which the release lacks. Name a "
             "table that has it for each item in --products."
         )
-    groups = job.products[0].groups(name)
-    return groups, {item: [group] for item, group in groups.items()}
+    return job.products.table.groups(name)
 
 
-def in_groups(listed: list[Itemset], groups: Mapping[str, list[str]]) -> list[Itemset]:
+def in_groups(listed: list[Itemset], groups: Groups) -> list[Itemset]:
     """Each secret with groups in the place of its items. An item without a group drops it."""
     return [
         itemset_of(choice)
@@ -126,47 +149,50 @@ def in_groups(listed: list[Itemset], groups: Mapping[str, list[str]]) -> list[It
     ]
 
 
-def groups_holding(items: Iterable[str], groups: Mapping[str, list[str]]) -> frozenset[str]:
+def groups_holding(items: Iterable[str], groups: Groups) -> frozenset[str]:
     return frozenset(group for item in items for group in groups.get(item, ()))
 
 
-def _of_groups(
-    source: Dataset, written: list[Itemset], groups: Mapping[str, list[str]], allows_unknown: bool
+def _checked_list_of_groups(
+    source: Dataset, view_list: list[Itemset], groups: Groups, allows_unknown: bool
 ) -> list[Itemset]:
-    """A view's own secrets. One with a group that was never sold would pass as hidden."""
-    known = set(groups_holding(groups, groups))
-    listed = UserLists(written, [], []).literally(known).reread(known).sensitive
-    sold = groups_holding((item for (item,) in items_of(source.index).collect()), groups)
-    absent = [group for group in vocabulary(listed) if group not in sold]
-    check_items_occur(absent, allows_unknown, lambda: sorted(sold))
+    """A secret with a group that was never sold would pass as hidden."""
+    known_groups = set(groups_holding(groups.keys(), groups))
+    listed = UserLists(view_list, [], []).literally(known_groups).reread(known_groups).sensitive
+    sold_items = [item for (item,) in items_of(source.index).collect()]
+    sold_groups = groups_holding(sold_items, groups)
+    never_sold = [group for group in vocabulary(listed) if group not in sold_groups]
+    check_items_occur(never_sold, allows_unknown, lambda: sorted(sold_groups))
     return listed
 
 
-def _check_grouped(
-    items: list[str], groups: Mapping[str, list[str]], name: str, allows_unknown: bool
-) -> None:
-    lacking = [item for item in items if item not in groups]
-    if lacking and not allows_unknown:
-        told = f"sensitive items belong to no group of the view {name!r}"
+def _check_grouped(items: list[str], groups: Groups, view_name: str, allows_unknown: bool) -> None:
+    ungrouped = [item for item in items if item not in groups]
+    if ungrouped and not allows_unknown:
+        problem = f"sensitive items belong to no group of the view {view_name!r}"
         raise ListError(
-            f"These {told}: {', '.join(map(repr, lacking[:10]))}. Add them to --products.",
-            f"{len(lacking)} {told}.",
+            f"These {problem}: {', '.join(map(repr, ungrouped[:10]))}. Add them to --products.",
+            f"{len(ungrouped)} {problem}.",
         )
 
 
-def _rolled_up(
+def _job_secrets_in_groups(
     listed: list[Itemset],
-    items: frozenset[str],
-    groups: Mapping[str, list[str]],
-    name: str,
+    sensitive_items: frozenset[str],
+    groups: Groups,
+    view_name: str,
     allows_unknown: bool,
 ) -> list[Itemset]:
-    """`items` are the sensitive ones, each of which is a secret by itself too."""
-    listed = list(dict.fromkeys([*listed, *((item,) for item in sorted(items))]))
-    _check_grouped(vocabulary(listed), groups, name, allows_unknown)
-    rolled = in_groups(listed, groups)
-    if single := sum(len(secret) == 1 for secret in rolled):
+    """Those that span several groups."""
+    single_items = [(item,) for item in sorted(sensitive_items)]
+    listed = list(dict.fromkeys([*listed, *single_items]))
+    _check_grouped(vocabulary(listed), groups, view_name, allows_unknown)
+    grouped = in_groups(listed, groups)
+    spanning = [secret for secret in grouped if len(secret) > 1]
+    if left_out := len(grouped) - len(spanning):
         log.warning(
-            "%d secrets fall into one group of the view %r, which leaves them out.", single, name
+            "%d secrets fall into one group of the view %r, which leaves them out.",
+            left_out,
+            view_name,
         )
-    return [secret for secret in rolled if secret[1:]]
+    return spanning

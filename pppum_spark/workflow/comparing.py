@@ -41,13 +41,18 @@ from pppum_spark.workflow.steps import read
 from pppum_spark.workflow.steps.secrets import plan_inputs, secrets_of
 
 log = logging.getLogger("pppum")
-DEFAULT_SHARE = "5%"
+_DEFAULT_SHARE = "5%"
+_REPEATS_IN_A_SWEEP = 3
+# The setting that each sweep changes. The sweep `size` cuts the table instead.
 _SWEPT = {"share": "sensitive_share", "min-utility": "min_utility", "max-period": "max_period"}
+Trial = dict[str, Any]  # One method on one case, as the report has it.
 
 
 class Level(NamedTuple):
+    """One step of a sweep."""
+
     sweep: str | None
-    level: str | None
+    value: str | None
     settings: Settings
 
 
@@ -59,57 +64,70 @@ class Case(NamedTuple):
     secrets: Secrets
     inputs: PlanInputs
 
-    def plan(self, name: str, targets: Targets) -> tuple[Edits, float]:
-        """The time covers building the lists and choosing the edits, as in the paper."""
-        method, started = METHODS[name], time.perf_counter()
+    def plan(self, method_name: str, targets: Targets) -> tuple[Edits, float]:
+        """Also the seconds spent on building the lists and choosing the edits, as in the paper."""
+        method = METHODS[method_name]
+        started = time.perf_counter()
         targets = self.inputs.aimed(method, targets, self.secrets)
-        return plan_table(self.table, self.inputs, targets, method), time.perf_counter() - started
+        edits = plan_table(self.table, self.inputs, targets, method)
+        return edits, time.perf_counter() - started
 
-    def score(self, edits: Edits, audited: str | None = None) -> dict[str, float]:
-        """`audited` names the method, if the release is to be audited too."""
-        release = edited = self.table.with_edits(edits)
+    def score(self, edits: Edits, audited_method: str | None = None) -> dict[str, float]:
+        """The side effects. With the method's name, also how many secrets the audit guesses."""
+        edited = self.table.with_edits(edits)
+        release = edited
         if not self.reading.keep_emptied:
             release = edited.without_emptied(calendar=bool(self.reading.calendar))
         phuis = self.inputs.near_phuis.within(self.inputs.thresholds)
         difference = difference_of(self.table, edited, self.reading.keep_emptied)
         verdict = judge(phuis, self.secrets, release, difference)
-        if not audited:
+        if not audited_method:
             return verdict.metrics
         hidden = [secret for secret in verdict.sensitive.itemsets if secret in phuis]
-        found = audit(self.table, release, hidden, self.secrets, self.inputs, [METHODS[audited]])
-        warn_if_narrowed(found)
-        return verdict.metrics | {"guessed": found.guessed}
+        methods = [METHODS[audited_method]]
+        guesses = audit(self.table, release, hidden, self.secrets, self.inputs, methods)
+        warn_if_narrowed(guesses)
+        return verdict.metrics | {"guessed": guesses.guessed}
 
 
 def compare(job: Job) -> Comparison:
-    source, settings = read.latest(job), job.settings
-    lists = checked_lists(source, job.lists, split.secret_options(settings), job.limits)[0]
+    source = read.latest(job)
+    settings = job.settings
+    lists, *_ = checked_lists(source, job.lists, job.secret_options, job.limits)
     if not (lists.sensitive or lists.items or settings.sensitive_share):
-        settings = replace(settings, sensitive_share=DEFAULT_SHARE)
+        settings = replace(settings, sensitive_share=_DEFAULT_SHARE)
     with job.progress("collect"):
         otherwise = "try each method with `sanitize --dry-run`"
         check_fits_driver(source.index, job.limits, "Comparing", otherwise)
         table = in_memory(source.index, job.limits)[0]
+
     levels = list(_levels(settings))
     with job.progress("mine") as remarks:
         mined = _mine_for_all(table, [settings, *(level.settings for level in levels)])
         phuis = mined.within(thresholds_of(settings))
         remarks.append(f"{len(phuis):,} periodic high-utility itemsets")
-    key, methods = key_of(settings.seed, phuis), job.method_names
+    key = key_of(settings.seed, phuis)
+
+    methods = job.method_names
     if table.has_losses and not settings.methods:
         methods = [name for name in methods if METHODS[name].takes_losses]
         log.info("The published methods are left out, as they cannot hide among losses.")
     safeguards.check_takes_losses(methods, source)
-    repeats, trials = settings.repeats or (3 if settings.sweep else 1), list[dict[str, Any]]()
-    for number, level in enumerate(levels):
+
+    repeats = settings.repeats or (_REPEATS_IN_A_SWEEP if settings.sweep else 1)
+    trials: list[Trial] = []
+    for level in levels:
         with job.progress("plan") as remarks:
             case = _case(table, mined, level, lists, key)
-            for trial in trials_of(case, methods, repeats, number == 0, settings.audit):
-                trials.append({"sweep": level.sweep, "level": level.level, **trial})
-            remarks += [f"{level.sweep} {level.level}"] * bool(level.sweep)
+            is_first = level is levels[0]
+            for trial in trials_of(case, methods, repeats, warm_up=is_first, audits=settings.audit):
+                trials.append({"sweep": level.sweep, "level": level.value, **trial})
+            if level.sweep:
+                remarks.append(f"{level.sweep} {level.value}")
             remarks.append(f"{len(case.secrets.listed):,} secrets, {len(methods)} methods")
-    facts = {"trials": trials, "anova": list(analyses(trials))}
-    report = document.study(job.run, records.recorded(settings), source.index, facts)
+
+    details = {"trials": trials, "anova": list(analyses(trials))}
+    report = document.study(job.run, records.recorded(settings), source.index, details)
     files.write_reports(job.scratch.spark, report, job.reports)
     return Comparison(report)
 
@@ -118,17 +136,19 @@ def _levels(settings: Settings) -> Iterator[Level]:
     """Each sweep moves one setting, and leaves the others as given."""
     if not settings.sweep:
         yield Level(None, None, settings)
-    for sweep, levels in option_parsers.sweeps(settings.sweep or {}).items():
-        for level in levels:
-            changed: dict[str, Any] = {_SWEPT[sweep]: level} if sweep in _SWEPT else {}
-            yield Level(sweep, level, replace(settings, **changed))
+    for sweep, values in option_parsers.sweeps(settings.sweep or {}).items():
+        for value in values:
+            changed: dict[str, Any] = {_SWEPT[sweep]: value} if sweep in _SWEPT else {}
+            yield Level(sweep, value, replace(settings, **changed))
 
 
-def _mine_for_all(table: InMemory, settings: Sequence[Settings]) -> Patterns:
-    each = [thresholds_of(one).absolute(table.extent) for one in settings]
-    periods = [t.max_period or table.extent.span for t in each]
+def _mine_for_all(table: InMemory, all_settings: Sequence[Settings]) -> Patterns:
+    """One search, at the loosest of their thresholds."""
+    all_bounds = [thresholds_of(settings).absolute(table.extent) for settings in all_settings]
     loosest = replace(
-        each[0], min_utility=min(t.min_utility for t in each), max_period=max(periods)
+        all_bounds[0],
+        min_utility=min(bounds.min_utility for bounds in all_bounds),
+        max_period=max(bounds.max_period or table.extent.span for bounds in all_bounds),
     )
 
     def search(thresholds: Thresholds, limits: Limits) -> Patterns:
@@ -138,49 +158,49 @@ def _mine_for_all(table: InMemory, settings: Sequence[Settings]) -> Patterns:
 
 
 def _case(table: InMemory, mined: Patterns, level: Level, lists: UserLists, key: bytes) -> Case:
-    settings, thresholds = level.settings, thresholds_of(level.settings)
+    settings = level.settings
+    thresholds = thresholds_of(settings)
     if level.sweep == "size":
-        table = table.between(0, int(table.transactions * option_parsers.share(level.level)))
+        table = table.between(0, int(table.transactions * option_parsers.share(level.value)))
         mined = _mine_for_all(table, [settings])
-    known = set(table.names)
-    listed: list[Itemset] = [itemset for itemset in lists.sensitive if known.issuperset(itemset)]
-    secrets = secrets_of(
-        split.secret_options(settings),
-        thresholds,
-        lists._replace(sensitive=listed),
-        mined.within(thresholds),
-        key,
-    )
+
+    known_items = set(table.names)
+    listed: list[Itemset] = [secret for secret in lists.sensitive if known_items.issuperset(secret)]
+    lists = lists._replace(sensitive=listed)
+    phuis = mined.within(thresholds)
+    secrets = secrets_of(split.secret_options(settings), thresholds, lists, phuis, key)
     secrets = secrets.keyed(settings.seed, table.measured(with_single_items(secrets.listed)))
-    near = without_lower_bounds(thresholds)
-    near = replace(near, min_utility=Fraction(0)) if table.has_losses else near
-    inputs = plan_inputs(
-        split.plan_options(settings), table, secrets, mined.within(near), lists.protected
-    )
+
+    near_thresholds = without_lower_bounds(thresholds)
+    if table.has_losses:
+        near_thresholds = replace(near_thresholds, min_utility=Fraction(0))
+    near_phuis = mined.within(near_thresholds)
+    inputs = plan_inputs(split.plan_options(settings), table, secrets, near_phuis, lists.protected)
     return Case(table, split.read_options(settings), secrets, inputs)
 
 
 def trials_of(
     case: Case, methods: Sequence[str], repeats: int, warm_up: bool, audits: bool = False
-) -> list[dict[str, Any]]:
+) -> list[Trial]:
     """The methods take turns, so that drift hits them alike. Each always makes the same edits."""
-    trials: dict[str, dict[str, Any]] = {}
+    trials: dict[str, Trial] = {}
     targets = case.secrets.targets(case.table.mine)
-    for turn in range(repeats + warm_up):
+    untimed_turns = 1 if warm_up else 0  # A first run also loads the kernels.
+    for turn in range(untimed_turns + repeats):
         for method in methods:
             edits, seconds = case.plan(method, targets)
             if turn == 0:
                 metrics = case.score(edits, method if audits else None)
                 trials[method] = {"method": method, "seconds": [], "metrics": metrics}
-            if turn >= warm_up:  # A first run also loads the kernels.
+            if turn >= untimed_turns:
                 trials[method]["seconds"].append(seconds)
     return list(trials.values())
 
 
-def analyses(trials: Sequence[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+def analyses(trials: Sequence[Trial]) -> Iterator[dict[str, Any]]:
     """Whether the level, the method, and the two together explain the time."""
-    for sweep, own in groupby(trials, key=lambda trial: trial["sweep"]):
-        by_level = groupby(own, key=lambda trial: trial["level"])
+    for sweep, sweep_trials in groupby(trials, key=lambda trial: trial["sweep"]):
+        by_level = groupby(sweep_trials, key=lambda trial: trial["level"])
         seconds = np.array([[trial["seconds"] for trial in level] for _, level in by_level])
         for name, effect in zip((sweep, "method", f"{sweep} x method"), two_way(seconds)):
             yield {"sweep": sweep, "effect": name, **effect._asdict()}

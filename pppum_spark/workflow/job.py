@@ -1,10 +1,10 @@
 """One run of a command: its settings, its session, and its inputs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 from pppum_spark.core.data.prices import Prices
 from pppum_spark.core.evaluation.gates import Gates
@@ -29,17 +29,20 @@ from pppum_spark.system.progress import Progress
 from pppum_spark.workflow.policy import Policy
 from pppum_spark.workflow.request import Request
 
-_LISTS = ("sensitive", "protect")
+
+class ProductList(NamedTuple):
+    table: Products
+    checksum: int  # Of its content.
 
 
 @dataclass(frozen=True)
 class Job(Request):
-    """By now, the settings have {date} and {version} filled in."""
+    """A request that has its session. By now, the settings have {date} and {version} filled in."""
 
     scratch: Scratch
     source: Source
     run: Run
-    inputs: Mapping[str, Any]  # The settings' places, or the DataFrames and lists given for them.
+    inputs: Mapping[str, Any]  # By option: a location, or a DataFrame or list in its place.
 
     @property
     def progress(self) -> Progress:
@@ -88,57 +91,30 @@ class Job(Request):
 
     @cached_property
     def reading(self) -> ReadOptions:
-        options = replace(
+        """With all that the views need."""
+        return replace(
             super().reading,
             tags=tuple(dict.fromkeys(tag for view in self.views for tag in view.tags)),
             needs_hours=any(split.unit_of(view.settings) != "transaction" for view in self.views),
+            product_table=self.products.table if self.products else None,
         )
-        return replace(options, product_table=self.products and self.products[0])
 
     @cached_property
-    def products(self) -> tuple[Products, int] | None:
-        """With a number that changes with their content."""
+    def products(self) -> ProductList | None:
+        """None unless the job has views, which may need it."""
         if not (self.views and self.settings.products):
             return None
         options = replace(split.read_options(self.settings), tags=tuple(self.views[0].tags))
-        return read_products(self.scratch, Location.of(self.settings.products), options)
+        location = Location.of(self.settings.products)
+        return ProductList(*read_products(self.scratch, location, options))
 
     def check_products(self, source: Dataset) -> None:
         """Stops if --products does not fit the source's items."""
         if not self.settings.products:
             return
-        place = Location.of(self.settings.products)
-        products, _ = self.products or read_products(self.scratch, place, source.options)
-        check_products(products, str(place), source.index, self.limits.itemsets)
-
-    @cached_property
-    def view_lists(self) -> list[list[Itemset] | None]:
-        """Each view's own secrets, if it has any."""
-        spark, reading = self.scratch.spark, self.reading
-        return [
-            distinct(
-                x
-                for place in split.listed(view.settings, "sensitive")
-                for x in read_itemsets(spark, place, reading)
-            )
-            if "sensitive" in view.own
-            else None
-            for view in self.views
-        ]
-
-    @property
-    def view_contents(self) -> list[object]:
-        """All that the views hold, for a receipt or a fingerprint. Without views it is empty."""
-        own = [
-            [{k: str(x) for k, x in sorted(view.own.items()) if k != "sensitive"}, listed]
-            for view, listed in zip(self.views, self.view_lists)
-        ]
-        if not own:
-            return []
-        contents: list[object] = [own, self.products and self.products[1]]
-        if self.lists.items or self.secret_options.with_supersets:
-            contents.append([self.lists.items, self.secret_options.with_supersets])
-        return contents
+        location = Location.of(self.settings.products)
+        products, _ = self.products or read_products(self.scratch, location, source.options)
+        check_products(products, str(location), source.index, self.limits.itemsets)
 
     @cached_property
     def prices(self) -> Prices | None:
@@ -147,18 +123,47 @@ class Job(Request):
     @cached_property
     def lists(self) -> UserLists:
         """The lists as the user wrote them, before they are matched with the data."""
-        listed, protected = (distinct(chain(*self.each_list[name])) for name in _LISTS)
-        return UserLists(listed, protected, list(split.listed(self.settings, "sensitive_items")))
+        sensitive = distinct(chain(*self.sensitive_lists))
+        protected = distinct(chain(*self._lists_of("protect")))
+        return UserLists(sensitive, protected, list(split.listed(self.settings, "sensitive_items")))
 
     @cached_property
-    def each_list(self) -> dict[str, list[list[Itemset]]]:
-        """By option, the itemsets of each list that it names."""
+    def sensitive_lists(self) -> list[list[Itemset]]:
+        """The itemsets of each --sensitive."""
+        return self._lists_of("sensitive")
 
-        def sources(name: str) -> Sequence[Any]:
-            given = [] if self.inputs[name] is None else [self.inputs[name]]
-            return split.listed(self.settings, name) or given
+    @cached_property
+    def view_lists(self) -> list[list[Itemset] | None]:
+        """For each view, the secrets that it lists. None where it takes the job's."""
+        view_lists: list[list[Itemset] | None] = []
+        for view in self.views:
+            if "sensitive" in view.own:
+                lists = map(self._read_list, split.listed(view.settings, "sensitive"))
+                view_lists.append(distinct(chain(*lists)))
+            else:
+                view_lists.append(None)
+        return view_lists
 
-        spark = self.scratch.spark
-        return {
-            name: [read_itemsets(spark, s, self.reading) for s in sources(name)] for name in _LISTS
-        }
+    @property
+    def view_contents(self) -> list[object]:
+        """All that the views hold, for a receipt or a fingerprint. Without views it is empty."""
+        if not self.views:
+            return []
+        each_view = []
+        for view, view_list in zip(self.views, self.view_lists):
+            options = {name: str(value) for name, value in sorted(view.own.items())}
+            options.pop("sensitive", None)  # The list's content counts, and not its name.
+            each_view.append([options, view_list])
+        contents: list[object] = [each_view, self.products.checksum if self.products else None]
+        if self.lists.items or self.secret_options.with_supersets:
+            contents.append([self.lists.items, self.secret_options.with_supersets])
+        return contents
+
+    def _lists_of(self, option: str) -> list[list[Itemset]]:
+        if locations := split.listed(self.settings, option):
+            return list(map(self._read_list, locations))
+        given = self.inputs[option]
+        return [] if given is None else [self._read_list(given)]
+
+    def _read_list(self, location_or_list: Any) -> list[Itemset]:
+        return read_itemsets(self.scratch.spark, location_or_list, self.reading)

@@ -1,7 +1,7 @@
-"""A command's settings, resolved once into places, formats and groups of options."""
+"""A command's settings, resolved once into locations, formats and groups of options."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -19,40 +19,58 @@ from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location
 from pppum_spark.storage.mined_itemsets import results_format
 
-_DATA, _LISTS = ("input", "prices"), ("sensitive", "protect")
-HANDOVER = ("export", "notice", "edits")
-_READ_AND_WRITTEN = {
-    "profile": ((*_DATA, "products"), ()),
-    "mine": (_DATA, ("output",)),
-    "compare": ((*_DATA, *_LISTS), ("report",)),
-    "sanitize": ((*_DATA, *_LISTS, "products"), ("output", "state", "runs", "report", *HANDOVER)),
-    "evaluate": ((*_DATA, *_LISTS, "products", "sanitized"), ("runs", "report")),
+_DATA = ("input", "prices")
+_LISTS = ("sensitive", "protect")
+HANDOVER = ("export", "notice", "edits")  # The files that go with a release.
+# By command, the options that name what it reads, and what it writes.
+_READ = {
+    "profile": (*_DATA, "products"),
+    "mine": _DATA,
+    "compare": (*_DATA, *_LISTS),
+    "sanitize": (*_DATA, *_LISTS, "products"),
+    "evaluate": (*_DATA, *_LISTS, "products", "sanitized"),
+}
+_WRITTEN = {
+    "profile": (),
+    "mine": ("output",),
+    "compare": ("report",),
+    "sanitize": ("output", "state", "runs", "report", *HANDOVER),
+    "evaluate": ("runs", "report"),
 }
 
 
-class NamedPlace(NamedTuple):
+class NamedLocation(NamedTuple):
     option: str
     location: Location
     format: Format | None  # As stated, or as a local input shows it.
-    problem: str | None = None  # Why it could not be detected.
+    problem: str | None = None  # Why the format could not be detected.
 
     @property
     def in_catalog(self) -> bool:
         return bool(self.format and self.format.in_catalog)
 
+    @property
+    def awaits_version(self) -> bool:
+        """Whether its name is not known until the source's version is."""
+        return "{version}" in self.location.label
+
 
 @dataclass(frozen=True)
 class Request:
+    """What a command is asked to do, as far as that is known without a session."""
+
     command: str
     settings: Settings
-    input_form: str | None = field(default=None, kw_only=True)  # Once a session has told.
+    source_format: str | None = field(default=None, kw_only=True)  # Once a session has told.
     # Whether the process ends with this job. A program's later jobs may need more of the session.
     is_only_job: bool = field(default=False, kw_only=True)
 
     @cached_property
     def reading(self) -> ReadOptions:
-        options, moves = split.read_options(self.settings), any(m.moves for m in self.methods)
-        return replace(options, moves=True) if moves else replace(options, move_within=())
+        options = split.read_options(self.settings)
+        if any(method.moves for method in self.methods):
+            return replace(options, moves=True)
+        return replace(options, move_within=())
 
     @cached_property
     def views(self) -> list[ViewSettings]:
@@ -68,14 +86,20 @@ class Request:
     def method_names(self) -> Sequence[str]:
         """Of the methods that plan edits in this run."""
         settings = self.settings
+        if self.command == "sanitize":
+            return [settings.method]
         if self.command != "compare":
-            return [settings.method] * (self.command == "sanitize")
-        able = [name for name, m in METHODS.items() if m.lowers_lift or not settings.max_lift]
-        return split.listed(settings, "methods") or able
+            return []
+        suitable = [
+            name for name, method in METHODS.items() if method.lowers_lift or not settings.max_lift
+        ]
+        return split.listed(settings, "methods") or suitable
 
     @property
     def method_problems(self) -> list[str]:
-        settings, names = self.settings, self.method_names
+        """What the job asks that its methods, its command or its engine cannot do."""
+        settings = self.settings
+        names = self.method_names
         limits_lift = settings.max_lift or any(view.settings.max_lift for view in self.views)
         problems = [
             f"{name} cannot lower a lift, as --max-lift asks. Use the method move or blend."
@@ -129,25 +153,32 @@ class Request:
         return Location.of(where) if "/" in where or os.path.isdir(where) else None  # noqa: PTH112
 
     @cached_property
-    def places(self) -> list[NamedPlace]:
-        """Every place that the job reads or writes."""
-        read, written = _READ_AND_WRITTEN[self.command]
-        return [p for name in (*read, *written, "scratch") for p in self._named(name, name in read)]
+    def locations(self) -> list[NamedLocation]:
+        """All that the job reads or writes."""
+        return [
+            self._named(option, where)
+            for option in (*_READ[self.command], *_WRITTEN[self.command], "scratch")
+            for where in split.listed(self.settings, option)
+        ]
 
     @property
-    def places_read(self) -> list[NamedPlace]:
+    def locations_read(self) -> list[NamedLocation]:
         """Without those whose names wait for the source's version."""
-        read = _READ_AND_WRITTEN[self.command][0]
-        return [p for p in self.places if p.option in read and "{version}" not in p.location.label]
+        return [
+            named
+            for named in self.locations
+            if named.option in _READ[self.command] and not named.awaits_version
+        ]
 
-    def _named(self, option: str, is_read: bool) -> Iterator[NamedPlace]:
-        known = self.input_form if option == "input" else None
-        for where in split.listed(self.settings, option):
-            location, problem = Location.of(where), None
-            form = split.stored_format(self.settings, option) or known
-            if is_read and not form and location.path and "{version}" not in where:
-                try:
-                    form = input_format(None, location, self.reading.expects_a_table)
-                except InputError as error:
-                    problem = str(error)
-            yield NamedPlace(option, location, format_of(form) if form else None, problem)
+    def _named(self, option: str, where: str) -> NamedLocation:
+        location = Location.of(where)
+        format_name = split.stored_format(self.settings, option)
+        if not format_name and option == "input":
+            format_name = self.source_format
+        can_look_now = option in _READ[self.command] and location.path and "{version}" not in where
+        if not format_name and can_look_now:
+            try:
+                format_name = input_format(None, location, self.reading.expects_a_table)
+            except InputError as error:
+                return NamedLocation(option, location, None, str(error))
+        return NamedLocation(option, location, format_of(format_name) if format_name else None)

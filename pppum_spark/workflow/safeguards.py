@@ -1,4 +1,4 @@
-"""Stops a job that a mistake has left with nothing to hide, since it would pass verification."""
+"""Catches the mistakes that verification would pass, such as a job with nothing to hide."""
 
 import logging
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.workflow.job import Job
 
 log = logging.getLogger("pppum")
-_UNLESS = (
+_NOTHING_PUBLISHED = (
     "so nothing was published and any earlier release stays. If that is meant, add --min-secrets 0."
 )
 
@@ -36,21 +36,24 @@ def check_replacing(job: Job, source: Dataset) -> None:
     """A list that has gone empty would put the raw table in a release's place."""
     check_lists_are_filled(job)
     if not source.index.lines and job.gates.min_secrets != 0:
-        raise ReleaseRefusedError(f"{why_no_rows(job, source)}, {_UNLESS}")
+        raise ReleaseRefusedError(f"{why_no_rows(job, source)}, {_NOTHING_PUBLISHED}")
 
 
 def check_lists_are_filled(job: Job) -> None:
-    lists, has_rule = job.each_list["sensitive"], job.lists.items or job.secret_options.share
-    lists = lists + [listed for listed in job.view_lists if listed is not None]
-    if (not all(lists) or not (lists or has_rule)) and job.gates.min_secrets != 0:
-        raise ReleaseRefusedError(f"A sensitive list is empty, {_UNLESS}")
+    lists = job.sensitive_lists + [listed for listed in job.view_lists if listed is not None]
+    has_rule = job.lists.items or job.secret_options.share
+    has_empty_list = not all(lists)
+    names_nothing = not (lists or has_rule)
+    if (has_empty_list or names_nothing) and job.gates.min_secrets != 0:
+        raise ReleaseRefusedError(f"A sensitive list is empty, {_NOTHING_PUBLISHED}")
 
 
 def check_lines_count(job: Job, source: Dataset, secrets: Secrets, phuis: Patterns) -> None:
     """Lines that don't count are released unchanged, with any secret that they hold."""
     index = source.index
-    is_idle = secrets.listed and not any(secret in phuis for secret in secrets.listed)
-    if is_idle and index.skipped.total() > index.lines and job.gates.min_secrets is None:
+    hides_nothing = secrets.listed and not any(secret in phuis for secret in secrets.listed)
+    skips_most_lines = index.skipped.total() > index.lines
+    if hides_nothing and skips_most_lines and job.gates.min_secrets is None:
         raise InputError(
             f"No secret is a PHUI, but most lines don't count ({text.describe_skipped(index)}) and "
             "would be released as they are. Check the columns, or add --min-secrets 0."
@@ -58,6 +61,7 @@ def check_lines_count(job: Job, source: Dataset, secrets: Secrets, phuis: Patter
 
 
 def check_editing(job: Job, source: Dataset) -> None:
+    """Stops if the method cannot serve this table, and warns of what a release would reveal."""
     options = job.secret_options
     if options.share is not None and not options.seed and not job.output.dry_run:
         log.warning("Without --seed, a changed source draws other secrets, and reveals these.")
@@ -88,10 +92,11 @@ def check_takes_losses(methods: Sequence[str], source: Dataset) -> None:
 
 
 def warn_of_replacing(job: Job, publisher: Publisher, staged: Staged) -> None:
-    if names := [] if job.reading.keep else publisher.new_columns(staged):
+    new_columns = [] if job.reading.keep else publisher.new_columns(staged)
+    if new_columns:
         log.warning(
             "The last release lacked the columns %s, which are now shared. --keep fixes the list.",
-            ", ".join(map(repr, names)),
+            ", ".join(map(repr, new_columns)),
         )
     shared = _shared_transactions(staged.dataset.as_table(), publisher)
     if shared != 0:
@@ -103,14 +108,20 @@ def warn_of_replacing(job: Job, publisher: Publisher, staged: Staged) -> None:
 
 
 def _shared_transactions(data: TableData, publisher: Publisher) -> int | None:
-    """None if the two releases have no key in common."""
-    old = publisher.target.rows(data.scratch.spark)
-    if old is None or data.shape.is_keyless:
+    """None if the two releases have no key columns in common, so that nobody can tell."""
+    old_rows = publisher.target.rows(data.scratch.spark)
+    if old_rows is None or data.shape.is_keyless:
         return None
-    data, old = data.released, data.renamed(old)
-    paths = (data.shape.path_of(column, data.stored) for column in data.reading.roles.transaction)
-    if not {data.stored.name_of(path[0]) for path in paths if path} <= set(old.columns):
+    old_rows = data.renamed(old_rows)
+    new = data.released
+    key_paths = [new.shape.path_of(column, new.stored) for column in new.reading.roles.transaction]
+    key_names = {new.stored.name_of(path[0]) for path in key_paths if path}
+    if not key_names <= set(old_rows.columns):
         return None
-    cells = (F.col(quoted(n)) if n in old.columns else F.lit(None) for n in data.stored.names)
-    new_keys, old_keys = (keyed(data, side).select(KEY) for side in (None, old.select(*cells)))
-    return new_keys.dropna().intersect(old_keys).count()
+    in_new_columns = [
+        F.col(quoted(name)) if name in old_rows.columns else F.lit(None)
+        for name in new.stored.names
+    ]
+    old_keys = keyed(new, old_rows.select(*in_new_columns)).select(KEY)
+    new_keys = keyed(new).select(KEY).dropna()
+    return new_keys.intersect(old_keys).count()

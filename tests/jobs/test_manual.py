@@ -25,8 +25,9 @@ from helpers import write
 import pppum_spark
 from manual import reference
 from pppum_spark import cli
-from pppum_spark.cli import parser
+from pppum_spark.cli.parser import parser
 from pppum_spark.demo import prepare
+from pppum_spark.settings.options import OPTIONS
 from pppum_spark.system import console
 from pppum_spark.system.console import showing_log
 from pppum_spark.system.progress import Progress
@@ -77,7 +78,7 @@ def test_links_and_flags_in_the_manual_exist(page):
         assert (page.parent / target).exists(), target
     flags = {flag.replace("-", "_") for flag in re.findall(r"`--([a-z-]+)", text)}
     others = {"config", "help", "help_all", "version", "py_files", "archives", "files"}
-    assert flags - others <= set(cli.OPTIONS)
+    assert flags - others <= set(OPTIONS)
 
 
 def test_the_reference_is_what_the_code_says():

@@ -18,7 +18,7 @@ from helpers import report, write
 from till import JOB
 
 from pppum_spark import InputError, Settings, cli, sanitize
-from pppum_spark.cli import parser
+from pppum_spark.cli.parser import parser
 from pppum_spark.publishing import receipt
 from pppum_spark.settings import placeholders
 from pppum_spark.settings.options import OPTIONS
@@ -292,7 +292,7 @@ def test_the_bundle_calls_the_wheel_with_valid_settings():
     for name, variable in bundle["variables"].items():
         words = words.replace(f"${{var.{name}}}", variable["default"])
     with showing_log() as console:
-        command, settings = cli._settings(json.loads(words), console, "json")
+        command, settings = cli.read_invocation(json.loads(words), console, "json")
     assert (command, settings.output_format) == ("sanitize", "table")
 
 

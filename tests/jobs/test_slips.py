@@ -35,7 +35,7 @@ from pppum_spark.system.console import showing_log
 
 def parsed(words):
     with showing_log() as console:
-        return cli._settings(f"{JOB} --input x --dry-run {words}".split(), console, "text")[1]
+        return cli.read_invocation(f"{JOB} --input x --dry-run {words}".split(), console, "text")[1]
 
 
 def test_flags_that_take_lists_add_up_and_override_the_job_file(here, capsys):
@@ -51,7 +51,7 @@ def test_repeated_flags_that_take_mappings_stay_apart():
     words = "compare --input x --min-utility 5 --sensitive-items a"
     words += " --sweep share=1%,4% --sweep size=50% --spark-conf a=1,2 --spark-conf b=3"
     with showing_log() as console:
-        _, found = cli._settings(words.split(), console, "text")
+        _, found = cli.read_invocation(words.split(), console, "text")
     assert found.sweep == {"share": ("1%", "4%"), "size": ("50%",)}
     assert found.spark_conf == {"a": "1,2", "b": "3"}
 

@@ -6,10 +6,11 @@ Columns go by their working names, as in `Table.columns`.
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-import pandas as pd
+import pyarrow as pa
 from pyspark.sql import functions as F
 
 from pppum_spark.core.columns.roles import names
+from pppum_spark.engine.scratch import Scratch
 from pppum_spark.spark.reading.categories import constant_within, label_columns
 from pppum_spark.spark.reading.lines import item_text, key_text
 from pppum_spark.spark.reading.table import Table
@@ -64,6 +65,7 @@ def store_column(data: TableData) -> str | None:
 
 
 def grouping_columns(
+    scratch: Scratch,
     table: Table,
     item_column: str,
     candidates: Sequence[str],
@@ -84,8 +86,8 @@ def grouping_columns(
     rows = table.rows.select(item_text(table, item_column).alias("item"), *cells)
     rows = rows.where(F.col("item") != "")
     if items is not None:
-        wanted = pd.DataFrame({"item": list(items)})
-        rows = rows.join(rows.sparkSession.createDataFrame(wanted, "item string"), "item", "semi")
+        wanted = scratch.sent(pa.table({"item": pa.array(items, pa.string())}))
+        rows = rows.join(wanted, "item", "left_semi")
 
     by_item = rows.groupBy("item").agg(
         *(F.min(column).alias(column) for column in candidates),
@@ -106,7 +108,7 @@ def grouping_columns(
 
 
 def category_column(
-    table: Table, item_column: str, items: Sequence[str], dropped: Sequence[str]
+    scratch: Scratch, table: Table, item_column: str, items: Sequence[str], dropped: Sequence[str]
 ) -> str | None:
     """Of the columns that group all these items, the one whose name is most like a category's."""
     labels = [
@@ -115,7 +117,7 @@ def category_column(
         if column != item_column and table.name_of(column) not in dropped
     ]
     candidates = _named_like(_CATEGORY_NAMES, table, labels)
-    counts = grouping_columns(table, item_column, candidates, items)
+    counts = grouping_columns(scratch, table, item_column, candidates, items)
     return next((column for column, count in counts.items() if count.items == len(items)), None)
 
 

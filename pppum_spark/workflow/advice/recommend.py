@@ -118,14 +118,16 @@ def _category_name(settings: Settings, source: Dataset, items: list[str]) -> str
     """The name of the column that has these items' categories, in the source or in --products."""
     if not items:
         return None
+    scratch = source.index.scratch
     tables = []
     if isinstance(source, TableData):
         tables.append((source.table, source.reading.roles.item))
     if settings.products:
         location = Location.of(settings.products)
-        products, _ = read_products(source.index.scratch, location, split.read_options(settings))
+        products, _ = read_products(scratch, location, split.read_options(settings))
         tables.append((products.table, products.key))
+    dropped = split.listed(settings, "drop")
     for table, item_column in tables:
-        if column := category_column(table, item_column, items, split.listed(settings, "drop")):
+        if column := category_column(scratch, table, item_column, items, dropped):
             return table.name_of(column)
     return None

@@ -49,7 +49,9 @@ class Shortlist:
 
         per_line = [column for column in candidates if column not in per_transaction]
         item_column = release.reading.roles.item
-        counts = columns.grouping_columns(table, item_column, per_line, blank_is_a_group=True)
+        counts = columns.grouping_columns(
+            self.job.scratch, table, item_column, per_line, blank_is_a_group=True
+        )
         chosen = self._coarsest_groupings(table, counts)
         # The source tells the groups, since the release may have lost a secret's item.
         source_columns = [in_source[column] for column in chosen]
@@ -70,7 +72,9 @@ class Shortlist:
             labels = [column for column in labels if not source.table.find(table.name_of(column))]
         candidates = self._first(_MOST_COLUMNS, table, labels)
 
-        counts = columns.grouping_columns(table, item_column, candidates, released_items)
+        counts = columns.grouping_columns(
+            job.scratch, table, item_column, candidates, released_items
+        )
         chosen = self._coarsest_groupings(table, counts)
         for column, groups in cells_by_item(table, item_column, chosen).items():
             self.groupings.append(Grouping(table.name_of(column), groups, is_released=False))

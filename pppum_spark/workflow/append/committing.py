@@ -13,7 +13,7 @@ from pppum_spark.settings.placeholders import day_of
 from pppum_spark.storage.increment import Bookmark
 from pppum_spark.workflow.append.context import DeliveredContext
 from pppum_spark.workflow.append.delivery_state import DeliveryState, ordering_of
-from pppum_spark.workflow.append.intake import Intake
+from pppum_spark.workflow.append.new_rows import NewSourceRows
 from pppum_spark.workflow.handover import Handover
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.rounds import count_edited, edited_keys
@@ -25,41 +25,41 @@ _ROWS_PER_FILE = 500_000
 def commit(
     job: Job,
     state: DeliveryState,
-    intake: Intake,
+    new_rows: NewSourceRows,
     context: DeliveredContext,
     candidate: Candidate,
     history: Handover,
 ) -> None:
-    if not candidate.staged and not _has_news(state, intake):
+    if not candidate.staged and not _has_news(state, new_rows):
         return
-    rows = _ledger_rows(state, intake, candidate)
-    latest = None if state.rebuilds else state.head.latest
+    rows = _state_rows(state, new_rows, candidate)
+    latest = None if state.rebuilds else state.record.latest
     if rows is not None:
-        count = candidate.release.index.transactions if state.rebuilds else intake.new
+        count = candidate.release.index.transactions if state.rebuilds else new_rows.transactions
         rows = job.scratch.hold(rows.repartition(math.ceil((count + 1) / _ROWS_PER_FILE)))
         ((tonight,),) = rows.where("holds").agg(F.max("at")).collect()
         latest = max((at for at in (latest, tonight) if at is not None), default=None)
 
-    version = max(state.head.format_version, WITH_PRIVATE_VALUES if job.reading.private else 0)
-    for further in _rows_of_late_lines(intake, candidate):
+    version = max(state.record.format_version, WITH_PRIVATE_VALUES if job.reading.private else 0)
+    for further in _rows_of_late_lines(new_rows, candidate):
         rows = further if rows is None else rows.unionByName(further, allowMissingColumns=True)
         version = WITH_LATE_ROWS
     record = _record(job, state, context, candidate, history)
     record = replace(record, format_version=version, latest=latest)
 
-    state.state.commit(record, rows, state.rebuilds)
+    state.table.commit(record, rows, state.rebuilds)
     if candidate.staged:
         state.appender.publish(candidate.staged)
     if not record.is_confirmed:  # From now on, a release that is missing was deleted.
-        state.state.confirm()
+        state.table.confirm()
 
 
-def _has_news(state: DeliveryState, intake: Intake) -> bool:
+def _has_news(state: DeliveryState, new_rows: NewSourceRows) -> bool:
     """Whether a run that delivers nothing has something to record."""
-    if intake.review.notes is None and state.is_settled and state.head.is_confirmed:
+    if new_rows.review.notes is None and state.is_settled and state.record.is_confirmed:
         return False
     # Only a delivery can give the release a receipt that covers its present rows.
-    return bool(state.appender.latest_receipt or intake.review.unsent)
+    return bool(state.appender.latest_receipt or new_rows.review.unsent)
 
 
 def _record(
@@ -76,11 +76,11 @@ def _record(
     earlier_levels = candidate.rows.earlier.levels
     return Record(
         receipt=state.appender.receipt,
-        deliveries=state.head.deliveries + bool(candidate.staged),
+        deliveries=state.record.deliveries + bool(candidate.staged),
         is_confirmed=state.appender.is_started,
-        reading=state.reading,
+        reading=state.reading_fingerprint,
         ordering=ordering_of(candidate.release.as_table()),
-        rules=state.rules,
+        rules=state.rules_fingerprint,
         secrets=secrets.listed,
         knows_all_items=source.knows_all_items,
         key=secrets.key.hex(),
@@ -99,18 +99,20 @@ def _record(
     )
 
 
-def _rows_of_late_lines(intake: Intake, candidate: Candidate) -> Iterator[DataFrame]:
-    """The ledger rows about transactions that were delivered before, and about keyless rows."""
-    if intake.review.notes is not None:
-        yield intake.review.notes
-    late = intake.review.late
+def _rows_of_late_lines(new_rows: NewSourceRows, candidate: Candidate) -> Iterator[DataFrame]:
+    """The state's rows about transactions that were delivered before, and about keyless rows."""
+    if new_rows.review.notes is not None:
+        yield new_rows.review.notes
+    late = new_rows.review.late
     if late and candidate.staged:
         staged = candidate.staged.dataset.as_table()
         release = candidate.release.as_table()
         yield late_rows.ledger_rows(late.data, late.transactions, staged, release)
 
 
-def _ledger_rows(state: DeliveryState, intake: Intake, candidate: Candidate) -> DataFrame | None:
+def _state_rows(
+    state: DeliveryState, new_rows: NewSourceRows, candidate: Candidate
+) -> DataFrame | None:
     """One for each new transaction, or for every one if the state is being rebuilt."""
     if not candidate.staged and not state.rebuilds:
         return None
@@ -118,7 +120,7 @@ def _ledger_rows(state: DeliveryState, intake: Intake, candidate: Candidate) -> 
     release = candidate.release.as_table()
     sent = candidate.staged.dataset.as_table() if candidate.staged else unedited
 
-    rows = intake.contents.drop("hash")
+    rows = new_rows.contents.drop("hash")
     if state.rebuilds:
         delivered = sent_rows.contents(release).select("key", "least").dropna(subset=["key"])
         rows = rows.unionByName(delivered.join(rows, "key", "left_anti"), allowMissingColumns=True)
@@ -129,7 +131,7 @@ def _ledger_rows(state: DeliveryState, intake: Intake, candidate: Candidate) -> 
         keys = edited_keys(unedited.scratch, candidate.rounds)
         rows = rows.join(sent_rows.originals(unedited, keys, edited), "key", "left")
     if candidate.staged and sent.options.private:
-        values = private_values.kept(sent).join(intake.contents, "key", "left_semi")
+        values = private_values.kept(sent).join(new_rows.contents, "key", "left_semi")
         rows = rows.join(values, "key", "left")
     if any(done.edits.counts.emptied for done in candidate.rounds):
         # The source's windows still hold a transaction that the release has lost.

@@ -10,10 +10,17 @@ from pppum_spark.publishing.deliveries import sent_rows
 from pppum_spark.publishing.deliveries.record import Record
 from pppum_spark.publishing.deliveries.state import SENT
 from pppum_spark.storage.datasets import TableData
-from pppum_spark.workflow.append.intake import Intake
+from pppum_spark.workflow.append.new_rows import NewSourceRows
 
-_LONGEST = {"hour": HOUR, "day": DAY, "week": 7 * DAY, "month": 31 * DAY}
-Rank = tuple[float, str]
+_MOST_SECONDS = {"hour": HOUR, "day": DAY, "week": 7 * DAY, "month": 31 * DAY}
+_LARGEST_LIMIT = 2**30  # Spark's `limit` takes a 32-bit number.
+
+
+class Rank(NamedTuple):
+    """Where a transaction stands in the order, as the state's columns `at` and `code` have it."""
+
+    at: float
+    code: str
 
 
 class DeliveredContext(NamedTuple):
@@ -22,73 +29,93 @@ class DeliveredContext(NamedTuple):
     rows: DataFrame | None = None
     unedited: DataFrame | None = None  # The same transactions as they were. None if no different.
     earlier: int = 0  # How many delivered transactions come before these.
-    reach: float | None = None
+    reach: float | None = None  # The `at` from which they start, unless they are the whole release.
 
 
-def whole_context(new: TableData, release: DataFrame, known: DataFrame | None) -> DeliveredContext:
-    """`known` is the ledger, if there is one."""
+def whole_context(
+    new: TableData, release: DataFrame, state_rows: DataFrame | None
+) -> DeliveredContext:
     rows = sent_rows.keyed(new, release)
-    edited = None if known is None else new.scratch.store(sent_rows.latest_originals(known))
-    return _context(new, rows, edited, 0 if edited is None else edited.count())
+    if state_rows is None:
+        return DeliveredContext(rows.select(new.stored.columns))
+    originals = new.scratch.store(sent_rows.latest_originals(state_rows))
+    return _context(new, rows, originals, originals.count())
 
 
 def recent_context(
-    intake: Intake, release: DataFrame, known: DataFrame, head: Record, size: int
+    new_rows: NewSourceRows, release: DataFrame, state_rows: DataFrame, record: Record, window: int
 ) -> DeliveredContext:
-    new = intake.data
-    ranks = sent_rows.ranks(new)
-    if late := intake.review.late:
-        ranks = ranks.union(sent_rows.ranks(late.joined))
-    earliest = ranks.agg(F.min(F.struct("at", "code"))).collect()[0][0]
-    floor = _floor(known, head, size, new.options.calendar, earliest and tuple(earliest))
-    if floor is None:
-        return whole_context(new, release, known)
-    inside = new.scratch.store(known.where(_from(floor)).drop("hashes"))
-    facts = F.count("key"), F.count_if("holds"), F.count("original"), sent_rows.least_of_all(new)
-    ((keys, count, edited, least),) = inside.agg(*facts).collect()
+    """The delivered rows from a window before the new ones."""
+    new = new_rows.data
+    scratch = new.scratch
+    start = _context_start(state_rows, record, window, new.options.calendar, _earliest(new_rows))
+    if start is None:
+        return whole_context(new, release, state_rows)
+
+    recent = scratch.store(state_rows.where(_is_from(start)).drop("hashes"))
+    ((key_count, with_position, edited_count, least),) = recent.agg(
+        F.count("key"), F.count_if("holds"), F.count("original"), sent_rows.least_of_all(new)
+    ).collect()
     # With a private value, `release` is the state's copy. A rebuild does not repeat that copy.
-    if new.options.private and not head.base:
-        rows = new.scratch.hold(sent_rows.keyed(new, sent_rows.of_json(new, inside, SENT)))
+    if new.options.private and not record.base:
+        rows = sent_rows.keyed(new, sent_rows.of_json(new, recent, SENT))
     else:
-        near = sent_rows.from_least(new, sent_rows.keyed(new, release), least)
-        rows = new.scratch.hold(sent_rows.with_keys(new.scratch, near, inside, keys))
-    found = _context(new, rows, sent_rows.latest_originals(inside), edited)
-    return found._replace(earlier=head.transactions - count, reach=floor[0])
+        late_enough = sent_rows.from_least(new, sent_rows.keyed(new, release), least)
+        rows = sent_rows.with_keys(scratch, late_enough, recent, key_count)
+    context = _context(new, scratch.hold(rows), sent_rows.latest_originals(recent), edited_count)
+    return context._replace(earlier=record.transactions - with_position, reach=start.at)
 
 
 def _context(
-    new: TableData, rows: DataFrame, edited: DataFrame | None, count: int
+    new: TableData, rows: DataFrame, originals: DataFrame, edited_count: int
 ) -> DeliveredContext:
+    """`originals` are the edited transactions as they were."""
     columns = new.stored.columns
-    if edited is None or not count:
+    if not edited_count:
         return DeliveredContext(rows.select(columns))
-    untouched = sent_rows.with_keys(new.scratch, rows, edited, count, wanted=False).select(columns)
-    return DeliveredContext(
-        rows.select(columns), untouched.union(sent_rows.of_json(new, edited, "original"))
-    )
+    untouched = sent_rows.with_keys(new.scratch, rows, originals, edited_count, wanted=False)
+    unedited = untouched.select(columns).union(sent_rows.of_json(new, originals, "original"))
+    return DeliveredContext(rows.select(columns), unedited)
 
 
-def _from(rank: Rank) -> Column:
-    at, code = F.col("at"), F.col("code")
-    return (at >= rank[0]) & ((at > rank[0]) | (code >= rank[1]))
+def _earliest(new_rows: NewSourceRows) -> Rank | None:
+    """Of the new transactions, and of those that late lines join."""
+    ranks = sent_rows.ranks(new_rows.data)
+    if late := new_rows.review.late:
+        ranks = ranks.union(sent_rows.ranks(late.joined))
+    ((earliest,),) = ranks.agg(F.min(F.struct("at", "code"))).collect()
+    return Rank(*earliest) if earliest else None
 
 
-def _floor(
-    known: DataFrame, head: Record, size: int, calendar: str | None, earliest: Rank | None
+def _is_from(rank: Rank) -> Column:
+    at = F.col("at")
+    return (at >= rank.at) & ((at > rank.at) | (F.col("code") >= rank.code))
+
+
+def _context_start(
+    state_rows: DataFrame, record: Record, window: int, calendar: str | None, earliest: Rank | None
 ) -> Rank | None:
     """A rank that lies a window or more before the new rows. None stands for the very start."""
-    if head.latest is None:
+    if record.latest is None:
         return None
-    if calendar:  # A day more allows for changes of the clock.
-        start = min(head.latest, earliest[0] if earliest else head.latest)
-        return start - size * _LONGEST[calendar] - DAY, ""
-    before = known.where("holds").where(~_from(earliest) if earliest else F.lit(True))
-    hinted = [] if head.reach is None else [before.where(F.col("at") >= head.reach)]
-    for rows in [*hinted, before]:
-        last = (
-            rows.select("at", "code").orderBy(F.desc("at"), F.desc("code")).limit(min(size, 2**30))
-        )
-        ((count, floor),) = last.agg(F.count("at"), F.min(F.struct("at", "code"))).collect()
-        if count == size:
-            return floor[0], floor[1]
-    return None
+    if calendar:
+        end = min(record.latest, earliest.at) if earliest else record.latest
+        # A day more allows for changes of the clock.
+        return Rank(end - window * _MOST_SECONDS[calendar] - DAY, "")
+
+    before = state_rows.where("holds")
+    if earliest:
+        before = before.where(~_is_from(earliest))
+    if record.reach is not None:  # The last run's context is mostly enough, and far less to read.
+        since_last_context = before.where(F.col("at") >= record.reach)
+        if start := _start_of_the_last(window, since_last_context):
+            return start
+    return _start_of_the_last(window, before)
+
+
+def _start_of_the_last(count: int, transactions: DataFrame) -> Rank | None:
+    """None if there are fewer."""
+    latest_first = transactions.select("at", "code").orderBy(F.desc("at"), F.desc("code"))
+    last = latest_first.limit(min(count, _LARGEST_LIMIT))
+    ((available, start),) = last.agg(F.count("at"), F.min(F.struct("at", "code"))).collect()
+    return Rank(*start) if available == count else None

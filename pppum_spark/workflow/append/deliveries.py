@@ -14,7 +14,7 @@ from pppum_spark.workflow.append.committing import commit
 from pppum_spark.workflow.append.exports import Exports
 from pppum_spark.workflow.append.gathering import gather, in_context
 from pppum_spark.workflow.append.history import of_all_deliveries
-from pppum_spark.workflow.append.rulings import NONE_BARRED
+from pppum_spark.workflow.append.row_rules import NO_EXPOSING_LINES
 from pppum_spark.workflow.handover import Handover
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.measures import unmined
@@ -31,7 +31,7 @@ class Deliveries:
         self._job = job
         # What an earlier attempt of this run has found out.
         self._checks_all = False
-        self._barred = NONE_BARRED
+        self._exposing = NO_EXPOSING_LINES
 
     @property
     def publisher(self) -> Appender | None:
@@ -41,30 +41,30 @@ class Deliveries:
         job = self._job
         safeguards.check_lists_are_filled(job)
         with job.progress("read") as remarks, filter_errors(job.source, job.reading.tags):
-            self._state, self._intake, context = gather(job, self._checks_all, self._barred)
-            remarks.append(text.counted(self._intake.new, "new transaction"))
-        unsent.stop_unless_accepted(self._intake, job.settings.accept_delivered)
+            self._state, self._new_rows, context = gather(job, self._checks_all, self._exposing)
+            remarks.append(text.counted(self._new_rows.transactions, "new transaction"))
+        unsent.stop_unless_accepted(self._new_rows, job.settings.accept_delivered)
 
         appender = self._state.appender
-        if not self._intake.has_rows and appender.is_started:
-            appender.receipt = appender.latest_receipt or self._state.head.receipt
-        self._exports = Exports(job, self._state, self._intake.data)
+        if not self._new_rows.has_rows and appender.is_started:
+            appender.receipt = appender.latest_receipt or self._state.record.receipt
+        self._exports = Exports(job, self._state, self._new_rows.data)
         if not job.output.dry_run:
             handover.finish_for(job, appender.latest_receipt)
         if context is None:
             return None
-        if self._intake.has_rows:
+        if self._new_rows.has_rows:
             self._exports.check_next()
         self._context = context
-        return in_context(job, self._state, self._intake, context)
+        return in_context(job, self._state, self._new_rows, context)
 
     def up_to_date(self) -> Result:
         job = self._job
         appender = self._state.appender
-        self._exports.make_up()
+        self._exports.write_missing()
         if job.settings.notice and appender.is_started and not job.output.dry_run:
-            handover.write_notice(job, of_all_deliveries(job, self._state, self._intake, None))
-        unsent.warn(self._intake)
+            handover.write_notice(job, of_all_deliveries(job, self._state, self._new_rows, None))
+        unsent.warn(self._new_rows)
         job.run.report = document.up_to_date(job.run, job.recorded) | self._counts(edited=0)
         if not appender.is_started:
             return Result(job.run.report)
@@ -73,45 +73,46 @@ class Deliveries:
 
     def accept(self, rows: SourceRows, source: MinedSource) -> SourceRows | None:
         # The same list may have come to mean other secrets.
-        if not self._state.checks_all and source.secrets.listed != self._state.head.secrets:
+        if not self._state.checks_all and source.secrets.listed != self._state.record.secrets:
             self._checks_all = True
             return None
         if rows.not_counted:
             read.refuse_crammed_rows(rows.new)
             unmined.check_other_cells(source, rows.new)
 
-        late = self._intake.review.late
+        late = self._new_rows.review.late
         if late and late.counting:
             findings = late_windows.check(self._job, rows, source, late.data)
-            if findings.barred:  # First try without the exposed items' lines, then without all.
-                self._barred = findings.barred._replace(is_all=self._barred != NONE_BARRED)
+            if findings.exposing:  # First try without the exposed items' lines, then without all.
+                has_tried = self._exposing != NO_EXPOSING_LINES
+                self._exposing = findings.exposing._replace(includes_all=has_tried)
                 return None
             rows = findings.added_to(rows)
 
-        self._intake = unsent.with_unexplained_lines(self._intake, source)
-        unsent.stop_unless_accepted(self._intake, self._job.settings.accept_delivered)
-        unsent.warn(self._intake)
+        self._new_rows = unsent.with_unexplained_lines(self._new_rows, source)
+        unsent.stop_unless_accepted(self._new_rows, self._job.settings.accept_delivered)
+        unsent.warn(self._new_rows)
         return rows
 
     def describe(self, candidate: Candidate) -> tuple[Handover, Report]:
-        history = of_all_deliveries(self._job, self._state, self._intake, candidate)
+        history = of_all_deliveries(self._job, self._state, self._new_rows, candidate)
         return history, self._counts(count_edited(self._job.scratch, candidate.rounds))
 
     def commit(self, candidate: Candidate, files: Handover) -> None:
         with handover.around_the_commit(self._job, files, self._state.appender.receipt):
-            commit(self._job, self._state, self._intake, self._context, candidate, files)
-        self._exports.make_up()
+            commit(self._job, self._state, self._new_rows, self._context, candidate, files)
+        self._exports.write_missing()
 
     def released(self, candidate: Candidate) -> DataFrame | None:
         return self._state.appender.target.rows(self._job.scratch.spark)
 
     def _counts(self, edited: int) -> Report:
-        intake = self._intake
+        new_rows = self._new_rows
         counts = {
-            "new": intake.new,
+            "new": new_rows.transactions,
             "edited": edited,
-            "changed_since": intake.changed,
-            "late_lines": intake.late_lines,
-            "left_out": intake.left_out,
+            "changed_since": new_rows.changed,
+            "late_lines": new_rows.late_lines,
+            "left_out": new_rows.left_out,
         }
         return {"delivery": counts}

@@ -29,103 +29,120 @@ def _fingerprint(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()
 
 
+def _rules_fingerprint(job: Job) -> str:
+    prices = job.prices
+    price_list = None
+    if prices:
+        price_list = [prices.items.to_pylist(), prices.prices.units.tolist(), prices.prices.scale]
+    return _fingerprint(
+        list(map(str, bearing_on("rules", job.settings))),
+        job.lists.sensitive,
+        job.lists.literals,
+        price_list,
+        *job.view_contents,
+    )
+
+
 def ordering_of(data: TableData) -> str:
+    """A fingerprint of how its transactions are ordered."""
     orders = [data.reading.orderings.get(column) for column in data.reading.roles.order]
     return _fingerprint(order_kinds(data.table, data.reading), orders)
 
 
-def _altered(appender: Appender) -> ReleaseRefusedError:
+def _altered_error(appender: Appender) -> ReleaseRefusedError:
     return ReleaseRefusedError(
         f"{appender.target.location} was altered after its last delivery, so nothing was "
         "published. To check it again and go on from there, add --accept-delivered."
     )
 
 
-def _keys_in(offered: TableData, release: DataFrame) -> DataFrame:
-    return sent_rows.keyed(offered, release).select(F.col(sent_rows.KEY).alias("key"))
+def _keys_in(source: TableData, release: DataFrame) -> DataFrame:
+    return sent_rows.keyed(source, release).select(F.col(sent_rows.KEY).alias("key"))
 
 
 @dataclass(frozen=True)
 class DeliveryState:
     appender: Appender
-    state: State
-    head: Record  # A blank one before the first delivery.
-    reading: str
-    rules: str
-    rebuilds: bool  # Whether the ledger must be made anew from the release.
+    table: State  # The one that --state names.
+    record: Record  # Of the last delivery. It is blank before the first.
+    reading_fingerprint: str  # Of this run's settings on how rows are read,
+    rules_fingerprint: str  # and on what is hidden.
+    rebuilds: bool  # Whether the state's rows must be made anew from the release.
     has_wide_view: bool  # Whether a view reaches beyond the job's windows.
     conventions: Conventions = field(default_factory=Conventions)  # With tonight's rows.
-    offered: TableData | None = None  # The rows of the source that this run has read.
+    source: TableData | None = None  # The rows of the source that this run has read.
 
     @classmethod
     def of(cls, job: Job) -> "DeliveryState":
-        settings, appender = job.settings, Appender(Target(job.output), job.scratch, job.source, [])
-        state = State(job.scratch.spark, Location.of(str(settings.state)), appender)
-        if appender.is_started and not state.last and not appender.is_marked_as_release:
+        settings = job.settings
+        appender = Appender(Target(job.output), job.scratch, job.source, [])
+        table = State(job.scratch.spark, Location.of(str(settings.state)), appender)
+        if appender.is_started and not table.last and not appender.is_marked_as_release:
             raise InputError(
                 f"--output {appender.target.location} already exists, and is no release. --append "
                 "adds only to an earlier release or an empty Delta table."
             )
         if appender.was_altered and not settings.accept_delivered:
-            raise _altered(appender)
-        head, prices = state.head or Record(), job.prices
+            raise _altered_error(appender)
+
+        record = table.head or Record()
         reading = _fingerprint(bearing_on("reading", settings))
-        rules = _fingerprint(
-            list(map(str, bearing_on("rules", settings))),
-            job.lists.sensitive,
-            job.lists.literals,
-            prices
-            and [prices.items.to_pylist(), prices.prices.units.tolist(), prices.prices.scale],
-            *job.view_contents,
-        )
-        if not state.is_in_step and not appender.was_altered:
+        rules = _rules_fingerprint(job)
+        if not table.is_in_step and not appender.was_altered:
             log.warning(
                 "The release's log does not show the last delivery that --state knows, so the "
                 "state is rebuilt from the release."
             )
-        rebuilds = appender.is_started and (not state.is_in_step or head.reading != reading)
-        is_wide = not all(view.lies_within_a_window(settings) for view in job.views)
-        return cls(appender, state, head, reading, rules, rebuilds, is_wide)
+        rebuilds = appender.is_started and (not table.is_in_step or record.reading != reading)
+        has_wide_view = not all(view.lies_within_a_window(settings) for view in job.views)
+        return cls(appender, table, record, reading, rules, rebuilds, has_wide_view)
 
     def reconciled(
-        self, offered: TableData, release: DataFrame, is_accepted: bool
+        self, source: TableData, release: DataFrame, is_accepted: bool
     ) -> "DeliveryState":
         """Where the receipts cannot tell what was delivered, the release's rows do."""
-        state = self.state
-        if state.is_in_step or not state.last:
+        table = self.table
+        if table.is_in_step or not table.last:
             return self
-        is_whole = state.reconcile_with(_keys_in(offered, release))
-        if not is_whole and not is_accepted and state.last.reading == self.reading:
-            raise _altered(self.appender)
-        return replace(self, head=state.head or Record())
+        has_all_delivered = table.reconcile_with(_keys_in(source, release))
+        reads_as_before = table.last.reading == self.reading_fingerprint
+        if not has_all_delivered and reads_as_before and not is_accepted:
+            raise _altered_error(self.appender)
+        return replace(self, record=table.head or Record())
 
     @property
     def is_settled(self) -> bool:
         """Whether the delivered rows were checked under these very rules."""
-        return not self.rebuilds and self.head.rules == self.rules
+        return not self.rebuilds and self.record.rules == self.rules_fingerprint
 
     @property
     def knows_its_history(self) -> bool:
         """Whether the state can tell what all deliveries so far have done to their rows."""
-        return not self.rebuilds and self.head.alterations is not None
+        return not self.rebuilds and self.record.alterations is not None
 
     @property
     def checks_all(self) -> bool:
-        return not self.is_settled or self.head.needs_whole or self.has_wide_view
+        """Whether this run must check the whole release, and not only the new rows' windows."""
+        return not self.is_settled or self.record.needs_whole or self.has_wide_view
 
-    def delivered(self, offered: TableData, release: DataFrame | None) -> Delivered | None:
-        """A ledger also knows the transactions that the edits left empty."""
+    def delivered(self, source: TableData, release: DataFrame | None) -> Delivered | None:
+        """Only the state knows the transactions that the edits left empty."""
         if release is None:
             return None
-        known = self.state.ledger()
-        if self.rebuilds or known is None:
+        state_rows = self.table.ledger()
+        if self.rebuilds or state_rows is None:
             blanks = {name: F.lit(None).cast(kind) for name, kind in COLUMNS.items()}
             del blanks["key"]
-            keys = with_late_columns(_keys_in(offered, release).distinct().withColumns(blanks))
-            known = keys if known is None else keys.unionByName(known.select(keys.columns))
-        return Delivered(known, release, self.placed())
+            released = with_late_columns(_keys_in(source, release).distinct().withColumns(blanks))
+            if state_rows is None:
+                state_rows = released
+            else:
+                state_rows = released.unionByName(state_rows.select(released.columns))
+        return Delivered(state_rows, release, self.positions())
 
-    def placed(self) -> DataFrame | None:
-        """The ledger rows that tell where transactions stand."""
-        known = None if self.rebuilds else self.state.ledger()
-        return None if known is None else known.where(F.col("sequence") >= self.head.base)
+    def positions(self) -> DataFrame | None:
+        """The state's rows that tell where transactions stand: those since the last rebuild."""
+        state_rows = None if self.rebuilds else self.table.ledger()
+        if state_rows is None:
+            return None
+        return state_rows.where(F.col("sequence") >= self.record.base)

@@ -3,6 +3,7 @@
 import logging
 from dataclasses import dataclass
 
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from pppum_spark.errors import InputError, PppumError, root_cause
@@ -22,68 +23,69 @@ log = logging.getLogger("pppum")
 @dataclass(frozen=True)
 class Exports:
     job: Job
-    standing: DeliveryState
-    offered: TableData
-
-    def _place(self, number: int, date: str | None) -> Location | None:
-        """None if no file is wanted, or if its name needs a date that the state lacks."""
-        name = str(self.job.settings.export or "")
-        if not name or self.job.output.dry_run or ("{date}" in name and not date):
-            return None
-        return Location.of(name.replace("{delivery}", str(number)).replace("{date}", date or ""))
+    state: DeliveryState
+    source: TableData
 
     def check_next(self) -> None:
         """Stops before the commit of a delivery that could not be exported."""
-        job, head = self.job, self.standing.head
-        date = day_of(job.settings, job.run.started)
-        if not (place := self._place(head.deliveries + 1, date)):
+        job = self.job
+        today = day_of(job.settings, job.run.started)
+        location = self._location(self.state.record.deliveries + 1, today)
+        if not location:
             return
-        single_files.check_holds(typed_frame(self.offered.released.stored), place, "--export")
-        earlier = (self._place(own.number, own.date) for own in self.standing.state.deliveries())
-        if place in earlier or single_files.exists(job.scratch.spark, place):
-            advice = (
-                "Move it away"
-                if "{delivery}" in str(job.settings.export)
-                else "Add {delivery} to the name"
-            )
+        single_files.check_holds(typed_frame(self.source.released.stored), location, "--export")
+        deliveries = self.state.table.deliveries()
+        earlier = [self._location(delivery.number, delivery.date) for delivery in deliveries]
+        if location in earlier or single_files.exists(job.scratch.spark, location):
+            is_numbered = "{delivery}" in str(job.settings.export)
+            advice = "Move it away" if is_numbered else "Add {delivery} to the name"
             raise InputError(
-                f"--export {place} already exists for other rows, so nothing was delivered. "
+                f"--export {location} already exists for other rows, so nothing was delivered. "
                 f"{advice}, or choose another name."
             )
 
-    def make_up(self) -> None:
-        """Writes the file of each delivery that has none, from the release's own rows."""
-        spark = self.job.scratch.spark
-        for number, sequence, date in (
-            self.standing.state.deliveries() if self._place(1, "-") else ()
-        ):
-            if (place := self._place(number, date)) and not single_files.exists(spark, place):
-                try:
-                    self._write(sequence, place)
-                except Exception as error:
-                    raise PppumError(
-                        f"Delivery {number} is in the release, but {place} could not be written: "
-                        f"{root_cause(error)} The next run writes it."
-                    ) from None
-                log.info("Exported delivery %d to %s.", number, place)
+    def write_missing(self) -> None:
+        """Writes the file of each delivery that has none, from the release's rows."""
+        if not self._are_wanted:
+            return
+        for number, sequence, date in self.state.table.deliveries():
+            location = self._location(number, date)
+            if not location or single_files.exists(self.job.scratch.spark, location):
+                continue
+            try:
+                single_files.write(self._rows_of(sequence), location, is_private=False)
+            except Exception as error:
+                raise PppumError(
+                    f"Delivery {number} is in the release, but {location} could not be written: "
+                    f"{root_cause(error)} The next run writes it."
+                ) from None
+            log.info("Exported delivery %d to %s.", number, location)
 
-    def _write(self, sequence: int, place: Location) -> None:
-        data, scratch, ledger = (
-            self.offered.released,
-            self.job.scratch,
-            self.standing.state.ledger(),
-        )
-        release, names = (
-            self.standing.appender.target.rows(scratch.spark),
-            typed_frame(data.stored).columns,
-        )
-        assert ledger is not None
+    @property
+    def _are_wanted(self) -> bool:
+        return bool(self.job.settings.export) and not self.job.output.dry_run
+
+    def _location(self, number: int, date: str | None) -> Location | None:
+        """None if no file is wanted, or if its name needs a date that the state lacks."""
+        name = str(self.job.settings.export)
+        if not self._are_wanted or ("{date}" in name and not date):
+            return None
+        return Location.of(name.replace("{delivery}", str(number)).replace("{date}", date or ""))
+
+    def _rows_of(self, sequence: int) -> DataFrame:
+        """The release's rows of the delivery that the state records under this number."""
+        data = self.source.released
+        scratch = self.job.scratch
+        state_rows = self.state.table.ledger()
+        release = self.state.appender.target.rows(scratch.spark)
+        assert state_rows is not None
         assert release is not None
-        keys = ledger.where((F.col("sequence") == sequence) & F.col("hashes").isNotNull())
+        keys = state_rows.where((F.col("sequence") == sequence) & F.col("hashes").isNotNull())
         ((count, least),) = keys.agg(F.count("key"), sent_rows.least_of_all(data)).collect()
-        release = release.select(*map(quoted, names))
-        near = sent_rows.from_least(data, sent_rows.keyed(data, data.renamed(release)), least)
-        rows = sent_rows.with_keys(scratch, near, keys, count)
-        rows = late_rows.of_delivery(data, rows, ledger, sequence).select(data.stored.columns)
-        own = data.holding(rows.toDF(*data.stored.names))
-        single_files.write(typed_frame(own.stored), place, is_private=False)
+
+        release = release.select(*map(quoted, typed_frame(data.stored).columns))
+        rows = sent_rows.keyed(data, data.renamed(release))
+        rows = sent_rows.from_least(data, rows, least)
+        rows = sent_rows.with_keys(scratch, rows, keys, count)
+        rows = late_rows.of_delivery(data, rows, state_rows, sequence).select(data.stored.columns)
+        return typed_frame(data.holding(rows.toDF(*data.stored.names)).stored)

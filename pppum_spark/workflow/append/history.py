@@ -5,7 +5,7 @@ from pppum_spark.core.evaluation.exact_totals import ExactTotals
 from pppum_spark.storage.datasets import TableData
 from pppum_spark.workflow import handover
 from pppum_spark.workflow.append.delivery_state import DeliveryState
-from pppum_spark.workflow.append.intake import Intake
+from pppum_spark.workflow.append.new_rows import NewSourceRows
 from pppum_spark.workflow.handover import Handover
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.measures import totals
@@ -16,35 +16,51 @@ _UNKNOWN_ALTERATIONS = {Alteration.MOVED, Alteration.LOWERED}
 
 
 def of_all_deliveries(
-    job: Job, state: DeliveryState, intake: Intake, candidate: Candidate | None
+    job: Job, state: DeliveryState, new_rows: NewSourceRows, candidate: Candidate | None
 ) -> Handover:
     """The last of them is the one in `candidate`, if it has staged any rows."""
-    staged = candidate.staged.dataset.as_table() if candidate and candidate.staged else None
     alterations = _earlier_alterations(job, state)
-    if staged:
-        alterations |= handover.alterations_of(job)
-    rounds = candidate.rounds if candidate and staged else []
-    has_removed = any(done.edits.counts.moves < done.edits.counts.size for done in rounds)
-    if has_removed or intake.changed or intake.left_out:
-        return Handover(alterations, None, rounds)
-    if state.appender.is_started and not state.knows_its_history:
-        return Handover(alterations, _of_the_whole_release(state, staged), rounds)
+    if not (candidate and candidate.staged):
+        return Handover(alterations, _exact_totals(state, new_rows, None, None), [])
 
-    head = state.head
-    earlier = None if head.exact_within is None else ExactTotals(head.exact_within, head.exact_zone)
-    if not (candidate and staged) or (state.appender.is_started and earlier is None):
-        return Handover(alterations, earlier, rounds)
+    alterations |= handover.alterations_of(job)
+    rounds = candidate.rounds
+    if any(done.edits.counts.moves < done.edits.counts.size for done in rounds):
+        return Handover(alterations, None, rounds)  # Some lines were deleted or lowered.
     unedited = candidate.rows.new.as_table()
+    staged = candidate.staged.dataset.as_table()
+    return Handover(alterations, _exact_totals(state, new_rows, unedited, staged), rounds)
+
+
+def _exact_totals(
+    state: DeliveryState,
+    new_rows: NewSourceRows,
+    unedited: TableData | None,
+    staged: TableData | None,
+) -> ExactTotals | None:
+    """`unedited` and `staged` are this run's delivery, if it has one."""
+    if new_rows.changed or new_rows.left_out:
+        return None
+    has_deliveries = state.appender.is_started
+    if has_deliveries and not state.knows_its_history:
+        return _of_the_whole_release(state, staged)
+
+    record = state.record
+    so_far = None
+    if record.exact_within is not None:
+        so_far = ExactTotals(record.exact_within, record.exact_zone)
+    if unedited is None or staged is None:
+        return so_far
+    if has_deliveries and so_far is None:  # No later delivery makes a total exact again.
+        return None
     exact = totals.of_rows(unedited, staged, totals.pools_of(unedited))
-    if exact and earlier:
-        exact = exact.shared_with(earlier)
-    return Handover(alterations, exact, rounds)
+    return exact.shared_with(so_far) if exact and so_far else exact
 
 
 def _earlier_alterations(job: Job, state: DeliveryState) -> set[Alteration]:
     if not state.appender.is_started:
         return set()
-    recorded = set(map(Alteration, state.head.alterations or ()))
+    recorded = set(map(Alteration, state.record.alterations or ()))
     if state.knows_its_history:
         return recorded
     return recorded | handover.alterations_of(job) | _UNKNOWN_ALTERATIONS
@@ -52,7 +68,7 @@ def _earlier_alterations(job: Job, state: DeliveryState) -> set[Alteration]:
 
 def _of_the_whole_release(state: DeliveryState, staged: TableData | None) -> ExactTotals | None:
     """A source that no longer has the delivered rows shows no total to be exact."""
-    source = state.offered
+    source = state.source
     assert source
     delivered = state.appender.delivered(source.released)
     assert delivered is not None

@@ -11,14 +11,14 @@ from pppum_spark.core.views.view import View
 from pppum_spark.publishing.deliveries import sent_rows
 from pppum_spark.storage.datasets import TableData
 from pppum_spark.workflow.append.gathering import key_hashes
-from pppum_spark.workflow.append.rulings import Barred
+from pppum_spark.workflow.append.row_rules import ExposingLines
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.stages import MinedSource, SourceRows, after_context
 from pppum_spark.workflow.steps.verify import check_views
 
 
 class LateFindings(NamedTuple):
-    barred: Barred | None  # The lines to try without, unless the windows hold.
+    exposing: ExposingLines | None  # The lines to try without, unless the windows hold.
     progression: Progression  # Of all delivered rows and the late lines.
 
     def added_to(self, rows: SourceRows) -> SourceRows:
@@ -56,8 +56,8 @@ def check(job: Job, rows: SourceRows, source: MinedSource, late: TableData) -> L
     affected = {secret for secret, old, new in utilities if old != new}
     exposed = [x for x in after.fixable if x in affected or x not in before.fixable]
     exposed += [secret for findings in of_views for secret in findings.minable]
-    barred = Barred(frozenset(vocabulary(exposed))) if exposed else None
-    return LateFindings(barred, after.progression)
+    exposing = ExposingLines(frozenset(vocabulary(exposed))) if exposed else None
+    return LateFindings(exposing, after.progression)
 
 
 def _by_utility(view: View) -> View:

@@ -12,7 +12,7 @@ from pppum_spark.storage.location import Location
 
 
 def window_problems(command: str, settings: Settings) -> list[str]:
-    """`settings` still hold their {date} and {version}."""
+    """The `settings` must still hold their {date} and {version}."""
     if command not in ("sanitize", "evaluate") or not settings.window:
         return []
     problems = []
@@ -31,12 +31,17 @@ def window_problems(command: str, settings: Settings) -> list[str]:
         return problems
     if not settings.append:
         return [*problems, "`sanitize --window` needs --append and --state, also for a first run."]
+    return problems + _append_problems(settings)
+
+
+def _append_problems(settings: Settings) -> list[str]:
+    problems = []
     if not settings.output:
         problems.append("--append needs the --output to add to, also in a dry run.")
-    elif not format_of(
-        output_format(Location.of(settings.output), settings.output_format)
-    ).is_delta:
-        problems.append("--append needs a Delta output, as no other format grows in one step.")
+    else:
+        format_name = output_format(Location.of(settings.output), settings.output_format)
+        if not format_of(format_name).is_delta:
+            problems.append("--append needs a Delta output, as no other format grows in one step.")
     problems += [
         f"{flag_of(name)} must stay one place with --append, as separate releases add up to the "
         "secrets again. Take {date} and {version} out of it."

@@ -12,14 +12,14 @@ from pppum_spark.publishing.deliveries import sent_rows
 from pppum_spark.publishing.deliveries.sent_rows import KEY
 from pppum_spark.spark.reading.table import ROW
 from pppum_spark.storage.datasets import TableData
-from pppum_spark.workflow.append import reviewing
-from pppum_spark.workflow.append.rulings import Barred, Circumstances, Obstacle
+from pppum_spark.workflow.append import apply_rules
+from pppum_spark.workflow.append.row_rules import Circumstances, ExposingLines, Obstacle
 
 
 class Delivered(NamedTuple):
-    ledger: DataFrame  # It names every delivered key, also while the state is being rebuilt.
+    state_rows: DataFrame  # They name every delivered key, also while the state is being rebuilt.
     release: DataFrame
-    placed: DataFrame | None  # The ledger rows whose `least` can be trusted.
+    positions: DataFrame | None  # The state's rows whose `least` can be trusted.
 
 
 class Unsent(NamedTuple):
@@ -31,11 +31,13 @@ class Unsent(NamedTuple):
 
 
 class LateLines(NamedTuple):
+    """Rows that join transactions which were delivered before."""
+
     data: TableData
     joined: TableData  # The release's rows of the transactions that they join.
     transactions: DataFrame  # Their `key`, `size`, and the `original` rows so far.
     rows: int
-    counting: int
+    counting: int  # How many of their lines count.
 
 
 class Review(NamedTuple):
@@ -45,155 +47,172 @@ class Review(NamedTuple):
     changed: int = 0
     unsent: tuple[Unsent, ...] = ()
     left_out_before: int = 0
-    notes: DataFrame | None = None  # Ledger rows with `seen` and `left_out`.
+    notes: DataFrame | None = None  # Rows for the state, with `seen` and `left_out`.
     # After a rebuild: how many more lines of an item the source has than the release.
     surplus: Mapping[str, int] = MappingProxyType({})
     only_adds_items: bool = True  # Whether every row was a late line of a further item.
-    traits: tuple[str, ...] = ()  # The names of the columns that tell one sale from another.
+    sale_columns: tuple[str, ...] = ()  # The names of the columns that tell one sale from another.
 
 
-def _all_of(column: str) -> Column:
-    return F.sort_array(F.flatten(F.collect_list(column)))
+def hashes_by_key(contents: DataFrame, state_rows: DataFrame) -> DataFrame:
+    """For each delivered key of `contents`, the hashes of its rows.
 
+    `hashes` are those in the source. The state has the others, as `row_rules.Transaction` explains
+    them: `sent`, `seen` and `left_out`, with the flag `is_recorded`.
+    """
 
-def accounts_of(contents: DataFrame, ledger: DataFrame) -> DataFrame:
-    """Each delivered key of `contents`, with its `hashes` there and those that the ledger has."""
+    def all_of(column: str) -> Column:
+        return F.sort_array(F.flatten(F.collect_list(column)))
+
     is_first_delivery = F.isnotnull("hashes") & F.isnull("joined")
-    by_key = ledger.join(contents, "key", "left_semi").groupBy("key")
-    known = by_key.agg(
-        _all_of("hashes").alias("sent"),
-        _all_of("seen").alias("seen"),
-        _all_of("left_out").alias("left_out"),
+    by_key = state_rows.join(contents, "key", "left_semi").groupBy("key")
+    in_state = by_key.agg(
+        all_of("hashes").alias("sent"),
+        all_of("seen").alias("seen"),
+        all_of("left_out").alias("left_out"),
         F.bool_or(is_first_delivery).alias("is_recorded"),
     )
-    return contents.select("key", "hashes").join(known, "key")
+    return contents.select("key", "hashes").join(in_state, "key")
 
 
 def review(
-    offered: TableData, accounts: DataFrame, delivered: Delivered, is_whole: bool, barred: Barred
+    source: TableData,
+    hashes: DataFrame,
+    delivered: Delivered,
+    is_complete: bool,
+    exposing: ExposingLines,
 ) -> Review:
-    """`is_whole` says that the source leaves out no row of a key."""
-    scratch = offered.scratch
+    """`hashes` come from `hashes_by_key`. `is_complete` says that the source has all of a key."""
+    scratch = source.scratch
     is_same = F.col("hashes") == F.sort_array(F.concat("sent", "seen", "left_out"))
+    # A rebuilt state knows no more of such a transaction than its key.
     is_unseen = ~F.col("is_recorded") & (F.size("seen") == 0)
-    ((count, differing, unseen, left_out_before),) = accounts.agg(
+    ((key_count, differing_count, unseen_count, left_out_before),) = hashes.agg(
         F.count("key"),
         F.count_if(~is_same),
         F.count_if(is_unseen & ~is_same),
         F.sum(F.when(is_same, F.size("left_out")).otherwise(0)),
     ).collect()
-    if not differing:
+    if not differing_count:
         return Review(left_out_before=left_out_before, only_adds_items=False)
 
-    keys = accounts.where(~is_same).select("key")
-    released = _released_rows(offered, delivered, keys, differing)
-    accounts = accounts.withColumn("known", F.concat("sent", "seen"))
-    notes = accounts.select("key", "seen").limit(0)
-    if unseen:  # Rows that the release has as they are need no closer look.
-        public = sent_rows.contents(released).select("key", F.col("hashes").alias("public"))
-        accounts = accounts.join(public, "key", "left")
-        known = F.when(is_unseen, F.col("public")).otherwise(F.col("known"))
-        accounts = scratch.store(accounts.withColumn("known", known))
+    keys = hashes.where(~is_same).select("key")
+    released = _released_rows(source, delivered, keys, differing_count)
+    hashes = hashes.withColumn("known", F.concat("sent", "seen"))
+    notes = hashes.select("key", "seen").limit(0)
+    if unseen_count:  # Rows that the release has as they are need no closer look.
+        in_release = sent_rows.contents(released).select("key", F.col("hashes").alias("released"))
+        known = F.when(is_unseen, F.col("released")).otherwise(F.col("known"))
+        hashes = scratch.store(hashes.join(in_release, "key", "left").withColumn("known", known))
         is_unedited = is_unseen & F.col("hashes").eqNullSafe(F.col("known"))
-        notes = accounts.where(is_unedited & ~is_same).select("key", F.col("hashes").alias("seen"))
+        notes = hashes.where(is_unedited & ~is_same).select("key", F.col("hashes").alias("seen"))
         is_same |= is_unedited
 
+    # The rules decide on each transaction that differs.
     circumstances = Circumstances(
-        repeats_history=_repeats_history(accounts, count),
-        is_whole=is_whole,
-        has_times=reviewing.has_times(offered),
-        has_repairs=bool(offered.options.renumber or offered.options.recompute),
-        barred=barred,
+        repeats_history=_repeats_history(hashes, key_count),
+        is_complete=is_complete,
+        has_times=apply_rules.has_times(source),
+        has_repairs=bool(source.options.renumber or source.options.recompute),
+        exposing=exposing,
     )
-    accounts = accounts.where(~is_same)
-    keys = accounts.select("key")
-    rows = scratch.store(sent_rows.with_keys(scratch, sent_rows.keyed(offered), keys, differing))
-    originals = sent_rows.latest_originals(delivered.ledger.join(keys, "key", "left_semi"))
+    hashes = hashes.where(~is_same)
+    keys = hashes.select("key")
+    source_rows = sent_rows.with_keys(scratch, sent_rows.keyed(source), keys, differing_count)
+    originals = sent_rows.latest_originals(delivered.state_rows.join(keys, "key", "left_semi"))
     originals = scratch.store(originals)
-    sides = {
-        reviewing.OFFERED: rows,
-        reviewing.RELEASED: sent_rows.with_keys(
-            scratch, sent_rows.keyed(released), keys, differing
-        ),
-        reviewing.ORIGINAL: sent_rows.of_json(offered, originals, "original"),
-    }
-    traits = reviewing.traits_of(offered, delivered.release)
-    ruled = reviewing.rulings(offered, sides, accounts, traits, circumstances)
-    totals = ruled.agg(
+    versions = apply_rules.Versions(
+        in_source=scratch.store(source_rows),
+        released=sent_rows.with_keys(scratch, sent_rows.keyed(released), keys, differing_count),
+        original=sent_rows.of_json(source, originals, "original"),
+    )
+    sale_columns = apply_rules.sale_columns(source, delivered.release)
+    decisions = apply_rules.decisions(source, versions, hashes, sale_columns, circumstances)
+
+    (totals,) = decisions.agg(
         F.count_if("only_adds_items").alias("only_adding"),
         F.count_if("is_changed").alias("changed"),
         F.count_if(F.size("late") > 0).alias("joined"),
         F.sum(F.size("unsent")).alias("unsent"),
         F.sum("left_out_before").alias("left_out_before"),
-    ).collect()[0]
-
-    noted = ruled.where(F.size("seen") + F.size("unsent") > 0)
-    noted = noted.select("key", "seen", F.col("unsent").alias("left_out"))
-    notes = notes.unionByName(noted, allowMissingColumns=True)
+    ).collect()
+    to_note = decisions.where(F.size("seen") + F.size("unsent") > 0)
+    to_note = to_note.select("key", "seen", F.col("unsent").alias("left_out"))
+    notes = notes.unionByName(to_note, allowMissingColumns=True)
+    late = None
+    if totals.joined:
+        late = _late_lines(source, versions.in_source, released, decisions, originals)
     return Review(
-        late=_late_lines(offered, rows, released, ruled, originals) if totals.joined else None,
+        late=late,
         changed=totals.changed,
-        unsent=_unsent(ruled) if totals.unsent else (),
+        unsent=_unsent(decisions) if totals.unsent else (),
         left_out_before=left_out_before + (totals.left_out_before or 0),
-        notes=notes if unseen or totals.unsent else None,
-        surplus=_surplus(ruled) if unseen else {},
-        only_adds_items=totals.only_adding == count,
-        traits=tuple(map(offered.table.name_of, traits)),
+        notes=notes if unseen_count or totals.unsent else None,
+        surplus=_surplus(decisions) if unseen_count else {},
+        only_adds_items=totals.only_adding == key_count,
+        sale_columns=tuple(map(source.table.name_of, sale_columns)),
     )
 
 
 def _released_rows(
-    offered: TableData, delivered: Delivered, keys: DataFrame, count: int
+    source: TableData, delivered: Delivered, keys: DataFrame, count: int
 ) -> TableData:
-    rows = sent_rows.keyed(offered, delivered.release)
-    if delivered.placed is not None:
-        placed = delivered.placed.join(keys, "key", "left_semi")
-        ((least,),) = placed.agg(sent_rows.least_of_all(offered)).collect()
-        rows = sent_rows.from_least(offered, rows, least)
-    rows = sent_rows.with_keys(offered.scratch, rows, keys, count)
-    return _holding(offered, offered.scratch.store(rows))
+    rows = sent_rows.keyed(source, delivered.release)
+    if delivered.positions is not None:
+        positions = delivered.positions.join(keys, "key", "left_semi")
+        ((least,),) = positions.agg(sent_rows.least_of_all(source)).collect()
+        rows = sent_rows.from_least(source, rows, least)
+    rows = sent_rows.with_keys(source.scratch, rows, keys, count)
+    return _holding(source, source.scratch.store(rows))
 
 
 def _holding(data: TableData, rows: DataFrame) -> TableData:
     return data.holding(rows.select(data.stored.columns).toDF(*data.stored.names))
 
 
-def _repeats_history(accounts: DataFrame, count: int) -> bool:
-    """An export may stamp every row anew. Then its transactions still have their sizes."""
-    ((overlapping, as_large),) = accounts.agg(
+def _repeats_history(hashes: DataFrame, key_count: int) -> bool:
+    """Whether the source shows the delivered rows again.
+
+    An export may stamp every row anew. Then its transactions still have their sizes.
+    """
+    ((overlapping, of_the_same_size),) = hashes.agg(
         F.count_if(F.arrays_overlap("hashes", "known")),
         F.count_if(F.size("hashes") == F.size("known")),
     ).collect()
-    return bool(overlapping or as_large > max(1, count / 2))
+    return bool(overlapping or of_the_same_size > max(1, key_count / 2))
 
 
 def _late_lines(
-    offered: TableData, rows: DataFrame, released: TableData, ruled: DataFrame, originals: DataFrame
+    source: TableData,
+    rows: DataFrame,
+    released: TableData,
+    decisions: DataFrame,
+    originals: DataFrame,
 ) -> LateLines:
-    joined = ruled.where(F.size("late") > 0)
+    joined = decisions.where(F.size("late") > 0)
     ((count, counting),) = joined.agg(F.sum(F.size("late")), F.sum("counting")).collect()
     late = rows.join(joined.select(F.explode("late").alias(ROW)), ROW, "left_semi")
-    late = late.select(offered.stored.rows.columns).orderBy(ROW)
-    stored = replace(offered.stored, rows=offered.scratch.hold(late))
+    late = late.select(source.stored.rows.columns).orderBy(ROW)
+    stored = replace(source.stored, rows=source.scratch.hold(late))
     keys = joined.select(F.col("key").alias(KEY))
     return LateLines(
-        data=replace(offered, stored=stored),
-        joined=_holding(offered, sent_rows.keyed(released).join(keys, KEY, "left_semi")),
+        data=replace(source, stored=stored),
+        joined=_holding(source, sent_rows.keyed(released).join(keys, KEY, "left_semi")),
         transactions=joined.select("key", "size").join(originals, "key", "left"),
         rows=count,
         counting=counting,
     )
 
 
-def _unsent(ruled: DataFrame) -> tuple[Unsent, ...]:
-    each = ruled.select("key", F.explode("obstacles").alias("obstacle"))
-    groups = each.groupBy("obstacle").agg(F.count("key"), F.min("key")).collect()
+def _unsent(decisions: DataFrame) -> tuple[Unsent, ...]:
+    obstacles = decisions.select("key", F.explode("obstacles").alias("obstacle"))
+    groups = obstacles.groupBy("obstacle").agg(F.count("key"), F.min("key")).collect()
     return tuple(Unsent(Obstacle(name), rows, key) for name, rows, key in sorted(groups))
 
 
-def _surplus(ruled: DataFrame) -> dict[str, int]:
+def _surplus(decisions: DataFrame) -> dict[str, int]:
     """A moved line is missing in one transaction and extra in another, so the two cancel out."""
-    missing = ruled.select(F.explode("only_in_source").alias("item"), F.lit(1).alias("lines"))
-    extra = ruled.select(F.explode("only_in_release"), F.lit(-1))
+    missing = decisions.select(F.explode("only_in_source").alias("item"), F.lit(1).alias("lines"))
+    extra = decisions.select(F.explode("only_in_release"), F.lit(-1))
     sums = missing.union(extra).groupBy("item").agg(F.sum("lines").alias("lines"))
     return {row.item: row.lines for row in sums.where(F.col("lines") > 0).collect()}

@@ -7,9 +7,9 @@ from pppum_spark.core.mining.itemsets import vocabulary
 from pppum_spark.core.views.view import plain_secrets
 from pppum_spark.errors import InputError, ReleaseRefusedError
 from pppum_spark.report.text import counted
-from pppum_spark.workflow.append.intake import Intake
+from pppum_spark.workflow.append.new_rows import NewSourceRows
 from pppum_spark.workflow.append.repeated_keys import Unsent
-from pppum_spark.workflow.append.rulings import Obstacle
+from pppum_spark.workflow.append.row_rules import Obstacle
 from pppum_spark.workflow.stages import MinedSource
 
 log = logging.getLogger("pppum")
@@ -18,7 +18,7 @@ _HOLD_BACK = "To prevent this, hold back each day with --filter until it is comp
 _CAUSES = {
     Obstacle.NO_KEY: "without a transaction key. Fill in the key, or leave them out with --filter.",
     Obstacle.ANOTHER_SALE: (
-        "with a delivered key that comes again for another sale, as the rows differ in {traits}. "
+        "with a delivered key that comes again for another sale, as the rows differ in {columns}. "
         "Add the column that tells the sales apart to --transaction, or correct the keys."
     ),
     Obstacle.MAY_BE_A_CHANGE: (
@@ -38,35 +38,36 @@ _CAUSES = {
     ),
     Obstacle.EXPOSES: f"of delivered transactions, whose windows would not hold. {_HOLD_BACK}",
 }
-_OF_BAD_INPUT = {Obstacle.NO_KEY, Obstacle.ANOTHER_SALE, Obstacle.MAY_BE_A_CHANGE}
+_BAD_INPUT = {Obstacle.NO_KEY, Obstacle.ANOTHER_SALE, Obstacle.MAY_BE_A_CHANGE}
 
 
-def stop_unless_accepted(intake: Intake, is_accepted: bool) -> None:
-    unsent = intake.review.unsent
+def stop_unless_accepted(new_rows: NewSourceRows, is_accepted: bool) -> None:
+    unsent = new_rows.review.unsent
     if is_accepted or not unsent:
         return
     opening = "Some new rows cannot be sent, so nothing was published."
-    causes = [_told(rows, intake.review.traits) for rows in unsent]
+    causes = [_described(rows, new_rows.review.sale_columns) for rows in unsent]
     ending = "To leave them out for good, add --accept-delivered. Then no total is called exact."
-    is_bad_input = any(rows.obstacle in _OF_BAD_INPUT for rows in unsent)
+    is_bad_input = any(rows.obstacle in _BAD_INPUT for rows in unsent)
     error = InputError if is_bad_input else ReleaseRefusedError
     raise error("\n  ".join([opening, *causes, ending]))
 
 
-def warn(intake: Intake) -> None:
-    for rows in intake.review.unsent:
-        log.warning("Left out: %s", _told(rows, intake.review.traits))
+def warn(new_rows: NewSourceRows) -> None:
+    for rows in new_rows.review.unsent:
+        log.warning("Left out: %s", _described(rows, new_rows.review.sale_columns))
 
 
-def _told(unsent: Unsent, traits: Sequence[str]) -> str:
-    cause = _CAUSES[unsent.obstacle].format(traits=" or ".join(map(repr, traits)) or "their order")
+def _described(unsent: Unsent, sale_columns: Sequence[str]) -> str:
+    columns = " or ".join(map(repr, sale_columns)) or "their order"
+    cause = _CAUSES[unsent.obstacle].format(columns=columns)
     example = f" (such as in transaction {unsent.example})" if unsent.example else ""
     return f"{counted(unsent.rows, 'row')}{example} {cause}"
 
 
-def with_unexplained_lines(intake: Intake, source: MinedSource) -> Intake:
+def with_unexplained_lines(new_rows: NewSourceRows, source: MinedSource) -> NewSourceRows:
     """Adds the lines that a rebuilt state finds only in the source, unless edits explain them."""
-    removable = set(vocabulary(plain_secrets(source.views)))
-    surplus = intake.review.surplus
-    lines = sum(count for item, count in surplus.items() if item not in removable)
-    return intake.leaving_out(Unsent(Obstacle.UNKNOWN_EDITS, lines)) if lines else intake
+    editable_items = set(vocabulary(plain_secrets(source.views)))
+    surplus = new_rows.review.surplus
+    lines = sum(count for item, count in surplus.items() if item not in editable_items)
+    return new_rows.leaving_out(Unsent(Obstacle.UNKNOWN_EDITS, lines)) if lines else new_rows

@@ -1,5 +1,6 @@
 """The edited items for an HTML report: what each lost, and its weekly totals before and after."""
 
+import math
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -15,73 +16,102 @@ from pppum_spark.spark.overview import edited_items, totals_over_time
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import Dataset, TableData, share_keys
 
-EDITED_ITEMS = 50
-_STRETCHES, _MOST_WEEKS = 26, 1000
-_IN_A_DAY = {"hour": 24, "day": 1}
+_MOST_ITEMS = 50
+_MOST_WEEKS = 1000
+_EQUAL_RANGES = 26  # Where the positions don't tell the weeks.
+_POSITIONS_PER_DAY = {"hour": 24, "day": 1}
+_DAYS_SINCE_MONDAY = 3  # Day 0 is a Thursday.
 
 
-class Stretches(NamedTuple):
-    unit: str  # `week`, or else `stretch`.
+class TimeAxis(NamedTuple):
+    """The ranges of positions over which a chart adds up an item's value."""
+
+    unit: str  # `week`, or `stretch` for equal ranges.
     names: list[str]
     starts: Ints  # The first position of each in the source.
 
 
-def gather(source: Dataset, release: Dataset, dated: bool, favoured: list[str]) -> dict[str, Any]:
-    """`dated` says that the source has dates. The `favoured` items are charted before others."""
-    keyed = share_keys(source, release)
-    rows = edited_items(source.index, release.index, keyed, favoured, EDITED_ITEMS)
+def gather(
+    source: Dataset, release: Dataset, has_dates: bool, favoured: list[str]
+) -> dict[str, Any]:
+    """The `favoured` items are charted before others."""
+    have_same_keys = share_keys(source, release)
+    rows = edited_items(source.index, release.index, have_same_keys, favoured, _MOST_ITEMS)
     if not rows:
         return {"edited_items": [], "totals_by": None}
-    old, new, unit = source.index, release.index, source.options.calendar
-    if dated and unit in (None, "month") and release.dates():
-        old, new, unit = _by_week(source), _by_week(release), "week"
-    first = old.layout.first_bucket
-    by = stretches(old.extent.span, first, unit)
-    # A release that lost its first days counts its positions from a later one.
-    later = new.layout.first_bucket
-    shift = 0 if first is None or later is None else later - first
+
+    unit = source.options.calendar
+    if has_dates and unit in (None, "month") and release.dates():
+        unit = "week"
+        before = _by_week(source)
+        after = _by_week(release)
+    else:
+        before = source.index
+        after = release.index
+    axis = time_axis(before.extent.span, before.layout.first_bucket, unit)
     items = [row["item"] for row in rows]
-    before, after = (
-        (totals_over_time(index, items, starts) / 10**index.extent.scale).tolist()
-        for index, starts in ((old, by.starts), (new, by.starts - shift))
-    )
+    totals_before = _totals(before, items, axis.starts)
+    totals_after = _totals(after, items, axis.starts - _positions_lost(before, after))
     return {
-        "totals_by": {"unit": by.unit, "starts": by.names},
+        "totals_by": {"unit": axis.unit, "starts": axis.names},
         "edited_items": [
             named((row["item"],), source.item_names)
             | _losses(row)
-            | {"totals_before": had, "totals_after": has}
-            for row, had, has in zip(rows, before, after)
+            | {"totals_before": old, "totals_after": new}
+            for row, old, new in zip(rows, totals_before, totals_after)
         ],
     }
 
 
+def _positions_lost(source: OrderedTransactions, release: OrderedTransactions) -> int:
+    """A release that lost its first days counts its positions from a later one."""
+    if source.layout.first_bucket is None or release.layout.first_bucket is None:
+        return 0
+    return release.layout.first_bucket - source.layout.first_bucket
+
+
+def _totals(transactions: OrderedTransactions, items: list[str], starts: Ints) -> list[list[float]]:
+    units = totals_over_time(transactions, items, starts)
+    totals: list[list[float]] = (units / 10**transactions.extent.scale).tolist()
+    return totals
+
+
 def _losses(row: dict[str, Any]) -> dict[str, Any]:
-    had, left = (Fraction(row[key], 10 ** row["scale"]) for key in ("value", "value_left"))
-    lines = row["lines"] - row["lines_left"]
-    return {"lines_removed": lines, "value": plain(had), "value_removed": plain(had - left)}
+    value = Fraction(row["value"], 10 ** row["scale"])
+    value_left = Fraction(row["value_left"], 10 ** row["scale"])
+    return {
+        "lines_removed": row["lines"] - row["lines_left"],
+        "value": plain(value),
+        "value_removed": plain(value - value_left),
+    }
 
 
 def _by_week(data: Dataset) -> OrderedTransactions:
-    """Reads the table again, as its own positions don't tell the weeks."""
+    """Reads the table again, as its positions don't tell the weeks."""
     assert isinstance(data, TableData)
-    return replace(
-        data, options=replace(data.options, calendar="week"), sources_cuts=data.cuts
-    ).index
+    options = replace(data.options, calendar="week")
+    return replace(data, options=options, sources_cuts=data.cuts).index
 
 
-def stretches(span: int, first_bucket: int | None, unit: str | None) -> Stretches:
-    """Weeks if the positions tell them, and else equal runs of positions."""
+def time_axis(span: int, first_bucket: int | None, unit: str | None) -> TimeAxis:
+    """Weeks if the positions tell them, and else equal ranges."""
     if first_bucket is not None and unit and unit not in ("month", "timestamp"):
-        per_day = _IN_A_DAY.get(unit)
-        if span <= _MOST_WEEKS * (7 * per_day if per_day else 1):
-            buckets = np.arange(span) + first_bucket
-            weeks = (buckets // per_day + 3) // 7 if per_day else buckets  # From Monday.
-            firsts = run_starts(weeks)[:-1]
-            names = [bucket_name(week, "week") for week in weeks[firsts].tolist()]
-            return Stretches("week", names, firsts + 1)
-    starts = np.arange(1, span + 1, -(-span // _STRETCHES))
+        positions_per_week = 1 if unit == "week" else 7 * _POSITIONS_PER_DAY[unit]
+        if span <= _MOST_WEEKS * positions_per_week:
+            return _axis_of_weeks(np.arange(span) + first_bucket, unit)
+    starts = np.arange(1, span + 1, math.ceil(span / _EQUAL_RANGES))
     if first_bucket is None or unit is None:
-        return Stretches("stretch", [f"{start:,}" for start in starts.tolist()], starts)
-    names = [bucket_name(first_bucket + start - 1, unit) for start in starts.tolist()]
-    return Stretches("stretch", names, starts)
+        names = [f"{start:,}" for start in starts.tolist()]
+    else:
+        names = [bucket_name(first_bucket + start - 1, unit) for start in starts.tolist()]
+    return TimeAxis("stretch", names, starts)
+
+
+def _axis_of_weeks(buckets: Ints, unit: str) -> TimeAxis:
+    """`buckets` has the hour, day or week of each position."""
+    weeks = buckets
+    if unit != "week":
+        weeks = (buckets // _POSITIONS_PER_DAY[unit] + _DAYS_SINCE_MONDAY) // 7
+    first_of_each = run_starts(weeks)[:-1]
+    names = [bucket_name(week, "week") for week in weeks[first_of_each].tolist()]
+    return TimeAxis("week", names, first_of_each + 1)

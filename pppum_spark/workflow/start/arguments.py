@@ -11,7 +11,8 @@ from pppum_spark.engine.user_tables import sent_in_order
 from pppum_spark.errors import InputError
 from pppum_spark.settings.options import Settings
 
-_TABLES = ("input", "prices", "sanitized")
+# The options that take a table, each with the name of its argument.
+_TABLE_ARGUMENTS = {"input": "data", "prices": "prices", "sanitized": "sanitized"}
 
 
 def checked(settings: object) -> Settings:
@@ -24,14 +25,13 @@ def checked(settings: object) -> Settings:
 
 
 def check_tables(given: dict[str, Any]) -> None:
-    for name in (name for name in _TABLES if name in given):
-        value = given[name]
-        if not (
-            isinstance(value, str | Path) or hasattr(value, "sparkSession") or _is_local(value)
-        ):
+    for option, argument in _TABLE_ARGUMENTS.items():
+        value = given.get(option)
+        is_table = hasattr(value, "sparkSession") or _is_local(value)
+        if value is not None and not is_table and not isinstance(value, str | Path):
             raise InputError(
-                f"`{'data' if name == 'input' else name}` must be a Spark, pandas or Arrow table, "
-                f"or a place, not {type(value).__name__}. Check the order of the arguments."
+                f"`{argument}` must be a Spark, pandas or Arrow table, or a place, not "
+                f"{type(value).__name__}. Check the order of the arguments."
             )
 
 
@@ -44,7 +44,8 @@ def on_spark(scratch: Scratch, value: Any) -> Any:
     if not _is_local(value):
         return value
     if isinstance(value, pd.DataFrame):
-        value = _from_pandas(value.reset_index() if any(value.index.names) else value)
+        has_named_index = any(value.index.names)
+        value = _from_pandas(value.reset_index() if has_named_index else value)
     return sent_in_order(scratch, pa.table(value.columns, names=value.schema.names))
 
 

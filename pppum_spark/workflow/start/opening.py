@@ -38,83 +38,111 @@ def running(
     is_only_job: bool = False,
     **given: Any,
 ) -> Iterator[Job]:
-    """A job whose inputs are `given`, or else the places in its settings."""
-    with ending_on_signals(), _opened(command, settings, spark, is_only_job, given) as job:
-        yield job
+    """Opens a job. `given` has, by option, locations or tables that replace the settings'."""
+    with ending_on_signals():
+        run = Run(command)
+        settings, in_memory = _with_arguments(command, arguments.checked(settings), given, run)
+        request = Request(command, settings, is_only_job=is_only_job)
+        _check_without_a_session(request, in_memory)
+
+        spark = spark or _session_of(in_memory) or session_for(request)
+        engine = engine_of(spark)
+        cluster.check_session(engine, request)
+        run.progress.gauge = engine.running_tasks
+        run.source = without_credentials(str(settings.input)) if settings.input else None
+        run.table = Location.of(settings.runs) if settings.runs else None
+        with recorded(run, spark), cluster.missing_jars():
+            cluster.check_cluster(engine, request)
+            source = _pinned(spark, request, in_memory.get("input"))
+            request = _with_source(request, source, spark, run)
+            with relayed_errors(), _scratch(request, spark) as scratch:
+                cluster.check_writing(request, scratch)
+                on_spark = {
+                    name: arguments.on_spark(scratch, value) for name, value in in_memory.items()
+                }
+                source = source._replace(data=on_spark.get("input", source.data))
+                inputs = vars(request.settings) | on_spark
+                yield Job(
+                    command, request.settings, scratch, source, run, inputs, is_only_job=is_only_job
+                )
+                scratch.clear_leftovers(run.status in ("published", "up-to-date"))
 
 
-@contextmanager
-def _opened(
-    command: str,
-    settings: Settings,
-    spark: SparkSession | None,
-    is_only_job: bool,
-    given: dict[str, Any],
-) -> Iterator[Job]:
-    run, settings = Run(command), arguments.checked(settings)
+def _with_arguments(
+    command: str, settings: Settings, given: dict[str, Any], run: Run
+) -> tuple[Settings, dict[str, Any]]:
+    """The settings with the `given` locations and today's date, and the given tables and lists."""
     given = {name: value for name, value in given.items() if value is not None}
     arguments.check_tables(given)
-    places: dict[str, Any] = {
-        name: value if isinstance(value, str | Path) else None for name, value in given.items()
-    }
+    in_memory = {name: value for name, value in given.items() if not isinstance(value, str | Path)}
     if command not in ("sanitize", "evaluate"):  # Only these record runs, whatever a job file says.
         settings = replace(settings, runs=None)
-    raise_all(window_problems(command, replace(settings, **places)))
+    locations: dict[str, Any] = given | dict.fromkeys(in_memory, None)
+    settings = replace(settings, **locations)
+    raise_all(window_problems(command, settings))
     settings = placeholders.with_date(
-        replace(settings, **places), run.started, lambda place: Location.of(place).names_a_table
+        settings, run.started, lambda where: Location.of(where).names_a_table
     )
-    given = {name: value for name, value in given.items() if places[name] is None}
-    required = [name for name in REQUIRED[command] if name != "output"]
-    settings = fitted_to_source(command, settings, None)
-    request = Request(command, settings, is_only_job=is_only_job)
-    problems = check_paths(request).problems + cluster.refusals(request) + request.method_problems
-    problems += name_problems(request, None)
-    raise_all(missing(vars(settings) | given, required) + problems)
-    owners = (value.sparkSession for value in given.values() if hasattr(value, "sparkSession"))
-    engine = engine_of(spark := spark or next(owners, None) or session_for(request))
-    cluster.check_session(engine, request)
-    run.progress.gauge = engine.running_tasks
-    run.source = without_credentials(str(settings.input)) if settings.input else None
-    run.table = Location.of(settings.runs) if settings.runs else None
-    with recorded(run, spark), cluster.missing_jars():
-        cluster.check_cluster(engine, request)
-        source = _pinned(spark, request, given.get("input"))
-        named = placeholders.with_version(
-            fitted_to_source(command, settings, spark), source.version
-        )
-        raise_all(name_problems(Request(command, named), spark))
-        run.source_version = source.version
-        run.output = without_credentials(str(named.output)) if named.output else None
-        in_catalog = source.form and format_of(source.form).in_catalog
-        if named != settings or in_catalog:  # Only now are all the places known.
-            request = Request(command, named, input_form=source.form)
-            paths = check_paths(request, source.folder)
-            run.table = run.table if paths.can_record_runs else None
-            raise_all(paths.problems)
-        with relayed_errors(), _scratch(request, spark) as scratch:
-            cluster.check_writing(request, scratch)
-            given = {name: arguments.on_spark(scratch, value) for name, value in given.items()}
-            source = source._replace(data=given.get("input", source.data))
-            inputs = vars(named) | given
-            yield Job(command, named, scratch, source, run, inputs, is_only_job=is_only_job)
-            scratch.clear_leftovers(run.status in ("published", "up-to-date"))
+    return fitted_to_source(command, settings, None), in_memory
+
+
+def _check_without_a_session(request: Request, in_memory: dict[str, Any]) -> None:
+    """Names all problems at once, before the user has waited for Spark."""
+    problems = [
+        *check_paths(request).problems,
+        *cluster.refusals(request),
+        *request.method_problems,
+        *name_problems(request, None),
+    ]
+    required = [name for name in REQUIRED[request.command] if name != "output"]
+    raise_all(missing(vars(request.settings) | in_memory, required) + problems)
+
+
+def _session_of(in_memory: dict[str, Any]) -> SparkSession | None:
+    """That of the first DataFrame, if there is one."""
+    frames = [value for value in in_memory.values() if hasattr(value, "sparkSession")]
+    return frames[0].sparkSession if frames else None
 
 
 def _pinned(spark: SparkSession, request: Request, table: Any) -> Source:
-    options, where = split.source_options(request.settings), request.settings.input
+    """The source at one version. It is the `table`, or else --input."""
+    options = split.source_options(request.settings)
     if table is not None:
         return pin(spark, table, options)
+    where = request.settings.input
     assert where
-    known = next((p.format for p in request.places_read if p.option == "input"), None)
-    has_columns = request.reading.expects_a_table
-    form = known.name if known else input_format(spark, Location.of(where), has_columns)
-    return pin(spark, where, replace(options, form=form))
+    known_format = {named.option: named.format for named in request.locations_read}.get("input")
+    if known_format:
+        format_name = known_format.name
+    else:
+        format_name = input_format(spark, Location.of(where), request.reading.expects_a_table)
+    return pin(spark, where, replace(options, form=format_name))
+
+
+def _with_source(request: Request, source: Source, spark: SparkSession, run: Run) -> Request:
+    """Fills in and checks what depends on the source's version and format. `run` notes it."""
+    command = request.command
+    settings = fitted_to_source(command, request.settings, spark)
+    settings = placeholders.with_version(settings, source.version)
+    raise_all(name_problems(Request(command, settings), spark))
+    run.source_version = source.version
+    run.output = without_credentials(str(settings.output)) if settings.output else None
+    in_catalog = source.form and format_of(source.form).in_catalog
+    if settings == request.settings and not in_catalog:
+        return request
+    # Only now are all the locations known.
+    request = Request(command, settings, source_format=source.form)
+    paths = check_paths(request, source.folder)
+    if not paths.can_record_runs:
+        run.table = None
+    raise_all(paths.problems)
+    return request
 
 
 def _scratch(request: Request, spark: SparkSession) -> Scratch:
-    settings, folder = request.settings, request.scratch_folder
+    settings = request.settings
+    folder = request.scratch_folder
+    path_or_uri = (folder.path or folder.uri) if folder else None
     schema = quoted_table(str(settings.scratch)) if settings.scratch and not folder else ""
-    job = str(settings.output) if request.publishes else ""
-    return Scratch(
-        spark, (folder.path or folder.uri) if folder else None, schema, job, settings.parallelism
-    )
+    job_name = str(settings.output) if request.publishes else ""
+    return Scratch(spark, path_or_uri, schema, job_name, settings.parallelism)

@@ -23,122 +23,153 @@ class Paths(NamedTuple):
 
 
 def check_paths(request: Request, source_folder: Location | None = None) -> Paths:
-    """`source_folder` is where a catalog keeps the source. Nothing may be written there either."""
-    command, settings = request.command, request.settings
-    problems, taken, tables = [], [source_folder] if source_folder else [], []
-    for read in request.places_read:
-        flag, location = flag_of(read.option), read.location
-        if problem := _items_for_a_file(read.option, location) or read.problem:
+    """Whether the inputs exist, and whether each output is clear of them and of the others.
+
+    `source_folder` is where a catalog keeps the source. Nothing may be written there either.
+    """
+    command = request.command
+    settings = request.settings
+    problems = []
+    taken = [source_folder] if source_folder else []
+    taken_tables = []  # In the catalog.
+
+    for named in request.locations_read:
+        flag = flag_of(named.option)
+        location = named.location
+        if problem := _items_for_a_file(named.option, location) or named.problem:
             problems.append(f"{flag}: {problem}")
-        elif location.path and read.in_catalog:
-            tables.append(location)
+        elif location.path and named.in_catalog:
+            taken_tables.append(location)
         else:
             taken.append(location)
             if location.path and not os.path.exists(location.path):  # noqa: PTH110
                 problems.append(f"{flag}: {location} does not exist. Check the path.")
     taken += _other_inputs(request)
+
     if command == "mine":
-        problems += _results_problems(request, taken)
+        problems += _itemset_output_problems(request, taken)
     elif request.publishes:
         target = Target(request.output)
         problems += target.problems(taken)
-        (tables if target.format.in_catalog else taken).append(target.location)
+        if target.format.in_catalog:
+            taken_tables.append(target.location)
+        else:
+            taken.append(target.location)
     elif settings.output:
         taken.append(Location.of(settings.output))
+
     if settings.state:
         state = Location.of(settings.state)
-        problems += _overlaps("--state", state, taken + tables)
-        (tables if state.names_a_table else taken).append(state)
-    if command == "profile" and settings.save_config:
-        place = Location.of(settings.save_config)
-        problems += _file_problems("--save-config", place, taken)
-        if os.path.lexists(place.drivers_path or ""):
-            problems.append(f"--save-config {place} already exists. Choose a new name.")
-    if command not in ("mine", "profile"):
-        for path in request.reports:
-            place = Location.of(path)
-            check = _file_problems if place.drivers_path else _overlaps
-            problems += check("--report", place, taken)
-    if command == "sanitize":
-        problems += _handover_problems(request, taken)
-    of_runs = (
-        _overlaps("--runs", Location.of(settings.runs), taken + tables) if settings.runs else []
-    )
-    return Paths(problems + of_runs + _scratch_problems(request, taken), not of_runs)
+        problems += _overlaps("--state", state, taken + taken_tables)
+        if state.names_a_table:
+            taken_tables.append(state)
+        else:
+            taken.append(state)
 
-
-def _other_inputs(request: Request) -> list[Location]:
-    """The views' files, and the lists that only other commands read from a shared job file."""
-    settings = request.settings
-    named = [*view_files(settings)]
-    for option in ("prices", "sensitive", "protect", "products"):
-        named += split.listed(settings, option)
-    checked = [read.location for read in request.places_read]
-    locations = dict.fromkeys(map(Location.of, named))
-    return [location for location in locations if location not in checked]
+    problems += _single_file_problems(request, taken)
+    runs_problems = []
+    if settings.runs:
+        runs_problems = _overlaps("--runs", Location.of(settings.runs), taken + taken_tables)
+    problems += runs_problems + _scratch_problems(request, taken)
+    return Paths(problems, can_record_runs=not runs_problems)
 
 
 def name_problems(request: Request, spark: SparkSession | None) -> list[str]:
     """Whether --output is named like a format that it would not have. URIs wait for a session."""
-    output, source = request.output, request.settings.input
+    output = request.output
     if not output.place:
         return []
-    place = Location.of(output.place)
+    location = Location.of(output.place)
     if request.command == "mine":  # `baskets` in a shared job file is meant for the release.
-        return output_names.results_problems(place) if output.form in (None, "baskets") else []
+        return output_names.results_problems(location) if output.form in (None, "baskets") else []
     # A basket source may yet give the release its own format.
-    is_known = spark or (place.path and (not source or Location.of(source).path))
-    if request.publishes and not output.form and is_known and "{version}" not in place.label:
-        return output_names.release_problems(spark, place)
+    source = request.settings.input
+    are_both_local = location.path and (not source or Location.of(source).path)
+    can_tell = (spark or are_both_local) and "{version}" not in location.label
+    if request.publishes and not output.form and can_tell:
+        return output_names.release_problems(spark, location)
     return []
 
 
-def _items_for_a_file(option: str, place: Location) -> str | None:
+def _other_inputs(request: Request) -> list[Location]:
+    """The views' files, and the lists that only other commands read from a shared job file."""
+    paths = view_files(request.settings)
+    for option in ("prices", "sensitive", "protect", "products"):
+        paths += split.listed(request.settings, option)
+    already_checked = [named.location for named in request.locations_read]
+    locations = dict.fromkeys(map(Location.of, paths))
+    return [location for location in locations if location not in already_checked]
+
+
+def _items_for_a_file(option: str, location: Location) -> str | None:
     """Items that were given in place of a file must not be repeated in the error."""
-    is_bare = place.path and not re.search("[./]", place.label) and not os.path.lexists(place.path)
-    if option == "sensitive" and is_bare:
+    is_bare_word = not re.search("[./]", location.label)
+    is_missing = location.path and not os.path.lexists(location.path)
+    if option == "sensitive" and is_bare_word and is_missing:
         return "that file does not exist. To name items, use --sensitive-items."
     return None
 
 
-def _handover_problems(request: Request, taken: list[Location]) -> list[str]:
-    problems, taken = [], [*taken, *map(Location.of, request.reports)]
-    for option, place, *_ in (named for named in request.places if named.option in HANDOVER):
-        check = _file_problems if place.drivers_path else _overlaps
-        problems += check(flag_of(option), place, taken)
-        taken.append(place)
-    return problems
-
-
-def _results_problems(request: Request, taken: list[Location]) -> list[str]:
-    if not request.output_format:
+def _itemset_output_problems(request: Request, taken: list[Location]) -> list[str]:
+    output_format = request.output_format
+    if not output_format:
         return []
-    form, place = request.output_format.name, Location.of(str(request.output.place))
-    problems = [] if request.output_format.in_catalog else _overlaps("--output", place, taken)
-    if mined_itemsets.is_one_file(form, place):
-        problems = _file_problems("--output", place, taken)
-    if not mined_itemsets.is_free(form, place):
-        problems.append(f"--output {place} already exists. Choose a new name.")
+    location = Location.of(str(request.output.place))
+    problems = []
+    if mined_itemsets.is_one_file(output_format.name, location):
+        problems = _local_file_problems("--output", location, taken)
+    elif not output_format.in_catalog:
+        problems = _overlaps("--output", location, taken)
+    if not mined_itemsets.is_free(output_format.name, location):
+        problems.append(f"--output {location} already exists. Choose a new name.")
     return problems
 
 
-def _file_problems(flag: str, place: Location, taken: list[Location]) -> list[str]:
-    if place.drivers_path is None or os.path.isdir(place.drivers_path):  # noqa: PTH112
-        return [f"{flag} {place} must name a file on the driver's file system."]
-    if not can_create(place.drivers_path):
-        return [f"{flag} {place} cannot be written. Choose another folder."]
-    return _overlaps(flag, place, taken)
+def _single_file_problems(request: Request, taken: list[Location]) -> list[str]:
+    """Of the saved job file, the reports, and the files that go with a release."""
+    problems = []
+    if request.command == "profile" and request.settings.save_config:
+        job_file = Location.of(request.settings.save_config)
+        problems += _local_file_problems("--save-config", job_file, taken)
+        if os.path.lexists(job_file.drivers_path or ""):
+            problems.append(f"--save-config {job_file} already exists. Choose a new name.")
+
+    reports = [named.location for named in request.locations if named.option == "report"]
+    for report in reports:
+        problems += _file_problems("--report", report, taken)
+    taken = taken + reports
+    for named in request.locations:
+        if named.option in HANDOVER:
+            problems += _file_problems(flag_of(named.option), named.location, taken)
+            taken.append(named.location)
+    return problems
 
 
-def _overlaps(flag: str, place: Location, taken: list[Location]) -> list[str]:
-    overlapped = filter(place.overlaps, taken)
-    return [f"{flag} {place} overlaps {other}. Choose another place." for other in overlapped]
+def _file_problems(flag: str, location: Location, taken: list[Location]) -> list[str]:
+    """Of a file that may be local or behind a URI."""
+    if location.drivers_path:
+        return _local_file_problems(flag, location, taken)
+    return _overlaps(flag, location, taken)
+
+
+def _local_file_problems(flag: str, location: Location, taken: list[Location]) -> list[str]:
+    if location.drivers_path is None or os.path.isdir(location.drivers_path):  # noqa: PTH112
+        return [f"{flag} {location} must name a file on the driver's file system."]
+    if not can_create(location.drivers_path):
+        return [f"{flag} {location} cannot be written. Choose another folder."]
+    return _overlaps(flag, location, taken)
+
+
+def _overlaps(flag: str, location: Location, taken: list[Location]) -> list[str]:
+    overlapped = filter(location.overlaps, taken)
+    return [f"{flag} {location} overlaps {other}. Choose another place." for other in overlapped]
 
 
 def _scratch_problems(request: Request, taken: list[Location]) -> list[str]:
     if folder := request.scratch_folder:
-        own = Location.of(f"{folder.path or folder.uri}/pppum-scratch")
-        return _overlaps("--scratch", own, taken)
-    if (schema := request.settings.scratch) and not is_table_name(str(schema)):
+        subfolder = Location.of(f"{folder.path or folder.uri}/pppum-scratch")
+        return _overlaps("--scratch", subfolder, taken)
+    schema = request.settings.scratch
+    if schema and not is_table_name(str(schema)):
         return [f"--scratch {schema} must be a schema, or a folder with a slash."]
     return []

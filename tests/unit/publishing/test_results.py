@@ -13,7 +13,7 @@ import pytest
 from deltalake import DeltaTable
 from helpers import BASKETS, basket_flags, read_phuis, report, write
 
-from pppum_spark.cli import _job_for
+from pppum_spark.cli.invocation import options_from_file
 from pppum_spark.core.mining.itemsets import itemset_of
 from pppum_spark.core.model.secrets import drawn
 from pppum_spark.storage import mined_itemsets
@@ -153,7 +153,11 @@ def test_a_line_that_could_be_either_gets_a_warning(caplog):
 )
 def test_mining_takes_no_shared_place_from_a_job_file(here, lines):
     job = write("job.yaml", f"input: x\n{lines}")
-    assert _job_for("mine", job, {}) == _job_for("mine", job, {"output": "p"}) == {"input": "x"}
+    assert (
+        options_from_file("mine", job, {})
+        == options_from_file("mine", job, {"output": "p"})
+        == {"input": "x"}
+    )
 
 
 @pytest.mark.parametrize(

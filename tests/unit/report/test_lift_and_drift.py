@@ -13,7 +13,7 @@ from pppum_spark.core.model.secrets import Secrets
 from pppum_spark.report import charts, lifts, text
 from pppum_spark.settings.choices import METHOD_NAMES
 from pppum_spark.workflow.listing import top_passing
-from pppum_spark.workflow.measures.item_charts import stretches
+from pppum_spark.workflow.measures.item_charts import time_axis
 from testbed.in_memory import Table, thresholds_of
 
 
@@ -67,13 +67,13 @@ def test_the_search_for_the_top_goes_on_until_enough_pass(top, expected):
 
 @pytest.mark.parametrize(("unit", "in_a_day"), [("day", 1), ("hour", 24)])
 def test_weeks_start_on_monday(unit, in_a_day):
-    by = stretches(12 * in_a_day, 20454 * in_a_day, unit)  # From Thursday, 1 January 2026.
+    by = time_axis(12 * in_a_day, 20454 * in_a_day, unit)  # From Thursday, 1 January 2026.
     assert by.names == ["2025-12-29", "2026-01-05", "2026-01-12"]
     assert by.starts.tolist() == [1, 4 * in_a_day + 1, 11 * in_a_day + 1]
 
 
 def test_without_dates_the_stretches_are_equal():
-    assert stretches(52, None, None).starts.tolist() == list(range(1, 52, 2))
+    assert time_axis(52, None, None).starts.tolist() == list(range(1, 52, 2))
 
 
 def test_each_method_has_its_own_colour():

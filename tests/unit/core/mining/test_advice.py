@@ -101,7 +101,7 @@ def test_the_ready_command_keeps_awkward_text_as_text():
         no_header=True, filter="`n` > 1; ls", min_utility="1.5",
     )  # fmt: skip
     with showing_log() as shown:
-        command, read = cli._settings(shlex.split(command_for(settings))[1:], shown, "text")
+        command, read = cli.read_invocation(shlex.split(command_for(settings))[1:], shown, "text")
     assert (command, read) == ("mine", settings)
 
 

@@ -28,10 +28,10 @@ class Obstacle(Enum):
 
 class ReviewedLine(NamedTuple):
     item: str = ""
-    terms: str = ""  # Its quantity and price.
+    quantity_and_price: str = ""
     counts: bool = False
     order: Sequence[float | str | None] = ()
-    traits: Sequence[str | None] = ()  # Its cells in the columns that belong to a transaction.
+    sale_cells: Sequence[str | None] = ()  # Its till, its customer and the like.
 
 
 class Row(NamedTuple):
@@ -43,128 +43,140 @@ class Row(NamedTuple):
 
 
 class Transaction(NamedTuple):
-    offered: Sequence[Row]  # In the source.
+    in_source: Sequence[Row]
     released: Sequence[Row]
     original: Sequence[Row] = ()  # Before the edits, if it had any.
-    # The hashes of the source's rows that were sent, met after a rebuild, and left out.
+    # The state knows the source's rows by their hashes.
     sent: Sequence[int] = ()
-    seen: Sequence[int] = ()
-    left_out: Sequence[int] = ()
+    seen: Sequence[int] = ()  # Met after a rebuild, and taken for delivered.
+    left_out: Sequence[int] = ()  # With --accept-delivered.
     is_recorded: bool = True  # False if the state learnt of it from the release.
 
 
-class Barred(NamedTuple):
+class ExposingLines(NamedTuple):
     """The late lines that an earlier attempt of this run found to expose a secret."""
 
     items: frozenset[str] = frozenset()
-    is_all: bool = False
+    includes_all: bool = False
 
 
-NONE_BARRED = Barred()
+NO_EXPOSING_LINES = ExposingLines()
 
 
 class Circumstances(NamedTuple):
+    """What holds for all the transactions of a run."""
+
     repeats_history: bool = True  # Whether the source still holds what it held on earlier nights.
-    is_whole: bool = False  # Whether a row that it lacks was deleted.
+    is_complete: bool = False  # Whether a row that it lacks was deleted.
     has_times: bool = True  # Whether the first order column is a time.
     has_repairs: bool = False  # Whether edited baskets are renumbered or recomputed.
-    barred: Barred = NONE_BARRED
+    exposing: ExposingLines = NO_EXPOSING_LINES
 
 
 @dataclass
-class Ruling:
+class Decision:
     late: list[Row] = field(default_factory=list)
     unsent: list[tuple[Row, Obstacle]] = field(default_factory=list)
-    is_changed: bool = False
-    left_out_before: int = 0
+    is_changed: bool = False  # Whether the source now shows a delivered row otherwise.
+    left_out_before: int = 0  # Rows that an earlier run has left out.
     # Where the edits are unknown: the rows to note, and the items that only one side has.
     seen: list[int] = field(default_factory=list)
     only_in_source: list[str] = field(default_factory=list)
     only_in_release: list[str] = field(default_factory=list)
 
 
-def ruling_on(transaction: Transaction, circumstances: Circumstances) -> Ruling:
+def decide(transaction: Transaction, circumstances: Circumstances) -> Decision:
     if not transaction.is_recorded and not transaction.seen:
-        return _at_first_sight(transaction, circumstances)
+        return _without_a_record(transaction, circumstances)
     known = Counter([*transaction.sent, *transaction.seen])
     if not transaction.original:  # An old copy of the state may lack a line that was sent.
-        known |= _hashes(transaction.released) & _hashes(transaction.offered)
-    matched, others = _split(transaction.offered, known)
-    left_out, unknown = _split(others, Counter(transaction.left_out))
-    lacks_rows = circumstances.is_whole and len(matched) < known.total()
+        known |= _hashes(transaction.released) & _hashes(transaction.in_source)
+    matched, others = _partition(transaction.in_source, known)
+    left_out, unknown = _partition(others, Counter(transaction.left_out))
+    lacks_rows = circumstances.is_complete and len(matched) < known.total()
+    has_as_many_rows = len(matched) + len(unknown) == known.total()
     if not unknown:
-        ruling = Ruling(is_changed=lacks_rows)
+        decision = Decision(is_changed=lacks_rows)
     elif transaction.is_recorded or known == _hashes(transaction.released):
-        ruling = _on_unknown_rows(transaction, matched, unknown, circumstances)
-    elif circumstances.repeats_history and len(matched) + len(unknown) == known.total():
-        ruling = Ruling(is_changed=True)
+        decision = _on_unknown_rows(transaction, matched, unknown, circumstances)
+    elif circumstances.repeats_history and has_as_many_rows:
+        decision = Decision(is_changed=True)
     else:
-        ruling = _refused(unknown, Obstacle.UNKNOWN_EDITS)
-    ruling.left_out_before = len(left_out)
-    return ruling
+        decision = _refused(unknown, Obstacle.UNKNOWN_EDITS)
+    decision.left_out_before = len(left_out)
+    return decision
 
 
-def _at_first_sight(transaction: Transaction, circumstances: Circumstances) -> Ruling:
+def _without_a_record(transaction: Transaction, circumstances: Circumstances) -> Decision:
     """A rebuilt state cannot tell a late line from one that an edit removed. It sends neither."""
-    matched, others = _split(transaction.offered, _hashes(transaction.released))
-    left_out, unknown = _split(others, Counter(transaction.left_out))
-    strangers = [row for row in unknown if _is_foreign(row, transaction.released, circumstances)]
-    same_sale = [*matched, *(row for row in unknown if row not in strangers)]
-    offered_items = _items(same_sale)
+    matched, others = _partition(transaction.in_source, _hashes(transaction.released))
+    left_out, unknown = _partition(others, Counter(transaction.left_out))
+    other_sales = [
+        row for row in unknown if _is_of_another_sale(row, transaction.released, circumstances)
+    ]
+    same_sale = [*matched, *(row for row in unknown if row not in other_sales)]
+    source_items = _items(same_sale)
     released_items = _items(transaction.released)
-    shares_items = bool(offered_items & released_items)
+    shares_items = bool(source_items & released_items)
     if matched or (circumstances.repeats_history and shares_items):
-        ruling = _refused(strangers, Obstacle.ANOTHER_SALE)
-        ruling.seen = [row.hash for row in same_sale]
-        ruling.only_in_source = list((offered_items - released_items).elements())
-        ruling.only_in_release = list((released_items - offered_items).elements())
+        decision = _refused(other_sales, Obstacle.ANOTHER_SALE)
+        decision.seen = [row.hash for row in same_sale]
+        decision.only_in_source = list((source_items - released_items).elements())
+        decision.only_in_release = list((released_items - source_items).elements())
     else:
-        ruling = _refused(unknown, Obstacle.ANOTHER_SALE if strangers else Obstacle.UNKNOWN_EDITS)
-    ruling.left_out_before = len(left_out)
-    return ruling
+        obstacle = Obstacle.ANOTHER_SALE if other_sales else Obstacle.UNKNOWN_EDITS
+        decision = _refused(unknown, obstacle)
+    decision.left_out_before = len(left_out)
+    return decision
 
 
 def _on_unknown_rows(
     transaction: Transaction, matched: list[Row], unknown: list[Row], circumstances: Circumstances
-) -> Ruling:
+) -> Decision:
+    """Tells changed rows from added ones. The state knows the `matched` rows."""
     before = transaction.original or transaction.released
-    gone = _items(before) - _items(matched)  # Lines that the source no longer shows as they were.
-    extra = _items(unknown) - gone
-    lacking = gone - _items(unknown)
-    is_foreign = any(_is_foreign(row, before, circumstances) for row in unknown)
+    # Counts of lines, by item.
+    unmatched = _items(before) - _items(matched)  # The source no longer shows them as they were.
+    gained = _items(unknown) - unmatched
+    lost = unmatched - _items(unknown)
+    has_another_sale = any(_is_of_another_sale(row, before, circumstances) for row in unknown)
 
-    shows_all_again = circumstances.repeats_history or (gone.total() > 1 and not is_foreign)
-    if not matched and (lacking or not shows_all_again):
+    may_repeat_all = circumstances.repeats_history or (
+        unmatched.total() > 1 and not has_another_sale
+    )
+    if not matched and (lost or not may_repeat_all):
         # The source does not have the delivered rows, so these come on top of them.
         could_replace_all = circumstances.repeats_history and len(unknown) == len(before)
-        doubtful = _items(unknown) if could_replace_all else gone
+        doubtful = _items(unknown) if could_replace_all else unmatched
         return _on_additions(transaction, unknown, doubtful, circumstances)
 
-    is_recoded = not is_foreign and _terms(unknown, extra) == _terms(before, lacking)
-    if not extra or is_recoded:
-        return Ruling(is_changed=True)
-    additions = [row for row in unknown if _names_any(row, extra)]
-    ruling = _on_additions(transaction, additions, extra if lacking else gone, circumstances)
-    ruling.is_changed = bool(gone)
-    return ruling
+    keeps_numbers = _quantities_and_prices(unknown, gained) == _quantities_and_prices(before, lost)
+    only_renames_items = keeps_numbers and not has_another_sale
+    if not gained or only_renames_items:
+        return Decision(is_changed=True)
+    additions = [row for row in unknown if _names_any(row, gained)]
+    doubtful = gained if lost else unmatched
+    decision = _on_additions(transaction, additions, doubtful, circumstances)
+    decision.is_changed = bool(unmatched)
+    return decision
 
 
 def _on_additions(
     transaction: Transaction, rows: list[Row], doubtful: Counter[str], circumstances: Circumstances
-) -> Ruling:
+) -> Decision:
     """A row with a `doubtful` item may stand in the place of a delivered one."""
-    ruling = Ruling()
+    decision = Decision()
     before = transaction.original or transaction.released
     for row in rows:
-        if _is_foreign(row, before, circumstances):
-            ruling.unsent.append((row, Obstacle.ANOTHER_SALE))
+        if _is_of_another_sale(row, before, circumstances):
+            decision.unsent.append((row, Obstacle.ANOTHER_SALE))
         elif _names_any(row, doubtful):
-            ruling.unsent.append((row, Obstacle.MAY_BE_A_CHANGE))
+            decision.unsent.append((row, Obstacle.MAY_BE_A_CHANGE))
         elif obstacle := _obstacle_to(row, transaction, circumstances):
-            ruling.unsent.append((row, obstacle))
+            decision.unsent.append((row, obstacle))
         else:
-            ruling.late.append(row)
-    return ruling
+            decision.late.append(row)
+    return decision
 
 
 def _obstacle_to(
@@ -178,31 +190,30 @@ def _obstacle_to(
             return Obstacle.SHOWS_REPAIR
     if not transaction.released:
         return Obstacle.UNKNOWN_EDITS
-    ranks = [_rank(line) for line in _lines(transaction.released) if line.counts]
+    delivered_order = [_sort_key(line) for line in _lines(transaction.released) if line.counts]
     counting = [line for line in row.lines if line.counts]
-    if any(not ranks or _rank(line) < min(ranks) for line in counting):
+    # A transaction stands where its first counting line does.
+    if any(not delivered_order or _sort_key(line) < min(delivered_order) for line in counting):
         return Obstacle.MOVES_POSITION
-    barred = circumstances.barred
-    if any(barred.is_all or line.item in barred.items for line in counting):
+    exposing = circumstances.exposing
+    if any(exposing.includes_all or line.item in exposing.items for line in counting):
         return Obstacle.EXPOSES
     return None
 
 
 def _edited_items(transaction: Transaction) -> set[str]:
-    before, after = (
-        Counter((line.item, line.terms) for line in _lines(rows))
-        for rows in (transaction.original, transaction.released)
-    )
+    before = Counter((line.item, line.quantity_and_price) for line in _lines(transaction.original))
+    after = Counter((line.item, line.quantity_and_price) for line in _lines(transaction.released))
     return {item for item, _ in (before - after) + (after - before)}
 
 
-def _is_foreign(row: Row, delivered: Sequence[Row], circumstances: Circumstances) -> bool:
+def _is_of_another_sale(row: Row, delivered: Sequence[Row], circumstances: Circumstances) -> bool:
     """Whether it has another time, customer, till or the like than the delivered rows."""
     lines = _lines(delivered)
     for line in row.lines:
-        for place, trait in enumerate(line.traits):
-            usual = {other.traits[place] for other in lines if other.traits and other.traits[place]}
-            if trait and usual and trait not in usual:
+        for column, cell in enumerate(line.sale_cells):
+            cells = [other.sale_cells[column] for other in lines if other.sale_cells]
+            if cell and any(cells) and cell not in cells:
                 return True
         if line.order and _is_of_another_time(line.order[0], lines, circumstances.has_times):
             return True
@@ -219,23 +230,26 @@ def _is_of_another_time(
     return not has_times or all(abs(float(order) - float(other)) >= HOUR for other in orders)
 
 
-def _rank(line: ReviewedLine) -> list[tuple[bool, int, float | str | None]]:
+def _sort_key(line: ReviewedLine) -> list[tuple[bool, int, float | str | None]]:
     """Sorts as transactions do: empty cells last, and shorter texts first."""
     return [(cell is None, len(cell) if isinstance(cell, str) else 0, cell) for cell in line.order]
 
 
-def _refused(rows: Iterable[Row], obstacle: Obstacle) -> Ruling:
-    return Ruling(unsent=[(row, obstacle) for row in rows])
+def _refused(rows: Iterable[Row], obstacle: Obstacle) -> Decision:
+    return Decision(unsent=[(row, obstacle) for row in rows])
 
 
-def _split(rows: Sequence[Row], hashes: Counter[int]) -> tuple[list[Row], list[Row]]:
+def _partition(rows: Sequence[Row], hashes: Counter[int]) -> tuple[list[Row], list[Row]]:
     """The rows that have those hashes, and the rest. A hash serves as often as it is listed."""
     unused = hashes.copy()
     matched: list[Row] = []
     others: list[Row] = []
     for row in rows:
-        (matched if unused[row.hash] > 0 else others).append(row)
-        unused[row.hash] -= 1
+        if unused[row.hash] > 0:
+            unused[row.hash] -= 1
+            matched.append(row)
+        else:
+            others.append(row)
     return matched, others
 
 
@@ -251,8 +265,8 @@ def _items(rows: Iterable[Row]) -> Counter[str]:
     return Counter(line.item for line in _lines(rows))
 
 
-def _terms(rows: Iterable[Row], items: Counter[str]) -> list[str]:
-    return sorted(line.terms for line in _lines(rows) if line.item in items)
+def _quantities_and_prices(rows: Iterable[Row], items: Counter[str]) -> list[str]:
+    return sorted(line.quantity_and_price for line in _lines(rows) if line.item in items)
 
 
 def _names_any(row: Row, items: Counter[str] | set[str]) -> bool:
