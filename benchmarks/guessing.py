@@ -47,8 +47,8 @@ def measured(name: str, methods: list[str], guess: Any, audits: bool) -> Iterato
             secrets = Secrets(listed, thresholds, key=key_of(f"draw {draw}", phuis))
             inputs = PlanInputs(near, thresholds, key=secrets.key)
             targets = inputs.aimed(method, secrets.targets(table.mine), secrets)
-            ledger = settle(problem_of(table, inputs, targets, method), method)
-            scores, release = table.score(phuis, listed, ledger), table.edited(ledger)
+            copy = settle(problem_of(table, inputs, targets, method), method)
+            scores, release = table.score(phuis, listed, copy), table.edited(copy)
             assert scores["not_hidden"] == 0
             lost.append(scores["missing"])
             baskets = [{item: quantity for item, quantity, _ in row} for row in release.rows()]

@@ -89,14 +89,14 @@ def run(case: Case, judge: Path | None) -> dict[str, object]:
             continue
         problem = case.table.problem(near, case.sensitive, thresholds, method.sees_harmless)
         started = time.perf_counter()
-        ledger = settle(problem, method)
+        copy = settle(problem, method)
         seconds = time.perf_counter() - started
-        scores = case.table.score(near.within(thresholds), case.sensitive, ledger)
+        scores = case.table.score(near.within(thresholds), case.sensitive, copy)
         assert scores["not_hidden"] == 0
         row[name] = scores["missing"]
     assert scores["artificial"] == 0
     if judge and case.secrets_file:
-        verdict = judged(judge, case, case.table.edited(ledger))
+        verdict = judged(judge, case, case.table.edited(copy))
         assert all(verdict[key] == scores[key] for key in ("not_hidden", "missing", "artificial"))
         assert verdict["dus"] == round(scores["dus"], 3)
     return row | {"its DUS": f"{scores['dus']:.1f}%", "its planning": f"{seconds:.1f} s"}

@@ -27,10 +27,10 @@ from pppum_spark.core.mining.measures import TRANSACTIONS
 from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.core.model.secrets import Targets
 from pppum_spark.core.planning.in_parts.anchors import editable
-from pppum_spark.core.planning.in_parts.brief import Brief, Wave
-from pppum_spark.core.planning.in_parts.briefing import plan_in_parts
-from pppum_spark.core.planning.in_parts.parts import Outcome, Survey, plan_wave
-from pppum_spark.core.planning.in_parts.rows import Account, Rows
+from pppum_spark.core.planning.in_parts.plan import plan_in_parts
+from pppum_spark.core.planning.in_parts.rows import Rows, Sums
+from pppum_spark.core.planning.in_parts.shared_inputs import SharedInputs, Wave
+from pppum_spark.core.planning.in_parts.waves import EditableSummary, PartResult, plan_wave
 from pppum_spark.demo import SECRETS
 from pppum_spark.demo.shop import Shop
 from pppum_spark.spark.reading.group import LINES_PER_CHUNK
@@ -45,16 +45,18 @@ def in_parts(
     cells: int,
     chunk_lines: int = LINES_PER_CHUNK,
 ) -> Table:
-    def prepare(brief: Brief) -> tuple[Survey, Callable[[Wave], Iterator[Outcome]]]:
-        number = {name: k for k, name in enumerate(brief.names)}
+    def prepare(
+        shared: SharedInputs,
+    ) -> tuple[EditableSummary, Callable[[Wave], Iterator[PartResult]]]:
+        number = {name: k for k, name in enumerate(shared.names)}
         item = np.array([number.get(name, -1) for name in table.names])[table.lines.item]
         whole = Rows.unanchored(
             table.lines._replace(item=item), table.quantity, np.arange(table.transactions)
         )
         chunks = np.array_split(whole.key, 1 + len(item) // chunk_lines)
-        rows = Rows.united([editable(whole.take(chunk), brief) for chunk in chunks])
-        survey = Survey(Account.of(rows, brief.trie), rows.cells(brief.trie), rows.sample)
-        return survey, lambda wave: plan_wave([wave.own(rows)], brief, wave)
+        rows = Rows.united([editable(whole.take(chunk), shared) for chunk in chunks])
+        summary = EditableSummary(Sums.of(rows, shared.trie), rows.cells(shared.trie), rows.sample)
+        return summary, lambda wave: plan_wave([wave.rows_among(rows)], shared, wave)
 
     edits = plan_in_parts(inputs, targets, method, table.unit, cells, table.measured, prepare)
     return cast(Table, table.with_edits(edits))

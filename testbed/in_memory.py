@@ -87,15 +87,15 @@ class Table(InMemory):
         sil, sisl = self.lists(sensitive, wide)
         return replace(problem, sil=sil, sisl=sisl)
 
-    def edited(self, ledger: WorkingCopy) -> "Table":
-        edited = self.with_edits(edits_of(ledger, self.names))
-        return cast(Table, edited.without_emptied() if ledger.problem.ranks_close_up else edited)
+    def edited(self, copy: WorkingCopy) -> "Table":
+        edited = self.with_edits(edits_of(copy, self.names))
+        return cast(Table, edited.without_emptied() if copy.problem.ranks_close_up else edited)
 
     def score(
-        self, phuis: Patterns, sensitive: Sequence[Itemset], ledger: WorkingCopy
+        self, phuis: Patterns, sensitive: Sequence[Itemset], copy: WorkingCopy
     ) -> dict[str, float]:
-        secrets = Secrets(list(sensitive), ledger.problem.thresholds)
+        secrets = Secrets(list(sensitive), copy.problem.thresholds)
         difference = difference_of(
-            self, self.with_edits(edits_of(ledger, self.names)), not ledger.problem.ranks_close_up
+            self, self.with_edits(edits_of(copy, self.names)), not copy.problem.ranks_close_up
         )
-        return judge(phuis, secrets, self.edited(ledger), difference).metrics
+        return judge(phuis, secrets, self.edited(copy), difference).metrics

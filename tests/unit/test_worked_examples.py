@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pppum_spark.core.methods.inputs import PlanInputs
-from pppum_spark.core.methods.least_loss import market
+from pppum_spark.core.methods.least_loss import pricing
 from pppum_spark.core.methods.least_loss.planner import Planner
 from pppum_spark.core.methods.on_lists import settle
 from pppum_spark.core.methods.registry import METHODS
@@ -100,8 +100,8 @@ def test_the_miners_bounds_at_each_node(monkeypatch):
     assert printed("miner.md", "Node")[1] == scanned
 
 
-def test_the_markets_sweeps_and_the_attempts_after_it(monkeypatch):
-    table, sweep, attempt = hiding_example(), market.sweep, Planner.attempt
+def test_the_pricing_sweeps_and_the_attempts_after_it(monkeypatch):
+    table, sweep, attempt = hiding_example(), pricing.sweep, Planner.attempt
     header, rows = printed("least-loss.md", "Sweep")
     sweeps, scores = [], []
 
@@ -115,11 +115,11 @@ def test_the_markets_sweeps_and_the_attempts_after_it(monkeypatch):
             assert set(utility) == set(header[2:])
             sweeps.append((tracker.cells["taken"].tolist(), [utility[x] for x in header[2:]]))
 
-    def watched_attempt(planner, move):
-        attempt(planner, move)
+    def watched_attempt(planner, change):
+        attempt(planner, change)
         scores.append(planner.score)
 
-    monkeypatch.setattr(market, "sweep", watched_sweep)
+    monkeypatch.setattr(pricing, "sweep", watched_sweep)
     monkeypatch.setattr(Planner, "attempt", watched_attempt)
     hidden(table, "least-loss")
     changes = [k for k in range(len(sweeps)) if k == 0 or sweeps[k] != sweeps[k - 1]]

@@ -14,46 +14,52 @@ from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.thresholds import Bounds
 
 
-def mu_map(ledger: WorkingCopy) -> None:
-    _hide_all(ledger, pick=-1)
+def mu_map(copy: WorkingCopy) -> None:
+    _hide_all(copy, victim_rank=-1)
 
 
-def mu_mip(ledger: WorkingCopy) -> None:
-    _hide_all(ledger, pick=0)
+def mu_mip(copy: WorkingCopy) -> None:
+    _hide_all(copy, victim_rank=0)
 
 
-def _hide_all(ledger: WorkingCopy, pick: int) -> None:
-    """Hides every secret. `pick` indexes the victim among its items, sorted by max period."""
-    problem, reading = ledger.problem, ledger.reading()
-    goals = ledger.goals(reading)
-    for sensitive in ledger.longest_first():
-        items = problem.sisl.itemsets.items_of(sensitive)
+def _hide_all(copy: WorkingCopy, victim_rank: int) -> None:
+    """Hides every secret. `victim_rank` indexes its items, sorted by max period."""
+    problem = copy.problem
+    view = copy.recipient_view()
+    goals = copy.goals(view)
+    for secret in copy.longest_first():
+        items = problem.sisl.itemsets.items_of(secret)
         by_period = np.lexsort((items, problem.sil.max_period[items]))
-        rows, cells = ledger.holding(sensitive)
-        _hide(ledger, rows, cells, int(by_period[pick]), goals[sensitive], reading)
+        victim = int(by_period[victim_rank])
+        rows, cells = copy.holding(secret)
+        _hide(copy, rows, cells, victim, goals[secret], view)
 
 
 def _hide(
-    ledger: WorkingCopy, rows: Ints, cells: Ints, victim: int, goal: Bounds, reading: RecipientView
+    copy: WorkingCopy, rows: Ints, cells: Ints, victim: int, goal: Bounds, view: RecipientView
 ) -> None:
     """Deletes the victim from the secret's most valuable transactions until the secret is hidden.
 
-    The order is known in advance, so bisection finds the number of steps. The last step only
-    reduces the quantity if that is enough.
+    `victim` is a column of `cells`. The order is known in advance, so bisection finds the number of
+    steps. The last step only reduces the quantity if that is enough.
     """
-    worth, position = ledger.value[cells].sum(axis=1), reading.position[rows]
-    order = np.argsort(-worth, kind="stable")
-    step_of = np.argsort(order)
-    upper_bounds = Bounds(goal.min_utility, goal.max_period, goal.min_support)
+    utility = copy.value[cells].sum(axis=1)
+    position = view.position[rows]
+    order = np.argsort(-utility, kind="stable")
+    step_of_row = np.argsort(order)
+    # More deletions cannot mend these bounds once they are broken, which bisection relies on.
+    bounds = Bounds(goal.min_utility, goal.max_period, goal.min_support)
 
-    def hidden_after(steps: int) -> bool:
-        left = step_of >= steps
-        summary = m.summarize(position[left], worth[left])
-        return not m.within(summary, upper_bounds, reading.extent.span)[0]
+    def is_hidden_after(steps: int) -> bool:
+        is_left = step_of_row >= steps
+        summary = m.summarize(position[is_left], utility[is_left])
+        return not m.within(summary, bounds, view.extent.span)[0]
 
-    steps = bisect_left(range(len(rows)), True, key=hidden_after)
-    if steps:
-        ledger.delete(cells[order[: steps - 1], victim])
-        last = int(cells[order[steps - 1], victim])
-        excess = int(worth[order[steps - 1 :]].sum()) - goal.min_utility
-        ledger.lower(last, int(ledger.value[last]) - excess - 1)
+    steps = bisect_left(range(len(rows)), True, key=is_hidden_after)
+    if steps == 0:
+        return
+    last_step = steps - 1
+    copy.delete(cells[order[:last_step], victim])
+    last_cell = int(cells[order[last_step], victim])
+    excess = int(utility[order[last_step:]].sum()) - goal.min_utility
+    copy.lower(last_cell, ceiling=int(copy.value[last_cell]) - excess - 1)

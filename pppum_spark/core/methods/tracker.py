@@ -22,7 +22,8 @@ def record_type(**fields: type) -> np.dtype:
     return np.dtype(list(fields.items()), align=True)
 
 
-_I64, _I32 = np.int64, np.int32
+_I64 = np.int64
+_I32 = np.int32
 MASK_BITS = 62
 # fmt: off
 # `long_gaps` and `short_gaps` count the gaps that break max-period and min-period. `pinned` marks a
@@ -40,14 +41,14 @@ ENTRY = record_type(
     worth=_I64, full_worth=_I64, itemset=_I32, slot=_I32, deleted=np.int16, pinned=np.bool_,
     cells=_I64,  # Bit k is set if it uses its row's k-th editable cell, for k below MASK_BITS.
 )
-# `taken` is the quantity removed, and `source` is the cell's index in the ledger.
+# `taken` is the quantity removed, and `source` is the cell's index in the SIL.
 CELL = record_type(
     taken=_I64, value=_I64, quantity=_I64, full_value=_I64,
     # The most that can be taken short of deleting, and the value left.
     most_taken=_I64, least_value=_I64,
     source=_I64, first_link=_I64, end_link=_I64, row=_I32, item=_I32,
 )
-# `left` counts the cells that the row still has, plus one if it has any that are not in the ledger.
+# `left` counts the cells that the row still has, plus one if it has any that are not in the SIL.
 ROW = record_type(first_entry=_I32, end_entry=_I32, first_cell=_I32, end_cell=_I32, left=_I32)
 # In a part of a table, which sees no gaps, losing an `anchor` counts as a long gap.
 SLOT = record_type(position=_I32, row=_I32, entry=_I32, anchor=np.bool_)
@@ -73,6 +74,16 @@ class ItemsetTracker(NamedTuple):
     lines: CellLines
 
 
+def exposed_itemsets(tracker: ItemsetTracker) -> Ints:
+    """The numbers of the secrets and the artificial itemsets that can be mined."""
+    return np.flatnonzero(tracker.itemsets["minable"] & (tracker.itemsets["weight"] == 0))
+
+
+def lost_itemsets(tracker: ItemsetTracker) -> Ints:
+    """The numbers of the harmless itemsets that can no longer be mined."""
+    return np.flatnonzero(~tracker.itemsets["minable"] & (tracker.itemsets["weight"] > 0))
+
+
 @inline_kernel
 def is_live(live: Ints, slot: int) -> bool:
     return bool(live[slot >> 6] >> (slot & 63) & 1)
@@ -81,9 +92,11 @@ def is_live(live: Ints, slot: int) -> bool:
 @inline_kernel
 def neighbours(live: Ints, slots: Records, itemset: Records, slot: int) -> tuple[int, int]:
     """The positions of the itemset's live occurrences before and after a slot, or -1."""
-    before, after = slot - 1, slot + 1
+    # Both loops skip a word of 64 slots at once if none of them is live.
+    before = slot - 1
     while before >= itemset["first_slot"] and not is_live(live, before):
         before = before - 1 if live[before >> 6] else (before >> 6 << 6) - 1
+    after = slot + 1
     while after < itemset["end_slot"] and not is_live(live, after):
         after = after + 1 if live[after >> 6] else (after | 63) + 1
     return (
@@ -98,17 +111,22 @@ def effect_of_losing(
 ) -> tuple[int, int, int]:
     """How support, long gaps and short gaps change when an occurrence goes."""
     before, after = neighbours(live, slots, itemset, slot)
-    here, longest, shortest = slots[slot]["position"], itemset["max_period"], itemset["min_period"]
-    if here in (before, after):
-        return 0, int(slots[slot]["anchor"]), 0
-    start, end = max(before, 0), after if after >= 0 else span
+    here = slots[slot]["position"]
+    anchors_lost = int(slots[slot]["anchor"])
+    if here in (before, after):  # Another occurrence keeps this position.
+        return 0, anchors_lost, 0
+    # The gaps on either side of it become one.
+    start = max(before, 0)
+    end = after if after >= 0 else span
+    longest = itemset["max_period"]
     long_gaps = int(end - start > longest) - int(here - start > longest) - int(end - here > longest)
+    shortest = itemset["min_period"]
     short_gaps = (
         int(before >= 0 and after >= 0 and after - before < shortest)
         - int(before >= 0 and here - before < shortest)
         - int(after >= 0 and after - here < shortest)
     )
-    return -1, long_gaps + int(slots[slot]["anchor"]), short_gaps
+    return -1, long_gaps + anchors_lost, short_gaps
 
 
 @inline_kernel
@@ -132,15 +150,19 @@ def rescore(itemset: Records, totals: Ints) -> None:
     if minable != itemset["minable"]:
         itemset["minable"] = minable
         change = 1 if minable else -1
-        totals[LOST] -= change * itemset["weight"]
-        totals[EXPOSED] += change * (itemset["weight"] == 0)
+        if itemset["weight"]:
+            totals[LOST] -= change * itemset["weight"]
+        else:
+            totals[EXPOSED] += change
 
 
 @inline_kernel
 def value_with(cell: Records, lines: CellLines, taken: int) -> int:
     """Returns the cell's value once `taken` is removed from its original quantity."""
-    if taken == 0 or taken == cell["quantity"]:
-        return int(cell["full_value"] * (taken == 0))
+    if taken == 0:
+        return int(cell["full_value"])
+    if taken == cell["quantity"]:
+        return 0
     return value_left(lines, cell["source"], taken)
 
 
@@ -150,34 +172,42 @@ def set_taken(tracker: ItemsetTracker, number: int, taken: int) -> None:
 
     `taken` counts from the original quantity, so 0 restores the cell and all of it deletes it.
     """
-    cell, totals, live = tracker.cells[number], tracker.totals, tracker.live
-    entries, itemsets = tracker.entries, tracker.itemsets
-    links, slots = tracker.links, tracker.slots
+    cell = tracker.cells[number]
     if taken == cell["taken"]:
         return
+    totals = tracker.totals
+    live = tracker.live
+    entries = tracker.entries
+    itemsets = tracker.itemsets
+    links = tracker.links
+    slots = tracker.slots
+
     change = value_with(cell, tracker.lines, taken) - cell["value"]
+    # This is 1 if the cell is being deleted, -1 if it is being restored, and otherwise 0.
     deletion = int(taken == cell["quantity"]) - int(cell["taken"] == cell["quantity"])
     # To remove a loss is damage too.
     totals[DAMAGE] -= abs(cell["full_value"] - cell["value"])
-    cell["taken"], cell["value"] = taken, cell["value"] + change
+    cell["taken"] = taken
+    cell["value"] += change
     totals[DAMAGE] += abs(cell["full_value"] - cell["value"])
     row = tracker.rows[cell["row"]]
     totals[EMPTIED] += int(row["left"] == deletion) - int(row["left"] == 0)
     row["left"] -= deletion
     totals[WORK] += 8 + 3 * (cell["end_link"] - cell["first_link"])
+
     for link in range(cell["first_link"], cell["end_link"]):
         entry = entries[links[link]]
-        itemset, was_live, old_worth = (
-            itemsets[entry["itemset"]],
-            entry["deleted"] == 0,
-            entry["worth"],
-        )
+        itemset = itemsets[entry["itemset"]]
+        was_live = entry["deleted"] == 0
+        old_utility = entry["worth"] if was_live else 0
         entry["worth"] += change
         entry["deleted"] += deletion
         now_live = entry["deleted"] == 0
-        itemset["utility"] += entry["worth"] * now_live - old_worth * was_live
+        new_utility = entry["worth"] if now_live else 0
+        itemset["utility"] += new_utility - old_utility
         if now_live != was_live:
-            slot, sign = entry["slot"], 1 if was_live else -1
+            slot = entry["slot"]
+            sign = 1 if was_live else -1
             support, long, short = effect_of_losing(live, slots, itemset, slot, totals[SPAN])
             itemset["support"] += sign * support
             itemset["long_gaps"] += sign * long
@@ -202,7 +232,7 @@ def cell_in(tracker: ItemsetTracker, row: int, item: int) -> int:
 
 
 @lean_kernel
-def set_min_utilities(itemsets: Records, least: Ints, totals: Ints) -> None:
-    for number in range(len(least)):
-        itemsets[number]["min_utility"] = least[number]
+def set_min_utilities(itemsets: Records, min_utilities: Ints, totals: Ints) -> None:
+    for number in range(len(min_utilities)):
+        itemsets[number]["min_utility"] = min_utilities[number]
         rescore(itemsets[number], totals)

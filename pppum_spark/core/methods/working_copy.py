@@ -1,9 +1,9 @@
-"""A hiding problem, and the *ledger* that records what its edits have left of each cell.
+"""A hiding problem, and the working copy that records what its edits have left of each cell.
 
 The cells come from the sensitive item list (SIL), which `sensitive_lists` describes.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -31,10 +31,16 @@ class Floors(NamedTuple):
     later: float  # The share of the table that later waves plan. They can make up for a miss.
 
     def take(self, kept: Ints) -> "Floors":
-        """For those itemsets alone, which must be in order."""
+        """The floors of those itemsets alone. Their numbers must be in ascending order."""
         anchored = find(kept, self.anchored)
-        anchors = anchored[anchored >= 0], self.anchor_row[anchored >= 0]
-        return Floors(self.utility[kept], self.support[kept], *anchors, self.later)
+        is_kept = anchored >= 0
+        return Floors(
+            utility=self.utility[kept],
+            support=self.support[kept],
+            anchored=anchored[is_kept],
+            anchor_row=self.anchor_row[is_kept],
+            later=self.later,
+        )
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,12 @@ class Problem:
     least_left: Fraction | None = None  # The utility that must remain to meet --min-dus.
     key: bytes = b""  # Seeds a method's random draws.
     floors: Floors | None = None  # In a part of a table, these take the place of `thresholds`.
+
+    def with_others(self, kept: Ints) -> "Problem":
+        """The problem with only these of its other itemsets, given in ascending order."""
+        floors = self.floors.take(kept) if self.floors else None
+        others = self.others.take(kept)
+        return replace(self, others=others, weights=self.weights[kept], floors=floors)
 
 
 class RecipientView(NamedTuple):
@@ -91,21 +103,23 @@ class WorkingCopy:
         sil = self.problem.sil
         return ~sil.has_others & (row_sums(self.quantity > 0, sil.cells.start) == 0)
 
-    def holding(self, sensitive: int) -> tuple[Ints, Ints]:
+    def holding(self, secret: int) -> tuple[Ints, Ints]:
         """Returns the rows that still hold a secret, and a matrix of its cells in those rows."""
         sisl = self.problem.sisl
-        rows = sisl.occurrences.row[sisl.occurrences.of(sensitive)]
-        cells = self.problem.sil.cells_at(rows, sisl.itemsets.items_of(sensitive))
-        whole = (self.quantity[cells] > 0).all(axis=1)
-        return rows[whole], cells[whole]
+        rows = sisl.occurrences.row[sisl.occurrences.of(secret)]
+        cells = self.problem.sil.cells_at(rows, sisl.itemsets.items_of(secret))
+        is_intact = (self.quantity[cells] > 0).all(axis=1)
+        return rows[is_intact], cells[is_intact]
 
-    def reading(self) -> RecipientView:
+    def recipient_view(self) -> RecipientView:
         """Returns the table as a recipient would read it after the edits so far."""
         problem = self.problem
-        position, span = problem.sil.cells.position, problem.extent.span
+        position = problem.sil.cells.position
+        span = problem.extent.span
         if problem.ranks_close_up:
             emptied = self.emptied()
-            position, span = position - np.cumsum(emptied), span - int(emptied.sum())
+            position = position - np.cumsum(emptied)
+            span -= int(emptied.sum())
         total = problem.extent.total - self.gains_removed()
         return RecipientView(position, Extent(span, total, problem.extent.scale))
 
@@ -114,23 +128,25 @@ class WorkingCopy:
         sil = self.problem.sil
         if not sil.lines.has_losses:
             return int((sil.cells.value - self.value).sum())
-        left = left_of(sil.lines, self.taken())[1]
-        return int((sil.lines.value.clip(0) - left.clip(0)).sum())
+        _, line_values = left_of(sil.lines, self.taken())
+        return int((sil.lines.value.clip(0) - line_values.clip(0)).sum())
 
-    def goals(self, reading: RecipientView) -> list[Bounds]:
+    def goals(self, view: RecipientView) -> list[Bounds]:
         """Returns each secret's goal: the bounds of which it must break at least one."""
-        return [target.bounds(reading.extent) for target in self.problem.targets]
+        return [target.bounds(view.extent) for target in self.problem.targets]
 
     def exposed(self) -> list[int]:
-        """The sensitive itemsets that the recipient could still mine."""
-        reading, exposed = self.reading(), []
-        for sensitive, goal in enumerate(self.goals(reading)):
-            rows, cells = self.holding(sensitive)
-            summary = m.summarize(reading.position[rows], self.value[cells].sum(axis=1))
-            if m.within(summary, goal, reading.extent.span)[0]:
-                exposed.append(sensitive)
+        """The numbers of the secrets that the recipient could still mine."""
+        view = self.recipient_view()
+        exposed = []
+        for secret, goal in enumerate(self.goals(view)):
+            rows, cells = self.holding(secret)
+            summary = m.summarize(view.position[rows], self.value[cells].sum(axis=1))
+            if m.within(summary, goal, view.extent.span)[0]:
+                exposed.append(secret)
         return exposed
 
     def longest_first(self) -> list[int]:
         """Returns the secrets' numbers, starting with those that have the most items."""
-        return np.argsort(-np.diff(self.problem.sisl.itemsets.start), kind="stable").tolist()
+        lengths = np.diff(self.problem.sisl.itemsets.start)
+        return np.argsort(-lengths, kind="stable").tolist()

@@ -1,4 +1,4 @@
-"""Plans moves and lifts: on the driver if the table is small, and else a chunk at a time.
+"""Plans moves and lifts a chunk at a time, for a table that is too large for one task.
 
 Pools are independent, so each chunk can take its share of what every secret must lose.
 """
@@ -22,15 +22,16 @@ from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
 
 def plan_by_chunk(
-    index: OrderedTransactions,
+    transactions: OrderedTransactions,
     inputs: PlanInputs,
     targets: Targets,
     method: Method,
     limits: Limits,
     earlier: EarlierEdits | None,
 ) -> PlannedEdits:
-    counted, layout = count_itemsets(index, with_sides(targets)), index.layout
-    shares = Shares.of(counted, index.transactions, inputs, targets)
+    layout = transactions.layout
+    counted = count_itemsets(transactions, with_sides(targets))
+    shares = Shares.of(counted, transactions.transactions, inputs, targets)
     items = vocabulary([*targets, *inputs.near_phuis.itemsets])
 
     def plan(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
@@ -39,6 +40,8 @@ def plan_by_chunk(
             if earlier:
                 part |= earlier.in_chunk(chunk)
             table, key = joined_in_memory([part], layout, on_an_executor(limits), items)
-            yield pieces_of(shares.plan(table, method, b"%d" % chunk.number).with_keys(key))
+            edits = shares.plan(table, method, b"%d" % chunk.number)
+            yield pieces_of(edits.with_keys(key))
 
-    return PlannedEdits.stored([index.scratch.store(index.map(plan, **PIECE))])
+    stored_edits = transactions.scratch.store(transactions.map(plan, **PIECE))
+    return PlannedEdits.stored([stored_edits])

@@ -1,8 +1,10 @@
 """Runs the waves of a plan in parts on the executors. The driver sees sums and a sample."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial, reduce
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import pyarrow as pa
@@ -12,9 +14,9 @@ from pyspark.sql import functions as F
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.chunk import Arrays, pack, unpack
 from pppum_spark.core.planning.in_parts import anchors
-from pppum_spark.core.planning.in_parts.brief import Brief, Wave
-from pppum_spark.core.planning.in_parts.parts import Outcome, Survey, plan_wave
-from pppum_spark.core.planning.in_parts.rows import Account, Rows
+from pppum_spark.core.planning.in_parts.rows import Rows, Sums
+from pppum_spark.core.planning.in_parts.shared_inputs import SharedInputs, Wave
+from pppum_spark.core.planning.in_parts.waves import EditableSummary, PartResult, RunWave, plan_wave
 from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.spark.planned_edits import NO_EDITS, PIECE, pieces_of
 from pppum_spark.spark.transactions import OrderedTransactions, Placed, collected_in_order
@@ -23,81 +25,128 @@ _SMALLEST_PART = 500_000  # In smaller parts, an itemset's share of its slack is
 
 
 def prepare(
-    index: OrderedTransactions, stored: list[DataFrame], brief: Brief
-) -> tuple[Survey, Callable[[Wave], Iterable[Outcome]]]:
-    """Each wave adds its edits to `stored`, and leaves them out of its outcomes."""
-    known = pa.array(brief.names, pa.string())
+    transactions: OrderedTransactions, stored_edits: list[DataFrame], shared: SharedInputs
+) -> tuple[EditableSummary, RunWave]:
+    """Finds the transactions that may be edited, and keeps them on the executors.
 
-    def editable(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
+    Each wave adds its edits to `stored_edits`, and leaves them out of its results.
+    """
+    chunks = _editable_chunks(transactions, shared)
+    sums, lines = _totals(chunks, shared)
+    cells = int(sums.occurrences.sum()) + lines
+    editable = _Editable(transactions, shared, chunks, cells, stored_edits)
+    return EditableSummary(sums, cells, editable.sample), editable.run_wave
+
+
+def _editable_chunks(transactions: OrderedTransactions, shared: SharedInputs) -> DataFrame:
+    """A row for each chunk: its `number`, and its editable `Rows` packed as `data`."""
+    names = pa.array(shared.names, pa.string())
+
+    def select(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
         for chunk in chunks:
-            rows = Rows.unanchored(chunk.lines_in(known), chunk.quantity, chunk.key)
-            yield chunk.number, anchors.editable(rows, brief).arrays()
+            rows = Rows.unanchored(chunk.lines_in(names), chunk.quantity, chunk.key)
+            yield chunk.number, anchors.editable(rows, shared).arrays()
 
-    def survey(batches: Batches) -> Iterator[dict[str, Any]]:
-        trie, total, lines = brief.trie, list[Account](), 0
-        for _, data in rows_of(batches):
-            rows = _rows(data)
-            total = [reduce(Account.plus, total, Account.of(rows, trie))]
-            lines += len(rows.quantity)
-        return ({"lines": [lines], "data": [pack(account._asdict())]} for account in total)
-
-    held = index.scratch.hold(index.packed(editable))
-    sums = map_batches(held, survey, lines=pa.int64(), data=pa.binary()).collect()
-    account = reduce(Account.plus, (Account(**unpack(bytes(row.data))) for row in sums))
-    cells = int(account.times.sum()) + sum(row.lines for row in sums)
-    found = Survey(account, cells, partial(_sample, held))
-    return found, partial(_run, index, held, stored, brief, cells)
+    return transactions.scratch.hold(transactions.packed(select))
 
 
-def _rows(data: pa.Buffer) -> Rows:
+def _unpacked_rows(data: pa.Buffer) -> Rows:
     return Rows.of_arrays(unpack(data))
 
 
-def _sample(editable: DataFrame, share: float) -> Rows:
-    def draw(batches: Batches) -> Iterator[dict[str, Any]]:
-        for number, data in rows_of(batches):
-            if len((rows := _rows(data).sample(share)).key):
-                yield {"number": [number], "data": [pack(rows.arrays())]}
+def _totals(chunks: DataFrame, shared: SharedInputs) -> tuple[Sums, int]:
+    """The sums of all the chunks, and their number of lines."""
 
-    drawn = map_batches(editable, draw, number=pa.int64(), data=pa.binary())
-    return Rows.united([Rows.of_arrays(arrays) for arrays in collected_in_order(drawn)])
+    def add_up(batches: Batches) -> Iterator[dict[str, Any]]:
+        trie = shared.trie
+        sums = Sums.zero(shared.itemsets.size)
+        lines = 0
+        for _, data in rows_of(batches):
+            rows = _unpacked_rows(data)
+            sums = sums.plus(Sums.of(rows, trie))
+            lines += len(rows.quantity)
+        if lines:
+            yield {"lines": [lines], "sums": [pack(sums._asdict())]}
+
+    by_task = map_batches(chunks, add_up, lines=pa.int64(), sums=pa.binary()).collect()
+    sums_by_task = (Sums(**unpack(bytes(task.sums))) for task in by_task)
+    total = reduce(Sums.plus, sums_by_task, Sums.zero(shared.itemsets.size))
+    return total, sum(task.lines for task in by_task)
 
 
-def _run(
-    index: OrderedTransactions,
-    editable: DataFrame,
-    stored: list[DataFrame],
-    brief: Brief,
-    cells: int,
-    wave: Wave,
-) -> Iterator[Outcome]:
-    chunks, cells = len(index.layout.places), cells // wave.waves
-    # Only a later wave can correct what parts that run side by side have missed.
-    busy = min(index.scratch.parallelism, cells // _SMALLEST_PART) if wave.waves > 1 else 1
-    tasks = min(chunks, max(1, busy, math.ceil(cells / brief.cells)))
+@dataclass(frozen=True)
+class _Editable:
+    """The transactions that may be edited. It holds Spark objects, so no task may refer to it."""
 
-    def plan(batches: Batches) -> Iterator[dict[str, Any]]:
-        own: dict[int, dict[int, Rows]] = {}
-        for number, data in rows_of(batches):
-            own.setdefault(number * tasks // chunks, {})[number] = wave.own(_rows(data))
-        for pieces in own.values():
-            for outcome in plan_wave(map(pieces.pop, sorted(pieces)), brief, wave):
-                rows = pieces_of(outcome.edits._replace(names=brief.names))
-                yield rows | {"sums": [pack(_arrays(outcome))] + [None] * (len(rows["edits"]) - 1)}
+    transactions: OrderedTransactions
+    shared: SharedInputs
+    chunks: DataFrame
+    cells: int
+    stored_edits: list[DataFrame]
 
-    by_task = index.scratch.engine.routed(
-        editable, F.floor(F.col("number") * tasks / chunks), tasks
+    def sample(self, share: float) -> Rows:
+        def draw(batches: Batches) -> Iterator[dict[str, Any]]:
+            for number, data in rows_of(batches):
+                rows = _unpacked_rows(data).sample(share)
+                if len(rows.key):
+                    yield {"number": [number], "data": [pack(rows.arrays())]}
+
+        drawn = map_batches(self.chunks, draw, number=pa.int64(), data=pa.binary())
+        return Rows.united([Rows.of_arrays(arrays) for arrays in collected_in_order(drawn)])
+
+    def run_wave(self, wave: Wave) -> list[PartResult]:
+        """Gives each task a run of consecutive chunks to plan, and stores the edits."""
+        shared = self.shared
+        scratch = self.transactions.scratch
+        chunk_count = len(self.transactions.layout.places)
+        tasks = min(chunk_count, self._tasks_wanted(wave))
+
+        def plan(batches: Batches) -> Iterator[dict[str, Any]]:
+            # A partition may get several tasks' chunks, in any order.
+            chunks_by_task: dict[int, dict[int, Rows]] = defaultdict(dict)
+            for number, data in rows_of(batches):
+                task = number * tasks // chunk_count
+                chunks_by_task[task][number] = wave.rows_among(_unpacked_rows(data))
+            for chunks in chunks_by_task.values():
+                in_order = (chunks.pop(number) for number in sorted(chunks))
+                for result in plan_wave(in_order, shared, wave):
+                    yield _as_columns(result)
+
+        task_of_chunk = F.floor(F.col("number") * tasks / chunk_count)
+        by_task = scratch.engine.routed(self.chunks, task_of_chunk, tasks)
+        planned = scratch.store(map_batches(by_task, plan, **PIECE, sums=pa.binary()))
+        self.stored_edits.append(planned)
+        parts = planned.select("sums").dropna().collect()
+        return [_unpacked_result(bytes(part.sums)) for part in parts]
+
+    def _tasks_wanted(self, wave: Wave) -> int:
+        cells_in_wave = self.cells // wave.waves
+        to_fit_the_budget = max(1, math.ceil(cells_in_wave / self.shared.cells_per_part))
+        if wave.waves == 1:
+            # Only a later wave could correct what parts that run side by side have missed.
+            return to_fit_the_budget
+        cores = self.transactions.scratch.parallelism
+        to_use_the_cores = min(cores, cells_in_wave // _SMALLEST_PART)
+        return max(to_fit_the_budget, to_use_the_cores)
+
+
+def _as_columns(result: PartResult) -> dict[str, Any]:
+    """A part's edits may take several rows. The first of them also has the part's `sums`."""
+    columns = pieces_of(result.edits)
+    arrays = {"removed": ints([result.removed])}
+    for field in Sums._fields:
+        arrays[f"before {field}"] = getattr(result.before, field)
+        arrays[f"lost {field}"] = getattr(result.lost, field)
+    further_rows = len(columns["edits"]) - 1
+    columns["sums"] = [pack(arrays)] + [None] * further_rows
+    return columns
+
+
+def _unpacked_result(sums: bytes) -> PartResult:
+    arrays = unpack(sums)
+    return PartResult(
+        edits=NO_EDITS,
+        before=Sums._make(arrays[f"before {field}"] for field in Sums._fields),
+        lost=Sums._make(arrays[f"lost {field}"] for field in Sums._fields),
+        removed=int(arrays["removed"][0]),
     )
-    stored.append(index.scratch.store(map_batches(by_task, plan, **PIECE, sums=pa.binary())))
-    for (data,) in stored[-1].select("sums").dropna().collect():
-        arrays = unpack(bytes(data))
-        had, lost = (
-            Account(*(arrays[f"{k} {x}"] for x in Account._fields)) for k in ("had", "lost")
-        )
-        yield Outcome(NO_EDITS, had, lost, int(arrays["removed"][0]))
-
-
-def _arrays(outcome: Outcome) -> Arrays:
-    accounts = {"had": outcome.had._asdict(), "lost": outcome.lost._asdict()}
-    sums = {f"{k} {name}": values for k in accounts for name, values in accounts[k].items()}
-    return sums | {"removed": ints([outcome.removed])}

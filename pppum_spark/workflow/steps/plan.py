@@ -19,7 +19,7 @@ from pppum_spark.core.model.in_memory import InMemory
 from pppum_spark.core.model.memory_budget import cells_in_one_memory
 from pppum_spark.core.model.secrets import Targets
 from pppum_spark.core.planning.delivery import Rules, plan_delivery
-from pppum_spark.core.planning.in_parts.briefing import plan_in_parts
+from pppum_spark.core.planning.in_parts.plan import plan_in_parts
 from pppum_spark.core.planning.whole import plan_table
 from pppum_spark.core.planning.with_lists import cells_to_plan
 from pppum_spark.core.views.condensing import Condensing
@@ -32,8 +32,8 @@ from pppum_spark.spark.extract import Extract, fits_whole
 from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.spark.planned_edits import PlannedEdits
 from pppum_spark.spark.planning import waves
-from pppum_spark.spark.planning.collect import Lists
 from pppum_spark.spark.planning.pools import plan_by_chunk
+from pppum_spark.spark.planning.sensitive_lists import Lists
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import Dataset
 from pppum_spark.workflow import unlisted

@@ -10,7 +10,7 @@ import heapq
 import numpy as np
 
 from pppum_spark.core.data.cell_lines import taken_to_reach
-from pppum_spark.core.data.jit import Floats, Ints, int64, kernel, lean_kernel
+from pppum_spark.core.data.jit import Floats, Ints, inline_kernel, int64, kernel, lean_kernel
 from pppum_spark.core.methods.tracker import (
     EXPOSED,
     SPAN,
@@ -29,37 +29,43 @@ from pppum_spark.core.methods.tracker import (
 EMPTYING = 1e12  # The cost of emptying a transaction, which exceeds any loss of itemsets.
 ARTIFICIAL = 2.0  # The cost of creating an artificial itemset, which must then be hidden too.
 SLACK = 0.3  # What using up all of an itemset's slack costs, against 1 for losing it.
+CHEAPEST_ITEM = -1  # As a victim: whichever item costs least to delete in each transaction.
 
 
 @lean_kernel
 def harm(tracker: ItemsetTracker, number: int, taken: int, value_price: float) -> float:
     """Estimates the cost of raising the quantity taken from cell `number` to `taken`."""
-    cell, links = tracker.cells[number], tracker.links
-    entries, itemsets = tracker.entries, tracker.itemsets
-    live, slots, span = tracker.live, tracker.slots, tracker.totals[SPAN]
-    deletes, drop = (
-        taken == cell["quantity"],
-        cell["value"] - value_with(cell, tracker.lines, taken),
-    )
-    cost = value_price * (abs(drop) + 1) + EMPTYING * (
-        deletes and tracker.rows[cell["row"]]["left"] == 1
-    )
+    cell = tracker.cells[number]
+    links = tracker.links
+    entries = tracker.entries
+    itemsets = tracker.itemsets
+    live = tracker.live
+    slots = tracker.slots
+    span = tracker.totals[SPAN]
+
+    deletes = taken == cell["quantity"]
+    value_removed = cell["value"] - value_with(cell, tracker.lines, taken)
+    cost = value_price * (abs(value_removed) + 1)
+    if deletes and tracker.rows[cell["row"]]["left"] == 1:
+        cost += EMPTYING
     tracker.totals[WORK] += 8 + 2 * (cell["end_link"] - cell["first_link"])
     for link in range(cell["first_link"], cell["end_link"]):
         entry = entries[links[link]]
         itemset = itemsets[entry["itemset"]]
-        if entry["deleted"] or itemset["minable"] != (itemset["weight"] > 0):
+        is_lost_or_exposed = itemset["minable"] != (itemset["weight"] > 0)
+        if entry["deleted"] or is_lost_or_exposed:
             continue
-        loss, support, long, short = drop, 0, 0, 0
+        loss = value_removed
+        support = long = short = 0
         if deletes:
             loss = entry["worth"]
             support, long, short = effect_of_losing(live, slots, itemset, entry["slot"], span)
         if would_be_minable(itemset, loss, support, long, short) != itemset["minable"]:
             cost += itemset["weight"] if itemset["weight"] else ARTIFICIAL
         elif itemset["weight"]:
-            used = max(loss, 0) / (itemset["utility"] - itemset["min_utility"] + 1)
-            used -= support / (itemset["support"] - itemset["min_support"] + 1)
-            cost += SLACK * used * itemset["weight"]
+            slack_used = max(loss, 0) / (itemset["utility"] - itemset["min_utility"] + 1)
+            slack_used -= support / (itemset["support"] - itemset["min_support"] + 1)
+            cost += SLACK * slack_used * itemset["weight"]
     return cost
 
 
@@ -71,11 +77,14 @@ def _best_cut(
 
     Returns that ratio, the cell (-1 if there is none) and the quantity to take.
     """
-    itemset, place = tracker.itemsets[secret], tracker.slots[slot]
+    itemset = tracker.itemsets[secret]
+    occurrence = tracker.slots[slot]
     needed = itemset["utility"] - itemset["min_utility"] + 1
-    best, best_cell, best_taken = np.inf, int64(-1), int64(0)
+    best_ratio = np.inf
+    best_cell = int64(-1)
+    best_taken = int64(0)
     for at in range(itemset["first_item"], itemset["end_item"]):
-        number = cell_in(tracker, place["row"], tracker.items[at])
+        number = cell_in(tracker, occurrence["row"], tracker.items[at])
         if number < 0:
             continue
         cell = tracker.cells[number]
@@ -85,12 +94,14 @@ def _best_cut(
         for taken in (reduced, cell["quantity"]):
             gain = cell["value"] - value_with(cell, tracker.lines, taken)
             if taken == cell["quantity"]:
-                gain = tracker.entries[place["entry"]]["worth"]
+                gain = tracker.entries[occurrence["entry"]]["worth"]
             if taken > cell["taken"] and gain > 0:
                 ratio = harm(tracker, number, taken, value_price) / min(gain, needed)
-                if ratio < best:
-                    best, best_cell, best_taken = ratio, number, taken
-    return best, best_cell, best_taken
+                if ratio < best_ratio:
+                    best_ratio = ratio
+                    best_cell = number
+                    best_taken = taken
+    return best_ratio, best_cell, best_taken
 
 
 @kernel
@@ -98,18 +109,19 @@ def spend_slack(tracker: ItemsetTracker, secret: int, value_price: float) -> Non
     """Lowers an itemset's utility until it is hidden, making the cheapest edit first.
 
     Each edit changes the cost of the others, so a queued cost is recomputed before it is acted on.
+    A cost of -1 is yet to be computed.
     """
     itemset = tracker.itemsets[secret]
     queue = [(-1.0, int64(slot)) for slot in range(itemset["first_slot"], itemset["end_slot"])]
     finishing = False
     while queue and itemset["minable"]:
-        known, slot = heapq.heappop(queue)
+        queued_ratio, slot = heapq.heappop(queue)
         if not is_live(tracker.live, slot):
             continue
         ratio, cell, taken = _best_cut(tracker, secret, slot, value_price)
         if cell < 0:
             continue
-        if known >= 0 and (not queue or ratio <= 1.2 * max(known, queue[0][0])):
+        if queued_ratio >= 0 and (not queue or ratio <= 1.2 * max(queued_ratio, queue[0][0])):
             worth = tracker.entries[tracker.slots[slot]["entry"]]["worth"]
             if not finishing and itemset["utility"] - worth < itemset["min_utility"]:
                 # One more edit can finish, so cost all again: a small one may now be enough.
@@ -127,15 +139,18 @@ def cheapest_deletion(
     tracker: ItemsetTracker, secret: int, slot: int, value_price: float
 ) -> tuple[float, int]:
     """Returns the cost and the cell of the cheapest deletion that ends one occurrence."""
-    itemset, row = tracker.itemsets[secret], tracker.slots[slot]["row"]
-    best, best_cell = np.inf, int64(-1)
+    itemset = tracker.itemsets[secret]
+    row = tracker.slots[slot]["row"]
+    best_cost = np.inf
+    best_cell = int64(-1)
     for at in range(itemset["first_item"], itemset["end_item"]):
         cell = cell_in(tracker, row, tracker.items[at])
         if cell >= 0:
             cost = harm(tracker, cell, tracker.cells[cell]["quantity"], value_price)
-            if cost < best:
-                best, best_cell = cost, cell
-    return best, best_cell
+            if cost < best_cost:
+                best_cost = cost
+                best_cell = cell
+    return best_cost, best_cell
 
 
 @kernel
@@ -148,26 +163,28 @@ def deletion_costs(tracker: ItemsetTracker, secret: int, slots: Ints, value_pric
 
 @kernel
 def break_occurrences(
-    tracker: ItemsetTracker, secret: int, slots: Ints, favourite: int, value_price: float
+    tracker: ItemsetTracker, secret: int, slots: Ints, victim: int, value_price: float
 ) -> tuple[Ints, Ints]:
-    """Ends each given occurrence by deleting the item `favourite`, or the cheapest if that is -1.
+    """Ends each given occurrence by deleting the item `victim`, which may be CHEAPEST_ITEM.
 
     Returns the cells and what had been taken from them before, which `set_all` can restore.
     """
-    cells, before = np.empty_like(slots), np.empty_like(slots)
+    cells = np.empty_like(slots)
+    taken_before = np.empty_like(slots)
     for k in range(len(slots)):
-        cells[k] = cell_in(tracker, tracker.slots[slots[k]]["row"], favourite)
+        cells[k] = cell_in(tracker, tracker.slots[slots[k]]["row"], victim)
         if cells[k] < 0:
             cells[k] = cheapest_deletion(tracker, secret, slots[k], value_price)[1]
-        before[k] = tracker.cells[cells[k]]["taken"]
+        taken_before[k] = tracker.cells[cells[k]]["taken"]
         set_taken(tracker, cells[k], tracker.cells[cells[k]]["quantity"])
-    return cells, before
+    return cells, taken_before
 
 
 @lean_kernel
 def _headroom(tracker: ItemsetTracker, number: int) -> int:
     """Returns how much value a cell can regain without exposing an itemset hidden by utility."""
-    cell, room = tracker.cells[number], tracker.cells[number]["full_value"]
+    cell = tracker.cells[number]
+    room = cell["full_value"]
     for link in range(cell["first_link"], cell["end_link"]):
         entry = tracker.entries[tracker.links[link]]
         itemset = tracker.itemsets[entry["itemset"]]
@@ -182,7 +199,8 @@ def _headroom(tracker: ItemsetTracker, number: int) -> int:
 def give_back(tracker: ItemsetTracker, cells: Ints) -> None:
     """Undoes as much of each given cell's edit as it can without exposing an itemset."""
     for number in cells:
-        cell, exposed = tracker.cells[number], tracker.totals[EXPOSED]
+        cell = tracker.cells[number]
+        exposed = tracker.totals[EXPOSED]
         if cell["taken"] == cell["quantity"]:
             set_taken(tracker, number, cell["most_taken"])
             if tracker.totals[EXPOSED] > exposed:
@@ -208,30 +226,39 @@ def revive(tracker: ItemsetTracker, harmless: int) -> None:
 
     It starts with those that return the least utility to secrets for what the itemset gains.
     """
-    itemset, span = tracker.itemsets[harmless], tracker.totals[SPAN]
-    queue = [(0.0, int64(0)) for _ in range(0)]
+    itemset = tracker.itemsets[harmless]
+    span = tracker.totals[SPAN]
+    queue = [(0.0, int64(0)) for _ in range(0)]  # Empty, but of a type that Numba knows.
     for slot in range(itemset["first_slot"], itemset["end_slot"]):
-        place = tracker.slots[slot]
-        if place["entry"] < 0:
+        occurrence = tracker.slots[slot]
+        if occurrence["entry"] < 0:
             continue
-        entry, row, shown = tracker.entries[place["entry"]], tracker.rows[place["row"]], 0
-        gain = entry["full_worth"] - entry["worth"] * (entry["deleted"] == 0)
+        entry = tracker.entries[occurrence["entry"]]
+        gain = _utility_removed(entry)
         if gain > 0 or entry["deleted"]:
+            row = tracker.rows[occurrence["row"]]
+            gain_of_secrets = 0
             for other in tracker.entries[row["first_entry"] : row["end_entry"]]:
                 if tracker.itemsets[other["itemset"]]["weight"] == 0:
-                    shown += other["full_worth"] - other["worth"] * (other["deleted"] == 0)
+                    gain_of_secrets += _utility_removed(other)
             tracker.totals[WORK] += row["end_entry"] - row["first_entry"]
-            heapq.heappush(queue, (shown / (max(gain, 0) + 1), int64(slot)))
+            heapq.heappush(queue, (gain_of_secrets / (max(gain, 0) + 1), int64(slot)))
     while queue and not itemset["minable"]:
         _, slot = heapq.heappop(queue)
-        short = (
+        falls_short = (
             itemset["utility"] < itemset["min_utility"]
             or itemset["support"] < itemset["min_support"]
         )
-        if short or (
+        if falls_short or (
             not is_live(tracker.live, slot) and _in_long_gap(tracker, itemset, slot, span)
         ):
             _restore_occurrence(tracker, itemset, slot)
+
+
+@inline_kernel
+def _utility_removed(entry: Records) -> int:
+    utility_left = 0 if entry["deleted"] else entry["worth"]
+    return int(entry["full_worth"] - utility_left)
 
 
 @lean_kernel

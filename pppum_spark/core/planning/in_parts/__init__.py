@@ -1,1 +1,1 @@
-"""Plans a table that is too large for one machine, a part at a time. Start at briefing.py."""
+"""Plans a table that is too large for one machine, a part at a time. Start at plan.py."""

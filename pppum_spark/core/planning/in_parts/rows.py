@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pppum_spark.core.data.arrays import ints, joined, members, scrambled, starts
+from pppum_spark.core.data.arrays import ints, joined, members, row_of_each, scrambled, starts
 from pppum_spark.core.data.baskets import Baskets, concatenate
 from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.mining import measures as m
@@ -29,13 +29,13 @@ class Rows(NamedTuple):
         return cls(lines, quantity, key, np.zeros(len(key) + 1, np.int64), ints([]))
 
     @classmethod
-    def united(cls, pieces: Sequence["Rows"]) -> "Rows":
+    def united(cls, batches: Sequence["Rows"]) -> "Rows":
         return cls(
-            concatenate([x.lines for x in pieces]),
-            joined(x.quantity for x in pieces),
-            joined(x.key for x in pieces),
-            starts(joined(np.diff(x.anchor_start) for x in pieces)),
-            joined(x.anchored for x in pieces),
+            concatenate([rows.lines for rows in batches]),
+            joined(rows.quantity for rows in batches),
+            joined(rows.key for rows in batches),
+            starts(joined(np.diff(rows.anchor_start) for rows in batches)),
+            joined(rows.anchored for rows in batches),
         )
 
     @classmethod
@@ -45,6 +45,11 @@ class Rows(NamedTuple):
 
     def arrays(self) -> dict[str, Ints]:
         return self.lines._asdict() | {name: getattr(self, name) for name in self._fields[1:]}
+
+    @property
+    def anchor_row(self) -> Ints:
+        """The row of each element of `anchored`."""
+        return row_of_each(self.anchor_start)
 
     def take(self, rows: Ints) -> "Rows":
         return Rows(
@@ -62,20 +67,28 @@ class Rows(NamedTuple):
 
     def cells(self, trie: Trie) -> int:
         """What planning them must hold: their lines, and the occurrences of the itemsets."""
-        return int(Account.of(self, trie).times.sum()) + len(self.quantity)
+        return int(Sums.of(self, trie).occurrences.sum()) + len(self.quantity)
 
 
-class Account(NamedTuple):
+class Sums(NamedTuple):
     """For each itemset, secrets first: a utility, and numbers of occurrences and of anchors."""
 
     utility: Ints
-    times: Ints
+    occurrences: Ints
     anchors: Ints
 
     @classmethod
-    def of(cls, rows: Rows, trie: Trie) -> "Account":
-        measures, anchors = count(rows.lines, trie), np.bincount(rows.anchored, minlength=trie.size)
+    def of(cls, rows: Rows, trie: Trie) -> "Sums":
+        measures = count(rows.lines, trie)
+        anchors = np.bincount(rows.anchored, minlength=trie.size)
         return cls(measures[:, m.UTILITY], measures[:, m.TRANSACTIONS], anchors)
 
-    def plus(self, other: "Account", sign: int = 1) -> "Account":
-        return Account(*(own + sign * theirs for own, theirs in zip(self, other)))
+    @classmethod
+    def zero(cls, itemsets: int) -> "Sums":
+        return cls(*np.zeros((len(cls._fields), itemsets), np.int64))
+
+    def plus(self, other: "Sums") -> "Sums":
+        return Sums(*map(np.add, self, other))
+
+    def minus(self, other: "Sums") -> "Sums":
+        return Sums(*map(np.subtract, self, other))

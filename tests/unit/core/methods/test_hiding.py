@@ -24,9 +24,9 @@ CASES = [("foodmart", f"{n:02}") for n in range(5, 11)] + [
 
 
 def one_pass(table, thresholds, sensitive, method, drop=False):
-    ledger = WorkingCopy(problem_for(table, thresholds, sensitive, method, drop))
-    METHODS[method].hide(ledger)
-    return table.edited(ledger)
+    copy = WorkingCopy(problem_for(table, thresholds, sensitive, method, drop))
+    METHODS[method].hide(copy)
+    return table.edited(copy)
 
 
 def changes(before, after):
@@ -78,14 +78,14 @@ def test_no_sensitive_itemset_survives(case):
 def test_side_effects_equal_their_definitions(case):
     rows, thresholds, _, sensitive = case
     table, before = Table.of(rows), naive.mine(rows, thresholds)
-    ledger = hide(table, thresholds, sensitive, "mu-map")
-    edited = table.edited(ledger).rows()
+    copy = hide(table, thresholds, sensitive, "mu-map")
+    edited = table.edited(copy).rows()
     after = naive.mine(edited, thresholds.absolute(table.extent))
     old, new = (Counter(frozenset(x[0] for x in row) for row in side) for side in (rows, edited))
     cosine = (
         sum(old[s] * new[s] for s in old) / math.hypot(*old.values()) / math.hypot(*new.values())
     )
-    scores = table.score(table.mine(thresholds), sensitive, ledger)
+    scores = table.score(table.mine(thresholds), sensitive, copy)
     assert scores["missing"] == len(set(before) - set(sensitive) - set(after))
     assert scores["artificial"] == len(set(after) - set(before))
     assert scores["dss"] == pytest.approx(100 * cosine)
@@ -138,8 +138,8 @@ def test_a_vanished_transaction_closes_gaps_so_hiding_goes_further(data, publish
 def test_a_vanished_transaction_can_create_a_phui(data, published):
     table, thresholds, phuis = published("foodmart")
     sensitive = read_itemsets(data / "foodmart" / "sensitive" / "05.txt")
-    ledger = hide(table, thresholds, sensitive, "mu-map", drop=True)
-    assert table.score(phuis, sensitive, ledger)["artificial"] == 1
+    copy = hide(table, thresholds, sensitive, "mu-map", drop=True)
+    assert table.score(phuis, sensitive, copy)["artificial"] == 1
 
 
 def test_a_deletion_can_create_a_phui_under_a_lower_bound(published):

@@ -32,13 +32,13 @@ def laid_out(case):
 @given(any_hiding_cases(), dice(30), dice(30))
 def test_the_tracker_tracks_what_a_recount_finds(case, cells, amounts):
     table, thresholds, sensitive, positions = laid_out(case)
-    ledger = WorkingCopy(problem_for(table, thresholds, sensitive, "least-loss"))
-    state = tracker_for(ledger)
+    copy = WorkingCopy(problem_for(table, thresholds, sensitive, "least-loss"))
+    state = tracker_for(copy)
     for roll, amount in zip(cells, amounts):
         cell = roll % len(state.cells)
         tracker.set_taken(state, cell, amount % (state.cells["quantity"][cell] + 1))
-    write_back(state, ledger)
-    rows = table.edited(ledger).rows()
+    write_back(state, copy)
+    rows = table.edited(copy).rows()
     minable = naive.mine(rows, replace(thresholds, max_length=None), positions)
     for record in state.itemsets:
         items = tuple(
@@ -89,8 +89,8 @@ def test_among_losses_every_secret_goes_and_nothing_is_artificial(method, case, 
 
 def test_a_cell_is_lowered_only_in_the_lines_that_gain():
     table = Table.of([[("a", 3, 30), ("a", 5, -10), ("b", 1, 1)]])
-    ledger = hide(table, Thresholds(Fraction(10)), [("a",)], "least-loss")
-    assert table.edited(ledger).rows() == [[("a", 1, 10), ("a", 5, -10), ("b", 1, 1)]]
+    copy = hide(table, Thresholds(Fraction(10)), [("a",)], "least-loss")
+    assert table.edited(copy).rows() == [[("a", 1, 10), ("a", 5, -10), ("b", 1, 1)]]
 
 
 def fewest_losses(rows, thresholds, secret, before):
@@ -147,15 +147,15 @@ def test_it_halves_the_best_published_loss_even_at_low_effort(data, published, n
     table, thresholds, phuis = published(name)
     sensitive = read_itemsets(data / name / "sensitive" / f"{case}.txt")
     problem = replace(table.problem(phuis, sensitive, thresholds), effort=0.2)
-    ledger = settle(problem, LEAST_LOSS)
-    scores = table.score(phuis, sensitive, ledger)
+    copy = settle(problem, LEAST_LOSS)
+    scores = table.score(phuis, sensitive, copy)
     peers = ("mu-map", "mu-mip", "smau", "smiu", "smse")
     best = min(expected_scores(data, name, case, method)["missing"] for method in peers)
     assert (scores["not_hidden"], scores["artificial"]) == (0, 0)
     assert scores["missing"] <= best / 2
     assert scores["dus"] >= 94
-    assert not ledger.emptied().any()
-    assert np.array_equal(settle(problem, LEAST_LOSS).quantity, ledger.quantity)
+    assert not copy.emptied().any()
+    assert np.array_equal(settle(problem, LEAST_LOSS).quantity, copy.quantity)
 
 
 def test_protected_itemsets_are_saved_first(data, published):

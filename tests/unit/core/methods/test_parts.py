@@ -25,9 +25,9 @@ from pppum_spark.core.mining import blocks
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.thresholds import Bounds, Thresholds
 from pppum_spark.core.planning.in_parts.anchors import editable
-from pppum_spark.core.planning.in_parts.briefing import plan_in_parts
-from pppum_spark.core.planning.in_parts.parts import Survey
-from pppum_spark.core.planning.in_parts.rows import Account, Rows
+from pppum_spark.core.planning.in_parts.plan import plan_in_parts
+from pppum_spark.core.planning.in_parts.rows import Rows, Sums
+from pppum_spark.core.planning.in_parts.waves import EditableSummary
 from pppum_spark.engine import scratch
 from pppum_spark.engine.exchange import Exchange
 from pppum_spark.spark import compare
@@ -65,31 +65,32 @@ def test_a_plan_in_parts_hides_all_and_edits_only_where_a_secret_is(case, method
 @given(any_hiding_cases(), between(1, 4))
 def test_anchors_alone_leave_no_gap_too_long(case, chunks):
     rows, t, positions, listed = case
-    table, found = Table.of(rows, positions), []
+    table = Table.of(rows, positions)
+    prepared = []
 
-    def prepare(brief):
-        item = np.array([brief.names.index(x) if x in brief.names else -1 for x in table.names])
+    def prepare(shared):
+        item = np.array([shared.names.index(x) if x in shared.names else -1 for x in table.names])
         lines = table.lines._replace(item=item[table.lines.item])
         whole = Rows.unanchored(lines, table.quantity, np.arange(len(rows)))
-        own = Rows.united(
-            [editable(whole.take(x), brief) for x in np.array_split(whole.key, chunks)]
+        to_edit = Rows.united(
+            [editable(whole.take(x), shared) for x in np.array_split(whole.key, chunks)]
         )
-        found.extend([brief, own])
-        return Survey(Account.of(own, brief.trie), 0, own.sample), lambda _: []
+        prepared.extend([shared, to_edit])
+        return EditableSummary(Sums.of(to_edit, shared.trie), 0, to_edit.sample), lambda _: []
 
     inputs, targets = PlanInputs(table.mine(t), t), dict.fromkeys(listed, t)
     plan_in_parts(inputs, targets, METHODS["least-loss"], 1, 99, table.measured, prepare)
-    brief, own = found
-    itemsets = list(map(set, brief.itemsets.named(brief.names)))
-    anchors = set(zip(own.anchored, own.key[row_of_each(own.anchor_start)]))
-    for number, itemset in list(enumerate(itemsets))[brief.secrets :]:
+    shared, to_edit = prepared
+    itemsets = list(map(set, shared.itemsets.named(shared.names)))
+    anchors = set(zip(to_edit.anchored, to_edit.key[row_of_each(to_edit.anchor_start)]))
+    for number, itemset in list(enumerate(itemsets))[shared.secret_count :]:
         sure = [0]
         for key, row in enumerate(rows):
             items = {item for item, *_ in row}
-            at_risk = any(x <= items and x & itemset for x in itemsets[: brief.secrets])
+            at_risk = any(x <= items and x & itemset for x in itemsets[: shared.secret_count])
             if itemset <= items and (not at_risk or (number, key) in anchors):
                 sure.append(table.lines.position[key])
-        assert np.diff([*sure, table.extent.span]).max() <= brief.longest_gap
+        assert np.diff([*sure, table.extent.span]).max() <= shared.longest_gap
 
 
 @pytest.mark.parametrize(("protected", "by_gap"), [((), True), ([("a", "b", "c")], False)])

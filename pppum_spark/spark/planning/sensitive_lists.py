@@ -1,4 +1,4 @@
-"""Builds SISL and SIL on the executors, and joins them on the driver or in one task."""
+"""Builds the SISL and the SIL on the executors, and joins them on the driver or in one task."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -41,55 +41,64 @@ class Collected(NamedTuple):
 
 
 class Lists:
-    """It holds no Spark object, so that tasks can carry it."""
+    """Builds the lists of some secrets. It holds no Spark object, so that tasks can carry it."""
 
     def __init__(
         self, sensitive: list[Itemset], counted: Patterns, names: list[str], wide: bool, unit: int
     ) -> None:
         """`counted` measures the sensitive itemsets and each of their items."""
         self._scope = Scope(Itemsets.numbered(sensitive, names), len(names), wide)
-        self._names, self._known, self._unit = names, pa.array(names, pa.string()), unit
-        self._measures, self._extent = counted.pick(sensitive).measures, counted.extent
+        self._names = names
+        self._name_array = pa.array(names, pa.string())
+        self._unit = unit
+        self._measures = counted.pick(sensitive).measures
+        self._extent = counted.extent
         items = np.unique(self._scope.sensitive.item)
         singles = counted.pick([(names[item],) for item in items])
         self._max_period = np.zeros(len(names), dtype=np.int64)
         self._max_period[items] = m.max_periods(singles.measures, singles.extent.span)
 
-    def cells(self, index: OrderedTransactions, tracked: int, budget: int) -> int:
+    def cells(self, transactions: OrderedTransactions, tracked: int, budget: int) -> int:
         """What a plan would hold; or an upper bound, if even that is within the budget.
 
         `tracked` counts the occurrences of other itemsets, which the method will list from the SIL.
         """
         occurrences = int(self._measures[:, m.TRANSACTIONS].sum()) + tracked
-        if index.lines + occurrences <= budget:
-            return index.lines + occurrences
-        return occurrences + sum(int(part["lines"][0]) for part in index.gather(self._sizes))
+        if transactions.lines + occurrences <= budget:
+            return transactions.lines + occurrences
+        lines_in_sil = sum(
+            int(chunk["lines"][0]) for chunk in transactions.gather(self._sizes_by_chunk)
+        )
+        return lines_in_sil + occurrences
 
-    def collected(self, index: OrderedTransactions) -> Collected:
-        return self._joined(index.gather(self._pieces))
+    def collected(self, transactions: OrderedTransactions) -> Collected:
+        return self._joined(transactions.gather(self._lists_by_chunk))
 
     def planned_in_a_task(
-        self, index: OrderedTransactions, solve: Callable[[Collected], Edits]
+        self, transactions: OrderedTransactions, solve: Callable[[Collected], Edits]
     ) -> PlannedEdits:
         def run(batches: Batches) -> Iterator[dict[str, Any]]:
             if rows := sorted(rows_of(batches), key=lambda row: row[0]):
-                yield pieces_of(solve(self._joined(unpack(data) for _, data in rows)))
+                lists = self._joined(unpack(data) for _, data in rows)
+                yield pieces_of(solve(lists))
 
-        pieces = index.packed(self._pieces).repartition(1)
-        return PlannedEdits.stored([index.scratch.store(map_batches(pieces, run, **PIECE))])
+        in_one_task = transactions.packed(self._lists_by_chunk).repartition(1)
+        stored_edits = transactions.scratch.store(map_batches(in_one_task, run, **PIECE))
+        return PlannedEdits.stored([stored_edits])
 
-    def _pieces(self, chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
+    def _lists_by_chunk(self, chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
         for chunk in chunks:
-            lines = chunk.lines_in(self._known)
-            yield chunk.number, build_piece(lines, chunk.quantity, chunk.key, self._scope)._asdict()
+            lines = chunk.lines_in(self._name_array)
+            lists = build_piece(lines, chunk.quantity, chunk.key, self._scope)
+            yield chunk.number, lists._asdict()
 
     def _joined(self, parts: Iterable[dict[str, Any]]) -> Collected:
-        pieces = [ChunkLists(**arrays) for arrays in parts]
-        lists = join_pieces(pieces, self._scope, self._unit, self._measures, self._max_period)
-        return Collected(self._names, self._extent, *lists)
+        chunks = [ChunkLists(**arrays) for arrays in parts]
+        sil, sisl = join_pieces(chunks, self._scope, self._unit, self._measures, self._max_period)
+        return Collected(self._names, self._extent, sil, sisl)
 
-    def _sizes(self, chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
+    def _sizes_by_chunk(self, chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
         for chunk in chunks:
-            lines = chunk.lines_in(self._known)
+            lines = chunk.lines_in(self._name_array)
             kept = lines_in_scope(lines, self._scope, find_sensitive(lines, self._scope))
             yield chunk.number, {"lines": ints([kept.sum()])}

@@ -1,4 +1,4 @@
-"""The market of least-loss is a heuristic, so these are its invariants and bounds on damage."""
+"""The pricing of least-loss is a heuristic, so these are its invariants and bounds on damage."""
 
 import random
 from collections import Counter
@@ -13,21 +13,23 @@ from tables import HidingCase, seeded
 from trackers import Twins, assert_met, changed, searches, twins_of, value_prices
 
 from pppum_spark.core.data.arrays import ints
-from pppum_spark.core.methods.least_loss import market, moves
+from pppum_spark.core.methods.least_loss import local_search, pricing
 from pppum_spark.core.methods.least_loss.planner import Planner
 from pppum_spark.core.methods.tracker import LOST
 from pppum_spark.core.methods.working_copy import WorkingCopy
 from pppum_spark.core.mining.thresholds import Thresholds
 from testbed.in_memory import Table
 
-PLAIN = market.Terms(stiffness=0.01, patience=5.0, safety=1.0, value_price=0.001, ratchet=False)
-any_terms = st.builds(
-    market.Terms,
+PLAIN = pricing.SweepSettings(
+    stiffness=0.01, patience=5.0, margin=1.0, value_price=0.001, never_worse=False
+)
+any_settings = st.builds(
+    pricing.SweepSettings,
     stiffness=st.sampled_from([0.03, 0.003, 0.0003]),
     patience=st.sampled_from([7.0, 1.0, 40.0]),
-    safety=st.sampled_from([3.0, 0.0, 10.0]),
+    margin=st.sampled_from([3.0, 0.0, 10.0]),
     value_price=value_prices,
-    ratchet=st.booleans(),
+    never_worse=st.booleans(),
 )
 
 
@@ -42,9 +44,9 @@ def pin_some(twins):
     return pins
 
 
-def sweep_all(twins, real, terms, numbers):
+def sweep_all(twins, prices, settings, numbers):
     for number in numbers:
-        market.sweep(twins.tracker, real, ints(range(len(twins.row_of))), terms, number)
+        pricing.sweep(twins.tracker, prices, ints(range(len(twins.row_of))), settings, number)
     return twins.recounted()
 
 
@@ -52,15 +54,22 @@ def test_what_every_sweep_keeps_to():
     met = Counter()
 
     @seeded(120)
-    @given(searches(), any_terms, any_terms)
+    @given(searches(), any_settings, any_settings)
     def check(search, early, late):
         twins = Twins(*search)
-        pins, real, before = pin_some(twins), market.market_for(twins.tracker), twins.plan
-        for number, terms in [(0, early), (1, early), (2, early), (3, late), (4, late), (0, late)]:
+        pins, prices, before = pin_some(twins), pricing.prices_for(twins.tracker), twins.plan
+        for number, settings in [
+            (0, early),
+            (1, early),
+            (2, early),
+            (3, late),
+            (4, late),
+            (0, late),
+        ]:
             rows = [k for k in range(len(twins.row_of)) if twins.pick([True, True, True, False])]
-            market.sweep(twins.tracker, real, ints(rows), terms, number)
+            pricing.sweep(twins.tracker, prices, ints(rows), settings, number)
             after = twins.recounted()
-            for itemset, price in zip(after.itemsets, real.quotes["price"]):
+            for itemset, price in zip(after.itemsets, prices.multipliers["price"]):
                 if itemset.weight:
                     assert 0 <= price <= itemset.weight / min(early.patience, late.patience)
                 else:
@@ -70,28 +79,28 @@ def test_what_every_sweep_keeps_to():
                 at, whole = cell[0], after.quantity(cell)
                 assert twins.row_of.index(at) in rows
                 assert after.taken[cell] in (0, whole - 1, whole)
-                assert after.rows[at] or any(at in own for own in pins.values())
+                assert after.rows[at] or any(at in pinned_rows for pinned_rows in pins.values())
                 met["restored" if units < 0 else "deleted"] += after.taken[cell] in (0, whole)
                 met["reduced"] += 0 < after.taken[cell] < whole
-            for secret, own in pins.items():
-                assert not own & set(after.holding(secret))
-                met["pinned"] += bool(own)
-            if terms.ratchet:
+            for secret, pinned_rows in pins.items():
+                assert not pinned_rows & set(after.holding(secret))
+                met["pinned"] += bool(pinned_rows)
+            if settings.never_worse:
                 assert after.score() <= before.score()
-            met["worse without a ratchet"] += after.score() > before.score()
+            met["worse when allowed"] += after.score() > before.score()
             before = after
 
     check()
     assert_met(met, "paying", "charging", "reduced", "deleted", "restored", "pinned", check=check)
-    assert_met(met, "worse without a ratchet", check=check)
+    assert_met(met, "worse when allowed", check=check)
 
 
-def test_a_settled_transaction_still_trades_now_and_then():
+def test_a_settled_transaction_is_still_visited_now_and_then():
     twins = twins_of([[("a", 3, 6), ("b", 1, 1)]] * 6, 99, ("a",))
-    real = market.market_for(twins.tracker)
-    assert not any(sweep_all(twins, real, PLAIN, range(30)).taken.values())
-    # So wide a margin makes every row trade at its next turn.
-    assert all(sweep_all(twins, real, PLAIN._replace(safety=500.0), range(30, 36)).taken.values())
+    prices = pricing.prices_for(twins.tracker)
+    assert not any(sweep_all(twins, prices, PLAIN, range(30)).taken.values())
+    # So wide a margin gets every row edited at its next turn.
+    assert all(sweep_all(twins, prices, PLAIN._replace(margin=500.0), range(30, 36)).taken.values())
 
 
 def test_the_deletion_that_would_open_a_gap_in_a_harmless_itemset_is_avoided():
@@ -99,7 +108,7 @@ def test_the_deletion_that_would_open_a_gap_in_a_harmless_itemset_is_avoided():
     for spared, edited in ("ab", "ba"):
         rows = [[(spared, 1, 500)], alone, pair, alone, [(spared, 1, 500)]]
         twins = Twins(HidingCase(rows, Thresholds(Fraction(15), max_period=3), None, [("a", "b")]))
-        plan = sweep_all(twins, market.market_for(twins.tracker), PLAIN, range(5))
+        plan = sweep_all(twins, pricing.prices_for(twins.tracker), PLAIN, range(5))
         assert changed(twins.plan, plan) == {(2, edited): 1}
         assert plan.score() == (0, 0, 0)
 
@@ -120,21 +129,21 @@ def test_it_loses_far_fewer_itemsets_than_the_greedy_steps_alone():
         thresholds = Thresholds(Fraction(table.extent.total, 10))
         pairs = [x for x in table.mine(thresholds).itemsets if len(x) == 2]
         problem = problem_for(table, thresholds, rng.sample(pairs, 3), "least-loss")
-        for name, start in (("market", moves.all_by_utility), ("greedy", Planner.clear)):
+        for name, start in (("pricing", local_search.all_by_utility), ("greedy", Planner.clear)):
             planner = Planner(WorkingCopy(problem), work=1e7)
             planner.attempt(partial(start, planner))
             exposed, emptied, _, damage = planner.score
             assert (exposed, emptied) == (0, 0)
             lost[name] += planner.tracker.totals[LOST]
             lost[f"value by {name}"] += damage / table.extent.total / 10
-    assert lost["market"] <= 0.8 * lost["greedy"]
-    assert lost["value by market"] <= 0.1
+    assert lost["pricing"] <= 0.8 * lost["greedy"]
+    assert lost["value by pricing"] <= 0.1
 
 
-@pytest.mark.parametrize(("width", "trades"), [(62, True), (63, False)])
-def test_a_huge_transaction_is_left_alone(width, trades):
+@pytest.mark.parametrize(("width", "is_edited"), [(62, True), (63, False)])
+def test_a_huge_transaction_is_left_alone(width, is_edited):
     row = [(str(k), 2, 2) for k in range(width)]
     secrets = [(item,) for item, _, _ in row]
     twins = Twins(HidingCase([row], Thresholds(Fraction(1), max_length=1), None, secrets))
-    sweep_all(twins, market.market_for(twins.tracker), PLAIN, [0])
-    assert [taken > 0 for taken in twins.taken().values()] == [trades] * width
+    sweep_all(twins, pricing.prices_for(twins.tracker), PLAIN, [0])
+    assert [taken > 0 for taken in twins.taken().values()] == [is_edited] * width

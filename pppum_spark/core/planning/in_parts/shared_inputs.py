@@ -1,4 +1,4 @@
-"""What the driver tells every part."""
+"""What the driver tells every part: the inputs of the whole plan, and those of each wave."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -13,7 +13,7 @@ from pppum_spark.core.methods.registry import Method
 from pppum_spark.core.mining.itemsets import Itemsets, Occurrences, Trie
 from pppum_spark.core.mining.thresholds import Extent
 from pppum_spark.core.model.sensitive_lists import Scope
-from pppum_spark.core.planning.in_parts.rows import Account, Rows
+from pppum_spark.core.planning.in_parts.rows import Rows, Sums
 
 
 class Routes(NamedTuple):
@@ -28,25 +28,31 @@ class Routes(NamedTuple):
 
     @classmethod
     def by_utility(cls, secrets: int) -> "Routes":
-        return cls(np.zeros(secrets, np.bool_), *np.zeros((2, secrets), np.int64))
+        return cls(
+            by_gap=np.zeros(secrets, np.bool_),
+            first=np.zeros(secrets, np.int64),
+            end=np.zeros(secrets, np.int64),
+        )
 
-    def to_edit(self, found: Occurrences, lines: Baskets) -> Occurrences:
+    def to_edit(self, of_secrets: Occurrences, lines: Baskets) -> Occurrences:
         """Of the secrets' occurrences, those that their routes may edit."""
-        secret, position = row_of_each(found.start), lines.position[found.row]
-        is_inside = (self.first[secret] <= position) & (position < self.end[secret])
-        kept = is_inside | ~self.by_gap[secret]
-        return Occurrences(starts(kept)[found.start], found.row[kept], found.utility[kept])
+        secret = row_of_each(of_secrets.start)
+        position = lines.position[of_secrets.row]
+        is_in_gap = (self.first[secret] <= position) & (position < self.end[secret])
+        kept = is_in_gap | ~self.by_gap[secret]
+        start = starts(kept)[of_secrets.start]
+        return Occurrences(start, of_secrets.row[kept], of_secrets.utility[kept])
 
 
 @dataclass(frozen=True)
-class Brief:
+class SharedInputs:
     """What holds for the whole plan. `itemsets` lists the secrets, and then the harmless ones."""
 
     names: list[str]
     itemsets: Itemsets
-    secrets: int
+    secret_count: int
     routes: Routes
-    weights: Ints
+    weights: Ints  # What losing each harmless itemset costs.
     max_period: Ints  # Of each item.
     unit: int
     extent: Extent
@@ -56,7 +62,7 @@ class Brief:
     effort: float
     least_left: Fraction | None
     key: bytes
-    cells: int  # The most that a part may hold.
+    cells_per_part: int  # The most that a part may hold.
 
     @property
     def trie(self) -> Trie:
@@ -64,16 +70,18 @@ class Brief:
 
     @property
     def scope(self) -> Scope:
-        secrets = self.itemsets.take(np.arange(self.secrets))
+        secrets = self.itemsets.take(np.arange(self.secret_count))
         return Scope(secrets, len(self.names), self.method.sees_harmless)
 
 
 class Wave(NamedTuple):
+    """Parts that are planned side by side. The next wave corrects what they miss."""
+
     number: int
     waves: int
-    room: Account  # What a harmless itemset may still lose, and what a secret must.
-    ahead: Account  # What it has in the transactions of this wave and the later ones.
+    to_lose: Sums  # What a harmless itemset may still lose, and what a secret must.
+    unplanned: Sums  # What each has in the transactions of this wave and the later ones.
 
-    def own(self, rows: Rows) -> Rows:
-        """Every wave takes a fair sample of the transactions."""
+    def rows_among(self, rows: Rows) -> Rows:
+        """Those that this wave plans. Every wave takes a fair sample of the transactions."""
         return rows.take(np.flatnonzero(scrambled(rows.key) % self.waves == self.number))
