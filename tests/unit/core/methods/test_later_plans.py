@@ -111,8 +111,8 @@ def test_cover_moves_no_line_into_a_condensed_row_that_may_hold_its_item(monkeyp
     monkeypatch.setattr(cover, "pairs_to_part", lambda *_: next(rounds_of_pairs))
     plan.inputs = plan.inputs._replace(lift_limits={PAIR: LiftGoal(1, 2)})
     cover.cover_holes(plan)
-    assert set(plan.edits.to) <= {22, 23}
-    assert plan.edits.size == 2
+    # Row 22 takes one line. Only a condensed row could take a second without making the pair.
+    assert plan.edits.to.tolist() == [22]
 
 
 @pytest.mark.parametrize("scale", [0, 2])
