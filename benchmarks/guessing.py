@@ -17,7 +17,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from benchmarks.harness import print_table
-from pppum_spark.core.audit.guesser import audit
+from pppum_spark.core.audit.auditor import audit
+from pppum_spark.core.audit.learning import Learner
 from pppum_spark.core.methods.inputs import PlanInputs
 from pppum_spark.core.methods.on_lists import problem_of, settle
 from pppum_spark.core.methods.registry import METHODS
@@ -57,7 +58,11 @@ def measured(name: str, methods: list[str], guess: Any, audits: bool) -> Iterato
                     guess.case(baskets, prices, theirs, map(frozenset, listed), REACHES[reach])
                 )
             if audits:
-                audited.append(audit(table, release, listed, secrets, inputs, [method]).guessed)
+                audited.append(
+                    audit(
+                        Learner(table, secrets, inputs, [method]), release, secrets.of_several_items
+                    ).guessed
+                )
         row: Row = {"Data": name, "Method": method_name, "Lost": round(statistics.mean(lost), 1)}
         row |= dict.fromkeys(REACHES, "") | {
             r: guess.guessed(c)["guessed"] for r, c in cases.items()

@@ -25,7 +25,8 @@ import pandas as pd
 from benchmarks.harness import hardware, print_table, run
 from benchmarks.hiding import online_retail
 from benchmarks.journey import BUNDLES, DISCOUNTS, JOB, THRESHOLDS, as_seen, journey, saved
-from pppum_spark.core.audit.guesser import audit
+from pppum_spark.core.audit.auditor import audit
+from pppum_spark.core.audit.learning import Learner
 from pppum_spark.core.data.arrays import row_of_each
 from pppum_spark.core.methods.inputs import PlanInputs
 from pppum_spark.core.methods.registry import METHODS
@@ -139,7 +140,7 @@ def draws(audits: bool, only: str | None) -> Iterator[Row]:
                 if audits:
                     methods = [METHODS[name]]
                     row["Guessed, %"] = audit(
-                        table, release, listed, secrets, inputs, methods
+                        Learner(table, secrets, inputs, methods), release, listed
                     ).guessed
                 found.append(row)
             means = {

@@ -139,18 +139,19 @@ def worst_windows(ends: Sequence[str], percents: Sequence[float]) -> str:
     return _uri(figure)
 
 
-def ranks(found: Sequence[int | None], near_misses: int) -> str:
+def ranks(best: Sequence[int | None], longest_list: int) -> str:
     """A dot for each secret. Those beyond the recipient's reach stand at the right edge."""
     figure, axes = _axes()
-    count, edge = len(found), 2 * max(near_misses, len(found), 5)
-    at = np.array([edge if rank is None else max(rank, 1) for rank in found])
+    count = len(best)
+    edge = 2 * max(longest_list, count, 5)
+    at = np.array([edge if rank is None else max(rank, 1) for rank in best])
     axes.axvspan(0.7, count + 0.5, color=GAP, linewidth=0)
     colours = np.where(at <= count, REMOVED, np.where(at < edge, RELEASE, SOURCE))
     axes.scatter(at, np.arange(1, count + 1), s=18, c=colours)
     axes.set(xscale="log", xlim=(0.7, edge * 1.4), ylim=(count + 0.7, 0.3))
     _label_logarithmic(axes.xaxis)
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-    axes.set_xlabel("rank among the near misses", color=INK, fontsize=9)
+    axes.set_xlabel("best rank in any list", color=INK, fontsize=9)
     axes.set_ylabel("secret", color=INK, fontsize=9)
     return _uri(figure)
 

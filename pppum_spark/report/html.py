@@ -109,7 +109,8 @@ def page(report: Report) -> str:
         cards=list(_cards(secrets, data["timelines"])),
         further=secrets[shown : shown + _FURTHER_SECRETS],
         rows=_ROWS,
-        ranks_chart=ranks and charts.ranks(ranks, report["audit"]["near_misses"]),
+        ranks_chart=ranks
+        and charts.ranks(ranks, max(x["length"] for x in report["audit"]["lists"])),
         window_charts=_window_charts(report),
         item_charts=list(_item_charts(data)),
         lost_chart=histogram and charts.harmless_by_value(histogram),

@@ -168,15 +168,20 @@ def _reading(report: Report) -> dict[str, str]:
 def _guessing(report: Report) -> dict[str, str]:
     if not (audit := report.get("audit")):
         return {"Guessing": "not checked, only minability; --audit plays a recipient who guesses"}
-    named = [secret for secret in audit["secrets"] if secret["guessed"]]
-    rows = {
-        "Guessed by the audit": f"{len(named):,} of {len(audit['secrets']):,} "
-        f"({report['metrics']['guessed']:.0f}%; by chance {audit['by_chance']:.1f}%), among "
-        f"{audit['near_misses']:,} near misses{' of a narrowed search' * audit['narrowed']}"
-        + (f", on a sample of 1 in {audit['sample_one_in']:,}" if "sample_one_in" in audit else "")
-    }
-    if tells := Counter(secret["tell"] for secret in named if secret["tell"]):
-        rows["Commonest tell"] = tells.most_common(1)[0][0]
+    tried = audit["secrets"]
+    if not tried:
+        return {"Guessing": "not tried, as no secret has several items"}
+    named = [secret for secret in tried if secret["guessed"]]
+    outcome = f"{len(named):,} of {len(tried):,}, by {counted(len(audit['lists']), 'tell')}"
+    if audit["not_tried"]:
+        outcome += f"; {counted(len(audit['not_tried']), 'single item')} not tried"
+    if audit["narrowed"]:
+        outcome += "; its search was narrowed"
+    if "sample_one_in" in audit:
+        outcome += f"; it learnt from a sample of 1 in {audit['sample_one_in']:,}"
+    rows = {"Guessed by the audit": outcome}
+    if tried[0]["rank"]:
+        rows["Best rank of a secret"] = f"{tried[0]['rank']:,}, for {tried[0]['tell']}"
     return rows
 
 

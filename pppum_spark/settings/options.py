@@ -191,7 +191,7 @@ class Settings:
     effort: Number = option(
         "planning", v.number(0, above=True), "X", "scales the work that least-loss may do", 1)
     move_within: Names | None = option(
-        "planning", v.names, "NAME,...", "columns, or hour, day, week or month, that a move keeps")
+        "planning", v.names, "NAME,...", "what a move keeps: columns, a unit of time, or all")
 
     methods: Names | None = option(
         "trials", v.choices(*METHOD_NAMES), "NAME,...", "the methods to compare; all if left out")

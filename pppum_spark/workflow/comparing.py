@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pppum_spark.core.audit.guesser import audit
+from pppum_spark.core.audit.auditor import audit, secrets_to_try
+from pppum_spark.core.audit.learning import Learner
 from pppum_spark.core.evaluation.anova import two_way
 from pppum_spark.core.evaluation.metrics import difference_of
 from pppum_spark.core.evaluation.verdict import judge
@@ -83,11 +84,11 @@ class Case(NamedTuple):
         verdict = judge(phuis, self.secrets, release, difference)
         if not audited_method:
             return verdict.metrics
-        hidden = [secret for secret in verdict.sensitive.itemsets if secret in phuis]
-        methods = [METHODS[audited_method]]
-        guesses = audit(self.table, release, hidden, self.secrets, self.inputs, methods)
-        warn_if_narrowed(guesses)
-        return verdict.metrics | {"guessed": guesses.guessed}
+        learner = Learner(self.table, self.secrets, self.inputs, [METHODS[audited_method]])
+        tried = secrets_to_try(verdict.sensitive.itemsets, self.secrets, phuis)
+        result = audit(learner, release, tried)
+        warn_if_narrowed(result)
+        return verdict.metrics | {"guessed": result.guessed}
 
 
 def compare(job: Job) -> Comparison:

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 
 from pyspark.sql import DataFrame
 
+from pppum_spark.core.audit.result import Audit
 from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.core.methods.inputs import PlanInputs
 from pppum_spark.core.methods.registry import Method
@@ -102,6 +103,7 @@ class Candidate(NamedTuple):
     # These two are set if this run made it.
     staged: Staged | None = None
     rounds: Sequence[Round] = ()
+    audit: Audit | None = None  # Set if it has been audited already.
 
     @property
     def latest(self) -> Dataset:

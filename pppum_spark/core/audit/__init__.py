@@ -1,1 +1,1 @@
-"""Plays a recipient who guesses which itemsets were hidden. Start at guesser.py."""
+"""Plays a recipient who guesses which itemsets were hidden. Start at tells.py."""

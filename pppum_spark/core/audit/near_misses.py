@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from pppum_spark.core.evaluation.audit_result import Reach
+from pppum_spark.core.audit.result import Reach
 from pppum_spark.core.mining.measures import TRANSACTIONS
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds

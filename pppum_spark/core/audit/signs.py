@@ -13,14 +13,13 @@ from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.core.model.in_memory import InMemory
 
-THRESHOLD, SUPERSETS, GAP, ONES, PEAKS, SUBSETS, HOLE = TELLS = (
+THRESHOLD, SUPERSETS, GAP, ONES, PEAKS, SUBSETS = TELLS = (
     "just past a threshold",
     "supersets that survive",
     "one odd gap",
     "many quantities of 1",
     "the richest lines are gone",
     "too rare for its subsets",
-    "items that keep the same company, but seldom meet",
 )
 Signs = Iterator[tuple[str, np.ndarray]]
 

@@ -34,7 +34,7 @@ class Gates(NamedTuple):
             return []
         return [
             f"the audit guesses {guessed:.1f}% of the secrets, past --max-guessed "
-            f"{float(100 * self.max_guessed):g}%; --method blend is the hardest to guess"
+            f"{float(100 * self.max_guessed):g}%"
         ]
 
     def drifted(self, drift: Fraction) -> list[str]:

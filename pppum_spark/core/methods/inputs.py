@@ -24,6 +24,7 @@ class PlanInputs(NamedTuple):
     # The thresholds that a secret must fail, where its target goes deeper than that.
     limits: Mapping[Itemset, Thresholds] = {}
     lift_limits: Mapping[Itemset, LiftGoal] = {}
+    cover: int = 1  # How far `move` goes to cover the holes that it leaves. At 0, not at all.
 
     @property
     def phuis(self) -> Patterns:

@@ -11,8 +11,13 @@ from pppum_spark.core.model.in_memory import InMemory
 _MOST_ITEMS = 2500
 _SAMPLED_ITEMS = 400
 _PAIRS_MORE_ALIKE = 300  # At least so many ordinary pairs should be more alike than a parted one.
-_SELDOM = 4  # A lift under which a pair may be a hole.
-_LOWEST_BAND = -8  # Of lifts, as a power of two.
+
+
+def profiles_of(together: Floats, by_chance: Floats) -> Floats:
+    """A unit vector over each item's companions. The product of two is their *likeness*."""
+    excess = np.maximum(together - 2 * by_chance, 0) / np.sqrt(together + by_chance + 1)
+    lengths = np.linalg.norm(excess, axis=1, keepdims=True)
+    return np.asarray(excess / (lengths + 1e-9))
 
 
 class CoOccurrence:
@@ -40,11 +45,7 @@ class CoOccurrence:
         return together, products / max(1, self._all_meetings.sum())
 
     def profiles(self, items: Ints) -> Floats:
-        """A unit vector over each item's companions. The product of two is their *likeness*."""
-        together, by_chance = self.meetings(items)
-        excess = np.maximum(together - 2 * by_chance, 0) / np.sqrt(together + by_chance + 1)
-        lengths = np.linalg.norm(excess, axis=1, keepdims=True)
-        return np.asarray(excess / (lengths + 1e-9))
+        return profiles_of(*self.meetings(items))
 
     def rows_with(self, one: int, other: int) -> Ints:
         return ints(np.intersect1d(self._rows_of(one), self._rows_of(other)))
@@ -53,28 +54,13 @@ class CoOccurrence:
         start = self._holds.indptr
         return ints(self._holds.indices[start[item] : start[item + 1]])
 
-    def holes(self, most: int) -> list[tuple[int, int]]:
-        """The pairs of common items that are most alike for how seldom they meet."""
-        counts = self.counts[self.common]
-        one, other = np.triu_indices(len(counts), 1)
-        profiles = self.profiles(self.common).astype(np.float32)
-        likeness = (profiles @ profiles.T)[one, other]
-        together = self.meetings(self.common)[0][one, other]
-        transactions = self._holds.shape[0]
-        lift = (together + 1) / (counts[one] * counts[other] / transactions + 1)
-
-        band = ints(np.log2(lift).round().clip(_LOWEST_BAND, None)) - _LOWEST_BAND
-        usual_in_band = np.bincount(band, likeness) / np.bincount(band).clip(1)
-        best = np.argsort(np.where(lift < _SELDOM, usual_in_band[band] - likeness, np.inf))[:most]
-        return list(zip(self.common[one[best]].tolist(), self.common[other[best]].tolist()))
-
-    def usual_likeness(self) -> float:
-        """One that enough ordinary pairs exceed."""
+    def usual_likeness(self, cover: int = 1) -> float:
+        """One that enough ordinary pairs exceed, or `cover` times as many."""
         stride = max(1, len(self.common) // _SAMPLED_ITEMS)
         profiles = self.profiles(self.common[::stride])
         likeness = (profiles @ profiles.T)[np.triu_indices(len(profiles), 1)]
         if not len(likeness):
             return 1.0
         pairs = max(1, len(self.common)) ** 2 / 2
-        share = np.clip(_PAIRS_MORE_ALIKE / pairs, 0.002, 0.25)
+        share = min(cover * np.clip(_PAIRS_MORE_ALIKE / pairs, 0.002, 0.25), 0.5)
         return float(np.quantile(likeness, 1 - share))

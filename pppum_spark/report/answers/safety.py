@@ -118,23 +118,32 @@ def _rules(report: Report) -> Point | None:
 
 
 def _guesser(report: Report) -> Point | None:
-    if not (tried := report.get("audit", {}).get("secrets")):
+    audit = report.get("audit", {})
+    tried = audit.get("secrets")
+    if not tried:
         return None
-    audit, named = report["audit"], [secret for secret in tried if secret["guessed"]]
+    named = [secret for secret in tried if secret["guessed"]]
     says = f"the audit guessed {f'{len(named):,}' if named else 'none'} of {len(tried):,}"
-    says += " that it tried" * (len(tried) < views.count_secrets(report))
-    says += " in the latest window" * ("windows" in report)
+    if len(tried) < views.count_secrets(report):
+        says += " that it tried"
+    if "windows" in report:
+        says += " in the latest window"
     if "sample_one_in" in audit:
         says += f", on a sample of 1 in {audit['sample_one_in']:,}"
-    says += ", in a narrowed search" * audit["narrowed"]
-    return Point("From a guesser", "no, " * bool(named) + says, "bad" if named else "good", named)
+    if audit["narrowed"]:
+        says += ", in a narrowed search"
+    if named:
+        return Point("From a guesser", f"no, {says}", "bad", named)
+    return Point("From a guesser", says, "good")
 
 
 def _unchecked(report: Report) -> list[str]:
     """Each with the option that checks it."""
     settings, audit, left = report["settings"], report.get("audit", {}), []
-    if not audit.get("secrets"):
-        left.append("guessing, as no secret was a pattern" if audit else "guessing (--audit)")
+    if not audit:
+        left.append("guessing (--audit)")
+    elif audit.get("not_tried") or not audit["secrets"]:
+        left.append("guessing of single items, which the audit cannot try")
     if "views" not in audit or audit["views"]["skipped"]:
         parts = "other parts of the table" if "views" in report else "stores, seasons, categories"
         left.append(f"{parts} ({'--view' if audit or 'delivery' in report else '--audit'})")

@@ -86,7 +86,7 @@ def with_periods(sample: Sample, lines: pa.Table, reading: ParseRules, zone: str
     period = np.zeros(len(frame), np.int64)
     if pooling and pooling.unit:
         period = dates.buckets(lines["o0"].fill_null(0).to_numpy(), pooling.unit, zone)
-    elif pooling and not pooling.columns:
+    elif pooling and pooling.is_by_rank:
         rank = time.groupby(frame.key).min().rank(method="first")
         drawn = max(2, _POOL_RUN * len(frame) // max(1, sample.table_rows))
         period = (frame.key.map(rank).to_numpy(np.int64) - 1) // drawn

@@ -21,6 +21,7 @@ from pppum_spark.settings.columns import fold
 from pppum_spark.settings.groups import Decimals, ReadOptions
 from pppum_spark.spark.reading.table import ROW, Roles, Table, with_columns
 
+WHOLE_TABLE = "all"  # As a value of --move-within.
 _UNITS = ("hour", "day", "week", "month")
 _DATE_TYPES = {"date": ordering.WALL, "timestamp_ntz": ordering.WALL, "timestamp": ordering.INSTANT}
 
@@ -30,6 +31,12 @@ class Pooling(NamedTuple):
 
     columns: list[str]
     unit: str | None
+    is_whole_table: bool = False
+
+    @property
+    def is_by_rank(self) -> bool:
+        """Without columns or a unit, a pool is a run of transactions."""
+        return not (self.columns or self.unit or self.is_whole_table)
 
 
 @dataclass(frozen=True)
@@ -168,6 +175,8 @@ def _pooling(table: Table, reading: ParseRules, options: ReadOptions) -> Pooling
     has_times = _has_times(table, reading)
     if not options.move_within:
         return Pooling([], "day" if has_times else None)
+    if list(map(fold, options.move_within)) == [WHOLE_TABLE] and not table.find(WHOLE_TABLE):
+        return Pooling([], None, is_whole_table=True)
     units = [n for n in options.move_within if fold(n) in _UNITS and not table.find(n)]
     if units and not has_times:
         raise InputError(f"--move-within {units[0]} needs a date column in --order.")

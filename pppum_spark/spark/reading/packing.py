@@ -121,6 +121,4 @@ def _pools(whole: pa.Table, start: Ints, pooling: Pooling, zone: str | None) -> 
         is_mixed |= row_sums(values != pool[row_of_each(start)], start) > 0
     if pooling.unit:
         pool += scrambled(dates.buckets(ints(whole["o0"].to_numpy()), pooling.unit, zone))
-    return np.where(
-        is_mixed, NO_POOL, pool & (2**62 - 1) if pooling.columns or pooling.unit else BY_RANK
-    )
+    return np.where(is_mixed, NO_POOL, BY_RANK if pooling.is_by_rank else pool & (2**62 - 1))

@@ -10,17 +10,14 @@ import pyarrow as pa
 from pyspark.sql import functions as F
 
 from pppum_spark.core.columns.roles import names
+from pppum_spark.core.parsing.ordering import MOMENTS
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.spark.reading.categories import constant_within, label_columns
-from pppum_spark.spark.reading.lines import item_text, key_text
+from pppum_spark.spark.reading.lines import item_text, key_text, order_kinds
 from pppum_spark.spark.reading.table import Table
 from pppum_spark.storage.datasets import TableData
 
 # Patterns for a column's name, the likeliest first.
-_STORE_NAMES = (
-    "(store|shop|branch|outlet|filiale|magasin|tienda|loja)(id|no|nr|nbr|number|code|name|key)?",
-    "(location|site|market|region|country)(id|code|name)?",
-)
 _CATEGORY_NAMES = tuple(
     f"(product|item|article)?{word}(name|id|code|desc|description)?"
     for word in (
@@ -57,11 +54,9 @@ def slicing_columns(data: TableData, value_counts: Mapping[str, int]) -> dict[st
     return {column: count for column, count in value_counts.items() if 1 < count <= most_slices}
 
 
-def store_column(data: TableData) -> str | None:
-    """The slicing column whose name is the most like a store's."""
-    candidates = _named_like(_STORE_NAMES, data.table, free_columns(data))
-    slicing = slicing_columns(data, transaction_columns(data, candidates))
-    return next((column for column in candidates if column in slicing), None)
+def is_ordered_by_time(data: TableData) -> bool:
+    first_kind = next(iter(order_kinds(data.table, data.reading)), None)
+    return first_kind in MOMENTS
 
 
 def grouping_columns(

@@ -8,10 +8,9 @@ import pandas as pd
 from pyspark.sql import functions as F
 
 from pppum_spark.core.parsing.dates import DAY
-from pppum_spark.core.parsing.ordering import MOMENTS
-from pppum_spark.spark.reading.lines import item_text, lines_of, order_kinds
+from pppum_spark.spark.reading.lines import item_text, lines_of
 from pppum_spark.storage.datasets import TableData
-from pppum_spark.workflow.advice.columns import store_column
+from pppum_spark.workflow.advice.columns import is_ordered_by_time
 
 _DAYS_PER_UNIT = {"day": 1, "week": 7, "month": 30}
 _DAYS_SINCE_MONDAY = 3  # Day 0 is a Thursday.
@@ -27,9 +26,9 @@ class BasketCounts(NamedTuple):
     counts: pd.DataFrame  # With the columns `store`, `day` and `count`.
 
     @classmethod
-    def of(cls, source: TableData) -> "BasketCounts":
+    def of(cls, source: TableData, store_name: str | None) -> "BasketCounts":
         table = source.table
-        column = store_column(source)
+        column = table.find(store_name.strip())[0] if store_name else None
         store = F.coalesce(item_text(table, column), F.lit("")) if column else F.lit("")
         has_dates = is_ordered_by_time(source)
         day = F.floor(F.min("o0") / DAY) if has_dates else F.lit(0)
@@ -38,7 +37,7 @@ class BasketCounts(NamedTuple):
         baskets = lines.groupBy("key").agg(F.min("store").alias("store"), day.alias("day"))
         rows = baskets.groupBy("store", "day").count().dropna().collect()
         counts = pd.DataFrame(map(tuple, rows), columns=["store", "day", "count"])
-        return cls(table.name_of(column) if column else None, has_dates, counts)
+        return cls(store_name, has_dates, counts)
 
     @property
     def days(self) -> int:
@@ -51,11 +50,6 @@ class BasketCounts(NamedTuple):
         sizes = np.sort(self.counts.groupby("store")["count"].sum().to_numpy())
         typical_size = sizes[np.searchsorted(sizes.cumsum(), sizes.sum() / 2)]
         return Fraction(int(typical_size), int(sizes.sum()))
-
-
-def is_ordered_by_time(data: TableData) -> bool:
-    first_kind = next(iter(order_kinds(data.table, data.reading)), None)
-    return first_kind in MOMENTS
 
 
 def choose_pools(baskets: BasketCounts, is_nightly: bool) -> tuple[str, ...]:

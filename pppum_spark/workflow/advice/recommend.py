@@ -24,6 +24,7 @@ from pppum_spark.workflow.advice import obvious_views
 from pppum_spark.workflow.advice.columns import category_column
 from pppum_spark.workflow.advice.pools import BasketCounts, choose_pools
 from pppum_spark.workflow.advice.repairs import find_repairs
+from pppum_spark.workflow.advice.stores_and_customers import store_and_customer
 from pppum_spark.workflow.policy import Choice, Policy
 
 _MOST_ITEMS_MEASURED = 200_000
@@ -36,7 +37,8 @@ _MOVE = Choice("method", "move", "moves lines to other baskets, so that totals s
 
 def recommended(settings: Settings, source: Dataset, items: Patterns, phuis: Patterns) -> Policy:
     """`settings` have the advised thresholds, and `items` come from `measure_items`."""
-    baskets = BasketCounts.of(source) if isinstance(source, TableData) else None
+    store = store_and_customer(source).store
+    baskets = BasketCounts.of(source, store) if isinstance(source, TableData) else None
     pools = choose_pools(baskets, is_nightly=bool(settings.window)) if baskets else ()
     choices = [
         *choose_method(source, pools),

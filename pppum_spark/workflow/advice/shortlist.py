@@ -18,7 +18,7 @@ _MOST_COLUMNS = 30  # That are looked at, in each table.
 _MOST_VIEWS = 6  # Of each kind, for each table.
 
 
-class Grouping(NamedTuple):
+class ItemGroups(NamedTuple):
     column: str
     groups: Mapping[str, list[str]]  # By item. It has the secrets' items at least.
     is_released: bool
@@ -30,7 +30,7 @@ class Shortlist:
 
     job: Job
     slicing: list[str] = field(default_factory=list)
-    groupings: list[Grouping] = field(default_factory=list)
+    groupings: list[ItemGroups] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)  # Since there were too many.
 
     def add_release(
@@ -58,7 +58,7 @@ class Shortlist:
         cells = cells_by_item(source.table, source.reading.roles.item, source_columns, secret_items)
         for column in chosen:
             groups = cells[in_source[column]]
-            self.groupings.append(Grouping(table.name_of(column), groups, is_released=True))
+            self.groupings.append(ItemGroups(table.name_of(column), groups, is_released=True))
 
     def add_products(self, source: Dataset, released_items: Sequence[str]) -> None:
         job = self.job
@@ -77,7 +77,7 @@ class Shortlist:
         )
         chosen = self._coarsest_groupings(table, counts)
         for column, groups in cells_by_item(table, item_column, chosen).items():
-            self.groupings.append(Grouping(table.name_of(column), groups, is_released=False))
+            self.groupings.append(ItemGroups(table.name_of(column), groups, is_released=False))
 
     def _coarsest_groupings(
         self, table: Table, counts: Mapping[str, columns.GroupCount]

@@ -17,9 +17,9 @@ from pppum_spark.settings.groups import Tag
 from pppum_spark.spark.extract import in_memory
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.workflow.advice import obvious_views
+from pppum_spark.workflow.advice.groupings import tag_of, with_tags
 from pppum_spark.workflow.advice.obvious_views import Entry
-from pppum_spark.workflow.advice.pools import is_ordered_by_time
-from pppum_spark.workflow.advice.shortlist import Grouping, Shortlist
+from pppum_spark.workflow.advice.shortlist import ItemGroups, Shortlist
 from pppum_spark.workflow.choose_views import groups_holding, in_groups, view_of
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.stages import MinedSource
@@ -82,15 +82,9 @@ def _days(table: InMemory) -> int:
 
 
 def _with_view_columns(release: TableData, shortlist: Shortlist) -> TableData:
-    """Read once more, if the views need columns or times that its transactions lack."""
-    tags = [Tag((column.strip(),)) for column in shortlist.slicing]
+    tags = [tag_of(column) for column in shortlist.slicing]
     tags += [Tag((grouping.column.strip(),), is_item=True) for grouping in shortlist.groupings]
-    has_times = is_ordered_by_time(release)
-    if not tags and has_times == release.reading.needs_hours:
-        return release
-    options = replace(release.options, tags=tuple(dict.fromkeys([*release.options.tags, *tags])))
-    reading = replace(release.reading, needs_hours=has_times)
-    return replace(release, options=options, reading=reading, sources_cuts=release.cuts)
+    return with_tags(release, tags)
 
 
 def _view(job: Job, source: MinedSource, entry: Entry) -> View:
@@ -99,7 +93,9 @@ def _view(job: Job, source: MinedSource, entry: Entry) -> View:
     return view_of(job, source.data, ungrouped, None, source.secrets, source.phuis)
 
 
-def _view_of_groups(job: Job, source: MinedSource, entry: Entry, grouping: Grouping) -> View | None:
+def _view_of_groups(
+    job: Job, source: MinedSource, entry: Entry, grouping: ItemGroups
+) -> View | None:
     """None if the job would stop at this entry, since a secret's item has no group."""
     view = _view(job, source, entry)
     item_tag = views.view_of(job.settings, entry).item

@@ -35,9 +35,9 @@ class PairToPart(NamedTuple):
 
 def cover_holes(plan: EditPlan) -> None:
     secrets = plan.inputs.over_their_lift
-    if not secrets:
+    if not secrets or not plan.inputs.cover:
         return
-    usual_likeness = plan.co_occurrence.usual_likeness()
+    usual_likeness = plan.co_occurrence.usual_likeness(plan.inputs.cover)
     is_phui = plan.harmless.state["weight"] > 0
     prices = dict.fromkeys(plan.secrets, np.inf)
     prices |= dict(zip(plan.harmless.itemsets, np.where(is_phui, np.inf, _PRICE_OF_A_RULE)))

@@ -12,7 +12,8 @@ from helpers import report, write
 from hypothesis import given
 from tables import between, hiding_cases, seeded
 
-from pppum_spark.core.audit import guesser
+from pppum_spark.core.audit.auditor import audit
+from pppum_spark.core.audit.learning import Learner
 from pppum_spark.core.audit.near_misses import REACHES
 from pppum_spark.core.audit.signs import GAP, ONES, PEAKS, SUBSETS, THRESHOLD, signs
 from pppum_spark.core.methods.inputs import PlanInputs
@@ -121,11 +122,10 @@ def audited(table, thresholds, share, method, limits=None):
     secrets = Secrets(listed, thresholds)
     release, inputs = hidden(table, secrets, method)
     release = replace(release, limits=limits or release.limits)
-    return guesser.audit(table, release, listed, secrets, inputs, [METHODS[method]])
+    return audit(Learner(table, secrets, inputs, [METHODS[method]]), release, listed)
 
 
-def test_the_audit_names_the_tell_and_narrows_its_search_to_its_budget(shop, monkeypatch):
-    monkeypatch.setattr(guesser, "_MOST_TRIALS", 6)
+def test_the_audit_names_the_tell_and_narrows_its_search_to_its_budget(shop):
     found = audited(shop, THRESHOLDS, Fraction(1, 15), "mu-map")
     assert found.guessed > 20 * found.by_chance > 0
     assert THRESHOLD in {guess.tell for guess in found.guesses.values()}

@@ -13,14 +13,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from tables import any_hiding_cases, between, hiding_cases, seeded
 
-from pppum_spark.core.audit.guesser import audit
-from pppum_spark.core.audit.signs import HOLE
+from pppum_spark.core.audit.auditor import audit
+from pppum_spark.core.audit.learning import Learner
+from pppum_spark.core.audit.result import TellKind
 from pppum_spark.core.methods.inputs import PlanInputs
 from pppum_spark.core.methods.move import kernel
 from pppum_spark.core.methods.registry import METHODS
 from pppum_spark.core.mining.lift import measured_lifts, with_sides
 from pppum_spark.core.mining.thresholds import Thresholds
-from pppum_spark.core.model.co_occurrence import CoOccurrence
 from pppum_spark.core.model.edits import Edits
 from pppum_spark.core.model.secrets import Secrets
 from pppum_spark.core.planning.delivery import Rules, plan_delivery
@@ -174,16 +174,16 @@ def test_no_window_of_a_growing_release_shows_a_bundle(method):
     assert (lines_by_pool(release) == lines_by_pool(table)) == method.moves
 
 
-def test_the_audit_finds_a_hole_that_a_move_by_lift_covers(monkeypatch):
+def test_the_audit_finds_a_hole_that_a_move_by_lift_covers():
     table = shop(0, 6000, others=120, company=2)
     table = replace(table, pool=np.arange(6000) // 50)
     secrets = Secrets([PAIR], Thresholds(Fraction(2500), max_length=2), max_lift=Fraction(2))
     inputs, targets, method = aimed(table, secrets, "move")
-    pair = tuple(map(table.names.index, PAIR))
-    covered = table.with_edits(plan_table(table, inputs, targets, method))
-    monkeypatch.setattr(CoOccurrence, "usual_likeness", lambda _: 1.0)
-    bare = table.with_edits(plan_table(table, inputs, targets, method))
-    assert pair in CoOccurrence(bare).holes(10)
-    assert pair not in CoOccurrence(covered).holes(10)
-    found = audit(table, bare, [PAIR], secrets, inputs, [METHODS["mu-map"]])
-    assert found.guesses[PAIR] == (1, HOLE)
+    learner = Learner(table, secrets, inputs, [METHODS["mu-map"]])
+    ranks = []
+    for cover in (0, 1):
+        edits = plan_table(table, inputs._replace(cover=cover), targets, method)
+        rankings = audit(learner, table.with_edits(edits), [PAIR]).rankings
+        ranks += [x.ranks[PAIR] for x in rankings if x.tell.kind == TellKind.HOLE]
+    assert ranks[0] == 1
+    assert ranks[1] > 10

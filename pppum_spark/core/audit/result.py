@@ -1,0 +1,115 @@
+"""How well a recipient can guess the secrets.
+
+Each tell gives a list of itemsets, from which the recipient names as many as there are secrets.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from enum import Enum
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from pppum_spark.core.evaluation.metrics import percent
+from pppum_spark.core.mining.itemsets import Itemset
+
+_BY_CHANCE = 0.05  # Hits that chance would score this often, in any of the lists, do not count.
+
+
+class TellKind(Enum):
+    NEAR_MISS = "near misses"
+    HOLE = "holes"
+    TOO_RARE = "too rare"
+    GROUPS = "groups"  # Of store and time, or the pools.
+    CUSTOMER = "customer"
+
+
+class Tell(NamedTuple):
+    kind: TellKind
+    words: str  # For the report.
+
+
+class Ranking(NamedTuple):
+    """Where one tell's list has the secrets. Those that it lacks have no rank."""
+
+    tell: Tell
+    length: int
+    ranks: Mapping[Itemset, int]  # From 1.
+    entries: Mapping[Itemset, int]  # How many of the list's itemsets would each name the secret.
+    signs: Mapping[Itemset, str] = {}  # What stands out most, where the tell can say more.
+
+    def hits(self, guesses: int) -> list[Itemset]:
+        return [secret for secret, rank in self.ranks.items() if rank <= guesses]
+
+    def chance_of_a_hit(self, secret: Itemset, guesses: int) -> float:
+        return min(1.0, guesses * self.entries.get(secret, 0) / max(1, self.length))
+
+    def chance_of_as_many_hits(self, guesses: int) -> float:
+        by_number_of_hits = np.ones(1)
+        for secret in self.ranks:
+            chance = self.chance_of_a_hit(secret, guesses)
+            by_number_of_hits = np.convolve(by_number_of_hits, [1 - chance, chance])
+        return float(by_number_of_hits[len(self.hits(guesses)) :].sum())
+
+
+class Reach(NamedTuple):
+    """How far the recipient loosens the thresholds."""
+
+    utility: Fraction  # A share of min-utility.
+    periods: Fraction  # A multiple of the upper bounds on periods.
+
+
+class Guess(NamedTuple):
+    """One secret, as the recipient sees it at best."""
+
+    rank: int | None  # It is 0 if the secret can be mined, and None if no list has it.
+    tell: str | None
+    is_guessed: bool = False
+
+
+class Audit(NamedTuple):
+    tried: Sequence[Itemset]  # The secrets of several items.
+    minable: Sequence[Itemset]
+    rankings: Sequence[Ranking]  # That of the near misses comes first.
+    reach: Reach
+    one_in: int = 1  # Above 1, the near misses were learnt from a sample of the transactions.
+
+    @property
+    def near_misses(self) -> int:
+        return self.rankings[0].length if self.rankings else 0
+
+    def beats_chance(self, ranking: Ranking) -> bool:
+        lists = sum(bool(other.ranks) for other in self.rankings)
+        return lists * ranking.chance_of_as_many_hits(len(self.tried)) < _BY_CHANCE
+
+    @property
+    def guesses(self) -> dict[Itemset, Guess]:
+        guesses = dict.fromkeys(self.tried, Guess(None, None))
+        for ranking in self.rankings:
+            beats_chance = self.beats_chance(ranking)
+            for secret, rank in ranking.ranks.items():
+                tell = ranking.signs.get(secret, ranking.tell.words)
+                guess = Guess(rank, tell, beats_chance and rank <= len(self.tried))
+                guesses[secret] = min(guesses[secret], guess, key=urgency)
+        return guesses | dict.fromkeys(self.minable, Guess(0, None, is_guessed=True))
+
+    @property
+    def guessed(self) -> float:
+        """In percent of the secrets that were tried."""
+        return percent(sum(guess.is_guessed for guess in self.guesses.values()), len(self.tried))
+
+    @property
+    def by_chance(self) -> float:
+        """The percentage of the secrets that lists in random order would name."""
+        guesses = len(self.tried)
+        misses = [
+            math.prod(1 - ranking.chance_of_a_hit(secret, guesses) for ranking in self.rankings)
+            for secret in self.tried
+        ]
+        return 100 * (1 - sum(misses) / guesses) if guesses else 0.0
+
+
+def urgency(guess: Guess) -> tuple[bool, float]:
+    """Sorts the guessed secrets first, and then by their ranks."""
+    return not guess.is_guessed, math.inf if guess.rank is None else guess.rank

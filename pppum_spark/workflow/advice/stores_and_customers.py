@@ -1,0 +1,71 @@
+"""Finds a table's store and customer, on a sample of its transactions."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+from pyspark.sql import functions as F
+
+from pppum_spark.core.columns.roles.stores_and_customers import (
+    StoreAndCustomer,
+    find_store_and_customer,
+)
+from pppum_spark.core.data import fragments
+from pppum_spark.core.parsing.dates import DAY
+from pppum_spark.engine.transport import Batches, map_batches, tables_of
+from pppum_spark.spark.reading.lines import item_text, key_text, lines_of
+from pppum_spark.storage.datasets import Dataset, TableData
+from pppum_spark.workflow.advice.columns import free_columns, is_ordered_by_time
+
+_SAMPLED_LINES = 300_000
+_MOST_COLUMNS = 30
+
+
+def store_and_customer(data: Dataset) -> StoreAndCustomer:
+    """By the user's names. --customer overrides the guess."""
+    if not isinstance(data, TableData):
+        return StoreAndCustomer()
+    table = data.table
+    roles = data.reading.roles
+    repairs = {"renumber": data.options.renumber, "recompute": data.options.recompute}
+    repaired = chain(*table.resolve(repairs).values())
+    taken = {
+        roles.quantity,
+        *roles.values,
+        *data.reading.rescaled,
+        *repaired,
+        data.reading.customer,
+    }
+    candidates = [column for column in free_columns(data) if column not in taken][:_MOST_COLUMNS]
+
+    guess = StoreAndCustomer()
+    one_in = math.ceil(max(1, data.cuts.rows) / _SAMPLED_LINES)
+    if candidates and (sample := _sample(data, candidates, one_in)) is not None:
+        lines = sample[["key", "item"]]
+        if is_ordered_by_time(data):
+            lines = lines.assign(day=sample["o0"] // DAY)
+        cells = {table.name_of(column): sample[f"text_{column}"] for column in candidates}
+        in_key = list(map(table.name_of, roles.transaction))
+        guess = find_store_and_customer(lines, cells, one_in, in_key)
+    if data.reading.customer:
+        return guess._replace(customer=table.name_of(data.reading.customer))
+    return guess
+
+
+def _sample(data: TableData, columns: list[str], one_in: int) -> pd.DataFrame | None:
+    table = data.table
+    key = key_text(table, data.reading.roles)
+    rows = table.rows.where(key.isNotNull() & (F.pmod(F.xxhash64(key), F.lit(one_in)) == 0))
+    texts = {f"text_{column}": item_text(table, column) for column in columns}
+    lines = lines_of(replace(table, rows=rows), data.reading, texts)
+
+    def packed(batches: Batches) -> Iterator[dict[str, Any]]:
+        return ({"data": [fragments.to_bytes(part)]} for part in tables_of(batches))
+
+    wanted = lines.select("key", "item", *data.reading.orders[:1], *texts)
+    parts = [bytes(row.data) for row in map_batches(wanted, packed, data=pa.binary()).collect()]
+    return fragments.from_bytes(parts).to_pandas() if parts else None
