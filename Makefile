@@ -5,10 +5,13 @@ READY := $(VENV)/.ready
 OLDEST_PYTHON ?= $(firstword $(foreach p,python3.11 python3.10,$(shell $(p) -c 'print("$(p)")' 2>/dev/null)))
 OLDEST := $(VENV)-oldest
 
-PYTEST := $(VENV)/bin/python -m $(if $(COVERAGE),coverage run -m) pytest $(PYTEST_ARGS)
+# Each worker has a Spark and a Sail of its own. With 0, the tests run in one process.
+WORKERS ?= 2
+PYTEST_OPTIONS = --numprocesses $(WORKERS) --dist loadgroup $(PYTEST_ARGS)
+PYTEST = $(VENV)/bin/python -m pytest $(PYTEST_OPTIONS)
 
-.PHONY: demo test test-all test-slow test-platforms test-oldest test-wheel test-long test-clusters lint wheel
-.PHONY: reference site picture notebooks
+.PHONY: demo test test-all test-lanes test-slow test-platforms test-oldest test-wheel test-long
+.PHONY: test-clusters coverage lint wheel reference site picture notebooks
 
 demo: $(READY)
 	$(VENV)/bin/python -m manual.demo
@@ -16,24 +19,32 @@ demo: $(READY)
 test: $(READY)
 	$(PYTEST) -m 'not slow'
 
-test-all: test-slow test-platforms test-oldest test test-wheel
+test-all: test-lanes test-oldest test-wheel
 
-# In two halves, which `make --jobs 2` runs side by side.
-test-slow: test-slow-a-m test-slow-n-z
+# `test`, `test-slow`, `test-platforms` and `test-long` in one run, which starts each Spark once.
+test-lanes: $(READY)
+	$(PYTEST)
 
-test-slow-%: $(READY)
-	$(PYTEST) -m 'slow and not platform and not long' $(sort $(shell find tests/unit tests/jobs -name 'test_[$*]*.py'))
+test-slow: $(READY)
+	$(PYTEST) -m 'slow and not platform and not long'
 
 test-platforms: $(READY)
 	$(PYTEST) -m 'platform and not long'
 
-# Many nights in a row, and killed drivers. They would take CI over its time.
+# Many nights in a row, and killed drivers.
 test-long: $(READY)
 	$(PYTEST) -m long
 
 # Too slow for CI: S3, HDFS, YARN, workers without a shared disk, killed deliveries, and long upkeep.
 test-clusters: $(READY)
-	$(PYTEST) tests/clusters
+	$(VENV)/bin/python -m pytest tests/clusters $(PYTEST_ARGS)
+
+# Compiled kernels are not traced.
+coverage: $(READY)
+	$(VENV)/bin/coverage erase
+	$(VENV)/bin/coverage run -m pytest $(PYTEST_OPTIONS)
+	$(VENV)/bin/coverage combine --quiet
+	$(VENV)/bin/coverage report
 
 # As a user gets it: installed from the wheel, and run far from this checkout.
 test-wheel: wheel

@@ -37,3 +37,4 @@ nav:
       - architecture.md
       - miner.md
       - least-loss.md
+      - developing.md

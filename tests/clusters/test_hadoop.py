@@ -67,7 +67,8 @@ def hadoop(tmp_path_factory):
         f"{library}/*:{SPARK_HOME}/jars/*",
         Path(__file__).with_name("MiniCluster.java"),
     ]
-    with started([*command, settings], folder / "log", environment(), folder) as process:
+    env = environment(PYTHONPATH="")  # YARN's containers must not find the checkout.
+    with started([*command, settings], folder / "log", env, folder) as process:
         wait_for("Ready at", folder / "log", process)
         yield Hadoop(re.search(r"Ready at (\S+)", (folder / "log").read_text())[1], settings)
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import store
 import till
-from deliveries import JOB, RULES, arrive, bills, check_release, commits, exposed, rows_of
+from deliveries import JOB, NIGHT, RULES, arrive, bills, check_release, commits, exposed, rows_of
 from deltalake import DeltaTable
 from helpers import report, write
 
@@ -21,7 +21,7 @@ from pppum_spark.settings.groups import SourceOptions
 from pppum_spark.storage import increment
 from pppum_spark.storage.pinning import pin
 
-NIGHT = f"{JOB} --input sales"
+pytestmark = pytest.mark.spark
 SETTINGS = {
     "transaction": "bill",
     "order": "at",
@@ -44,11 +44,12 @@ def lines_read(printed):
 @pytest.mark.main
 @pytest.mark.oldest
 def test_two_nights_add_up_to_no_secret(pppum, here):
+    night = f"{JOB} --input sales"
     arrive(bills(1, 50))
-    assert "Verified" in pppum(NIGHT)
+    assert "Verified" in pppum(night)
     first = check_release(50)
     arrive(bills(51, 60))
-    printed = pppum(NIGHT, "--report report.json")
+    printed = pppum(night, "--report report.json")
     assert lines_read(printed) == 30  # One window, and the new ones.
     second = check_release(60)
     assert commits() == 2
@@ -62,27 +63,26 @@ def test_two_nights_add_up_to_no_secret(pppum, here):
     )
     assert Path("state").stat().st_mode & 0o777 == 0o700
     written = till.snapshot("out") | till.snapshot("state")
-    assert "Up to date" in pppum(NIGHT, "--report report.json")
+    assert "Up to date" in pppum(night, "--report report.json")
     assert till.snapshot("out") | till.snapshot("state") == written
 
 
 @pytest.mark.long
-def test_days_that_are_released_apart_expose_the_secret_but_appended_ones_do_not(pppum, here):
+def test_days_that_are_released_apart_expose_the_secret_but_appended_ones_do_not(pppum, sail):
     arrive(bills(1, 30))
-    alone = f"sanitize {store.COLUMNS} --min-utility 100 --sensitive secret.txt --input sales"
-    alone += " --method least-loss"
+    alone = f"sanitize {store.COLUMNS} --min-utility 100 --sensitive secret.txt"
     for last in (10, 20, 30):
-        day = ["--filter", f"bill > {last - 10} AND bill <= {last}"]
-        pppum(alone, day, f"--output apart{last}")
-        pppum(NIGHT, day)
+        day = store.save(bills(last - 9, last), "day.parquet")
+        sail(alone, day, f"--method least-loss --output apart{last}")
+        pppum(JOB, "--input sales --filter", [f"bill > {last - 10} AND bill <= {last}"])
     check_release(30)
     joined = pd.concat(rows_of(f"apart{last}") for last in (10, 20, 30))
     arrive(joined, "joined")
     judge = f"evaluate {RULES} --input sales --report report.json --sanitized"
-    assert "the windows that end at transaction" in pppum(judge, "joined", status=3)
+    assert "the windows that end at transaction" in sail(judge, "joined", status=3)
     stretches = report()["windows"]["secrets"][0]["exposed"]
     assert [end for a, b in stretches for end in range(int(a), int(b) + 1)] == exposed(joined)
-    assert "Verified: no secret can be mined from the 11 windows" in pppum(judge, "out")
+    assert "Verified: no secret can be mined from the 11 windows" in sail(judge, "out")
 
 
 def test_late_transactions_and_lines_are_delivered(pppum, here):
@@ -113,9 +113,7 @@ def test_a_percentage_holds_in_each_window_and_in_the_whole(pppum, here):
         assert not exposed(release, Fraction(6, 100), size, relative=True)
 
 
-def test_a_secret_that_delivered_rows_expose_stops_the_run_until_accepted(pppum, here):
-    arrive(bills(1, 30))
-    pppum(NIGHT)
+def test_a_secret_that_delivered_rows_expose_stops_the_run_until_accepted(pppum, delivered):
     arrive(bills(31, 60))
     write("secret.txt", "ale brie\ncod eel")
     printed = pppum(NIGHT, "--runs runs", status=3)
@@ -134,9 +132,7 @@ def test_a_secret_that_delivered_rows_expose_stops_the_run_until_accepted(pppum,
 
 
 @pytest.mark.long
-def test_a_lost_or_stale_state_is_rebuilt_and_a_foreign_one_refused(pppum, here):
-    arrive(bills(1, 30))
-    pppum(NIGHT)
+def test_a_lost_or_stale_state_is_rebuilt_and_a_foreign_one_refused(pppum, delivered):
     shutil.move("state", "stale")
     arrive(bills(31, 40))
     assert "rebuilt" in pppum(NIGHT)
@@ -161,13 +157,12 @@ def test_a_lost_or_stale_state_is_rebuilt_and_a_foreign_one_refused(pppum, here)
 
 @pytest.mark.parametrize("paused", [(State, "commit"), (Appender, "publish")])
 @pytest.mark.long
-def test_of_two_runs_at_once_one_delivers(spark, here, monkeypatch, paused):
+def test_of_two_runs_at_once_one_delivers(spark, delivered, monkeypatch, paused):
     def run(last):
         settings = Settings(**SETTINGS, input="sales", filter=f"bill <= {last}", method="mu-map")
         return sanitize(settings, sensitive="secret.txt", spark=spark)
 
-    arrive(bills(1, 50))
-    run(25)
+    arrive(bills(31, 50))
     real = getattr(*paused)
 
     def overtaken(*arguments):
@@ -219,10 +214,8 @@ def test_only_the_new_files_and_newly_passing_rows_of_a_source_are_read(spark, h
     assert unread(None, whole) is None
 
 
-def test_what_would_slip_through_is_refused(pppum, here):
-    arrive(bills(1, 25))
-    pppum(NIGHT, "--method mu-map")
-    store.save(bills(26, 30).assign(note="x"), "wider.parquet")
+def test_what_would_slip_through_is_refused(pppum, delivered):
+    store.save(bills(31, 35).assign(note="x"), "wider.parquet")
     assert "'note' is missing there" in pppum(JOB, "--input wider.parquet", status=2)
     write("plain.txt", "ale:1 brie:2\n")
     keyless = "sanitize --min-utility 1 --window 2 --append --state s --output o --input plain.txt"
@@ -230,7 +223,7 @@ def test_what_would_slip_through_is_refused(pppum, here):
         keyless, "--sensitive secret.txt --method least-loss", status=2
     )
     replacing = f"sanitize {store.COLUMNS} --min-utility 50 --input sales --sensitive secret.txt"
-    assert "shares 25 transactions" in pppum(replacing, "--output out --replace --method mu-map")
+    assert "shares 30 transactions" in pppum(replacing, "--output out --replace --method mu-map")
     write("secret.txt", "")
     assert "list is empty" in pppum(NIGHT, status=3)
 

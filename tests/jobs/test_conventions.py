@@ -1,10 +1,12 @@
 """Every night reads the source as the nights before it did."""
 
 import pandas as pd
+import pytest
 import store
 from deliveries import JOB, bills, exposed, rows_of
 from helpers import report
 
+pytestmark = pytest.mark.spark
 NIGHT = f"{JOB} --method mu-map"
 
 

@@ -11,16 +11,17 @@ import till
 from helpers import BASKETS, authors_phuis, basket_flags, read_phuis, write
 
 
-@pytest.mark.engines("spark", "sail")
-@pytest.mark.parametrize(("name", "blocks"), [("foodmart", 7), ("mushrooms", 2), ("liquor", 7)])
-def test_the_authors_phuis(on_engine, data, name, blocks):
-    on_engine("mine", *basket_flags(data, name), f"--blocks {blocks} --output phuis.jsonl")
+@pytest.mark.parametrize(
+    ("name", "blocks"),
+    [("foodmart", 7), ("mushrooms", 2), pytest.param("liquor", 7, marks=pytest.mark.spark)],
+)
+def test_the_authors_phuis(pppum, data, name, blocks):
+    pppum("mine", *basket_flags(data, name), f"--blocks {blocks} --output phuis.jsonl")
     assert read_phuis("phuis.jsonl") == authors_phuis(data / name / "phuis.txt")
 
 
-@pytest.mark.engines("spark", "sail")
-def test_the_papers_example(on_engine, data, published):
-    on_engine("mine", *basket_flags(data, "example"), "--output phuis.jsonl")
+def test_the_papers_example(pppum, data, published):
+    pppum("mine", *basket_flags(data, "example"), "--output phuis.jsonl")
     table, thresholds, _ = published("example")
     expected = {items: found[:4] for items, found in naive.mine(table.rows(), thresholds).items()}
     assert read_phuis("phuis.jsonl") == expected

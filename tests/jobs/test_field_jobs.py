@@ -6,27 +6,24 @@ from pathlib import Path
 import pytest
 from helpers import read_phuis, write
 
-pytestmark = pytest.mark.slow
 
-
-@pytest.mark.engines("spark", "sail")
-def test_a_pami_file_is_mined_and_hidden_by_its_timestamps(on_engine):
+def test_a_pami_file_is_mined_and_hidden_by_its_timestamps(pppum):
     lines = ["11\ta\tb:9:5\t4", "11\tc:1:1", "15\ta\tb\td:7:5\t2\t-3", "18\tc:1:1"]
     write("in.txt", "\n".join(lines) + "\n")
     write("secret.txt", "a b\n")
     job = "--input in.txt --min-utility 16 --max-period 4"
-    on_engine("mine", job, "--output found.jsonl")
+    pppum("mine", job, "--output found.jsonl")
     (found,) = map(json.loads, Path("found.jsonl").read_text().splitlines())
     assert (found["items"], found["max_period"]) == (["a", "b"], 4)
-    on_engine("mine", job, "--losses count --min-utility 4 --max-period 5 --output losses.jsonl")
+    pppum("mine", job, "--losses count --min-utility 4 --max-period 5 --output losses.jsonl")
     assert len(read_phuis("losses.jsonl")) == 4  # a, b, both, and both with the loss.
     hiding = "--sensitive secret.txt --hide-by utility --method least-loss"
-    on_engine("sanitize", job, hiding, "--output out.txt")
+    pppum("sanitize", job, hiding, "--output out.txt")
     released = Path("out.txt").read_text().splitlines()
     assert [line[:3] for line in released] == [line[:3] for line in lines]
     assert released != lines
     assert released[2].endswith("\t-3")
-    on_engine("evaluate", job, "--sensitive secret.txt --sanitized out.txt")
+    pppum("evaluate", job, "--sensitive secret.txt --sanitized out.txt")
 
 
 @pytest.mark.engines("spark", "sail")

@@ -65,6 +65,7 @@ def test_nested_names_and_times_become_portable_only_on_request(pppum, spark):
     assert dict(rows.dtypes)["till"] == "struct<opened_at:timestamp>"
 
 
+@pytest.mark.spark
 def test_each_delivery_is_exported_once_and_made_up_for(pppum):
     job = f"{deliveries.JOB} --input in.csv --portable --method move --move-within week"
     job += " --notice notice.md --date 2025-04-01 --export"

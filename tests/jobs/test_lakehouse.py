@@ -24,6 +24,7 @@ from pppum_spark.storage.formats.parquet import Parquet
 from pppum_spark.storage.location import Location
 from pppum_spark.storage.pinning import pin
 
+pytestmark = pytest.mark.spark
 DEFAULTS = "spark.databricks.delta.properties.defaults"
 
 

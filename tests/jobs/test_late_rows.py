@@ -9,6 +9,7 @@ import upkeep
 from deliveries import JOB, arrive, bills, check_release, commits, exposed, rows_of
 from helpers import report
 
+pytestmark = pytest.mark.spark
 NIGHT = f"{JOB} --method mu-map --report report.json"
 
 
@@ -78,12 +79,10 @@ def test_what_cannot_be_sent_stops_one_night_and_no_later_one(pppum):
 
 
 @pytest.mark.long
-def test_a_rebuilt_state_sends_no_removed_line_and_drops_no_late_one(pppum):
+def test_a_rebuilt_state_sends_no_removed_line_and_drops_no_late_one(pppum, delivered):
     job = f"{NIGHT} --input sales"
-    arrive(bills(1, 40))
-    pppum(job)
-    edited = deleted_lines(bills(1, 40)).bill.max()
-    unedited = next(b for b in range(40, 0, -1) if not store.worth(bills(b, b)))
+    edited = deleted_lines(bills(1, 30)).bill.max()
+    unedited = next(b for b in range(30, 0, -1) if not store.worth(bills(b, b)))
     shutil.rmtree("state")
     arrive(line(edited, "gin"))
     assert "does not know the earlier edits" in pppum(job, status=3)
@@ -91,7 +90,7 @@ def test_a_rebuilt_state_sends_no_removed_line_and_drops_no_late_one(pppum):
     assert counts("left_out") == (1,)
     arrive(line(unedited, "rum"))
     pppum(job)
-    check_release(40, late=line(unedited, "rum"))
+    check_release(30, late=line(unedited, "rum"))
 
 
 @pytest.mark.long

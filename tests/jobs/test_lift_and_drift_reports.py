@@ -25,22 +25,20 @@ def sales(name, moved=(), removed=()):
     write(name, "\n".join(["receipt,day,sku,price", *rows]))
 
 
-@pytest.mark.engines("spark", "sail")
-def test_the_top_itemset_by_lift(on_engine):
+def test_the_top_itemset_by_lift(pppum):
     sales("in.csv")
-    on_engine("mine", JOB, "--min-lift 3 --top 1 --output found.jsonl")
+    pppum("mine", JOB, "--min-lift 3 --top 1 --output found.jsonl")
     found = json.loads(Path("found.jsonl").read_text())
     assert (found["items"], list(found.items())[-1]) == (["jam", "tea"], ("lift", 3))
-    assert "--min-lift" in on_engine("profile", JOB, "--min-lift 3", status=2)
+    assert "--min-lift" in pppum("profile", JOB, "--min-lift 3", status=2)
 
 
-@pytest.mark.engines("spark", "sail")
-def test_a_release_that_fails_by_lift_and_drift(on_engine):
+def test_a_release_that_fails_by_lift_and_drift(pppum):
     sales("in.csv")
     sales("out.csv", removed=[2])
     write("secret.txt", "jam tea")
     job = "--sanitized out.csv --sensitive secret.txt --min-utility 100 --max-lift 2 --max-drift 7%"
-    printed = on_engine("evaluate", JOB, job, "--report report.json --report r.html", status=3)
+    printed = pppum("evaluate", JOB, job, "--report report.json --report r.html", status=3)
     assert "keeps a lift above --max-lift" in printed
     assert "past --max-drift 7%" in printed
     assert "3.00 to 3.00: jam + tea" in printed
@@ -51,14 +49,13 @@ def test_a_release_that_fails_by_lift_and_drift(on_engine):
     assert (tea["totals_before"], tea["totals_after"]) == ([4, 7, 3], [3, 7, 3])
 
 
-@pytest.mark.engines("spark", "sail")
-def test_moves_across_the_edge_of_a_window_are_no_drift(on_engine):
+def test_moves_across_the_edge_of_a_window_are_no_drift(pppum):
     sales("in.csv")
     sales("out.csv", moved=[13, 14])
     write("secret.txt", "jam tea")
     # The window starts with the second receipt of day 13, after the one that gave its tea away.
     job = "--sensitive secret.txt --min-utility 100 --window 5 --max-drift 0% --report report.json"
     backwards = JOB.replace("in.csv", "out.csv")
-    on_engine("evaluate", backwards, "--sanitized in.csv --report r.html", job)
+    pppum("evaluate", backwards, "--sanitized in.csv --report r.html", job)
     assert (report()["metrics"]["drift"], report()["removed"]["value"]) == (0, "0")
     assert [item["items"] for item in report()["charts"]["edited_items"]] == [["tea"]]

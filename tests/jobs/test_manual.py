@@ -23,7 +23,7 @@ import yaml
 from helpers import write
 
 import pppum_spark
-from manual import reference
+from manual import demo, reference
 from pppum_spark import cli
 from pppum_spark.cli.parser import parser
 from pppum_spark.demo import prepare
@@ -69,6 +69,19 @@ def test_the_examples_run_in_the_demos_folder(page, pppum, spark, here, monkeypa
                 if line.startswith("pppum ") and "demo" not in line:
                     status = int(line.partition("# ends with status")[2] or 0)
                     printed = pppum(shlex.split(line, comments=True)[1:], status=status)
+
+
+@pytest.mark.main
+def test_the_demo_hides_its_secrets_by_moves_that_keep_the_totals(spark, here, monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", ["demo"])
+    demo.main()
+    printed = capsys.readouterr().out
+    assert "Verified" in printed
+    assert "daily units and takings match." in printed
+    assert (here / "pppum-demo/report.html").exists()
+    lifts = re.findall(r"([\d.]+) +([\d.]+|rare)  secret$", printed, re.M)
+    assert lifts
+    assert all(after == "rare" or float(after) < float(before) for before, after in lifts)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

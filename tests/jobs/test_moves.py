@@ -96,6 +96,7 @@ def test_a_flat_table(on_engine):
 
 @pytest.mark.platform
 @pytest.mark.parametrize("form", ["csv", "baskets"])
+@pytest.mark.spark
 def test_spark_and_sail_give_one_release(pppum, sail, form):
     table = sales(2)
     write("in", table.to_csv(index=False) if form == "csv" else as_text(table))
@@ -105,6 +106,7 @@ def test_spark_and_sail_give_one_release(pppum, sail, form):
     assert text_at("spark") == text_at("sail")
 
 
+@pytest.mark.spark
 def test_both_baskets_are_repaired_and_stay_sorted(pppum):
     def finished(table):
         table = table.sort_values(["receipt", "aisle", "sku"], ascending=[True, False, True])
@@ -156,6 +158,7 @@ def test_scattered_rows_are_gathered_even_without_a_broadcast(pppum, monkeypatch
     check(table, release.join(pd.DataFrame(list(release.line))), keeps_order=False)
 
 
+@pytest.mark.spark
 def test_arrays_of_structs_beside_a_parallel_array(pppum):
     table = sales(5)
     lines = [{"product": {"sku": sku}, "name": sku * 2} for sku in table.sku]
@@ -189,6 +192,7 @@ def test_listed_cells_without_a_key(spark, here):
     assert list(map(tuple, result.edits.collect())) == sorted(expected)
 
 
+@pytest.mark.spark
 def test_a_wide_table(pppum):
     table, heads = sales(7), ["receipt", "store"]
     wide = table.pivot_table("qty", heads, "sku", "sum", fill_value=0).reset_index()
@@ -232,6 +236,7 @@ def test_a_sorted_basket_file_in_several_chunks(on_engine):
         ),
     ],
 )
+@pytest.mark.spark
 def test_a_line_that_cannot_leave_its_row_is_refused(pppum, name, content, flags, cause):
     write("secret.txt", "c g")
     source = write(name, content)

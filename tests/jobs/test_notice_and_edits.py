@@ -74,6 +74,7 @@ def test_a_killed_run_is_made_up_for_and_a_lost_race_leaves_nothing(pppum, monke
     assert till.snapshot("box") == published
 
 
+@pytest.mark.spark
 def test_the_notice_covers_every_night(pppum, monkeypatch):
     arrive(SALES[SALES["at"] < "2025-03-12"])
     pppum(NIGHTLY, "--method move --move-within shop,week")
@@ -97,6 +98,7 @@ def test_the_notice_covers_every_night(pppum, monkeypatch):
     assert pd.read_csv("box/edits.csv").bill.min() > SALES[SALES["at"] < "2025-03-17"].bill.max()
 
 
+@pytest.mark.spark
 def test_moves_after_a_release_that_lacks_lines_make_nothing_exact(pppum):
     arrive(SALES[SALES["at"] < "2025-03-17"])
     pppum(JOB, "--min-utility 400 --hide-by utility --method least-loss --output out")

@@ -21,6 +21,7 @@ from pppum_spark.spark.editing import apply
 from pppum_spark.storage import delta
 from pppum_spark.storage.location import Location
 
+pytestmark = pytest.mark.spark
 ROOT = Path(__file__).parents[2]
 JOB = f"sanitize --input sales {till.JOB} --output out --replace"
 

@@ -62,6 +62,7 @@ def test_a_cost_follows_the_quantity_as_its_amount_does_and_leaks_are_refused(pp
     assert (both.paid == (both.each * both.n).round(2)).all()
 
 
+@pytest.mark.spark
 def test_nights_are_checked_with_costs_that_only_the_state_keeps(pppum):
     source = with_costs(deliveries.SALES)
     job = f"sanitize {PRIVATE} --min-utility 45 --window 20 --sensitive secret.txt --append"

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 import store
 import yaml
 from helpers import BASKETS, report, write
@@ -22,6 +23,7 @@ def saved():
     return yaml.safe_load(text), text
 
 
+@pytest.mark.spark
 def test_a_till_gets_moves_within_its_stores_and_a_repair_for_each_column(pppum):
     sales = store.sales(240).assign(store=lambda t: np.where(t.bill % 2, "north", "south"))
     sales["line"] = sales.groupby("bill").cumcount() + 1

@@ -23,6 +23,7 @@ import pppum_spark
 from pppum_spark import Result, Settings, cli
 from pppum_spark.settings.records import material_of
 
+pytestmark = pytest.mark.spark
 RELEASED = Path(__file__).parents[1] / "released"
 CSV_JOB = (
     "--output release.csv --report csv-report.json --method mu-map --sensitive-share 1% "

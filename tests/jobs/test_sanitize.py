@@ -1,4 +1,4 @@
-"""The whole job on Spark."""
+"""The whole job."""
 
 import os
 from datetime import date

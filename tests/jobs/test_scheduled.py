@@ -28,6 +28,7 @@ from pppum_spark.storage.source import Source
 from pppum_spark.system.console import showing_log
 from pppum_spark.system.private_files import write_private
 
+pytestmark = pytest.mark.spark
 ROOT = Path(__file__).parents[2]
 
 

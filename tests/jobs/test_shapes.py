@@ -18,6 +18,7 @@ from store import JOB, save
 from pppum_spark import InputError, Settings, evaluate, mine, sanitize
 from pppum_spark.storage.formats import arff
 
+pytestmark = pytest.mark.spark
 GOODS = list(store.CENTS)
 PLAIN = Settings(min_utility=12, max_period=9, method="smse", hide_by="utility", margin="30%")
 

@@ -77,6 +77,7 @@ def test_lists_spellings_filters_and_percentages_are_accounted_for(pppum):
     assert f"10% is {least:,.2f}" in said
 
 
+@pytest.mark.spark
 def test_nothing_replaces_a_release_but_another(pppum, sales):
     job = f"sanitize --input sales {till.JOB} --output out --replace"
     pppum(job)
@@ -88,6 +89,7 @@ def test_nothing_replaces_a_release_but_another(pppum, sales):
     assert till.snapshot("out") == written
 
 
+@pytest.mark.spark
 def test_a_release_is_replaced_by_nothing_only_on_request_and_names_new_columns(pppum, sales):
     job = f"sanitize --input sales {till.JOB} --output out --replace"
     pppum(job, "--drop store")

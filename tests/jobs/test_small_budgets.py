@@ -19,15 +19,16 @@ def test_each_store_is_safe_and_the_audit_says_that_it_sampled(pppum, method):
     sales = store.sales(120).assign(shop=lambda t: (t.bill % 3).map("s{}".format))
     job = f"{store.JOB} {store.save(sales)} --min-utility 8% --per shop"
     job += f" --hide-by utility --method {method} --max-driver-cells 100 --effort 0.01"
-    job += " --move-within shop,week" * (method == "move") + " --audit" * (method != "move")
-    said = pppum(f"{job} --output out.csv --edits edits.csv --report report.json")
+    if method == "move":
+        job += " --move-within shop,week"
+    said = pppum(f"{job} --audit --output out.csv --edits edits.csv --report report.json")
     assert "in parts" in said
     release = pd.read_csv("out.csv")
     for own in (release, *(rows for _, rows in release.groupby("shop"))):
         assert store.worth(own) < 0.08 * (own.n * own.each).sum()
     edits = pd.read_csv("edits.csv")
     assert (edits.quantity_before - edits.quantity_after).sum() == sales.n.sum() - release.n.sum()
-    assert method == "move" or report()["audit"]["sample_one_in"] > 1
+    assert report()["audit"]["sample_one_in"] > 1
 
 
 def test_a_night_with_moves_is_planned_and_checked_on_an_executor(pppum):

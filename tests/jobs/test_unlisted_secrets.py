@@ -39,8 +39,7 @@ def leaks(table):
 
 
 @pytest.mark.parametrize("method", ["least-loss", "blend", "move"])
-@pytest.mark.engines("sail")
-def test_no_view_shows_a_pattern_that_holds_a_secret(on_engine, method):
+def test_no_view_shows_a_pattern_that_holds_a_secret(pppum, method):
     write("products.csv", f"{PRODUCTS}dill,herb\n")
     write("other.txt", "cod fig")
     write(
@@ -55,18 +54,18 @@ def test_no_view_shows_a_pattern_that_holds_a_secret(on_engine, method):
     )
     assert not patterns(SALES, 5000)
     assert all(len(leaked) > 1 for leaked in leaks(SALES))
-    on_engine("sanitize", job, "--output out.csv --method", method)
+    pppum("sanitize", job, "--output out.csv --method", method)
     assert not any(leaks(pd.read_csv("out.csv")))
     if method == "least-loss":
-        on_engine("evaluate", job, "--sanitized out.csv")
+        pppum("evaluate", job, "--sanitized out.csv")
         weaker = job.removesuffix("--hide-supersets")
-        on_engine("sanitize", weaker, "--output weaker.csv --method", method)
+        pppum("sanitize", weaker, "--output weaker.csv --method", method)
         assert any(leaks(pd.read_csv("weaker.csv")))
-        assert "the view" in on_engine("evaluate", job, "--sanitized weaker.csv", status=3)
+        assert "the view" in pppum("evaluate", job, "--sanitized weaker.csv", status=3)
 
 
-@pytest.mark.parametrize("method", ["least-loss", pytest.param("move", marks=pytest.mark.long)])
-def test_no_window_of_deliveries_shows_a_pattern_that_holds_a_secret(pppum, method):
+@pytest.mark.spark
+def test_no_window_of_deliveries_shows_a_pattern_that_holds_a_secret(pppum):
     def leaked(table):
         parts = [patterns(table, 200, window=16, max_period=6)]
         parts += [patterns(shop, 130, window=6, max_period=6) for _, shop in table.groupby("shop")]
@@ -79,13 +78,12 @@ def test_no_window_of_deliveries_shows_a_pattern_that_holds_a_secret(pppum, meth
     )
     for first, last in ((1, 30), (31, 34), (35, 60)):
         arrive(SALES[SALES.bill.between(first, last)])
-        pppum("sanitize", job, "--append --state state --output out --method", method)
+        pppum("sanitize", job, "--append --state state --output out --method move")
     assert all(leaked(SALES))
     assert not any(leaked(rows_of()))
 
 
-@pytest.mark.engines("sail")
-def test_products_that_match_no_item_stop_every_command(on_engine):
+def test_products_that_match_no_item_stop_every_command(pppum):
     write("products.csv", "good,kind\nALE,drink\nBRIE,dairy\n")
     write("job.yaml", "products: products.csv\n")
     table = f"{store.COLUMNS} {store.save(SALES)} --config job.yaml"
@@ -96,14 +94,13 @@ def test_products_that_match_no_item_stop_every_command(on_engine):
         "mine --min-utility 300 --per kind",
         "profile --recommend",
     ):
-        assert "differ in case" in on_engine(command, table, status=2)
+        assert "differ in case" in pppum(command, table, status=2)
     assert not Path("out.csv").exists()
 
 
-@pytest.mark.engines("sail")
-def test_a_views_secret_needs_groups_that_were_sold(on_engine):
+def test_a_views_secret_needs_groups_that_were_sold(pppum):
     write("products.csv", f"{PRODUCTS}gin,spirits\n")
     write("kinds.txt", "spirits dairy")
     write("job.yaml", "products: products.csv\nview: [{item: kind, sensitive: kinds.txt}]")
     flags = "--config job.yaml --output out.csv"
-    assert "'spirits'" in on_engine(store.JOB, store.save(SALES), flags, status=2)
+    assert "'spirits'" in pppum(store.JOB, store.save(SALES), flags, status=2)

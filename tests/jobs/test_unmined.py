@@ -7,7 +7,6 @@ import pyarrow.parquet
 import pytest
 from helpers import write
 
-pytestmark = pytest.mark.slow
 HEAD = "transaction,shop,item,quantity,unit-price\n"
 ROWS = [f"{k},north,{item},2,3\n" for k in range(1, 21) for item in ("tea", "jam", "oil")]
 HIDDEN = [row for row in ROWS if "jam" not in row or row.startswith("1,")]
@@ -41,6 +40,7 @@ def test_a_release_in_another_unit_is_refused(pppum):
     assert "values of the release" in pppum("evaluate", JOB, "--sanitized out.csv", status=2)
 
 
+@pytest.mark.spark
 def test_a_delivery_is_searched_too(pppum):
     write("in.csv", HEAD + "".join(ROWS) + "7,jam,,2,3\n")
     said = pppum(SANITIZE, "--append --window 10 --output out --state st", status=2)

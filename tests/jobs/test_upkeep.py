@@ -5,7 +5,7 @@ from unittest import mock
 
 import pytest
 import upkeep
-from deliveries import JOB, arrive, bills, check_release, commits
+from deliveries import NIGHT, arrive, bills, check_release, commits
 from deltalake import DeltaTable
 from helpers import frame_of
 from pyspark.sql import DataFrameWriterV2
@@ -18,14 +18,13 @@ from pppum_spark.storage import delta, increment
 from pppum_spark.storage.location import Location
 from pppum_spark.storage.pinning import pin
 
-NIGHT = f"{JOB} --input sales --method mu-map"
+pytestmark = pytest.mark.spark
 
 
 @pytest.fixture
-def two_nights(pppum):
-    for first, last in ((1, 30), (31, 40)):
-        arrive(bills(first, last))
-        pppum(NIGHT)
+def two_nights(pppum, delivered):
+    arrive(bills(31, 40))
+    pppum(NIGHT)
     arrive(bills(41, 50))
 
 
@@ -68,13 +67,14 @@ def test_a_failed_delivery_leaves_no_rows_and_a_restored_state_goes_on(pppum, sp
     check_release(55)
 
 
-def test_keys_that_are_too_many_to_broadcast_are_joined(pppum, two_nights, monkeypatch):
+def test_keys_that_are_too_many_to_broadcast_are_joined(pppum, delivered, monkeypatch):
+    arrive(bills(31, 50))
     monkeypatch.setattr(scratch, "MOST_BROADCAST_ROWS", 0)
     DeltaTable("sales").optimize.compact()  # Delivered rows are now among the new files.
     with mock.patch("pyspark.sql.functions.broadcast", side_effect=AssertionError):
         pppum(NIGHT)
     check_release(50)
-    assert commits() == 3
+    assert commits() == 2
 
 
 def test_new_files_get_their_partition_values_from_the_log(spark, here):

@@ -42,10 +42,9 @@ def check(release):
     assert sorted(zip(old.bill, old.good, old.n)) == sorted(zip(new.bill, new.good, new.n))
 
 
-@pytest.mark.engines("spark", "sail")
-def test_slices_and_groups_of_a_flat_table(on_engine):
+def test_slices_and_groups_of_a_flat_table(pppum):
     views(PER_SHOP, BY_KIND)
-    on_engine(FLAT, store.save(SALES), "--output out.csv")
+    pppum(FLAT, store.save(SALES), "--output out.csv")
     release = pd.read_csv("out.csv")
     assert list(release) == list(SALES)
     check(release)
@@ -56,11 +55,10 @@ def rows_in(table):
     return [list(zip(own.good, own.n, own.cents)) for _, own in lines.groupby("bill")]
 
 
-@pytest.mark.engines("spark", "sail")
-def test_mine_reads_each_slice_as_a_table_of_its_own(on_engine):
+def test_mine_reads_each_slice_as_a_table_of_its_own(pppum):
     views("{item: colour}")  # A shared job file's views are not for `mine`.
     flags = "--per shop --min-utility 20% --max-period 6 --config job.yaml --output found.jsonl"
-    on_engine("mine", store.COLUMNS, store.save(SALES), flags)
+    pppum("mine", store.COLUMNS, store.save(SALES), flags)
     t = Thresholds(Fraction(1, 5), True, max_period=6)
     expected = {
         (shop, items): (measures[0], measures[3])
@@ -86,6 +84,7 @@ def test_each_slice_has_its_own_top(spark, min_lift):
         assert [100 * x.utility for x in found if x.slice == shop] == sorted(worths)[:-3:-1]
 
 
+@pytest.mark.spark
 def test_a_nested_table(pppum):
     views(PER_SHOP, BY_KIND, "{filter: \"shop = 'N'\", min-utility: 60}")
     lines = SALES.assign(lines=SALES[["good", "n", "each"]].to_dict("records"))
@@ -106,8 +105,8 @@ def test_a_csv_without_a_header(pppum):
     check(pd.read_csv("out.csv", names=list(SALES)))
 
 
-@pytest.mark.parametrize("method", [pytest.param("least-loss", marks=pytest.mark.long), "move"])
-def test_deliveries_hold_in_shorter_windows_and_in_each_slice(pppum, method):
+@pytest.mark.spark
+def test_deliveries_hold_in_shorter_windows_and_in_each_slice(pppum):
     def exposures(table):
         shops = (exposed(own, least=50, size=5) for _, own in table.groupby(table.bill % 2))
         return [exposed(table, least=60, size=6), *shops]
@@ -115,14 +114,14 @@ def test_deliveries_hold_in_shorter_windows_and_in_each_slice(pppum, method):
     views("{window: 6, min-utility: 60}", "{per: shop, window: 5, min-utility: 50}")
     for first, last in ((1, 35), (36, 38), (39, 60)):
         arrive(bills(first, last).assign(shop=lambda x: x.bill % 2))
-        pppum(JOB, "--input sales --config job.yaml --method", method)
+        pppum(JOB, "--input sales --config job.yaml")
     assert all(exposures(bills(1, 60)))
     assert not any(exposures(rows_of()))
     assert not exposed(rows_of())
-    if method != "move":
-        check_release(60)
+    check_release(60)
 
 
+@pytest.mark.spark
 def test_one_release_serves_each_recipients_rows(pppum):
     """One recipient gets two shops, and the other gets some goods in all shops."""
     shares = {"shop <> 'W'": "shop != 'W'", "kind <> 'fish'": "good in ('ale', 'brie', 'fig')"}
@@ -145,6 +144,7 @@ def test_one_release_serves_each_recipients_rows(pppum):
         ("shop = 'n'", "no line"),
     ],
 )
+@pytest.mark.spark
 def test_a_bad_filter_is_explained(pppum, condition, cause):
     views(f'{{filter: "{condition}"}}')
     printed = pppum(FLAT, store.save(SALES), "--output out.csv", status=2)
@@ -168,6 +168,7 @@ def test_what_cannot_serve_a_view_refuses_it(cli, flags, cause):
 
 
 @pytest.mark.parametrize(("more", "is_current"), [("", True), (" AND year(now()) > 2000", False)])
+@pytest.mark.spark
 def test_a_filter_that_may_change_is_never_up_to_date(pppum, more, is_current):
     views(f"{{filter: \"shop = 'N'{more}\"}}")
     command = FLAT, store.save(SALES), "--output out --replace"

@@ -33,9 +33,12 @@ class Word(UserString):
 
 
 def environment(python=sys.executable, **more):
+    """This Python imports this checkout. Any other has only what is installed in it."""
     inherited = {k: v for k, v in os.environ.items() if not k.startswith(("PYTHONPATH", "PYSPARK"))}
     own = {"SPARK_HOME": SPARK_HOME, "SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": python}
     own["SPARK_DAEMON_JAVA_OPTS"] = QUICK_JVM
+    if python == sys.executable:
+        own["PYTHONPATH"] = ROOT
     return inherited | {name: str(value) for name, value in (own | more).items()}
 
 
@@ -159,7 +162,9 @@ def python_with(wheel, folder):
 @contextmanager
 def standalone_cluster(folder, before_worker=()):
     """Yields the master's address. `before_worker` is a command that then starts each worker."""
-    port, env = free_port(), environment(SPARK_MASTER_OPTS="-Dspark.master.rest.enabled=false")
+    port = free_port()
+    # Executors inherit it, and must not find the checkout.
+    env = environment(PYTHONPATH="", SPARK_MASTER_OPTS="-Dspark.master.rest.enabled=false")
     master = f"spark://127.0.0.1:{port}"
 
     def daemon(name, kind, *arguments, ready, before=()):

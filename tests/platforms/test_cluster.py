@@ -4,7 +4,9 @@ import json
 import os
 from pathlib import Path
 
+import deliveries
 import pytest
+import store
 import till
 from helpers import report
 from processes import (
@@ -35,14 +37,20 @@ def cluster(tmp_path_factory):
         yield [*submit(**{"spark.scheduler.minRegisteredResourcesRatio": 1}), "--master", master]
 
 
-def test_a_release_survives_an_executor_that_dies_in_the_search(cluster, installed, sales, here):
-    source, job = till.snapshot("sales"), f"--input sales {till.JOB}"
+def test_a_release_of_moves_survives_an_executor_that_dies(cluster, installed, here):
+    sold = store.sales()
+    deliveries.arrive(sold)
+    source = till.snapshot("sales")
+    job = f"{store.JOB.removeprefix('sanitize')} --input sales --method move --max-driver-cells 40"
     troubled = [Path(__file__).with_name("troubled.py"), ROOT / "jobs/sanitize.py"]
     env = environment(installed, KILL_EXECUTOR=here / "killed")
     printed = run([*cluster, *troubled, job, "--output out"], here / "log", env)
     assert "Lost executor" in printed
     assert Path("killed").read_text().startswith(str(installed.parents[1]))
-    till.check_release("out")
+    assert "on one executor" in printed
+    release = deliveries.rows_of()
+    assert store.worth(release) < 300 <= store.worth(sold)
+    assert set(zip(release.bill, release.good)) - set(zip(sold.bill, sold.good))
     assert (till.snapshot("sales"), os.listdir("spark-warehouse")) == (source, [])
 
 

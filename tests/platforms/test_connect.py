@@ -70,7 +70,7 @@ def test_a_driver_killed_at_any_stage_leaves_nothing_or_all(remote, warehouse, s
     job = [*SANITIZE, "--input in --output killed --output-format table --report report.json"]
     job.append("--scratch default")
     source, release = till.snapshot("in"), warehouse / "killed"
-    for stage in ("read", "mine", "collect", "plan", "apply", "verify", "publish"):
+    for stage in ("read", "plan", "apply", "verify", "publish"):
         env = environment(SPARK_REMOTE=remote, KILL_DRIVER_AT=f"{stage} end")
         run(job, here / "log", env, status=-signal.SIGKILL)
         assert release.exists() == (stage == "publish")

@@ -17,6 +17,8 @@ from till import JOB
 from pppum_spark import InputError, Settings, sanitize
 from pppum_spark.publishing.publish import Publisher
 
+pytestmark = pytest.mark.spark
+
 
 @contextmanager
 def at_start_of(stage, act):

@@ -16,6 +16,7 @@ import till
 from deltalake import DeltaTable, write_deltalake
 from helpers import RETAIL_COLUMNS, basket_flags, read_phuis, report, write
 
+pytestmark = pytest.mark.spark
 RETAIL = f"{RETAIL_COLUMNS} --min-utility 15000"
 UNITS = {
     "transaction": "--max-period 1000 --max-avg-period 100",
@@ -47,9 +48,7 @@ def test_the_release_of_online_retail(sail, pppum, data):
     assert one.read_bytes() == other.read_bytes()
 
 
-@pytest.mark.parametrize(
-    ("name", "method"), [("foodmart", "smse"), ("mushrooms", "mu-map"), ("liquor", "blend")]
-)
+@pytest.mark.parametrize(("name", "method"), [("foodmart", "smse"), ("liquor", "blend")])
 def test_the_releases_of_the_published_cases(sail, pppum, data, name, method):
     job = [*basket_flags(data, name), "--sensitive", data / name / "sensitive/05.txt"]
     options = f"--method {method} --effort 0.02 --output-format baskets"

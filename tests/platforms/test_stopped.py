@@ -28,7 +28,7 @@ def stalled(sales, here, tmp_path_factory):
 
     @contextmanager
     def start(command, **variables):
-        env = environment(TMPDIR=temporary, PYTHONPATH=ROOT, STALL_AT="verify", **variables)
+        env = environment(TMPDIR=temporary, STALL_AT="verify", **variables)
         with started(command, log, env) as process:
             wait_for(QUERY, log, process)
             time.sleep(1)
@@ -96,4 +96,4 @@ assert (signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM)) == be
 
 def test_a_program_keeps_its_handlers_and_its_session(sales, here):
     program = write("program.py", LIBRARY)
-    run([Path(sys.executable), program], here / "log", environment(PYTHONPATH=ROOT))
+    run([Path(sys.executable), program], here / "log", environment())

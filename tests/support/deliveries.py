@@ -14,6 +14,7 @@ from pppum_spark.core.mining.thresholds import Thresholds
 SECRET = ("ale", "brie")
 RULES = f"{store.COLUMNS} --min-utility 100 --window 20 --sensitive secret.txt"
 JOB = f"sanitize {RULES} --method least-loss --append --state state --output out"
+NIGHT = f"{JOB} --input sales --method mu-map"
 SALES = store.sales(90)
 
 

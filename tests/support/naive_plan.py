@@ -8,8 +8,6 @@ from typing import NamedTuple
 
 import naive
 
-EMPTYING = 1e12
-
 
 class Tracked(NamedTuple):
     items: tuple
@@ -86,44 +84,6 @@ class Plan:
 
 
 # `met` counts the situations that came up, so that tests can insist on them.
-
-
-def harm(plan, cell, taken, value_price, met):
-    after = plan.taking({cell: taken})
-    cost = value_price * (plan.value(cell, plan.taken[cell]) - plan.value(cell, taken) + 1)
-    if not after.rows[cell[0]]:
-        cost += EMPTYING
-        met["emptying"] += 1
-    for x in plan.itemsets:
-        old, new = plan.count(x), after.count(x)
-        if x.weight and old.minable and new.minable:
-            used = (old.utility - new.utility) / (old.utility - x.min_utility + 1)
-            used += (old.support - new.support) / (old.support - x.min_support + 1)
-            cost += 0.3 * used * x.weight
-            met["slack used"] += used > 0
-        elif x.weight and old.minable:
-            cost += x.weight
-            met["lost by utility" if new.periodic else "lost by periods"] += 1
-        elif not x.weight and new.minable and not old.minable:
-            cost += 2
-            met["artificial"] += 1
-    return cost
-
-
-def deletion_costs(plan, secret, at, value_price, met):
-    cells = plan.cells(at, secret)
-    return {cell: harm(plan, cell, plan.quantity(cell), value_price, met) for cell in cells}
-
-
-def break_occurrences(plan, secret, rows, favourite, value_price, met):
-    for at in rows:
-        costs = deletion_costs(plan, secret, at, value_price, met)
-        cheapest = min(costs, key=costs.get)
-        cell = (at, favourite) if (at, favourite) in costs else cheapest
-        met["dearer favourite"] += cell != cheapest
-        met["later item"] += favourite is None and cell != next(iter(costs))
-        plan = plan.taking({cell: plan.quantity(cell)})
-    return plan
 
 
 def give_back(plan, cells, met):

@@ -213,6 +213,7 @@ def test_lines_with_unknown_items_get_the_reading_that_the_data_knows():
     assert reread.sensitive == [("a", "b"), ("Red wine",), ("Red wine",), ("b", "c"), ("a, x",)]
 
 
+@pytest.mark.spark
 def test_a_release_without_edits_says_that_nothing_was_hidden(pppum):
     write("in.csv", "transaction,item,quantity\n1,Red wine,1.5\n2,Tea,9")
     write("secret.txt", "Red wine")

@@ -276,7 +276,7 @@ def test_csv_rows_are_released_and_judged_in_their_own_shape(pppum):
 
 
 @pytest.mark.slow
-def test_plain_lines_give_what_their_quantities_would(pppum, lake):
+def test_plain_lines_give_what_their_quantities_would(sail, on_spark, lake):
     baskets = drawn(NUMBERS) + [["1", "2"]] * 30
     write("in.dat", "@ITEM=1=Green tea\n" + plain(baskets, " \n"))
     write("in.txt", plain([f"{item}:1" for item in basket] for basket in baskets))
@@ -284,19 +284,19 @@ def test_plain_lines_give_what_their_quantities_would(pppum, lake):
     write("secret.txt", "1 2\n")
     job = "--prices prices.txt --min-utility 60"
     for suffix in ("dat", "txt"):
-        pppum("mine", job, f"--input in.{suffix} --output {suffix}.jsonl")
+        sail("mine", job, f"--input in.{suffix} --output {suffix}.jsonl")
     assert read_phuis("dat.jsonl") == read_phuis("txt.jsonl") != {}
     job += " --sensitive secret.txt"
-    pppum("sanitize", job, f"--method least-loss --input {lake}/in.dat --output out.dat")
+    on_spark("sanitize", job, f"--method least-loss --input {lake}/in.dat --output out.dat")
     _, named, *lines = Path("out.dat").read_text().splitlines()
     assert named == "@ITEM=1=Green tea"
     assert all(line.endswith(" ") and ":" not in line for line in lines)
     job += " --input in.dat"
-    pppum("sanitize", job, "--method least-loss --output o.dat")
-    assert "Up to date" in pppum("sanitize", job, "--method least-loss --output o.dat")
-    pppum("evaluate", job, "--sanitized out.dat")
+    sail("sanitize", job, "--method least-loss --output o.dat")
+    assert "Up to date" in sail("sanitize", job, "--method least-loss --output o.dat")
+    sail("evaluate", job, "--sanitized out.dat")
     for output in ("out.csv", "out.spmf"):
-        pppum("sanitize", job, f"--method least-loss --output {output}")
-        pppum("evaluate", job, f"--sanitized {output}")
+        sail("sanitize", job, f"--method least-loss --output {output}")
+        sail("evaluate", job, f"--sanitized {output}")
     assert Path("out.csv").read_text().startswith("transaction,item,quantity\n")
-    pppum("evaluate", job, "--sanitized in.dat", status=3)
+    sail("evaluate", job, "--sanitized in.dat", status=3)

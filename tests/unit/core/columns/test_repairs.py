@@ -120,6 +120,7 @@ def test_a_repaired_release_looks_as_if_the_shop_had_exported_it(pppum, name):
     pd.testing.assert_frame_equal(release, exported(release[source.columns]), check_dtype=False)
 
 
+@pytest.mark.spark
 def test_columns_that_no_repair_can_mend_stop_the_run(pppum):
     table = store.sales()
     table = table.assign(

@@ -164,6 +164,7 @@ def exported(table):
 
 
 @pytest.mark.parametrize("is_nested", [False, True])
+@pytest.mark.spark
 def test_no_column_brings_back_an_order_by_size(pppum, is_nested):
     plain = store.sales().sort_values(["bill", "n"], ignore_index=True)
     source, job = exported(plain), f"{JOB} --renumber line --recompute so_far"

@@ -75,7 +75,7 @@ def test_a_lowered_quantity_has_no_telling_noise(old, new):
     assert doubles.lowered(Fraction(repr(old)), Fraction(2)) == Fraction(repr(new))
 
 
-@pytest.mark.parametrize("suffix", ["csv", pytest.param("parquet", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("suffix", ["csv", pytest.param("parquet", marks=pytest.mark.spark)])
 def test_a_release_keeps_the_digits_of_its_amounts(pppum, suffix):
     table, source, release = sales(), f"in.{suffix}", f"out.{suffix}"
     getattr(table, f"to_{suffix}")(source, index=False)
@@ -93,7 +93,6 @@ def test_a_release_keeps_the_digits_of_its_amounts(pppum, suffix):
         assert pppum(f"evaluate {job} --sanitized {release}").count("are rounded") == 1
 
 
-@pytest.mark.slow
 def test_quantities_and_unit_prices_share_the_decimals(pppum):
     table = sales().assign(
         quantity=lambda t: t.quantity * 1.1, amount=lambda t: t["item"].map(PRICES)
@@ -106,7 +105,6 @@ def test_quantities_and_unit_prices_share_the_decimals(pppum):
     assert printed.count("are rounded to 7 decimals") == 2
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("source", ["in.csv", "in.txt"])
 def test_listed_prices_are_rounded(pppum, source):
     table = sales()
@@ -120,7 +118,6 @@ def test_listed_prices_are_rounded(pppum, source):
     assert float(read_phuis("phuis.jsonl")["a", "b"][0]) == pytest.approx(worth, rel=1e-12)
 
 
-@pytest.mark.slow
 def test_a_column_that_cannot_fit_is_named(pppum):
     write("in.csv", "transaction,item,quantity,amount\n1,a,1,1e30\n")
     assert "column 'amount' of in.csv are too large" in pppum(

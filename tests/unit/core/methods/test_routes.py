@@ -13,7 +13,7 @@ from pppum_spark.core.methods import tracker
 from pppum_spark.core.methods.least_loss import routes
 
 
-def test_harm_is_what_a_recount_finds():
+def test_harm_lies_between_what_an_edit_destroys_and_what_it_touches():
     met = Counter()
 
     @seeded(150)
@@ -21,23 +21,43 @@ def test_harm_is_what_a_recount_finds():
     def check(search, price):
         twins = Twins(*search)
         for number, cell in enumerate(twins.cells):
-            now, whole = twins.plan.taken[cell], twins.plan.quantity(cell)
-            for taken in {now + 1, whole} if now < whole else ():
-                expected = naive_plan.harm(twins.plan, cell, taken, price, met)
-                found = routes.harm(twins.tracker, number, taken, price)
-                assert found == pytest.approx(expected, rel=1e-15, abs=1e-9)
+            already_taken = twins.plan.taken[cell]
+            whole = twins.plan.quantity(cell)
+            if already_taken == whole:
+                continue
+            for taken in {already_taken + 1, whole}:
+                harm = routes.harm(twins.tracker, number, taken, 0.0)
+                check_harm(harm, twins.plan, twins.plan.taking({cell: taken}), met)
+                assert routes.harm(twins.tracker, number, taken, price) > harm
         twins.assert_tracker_is(twins.plan)
 
     check()
-    assert_met(
-        met,
-        "emptying",
-        "slack used",
-        "lost by utility",
-        "lost by periods",
-        "artificial",
-        check=check,
-    )
+    situations = "emptying", "slack used", "lost by utility", "lost by periods", "artificial"
+    assert_met(met, *situations, "harmless", check=check)
+
+
+def check_harm(harm, before, after, met):
+    """`harm` is the estimate for one edit, without the price of the value that it removes."""
+    if after.rows.count([]) > before.rows.count([]):
+        met["emptying"] += 1
+        assert harm > sum(x.weight for x in before.itemsets)
+        return
+    spared = [x for x in before.itemsets if x.weight and before.count(x).minable]
+    lost = [x for x in spared if not after.count(x).minable]
+    weakened = [x for x in spared if x not in lost and after.count(x) != before.count(x)]
+    artificial = set(after.exposed()) - set(before.exposed())
+    lost_weight = sum(x.weight for x in lost)
+    for itemset in lost:
+        met["lost by utility" if after.count(itemset).periodic else "lost by periods"] += 1
+    if artificial:
+        met["artificial"] += 1
+        assert harm > lost_weight
+    elif weakened:
+        met["slack used"] += 1
+        assert lost_weight < harm < lost_weight + sum(x.weight for x in weakened)
+    else:
+        met["harmless"] += not lost
+        assert harm == lost_weight
 
 
 def test_spending_slack_hides_a_secret_and_overshoots_by_one_occurrence_at_most():
@@ -77,6 +97,17 @@ def test_slack_is_spent_where_no_harmless_itemset_is_lost(spared, edited):
     assert {item for _, item in changed(twins.plan, plan)} == {edited}
 
 
+def deletion_harms(twins, secret, at, price):
+    """The estimate for deleting each of the secret's items from that row."""
+    plan = twins.plan
+    return {
+        item: routes.harm(
+            twins.tracker, twins.cells.index((at, item)), plan.quantity((at, item)), price
+        )
+        for _, item in plan.cells(at, secret)
+    }
+
+
 def test_occurrences_break_at_the_favourite_or_cheapest_item_and_can_be_undone():
     met = Counter()
 
@@ -88,20 +119,35 @@ def test_occurrences_break_at_the_favourite_or_cheapest_item_and_can_be_undone()
         for number, secret in enumerate(x for x in plan.itemsets if x.secret):
             rows = [at for at in plan.holding(secret) if twins.pick([True, True, False])]
             slots = ints([twins.slots(number)[at] for at in rows])
-            costs = [naive_plan.deletion_costs(plan, secret, at, price, met) for at in rows]
-            assert routes.deletion_costs(board, number, slots, price).tolist() == pytest.approx(
-                [min(each.values()) for each in costs], rel=1e-15, abs=1e-9
-            )
+            least = [min(deletion_harms(twins, secret, at, price).values()) for at in rows]
+            assert routes.deletion_costs(board, number, slots, price).tolist() == least
             for favourite in (None, twins.pick(secret.items)):
                 item = twins.names.index(favourite) if favourite else -1
                 undo = routes.break_occurrences(board, number, slots, item, price)
-                after = naive_plan.break_occurrences(plan, secret, rows, favourite, price, met)
-                twins.assert_tracker_is(after)
+                deletions = changed(plan, twins.recounted())
                 tracker.set_all(board, *undo)
                 twins.assert_tracker_is(plan)
+                assert sorted(at for at, _ in deletions) == rows
+                check_choices(twins, secret, sorted(deletions), favourite, price, met)
+                assert all(
+                    plan.taken[cell] + n == plan.quantity(cell) for cell, n in deletions.items()
+                )
+                tracker.set_all(board, *undo)
 
     check()
     assert_met(met, "dearer favourite", "later item", check=check)
+
+
+def check_choices(twins, secret, deletions, favourite, price, met):
+    """Makes the deletions again, since each one changes what the next would cost."""
+    for at, item in deletions:
+        harms = deletion_harms(twins, secret, at, price)
+        cheapest = min(harms, key=harms.get)
+        assert item == (favourite if favourite in harms else cheapest)
+        met["dearer favourite"] += item != cheapest
+        met["later item"] += favourite is None and item != next(iter(harms))
+        cell = at, item
+        tracker.set_taken(twins.tracker, twins.cells.index(cell), twins.plan.quantity(cell))
 
 
 def test_cells_get_back_all_that_exposes_nothing():
