@@ -25,7 +25,7 @@ from helpers import write
 import pppum_spark
 from manual import demo, reference
 from pppum_spark import cli
-from pppum_spark.cli.parser import parser
+from pppum_spark.cli.parser import COMMANDS, parser
 from pppum_spark.demo import prepare
 from pppum_spark.settings.options import OPTIONS
 from pppum_spark.system import console
@@ -131,14 +131,14 @@ def test_a_notebook_keeps_its_output_and_uses_only_public_names(path):
     assert set(re.findall(r"pppum\.(\w+)", code)) <= set(pppum_spark.__all__)
 
 
-@pytest.mark.parametrize("name", parser.COMMANDS)
+@pytest.mark.parametrize("name", COMMANDS)
 def test_help_fits_a_screen_and_shows_an_example_that_parses(name, capsys):
     with pytest.raises(SystemExit):
         cli.main([name, "--help"])
     shown = capsys.readouterr().out
     assert len(shown.splitlines()) <= 50
     (example,) = shown.split("example:\n")[1].replace("\\\n", " ").splitlines()
-    assert parser.parser().parse_args(shlex.split(example)[1:]).command == name
+    assert parser().parse_args(shlex.split(example)[1:]).command == name
 
 
 @pytest.mark.slow

@@ -18,7 +18,7 @@ from helpers import report, write
 from till import JOB
 
 from pppum_spark import InputError, Settings, cli, sanitize
-from pppum_spark.cli.parser import parser
+from pppum_spark.cli.parser import COMMANDS
 from pppum_spark.publishing import receipt
 from pppum_spark.settings import placeholders
 from pppum_spark.settings.options import OPTIONS
@@ -298,5 +298,5 @@ def test_the_bundle_calls_the_wheel_with_valid_settings():
 
 
 def test_every_option_belongs_to_a_command():
-    offered = {group for command in parser.COMMANDS.values() for group in command.groups}
+    offered = {group for command in COMMANDS.values() for group in command.groups}
     assert {OPTIONS[option.name].group for option in fields(Settings)} == offered
