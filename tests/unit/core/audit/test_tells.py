@@ -59,15 +59,15 @@ def test_group_sums_equal_a_loop_over_all_pairs_of_baskets(seed, factors):
     levels = pd.DataFrame({"day": days, "store": stores})
     named = levels[(levels.store > 0) | ("store" not in factors)]
     covariance, variance = np.zeros((6, 6)), np.zeros(6)
-    for _, group in named.groupby(list(factors)):
+    for _, members in named.groupby(list(factors)):
         rate = holds.mean(axis=0)
         for factor in factors if len(factors) > 1 else ():
-            alike = levels[factor] == group[factor].iloc[0]
+            alike = levels[factor] == members[factor].iloc[0]
             rate = rate * holds[alike].mean(axis=0) / holds.mean(axis=0)
-        surplus = holds[group.index] - rate
+        surplus = holds[members.index] - rate
         for one, other in permutations(surplus, 2):
-            covariance += np.outer(one, other) / len(group)
-        variance += surplus.sum(axis=0) ** 2 / len(group)
+            covariance += np.outer(one, other) / len(members)
+        variance += surplus.sum(axis=0) ** 2 / len(members)
     assert sums.groups == named.groupby(list(factors)).ngroups
     assert sums.covariance == pytest.approx(covariance, abs=1e-3)
     assert sums.variance == pytest.approx(variance, abs=1e-3)
