@@ -39,6 +39,7 @@ def test_a_row_that_contradicts_the_earlier_nights_stops_the_run(pppum):
 
 def test_a_job_goes_on_in_the_encoding_of_its_earlier_nights(pppum):
     table = bills(1, 30).assign(note="café")
+    store.save(table)  # For the list of secrets.
     table[table.bill <= 20].to_csv("in.csv", index=False, encoding="cp1252")
     pppum(NIGHT, "--input in.csv --encoding cp1252")
     table[table.bill > 20].to_csv("in.csv", index=False)
