@@ -11,7 +11,7 @@ import site
 import subprocess
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -60,7 +60,6 @@ class Needs(NamedTuple):
     catalog: bool = False
     input_bytes: int | None = None
     parses_in_python: bool = False
-    warm_up: Callable[[], None] | None = None  # For each Python worker to run.
 
 
 def require_spark() -> None:

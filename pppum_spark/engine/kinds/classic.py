@@ -11,7 +11,6 @@ from pppum_spark.engine.hadoop import home_folder
 from pppum_spark.engine.host import host
 from pppum_spark.engine.jars import delta_package
 from pppum_spark.engine.session import DELTA_SETTINGS, Needs, start_local
-from pppum_spark.engine.warm_up import start_workers
 from pppum_spark.errors import InputError
 
 _WITH_PERMISSIONS = ("hdfs:", "webhdfs:", "swebhdfs:", "viewfs:")  # Object stores have none.
@@ -89,10 +88,7 @@ class LocalSpark(Cluster):
 
     @classmethod
     def start(cls, needs: Needs) -> SparkSession:
-        spark = start_local(needs)
-        if needs.warm_up:
-            start_workers(spark, needs.warm_up)
-        return spark
+        return start_local(needs)
 
     def kept(self, frame: DataFrame) -> DataFrame:
         return frame.localCheckpoint(eager=True)  # On a cluster, it would go with its executor.

@@ -38,7 +38,6 @@ def session_for(request: Request) -> SparkSession:
         catalog=any(used.in_catalog for used in formats),
         input_bytes=_input_bytes(request),
         parses_in_python=request.is_only_job and not has_tables,
-        warm_up=_load_pipeline,
     )
     return engine_named(request.settings.engine).start(needs)
 
@@ -71,10 +70,6 @@ def _needs(settings: Settings) -> Needs:
 
 def _load_charts() -> None:
     import pppum_spark.report.charts  # noqa: F401
-
-
-def _load_pipeline() -> None:
-    import pppum_spark.workflow.pipeline  # noqa: F401
 
 
 def remote_text(uri: str, settings: Mapping[str, Any]) -> bytes:
