@@ -22,7 +22,7 @@ from pppum_spark.spark.reading.parquet_lines import ParquetLines, on_workers
 _BREAKS_PER_CHUNK = 8
 
 
-class RowRange(NamedTuple):
+class GroupRows(NamedTuple):
     group: int
     start: int
     end: int
@@ -34,14 +34,14 @@ class RowRange(NamedTuple):
 
 class OrderedPart(NamedTuple):
     number: int
-    stretches: list[RowRange]
+    stretches: list[GroupRows]
 
     @property
     def size(self) -> int:
         return sum(stretch.size for stretch in self.stretches)
 
     @property
-    def home(self) -> RowRange:
+    def home(self) -> GroupRows:
         return max(self.stretches, key=lambda stretch: stretch.size)
 
 
@@ -95,7 +95,7 @@ def parts_in_order(
         return None
     group, row = ends["group"].to_numpy(), ends["row"].to_numpy()
     places = np.column_stack([group[::2], row[::2], row[1::2]])[order].tolist()
-    return _parts([RowRange(*place) for place in places], [False, *(steps == 0).tolist()], lines)
+    return _parts([GroupRows(*place) for place in places], [False, *(steps == 0).tolist()], lines)
 
 
 def _ends(
@@ -134,7 +134,7 @@ def _ends(
     )
 
 
-def _parts(stretches: list[RowRange], continues: list[bool], lines: int) -> list[OrderedPart]:
+def _parts(stretches: list[GroupRows], continues: list[bool], lines: int) -> list[OrderedPart]:
     """`continues` flags those whose first transaction began in the stretch before."""
     parts, size = [OrderedPart(0, [])], 0
     for stretch, must_join in zip(stretches, continues):
