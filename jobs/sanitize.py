@@ -5,5 +5,5 @@ import sys
 from pppum_spark.cli import main
 
 if __name__ == "__main__":
-    sys.argv.insert(1, "sanitize")
+    sys.argv[1:1] = ["sanitize", "--discreet"]
     sys.exit(main())

@@ -8,6 +8,7 @@ do: it can hold half a transaction, and rows that --filter holds back never come
 
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pyspark.errors import StreamingQueryException
 from pyspark.sql import DataFrame, SparkSession
@@ -25,12 +26,10 @@ _READING = {"ignoreChanges": "true", "failOnDataLoss": "false", "maxFilesPerTrig
 def start(spark: SparkSession, settings: pppum.Settings, checkpoint: str) -> StreamingQuery:
     if not settings.append:
         raise pppum.InputError("A stream adds to a release. Put `append: true` in the job file.")
+    settings = replace(settings, discreet=True)
 
     def deliver(batch: DataFrame, number: int) -> None:
-        try:
-            print(pppum.sanitize(settings, spark=batch.sparkSession))
-        except pppum.PppumError:  # Its message may name secrets, and Spark would log it.
-            raise RuntimeError("The delivery failed. Run `pppum sanitize` to see why.") from None
+        print(pppum.sanitize(settings, spark=batch.sparkSession))
 
     # Rows that were held back may be due now, although the table has nothing new for a batch.
     print(pppum.sanitize(settings, spark=spark))
@@ -56,11 +55,11 @@ def main(arguments: Sequence[str]) -> int:
         try:
             if len(arguments) != 2:
                 raise pppum.InputError("Give a job file, and then a folder for the checkpoint.")
-            settings = pppum.Settings.from_file(arguments[0])
+            settings = pppum.Settings.from_file(arguments[0], discreet=True)
             console.use(settings.log_format or "text")
             _run(settings, arguments[1])
         except pppum.PppumError as error:
-            console.fail(console.wording(error))
+            console.fail(str(error))
             return error.exit_status
         except Exception as error:
             console.fail(root_cause(error))

@@ -10,6 +10,8 @@ _STORAGE_FAULT = re.compile(
 _CREDENTIALS = re.compile(
     r"(?<=://)[^/@\s:]+:(?!\d+/)\S*(?=@)|(?<=[?&]sig=)[^&\s']+|(?<=[?&]token=)[^&\s']+"
 )
+# Our messages put items and cells in quotes, as Python writes them.
+QUOTED = re.compile(r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")""")
 
 
 def without_credentials(text: str) -> str:
@@ -55,7 +57,7 @@ class ListError(InputError):
 
     def __init__(self, message: str, discreet: str = "") -> None:
         super().__init__(message)
-        self.discreet = f"{discreet} Run with --log-format text to see which."
+        self.discreet = f"{discreet} `pppum` with --log-format text names the items."
 
 
 def root_cause(error: Exception) -> str:

@@ -3,8 +3,9 @@
 import os
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 
-from pppum_spark.cli.invocation import read_invocation
+from pppum_spark.cli.invocation import Invocation, read_invocation
 from pppum_spark.engine.host import host
 from pppum_spark.errors import PppumError, ReleaseRefusedError, root_cause
 from pppum_spark.system.console import as_command
@@ -24,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 from pppum_spark.workflow.results import Result
 
                 print(Result(error.report))
-            console.fail(console.wording(error))
+            console.fail(str(error))
             return error.exit_status
         except BrokenPipeError:  # Whoever read the output has had enough.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -45,10 +46,10 @@ def job() -> None:
     """`pppum-job`, for Databricks, which takes any exit for a failure. It returns or raises."""
     with as_command(owns_process=not host().provides_session) as console:
         try:
-            read_invocation(None, console, log_format="json").run()
+            command, settings = read_invocation(None, console, log_format="json")
+            Invocation(command, replace(settings, discreet=True)).run()
         except SystemExit:  # After --help or --version.
             return
         except PppumError as error:
-            error.args = (console.wording(error),)
             console.fail(str(error))
             raise

@@ -13,6 +13,7 @@ from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location
 from pppum_spark.workflow import evaluating, listing, pipeline
 from pppum_spark.workflow.advice import profiling
+from pppum_spark.workflow.discretion import fit_to_print
 from pppum_spark.workflow.results import Profile
 from pppum_spark.workflow.start.opening import running
 from pppum_spark.workflow.steps import read
@@ -75,7 +76,7 @@ def evaluate(settings: Settings) -> None:
         result = evaluating.of_named_release(job)
     if not result.verified:
         advice = "" if settings.report else " --report FILE.html shows more."
-        objections = "; ".join(result.report["objections"])
+        objections = fit_to_print(job, "; ".join(result.report["objections"]))
         raise ReleaseRefusedError(f"The release fails: {objections}.{advice}", result.report)
     print(result)
     _name_reports(result.report)

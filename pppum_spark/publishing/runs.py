@@ -14,6 +14,7 @@ from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 from pppum_spark.errors import (
+    QUOTED,
     ListError,
     PppumError,
     ReleaseRefusedError,
@@ -30,8 +31,6 @@ _SCHEMA = (
     "source string, source_version long, output string, seconds map<string, double>, "
     "metrics map<string, double>, error string, reason string"
 )
-# Our messages put items and cells in quotes, as Python writes them.
-_QUOTED = re.compile(r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")""")
 
 
 def _now() -> datetime:
@@ -76,11 +75,11 @@ class Run:
     def reason(self) -> str | None:
         """Why the run failed or was refused, in words that name no item."""
         if self.error is None:
-            return "; ".join(self.report.get("objections", ())) or None
+            return QUOTED.sub("'...'", "; ".join(self.report.get("objections", ()))) or None
         if isinstance(self.error, ListError):
             return self.error.discreet
         if isinstance(self.error, PppumError):
-            return _QUOTED.sub("'...'", " ".join(str(self.error).split()))
+            return QUOTED.sub("'...'", " ".join(str(self.error).split()))
         # Others' messages may quote any cell in any way, so only Spark's class of error is kept.
         kind = re.search(r"\[([A-Z][A-Z_.]+)\]", str(self.error))
         storage = "a storage fault" if is_storage_fault(self.error) else "an unexpected fault"

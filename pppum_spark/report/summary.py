@@ -58,22 +58,36 @@ def _answer(report: Report, answer: Answer) -> list[str]:
     return [_row(answer.question, lead), *points]
 
 
+def _is_discreet(report: Report) -> bool:
+    settings = report["settings"]
+    return bool(settings.get("discreet")) or settings.get("log_format") == "json"
+
+
+def _line(report: Report, entry: Entry) -> str | None:
+    """Where the list has this itemset, if it is a listed secret."""
+    secrets = report["sensitive_itemsets"]
+    return next((s.get("line") for s in secrets if s["items"] == entry["items"]), None)
+
+
 def _point(report: Report, point: Point) -> str:
-    if not point.named or report["settings"].get("log_format") == "json":
+    shown = point.named[:_NAMES_SHOWN]
+    if _is_discreet(report):
+        shown = [entry for entry in shown if _line(report, entry)]
+    if not shown:
         return point.says
     names = [
         _name(report, entry) + (f" ({entry['figure']})" if "figure" in entry else "")
-        for entry in point.named[:_NAMES_SHOWN]
+        for entry in shown
     ]
     rest = len(point.named) + point.unlisted - len(names)
     return f"{point.says}: {', '.join(names)}" + f" and {rest:,} more" * bool(rest)
 
 
 def _least_hidden(report: Report, view: Entry) -> str:
-    """It names no secret. A slice may be a brand or an item, so JSON logs get none."""
+    """It names no secret. A slice may be a brand or an item, so a discreet job prints none."""
     worst = view["secrets"][0]
     how = "a lift above max-lift" if worst["by_lift"] else f"{view_level(worst)} of min-utility"
-    if report["settings"].get("log_format") == "json":
+    if _is_discreet(report):
         worst = worst | {"slice": None}
     place = views.place_in_words(worst, view["period_unit"])
     is_irregular = not worst["exposed"] and worst["worst_percent"] >= 100
@@ -110,9 +124,8 @@ def _delivery(report: Report) -> dict[str, str]:
 
 
 def _name(report: Report, entry: Entry) -> str:
-    """A scheduler that collects JSON logs may well keep the summary with them."""
-    if report["settings"].get("log_format") == "json":
-        return "(see the report)"
+    if _is_discreet(report):
+        return _line(report, entry) or "(see the report)"
     return printable(label(entry, _ITEMS_SHOWN))
 
 

@@ -269,7 +269,9 @@ class Settings:
     parallelism: int | None = option(
         "running", v.whole(1), "N", "the cores to plan for; else the session's, or 8 if unknown")
     log_format: str = one_of(
-        "running", ("text", "json"), "the log's format; JSON never names a secret", "text")
+        "running", ("text", "json"), "the log's format; JSON implies --discreet", "text")
+    discreet: bool = option(
+        "running", v.flag, "", "print no secret's items, but its line in the list", False)
     verbose: bool = option("running", v.flag, "", "show Spark's log, and tracebacks", False)
     delta_jars: Place | None = option(
         "running", v.text, "WHERE", "local mode: a Maven mirror's URL, or a folder of Delta's JARs")

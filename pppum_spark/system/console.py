@@ -11,7 +11,7 @@ from typing import TextIO
 
 from tqdm import tqdm
 
-from pppum_spark.errors import ListError, without_credentials
+from pppum_spark.errors import without_credentials
 from pppum_spark.system.signals import before_ending, ending_on_signals
 
 log = logging.getLogger("pppum")
@@ -65,8 +65,7 @@ class _JsonFormatter(logging.Formatter):
             "level": record.levelname.lower(),
             "run_id": self.run_id,
             "event": "message",
-            # A message that names items brings a `discreet` wording that does not.
-            "message": " ".join(getattr(record, "discreet", record.getMessage()).split()),
+            "message": " ".join(record.getMessage().split()),
         }
         return json.dumps(entry | facts, ensure_ascii=False)
 
@@ -98,9 +97,6 @@ class Console(logging.StreamHandler):
         if self._ticker:
             self._ticker.stop()
             self._ticker = None
-
-    def wording(self, error: Exception) -> str:
-        return error.discreet if self.is_structured and isinstance(error, ListError) else str(error)
 
     def fail(self, message: str) -> None:
         prefix = "" if self.is_structured else "pppum: "

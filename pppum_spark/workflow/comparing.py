@@ -31,6 +31,7 @@ from pppum_spark.settings import option_parsers, records, split
 from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.settings.options import Settings
 from pppum_spark.settings.split import thresholds_of
+from pppum_spark.spark.basket_checksum import seed_of
 from pppum_spark.spark.extract import check_fits_driver, in_memory
 from pppum_spark.storage.lists.match_items import UserLists
 from pppum_spark.workflow import safeguards
@@ -108,6 +109,7 @@ def compare(job: Job) -> Comparison:
         phuis = mined.within(thresholds_of(settings))
         remarks.append(f"{len(phuis):,} periodic high-utility itemsets")
     key = key_of(settings.seed, phuis)
+    seed = seed_of(settings.seed, source.index)
 
     methods = job.method_names
     if table.has_losses and not settings.methods:
@@ -119,7 +121,7 @@ def compare(job: Job) -> Comparison:
     trials: list[Trial] = []
     for level in levels:
         with job.progress("plan") as remarks:
-            case = _case(table, mined, level, lists, key)
+            case = _case(table, mined, level, lists, key, seed)
             is_first = level is levels[0]
             for trial in trials_of(case, methods, repeats, warm_up=is_first, audits=settings.audit):
                 trials.append({"sweep": level.sweep, "level": level.value, **trial})
@@ -158,7 +160,10 @@ def _mine_for_all(table: InMemory, all_settings: Sequence[Settings]) -> Patterns
     return including_near_phuis(search, loosest, table.limits, table.has_losses)
 
 
-def _case(table: InMemory, mined: Patterns, level: Level, lists: UserLists, key: bytes) -> Case:
+def _case(
+    table: InMemory, mined: Patterns, level: Level, lists: UserLists, key: bytes, seed: str
+) -> Case:
+    """`key` draws a share of the PHUIs as secrets, and `seed` is for the plans."""
     settings = level.settings
     thresholds = thresholds_of(settings)
     if level.sweep == "size":
@@ -170,7 +175,7 @@ def _case(table: InMemory, mined: Patterns, level: Level, lists: UserLists, key:
     lists = lists._replace(sensitive=listed)
     phuis = mined.within(thresholds)
     secrets = secrets_of(split.secret_options(settings), thresholds, lists, phuis, key)
-    secrets = secrets.keyed(settings.seed, table.measured(with_single_items(secrets.listed)))
+    secrets = secrets.keyed(seed, table.measured(with_single_items(secrets.listed)))
 
     near_thresholds = without_lower_bounds(thresholds)
     if table.has_losses:

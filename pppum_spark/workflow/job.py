@@ -19,7 +19,7 @@ from pppum_spark.settings import records, split
 from pppum_spark.settings.groups import ReadOptions, SecretOptions
 from pppum_spark.spark.reading.tags import Products
 from pppum_spark.storage.datasets import Dataset
-from pppum_spark.storage.lists.itemset_lists import distinct
+from pppum_spark.storage.lists.itemset_lists import distinct, line_numbers
 from pppum_spark.storage.lists.lists import read_itemsets, read_prices
 from pppum_spark.storage.lists.match_items import UserLists
 from pppum_spark.storage.lists.products import check_products, read_products
@@ -125,7 +125,17 @@ class Job(Request):
         """The lists as the user wrote them, before they are matched with the data."""
         sensitive = distinct(chain(*self.sensitive_lists))
         protected = distinct(chain(*self._lists_of("protect")))
-        return UserLists(sensitive, protected, list(split.listed(self.settings, "sensitive_items")))
+        items = list(split.listed(self.settings, "sensitive_items"))
+        return UserLists(sensitive, protected, items, self._lines())
+
+    def _lines(self) -> dict[Itemset, str]:
+        """Where each secret is listed. Lists go by number, as a file's name may tell a secret."""
+        lines = {}
+        for list_number, listed in enumerate(self.sensitive_lists, 1):
+            of_list = f" of list {list_number}" if len(self.sensitive_lists) > 1 else ""
+            for secret, number in line_numbers(listed).items():
+                lines[secret] = f"line {number}{of_list}"
+        return lines
 
     @cached_property
     def sensitive_lists(self) -> list[list[Itemset]]:

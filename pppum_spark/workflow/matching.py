@@ -57,7 +57,8 @@ def checked_lists(
         counted = measured(lists)
 
     secrets = counted.pick(list(dict.fromkeys(lists.itemsets_to_count)))
-    check_items_occur(lacking(secrets.itemsets), options.allows_unknown_items, known_items)
+    absent = lacking(secrets.itemsets)
+    check_items_occur(absent, options.allows_unknown_items, known_items, lists.see_lines(absent))
     if typos := lacking(lists.protected):
         warn_of_typos(typos, known_items())
     apart = sum(not pattern.support for pattern in secrets)

@@ -130,6 +130,10 @@ class Request:
         return split.output_options(self.settings)
 
     @property
+    def is_discreet(self) -> bool:
+        return self.settings.discreet or self.settings.log_format == "json"
+
+    @property
     def reports(self) -> tuple[str, ...]:
         return split.listed(self.settings, "report")
 

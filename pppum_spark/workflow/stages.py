@@ -19,6 +19,7 @@ from pppum_spark.core.views.view import View, plain_secrets
 from pppum_spark.publishing.publish import Publisher
 from pppum_spark.publishing.staging import Staged
 from pppum_spark.report.document import Report
+from pppum_spark.report.secret_names import SecretNames
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.workflow.handover import Handover
 from pppum_spark.workflow.results import Result
@@ -73,6 +74,7 @@ class MinedSource(NamedTuple):
     counted: Patterns  # The listed secrets and their items, measured on the source.
     spellings: dict[str, list[str]]  # Other spellings of the secrets' items.
     found_items: dict[str, str | None]  # The secrets' items that the data has, with their names.
+    names: SecretNames  # A message says `source.names.of(secrets)`, and never spells their items.
 
     @property
     def secrets(self) -> Secrets:

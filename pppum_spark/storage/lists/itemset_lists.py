@@ -33,6 +33,17 @@ class ListedItemset(tuple[str, ...]):
 
     literal: Itemset = ()  # Split by commas or else by blanks, if that gives other items.
     line: str = ""
+    number: int | None = None  # Of that line, or of its row in a sheet.
+
+
+def numbered(itemset: Itemset, number: int) -> Itemset:
+    listed = itemset if isinstance(itemset, ListedItemset) else ListedItemset(itemset)
+    listed.number = number
+    return listed
+
+
+def line_numbers(itemsets: Iterable[Itemset]) -> dict[Itemset, int | None]:
+    return {itemset: itemset.number for itemset in itemsets if isinstance(itemset, ListedItemset)}
 
 
 def literal_of(itemset: Itemset) -> Itemset:
@@ -73,7 +84,7 @@ def parse_itemsets(text: str, label: str) -> list[Itemset]:
             raise InputError(f"{where} is too long for an itemset. Put one on each line.")
         # An item such as #12 is no comment: dropping a secret unseen would be far worse.
         if line.strip(",;" + BLANKS) and not re.match(r"#+(\s|$)", line):
-            itemsets.append(_written(line, where))
+            itemsets.append(numbered(_written(line, where), number))
     return distinct(itemsets)
 
 
@@ -98,7 +109,9 @@ def parse_cells(rows: list[list[str]], label: str) -> list[Itemset]:
     if all(not "".join(row[1:]).strip() for row in rows):
         return parse_itemsets("\n".join("".join(row) for row in rows), label)
     filled = [(number, row) for number, row in enumerate(rows, 1) if "".join(row).strip()]
-    return list(dict.fromkeys(cleaned(row, f"{label}, row {number}") for number, row in filled))
+    return distinct(
+        numbered(cleaned(row, f"{label}, row {number}"), number) for number, row in filled
+    )
 
 
 def _line_of(row: list[str], width: int) -> str:

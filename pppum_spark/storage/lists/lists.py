@@ -16,7 +16,13 @@ from pppum_spark.storage.files import read_list
 from pppum_spark.storage.formats.csv.workbook import is_workbook, sheets_of
 from pppum_spark.storage.formats.detect import detect_format
 from pppum_spark.storage.formats.registry import format_of
-from pppum_spark.storage.lists.itemset_lists import cleaned, distinct, parse_cells, parse_itemsets
+from pppum_spark.storage.lists.itemset_lists import (
+    cleaned,
+    distinct,
+    numbered,
+    parse_cells,
+    parse_itemsets,
+)
 from pppum_spark.storage.lists.price_lists import parse_prices, prices_of
 from pppum_spark.storage.location import Location
 from pppum_spark.storage.source import Data
@@ -88,6 +94,7 @@ def read_itemsets(spark: SparkSession, source: ItemsetList, options: ReadOptions
     listed = list(source)
     if any(isinstance(itemset, str) for itemset in listed):
         raise InputError(f"{label} must hold lists of items, such as [['a', 'b'], ['c']].")
-    return list(
-        dict.fromkeys(cleaned(items, f"{label}, entry {k}") for k, items in enumerate(listed, 1))
+    return distinct(
+        numbered(cleaned(items, f"{label}, entry {number}"), number)
+        for number, items in enumerate(listed, 1)
     )

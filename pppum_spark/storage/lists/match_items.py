@@ -2,7 +2,7 @@
 
 import difflib
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -12,12 +12,14 @@ from pppum_spark.errors import InputError, ListError
 from pppum_spark.storage.lists.itemset_lists import ListedItemset, literal_of, parse_itemsets
 
 log = logging.getLogger("pppum")
+SeeLines = Callable[[Collection[str]], str]
 
 
 class UserLists(NamedTuple):
     sensitive: list[Itemset]
     protected: list[Itemset]
     items: list[str]  # Every PHUI that holds one of these is sensitive.
+    lines: Mapping[Itemset, str] = {}  # Where the lists have each secret, such as "line 3".
 
     @property
     def itemsets_to_count(self) -> list[Itemset]:
@@ -34,8 +36,7 @@ class UserLists(NamedTuple):
             literal = literal_of(itemset)
             return literal if literal and known.issuperset(literal) else itemset
 
-        sensitive, protected = (list(map(reading, x)) for x in (self.sensitive, self.protected))
-        return self._replace(sensitive=sensitive, protected=protected)
+        return self._read_as(reading)
 
     def reread(self, known: set[str]) -> "UserLists":
         """Reads lines that name unknown items another way, if that gives only known items."""
@@ -57,23 +58,34 @@ class UserLists(NamedTuple):
             return itemset
 
         has_header = self.sensitive[:1] == [("items",)] and "items" not in known
-        sensitive = list(map(reading, self.sensitive[has_header:]))
-        return self._replace(sensitive=sensitive, protected=list(map(reading, self.protected)))
+        return self._replace(sensitive=self.sensitive[has_header:])._read_as(reading)
 
     def by_code(self, item_names: Mapping[str, str]) -> "UserLists":
-        singles: list[Itemset] = [(item,) for item in self.items]
-        sensitive, protected, singles = (
-            _by_code(itemsets, item_names) for itemsets in (self.sensitive, self.protected, singles)
-        )
+        in_codes = _coding(item_names, self.see_lines)
+        coded = self._read_as(in_codes)
+        sensitive = list(dict.fromkeys(coded.sensitive))
+        protected = list(dict.fromkeys(coded.protected))
+        items = list(dict.fromkeys(in_codes((item,))[0] for item in self.items))
         if both := set(sensitive) & set(protected):
             raise ListError(
                 f"{', '.join(min(both))} is both sensitive and protected. Choose one.",
-                "An itemset is both sensitive and protected.",
+                f"The secret on {coded.lines.get(min(both), 'some line')} is protected too.",
             )
-        return UserLists(sensitive, protected, [item for (item,) in singles])
+        return UserLists(sensitive, protected, items, coded.lines)
+
+    def see_lines(self, items: Collection[str]) -> str:
+        """A sentence that points to the listed secrets with any of these items, if any."""
+        lines = [line for secret, line in self.lines.items() if set(secret).intersection(items)]
+        return f" See {', '.join(lines[:10])}." if lines else ""
+
+    def _read_as(self, reading: Callable[[Itemset], Itemset]) -> "UserLists":
+        sensitive = list(map(reading, self.sensitive))
+        pairs = zip(self.sensitive, sensitive)
+        lines = {new: self.lines[old] for old, new in pairs if old in self.lines}
+        return UserLists(sensitive, list(map(reading, self.protected)), self.items, lines)
 
 
-def _by_code(itemsets: list[Itemset], item_names: Mapping[str, str]) -> list[Itemset]:
+def _coding(item_names: Mapping[str, str], see_lines: SeeLines) -> Callable[[Itemset], Itemset]:
     """Lists may call an item by the name that the source gives it."""
     codes: dict[str, list[str]] = {}
     for code, name in item_names.items():
@@ -87,20 +99,22 @@ def _by_code(itemsets: list[Itemset], item_names: Mapping[str, str]) -> list[Ite
             raise ListError(
                 f"{item!r} could mean any of the items {', '.join(meanings[:9])}. "
                 "List it by a name or code that is its alone.",
-                "A listed name could mean several items.",
+                f"A listed name could mean several items.{see_lines([item])}",
             )
         return meanings[0]
 
-    return list(dict.fromkeys(itemset_of(map(code_of, itemset)) for itemset in itemsets))
+    return lambda itemset: itemset_of(map(code_of, itemset))
 
 
 def absent_items(counted: Patterns) -> list[str]:
     return [p.items[0] for p in counted if len(p.items) == 1 and not p.support]
 
 
-def check_items_occur(absent: list[str], only_warn: bool, known: Callable[[], list[str]]) -> None:
+def check_items_occur(
+    absent: list[str], only_warn: bool, known: Callable[[], list[str]], see_lines: str = ""
+) -> None:
     """Stops at a listed item that the data lacks, since a misspelt secret would pass as hidden."""
-    counted_only = f"{len(absent)} sensitive items are nowhere in the data."
+    counted_only = f"{len(absent)} sensitive items are nowhere in the data.{see_lines}"
     if absent and only_warn:
         log.warning("%s", counted_only)
     elif absent:
@@ -121,7 +135,7 @@ def warn_of_typos(absent: list[str], known: list[str]) -> None:
     log.warning("%s: %s.", told, listed, extra={"discreet": f"{told}."})
 
 
-def warn_of_spellings(spellings: Mapping[str, list[str]]) -> None:
+def warn_of_spellings(spellings: Mapping[str, list[str]], see_lines: str = "") -> None:
     """For other items that look like a secret's own."""
     listed = "; ".join(
         f"{item!r} as {', '.join(map(repr, others[:5]))}"
@@ -131,7 +145,9 @@ def warn_of_spellings(spellings: Mapping[str, list[str]]) -> None:
         f"The data also spells {len(spellings)} sensitive items in other ways, which stay unhidden"
     )
     advice = "If they mean the same, make the spelling uniform in the source."
-    log.warning("%s: %s. %s", told, listed, advice, extra={"discreet": f"{told}. {advice}"})
+    log.warning(
+        "%s: %s. %s", told, listed, advice, extra={"discreet": f"{told}.{see_lines} {advice}"}
+    )
 
 
 def _with_suggestions(item: str, known: list[str]) -> str:

@@ -27,6 +27,9 @@ def measure(job: Job, candidate: Candidate) -> Measured:
         verdict, source.secrets, in_source, protected, item_names, lifted
     )
 
+    for entry in sections["sensitive_itemsets"]:
+        entry["line"] = source.names.lines.get(tuple(entry["items"]))
+
     min_utility = source.secrets.thresholds.absolute(source.phuis.extent).min_utility
     sections["min_utility"] = document.amount(min_utility)
     sections["other_spellings"] = source.spellings

@@ -22,6 +22,7 @@ from pppum_spark.storage.pinning import pin
 from pppum_spark.storage.source import Source
 from pppum_spark.system.signals import ending_on_signals
 from pppum_spark.workflow.append.refusals import window_problems
+from pppum_spark.workflow.discretion import keeping_secrets
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.request import Request
 from pppum_spark.workflow.start import arguments, cluster
@@ -62,9 +63,11 @@ def running(
                 }
                 source = source._replace(data=on_spark.get("input", source.data))
                 inputs = vars(request.settings) | on_spark
-                yield Job(
+                job = Job(
                     command, request.settings, scratch, source, run, inputs, is_only_job=is_only_job
                 )
+                with keeping_secrets(job):
+                    yield job
                 scratch.clear_leftovers(run.status in ("published", "up-to-date"))
 
 

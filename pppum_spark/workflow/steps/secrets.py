@@ -12,8 +12,10 @@ from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.core.model.depths import depths
 from pppum_spark.core.model.secrets import Secrets, drawn, key_of
 from pppum_spark.core.views.view import View
+from pppum_spark.report.secret_names import SecretNames
 from pppum_spark.settings import split
 from pppum_spark.settings.groups import PlanOptions, SecretOptions
+from pppum_spark.spark.basket_checksum import seed_of
 from pppum_spark.spark.mining.count import count_itemsets, spellings_of
 from pppum_spark.spark.mining.mine import OnExecutors
 from pppum_spark.storage.datasets import TableData
@@ -54,7 +56,7 @@ def match_lists(job: Job, rows: SourceRows, to_edit: bool = True) -> MatchedList
     found_items = {item: source.item_names.get(item) for item in items if item not in absent}
     spellings = spellings_of(source.index, items) if items else {}
     if spellings:
-        warn_of_spellings(spellings)
+        warn_of_spellings(spellings, lists.see_lines(spellings))
     if job.settings.window:
         counted = count_itemsets(rows.latest.index, lists.itemsets_to_count)
     return MatchedLists(lists, counted, spellings, found_items)
@@ -71,7 +73,8 @@ def choose(
     counted = matched.counted
     if secrets.listed != matched.lists.sensitive:
         counted = count_itemsets(rows.latest.index, with_single_items(secrets.listed))
-    secrets = replace(secrets, key=rows.earlier.key or key_of(job.secret_options.seed, counted))
+    key = rows.earlier.key or key_of(seed_of(job.secret_options.seed, rows.unedited.index), counted)
+    secrets = replace(secrets, key=key)
     if to_edit:
         safeguards.check_lines_count(job, rows.unedited, secrets, phuis)
 
@@ -83,8 +86,9 @@ def choose(
         _view_of_the_job(job, secrets, phuis, rows.earlier),
         *views_of(job, rows.unedited, secrets, phuis, has_deliveries),
     ]
+    names = SecretNames(matched.lists.lines, rows.latest.item_names, job.is_discreet)
     return MinedSource(
-        rows.latest, phuis, inputs, views, counted, matched.spellings, matched.found_items
+        rows.latest, phuis, inputs, views, counted, matched.spellings, matched.found_items, names
     )
 
 
