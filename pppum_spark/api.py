@@ -86,7 +86,7 @@ def sanitize(
         settings: The job's options.
         data: A Spark, pandas or Arrow table, or a place. It stands in for `settings.input`.
         sensitive: The itemsets to hide: a list such as `[["tea", "jam"]]`, a file, or a
-            DataFrame with an `items` column. It takes the place of `settings.sensitive`.
+            DataFrame with an `items` column. It adds to `settings.sensitive`.
         protect: Harmless itemsets to save first, given like `sensitive`.
         prices: A table of items and their prices, as a DataFrame or a place.
         spark: The session to use. Else that of `data`, the active one, or a new local one.
@@ -124,7 +124,7 @@ def evaluate(
         settings: The job's options.
         data: A Spark, pandas or Arrow table, or a place. It stands in for `settings.input`.
         sensitive: The itemsets to hide: a list such as `[["tea", "jam"]]`, a file, or a
-            DataFrame with an `items` column. It takes the place of `settings.sensitive`.
+            DataFrame with an `items` column. It adds to `settings.sensitive`.
         sanitized: The release, as a DataFrame or a place.
         prices: A table of items and their prices, as a DataFrame or a place.
         spark: The session to use. Else that of `data`, the active one, or a new local one.
@@ -160,7 +160,7 @@ def compare(
         settings: The job's options.
         data: A Spark, pandas or Arrow table, or a place. It stands in for `settings.input`.
         sensitive: The itemsets to hide: a list such as `[["tea", "jam"]]`, a file, or a
-            DataFrame with an `items` column. It takes the place of `settings.sensitive`.
+            DataFrame with an `items` column. It adds to `settings.sensitive`.
         protect: Harmless itemsets to save first, given like `sensitive`.
         prices: A table of items and their prices, as a DataFrame or a place.
         spark: The session to use. Else that of `data`, the active one, or a new local one.

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from pppum_spark.cli.parser import parser, unknown_arguments
 from pppum_spark.engine.session import require_spark
 from pppum_spark.settings import options
-from pppum_spark.settings.choices import CATALOG_FORMATS, flag_of
+from pppum_spark.settings.choices import CATALOG_FORMATS
 from pppum_spark.settings.job_file import read_job_file
 from pppum_spark.settings.options import OPTIONS, Settings
 from pppum_spark.storage.location import Location
@@ -99,12 +99,8 @@ def _warn_of_overrides(
     words: Sequence[str], from_file: dict[str, Any], flags: dict[str, Any]
 ) -> None:
     """Names what was overridden, where it was there to keep something out of the release."""
-    for flag in ("--config", "--filter"):
-        if sum(word.partition("=")[0] == flag for word in words) > 1:
-            log.warning("%s is given more than once, and only the last counts.", flag)
-    for name in ("sensitive", "sensitive_items", "drop", "filter", "view", "per"):
-        in_file = from_file.get(name)
-        if in_file and name in flags and flags[name] not in (in_file, [in_file]):
-            log.warning(
-                "%s takes the place of the job file's, which does not count.", flag_of(name)
-            )
+    if sum(word.partition("=")[0] == "--config" for word in words) > 1:
+        log.warning("--config is given more than once, and only the last counts.")
+    in_file = from_file.get("per")
+    if in_file and "per" in flags and in_file not in (flags["per"], [flags["per"]]):
+        log.warning("--per takes the place of the job file's, which does not count.")

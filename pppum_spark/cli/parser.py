@@ -131,7 +131,7 @@ def parser(shows_all: bool = False) -> argparse.ArgumentParser:
             )
         else:
             subparser.add_argument(
-                "--config", metavar="FILE", help="a YAML job file; flags override it"
+                "--config", metavar="FILE", help="a YAML job file; flags add to or override it"
             )
         if shows_all:
             _add_options_by_group(subparser, command)

@@ -18,7 +18,6 @@ from pppum_spark.publishing.marked_folder import MarkedFolder
 from pppum_spark.publishing.staging import Staged
 from pppum_spark.publishing.target import Occupant, Target
 from pppum_spark.spark.portable.types import has_newer_types
-from pppum_spark.spark.shapes.paths import field_names
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.delta import Detail, needs_column_mapping
 from pppum_spark.storage.files import STAGING_PREFIX
@@ -62,10 +61,11 @@ class Publisher:
         if detail.files and not found.is_release:
             raise self.target.taken(found)
         forbids_vacuum = detail.is_catalog_managed and not host().vacuums_managed_tables
-        if self.target.options.purge and forbids_vacuum:
+        if self.target.options.purges and forbids_vacuum:
             raise InputError(
-                f"The catalog of {self.target.location} allows no VACUUM, so --purge cannot work. "
-                "Put {date} in --output, and drop the older tables."
+                f"The catalog of {self.target.location} allows no VACUUM, so a replaced release "
+                "would stay readable. Put {date} in --output and drop the older tables, or add "
+                "--no-purge."
             )
         self._check_is_no_source(source, detail)
 
@@ -97,15 +97,6 @@ class Publisher:
     @property
     def replaces_a_release(self) -> bool:
         return self.replaces and bool(self._found and self._found.is_release)
-
-    def new_columns(self, staged: Staged) -> list[str]:
-        """The columns and fields that the earlier release lacked."""
-        frames = (
-            typed_frame(staged.dataset.released.as_table().stored),
-            self.target.rows(self._spark),
-        )
-        new, old = (field_names(frame.schema) if frame else [] for frame in frames)
-        return [name for name in new if name.lower() not in map(str.lower, old)]
 
     def stage(self, draft: Dataset) -> Staged:
         with self._writing():
@@ -202,13 +193,13 @@ class Publisher:
         """Deals with the older data files of a target that is now up to date."""
         found = self._found or Occupant()
         has_history = found.has_history or (self.replaces and found.is_release)
-        if self._has_orphans or (has_history and self.target.options.purge):
+        if self._has_orphans or (has_history and self.target.options.purges):
             with locked(self.target.path) if self.target.path else nullcontext():
                 self._purge()
         elif has_history:
             log.warning(
                 "Older releases in %s stay readable by time travel, and comparing two shows the "
-                "edits. --purge deletes them.",
+                "edits. --replace without --no-purge deletes them.",
                 self.target.location,
             )
 
@@ -219,7 +210,7 @@ class Publisher:
         except Exception as error:
             raise PppumError(
                 f"{self.target.location} holds the verified release, but older files could not be "
-                f"purged: {root_cause(error)} Run again with --replace --purge."
+                f"purged: {root_cause(error)} Run again with --replace."
             ) from None
 
     @contextmanager

@@ -1,5 +1,6 @@
 """The table of runs: one row for each, with nothing that names an item."""
 
+import hashlib
 import json
 import logging
 import re
@@ -29,12 +30,18 @@ log = logging.getLogger("pppum")
 _SCHEMA = (
     "run_id string, command string, started timestamp, finished timestamp, status string, "
     "source string, source_version long, output string, seconds map<string, double>, "
-    "metrics map<string, double>, error string, reason string"
+    "metrics map<string, double>, error string, reason string, "
+    "source_hash string, release_hash string"
 )
 
 
 def _now() -> datetime:
     return datetime.now(timezone.utc)
+
+
+def _hashed(text: str | None) -> str | None:
+    """A stamp enters the receipt, and the checksum of unedited rows is a seed."""
+    return text and hashlib.sha256(f"runs {text}".encode()).hexdigest()[:32]
 
 
 @dataclass
@@ -45,7 +52,9 @@ class Run:
     progress: Progress = field(default_factory=Progress)
     source: str | None = None
     source_version: int | None = None
+    source_stamp: str | None = None
     output: str | None = None
+    release_checksum: str | None = None
     report: dict[str, Any] = field(default_factory=dict)
     table: Location | None = None  # Where to record it.
     error: BaseException | None = None
@@ -69,6 +78,11 @@ class Run:
             "metrics": self.report.get("metrics", {}),
             "error": type(self.error).__name__ if self.error else None,
             "reason": self.reason,
+            "source_hash": _hashed(self.source_stamp),
+            # A run can still fail after its commit, as at a purge.
+            "release_hash": _hashed(self.release_checksum)
+            if self.report.get("published")
+            else None,
         }
 
     @property
@@ -84,6 +98,30 @@ class Run:
         kind = re.search(r"\[([A-Z][A-Z_.]+)\]", str(self.error))
         storage = "a storage fault" if is_storage_fault(self.error) else "an unexpected fault"
         return f"The run stopped at {storage}{f' ({kind[1]})' if kind else ''}. See its log."
+
+
+def outputs_of_other_edits(run: Run, spark: SparkSession) -> list[str]:
+    """The other places to which this version of the source went with other edits.
+
+    Rows of version 0.4.0 have no hashes. They go by the source's name, and their edits may differ.
+    """
+    assert run.table
+    assert run.output
+    table = DeltaTable(spark, run.table, in_catalog=run.table.names_a_table)
+    if not table.history(1):
+        return []
+    rows = table.rows()
+    lacking = {"source_hash", "release_hash"}.difference(rows.columns)
+    rows = rows.select("*", *(F.lit(None).cast("string").alias(name) for name in lacking))
+    has_same_hash = rows.source_hash == F.lit(_hashed(run.source_stamp))
+    has_same_name = rows.source == F.lit(run.source)
+    has_same_version = rows.source_version == F.lit(run.source_version)
+    is_same_source = F.coalesce(has_same_hash, has_same_name & has_same_version)
+    went_out = (rows.status == F.lit("published")) | F.isnotnull("release_hash")
+    has_other_edits = ~rows.release_hash.eqNullSafe(F.lit(_hashed(run.release_checksum)))
+    earlier = rows.where(is_same_source & went_out & has_other_edits).select("output").collect()
+    here = Location.of(run.output)
+    return sorted({row.output for row in earlier if not Location.of(row.output).overlaps(here)})
 
 
 @contextmanager

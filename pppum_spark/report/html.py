@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from pppum_spark.report import answers, suggested_views, tables, text, views
+from pppum_spark.report import answers, headline, suggested_views, tables, text, views
 from pppum_spark.report.document import Report
 from pppum_spark.report.exposure import Entry, by_urgency, fails_by_lift
 
@@ -68,7 +68,8 @@ def _environment() -> jinja2.Environment:
     environment.filters.update(number=tables.number, reason=_reason, margin=_margin)
     environment.globals.update(
         tables=tables,
-        verdict=text.verdict,
+        verdict=headline.verdict,
+        tone=headline.tone,
         is_idle=text.is_idle,
         secrets_of=_secrets,
         answers_of=answers.three,

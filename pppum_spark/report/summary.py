@@ -7,6 +7,7 @@ from pppum_spark.report import answers, views
 from pppum_spark.report.answers.answer import Answer, Point
 from pppum_spark.report.document import Report
 from pppum_spark.report.exposure import Entry, cover
+from pppum_spark.report.headline import verdict
 from pppum_spark.report.lifts import HIGH
 from pppum_spark.report.tables import label, number, printable
 from pppum_spark.report.text import (
@@ -14,7 +15,6 @@ from pppum_spark.report.text import (
     is_accepted,
     is_hidden_by_lift,
     is_hidden_by_periods,
-    verdict,
     view_level,
     view_tally,
 )

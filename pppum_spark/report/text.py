@@ -1,4 +1,4 @@
-"""The verdict and the phrases that logs, summaries and pages share."""
+"""The phrases that logs, summaries and pages share."""
 
 import math
 from typing import TYPE_CHECKING
@@ -18,8 +18,6 @@ from pppum_spark.report.lifts import exposed_by_lift_alone
 
 if TYPE_CHECKING:
     from pppum_spark.spark.transactions import OrderedTransactions
-
-_UP_TO_DATE = "Up to date: this source is already released with these settings. Nothing to publish."
 
 
 def counted(number: int, noun: str) -> str:
@@ -41,7 +39,7 @@ def describe_index(index: "OrderedTransactions") -> list[str]:
     return remarks
 
 
-def _keep_a_high_lift(secrets: int) -> str:
+def keep_a_high_lift(secrets: int) -> str:
     return f"{'keeps' if secrets == 1 else 'keep'} a lift above --max-lift"
 
 
@@ -51,7 +49,7 @@ def describe_exposed(minable: int, lifted: int, where: str = "") -> str:
     if not lifted:
         return found + f" from {where}" * bool(where)
     who = f"{found}, and {lifted:,} more" if minable else counted(lifted, "sensitive itemset")
-    return f"{who} {_keep_a_high_lift(lifted)}" + f" in {where}" * bool(where)
+    return f"{who} {keep_a_high_lift(lifted)}" + f" in {where}" * bool(where)
 
 
 def describe_top(found: Patterns) -> str:
@@ -104,62 +102,8 @@ def is_idle(report: Report) -> bool:
     return bool(report["verified"]) and report["metrics"].get("changed_transactions") == 0
 
 
-def _up_to_date(report: Report) -> str:
-    if "delivery" not in report:
-        return _UP_TO_DATE
-    changed = report["delivery"]["changed_since"]
-    unsent = f" {counted(changed, 'delivered transaction')} changed, which is not sent again."
-    return "Up to date: no transaction is new. Nothing to publish." + unsent * bool(changed)
-
-
-def verdict(report: Report) -> str:
-    m = report["metrics"]
-    if not m:
-        return _up_to_date(report)
-    if is_accepted(report):
-        exposed = counted(m["not_hidden"], "secret")
-        return f"Not verified: rows that were delivered earlier expose {exposed}, as accepted."
-    if report["verified"]:
-        return _verified(report)
-    if m["not_hidden"]:
-        return f"Not verified: {_not_hidden(report)}.{_failing_views(report)}"
-    return "Not verified: the secrets are hidden, but the release is past a limit."
-
-
 def the_views(some: list[Entry]) -> str:
     return f"{len(some):,} views" if some[1:] else f"the view {some[0]['name']!r}"
-
-
-def _verified(report: Report) -> str:
-    own, in_views = report["metrics"]["sensitive"], report.get("views", [])
-    in_views = [view for view in in_views if view["secrets"]]
-    if is_idle(report):
-        is_named = own or in_views
-        why = "no secret could be mined from it anyway" if is_named else "no secret was named"
-        return f"Verified, but nothing was hidden: the release equals the source, as {why}."
-    if in_views and not own:
-        return f"Verified: no secret can be mined in {the_views(in_views)}."
-    also = f", and no secret shows in {the_views(in_views)}" if in_views else ""
-    if "windows" in report:
-        return f"Verified: no secret can be mined from {windows_checked(report)}{also}."
-    if own == 1:
-        return f"Verified: the sensitive itemset cannot be mined{also}."
-    return f"Verified: none of the {own:,} sensitive itemsets can be mined{also}."
-
-
-def _not_hidden(report: Report) -> str:
-    lifted, of_all = views.count_failing_by_lift(report), views.count_secrets(report)
-    minable = report["metrics"]["not_hidden"] - lifted
-    found = f"{minable:,} of {of_all:,} secrets can be mined"
-    if not lifted:
-        return found
-    who = f"{found}, and {lifted:,} more" if minable else f"{lifted:,} of {of_all:,} secrets"
-    return f"{who} {_keep_a_high_lift(lifted)}"
-
-
-def _failing_views(report: Report) -> str:
-    failing = views.failing(report)
-    return f" The release fails in {the_views(failing)}." if failing else ""
 
 
 def view_tally(view: Entry) -> str:

@@ -1,12 +1,12 @@
 """Small frozen values that each hold what one part of a job needs to know of its settings."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from pppum_spark.settings.columns import Columns
+from pppum_spark.settings.columns import Columns, fold
 
 
 @dataclass(frozen=True)
@@ -95,6 +95,12 @@ class ReadOptions:
     def private(self) -> tuple[str, ...]:
         return self.columns.private(self.drop)
 
+    def with_private_cost(self) -> "ReadOptions":
+        """Drops the column of costs, unless --keep names it."""
+        named = set(map(fold, self.keep + self.drop))
+        unnamed = tuple(name for name in self.columns.cost if fold(name) not in named)
+        return replace(self, drop=self.drop + unnamed)
+
     @property
     def expects_a_table(self) -> bool:
         return any(self.columns) or self.is_wide
@@ -135,7 +141,7 @@ class OutputOptions:
     place: str | Path | None = None
     form: str | None = None
     replace: bool = False
-    purge: bool = False
+    purges: bool = False
     dry_run: bool = False
     partition_by: tuple[str, ...] = ()
     needs_dates: bool = False  # Whether periods follow the calendar.

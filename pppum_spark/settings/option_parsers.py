@@ -34,6 +34,16 @@ def places(value: object) -> str | tuple[str, ...]:
     return found if found[1:] else found[0]
 
 
+def conditions(value: object) -> str:
+    """One SQL condition, or several that must all hold."""
+    distinct = list(dict.fromkeys(texts(value)))
+    if not distinct:
+        raise ValueError("must be a SQL condition")
+    if len(distinct) == 1:
+        return distinct[0]
+    return " AND ".join(f"({condition})" for condition in distinct)
+
+
 def day(value: object) -> str:
     try:
         return date.fromisoformat(str(value).strip()).isoformat()

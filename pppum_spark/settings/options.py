@@ -43,7 +43,7 @@ class Option(NamedTuple):
 
     @property
     def takes_a_list(self) -> bool:
-        return self.takes_names or self.read in (v.texts, v.places, v.views)
+        return self.takes_names or self.read in (v.texts, v.places, v.views, v.conditions)
 
     @property
     def takes_a_mapping(self) -> bool:
@@ -84,7 +84,8 @@ class Settings:
     input_format: str | None = one_of("input", INPUT_FORMATS, "its format; detected if left out")
     input_version: int | None = option(
         "input", v.whole(0), "N", "a Delta table's version; the latest if left out")
-    filter: str | None = option("input", v.text, "SQL", "a condition that picks the rows to use")
+    filter: str | None = option(
+        "input", v.conditions, "SQL", "a condition that picks the rows; if repeated, all must hold")
     date: str | None = option("input", v.day, "YYYY-MM-DD", "what {date} stands for; else today")
     transaction: Names | None = option(
         "input", v.names, "COL,...", "the columns that tell baskets apart, such as a receipt's id",
@@ -107,7 +108,7 @@ class Settings:
         "input", v.text, "COL", "the value of the whole line", bears=_reading(6))
     prices: Place | None = option("input", v.text, "FILE", "a table of items and prices")
     cost: str | None = option(
-        "input", v.text, "COL", "a cost to subtract from the value; implies --losses count",
+        "input", v.text, "COL", "a cost to subtract; implies --losses count, and stays private",
         bears=_reading())
     losses: str | None = one_of(
         "input", ("skip", "count"), "whether lines with a negative value count; else skip",
@@ -210,7 +211,7 @@ class Settings:
         "leaks", v.names, "COL,...", "columns to release although they betray edits")
 
     drop: Names | None = option(
-        "privacy", v.names, "COL,...", "columns to leave out of the release, even a cost")
+        "privacy", v.names, "COL,...", "columns to leave out of the release, even a price")
 
     max_mc: str | None = option("gates", v.percent, "N%", "the most harmless itemsets to lose")
     max_ac: str | None = option("gates", v.percent, "N%", "the most artificial itemsets")
@@ -241,9 +242,12 @@ class Settings:
     append: bool = option("schedule", v.flag, "", "add the new transactions to a release", False)
     state: Place | None = option("schedule", v.text, "WHERE", "a private Delta table for --append")
     accept_delivered: bool = option(
-        "schedule", v.flag, "", "go on despite exposed deliveries or unsendable rows", False)
+        "schedule", v.flag, "", "go on despite earlier releases or unsendable rows", False)
     replace: bool = option("schedule", v.flag, "", "replace an earlier release, in one step", False)
-    purge: bool = option("schedule", v.flag, "", "then delete the older releases' files", False)
+    no_purge: bool = option(
+        "schedule", v.flag, "", "with --replace: keep the older releases' files", False)
+    purge: bool | None = option(
+        "schedule", v.flag, "", "delete those files, as --replace does unless told otherwise")
     runs: Place | None = option("schedule", v.text, "WHERE", "a Delta table that records each run")
 
     sanitized: Place | None = option("release", v.text, "WHERE", "the release to judge")
@@ -299,7 +303,8 @@ class Settings:
 
         Args:
             path: The file or its URI, with one `option: value` on each line.
-            overrides: Options that take the place of the file's.
+            overrides: Options that take the place of the file's. Secrets, protected itemsets,
+                views, drops and filters add to the file's instead.
 
         Raises:
             InputError: The file cannot be read, or holds an unknown option or an invalid value.
@@ -327,12 +332,33 @@ _SUFFIXES = {
     "notice": (".md", ".html", ".htm"),
 }
 _VALUE_OPTIONS = ("unit_price", "amount", "prices")
+_PURGE_OPTIONS = ("purge", "no_purge")
+# These keep something out of a release, so an override must not cancel them.
+ADDING_UP = ("sensitive", "sensitive_items", "protect", "view", "drop", "filter")
 
 
 def overridden(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """The base with its overrides. An override such as `amount` also unsets `unit_price`."""
-    replaced = _VALUE_OPTIONS if any(map(overrides.get, _VALUE_OPTIONS)) else ()
-    return {**{name: value for name, value in base.items() if name not in replaced}, **overrides}
+    merged = dict(base)
+    for alternatives in (_VALUE_OPTIONS, _PURGE_OPTIONS):
+        if any(map(overrides.get, alternatives)):
+            merged = {name: value for name, value in merged.items() if name not in alternatives}
+    for name, value in overrides.items():
+        adds_up = name in ADDING_UP and base.get(name) is not None
+        merged[name] = _added_up(name, base[name], value) if adds_up else value
+    return merged
+
+
+def _added_up(name: str, *values: Any) -> list[Any]:
+    entries = []
+    for value in values:
+        checked, problems = read_values({name: value})
+        raise_all(problems)
+        read = checked.get(name, ())
+        for entry in read if isinstance(read, tuple) else [read]:
+            if entry not in entries:
+                entries.append(entry)
+    return entries
 
 
 def read_values(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
@@ -382,16 +408,21 @@ def _conflicts(given: Mapping[str, Any]) -> Iterator[str]:
         yield f"--returns {given['returns']} needs --customer COL, to pair returns with sales."
     if v.share(given.get("margin", 0)) == 1:
         yield "--margin must be under 100%."
-    if given.get("purge") and not given.get("replace"):
-        yield "--purge deletes what --replace leaves behind; give both, or neither."
+    for name in filter(given.get, _PURGE_OPTIONS):
+        if not given.get("replace"):
+            yield f"{flag_of(name)} has no use without --replace; give both, or neither."
+    if all(map(given.get, _PURGE_OPTIONS)):
+        yield "--purge and --no-purge contradict each other; keep one."
     if given.get("append"):
         if given.get("replace"):
             yield "--append keeps the delivered rows and --replace overwrites them; keep one."
         for name in (name for name in ("window", "state") if name not in given):
             yield f"--append needs {flag_of(name)}: {OPTIONS[name].help}."
     else:
-        for name in filter(given.get, ("state", "accept_delivered", "export")):
+        for name in filter(given.get, ("state", "export")):
             yield f"{flag_of(name)} has no use without --append; give both, or neither."
+        if given.get("accept_delivered") and "runs" not in given:
+            yield "--accept-delivered has no use without --append or --runs; leave it out."
     for name, suffixes in _SUFFIXES.items():
         if name in given and not given[name].lower().endswith(suffixes):
             yield f"{flag_of(name)} must end in {' or '.join(suffixes[:2])}, not {given[name]!r}."

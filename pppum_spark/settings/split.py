@@ -97,6 +97,7 @@ def plan_options(settings: Settings) -> PlanOptions:
 def output_options(settings: Settings) -> OutputOptions:
     return OutputOptions(
         **_namesakes(OutputOptions, settings),
+        purges=settings.replace and not settings.no_purge and settings.purge is not False,
         place=settings.output,
         form=settings.output_format,
         needs_dates=settings.period_unit not in (*BY_RANK, "timestamp"),

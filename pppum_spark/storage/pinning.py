@@ -35,6 +35,7 @@ def pin(spark: SparkSession, data: Data, options: SourceOptions) -> Source:
             source = source._replace(stamp=stamp_of(spark, location), folder=location)
     if options.version is not None and source.version is None:
         raise InputError("--input-version needs a Delta table as --input. Leave it out.")
+    source = source._replace(unfiltered_stamp=source.stamp)
     if source.filter and source.stamp:  # The session's zone decides what a date in it means.
         (zone,) = spark.sql("SELECT current_timezone()").collect()[0]
         source = source._replace(stamp=None if source.filter_changes else f"{source.stamp} {zone}")

@@ -89,6 +89,8 @@ def read_dataset(
 
 def read_release(scratch: Scratch, release: Source, source: Dataset) -> Dataset:
     """A release that any tool made, read with the source's columns and prices where they apply."""
+    if isinstance(source, TableData) and (valued := _lacking_cost(scratch, release, source)):
+        return valued
     if isinstance(source, TableData) and source.options.private:
         return _with_private_values(read_release(scratch, release, source.released), source)
     data, spark = release.data, scratch.spark
@@ -116,6 +118,26 @@ def read_release(scratch: Scratch, release: Source, source: Dataset) -> Dataset:
                 "input's columns that the release lacks."
             )
     return found
+
+
+def _lacking_cost(scratch: Scratch, release: Source, source: TableData) -> TableData | None:
+    """A release without the column of costs, with the source's. None if it has its own."""
+    options = source.options.with_private_cost()
+    if options == source.options or not source.shape.is_flat:
+        return None
+    source = TableData.of(
+        scratch,
+        replace(options, drop=options.private, keep=(), item_name=None),
+        source.stored,
+        source.prices,
+    )
+    without_cost = read_release(scratch, release, source.released)
+    if not isinstance(without_cost, TableData):
+        return None
+    has_header = without_cost.stored.origin.header
+    if has_header and any(map(without_cost.stored.find, options.columns.cost)):
+        return None
+    return _with_private_values(without_cost, source)
 
 
 def _with_private_values(release: Dataset, source: TableData) -> TableData:

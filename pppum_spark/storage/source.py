@@ -36,6 +36,7 @@ class Source(NamedTuple):
     folder: Location | None = None
     unread: DataFrame | None = None  # Of a Delta table, the only rows that can be new.
     has_policy: bool = False  # Whether a catalog masks or filters the rows that it shows.
+    unfiltered_stamp: str | None = None  # The same for every --filter of these rows.
 
     @property
     def filter_changes(self) -> bool:

@@ -170,10 +170,10 @@ class Job(Request):
         return contents
 
     def _lists_of(self, option: str) -> list[list[Itemset]]:
-        if locations := split.listed(self.settings, option):
-            return list(map(self._read_list, locations))
-        given = self.inputs[option]
-        return [] if given is None else [self._read_list(given)]
+        lists: list[Any] = list(split.listed(self.settings, option))
+        if self.inputs[option] is not None:
+            lists.append(self.inputs[option])
+        return list(map(self._read_list, lists))
 
     def _read_list(self, location_or_list: Any) -> list[Itemset]:
         return read_itemsets(self.scratch.spark, location_or_list, self.reading)

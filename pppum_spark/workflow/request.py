@@ -9,6 +9,7 @@ from typing import NamedTuple
 from pppum_spark.core.methods.registry import METHODS, Method
 from pppum_spark.engine.choose import engine_named
 from pppum_spark.errors import InputError
+from pppum_spark.publishing.target import releases_columns
 from pppum_spark.settings import split
 from pppum_spark.settings.groups import OutputOptions, ReadOptions
 from pppum_spark.settings.options import Settings
@@ -20,15 +21,15 @@ from pppum_spark.storage.location import Location
 from pppum_spark.storage.mined_itemsets import results_format
 
 _DATA = ("input", "prices")
-_LISTS = ("sensitive", "protect")
+LISTS = ("sensitive", "protect")
 HANDOVER = ("export", "notice", "edits")  # The files that go with a release.
 # By command, the options that name what it reads, and what it writes.
 _READ = {
     "profile": (*_DATA, "products"),
     "mine": _DATA,
-    "compare": (*_DATA, *_LISTS),
-    "sanitize": (*_DATA, *_LISTS, "products"),
-    "evaluate": (*_DATA, *_LISTS, "products", "sanitized"),
+    "compare": (*_DATA, *LISTS),
+    "sanitize": (*_DATA, *LISTS, "products"),
+    "evaluate": (*_DATA, *LISTS, "products", "sanitized"),
 }
 _WRITTEN = {
     "profile": (),
@@ -64,10 +65,15 @@ class Request:
     source_format: str | None = field(default=None, kw_only=True)  # Once a session has told.
     # Whether the process ends with this job. A program's later jobs may need more of the session.
     is_only_job: bool = field(default=False, kw_only=True)
+    # Whether a growing release holds the column of costs already, and so must go on holding it.
+    has_delivered_cost: bool = field(default=False, kw_only=True)
 
     @cached_property
     def reading(self) -> ReadOptions:
         options = split.read_options(self.settings)
+        releases_a_table = self.command == "sanitize" and releases_columns(self.output)
+        if releases_a_table and not self.has_delivered_cost:
+            options = options.with_private_cost()
         if any(method.moves for method in self.methods):
             return replace(options, moves=True)
         return replace(options, move_within=())

@@ -1,7 +1,7 @@
 """Catches the mistakes that verification would pass, such as a job with nothing to hide."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from pyspark.sql import functions as F
@@ -10,15 +10,18 @@ from pppum_spark.core.methods.registry import METHODS
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.model.secrets import Secrets
 from pppum_spark.errors import InputError, ReleaseRefusedError
+from pppum_spark.publishing import columns, runs
 from pppum_spark.publishing.deliveries.sent_rows import KEY, keyed
 from pppum_spark.publishing.publish import Publisher
 from pppum_spark.publishing.staging import Staged
 from pppum_spark.report import text
+from pppum_spark.settings.columns import fold
 from pppum_spark.settings.groups import SecretOptions
-from pppum_spark.spark.editing.dangers import as_argument
+from pppum_spark.spark.basket_checksum import basket_checksum
 from pppum_spark.spark.shapes.paths import quoted
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.workflow.job import Job
+from pppum_spark.workflow.stages import Candidate
 
 log = logging.getLogger("pppum")
 _NOTHING_PUBLISHED = (
@@ -37,6 +40,45 @@ def check_replacing(job: Job, source: Dataset) -> None:
     check_lists_are_filled(job)
     if not source.index.lines and job.gates.min_secrets != 0:
         raise ReleaseRefusedError(f"{why_no_rows(job, source)}, {_NOTHING_PUBLISHED}")
+
+
+def check_no_column_is_new(job: Job, source: Dataset, publisher: Publisher) -> None:
+    """A column that the source has gained may be private. A wide table's are its items."""
+    last_release = publisher.target.rows(job.scratch.spark)
+    if last_release is None or not isinstance(source, TableData) or job.reading.is_wide:
+        return
+    offered = source.released
+    kept = set(map(fold, job.reading.keep))
+    new_columns = columns.new_columns(offered, last_release.schema)
+    unasked = [name for name in new_columns if fold(name) not in kept]
+    # A new struct is asked for with any of its fields, and its fields are asked for with it.
+    unasked = [name for name in unasked if not _goes_with_a_kept_one(name, new_columns, kept)]
+    if unasked:
+        raise InputError(
+            f"The last release lacked the columns {', '.join(map(repr, unasked))}, so nothing was "
+            f"published. To leave them out, use {columns.keep_flag(offered, without=unasked)}. "
+            f"To release them too, use {columns.keep_flag(offered)}."
+        )
+
+
+def _goes_with_a_kept_one(name: str, new_columns: Sequence[str], kept: Collection[str]) -> bool:
+    asked = (other for other in new_columns if fold(other) in kept)
+    return any(name.startswith(f"{other}.") or other.startswith(f"{name}.") for other in asked)
+
+
+def check_no_other_edits_went_out(job: Job, candidate: Candidate) -> None:
+    """Notes this run's edits for --runs, and stops if that table knows others of the same rows."""
+    if not (job.run.table and candidate.staged):
+        return
+    job.run.release_checksum = basket_checksum(candidate.release.index)
+    if job.settings.accept_delivered:
+        return
+    if outputs := runs.outputs_of_other_edits(job.run, job.scratch.spark):
+        raise ReleaseRefusedError(
+            f"--runs shows that other edits of this source and version went to {outputs[0]}, so "
+            "nothing was published. Whoever holds both releases can compare them, and find the "
+            "secrets. If nobody will, add --accept-delivered."
+        )
 
 
 def check_lists_are_filled(job: Job) -> None:
@@ -66,9 +108,6 @@ def check_editing(job: Job, source: Dataset) -> None:
     if options.share is not None and not options.seed and not job.output.dry_run:
         log.warning("Without --seed, a changed source draws other secrets, and reveals these.")
     check_takes_losses([job.settings.method], source)
-    if job.reading.columns.cost and job.settings.cost not in job.reading.private:
-        cost = as_argument(str(job.settings.cost))
-        log.warning("The release will hold the costs. --drop %s keeps them private.", cost)
 
 
 def for_an_empty_table(job: Job, source: Dataset) -> SecretOptions:
@@ -91,13 +130,7 @@ def check_takes_losses(methods: Sequence[str], source: Dataset) -> None:
             )
 
 
-def warn_of_replacing(job: Job, publisher: Publisher, staged: Staged) -> None:
-    new_columns = [] if job.reading.keep else publisher.new_columns(staged)
-    if new_columns:
-        log.warning(
-            "The last release lacked the columns %s, which are now shared. --keep fixes the list.",
-            ", ".join(map(repr, new_columns)),
-        )
+def warn_of_replacing(publisher: Publisher, staged: Staged) -> None:
     shared = _shared_transactions(staged.dataset.as_table(), publisher)
     if shared != 0:
         log.warning(

@@ -38,6 +38,7 @@ class SingleRelease:
         source = read.source(self._job, to_edit=True)
         if self.publisher and self.publisher.replaces_a_release:
             safeguards.check_replacing(self._job, source)
+            safeguards.check_no_column_is_new(self._job, source, self.publisher)
         return SourceRows.whole(source)
 
     def up_to_date(self) -> Result:
@@ -60,7 +61,7 @@ class SingleRelease:
         assert candidate.staged
         with handover.around_the_commit(self._job, files, self.publisher.receipt):
             if self.publisher.replaces_a_release:
-                safeguards.warn_of_replacing(self._job, self.publisher, candidate.staged)
+                safeguards.warn_of_replacing(self.publisher, candidate.staged)
             self.publisher.publish(candidate.staged)
 
     def released(self, candidate: Candidate) -> DataFrame | None:

@@ -93,7 +93,7 @@ def test_csv_in_delta_out_and_a_rerun_with_every_file_in_the_store(pppum, s3, he
 
 
 def test_a_store_that_fails_midway_keeps_the_old_release(pppum, s3, sales):
-    job = f"sanitize --input s3a://lake/sales {till.JOB} --output s3a://lake/b --replace --purge"
+    job = f"sanitize --input s3a://lake/sales {till.JOB} --output s3a://lake/b --replace"
     s3.put("sales")
     pppum(job)
     earlier = till.rows_of(s3.get("b/"))

@@ -10,7 +10,7 @@ from helpers import report
 
 COSTS = {"ale": 3.0, "brie": 1.15, "cod": 2.0, "dill": 0.4, "eel": 9.5, "fig": 0.7}
 COLUMNS = "--transaction bill --order at --item good --quantity n"
-PRIVATE = f"{COLUMNS} --unit-price each --cost cost --drop cost"
+PRIVATE = f"{COLUMNS} --unit-price each --cost cost"
 
 
 def with_costs(table):
@@ -41,6 +41,7 @@ def test_a_release_is_verified_with_its_costs_and_published_without(on_engine):
     assert sanitized["artificial"] == 0
     on_engine(f"evaluate {job} --sanitized out --report report.json")
     assert report()["metrics"] == sanitized
+    on_engine(f"evaluate {job} --sanitized in.parquet", status=3)  # It has its own costs.
 
 
 def test_a_cost_follows_the_quantity_as_its_amount_does_and_leaks_are_refused(pppum):
@@ -53,9 +54,9 @@ def test_a_cost_follows_the_quantity_as_its_amount_does_and_leaks_are_refused(pp
     job = f"sanitize {store.save(source, secrets='cod')} {COLUMNS} --amount paid --cost cost"
     job += f" --min-utility {least}"
     job += " --sensitive secret.txt --hide-by utility --method least-loss --output out.csv"
-    assert "'margin' would give away the private 'cost'" in pppum(f"{job} --drop cost", status=2)
+    assert "'margin' would give away the private 'cost'" in pppum(job, status=2)
     assert "mu-map cannot hide where some lines lose" in pppum(f"{job} --method mu-map", status=2)
-    assert "--drop cost keeps them private" in pppum(job)
+    pppum(job, "--keep cost,margin")
     both = pd.read_csv("out.csv").merge(units, on=["bill", "good"], suffixes=("", "_before"))
     assert (both.n < both.n_before).any()
     assert (both.cost == (both.cost_before * both.n).round(2)).all()

@@ -45,11 +45,11 @@ def test_a_target_follows_its_settings_from_a_to_b_and_back(pppum, sales):
     assert (till.snapshot("out"), report()) == (written, told)
 
     assert "add --replace" in pppum(job.replace("--replace", "--min-utility 5"), status=2)
-    assert "time travel" in pppum(job, "--min-utility 5 --max-period 5")
+    assert "time travel" in pppum(job, "--min-utility 5 --max-period 5 --no-purge")
     assert till.rows_of("out", version=0) == first != till.rows_of("out")
 
-    assert "Verified" in pppum(job)
-    assert "Purged" in pppum(job, "--purge")  # As after a run that died before its purge.
+    assert "Verified" in pppum(job, "--no-purge")
+    assert "Purged" in pppum(job)  # As after a run that died before its purge.
     assert till.rows_of("out") == first
     on_disk = [row for file in data_files("out") for row in pq.read_table(file).to_pylist()]
     assert sorted(tuple(row.values()) for row in on_disk) == first
@@ -109,7 +109,7 @@ def test_catalog_tables_are_pinned_replaced_and_never_overwritten_by_mistake(ppp
     assert "overlaps" in pppum(job, "out --runs sales/runs", status=2)
     assert not Path("sales/runs").exists()
     assert "earlier release" in pppum(job, "shop.sales --output-format table", status=2)
-    job += " spark_catalog.shop.shared --output-format table --purge"
+    job += " spark_catalog.shop.shared --output-format table"
     pppum(job)
     assert spark.table("shop.shared").count() == len(till.lines()) - 1
     assert "Up to date" in pppum(job)
@@ -169,7 +169,7 @@ def test_a_uri_serves_as_source_list_and_target(pppum, sales, lake):
     # What a driver leaves that is killed before its first commit.
     Path("out/_delta_log").mkdir(parents=True)
     pq.write_table(till.lines(), "out/part-00000-orphan.parquet")
-    assert "already exists" in pppum(job, "--replace --purge", status=2)
+    assert "already exists" in pppum(job, "--replace", status=2)
     Path("out/_started").mkdir()
     pppum(job)
     till.check_release("out")

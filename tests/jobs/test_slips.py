@@ -38,12 +38,11 @@ def parsed(words):
         return cli.read_invocation(f"{JOB} --input x --dry-run {words}".split(), console, "text")[1]
 
 
-def test_flags_that_take_lists_add_up_and_override_the_job_file(here, capsys):
+def test_flags_that_take_lists_add_up(here):
     write("job.yaml", "drop: [old]\nkeep: [kept]")
     found = parsed("--config job.yaml --drop a,b --drop c --sensitive more.txt --order at --item x")
-    assert (found.drop, found.keep, found.order) == (("a", "b", "c"), ("kept",), ("at",))
+    assert (found.drop, found.keep, found.order) == (("old", "a", "b", "c"), ("kept",), ("at",))
     assert (found.sensitive, found.item) == (("secret.txt", "more.txt"), "x")
-    assert "--drop takes the place" in capsys.readouterr().err
     assert parsed("").sensitive == "secret.txt"
 
 
@@ -90,10 +89,15 @@ def test_nothing_replaces_a_release_but_another(pppum, sales):
 
 
 @pytest.mark.spark
-def test_a_release_is_replaced_by_nothing_only_on_request_and_names_new_columns(pppum, sales):
+def test_a_release_is_replaced_by_nothing_only_on_request_and_so_are_new_columns(pppum, sales):
     job = f"sanitize --input sales {till.JOB} --output out --replace"
     pppum(job, "--drop store")
-    assert "lacked the columns 'store'" in pppum(job)
+    refusal = pppum(job, status=2)
+    assert "lacked the columns 'store'" in refusal
+    assert "leave them out, use --keep transaction,item,quantity." in refusal
+    job += " --keep transaction,item,quantity,store"
+    pppum(job)
+    assert len(till.rows_of("out")[0]) == 4
     assert "fewer than --min-secrets 2" in pppum(job, "--min-secrets 2", status=3)
     pppum(job, "--filter transaction<0 --min-secrets 0")
     assert till.rows_of("out") == []

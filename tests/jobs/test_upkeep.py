@@ -119,4 +119,4 @@ def test_a_purge_that_the_catalog_forbids_is_refused_before_the_work(pppum, monk
     arrive(bills(1, 0), "out")
     monkeypatch.setattr(delta.Detail, "is_catalog_managed", True)
     job = "sanitize --input sales --min-utility 9 --sensitive secret.txt --output out"
-    assert "allows no VACUUM" in pppum(job, "--method least-loss --replace --purge", status=2)
+    assert "allows no VACUUM" in pppum(job, "--method least-loss --replace", status=2)

@@ -25,7 +25,7 @@ def test_a_rerun_clears_what_killed_runs_left(sales, here, tmp_path_factory):
     earlier = till.rows_of("out")
     attempt("--min-utility 5", killed_at="publish writing")
     assert till.rows_of("out") == earlier
-    attempt("--min-utility 5 --purge")
+    attempt("--min-utility 5")
     assert not list(here.glob(".pppum-*"))
     assert till.SECRET not in till.phuis_of("out", 5)
     assert len(list(Path("out").glob("*.parquet"))) == len(till.DeltaTable("out").file_uris())

@@ -8,6 +8,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql.types import StructType
 
 from pppum_spark.errors import InputError
+from pppum_spark.publishing import columns
 from pppum_spark.publishing.deliveries.stray_files import StrayFiles
 from pppum_spark.publishing.publish import Publisher
 from pppum_spark.publishing.receipt import is_receipt
@@ -91,10 +92,13 @@ class Appender(Publisher):
             if old.get(name) != new.get(name)
         ]
         if differences:
+            advice = "Set the columns and --portable as before"
+            gained = columns.new_columns(offered, rows.schema)
+            if gained and not offered.options.is_wide:
+                advice = f"Leave out the new ones with {columns.keep_flag(offered, without=gained)}"
             raise InputError(
                 f"The columns differ from those of {target.location}: {'; '.join(differences)}. "
-                "Leave out new ones with --keep or --drop, set --portable as before, or "
-                "start another release."
+                f"{advice}, or start another release."
             )
         if not self.is_started:
             return None

@@ -15,7 +15,7 @@ _QUESTION = "Is each secret safe?"
 def answer(report: Report) -> Answer:
     if not views.count_secrets(report):
         return Answer(_QUESTION, Point("No secret was checked", "", "mixed"))
-    points = [point for point in (_miner(report), _rules(report), _guesser(report)) if point]
+    points = _points(report)
     if not report["verified"] and report["metrics"]["not_hidden"]:
         lead = Point("No", "", "bad")
     elif any(point.tone != "good" for point in points):
@@ -23,6 +23,17 @@ def answer(report: Report) -> Answer:
     else:
         lead = Point("Yes, as far as was checked", "", "good")
     return Answer(_QUESTION, lead, points, unchecked=_unchecked(report))
+
+
+def not_safe_from(report: Report) -> list[str]:
+    """The recipients for whom the answer is no, such as "a guesser"."""
+    if not report["metrics"] or not views.count_secrets(report):
+        return []
+    return [point.label.removeprefix("From ") for point in _points(report) if point.tone == "bad"]
+
+
+def _points(report: Report) -> list[Point]:
+    return [point for point in (_miner(report), _rules(report), _guesser(report)) if point]
 
 
 def _once(entries: Iterable[Entry]) -> list[Entry]:

@@ -14,6 +14,7 @@ from pppum_spark.engine.transport import failure
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import Columns, fold
 from pppum_spark.settings.groups import ReadOptions
+from pppum_spark.spark.editing.dangers import as_argument
 from pppum_spark.spark.reading.lines import types_of
 from pppum_spark.spark.reading.table import Roles, Table
 from pppum_spark.spark.shapes.shape import OLD_PLACE, PARENT, PLACE, EditedRows, Path, Shape
@@ -26,7 +27,6 @@ _IDENTIFIER = re.compile(
     r"|unnamed: \d+|index|t?id|.* (id|no|number)|(grand )?total|transaction|date|time"
     r"|(transaction|order|invoice|customer|user|basket|receipt|session)(id|no)?"
 )
-_NO_ITEM = "If it is no item, name it in --transaction, --order, --keep or --drop."
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,8 @@ class Wide(Shape):
             if _IDENTIFIER.fullmatch(fold(name)) or not isinstance(types[column], countable):
                 raise InputError(
                     f"Column {name!r} of {stored.origin.label} does not look like an item. "
-                    f"{_NO_ITEM} Otherwise rename it."
+                    "If it is no item, name it in --transaction, --order or --drop, or use "
+                    f"--keep {as_argument(*options.keep, name)}. Otherwise rename it."
                 )
         if not items:
             raise InputError(f"{stored.origin.label} has no column left to be an item.")
@@ -81,10 +82,11 @@ class Wide(Shape):
 
     def check_moves(self, stored: Table, roles: Roles) -> None:
         if self.categorical:
+            kept = map(stored.name_of, [*self.others, *self.categorical])
             raise InputError(
                 f"Column {stored.name_of(self.categorical[0])!r} holds one of several items, so "
-                "--method move has no room for another. Name it in --keep or --drop, or use "
-                "--method blend."
+                "--method move has no room for another. Name it in --drop, or use "
+                f"--keep {as_argument(*kept)} or --method blend."
             )
 
     def with_places(self, lines: Table, order: Column) -> Table:
@@ -120,9 +122,11 @@ class Wide(Shape):
             present = (F.col("cell") != "0") & ~self._is_absent(text, by_value) | by_value & (
                 text != "?"
             )
+            kept = "".join(f"{as_argument(stored.name_of(other))}," for other in self.others)
             unreadable = failure(
                 "Column '", item, "' holds '", F.substring(text, 1, 80),
-                f"', which is neither a flag nor a quantity. {_NO_ITEM}",
+                "', which is neither a flag nor a quantity. If it is no item, name it in "
+                f"--transaction, --order or --drop, or use --keep {kept}'", item, "'.",
             )  # fmt: skip
             is_flag = by_value | F.lower(text).isin(*YES) | (text == item)
             quantity = F.when(is_flag, "1").when(text.rlike(_NUMBER), text).otherwise(unreadable)

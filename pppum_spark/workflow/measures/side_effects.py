@@ -52,6 +52,12 @@ def _objections(job: Job, candidate: Candidate) -> list[str]:
     ]
     # Only a single release is promised to have none, and only by the run that makes it.
     if candidate.staged and not job.is_delivery:
+        has_edits = any(done.edits.counts.size for done in candidate.rounds)
+        if not has_edits and job.gates.min_secrets != 0:
+            objections.append(
+                "no secret needs an edit, so the release would be the raw table. Check the list "
+                "and the thresholds, or add --min-secrets 0 if that is meant"
+            )
         artificial = verdict.unwanted_artificial(job.method, job.gates)
         if artificial:
             objections.append(

@@ -12,9 +12,11 @@ from pppum_spark.engine.choose import engine_of
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.engine.transport import relayed_errors
 from pppum_spark.errors import without_credentials
+from pppum_spark.publishing import columns
 from pppum_spark.publishing.runs import Run, recorded
+from pppum_spark.publishing.target import Target
 from pppum_spark.settings import placeholders, split
-from pppum_spark.settings.options import REQUIRED, Settings, missing, raise_all
+from pppum_spark.settings.options import REQUIRED, Settings, missing, overridden, raise_all
 from pppum_spark.storage.formats.detect import input_format
 from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location, quoted_table
@@ -24,7 +26,7 @@ from pppum_spark.system.signals import ending_on_signals
 from pppum_spark.workflow.append.refusals import window_problems
 from pppum_spark.workflow.discretion import keeping_secrets
 from pppum_spark.workflow.job import Job
-from pppum_spark.workflow.request import Request
+from pppum_spark.workflow.request import LISTS, Request
 from pppum_spark.workflow.start import arguments, cluster
 from pppum_spark.workflow.start.basket_source import fitted_to_source
 from pppum_spark.workflow.start.preflight import check_paths, name_problems
@@ -39,7 +41,7 @@ def running(
     is_only_job: bool = False,
     **given: Any,
 ) -> Iterator[Job]:
-    """Opens a job. `given` has, by option, locations or tables that replace the settings'."""
+    """Opens a job. `given` has, by option, locations or tables that are arguments."""
     with ending_on_signals():
         run = Run(command)
         settings, in_memory = _with_arguments(command, arguments.checked(settings), given, run)
@@ -62,9 +64,16 @@ def running(
                     name: arguments.on_spark(scratch, value) for name, value in in_memory.items()
                 }
                 source = source._replace(data=on_spark.get("input", source.data))
-                inputs = vars(request.settings) | on_spark
+                inputs = vars(request.settings) | dict.fromkeys(LISTS) | on_spark
                 job = Job(
-                    command, request.settings, scratch, source, run, inputs, is_only_job=is_only_job
+                    command,
+                    request.settings,
+                    scratch,
+                    source,
+                    run,
+                    inputs,
+                    is_only_job=is_only_job,
+                    has_delivered_cost=_has_delivered_cost(request, spark),
                 )
                 with keeping_secrets(job):
                     yield job
@@ -81,7 +90,8 @@ def _with_arguments(
     if command not in ("sanitize", "evaluate"):  # Only these record runs, whatever a job file says.
         settings = replace(settings, runs=None)
     locations: dict[str, Any] = given | dict.fromkeys(in_memory, None)
-    settings = replace(settings, **locations)
+    lists = {name: getattr(settings, name) for name in LISTS}  # An argument adds to these.
+    settings = replace(settings, **overridden(lists, locations))
     raise_all(window_problems(command, settings))
     settings = placeholders.with_date(
         settings, run.started, lambda where: Location.of(where).names_a_table
@@ -129,6 +139,7 @@ def _with_source(request: Request, source: Source, spark: SparkSession, run: Run
     settings = placeholders.with_version(settings, source.version)
     raise_all(name_problems(Request(command, settings), spark))
     run.source_version = source.version
+    run.source_stamp = source.unfiltered_stamp
     run.output = without_credentials(str(settings.output)) if settings.output else None
     in_catalog = source.form and format_of(source.form).in_catalog
     if settings == request.settings and not in_catalog:
@@ -140,6 +151,15 @@ def _with_source(request: Request, source: Source, spark: SparkSession, run: Run
         run.table = None
     raise_all(paths.problems)
     return request
+
+
+def _has_delivered_cost(request: Request, spark: SparkSession) -> bool:
+    settings = request.settings
+    if not (request.command == "sanitize" and settings.append and settings.cost):
+        return False
+    release = Target(request.output).table(spark)
+    has_rows = bool(release.history(1) and release.detail().files)
+    return has_rows and columns.holds(release.rows().schema, settings.cost)
 
 
 def _scratch(request: Request, spark: SparkSession) -> Scratch:

@@ -7,7 +7,7 @@ from pppum_spark.errors import ReleaseRefusedError
 from pppum_spark.publishing.publish import Publisher
 from pppum_spark.report import document, files
 from pppum_spark.report.document import Report
-from pppum_spark.workflow import edit_list, handover
+from pppum_spark.workflow import edit_list, handover, safeguards
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.results import Result
 from pppum_spark.workflow.stages import Candidate, Destination
@@ -24,6 +24,7 @@ def release(job: Job, destination: Destination, candidate: Candidate, report: Re
     publisher = destination.publisher
     if publisher:
         with job.progress("publish"):
+            safeguards.check_no_other_edits_went_out(job, candidate)
             destination.commit(candidate, for_recipient)
         has_new = candidate.rows.has_new
         report |= {"published": has_new, "up_to_date": not has_new}

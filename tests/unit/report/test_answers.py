@@ -21,7 +21,13 @@ def said(report):
 
 def audited(report, guessed=False, lacking=(), secret=PAIR, **more):
     found = [suggested_views.describe({"per": [HOSTILE]}, each, {}) for each in lacking]
-    audit = {"near_misses": 9, "by_chance": 1, "narrowed": False} | more
+    audit = {
+        "near_misses": 9,
+        "by_chance": 1,
+        "narrowed": False,
+        "lists": [],
+        "not_tried": [],
+    } | more
     audit["reach"] = {"utility": 0.5, "periods": 2}
     audit["secrets"] = [{"items": list(secret), "rank": 1, "guessed": guessed, "tell": None}]
     audit["views"] = suggested_views.checked(found, [])
@@ -89,6 +95,16 @@ def test_a_high_lift_and_a_guess_name_their_secret_but_not_in_json_logs():
     assert "guessed 1 of 1, on a sample of 1 in 7: jam + tea" in said(report)
     report["settings"]["log_format"] = "json"
     assert "tea" not in repr(Result(report | {"removed": TEA}))
+
+
+def test_a_release_is_called_verified_only_if_no_answer_on_safety_is_no():
+    assert said(audited(report_of())).startswith("Verified: ")
+    assert said(audited(report_of(), guessed=True)).startswith("Not safe from a guesser, although")
+    result = Result(audited(with_lift(report_of(), 4, True), guessed=True))
+    assert repr(result).startswith("Not safe from association rules and from a guesser, although")
+    assert result.verified
+    assert "Verified" not in repr(result) + result._repr_html_()
+    assert 'class="verdict mixed"' in result._repr_html_()
 
 
 def test_a_lift_in_a_few_baskets_is_not_called_low():

@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 from built_reports import HOSTILE, KINDS, entry, report_of, view
 
-from pppum_spark.report import html, summary, text
+from pppum_spark.report import headline, html, summary
 
 
 def test_each_view_has_a_line_that_names_its_worst_place_and_no_secret():
@@ -37,7 +37,7 @@ def test_each_view_has_a_line_that_names_its_worst_place_and_no_secret():
 
 def test_a_job_without_views_mentions_none():
     report = report_of()
-    assert text.verdict(report) == "Verified: the sensitive itemset cannot be mined."
+    assert headline.verdict(report) == "Verified: the sensitive itemset cannot be mined."
     assert "view" not in summary.summary(report).lower()
     assert "Views" not in html.page(report)
 
@@ -59,7 +59,7 @@ def test_json_logs_get_no_slice():
 def test_secrets_that_only_a_view_has(found, changed, expected):
     report = report_of(view(found, name="kinds", item="kind"), own=(), changed=changed)
     page = html.page(report)
-    assert expected in text.verdict(report)
+    assert expected in headline.verdict(report)
     assert f"<b>{1 - found.exposed} of 1</b>" in page
     assert "nothing is hidden" not in page
 
@@ -71,7 +71,8 @@ def test_a_secret_that_only_views_expose_counts_once(by_lift):
     how = "keeps a lift above --max-lift" if by_lift else "can be mined"
     page = html.page(report)
     assert (
-        text.verdict(report) == f"Not verified: 1 of 2 secrets {how}. The release fails in 2 views."
+        headline.verdict(report)
+        == f"Not verified: 1 of 2 secrets {how}. The release fails in 2 views."
     )
     assert f"<bdi>stores</bdi>, {'its lift is too high' if by_lift else 'it can be mined'}" in page
     assert "That is not enough" not in page
