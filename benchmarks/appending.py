@@ -76,7 +76,7 @@ def _night(folder: Path) -> Run:
     places = {"input": "sales", "output": "out", "state": "state", "sensitive": "secrets.txt"}
     flags = [f"--{name}={folder / place}" for name, place in places.items()]
     done = run(sys.executable, "-m", "pppum_spark", "sanitize", *options.split(), *flags)
-    assert "Verified" in done.output
+    assert "yes, at these thresholds" in done.output
     print(done.output, file=sys.stderr)
     return done
 

@@ -84,7 +84,7 @@ def fresh(*command: object) -> Run:
 
 def sanitize(*options: object) -> Run:
     done = fresh(*PPPUM, "sanitize", *options, "--output")
-    assert "Verified" in done.output
+    assert "yes, at these thresholds" in done.output
     print(done.output, file=sys.stderr)
     return done
 
@@ -231,7 +231,7 @@ def night(repeats: int, scratch: Path) -> Iterator[Row]:
     first = run(*job, "--filter", f"receipt < {FIRST_RECEIPT + window}")
     second = run(*job, "--audit")
     print(first.output, second.output, file=sys.stderr)
-    assert "Verified" in second.output
+    assert "yes, at these thresholds" in second.output
     note = f"; driver {second.driver_mb:.0f} MB, worker {second.worker_mb:.0f} MB"
     yield row("A night with `--audit`", second, "The first 30 million lines", first, note)
 

@@ -185,8 +185,10 @@ def _guessing(report: Report) -> dict[str, str]:
     if not tried:
         return {"Guessing": "not tried, as no secret has several items"}
     named = [secret for secret in tried if secret["guessed"]]
-    outcome = f"{len(named):,} of {len(tried):,}, by {counted(len(audit['lists']), 'tell')}"
-    if audit["not_tried"]:
+    outcome = f"{len(named):,} of {len(tried):,}"
+    if "lists" in audit:  # The reports of version 0.4.0 lack them.
+        outcome += f", by {counted(len(audit['lists']), 'tell')}"
+    if audit.get("not_tried"):
         outcome += f"; {counted(len(audit['not_tried']), 'single item')} not tried"
     if audit["narrowed"]:
         outcome += "; its search was narrowed"

@@ -219,7 +219,7 @@ def test_a_release_without_edits_says_that_nothing_was_hidden(pppum):
     write("secret.txt", "Red wine")
     job = "sanitize --input in.csv --min-utility 5 --sensitive secret.txt --dry-run"
     job += " --method least-loss"
-    assert "nothing was hidden" in pppum(job, "--report r.html")
+    assert "nothing was hidden" in pppum(job, "--report r.html --min-secrets 0")
     assert "Never minable" in Path("r.html").read_text()
     assert "--filter meets" in pppum(job, "--filter quantity>1", status=2)
 
