@@ -15,7 +15,9 @@ def small_tasks(monkeypatch):
 
 
 @pytest.mark.parametrize("method", ["least-loss", "move"])
-def test_each_store_is_safe_and_the_audit_says_that_it_sampled(pppum, method):
+def test_each_store_is_safe_and_the_audit_says_that_it_sampled(pppum, monkeypatch, method):
+    # A task holds the condensed table, which the views' check needs, but not all 416 lines.
+    monkeypatch.setattr(Limits, "task_cells", 300)
     sales = store.sales(120).assign(shop=lambda t: (t.bill % 3).map("s{}".format))
     job = f"{store.JOB} {store.save(sales)} --min-utility 8% --per shop"
     job += f" --hide-by utility --method {method} --max-driver-cells 100 --effort 0.01"
