@@ -9,11 +9,6 @@ from helpers import report
 from pppum_spark.core.mining.limits import Limits
 
 
-@pytest.fixture(autouse=True)
-def small_tasks(monkeypatch):
-    monkeypatch.setattr(Limits, "task_cells", 150)
-
-
 @pytest.mark.parametrize("method", ["least-loss", "move"])
 def test_each_store_is_safe_and_the_audit_says_that_it_sampled(pppum, monkeypatch, method):
     # A task holds the condensed table, which the views' check needs, but not all 416 lines.
@@ -22,7 +17,8 @@ def test_each_store_is_safe_and_the_audit_says_that_it_sampled(pppum, monkeypatc
     job = f"{store.JOB} {store.save(sales)} --min-utility 8% --per shop"
     job += f" --hide-by utility --method {method} --max-driver-cells 100 --effort 0.01"
     if method == "move":
-        job += " --move-within shop,week"
+        # To hide an artificial itemset too, a second round would need nearly every line.
+        job += " --move-within shop,week --max-ac 100%"
     said = pppum(f"{job} --audit --output out.csv --edits edits.csv --report report.json")
     assert "in parts" in said
     release = pd.read_csv("out.csv")
@@ -33,7 +29,8 @@ def test_each_store_is_safe_and_the_audit_says_that_it_sampled(pppum, monkeypatc
     assert report()["audit"]["sample_one_in"] > 1
 
 
-def test_a_night_with_moves_is_planned_and_checked_on_an_executor(pppum):
+def test_a_night_with_moves_is_planned_and_checked_on_an_executor(pppum, monkeypatch):
+    monkeypatch.setattr(Limits, "task_cells", 210)  # The first night has 213 lines.
     job = f"{deliveries.JOB} --window 50 --min-utility 250 --input sales --max-driver-cells 40"
     for bills in ((1, 60), (61, 80)):
         deliveries.arrive(deliveries.bills(*bills))

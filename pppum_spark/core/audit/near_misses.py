@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from pppum_spark.core.audit.result import Reach
+from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.measures import TRANSACTIONS
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
@@ -25,6 +26,13 @@ REACHES = [
 ]
 
 
+def share_of_budget(patterns: Patterns, limits: Limits) -> float:
+    """How much of one memory the cells of the patterns' occurrences would take."""
+    lengths = np.array(list(map(len, patterns.itemsets)), np.int64)
+    cells = int(patterns.measures[:, TRANSACTIONS] @ lengths)
+    return cells / min(_MOST_CELLS, cells_in_one_memory(limits))
+
+
 def within_reach(table: InMemory, thresholds: Thresholds, reach: Reach) -> Patterns:
     """The PHUIs and the near misses. It raises BudgetError if they are too many to examine."""
     t, limits = without_lower_bounds(thresholds), table.limits
@@ -38,7 +46,6 @@ def within_reach(table: InMemory, thresholds: Thresholds, reach: Reach) -> Patte
         itemsets=min(limits.itemsets, _MOST_ITEMSETS), work=min(limits.work, _MOST_STEPS)
     )
     found = replace(table, limits=limits).mine(looser)
-    cells = found.measures[:, TRANSACTIONS] @ np.array(list(map(len, found.itemsets)), np.int64)
-    if cells > min(_MOST_CELLS, cells_in_one_memory(limits)):
+    if share_of_budget(found, limits) > 1:
         raise BudgetError("The near misses have too many occurrences.")
     return found

@@ -9,7 +9,7 @@ from functools import cached_property
 
 from pppum_spark.core.audit.auditor import audit, secrets_to_try
 from pppum_spark.core.audit.learning import Learner, Whole
-from pppum_spark.core.audit.near_misses import REACHES
+from pppum_spark.core.audit.near_misses import REACHES, share_of_budget
 from pppum_spark.core.audit.result import Audit
 from pppum_spark.core.columns.roles.stores_and_customers import StoreAndCustomer
 from pppum_spark.core.methods.registry import METHODS, Method
@@ -33,6 +33,7 @@ log = logging.getLogger("pppum")
 # One of each kind, for a release whose method is not known.
 ANY_METHOD = [METHODS[name] for name in ("least-loss", "mu-map", "blend")]
 _MOST_LINES = 2_000_000  # The audit plans and mines the table anew in each trial.
+_ROOM_FOR_NEAR_MISSES = 2  # They come on top of the PHUIs, and a sample may hold more of either.
 
 
 def measure(job: Job, candidate: Candidate) -> Measured:
@@ -111,12 +112,15 @@ class Auditor:
 
 
 def _sampling(source: MinedSource, methods: Sequence[Method], limits: Limits) -> int:
-    """The trials fit the budgets with one transaction in so many."""
+    """The trials and the near misses fit the budgets with one transaction in so many."""
     lines = source.data.index.lines
     cells = max(cells_to_plan(lines, source.plan_inputs, method) for method in methods)
     for_lines = lines / min(limits.driver_cells, _MOST_LINES)
     for_plans = cells / cells_in_one_memory(limits)
-    return max(1, math.ceil(max(for_lines, for_plans)))
+    for_phuis = share_of_budget(source.phuis, limits)
+    if max(for_lines, for_plans, for_phuis) <= 1:
+        return 1
+    return math.ceil(max(for_lines, for_plans, _ROOM_FOR_NEAR_MISSES * for_phuis))
 
 
 def warn_if_narrowed(result: Audit) -> None:
