@@ -23,6 +23,7 @@ from pppum_spark.core.data.arrays import (
 from pppum_spark.core.data.baskets import Baskets, concatenate
 from pppum_spark.core.data.chunk import BY_RANK, Arrays, pack, packed_tags, unpack, unpacked_tags
 from pppum_spark.core.data.jit import Ints
+from pppum_spark.core.data.traits import traits_among
 from pppum_spark.core.mining.itemsets import itemset_of
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.model.edits import Edits
@@ -201,6 +202,7 @@ def arrays_of(chunk: Placed) -> dict[str, Any]:
         "pool": chunk.pool,
         "hour": chunk.counted.hour,
         **packed_tags(chunk.counted.tags),
+        **chunk.counted.traits,
         "names": chunk.raw.names,
     }
 
@@ -232,6 +234,7 @@ def joined_in_memory(
         hour=column("hour"),
         labels=_labels(parts, lines.start),
         vacated=_vacated(parts, name_array),
+        traits={name: column(name) for name in traits_among(parts[0] if parts else {})},
     )
     return table, column("key")
 

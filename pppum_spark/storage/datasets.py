@@ -20,7 +20,7 @@ from pppum_spark.settings.columns import VALUE_ROLES, Columns
 from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.spark.editing import returns
 from pppum_spark.spark.editing.editor import Editor
-from pppum_spark.spark.editing.inspection import Inspection, inspect
+from pppum_spark.spark.editing.inspection import Inspection, inspect, is_sorted_by_size
 from pppum_spark.spark.overview import date_range, usual_names
 from pppum_spark.spark.planned_edits import PlannedEdits
 from pppum_spark.spark.portable.names import with_names_of
@@ -118,13 +118,21 @@ class TableData:
         options, item = self.options, self.reading.roles.item
         table, cells = tagged(self.table, item, options.tags, options.product_table)
         rows = with_columns(table.rows, {f"t{k}": cell for k, cell in enumerate(cells.values())})
-        table, reading = replace(table, rows=rows), replace(self.reading, tags=list(cells))
+        table = replace(table, rows=rows)
+        reading = replace(self.reading, tags=list(cells), traits=self.inspection.traits)
         return ordered(self.scratch, table, reading, calendar, keep, self.cuts)
 
     def inspected(self) -> "TableData":
         """Ready to be edited, as it now knows which other columns must change along."""
         found = inspect(self.table, self.reading, self.options, self.cuts.rows)
         return replace(self, inspection=found, sources_cuts=self.cuts)
+
+    def minding_order_of(self, other: "TableData") -> "TableData":
+        """For rows that were inspected among delivered ones, which may have been sorted anew."""
+        if self.inspection.is_sorted_by_size or not self.reading.roles.quantity:
+            return self
+        is_sorted = is_sorted_by_size(other.table, other.reading, other.options, other.cuts.rows)
+        return replace(self, inspection=replace(self.inspection, is_sorted_by_size=is_sorted))
 
     def _editor(self, size: int, matches_rows: bool) -> Editor:
         """`matches_rows` says whether changes may find their rows by number, in a second scan."""

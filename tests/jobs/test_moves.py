@@ -261,7 +261,8 @@ def test_line_numbers_go_on_in_their_style(cells, following):
 
 def test_an_arrival_takes_any_place_but_that_of_the_postage():
     counts = [True, True, False, True]
-    found = {tuple(places.with_arrivals([0, 1, 2], [(d, 3)], {}, [], counts)) for d in range(50)}
+    cells = {"item": ["tea", "jam", "postage", "oil"]}
+    found = {tuple(places.with_arrivals([0, 1, 2], [(d, 3)], cells, [], counts)) for d in range(50)}
     assert found == {(3, 0, 1, 2), (0, 3, 1, 2), (0, 1, 3, 2)}
 
 

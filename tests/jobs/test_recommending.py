@@ -42,14 +42,14 @@ def test_a_till_gets_moves_within_its_stores_and_a_repair_for_each_column(pppum)
     assert "row_id" not in pd.read_parquet("out.parquet")
 
 
-def test_prices_that_depend_on_the_customer_get_blend_and_the_reason(pppum):
+def test_a_time_for_each_line_gets_blend_and_the_reason(pppum):
     sales = store.sales(400)
-    sales["each"] = (sales.each * np.where(sales.bill * 7 % 10 < 4, 0.5, 1)).round(2)
+    sales["at"] += pd.to_timedelta(sales.index % 7, "s")
     sales["total"] = (sales.n * sales.each).round(2)
     pppum(PROFILE, store.save(sales), store.COLUMNS)
     job, text = saved()
     assert (job["method"], job["rescale"]) == ("blend", ["total"])
-    assert "Column 'each' depends on" in text
+    assert "Column 'at' varies within" in text
 
 
 def test_a_basket_file_gets_a_job_and_a_plain_profile_names_the_flag(pppum):

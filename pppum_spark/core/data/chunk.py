@@ -12,6 +12,7 @@ import pyarrow as pa
 from pppum_spark.core.data.arrays import ints, row_sums, starts
 from pppum_spark.core.data.decimals import Scaled
 from pppum_spark.core.data.jit import Flags, Ints
+from pppum_spark.core.data.traits import Traits, traits_among, traits_at
 
 Arrays = Mapping[str, Ints | pa.Array]
 
@@ -80,6 +81,7 @@ class Chunk:
     hour: Ints = field(default_factory=lambda: ints([]))  # Local, if a view counts in time.
     tags: Mapping[str, pa.DictionaryArray] = field(default_factory=dict)  # A text for each line.
     counts_losses: bool = False
+    traits: Traits = field(default_factory=dict)  # Set if lines will move.
 
     def pack(self) -> bytes:
         return pack(
@@ -96,6 +98,7 @@ class Chunk:
                 "hour": self.hour,
                 "counts_losses": ints([self.counts_losses]),
                 **packed_tags(self.tags),
+                **self.traits,
             }
         )
 
@@ -115,6 +118,7 @@ class Chunk:
             hour=arrays["hour"],
             tags=unpacked_tags(arrays),
             counts_losses=bool(arrays["counts_losses"][0]),
+            traits=traits_among(arrays),
         )
 
     @property
@@ -143,6 +147,7 @@ class Chunk:
             pool=self.pool[rows] if len(self.pool) else self.pool,
             hour=self.hour[rows] if len(self.hour) else self.hour,
             tags={key: tag.filter(pa.array(lines)) for key, tag in self.tags.items()},
+            traits=traits_at(self.traits, rows, lines),
         )
 
     def from_row(self, first: int) -> "Chunk":
@@ -158,6 +163,7 @@ class Chunk:
             pool=self.pool[first:],
             hour=self.hour[first:],
             tags={key: tag.take(lines) for key, tag in self.tags.items()},
+            traits=traits_at(self.traits, slice(first, None), lines),
         )
 
     def counting(self, emptied_too: bool) -> "Chunk":

@@ -11,6 +11,7 @@ from pppum_spark.core.data.arrays import find, ints, joined, members, row_of_eac
 from pppum_spark.core.data.baskets import Baskets, project
 from pppum_spark.core.data.cell_lines import lines_left
 from pppum_spark.core.data.jit import Ints
+from pppum_spark.core.data.traits import Traits, traits_at
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import (
     Itemset,
@@ -80,6 +81,7 @@ class InMemory:
     labels: Mapping[str, Labels] = field(default_factory=dict)
     # Also of a whole table only: `row * len(names) + item` of the cells that earlier rounds took.
     vacated: Ints = field(default_factory=lambda: ints([]))
+    traits: Traits = field(default_factory=dict)  # Of an unedited table, for its moves.
 
     @property
     def extent(self) -> Extent:
@@ -108,7 +110,8 @@ class InMemory:
             position - position[:1] + 1, start - start[0], lines.item[cells], lines.value[cells]
         )
         pool = None if self.pool is None else self.pool[first:end]
-        return replace(self, lines=part, quantity=self.quantity[cells], pool=pool)
+        traits = traits_at(self.traits, slice(first, end), cells)
+        return replace(self, lines=part, quantity=self.quantity[cells], pool=pool, traits=traits)
 
     def search(self, thresholds: Thresholds) -> tuple[list[str], Itemsets, Ints]:
         """Mines the table. Returns the item names in search order, the itemsets and summaries."""
@@ -191,7 +194,7 @@ class InMemory:
         start = starts(np.bincount(row[kept], minlength=self.transactions))
         lines = Baskets(self.lines.position, start, self.lines.item[kept], value[kept])
         labels = {tag: labels.of_lines(kept) for tag, labels in self.labels.items()}
-        return replace(self, lines=lines, quantity=quantity[kept], labels=labels)
+        return replace(self, lines=lines, quantity=quantity[kept], labels=labels, traits={})
 
     def _edit_of_each_line(self, edits: Edits) -> Ints:
         """The index of the edit of each line's cell, or -1 if it has none."""

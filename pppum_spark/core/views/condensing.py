@@ -11,6 +11,7 @@ from pppum_spark.core.data.arrays import ints, joined, row_of_each, row_sums, st
 from pppum_spark.core.data.baskets import Baskets
 from pppum_spark.core.data.chunk import packed_tags, unpacked_tags
 from pppum_spark.core.data.jit import UNBOUNDED, Flags, Ints
+from pppum_spark.core.data.traits import PRICE, traits_among, traits_at
 from pppum_spark.core.mining.itemsets import Itemsets, Trie, occurrences, vocabulary
 from pppum_spark.core.model.in_memory import REST
 from pppum_spark.core.views.unlisted import sensitive_subsets
@@ -77,7 +78,11 @@ class Condensing(NamedTuple):
 
         lines = joined([kept, merged[first]])
         order = np.argsort(row[lines], kind="stable")
+        traits = dict(traits_at(traits_among(part), slice(None), lines[order]))
+        if PRICE in traits:  # A line of REST is neither cheap nor dear.
+            traits[PRICE] = traits[PRICE] * stays[lines[order]]
         return {
+            **traits,
             **{name: part[name] for name in ("position", "key", "pool", "hour")},
             "names": pa.concat_arrays([part["names"].cast(pa.string()), pa.array([REST])]),
             "start": starts(np.bincount(row[lines], minlength=len(part["key"]))),

@@ -16,6 +16,7 @@ from pyspark.sql import types as T
 from pppum_spark.core.columns.repairs import doubles
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.cell_lines import lines_left
+from pppum_spark.core.data.chunk import LOSS, RETURNED, SKIP_REASONS
 from pppum_spark.core.data.decimals import plain
 from pppum_spark.core.model.edits import EditCounts, Edits
 from pppum_spark.core.parsing.numerals import decimals_for, rescaled, respelled
@@ -37,6 +38,7 @@ from pppum_spark.spark.transactions import Layout
 
 DELETE, BLANK, LOWER = range(3)
 _EDITS_PER_TASK = 500_000
+_OFFSETTING = [SKIP_REASONS.index(LOSS), SKIP_REASONS.index(RETURNED)]  # Discounts and voids.
 
 
 def with_changes(table: Table, reading: ParseRules, changes: DataFrame, blanks: bool) -> Table:
@@ -140,14 +142,19 @@ def _decimals_of(kind: T.DataType, most: int) -> int:
 def _resolve(
     table: pa.Table, reading: ParseRules, layout: Layout, decimals: Mapping[str, int]
 ) -> dict[str, Any]:
-    """Spreads each cell's loss over its counting lines, as the plan did."""
+    """Spreads each cell's loss over its counting lines, as the plan did.
+
+    In a job with moves, the lines that offset a sale in its own basket go where it goes.
+    """
     key = np.unique(table["edited_key"].to_numpy(), return_inverse=True)[1]
     item = pc.dictionary_encode(table["edited_item"].combine_chunks())
     cell = key * len(item.dictionary) + item.indices.to_numpy()
     _, edit, rows_in_cell = np.unique(cell, return_inverse=True, return_counts=True)
     table = table.append_column("edit", pa.array(edit))
+    reason = skip_reasons(table, reading)
+    offsets = table.filter(pa.array(np.isin(reason, _OFFSETTING) & bool(reading.pooling)))
     # The order settles which of two equal lines is cut, and which row holds an emptied place.
-    table = table.filter(pa.array(skip_reasons(table, reading) < 0))
+    table = table.filter(pa.array(reason < 0))
     table = table.sort_by([(name, "ascending") for name in ["edit", *reading.orders, ROW]])
     rows = pa.record_batch(
         [column.combine_chunks() for column in table.columns], table.column_names
@@ -197,7 +204,22 @@ def _resolve(
                 number = _cut_to(number, decimals_for(old, numeral))
             texts[at] = respelled(old, number, numeral) if numeral else plain(number)
         columns[f"new_{name}"] = pa.array(texts, pa.string())
-    return {name: values.filter(pa.array(changed)) for name, values in columns.items()}
+    changes = pa.table(columns).filter(pa.array(changed))
+    stays = np.isin(offsets["edit"].to_numpy(), edit[new_quantity > 0])
+    removals = _removals(offsets.filter(pa.array(~stays)), changes.schema)
+    changes = pa.concat_tables([changes, removals])
+    return {name: changes[name].combine_chunks() for name in changes.column_names}
+
+
+def _removals(lines: pa.Table, schema: pa.Schema) -> pa.Table:
+    columns = {
+        "edited_key": lines["edited_key"],
+        "edited_item": lines["edited_item"],
+        "only_row": lines[ROW],
+        "action": np.full(len(lines), DELETE),
+    }
+    unset = {name: pa.nulls(len(lines)) for name in schema.names if name not in columns}
+    return pa.table(columns | unset).cast(schema)
 
 
 def _stated(rows: pa.RecordBatch, field: str, at: int) -> Fraction:

@@ -15,6 +15,7 @@ from pppum_spark.core.columns.repairs import places
 from pppum_spark.core.columns.repairs.line_numbers import Numbering, numbering_of, rank_of
 from pppum_spark.core.columns.repairs.places import SortKey
 from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.jit import Ints
 from pppum_spark.engine.transport import Batches, map_batches, tables_of
 from pppum_spark.errors import InputError, PppumError
 from pppum_spark.spark.editing.repairs import ANCHOR, NEW_PLACE
@@ -31,6 +32,7 @@ class LineOrder(NamedTuple):
     of_rows: list[SortKey]
     of_numbers: dict[str, tuple[list[SortKey], Numbering]]
     is_scattered: bool
+    is_unknown: bool = False  # The rows have an order that no column tells.
 
     @property
     def columns(self) -> list[str]:
@@ -54,9 +56,9 @@ def line_order(
         lines, cells = sample.lines, _cells(sample, own)
         key, row, counts = ints(lines.key), ints(lines.row), lines.counts.to_numpy()
 
-        def keys_in(order: Sequence[int], columns: places.Cells) -> list[SortKey]:
+        def sales_in(order: Sequence[int], columns: places.Cells) -> tuple[Ints, places.Cells]:
             at = [line for line in order if counts[line]]
-            return places.sort_keys(key[at], {c: [v[k] for k in at] for c, v in columns.items()})
+            return key[at], {c: [v[k] for k in at] for c, v in columns.items()}
 
         by_row, of_numbers = np.lexsort((row, key)), {}
         for column in numbered:
@@ -64,10 +66,12 @@ def line_order(
             filled = [line for line in by_row.tolist() if texts[line]]
             filled.sort(key=lambda line: (key[line], rank_of(texts[line])))
             baskets = ([texts[k] for k in group] for _, group in groupby(filled, key.__getitem__))
-            keys = keys_in(filled, {NEW_PLACE: row.tolist()} | cells)
+            keys = places.sort_keys(*sales_in(filled, {NEW_PLACE: row.tolist()} | cells))
             of_numbers[column] = keys, numbering_of(baskets)
         is_scattered = places.are_scattered(key[by_row], row[by_row])
-        return LineOrder(keys_in(by_row.tolist(), cells), of_numbers, is_scattered)
+        sales = sales_in(by_row.tolist(), cells)
+        of_rows = places.sort_keys(*sales)
+        return LineOrder(of_rows, of_numbers, is_scattered, places.has_other_order(*sales, of_rows))
 
     found = examine(table, reading, rows, [*own, *numbered], look)
     return found or LineOrder([], {column: ([], Numbering()) for column in numbered}, False)
@@ -117,9 +121,14 @@ def _in_basket(
     anchor = next((line for line in left + old if counts[line]), None)
     if new and anchor is None:
         raise PppumError("A line was to move to a transaction that is not there to be edited.")
-    lines, anchors = places.with_arrivals(left, new, cells, order.of_rows, counts), []
+    offsets = [k for k in basket if arrives[k] and not counts[k] and not cells["stays"][k]]
+    lines = places.with_arrivals(left, new, cells, order.of_rows, counts)
+    lines = places.with_offsets(lines, offsets, cells, ROW)
+    # A sale's discount can be an anchor too, but the postage may lack the basket's fields.
+    sold = {cells["item"][line] for line in left if counts[line]}
+    anchors = []
     for place, line in enumerate(lines, 1):
-        anchor = line if counts[line] and not arrives[line] else anchor
+        anchor = line if cells["item"][line] in sold and not arrives[line] else anchor
         anchors.append(row[anchor if arrives[line] and anchor is not None else line])
         cells[NEW_PLACE][line] = place
     found = {ROW: [row[line] for line in lines], ANCHOR: anchors}
@@ -131,6 +140,9 @@ def _in_basket(
         ranked = sorted((line for line in left if texts[line]), key=lambda k: rank_of(texts[k]))
         others = [(~draw, line) for draw, line in new if numbers]
         ranked = places.with_arrivals(ranked, others, cells, keys, counts)
+        ranked = places.with_offsets(
+            ranked, [k for k in offsets if numbers and texts[k]], cells, ROW
+        )
         while len(numbers) < len(ranked):
             if (following := numbering.after(numbers[-1])) is None:
                 raise InputError(

@@ -11,7 +11,6 @@ class Danger(NamedTuple):
     cause: str
     flags: Sequence[str] = ()  # Any one of them mends it, given the column's name.
     is_of_a_private_value: bool = False
-    pool: str | None = None  # A column that mends it, if lines move only within its values.
 
     def told(self, name: str) -> str:
         fixes = " or ".join(f"{flag} {as_argument(name)}" for flag in self.flags)

@@ -1,5 +1,6 @@
 """Makes a table's edits, together with the repairs and the returns that go with them."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,7 +25,14 @@ from pppum_spark.spark.shapes.shape import (
     Shape,
     with_columns_where,
 )
+from pppum_spark.spark.shapes.wide import Wide
 from pppum_spark.spark.transactions import OrderedTransactions
+
+log = logging.getLogger("pppum")
+_ORDER_IS_UNKNOWN = (
+    "The lines of a basket have an order that no column tells, so a moved one could not keep it. "
+    "All baskets are written in the order of their items."
+)
 
 
 @dataclass(frozen=True)
@@ -61,15 +69,18 @@ class Editor:
             return found if followed is None else found.union(followed)
 
         sorts_baskets = inspection.are_baskets_sorted_by_size
+        sorts_lines = inspection.is_sorted_by_size and bool(counts.moves or counts.reductions)
         if counts.moves:
             shared = self.shape.of_stored_row(self.table)
             moves = Moves.of(scratch, self.table, reading, inspection, edits, shared, rows)
             table = self._with_moves(keys, changes, layout.keep_emptied, moves)
             # Where a basket's rows stand apart, one that stood beside another would show.
             sorts_baskets |= moves.order.is_scattered and self._has_row_per_line
+            if moves.order.is_unknown and not isinstance(self.shape, Wide):
+                log.warning("%s", _ORDER_IS_UNKNOWN)
+                sorts_lines = True
         else:
             table = self._changed(keys, changes, layout.keep_emptied)
-        sorts_lines = inspection.is_sorted_by_size and bool(counts.moves or counts.reductions)
         if sorts_lines:
             table = order.by_item(self._for_new_order(table, index.lines), self.shape, reading)
         # Where a row is a line, sorting the lines has put the baskets in order too.

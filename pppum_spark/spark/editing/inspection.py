@@ -17,7 +17,7 @@ from pppum_spark.spark.editing.dangers import Danger, as_argument
 from pppum_spark.spark.editing.move_check import always_taken, check_moves
 from pppum_spark.spark.editing.samples import examine, examine_filled
 from pppum_spark.spark.editing.value_check import check_values
-from pppum_spark.spark.reading.lines import ParseRules, order_kinds
+from pppum_spark.spark.reading.lines import ParseRules, TraitColumns, has_times, order_kinds
 from pppum_spark.spark.reading.table import Table
 
 _MOST_SECTIONS = 20
@@ -48,6 +48,16 @@ class Inspection:
     unjudged: dict[str, int] = field(default_factory=dict)
     # What a moved line takes from its receiver, beyond the key. `lone_rows` are not among them.
     of_transaction: Sequence[str] = ()
+    traits: TraitColumns = TraitColumns()
+    accepted: Sequence[str] = ()  # Those of --accept-leak, in a job with moves.
+
+    def taken_over(self, reading: ParseRules, of_stored_row: Sequence[str]) -> list[str]:
+        """All that a moved line takes from its new basket."""
+        roles = reading.roles
+        columns = [*roles.transaction, *roles.order, *self.of_transaction]
+        columns += [*(reading.pooling.columns if reading.pooling else ()), *of_stored_row]
+        columns += [*filter(None, [reading.customer]), *self.lone_rows, *self.formulas]
+        return list(dict.fromkeys(columns))
 
     @property
     def repaired(self) -> list[str]:
@@ -110,10 +120,11 @@ def inspect(table: Table, reading: ParseRules, options: ReadOptions, rows: int) 
     if reading.pooling:
         sampled = list(dict.fromkeys([*sampled, *roles.transaction, *reading.pooling.columns]))
     names = {c: table.name_of(c) for c in table.columns}
+    is_timed = has_times(table, reading)
 
     def judge(sample: g.Sample) -> Inspection:
         if reading.pooling:
-            found = look_for_moves(sample, reading, named, dated, names)
+            found = look_for_moves(sample, reading, named, dated, is_timed)
         else:
             found = look(sample, reading, named, dated)
         of_values = check_values(sample, reading, names, named["accept-leak"])
@@ -133,19 +144,42 @@ def look_for_moves(
     reading: ParseRules,
     named: Mapping[str, list[str]],
     dated: Sequence[str],
-    names: Mapping[str, str],
+    is_timed: bool,
 ) -> Inspection:
-    """`look` for a job with moves, whose sample also holds the key. `names` are for messages."""
+    """`look` for a job with moves, whose sample also holds the key."""
     own = set(reading.roles._replace(order=[]).columns) - set(reading.numerals)
     others = {c: cells for c, cells in sample.others.items() if c not in own}
     found = look(sample._replace(others=others), reading, named, dated, keeps_lines_whole=True)
     sample = sample._replace(lines=_with_true_values(sample.lines, reading)[0])
     rewritten = [*found.lone_rows, *found.renumbered, *found.running]
-    shared, ties = check_moves(sample, reading, rewritten, names)
-    ties = {c: danger for c, danger in ties.items() if c not in named["accept-leak"]}
+    accepted = named["accept-leak"]
+    moves = check_moves(sample, reading, rewritten, accepted, is_timed)
     # A repair is better advice than --drop, but none mends the order or the pool.
-    fixed = {c: ties[c] for c in always_taken(reading) if c in ties}
-    return replace(found, dangers=_in_order(ties | found.dangers | fixed), of_transaction=shared)
+    fixed = {c: moves.dangers[c] for c in always_taken(reading) if c in moves.dangers}
+    # A total is worked out afresh, so it suits any line.
+    of_basket = [c for c in moves.traits.of_basket if c not in found.formulas]
+    return replace(
+        found,
+        dangers=_in_order(moves.dangers | found.dangers | fixed),
+        of_transaction=moves.of_transaction,
+        traits=moves.traits._replace(of_basket=of_basket),
+        accepted=accepted,
+    )
+
+
+def is_sorted_by_size(table: Table, reading: ParseRules, options: ReadOptions, rows: int) -> bool:
+    """What `inspect` says of the order of these rows' lines, without judging any column."""
+    mined = reading.roles.columns
+    others = [column for column in table.columns if column not in mined]
+    renumbered = table.resolve({"renumber": options.renumber})["renumber"]
+
+    def judge(sample: g.Sample) -> bool:
+        sample = sample._replace(lines=_with_true_values(sample.lines, reading)[0])
+        rescaled = [column for column in reading.rescaled if column in others]
+        numbered = [column for column in renumbered if column in others]
+        return _orders_by_size(sample, rescaled, (), numbered, (), {})[0]
+
+    return bool(examine(table, reading, rows, others, judge))
 
 
 def _in_order(dangers: Mapping[str, Danger]) -> dict[str, Danger]:

@@ -41,14 +41,12 @@ class Moves:
         rows: int,
     ) -> "Moves":
         """`of_stored_row` are the columns that lines share by standing in one stored row."""
-        roles, lone = reading.roles, inspection.lone_rows
-        shared = [*roles.transaction, *roles.order, *inspection.of_transaction]
-        shared += [*(reading.pooling.columns if reading.pooling else ()), *of_stored_row]
-        shared += [*filter(None, [reading.customer]), *lone, *inspection.formulas]
+        shared = inspection.taken_over(reading, of_stored_row)
         numbered = [column for column in inspection.renumbered if column not in shared]
-        own = [c for c in table.columns if c not in {*shared, *numbered, *roles.columns}]
-        order = arrivals.line_order(table, reading, rows, own, numbered)
-        return cls(scratch, reading, inspection, edits, list(dict.fromkeys(shared)), order)
+        not_kept = {*shared, *numbered, *reading.roles.columns}
+        kept = [column for column in table.columns if column not in not_kept]
+        order = arrivals.line_order(table, reading, rows, kept, numbered)
+        return cls(scratch, reading, inspection, edits, shared, order)
 
     def made(self, before: Table, after: Table, also_taken_over: Sequence[str]) -> Table:
         """`after`, repaired and with the moved lines. Each line keeps its old ROW.

@@ -38,6 +38,7 @@ from pppum_spark.spark.reading.packing import UNPLACED, packer
 from pppum_spark.spark.reading.parquet_lines import ParquetLines, on_workers, unless_in_doubt
 from pppum_spark.spark.reading.sampling import sample_of
 from pppum_spark.spark.reading.table import Table
+from pppum_spark.spark.reading.traits import hashed_columns, with_returns
 from pppum_spark.spark.transactions import CHUNK_TYPES, OrderedTransactions, Placed
 
 LINES_PER_CHUNK = 400_000
@@ -177,6 +178,8 @@ def _fragments(lines: pa.Table, reading: ParseRules, keep_emptied: bool) -> tupl
     """Also tallies the skipped lines. The items are trimmed, and `key` may be left to work out."""
     heads = [name for name in ("key", *reading.keys, *reading.orders) if name in lines.column_names]
     reason = skip_reasons(lines, reading)
+    if reading.pooling:
+        lines = with_returns(lines, reason)
     wanted = (reason < 0) | (reason == SKIP_REASONS.index(NO_ITEM)) & keep_emptied
     lines = lines if wanted.all() else lines.filter(pa.array(wanted))
     fields = [name for name in lines.column_names if name not in heads]
@@ -206,6 +209,7 @@ def _parcels(
     carried = {f"t{k}": F.col(f"t{k}") for k in range(len(reading.tags))}
     if reading.pooling:
         carried |= {"order": hash_of(roles.order), "pool": hash_of(reading.pooling.columns)}
+        carried |= hashed_columns(table, reading)
     is_own_hash = key_kinds(table, roles) == ["bigint"]  # Then only one of the two is sent.
     heads = ["key"] * (not is_own_hash) + reading.keys + reading.orders
     fields = ["item"] + ["quantity"] * bool(roles.quantity) + value_fields(reading)

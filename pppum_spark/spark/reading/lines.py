@@ -39,6 +39,15 @@ class Pooling(NamedTuple):
         return not (self.columns or self.unit or self.is_whole_table)
 
 
+class TraitColumns(NamedTuple):
+    """What a plan goes by, to tell in which baskets a line would fit."""
+
+    of_basket: Sequence[str] = ()
+    of_line: Sequence[str] = ()
+    with_time: bool = False
+    with_price: bool = False
+
+
 @dataclass(frozen=True)
 class ParseRules:
     """How to read a table. `numerals` and `orderings` cover the columns that are read as text."""
@@ -53,6 +62,7 @@ class ParseRules:
     decimals: Decimals = Decimals()
     pooling: Pooling | None = None  # Set if lines will move.
     tags: Sequence[str] = ()  # The keys of those that the table holds, in columns t0, t1, ...
+    traits: TraitColumns = TraitColumns()
     needs_hours: bool = False
     counts_losses: bool = False
     private: Sequence[str] = ()  # The value columns that the release leaves out.
@@ -160,25 +170,25 @@ def settle_reading(table: Table, options: ReadOptions, prices: Prices | None) ->
         roles, settled, orderings, prices, options.zone, rescaled, customer, options.decimals
     )
     rules = replace(rules, number_evidence=of_numbers, order_evidence=of_orders)
-    if options.needs_hours and not _has_times(table, rules):
+    if options.needs_hours and not has_times(table, rules):
         raise InputError("A view's period-unit needs a date column in --order.")
     rules = replace(rules, needs_hours=options.needs_hours, counts_losses=options.counts_losses)
     rules = replace(rules, private=table.resolve({"drop": options.private})["drop"])
     return replace(rules, pooling=_pooling(table, rules, options)) if options.moves else rules
 
 
-def _has_times(table: Table, reading: ParseRules) -> bool:
+def has_times(table: Table, reading: ParseRules) -> bool:
     return next(iter(order_kinds(table, reading)), None) in ordering.MOMENTS
 
 
 def _pooling(table: Table, reading: ParseRules, options: ReadOptions) -> Pooling:
-    has_times = _has_times(table, reading)
+    is_timed = has_times(table, reading)
     if not options.move_within:
-        return Pooling([], "day" if has_times else None)
+        return Pooling([], "day" if is_timed else None)
     if list(map(fold, options.move_within)) == [WHOLE_TABLE] and not table.find(WHOLE_TABLE):
         return Pooling([], None, is_whole_table=True)
     units = [n for n in options.move_within if fold(n) in _UNITS and not table.find(n)]
-    if units and not has_times:
+    if units and not is_timed:
         raise InputError(f"--move-within {units[0]} needs a date column in --order.")
     if units[1:]:
         raise InputError(f"--move-within names both {units[0]} and {units[1]}. Keep one.")

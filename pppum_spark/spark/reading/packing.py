@@ -25,6 +25,7 @@ from pppum_spark.spark.reading.lines import (
 )
 from pppum_spark.spark.reading.stretches import rises
 from pppum_spark.spark.reading.table import Table
+from pppum_spark.spark.reading.traits import traits_of
 from pppum_spark.spark.transactions import chunk_row
 
 UNPLACED = "no place in the order"
@@ -100,7 +101,8 @@ def _chunk(whole: pa.Table, reading: ParseRules, calendar: str | None, zone: str
         chunk = replace(chunk, hour=dates.buckets(ints(whole["o0"].to_numpy()), "hour", zone))
     if not reading.pooling:
         return chunk
-    return replace(chunk, pool=_pools(whole, start, reading.pooling, zone))
+    pool = _pools(whole, start, reading.pooling, zone)
+    return replace(chunk, pool=pool, traits=traits_of(whole, lines, start, reading, zone))
 
 
 def _numbered(items: pa.Array) -> tuple[pa.Array, Ints]:

@@ -7,7 +7,7 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 
 from pppum_spark.spark.reading.table import Table
-from pppum_spark.spark.shapes.shape import PLACE, EditedRows, Shape
+from pppum_spark.spark.shapes.shape import PLACE, EditedRows, Shape, with_columns_where
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,13 @@ class Listed(Shape):
         item = F.when(is_quoted, unquoted).otherwise(piece)
         cells = [item if column == self.cell else F.col(column) for column in stored.columns]
         return self._as_lines(stored, rows, list(zip(stored.names, cells)))
+
+    def in_neutral_order(self, stored: Table) -> Table:
+        before, _, after = self._parts()
+        pieces = self._pieces()
+        in_order = F.call_function("array_join", F.array_sort(pieces), self._joiner())
+        sorted_cell = {self.cell: F.concat(before, in_order, after)}
+        return with_columns_where(stored, F.size(pieces) > 1, sorted_cell)
 
     def rebuilt(self, stored: Table, edited: EditedRows) -> dict[str, Column]:
         (before, _, after), joiner = self._parts(), self._joiner()

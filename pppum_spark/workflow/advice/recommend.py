@@ -58,7 +58,7 @@ def recommended(settings: Settings, source: Dataset, items: Patterns, phuis: Pat
 
 
 def choose_method(source: Dataset, pools: tuple[str, ...]) -> list[Choice]:
-    """The method, its pools and its repairs. A column may need finer pools than `pools`."""
+    """The method, its pools and its repairs."""
     if not isinstance(source, TableData):
         return [_MOVE]
     try:

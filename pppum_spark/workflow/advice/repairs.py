@@ -51,17 +51,12 @@ def find_repairs(source: TableData, options: ReadOptions) -> Repairs:
         leaks = {name_of(column): leak for column, leak in data.inspection.dangers.items()}
         if not leaks:
             return Repairs(options, causes)
-        # Finer pools go first, as they may mend the other columns too.
-        mended_by_pools = {name: leak for name, leak in leaks.items() if leak.pool}
         mined_columns = {name_of(column) for column in data.reading.roles.columns}
-        for name, leak in (mended_by_pools or leaks).items():
-            if leak.pool:
-                options = _with_pool(options, leak.pool)
-            else:
-                repair = _next_repair(options, name, leak, refused_options)
-                if repair is None or name in mined_columns:
-                    raise InputError(leak.told(name))
-                options = _with_repair(options, name, repair)
+        for name, leak in leaks.items():
+            repair = _next_repair(options, name, leak, refused_options)
+            if repair is None or name in mined_columns:
+                raise InputError(leak.told(name))
+            options = _with_repair(options, name, repair)
             causes[name] = leak.cause.partition(", so")[0]
     data.inspection.check(data.table)
     return Repairs(options, causes)
@@ -85,10 +80,6 @@ def _next_repair(
     # A repair that was tried and did not help leaves only dropping.
     was_tried = any(name in getattr(options, repair) for repair in _REPAIRS)
     return "drop" if was_tried or advised in refused_options else advised
-
-
-def _with_pool(options: ReadOptions, column: str) -> ReadOptions:
-    return replace(options, move_within=tuple(dict.fromkeys([column, *options.move_within])))
 
 
 def _with_repair(options: ReadOptions, name: str, repair: str) -> ReadOptions:

@@ -34,6 +34,7 @@ from pppum_spark.workflow.steps import read
 
 log = logging.getLogger("pppum")
 _KEYS_PER_BATCH = 1_000_000
+_FEWEST_TO_SHOW_AN_ORDER = 50  # Transactions.
 
 
 def gather(
@@ -127,10 +128,14 @@ def in_context(
         else:
             unedited = current.holding(after_context(context.unedited, new))
             unedited = read.indexed(unedited.inspected())
-            current = read.indexed(current)
+            current = read.indexed(replace(current, inspection=unedited.inspection))
         new = replace(
             current, stored=new.stored, inspection=unedited.inspection, sources_cuts=current.cuts
         )
+        if context.rows is not None and new_rows.has_rows:
+            is_enough = new_rows.transactions >= _FEWEST_TO_SHOW_AN_ORDER
+            as_written = new_rows.data if is_enough else state.source or new_rows.data
+            new = new.minding_order_of(as_written)
         keys = None if context.rows is None else key_hashes(new_rows.contents)
         size, *other_remarks = text.describe_index(current.index)
         remarks += [f"{size} count in the windows to check", *other_remarks]

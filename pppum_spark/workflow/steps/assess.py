@@ -5,11 +5,12 @@ from collections.abc import Callable
 from pppum_spark.report import document
 from pppum_spark.report.document import Report
 from pppum_spark.workflow.job import Job
-from pppum_spark.workflow.measures import audit, exposure, side_effects, unmined
+from pppum_spark.workflow.measures import audit, exposure, side_effects, standing_out, unmined
 from pppum_spark.workflow.measures.measured import Measured
 from pppum_spark.workflow.stages import Candidate
 
 MEASURES: list[Callable[[Job, Candidate], Measured]] = [
+    standing_out.measure,
     exposure.measure,
     side_effects.measure,
     audit.measure,

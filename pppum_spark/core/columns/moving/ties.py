@@ -1,10 +1,9 @@
-"""Puts each column to the tests of this package, in a sample of whole baskets."""
+"""Finds whose each column is, and those that would tie a line to its basket wherever it went."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -14,28 +13,25 @@ from pppum_spark.core.columns.leaks.layout import SampleLines
 from pppum_spark.core.columns.leaks.parts import Part, inner_parts, whole_cell
 from pppum_spark.core.columns.moving import owners
 from pppum_spark.core.columns.moving.pools import Pools
-from pppum_spark.core.columns.moving.prices import Sales
+from pppum_spark.core.methods.move.combinations import follows_the_item
 
 VARIES = "varies within baskets"
 MIXED = "mostly the same within a basket"
 SEQUENCE = "close within a basket"
 EMBEDS = "holds a field of the transaction"
-DIVIDES_ITEMS = "of both the item and the basket"
-DEPENDS = "depends on the transaction"
 
 
 class Tie(NamedTuple):
-    """`part` says where in the cell. `cause` is the column that a price depends on, if one does."""
-
     kind: str
-    part: str = ""
-    cause: str | None = None
-    can_pool: bool = False  # Whether pools would still hold baskets if they agreed in `cause`.
+    part: str = ""  # Where in the cell.
 
 
 class ColumnTies(NamedTuple):
     of_transaction: list[str]
     ties: dict[str, Tie]
+    # The columns that may decide where a line fits, those with the fewest values first.
+    basket_traits: Sequence[str] = ()
+    line_traits: Sequence[str] = ()
 
 
 def _keeps_close(pools: Pools, values: Array) -> bool:
@@ -50,7 +46,7 @@ def _keeps_close(pools: Pools, values: Array) -> bool:
     return bool(by_chance >= 12 and among < 0.3 * by_chance)
 
 
-def _sortable(whole: Part, distinct: pa.Array) -> Array:
+def sortable(whole: Part, distinct: pa.Array) -> Array:
     if whole.numbers is not None:
         return whole.numbers
     return np.append(np.argsort(pc.sort_indices(distinct).to_numpy()), np.nan)[whole.labels]
@@ -60,7 +56,7 @@ def _tie_in_cell(pools: Pools, whole: Part, distinct: pa.Array) -> Tie | None:
     layout = pools.layout
     if owners.is_mostly_shared(pools, whole.labels):
         return Tie(MIXED)
-    if _keeps_close(pools, _sortable(whole, distinct)):
+    if _keeps_close(pools, sortable(whole, distinct)):
         return Tie(SEQUENCE)
     if whole.numbers is not None:
         return None
@@ -74,26 +70,16 @@ def _tie_in_cell(pools: Pools, whole: Part, distinct: pa.Array) -> Tie | None:
     return None
 
 
-def _dependence(sales: Sales, figure: Array, causes: Mapping[str, Array]) -> Tie | None:
-    for name, cause in causes.items():
-        if sales.differ_by(figure, cause) or sales.is_withheld_by(figure, cause):
-            # Stores recur from basket to basket. Customers do so too seldom to trade lines.
-            is_common = len(np.unique(cause)) <= max(5, len(sales.pools.pool) ** 0.5 * 3)
-            return Tie(DEPENDS, cause=name, can_pool=is_common)
-    return Tie(DEPENDS) if sales.differ_by_basket(figure) else None
-
-
 def judge(
     sample: Sample,
     keys: Collection[str],
     order: Sequence[str],
     pool: Sequence[str],
-    price: str | None,
     repaired: Collection[str] = (),
 ) -> ColumnTies:
     """The sample's `others` include the keys, order and pool, and its lines a time and a period.
 
-    `price` names the column behind the lines' values. `repaired` columns are written afresh.
+    `repaired` columns are written afresh.
     """
     fixed = [c for c in dict.fromkeys([*order, *pool]) if c not in keys]
     if len(sample.lines) < 2:
@@ -104,24 +90,23 @@ def judge(
     period, time = (sample.lines[name].to_numpy()[layout.source] for name in ("period", "time"))
     pools = Pools(layout, [labels[c] for c in pool], period, time)
     ties = {c: Tie(VARIES) for c in fixed if owners.varies_in_baskets(layout, labels[c])}
-    shared, figures = list(fixed), {price: layout.value} if price else {}
+    shared = list(fixed)
+    of_baskets = [*fixed, *keys] if len(keys) > 1 else list(fixed)
+    of_lines = []
     for name in (c for c in cells if c not in {*fixed, *keys, *repaired}):
         whole, distinct = cells[name]
-        is_shared = owners.is_of_transaction(layout, whole.labels)
-        if owners.is_of_item(layout, whole.labels):
-            if is_shared and not pools.fix(whole.labels):
-                ties[name] = Tie(DIVIDES_ITEMS, cause=name, can_pool=True)
-        elif is_shared:
-            shared.append(name)
-        elif len(distinct) and (tie := _tie_in_cell(pools, whole, distinct)):
+        is_of_item = owners.is_of_item(layout, whole.labels)
+        if owners.is_of_transaction(layout, whole.labels):
+            of_baskets.append(name)
+            if not is_of_item:  # Otherwise a line keeps it, and goes to a basket that has it too.
+                shared.append(name)
+        elif not is_of_item and len(distinct) and (tie := _tie_in_cell(pools, whole, distinct)):
             ties[name] = tie
-        elif whole.numbers is not None:
-            figures[name] = whole.numbers
-    # The column with the fewest values is the likeliest cause, and splits the pools least.
-    free = [c for c in (*shared, *keys) if c not in ties and not pools.fix(labels[c])]
-    causes = {c: labels[c] for c in sorted(free, key=lambda c: len(pd.unique(labels[c])))}
-    sales = Sales(pools)
-    for name, figure in figures.items():
-        if name not in ties and (tie := _dependence(sales, figure, causes)):
-            ties[name] = tie
-    return ColumnTies(shared, ties)
+        elif not follows_the_item(layout.item, whole.labels):
+            of_lines.append(name)
+
+    def fewest_values_first(columns: list[str]) -> list[str]:
+        values = {column: len(np.unique(labels[column])) for column in columns}
+        return sorted((column for column in columns if values[column] > 1), key=values.__getitem__)
+
+    return ColumnTies(shared, ties, fewest_values_first(of_baskets), fewest_values_first(of_lines))

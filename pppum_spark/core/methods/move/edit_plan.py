@@ -9,6 +9,7 @@ import numpy as np
 
 from pppum_spark.core.data.jit import Flags
 from pppum_spark.core.methods.inputs import PlanInputs
+from pppum_spark.core.methods.move.fitting import Fitting
 from pppum_spark.core.methods.move.harmless import harmless_of, strong_rules
 from pppum_spark.core.methods.move.step import Harmless, Means, edits_meeting
 from pppum_spark.core.methods.registry import Method
@@ -44,6 +45,7 @@ class EditPlan:
         self.editable = np.ones(source.transactions, np.bool_) if editable is None else editable
         self.edits = Edits.united([], source.names)
         self.barred = set(secrets)  # No move may add an occurrence of these.
+        self.fitting = Fitting(source)
 
     @cached_property
     def co_occurrence(self) -> CoOccurrence:
@@ -83,7 +85,14 @@ class EditPlan:
         means = Means(moves, deletes, at_random=self.method.draws_depths)
         key = self.inputs.key + b"%d" % self.edits.size
         edits = edits_meeting(
-            table or self.table, self.edits, constraints, self.harmless, self.barred, means, key
+            table or self.table,
+            self.edits,
+            constraints,
+            self.harmless,
+            self.barred,
+            self.fitting,
+            means,
+            key,
         )
         return self.add(edits)
 

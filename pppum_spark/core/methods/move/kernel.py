@@ -15,8 +15,12 @@ from pppum_spark.core.data.jit import UNBOUNDED, Flags, Floats, Ints, int64, ker
 DELETED = -1
 _GONE = -UNBOUNDED  # The worth of an occurrence that is not there. A real one may be negative.
 _RECEIVERS = 64  # How many of a pool's transactions are tried for one move.
+_MOST_LOOKED_AT = 5000  # For a cell with rules, few of them may fit.
+_STRIDE = 1_000_003  # A prime, so that the look visits every part of a large pool.
 # Harms. Where moves are allowed, any move comes before a deletion.
+_MISFIT = 1e2  # A move that breaks a rule.
 _DELETION = 1e3
+_PARTING_A_BUNDLE = 2e3
 _EMPTYING = 1e6
 _NOISE = 0.004  # Enough to settle ties between receivers.
 _BONUS = 0.01  # For a cell that several constraints need gone, or that has moved before.
@@ -45,6 +49,7 @@ class Cells(NamedTuple):
     value: Ints
     row: Ints  # Where each cell is now.
     was_moved: Flags  # By an earlier plan.
+    address: Ints  # `row * items + item`, by its row in the source.
     constraints: Ints  # How many constraints need each cell gone.
     first_received: Ints
     next_received: Ints
@@ -74,6 +79,26 @@ class Watched(NamedTuple):
     span: int
     worth: Ints  # Scratch, by item: its value in the row that is marked in `seen`.
     seen: Ints  # The last entry is the current mark.
+
+
+class Rules(NamedTuple):
+    """Where cells fit. Entry e binds the cell at `address[e]` to `rule[e]`. Addresses are sorted.
+
+    A row meets it if its feature is `at_home[e]`, or adds up with `left[e]` to one of `usual`.
+    """
+
+    address: Ints
+    rule: Ints
+    left: Ints
+    at_home: Ints
+    feature: Ints  # By rule.
+    allowance: Floats  # By rule: the share of moves that may break it, to spare a deletion.
+    credit: Floats  # By rule: how many may do so now.
+    features: Ints  # By feature and row.
+    usual: Ints  # Sorted.
+    bundled: Ints  # The sorted addresses of the cells whose code needs a partner in their row.
+    returns: Ints  # By row: a Bloom filter of the items that it gives back.
+    item_bits: Ints
 
 
 class Constraints(NamedTuple):
@@ -189,23 +214,75 @@ def _change(cells: Cells, watched: Watched, cell: int, row: int, sign: int, appl
 
 
 @lean_kernel
+def _is_among(ordered: Ints, value: int) -> bool:
+    at = np.searchsorted(ordered, value)
+    return bool(at < len(ordered) and ordered[at] == value)
+
+
+@lean_kernel
+def _gives_back(rules: Rules, row: int, item: int) -> bool:
+    return bool(rules.returns[row] & rules.item_bits[item] == rules.item_bits[item])
+
+
+@lean_kernel
+def _meets(rules: Rules, entry: int, row: int) -> bool:
+    right = rules.features[rules.feature[rules.rule[entry]], row]
+    return bool(right == rules.at_home[entry]) or _is_among(rules.usual, rules.left[entry] + right)
+
+
+@lean_kernel
+def _misfit(rules: Rules, address: int, row: int, may_use_credit: bool) -> float:
+    """The harm of the rules that the cell would break in that row. Infinite if it must not."""
+    harm = 0.0
+    entry = int64(np.searchsorted(rules.address, address))
+    while entry < len(rules.address) and rules.address[entry] == address:
+        if not _meets(rules, entry, row):
+            if not may_use_credit or rules.credit[rules.rule[entry]] < 1:
+                return np.inf
+            harm = _MISFIT
+        entry += 1
+    return harm
+
+
+@lean_kernel
+def _settle_credit(rules: Rules, address: int, row: int) -> None:
+    entry = int64(np.searchsorted(rules.address, address))
+    while entry < len(rules.address) and rules.address[entry] == address:
+        rule = rules.rule[entry]
+        rules.credit[rule] += rules.allowance[rule]
+        if not _meets(rules, entry, row):
+            rules.credit[rule] -= 1
+        entry += 1
+
+
+@lean_kernel
 def _once_held(cells: Cells, items: int, row: int, item: int) -> bool:
     for cell in range(cells.start[row], cells.start[row + 1]):
         if cells.item[cell] == item:
             return True
-    at = np.searchsorted(cells.vacated, row * items + item)
-    return bool(at < len(cells.vacated) and cells.vacated[at] == row * items + item)
+    return _is_among(cells.vacated, row * items + item)
 
 
 @kernel
 def _best_edit(
-    cells: Cells, pools: PoolRows, watched: Watched, cell: int, may_move: bool, deletion: float
+    cells: Cells,
+    pools: PoolRows,
+    watched: Watched,
+    rules: Rules,
+    cell: int,
+    may_move: bool,
+    deletion: float,
 ) -> tuple[float, int]:
     """The least harm at which the cell can leave its row, and where it then goes."""
     row = cells.row[cell]
+    item = cells.item[cell]
+    address = cells.address[cell]
     pool = pools.of_row[row]
+    is_needed = deletion < np.inf  # Otherwise the plan only aims deeper than it must.
     harm_of_leaving = _change(cells, watched, cell, row, int64(-1), False)
     harm_of_leaving -= _BONUS * (cells.constraints[cell] + cells.was_moved[cell])
+    if _is_among(rules.bundled, address):
+        harm_of_leaving += _PARTING_A_BUNDLE if is_needed else np.inf
     # A row needs a line of its own to stay. Once those are gone, its received lines hold it.
     is_last = cells.unmoved[row] == (0 if cells.was_moved[cell] else 1)
     least_harm = deletion + _EMPTYING if is_last else deletion
@@ -217,15 +294,22 @@ def _best_edit(
     size = pools.start[pool + 1] - first
     offset = np.random.randint(size)
     items = len(watched.worth)
+    has_rules = _is_among(rules.address, address)
+    stride = _STRIDE if has_rules else 1
     tried = 0
-    for step in range(size):
-        other = pools.rows[first + (offset + step) % size]
-        if not cells.unmoved[other] or _once_held(cells, items, other, cells.item[cell]):
+    for step in range(min(size, _MOST_LOOKED_AT) if has_rules else size):
+        other = pools.rows[first + (offset + step * stride) % size]
+        if not cells.unmoved[other] or _gives_back(rules, other, item):
+            continue
+        is_last_resort = is_needed and receiver == DELETED
+        misfit = _misfit(rules, address, other, is_last_resort) if has_rules else 0.0
+        if misfit == np.inf or _once_held(cells, items, other, item):
             continue
         # Among equals, a larger basket is likelier to get the line, as with real lines.
         gumbel = -np.log(-np.log(np.random.random() + 1e-300))
         luck = np.log(cells.unmoved[other]) + gumbel
         harm = _change(cells, watched, cell, other, int64(1), False) - _NOISE * luck
+        harm += misfit
         if harm < least_harm:
             least_harm = harm
             receiver = other
@@ -237,7 +321,7 @@ def _best_edit(
 
 
 @lean_kernel
-def _edit(cells: Cells, watched: Watched, cell: int, to: int) -> None:
+def _edit(cells: Cells, watched: Watched, rules: Rules, cell: int, to: int) -> None:
     row = cells.row[cell]
     _change(cells, watched, cell, row, int64(-1), True)
     cells.row[cell] = DELETED
@@ -248,6 +332,7 @@ def _edit(cells: Cells, watched: Watched, cell: int, to: int) -> None:
         cells.row[cell] = to
         cells.next_received[cell] = cells.first_received[to]
         cells.first_received[to] = cell
+        _settle_credit(rules, cells.address[cell], to)
 
 
 @lean_kernel
@@ -272,6 +357,7 @@ def _best_choice(
     cells: Cells,
     pools: PoolRows,
     watched: Watched,
+    rules: Rules,
     constraints: Constraints,
     occurrence: int,
     may_move: bool,
@@ -287,7 +373,9 @@ def _best_choice(
         for at in range(constraints.first_cell[choice], constraints.first_cell[choice + 1]):
             cell = constraints.cell[at]
             if cells.row[cell] == constraints.row[occurrence]:
-                harm_of_cell, receiver = _best_edit(cells, pools, watched, cell, may_move, deletion)
+                harm_of_cell, receiver = _best_edit(
+                    cells, pools, watched, rules, cell, may_move, deletion
+                )
                 harm += harm_of_cell
                 edits.append((cell, receiver))
         if harm < least_harm:
@@ -301,6 +389,7 @@ def meet_constraints(
     cells: Cells,
     pools: PoolRows,
     watched: Watched,
+    rules: Rules,
     constraints: Constraints,
     luck: Floats,
     may_move: bool,
@@ -336,7 +425,7 @@ def meet_constraints(
             if worth < 0 or (worth == 0 and ceiling != 0):
                 continue
             harm, edits = _best_choice(
-                cells, pools, watched, constraints, occurrence, moves, deletion
+                cells, pools, watched, rules, constraints, occurrence, moves, deletion
             )
             if harm == np.inf:
                 continue
@@ -351,8 +440,8 @@ def meet_constraints(
             for number, (cell, receiver) in enumerate(edits):
                 # The earlier edits may have taken this cell's receiver, or left it last in its row.
                 if number:
-                    harm, receiver = _best_edit(cells, pools, watched, cell, moves, deletion)
+                    harm, receiver = _best_edit(cells, pools, watched, rules, cell, moves, deletion)
                 if harm < np.inf:
-                    _edit(cells, watched, cell, receiver)
+                    _edit(cells, watched, rules, cell, receiver)
             worth_left = _worth(cells, constraints, constraint, occurrence)
             total -= worth if worth_left == _GONE else worth - worth_left

@@ -21,6 +21,7 @@ from pppum_spark.core.data.baskets import Baskets, project
 from pppum_spark.core.data.chunk import NO_POOL
 from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.methods.move import kernel as k
+from pppum_spark.core.methods.move.fitting import Fitting
 from pppum_spark.core.mining.itemsets import Itemset, Itemsets
 from pppum_spark.core.model.constraint import Constraint
 from pppum_spark.core.model.edits import Edits
@@ -48,6 +49,7 @@ def edits_meeting(
     constraints: Sequence[Constraint],
     harmless: Harmless,
     barred: Collection[Itemset],
+    fitting: Fitting,
     means: Means,
     key: bytes,
 ) -> Edits:
@@ -56,13 +58,16 @@ def edits_meeting(
     groups = {group for constraint in constraints for group in constraint.groups}
     packed = _packed(table, baskets, constraints, groups)
     cells = _cells(table, baskets, earlier, packed)
-    watched = _watched(table, harmless, barred, movable=set(chain(*groups)))
+    movable = set(chain(*groups))
+    watched = _watched(table, harmless, barred, movable)
+    to_move = [number for number, name in enumerate(table.names) if means.moves and name in movable]
+    rules = fitting.rules(ints(to_move))
 
     random = np.random.default_rng(list(hashlib.sha256(key).digest()))
     luck = random.random(table.transactions if means.at_random else 0)
     seed = int(random.integers(2**31))
     pools = _pools(table)
-    k.meet_constraints(cells, pools, watched, packed, luck, means.moves, means.deletes, seed)
+    k.meet_constraints(cells, pools, watched, rules, packed, luck, means.moves, means.deletes, seed)
 
     first_row = row_of_each(baskets.start)
     edited = np.flatnonzero(cells.row != first_row)
@@ -85,14 +90,18 @@ def _cells(table: InMemory, baskets: Baskets, earlier: Edits, packed: k.Constrai
     row = row_of_each(baskets.start)
     received = (earlier.to * items + earlier.item)[earlier.moves]
     vacated = (earlier.key * items + earlier.item)[earlier.deletes]
+    address = row * items + baskets.item
+    moved = find(address, received)
+    address[moved] = (earlier.key * items + earlier.item)[earlier.moves]
     was_moved = np.zeros(len(row), np.bool_)
-    was_moved[find(row * items + baskets.item, received)] = True
+    was_moved[moved] = True
     return k.Cells(
         baskets.start,
         baskets.item,
         baskets.value,
         row,
         was_moved,
+        address,
         constraints=np.bincount(packed.cell, minlength=len(row)),
         first_received=np.full(table.transactions, -1),
         next_received=np.full(len(row), -1),

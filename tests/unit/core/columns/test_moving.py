@@ -54,7 +54,7 @@ def checked(t, within=("store",), unit="day", renumber=(), accept=()):
     sample = with_periods(Sample(frame, others, len(t)), times, reading, None)
     named = {"renumber": renumber, "recompute": [], "accept-leak": accept}
     named = {option: [w[name] for name in given] for option, given in named.items()}
-    found = look_for_moves(sample, reading, named, [w["at"]], names)
+    found = look_for_moves(sample, reading, named, [w["at"]], is_timed=True)
     said = {names[c]: danger.told(names[c]) for c, danger in found.dangers.items()}
     return {names[c] for c in found.of_transaction}, said
 
@@ -108,24 +108,10 @@ def test_the_order_and_the_pool_must_not_vary_within_baskets(t):
     assert "--order" in said["at"] and "off --move-within" in said["aisle"]
 
 
-@pytest.mark.parametrize("step", [lambda t: t.store, lambda t: (t.good + t.store) % 3])
-def test_store_prices_need_pools_within_stores(t, step):
-    t["each"] += 0.1 * step(t)
-    assert "--move-within store,day" in checked(t, [])[1]["each"]
-    assert checked(t) == (HEADS, {})
-
-
-def test_a_customers_own_prices_are_refused(t):
-    t["each"] *= np.where(t.customer % 3 == 0, 0.9, 1)
-    assert "--method blend" in checked(t)[1]["each"]
-    assert list(checked(t.drop(columns="customer"))[1]) == ["each"]
-
-
-def test_a_discount_for_members_alone_is_refused(t):
-    t["member"] = t.customer % 2
-    t["discount"] = 0.5 * t.member * (luck(t) < 0.3)
-    assert "--move-within store,member,day" in checked(t)[1]["discount"]
-    assert checked(t, ["store", "member"])[1] == {}
+def test_prices_and_discounts_are_left_to_the_plan(t):
+    t["each"] += 0.1 * t.store
+    t["discount"] = 0.5 * (t.customer % 2) * (luck(t) < 0.3)
+    assert checked(t, []) == (HEADS, {})
 
 
 def test_prices_that_change_each_day_pass_within_days(t):
@@ -134,11 +120,10 @@ def test_prices_that_change_each_day_pass_within_days(t):
     assert checked(t) == (HEADS | {"weekday"}, {})
 
 
-def test_a_trait_of_the_item_that_no_basket_mixes_must_be_in_the_pool(t):
+def test_a_trait_of_the_item_that_no_basket_mixes_stays_with_its_line(t):
     t["range"] = t.customer % 2
     t["good"] += 100 * t.range
-    assert "--move-within store,range,day" in checked(t)[1]["range"]
-    assert checked(t, ["store", "range"])[1] == {}
+    assert checked(t) == (HEADS, {})
 
 
 @pytest.mark.parametrize("lines", [1, 2, 12, 40])

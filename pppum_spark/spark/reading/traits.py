@@ -1,0 +1,82 @@
+"""Brings the other columns into the chunks, as hashes, for a plan that moves lines."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from pppum_spark.core.data.arrays import find, ints, row_of_each
+from pppum_spark.core.data.chunk import LOSS, RETURNED, SKIP_REASONS
+from pppum_spark.core.data.jit import Floats, Ints
+from pppum_spark.core.data.traits import OF_BASKET, OF_LINE, PRICE, RETURNS, Traits, filter_bits
+from pppum_spark.core.methods.move.combinations import paired, price_feature, time_features
+from pppum_spark.spark.reading.lines import ParseRules, types_of
+from pppum_spark.spark.reading.table import Table
+
+_RETURNS_FIELD = "returns"
+
+
+def hashed_columns(table: Table, reading: ParseRules) -> dict[str, Column]:
+    """Further fields of the lines, for `traits_of`."""
+    types = types_of(table)
+    hashes = {}
+    for column in (*reading.traits.of_basket, *reading.traits.of_line):
+        is_nested = isinstance(types[column], T.StructType | T.ArrayType | T.MapType)
+        text = F.to_json(column) if is_nested else F.col(column).cast("string")
+        hashes[f"hash_{column}"] = F.pmod(F.xxhash64(text), F.lit(2**31 - 1)).cast("long")
+    return hashes
+
+
+def with_returns(lines: pa.Table, reason: Ints) -> pa.Table:
+    """Notes on each line which items its basket gives back, as far as these lines show.
+
+    A negative value is a refund too, unless the basket also buys the item. Then it is a discount.
+    """
+    is_return = reason == SKIP_REASONS.index(RETURNED)
+    is_loss = reason == SKIP_REASONS.index(LOSS)
+    if not (is_return | is_loss).any():
+        return lines.append_column(_RETURNS_FIELD, pa.array(np.zeros_like(reason)))
+    key = ints(lines["key" if "key" in lines.column_names else "k0"].fill_null(0).to_numpy())
+    coded = pc.dictionary_encode(lines["item"].cast(pa.string()).fill_null("").combine_chunks())
+    item = ints(coded.indices.to_numpy())
+    cell = paired(key, item)
+    is_given_back = is_return | is_loss
+    is_given_back[is_loss] = ~np.isin(cell[is_loss], cell[reason < 0])
+
+    keys, basket = np.unique(key[is_given_back], return_inverse=True)
+    filters = np.zeros(len(keys) + 1, np.int64)  # The last is that of any other basket.
+    bits = filter_bits(coded.dictionary.take(item[is_given_back]).to_pylist())
+    np.bitwise_or.at(filters, basket, bits)
+    return lines.append_column(_RETURNS_FIELD, pa.array(filters[find(keys, key)]))
+
+
+def traits_of(
+    heads: pa.Table, lines: pa.StructArray, start: Ints, reading: ParseRules, zone: str | None
+) -> Traits:
+    """`heads` has a row for each transaction, whose `lines` begin at `start`."""
+    wanted = reading.traits
+    is_filled = np.diff(start) > 0
+
+    def field(name: str) -> Ints:
+        return ints(lines.field(name).to_numpy())
+
+    def floats(name: str) -> Floats:
+        return np.asarray(lines.field(name).cast(pa.float64(), safe=False))
+
+    traits = {RETURNS: np.zeros(len(heads), np.int64)}
+    np.bitwise_or.at(traits[RETURNS], row_of_each(start), field(_RETURNS_FIELD))
+    for column in wanted.of_basket:
+        of_first_line = np.zeros(len(heads), np.int64)
+        of_first_line[is_filled] = field(f"hash_{column}")[start[:-1][is_filled]]
+        traits[OF_BASKET + column] = of_first_line
+    if wanted.with_time:
+        times = time_features(ints(heads["o0"].to_numpy()), zone)
+        traits |= {OF_BASKET + name: values for name, values in times.items()}
+    traits |= {OF_LINE + column: field(f"hash_{column}") for column in wanted.of_line}
+    if wanted.with_price:
+        is_for_all_units = reading.roles.price_is_amount and reading.roles.quantity
+        units = floats("quantity") if is_for_all_units else 1
+        traits[PRICE] = price_feature(floats("price") / units)
+    return traits
