@@ -27,7 +27,8 @@ def audit(
     whole_table = whole.table if whole else release
     thresholds = whole.thresholds if whole else secrets.thresholds
     present = [secret for secret in tried if set(secret) <= set(release.names)]
-    minable = whole_table.measured(present).within(thresholds).itemsets
+    phuis = whole_table.measured(present).within(thresholds).itemsets
+    minable = [secret for secret in phuis if secret not in secrets.by_chance]
 
     of_near_misses, reach = learner.ranking(release, tried, whole)
     summable = whole.sums if whole else SummedInMemory(release)

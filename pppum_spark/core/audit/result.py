@@ -16,6 +16,8 @@ from pppum_spark.core.mining.itemsets import Itemset
 
 _BY_CHANCE = 0.05  # Hits that chance would score this often, in any of the lists, do not count.
 
+_BEHIND_THE_GUESSES = 20  # A recipient may well read so many times as far down a list.
+
 
 class TellKind(Enum):
     NEAR_MISS = "near misses"
@@ -28,6 +30,7 @@ class TellKind(Enum):
 class Tell(NamedTuple):
     kind: TellKind
     words: str  # For the report.
+    by: tuple[str, ...] = ()  # The columns and the unit of time that make its groups.
 
 
 class Ranking(NamedTuple):
@@ -51,6 +54,14 @@ class Ranking(NamedTuple):
             chance = self.chance_of_a_hit(secret, guesses)
             by_number_of_hits = np.convolve(by_number_of_hits, [1 - chance, chance])
         return float(by_number_of_hits[len(self.hits(guesses)) :].sum())
+
+
+    def too_near(self, guesses: int) -> list[Itemset]:
+        """The secrets among the guesses or just behind them, if chance does not explain it."""
+        for reach in (_BEHIND_THE_GUESSES * guesses, guesses):
+            if self.chance_of_as_many_hits(reach) < _BY_CHANCE:
+                return self.hits(reach)
+        return []
 
 
 class Reach(NamedTuple):
@@ -82,6 +93,17 @@ class Audit(NamedTuple):
     def beats_chance(self, ranking: Ranking) -> bool:
         lists = sum(bool(other.ranks) for other in self.rankings)
         return lists * ranking.chance_of_as_many_hits(len(self.tried)) < _BY_CHANCE
+
+    @property
+    def tells_that_guess(self) -> dict[Itemset, Tell]:
+        """For each secret that was guessed from a list, the tell that ranks it best."""
+        hits = [
+            (ranking.ranks[secret], secret, ranking.tell)
+            for ranking in filter(self.beats_chance, self.rankings)
+            for secret in ranking.hits(len(self.tried))
+        ]
+        worst_last = sorted(hits, key=lambda hit: hit[0], reverse=True)
+        return {secret: tell for _, secret, tell in worst_last}
 
     @property
     def guesses(self) -> dict[Itemset, Guess]:

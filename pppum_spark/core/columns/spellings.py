@@ -16,6 +16,10 @@ def _folded(name: str) -> str:
     return "".join(c for c in letters if unicodedata.category(c) not in ("Zs", "Cc", "Cf"))
 
 
+def reads_alike(one: str, other: str) -> bool:
+    return _folded(one) == _folded(other)
+
+
 def other_spellings(items: Sequence[str], names: pa.Array) -> list[tuple[str, str]]:
     """Pairs each item with the names that read alike, or that list it among others."""
     wanted: dict[str, list[str]] = {}

@@ -54,7 +54,7 @@ class Verdict:
         Each window has other supersets, so only a listed secret's lift can be kept down.
         """
         lifted = [x for x in secrets.of_several_items if self.lifts[x].exceeds(secrets.max_lift)]
-        return self.sensitive.within(secrets.bar).itemsets + lifted
+        return secrets.minable(self.sensitive) + lifted
 
     def with_shortfall(self, shortfall: Shortfall) -> "Verdict":
         return replace(
@@ -77,13 +77,15 @@ def judge(before: Patterns, secrets: Secrets, release: Minable, difference: Diff
     if secrets.are_open_ended:
         minable = after if secrets.bar == absolute else release.mine(secrets.bar)
         sensitive = secrets.widened(before.itemsets + minable.itemsets)
+    with_a_lift = sensitive
+    sensitive = sensitive + secrets.barred(before.itemsets + after.itemsets)
     lost = [itemset for itemset in before.without(sensitive).itemsets if itemset not in after]
     counted = release.measured([*with_sides(sensitive), *lost])
     remains = counted.pick(sensitive)
-    lift_of = lifts(counted, sensitive, release.transactions)
+    lift_of = lifts(counted, with_a_lift, release.transactions)
 
-    meets_bar = remains.meeting(secrets.bar)
-    still_minable = [x for x, meets in zip(sensitive, meets_bar) if meets or x in after]
+    shown = {*secrets.minable(remains), *after.itemsets} - secrets.by_chance
+    still_minable = [itemset for itemset in sensitive if itemset in shown]
     too_high = [x for x, lift in lift_of.items() if lift.exceeds(secrets.max_lift)]
     exposed = list(dict.fromkeys(still_minable + too_high))
     return Verdict(

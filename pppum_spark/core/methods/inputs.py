@@ -45,7 +45,8 @@ class PlanInputs(NamedTuple):
 
     def limited(self, secrets: Secrets, lifts: Mapping[Itemset, Lift]) -> "PlanInputs":
         """With the limits of these secrets. `lifts` has theirs, and those of ordinary itemsets."""
-        limits = {secret: secrets.target(secret) for secret in secrets.listed if len(secret) > 1}
+        itemsets = [*secrets.listed, *secrets.barred(self.phuis.itemsets)]
+        limits = {itemset: secrets.target(itemset) for itemset in itemsets if len(itemset) > 1}
         return self._replace(limits=limits, lift_limits=lift_limits(secrets, lifts))
 
     def others(self, method: Method, sensitive: Sequence[Itemset]) -> Patterns:

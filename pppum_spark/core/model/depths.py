@@ -5,6 +5,7 @@ that power. Depths are drawn with the same shape, so that the secrets are spread
 near misses, the itemsets that fall a little short.
 """
 
+from pppum_spark.core.model.secrets import ANY_UTILITY
 import hmac
 import json
 import math
@@ -49,7 +50,8 @@ def depths(itemsets: list[Itemset], phuis: Patterns, secrets: Secrets) -> dict[I
     def depth(itemset: Itemset) -> Fraction:
         near_misses_above = near_misses * _draw(secrets, "depth", itemset)
         share = (1 + near_misses_above) ** (-1 / power)
-        return Fraction(math.floor(share * 10_000), 10_000)
+        floor = secrets.utility_floors.get(itemset, 0) / (1 - secrets.margin) ** 2
+        return Fraction(math.floor(min(1, max(share, floor)) * 10_000), 10_000)
 
     return {itemset: depth(itemset) for itemset in itemsets}
 
@@ -64,9 +66,12 @@ def lift_limits(secrets: Secrets, lifts: Mapping[Itemset, Lift]) -> dict[Itemset
         return {}
     secret_lifts = {secret: lifts[secret] for secret in secrets.of_several_items}
     ordinary = (lift.ratio for itemset, lift in lifts.items() if itemset not in secret_lifts)
-    choices = sorted(ratio for ratio in ordinary if limit / 4 <= ratio < limit)
+    least = max(limit / 4, secrets.lift_floor)
+    choices = sorted(ratio for ratio in ordinary if least <= ratio < limit)
     if len(choices) < _FEWEST_LIFTS:  # Any lift between that of chance and the limit will do.
         lowest = min(Fraction(1), limit / 2)
+        if secrets.lift_floor < limit:
+            lowest = max(lowest, secrets.lift_floor)
         choices = [lowest + (limit - lowest) * Fraction(percent, 100) for percent in range(90)]
 
     def aim(secret: Itemset) -> Fraction:
@@ -88,6 +93,6 @@ def deepened(targets: Targets, shares: Mapping[Itemset, Fraction]) -> Targets:
     """Targets with a share must fail by their utility, at that share. The others stay."""
     deeper = dict(targets)
     for itemset, target in targets.items():
-        if itemset in shares:
+        if itemset in shares and target != ANY_UTILITY:
             deeper[itemset] = Thresholds(target.min_utility * shares[itemset], target.relative)
     return deeper

@@ -1,5 +1,7 @@
 """The secrets (sensitive itemsets), and how far past the thresholds each must be pushed."""
 
+from collections.abc import Mapping
+from dataclasses import field
 import hashlib
 import hmac
 import json
@@ -16,6 +18,7 @@ from pppum_spark.core.mining.thresholds import Thresholds
 
 Mine = Callable[[Thresholds], Patterns]
 Targets = dict[Itemset, Thresholds]
+ANY_UTILITY = Thresholds(Fraction(2), relative=True)  # A target that every itemset fails.
 
 
 def loosened(thresholds: Thresholds, margin: Fraction) -> Thresholds:
@@ -97,6 +100,12 @@ class Secrets:
     items: frozenset[str] = frozenset()  # Every itemset that holds one of these is a secret.
     key: bytes = b""
     max_lift: Fraction | None = None
+    # Whether no PHUI may hold a secret. Unlike `with_supersets`, it asks for no margin or lift.
+    bars_supersets: bool = False
+    # No draw goes under this lift, or under each secret's utility there as a share of min-utility.
+    lift_floor: Fraction = Fraction(0)
+    utility_floors: Mapping[Itemset, Fraction] = field(default_factory=dict)
+    by_chance: frozenset[Itemset] = frozenset()  # They may stay PHUIs, at an ordinary lift.
 
     def keyed(self, seed: str | None, counted: Patterns) -> "Secrets":
         return replace(self, key=key_of(seed, counted))
@@ -115,8 +124,25 @@ class Secrets:
 
     def widened(self, itemsets: Sequence[Itemset]) -> list[Itemset]:
         """Returns the listed secrets, plus those itemsets that are secret for what they contain."""
-        larger = supersets(self.listed, itemsets).values() if self.with_supersets else ()
-        return list(dict.fromkeys(chain(self.listed, *larger, self.holding_an_item(itemsets))))
+        larger = self._supersets(itemsets) if self.with_supersets else ()
+        return list(dict.fromkeys([*self.listed, *larger, *self.holding_an_item(itemsets)]))
+
+    def barred(self, itemsets: Sequence[Itemset]) -> list[Itemset]:
+        """Those that are no secrets themselves, but hold one and so must not be PHUIs."""
+        if not self.bars_supersets:
+            return []
+        secrets = set(self.widened(itemsets))
+        return [itemset for itemset in self._supersets(itemsets) if itemset not in secrets]
+
+    def _supersets(self, itemsets: Sequence[Itemset]) -> list[Itemset]:
+        hidden_by_value = [secret for secret in self.listed if secret not in self.by_chance]
+        return list(dict.fromkeys(chain(*supersets(hidden_by_value, itemsets).values())))
+
+    def minable(self, measured: Patterns) -> list[Itemset]:
+        """Of these secrets and barred itemsets, those that are not far enough past the bounds."""
+        phuis = measured.within(self.thresholds)
+        spared = self.by_chance | {x for x in self.barred(measured.itemsets) if x not in phuis}
+        return [itemset for itemset in measured.within(self.bar).itemsets if itemset not in spared]
 
     def targets(self, mine: Mine) -> Targets:
         """Maps every secret to the thresholds that it must fail. `mine` searches the source."""
@@ -140,6 +166,8 @@ class Secrets:
         They lie past `bar` by a random amount of up to half the margin, so that hidden secrets do
         not all end up at one telltale value.
         """
+        if itemset in self.by_chance:
+            return ANY_UTILITY
         draw = hmac.digest(self.key, json.dumps(itemset).encode(), "sha256")
         up_to_half = Fraction(int.from_bytes(draw[:4], "big"), 2**33)
         extra_margin = up_to_half * self.margin * (1 - self.margin)

@@ -54,7 +54,8 @@ def _measured(
 ) -> Iterator[tuple[SecretInView, Floats]]:
     """Each secret's findings, and its level in every range."""
     secrets = view.secrets
-    rules = RuleOccurrences.of(sliced.table, secrets.listed) if secrets.max_lift else None
+    needs_lifts = secrets.max_lift or view.floor is not None
+    rules = RuleOccurrences.of(sliced.table, secrets.listed) if needs_lifts else None
     slice_of_range = sliced.slice_at(ranges.through)
     origin = sliced.origin[slice_of_range]
     named = Windows(ranges.after - origin, ranges.through - origin)
@@ -62,9 +63,14 @@ def _measured(
 
     each = exposures(occurrences, ranges, secrets.bar, secrets.thresholds, is_new)
     for secret, exposure in zip(secrets.listed, each):
-        is_exposed = exposure.exposed
+        is_minable = exposure.exposed & (secret not in secrets.by_chance)
+        if rules and view.floor is not None:
+            is_minable &= rules.excess(secret, ranges, view.floor) > 0
+        is_exposed = is_minable
         if rules and secrets.max_lift and len(secret) > 1:
             is_exposed = is_exposed | (rules.excess(secret, ranges, secrets.max_lift) > 0)
+        if view.floor is not None:  # Nobody asked for it, so what was sent must not stop a job.
+            is_exposed = is_exposed & exposure.by_new_rows
         worst = np.lexsort((exposure.level, is_exposed))[-1]
         exposed_slice = np.where(is_exposed, slice_of_range, -1)
         begins_a_run = is_exposed & (np.diff(exposed_slice, prepend=-1) != 0)
@@ -73,7 +79,7 @@ def _measured(
             exposed=int(begins_a_run.sum()),
             is_fixable=bool((is_exposed & exposure.by_new_rows).any()),
             level=float(exposure.level[worst]),
-            by_lift=bool(is_exposed[worst] and not exposure.exposed[worst]),
+            by_lift=bool(is_exposed[worst] and not is_minable[worst]),
             slice=sliced.slices[slice_of_range[worst]] if view.per else None,
             end=int(named.through[worst]) if view.window else None,
             exposed_ends=named.runs(is_exposed) if view.is_the_job else (),
@@ -117,6 +123,7 @@ def _with_whole_release(
     for secret, is_reached, exposure in zip(secrets, tally.reaches(bar), whole):
         # The periods of the past are not at hand, so there the utility alone decides.
         is_exposed = is_reached if new_rows.earlier else bool(exposure.exposed[0])
+        is_exposed = is_exposed and secret.secret not in view.secrets.by_chance
         is_fixable = secret.is_fixable or (is_exposed and bool(exposure.by_new_rows[0]))
         yield secret._replace(is_exposed_in_whole=is_exposed, is_fixable=is_fixable)
 

@@ -146,6 +146,5 @@ class Condensing(NamedTuple):
 
 
 def _group_of_each_line(part: dict[str, Any], view: View) -> pa.DictionaryArray:
-    group_of = view.groups or {}
-    groups = [group_of.get(name, "") for name in part["names"].to_pylist()]
+    groups = list(map(view.group_of, part["names"].to_pylist()))
     return pa.array(groups, pa.string()).dictionary_encode().take(part["item"])

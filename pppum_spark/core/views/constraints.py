@@ -34,10 +34,11 @@ def on_a_release(table: InMemory, view: View, only_limits: bool) -> list[Constra
     sliced = as_viewed(table, view)
     ranges = sliced.ranges(view.window)
     editable = np.ones(len(sliced.row), np.bool_)
-    constraints = [
-        *_on_utilities(sliced, view, ranges, only_limits),
-        *_on_lifts(sliced, view, ranges, editable, only_limits),
-    ]
+    if view.floor is None:
+        on_utilities = _on_utilities(sliced, view, ranges, only_limits)
+    else:
+        on_utilities = _down_to_the_floor(sliced, view, ranges, editable, view.floor)
+    constraints = [*on_utilities, *_on_lifts(sliced, view, ranges, editable, only_limits)]
     return list(map(sliced.in_source, constraints))
 
 
@@ -48,10 +49,11 @@ def on_a_delivery(
     sliced = as_viewed(table, view)
     step = step.take(sliced.row)
     ranges = sliced.ranges(view.window, has_past)
-    constraints = [
-        *_paced_by_slice(sliced, view, step, has_past, only_limits),
-        *_on_lifts(sliced, view, ranges, step.editable, only_limits),
-    ]
+    if view.floor is None:
+        on_utilities = _paced_by_slice(sliced, view, step, has_past, only_limits)
+    else:
+        on_utilities = _down_to_the_floor(sliced, view, ranges, step.editable, view.floor)
+    constraints = [*on_utilities, *_on_lifts(sliced, view, ranges, step.editable, only_limits)]
     return list(map(sliced.in_source, constraints))
 
 
@@ -98,6 +100,28 @@ def _on_utilities(
         for at in _to_mend(view, ranges, exposure.exposed, excess, exposure.utility):
             ceiling = _ceiling(aim, int(exposure.utility[at]), int(totals[at]), scale)
             yield Constraint.on_utility(secret, rows[ranges.contains(at, position)], ceiling)
+
+
+def _down_to_the_floor(
+    sliced: SlicedTable, view: View, ranges: Windows, editable: Flags, floor: Fraction
+) -> Iterator[Constraint]:
+    """Ends as many occurrences as a secret's utility asks for, but none under that lift."""
+    if not len(ranges.after):
+        return
+    listed = view.secrets.listed
+    occurrences = SecretOccurrences.of(sliced.table, listed)
+    rules = RuleOccurrences.of(sliced.table, listed)
+    for number, secret in enumerate(listed):
+        target = view.secrets.target(secret)
+        (exposure,) = exposures(occurrences.only(number), ranges, target, target, editable)
+        over_the_floor = rules.excess(secret, ranges, floor)
+        share_to_end = 1 - 1 / np.maximum(exposure.level, 1)
+        to_end = np.minimum(ints(share_to_end * rules.count(ranges, secret)) + 1, over_the_floor)
+        is_broken = exposure.exposed & exposure.by_new_rows & (over_the_floor > 0)
+        rows = rules.editable_rows(secret, editable)
+        first, end = ranges.rows(rules.position[rows])
+        for at in _to_mend(view, ranges, is_broken, to_end, end - first):
+            yield ending_occurrences(secret, rows[first[at] : end[at]], to_end[at])
 
 
 def _ceiling(aim: Thresholds, utility: int, total: int, scale: int) -> int:

@@ -1,5 +1,6 @@
 """The secrets' lifts in ranges of positions, each range read as a table of its own."""
 
+from functools import partial
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -25,17 +26,20 @@ class RuleOccurrences(NamedTuple):
         itemsets = with_sides(secrets)
         return cls(table.lines.position, dict(zip(itemsets, table.rows_holding(itemsets))))
 
+    def count(self, ranges: Windows, itemset: Itemset) -> Ints:
+        first_row, end_row = ranges.rows(self.position)
+        rows = self.rows[itemset]
+        return np.searchsorted(rows, end_row) - np.searchsorted(rows, first_row)
+
     def excess(
         self, secret: Itemset, ranges: Windows, limit: Fraction, rare_is_safe: bool = True
     ) -> Ints:
         """In each range, by how many transactions the secret passes the limit."""
         first_row, end_row = ranges.rows(self.position)
-
-        def count_of(itemset: Itemset) -> Ints:
-            rows = self.rows[itemset]
-            return np.searchsorted(rows, end_row) - np.searchsorted(rows, first_row)
-
+        count_of = partial(self.count, ranges)
         together = count_of(secret)
+        if len(secret) == 1:  # It has no lift, so only being rare keeps it safe.
+            return together - (FEWEST_FOR_A_RULE - 1)
         size = np.maximum(end_row - first_row, 1)
         products = [count_of(rest) * count_of(item) for rest, item in rules_of(secret)]
         least_product = np.min(products, axis=0)

@@ -5,6 +5,7 @@ window that is not yet complete gets only a part of min-utility, in step with ho
 passed. So a secret is thinned evenly, and does not run freely and then stop dead.
 """
 
+from pppum_spark.core.model.secrets import ANY_UTILITY
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -56,9 +57,10 @@ def paced_constraints(
     occurrences: SecretOccurrences, step: Step, size: int, targets: Targets, past: Past
 ) -> Iterator[Constraint]:
     """The most pressing limits that the editable rows break. `past` precedes the table."""
-    if not step.editable.any() or not targets:
+    binding = [target for target in targets.values() if target != ANY_UTILITY]
+    if not step.editable.any() or not binding:
         return
-    is_relative = next(iter(targets.values())).relative
+    is_relative = binding[0].relative
     pace = _pace(occurrences, step, size, is_relative, past.transactions > 0)
     if is_relative:
         pace = pace.with_whole_release(occurrences.span)
@@ -66,6 +68,8 @@ def paced_constraints(
     total = windows.sums(occurrences.position, occurrences.total)
 
     for number, (secret, target) in enumerate(targets.items()):
+        if target == ANY_UTILITY:
+            continue
         rows, worth = occurrences.of_secret(number)
         position = occurrences.position[rows]
         is_editable = step.editable[rows]

@@ -110,7 +110,7 @@ def groups_of(table: InMemory, view: View) -> tuple[list[str], Ints]:
         return table.names, table.lines.item
     if view.item in table.labels:
         return table.labels_by_line(view.item)
-    group_of_item = [(view.groups or {}).get(name, "") for name in table.names]
+    group_of_item = list(map(view.group_of, table.names))
     names, number = np.unique(np.array(group_of_item, dtype=object), return_inverse=True)
     return names.tolist(), ints(number)[table.lines.item]
 

@@ -22,6 +22,9 @@ class View(NamedTuple):
     groups: Mapping[str, str] | None = None  # Each item's, if the table has no such tag.
     keeps_emptied: bool = False
     depths: Mapping[Itemset, Fraction] = {}  # As shares of min-utility, if the method draws them.
+    # Set if the job chose the view itself. Up to this lift, a secret is not exposed in it.
+    floor: Fraction | None = None
+    keeps_ungrouped: bool = False  # Whether an item without a group is read as itself.
 
     @property
     def is_the_job(self) -> bool:
@@ -30,6 +33,10 @@ class View(NamedTuple):
     @property
     def has_groups(self) -> bool:
         return self.item is not None
+
+    def group_of(self, item: str) -> str:
+        """It is empty if the view leaves the item out."""
+        return (self.groups or {}).get(item, item if self.keeps_ungrouped else "")
 
 
 def plain_secrets(views: Iterable[View]) -> list[Itemset]:
