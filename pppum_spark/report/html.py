@@ -45,7 +45,7 @@ def _status(report: Report, secret: Entry, is_in_views: bool) -> str:
 
 
 def _secrets(report: Report) -> list[Entry]:
-    secrets = by_urgency(report["sensitive_itemsets"], report["settings"]["hide_by"] == "utility")
+    secrets = by_urgency(report["sensitive_itemsets"], report["settings"]["hide_by"] != "any")
     in_views = views.by_secret(report)
 
     def described(secret: Entry) -> Entry:

@@ -6,7 +6,6 @@ from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.lift import Lift
 from pppum_spark.core.model.secrets import Secrets
-from pppum_spark.core.views.findings import Findings
 
 HIGH = Fraction(3)  # Without --max-lift, a lift above this earns a warning.
 
@@ -15,16 +14,11 @@ def exposed_by_lift_alone(verdict: Verdict, secrets: Secrets) -> set[Itemset]:
     """The exposed secrets that no miner finds."""
     if not any(own.max_lift for own in (secrets, *(found.view.secrets for found in verdict.views))):
         return set()
-    minable = {*verdict.sensitive.within(secrets.bar).itemsets, *verdict.after.itemsets}
-    for found in verdict.views:
-        if isinstance(found, Findings):
-            minable.update(x.secret for x in found.exposures if x.exposed and not x.by_lift)
-            continue
-        # Findings don't say why a window is exposed, but under min-utility only a lift can be why.
-        levels = dict(zip(found.view.secrets.listed, found.levels.by_secret))
-        least = round(float(1 - secrets.margin), 4)
-        minable.update(x for x in found.exposed if max(levels[x], default=0) >= least)
-        minable.update(found.exposed_in_whole)
+    minable = {*secrets.minable(verdict.sensitive), *verdict.after.itemsets} - secrets.by_chance
+    for findings in verdict.views:
+        for x in findings.exposures:
+            if x.is_exposed_in_whole or (x.exposed and not x.by_lift):
+                minable.add(x.secret)
     return {secret for secret in verdict.exposed if secret[1:]} - minable
 
 

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 
-from pppum_spark.report import answers, views
+from pppum_spark.report import answers, policy, views
 from pppum_spark.report.answers.answer import Answer, Point
 from pppum_spark.report.document import Report
 from pppum_spark.report.exposure import Entry, cover
@@ -42,7 +42,14 @@ def summary(report: Report) -> str:
     rows |= _lifts(report) | _exposure(report) | _guessing(report)
     answered = (line for answer in answers.three(report) for line in _answer(report, answer))
     measures = (_row(f"  {name}", value) for name, value in rows.items())
-    return "\n".join([verdict(report), *answered, "The measures:", *measures])
+    return "\n".join([verdict(report), *answered, *_choices(report), "The measures:", *measures])
+
+
+def _choices(report: Report) -> list[str]:
+    if "policy" not in report:
+        return []
+    rows = [_row(f"  {name} ", printable(words)) for name, words in policy.rows(report).items()]
+    return ["What the job chose:", *rows]
 
 
 def _row(name: str, value: str) -> str:
@@ -203,7 +210,7 @@ def _guessing(report: Report) -> dict[str, str]:
 def _exposure(report: Report) -> dict[str, str]:
     secrets, rows = report["sensitive_itemsets"], {}
     hidden = [s for s in secrets if s["was_phui"] and s["hidden"] and s["hidden_by"]]
-    by_utility = report["settings"]["hide_by"] == "utility"
+    by_utility = report["settings"]["hide_by"] != "any"
     if misses := list(filter(None, (cover(secret, by_utility) for secret in hidden))):
         closest = min(misses, key=lambda miss: miss["by_percent"])
         percent = closest["by_percent"]

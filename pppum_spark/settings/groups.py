@@ -124,13 +124,13 @@ class SecretOptions:
     allows_unknown_items: bool = False
     margin: Fraction = Fraction(0)
     by_utility: bool = False
+    by_lift: bool = False  # Whether a secret that is a pattern by chance alone may stay one.
     with_supersets: bool = False
     max_lift: Fraction | None = None
 
 
 @dataclass(frozen=True)
 class PlanOptions:
-    method: str = "least-loss"
     effort: float = 1.0
     ranks_close_up: bool = False  # Whether an emptied transaction moves the later ones forward.
     min_dus: Fraction | None = None

@@ -114,8 +114,8 @@ class Settings:
         "input", ("skip", "count"), "whether lines with a negative value count; else skip",
         bears=_reading())
     customer: str | None = option("input", v.text, "COL", "who bought, to pair returns with sales")
-    returns: str = one_of(
-        "input", ("keep", "follow", "net"), "edit a return with its sale, or net both", "keep")
+    returns: str | None = one_of(
+        "input", ("keep", "follow", "net"), "edit a return with its sale, or net both")
     period_unit: str = one_of(
         "input", PERIOD_UNITS, "the unit of gaps and windows", "transaction", bears=_reading(11))
     timezone: str = option(
@@ -154,7 +154,7 @@ class Settings:
     min_lift: Number | None = option(
         "ranking", v.number(0), "X", "only itemsets whose items meet X times as often as by chance")
     recommend: bool = option(
-        "advice", v.flag, "", "also choose the method, lift, views and repairs", False)
+        "advice", v.flag, "", "write a whole job, and show what it will choose", False)
     save_config: Place | None = option("advice", v.text, "FILE", "write the advice as a job file")
 
     sensitive: Place | Sequence[Place] | None = option(
@@ -168,8 +168,8 @@ class Settings:
         "secrets", ("error", "warn"), "if a sensitive item is nowhere in the data", "error")
     margin: str | None = option(
         "secrets", v.percent, "N%", "hide from thresholds this much looser", bears=_rules(6))
-    hide_by: str = one_of(
-        "secrets", ("any", "utility"), "which bounds may hide a secret", "any", bears=_rules(7))
+    hide_by: str | None = one_of(
+        "secrets", ("any", "utility", "lift"), "what may hide a secret", bears=_rules(7))
     max_lift: Number | None = option(
         "secrets", v.number(0, above=True), "X", "the most lift that a secret may keep",
         bears=_rules())
@@ -186,7 +186,7 @@ class Settings:
     products: Place | None = option(
         "products", v.text, "WHERE", "a row for each item, with columns for views to use")
 
-    method: str = one_of("hiding", METHOD_NAMES, "how to choose edits", "least-loss")
+    method: str | None = one_of("hiding", METHOD_NAMES, "how to choose edits; else the safest way")
     dry_run: bool = option("hiding", v.flag, "", "report, but publish nothing", False)
 
     effort: Number = option(
@@ -331,6 +331,8 @@ _SUFFIXES = {
     "edits": (".csv", ".parquet"),
     "notice": (".md", ".html", ".htm"),
 }
+# What an unset option means, unless the default job chooses it.
+IF_UNSET = {"method": "least-loss", "hide_by": "any", "returns": "keep"}
 _VALUE_OPTIONS = ("unit_price", "amount", "prices")
 _PURGE_OPTIONS = ("purge", "no_purge")
 # These keep something out of a release, so an override must not cancel them.

@@ -6,7 +6,8 @@ from dataclasses import fields
 from typing import Any
 
 from pppum_spark.errors import without_credentials
-from pppum_spark.settings.options import CONFIDENTIAL, OPTIONS, Settings
+from pppum_spark.settings.options import CONFIDENTIAL, IF_UNSET, OPTIONS, Settings
+from pppum_spark.settings.split import value_of
 
 _GROUPS_WITHOUT_EFFECT = (
     *("output", "schedule", "report", "limits", "running", "handover"),
@@ -27,6 +28,10 @@ def material_of(settings: Settings, contents: Mapping[str, object]) -> bytes:
         and OPTIONS[option.name].group not in _GROUPS_WITHOUT_EFFECT
         and option.name not in _KNOWN_BY_CONTENT
     }
+    if settings.method:
+        chosen = {name: value for name, value in chosen.items() if value != IF_UNSET.get(name)}
+    else:  # A receipt that names no method means least-loss.
+        chosen["method"] = "default"
     return json.dumps([chosen, contents], sort_keys=True).encode()
 
 
@@ -35,7 +40,7 @@ def bearing_on(what: str, settings: Settings) -> list[object]:
     slots: dict[int, object] = {}
     later = {}
     for option in fields(settings):
-        bears, value = OPTIONS[option.name].bears, getattr(settings, option.name)
+        bears, value = OPTIONS[option.name].bears, value_of(settings, option.name)
         if bears and bears.on == what:
             if bears.slot is not None:
                 slots[bears.slot] = value
@@ -46,6 +51,7 @@ def bearing_on(what: str, settings: Settings) -> list[object]:
 
 def recorded(settings: Settings) -> dict[str, Any]:
     """For a report: all that is set, but for the seed and any credentials."""
-    given = {k: v for k, v in vars(settings).items() if v is not None and k not in CONFIDENTIAL}
+    values = {name: value_of(settings, name) for name in OPTIONS if name not in CONFIDENTIAL}
+    given = {name: value for name, value in values.items() if value is not None}
     plain = json.loads(json.dumps(given, default=str))
     return {k: without_credentials(v) if isinstance(v, str) else v for k, v in plain.items()}

@@ -18,7 +18,7 @@ from pppum_spark.settings.groups import (
     SecretOptions,
     SourceOptions,
 )
-from pppum_spark.settings.options import OPTIONS, Settings
+from pppum_spark.settings.options import IF_UNSET, OPTIONS, Settings
 
 
 def listed(settings: Settings, name: str) -> tuple[str, ...]:
@@ -26,10 +26,15 @@ def listed(settings: Settings, name: str) -> tuple[str, ...]:
     return v.texts(getattr(settings, name) or [])
 
 
+def value_of(settings: Settings, name: str) -> Any:
+    value = getattr(settings, name)
+    return IF_UNSET.get(name) if value is None else value
+
+
 def _namesakes(group: Any, settings: Settings) -> dict[str, Any]:
     """A group's field that is named like an option takes its value, with no line here."""
     named = (field for field in fields(group) if field.name in OPTIONS)
-    return {f.name: (listed if f.default == () else getattr)(settings, f.name) for f in named}
+    return {f.name: (listed if f.default == () else value_of)(settings, f.name) for f in named}
 
 
 def stored_format(settings: Settings, place: str) -> str | None:
@@ -74,7 +79,8 @@ def secret_options(settings: Settings) -> SecretOptions:
         seed=settings.seed,
         allows_unknown_items=settings.unknown_items == "warn",
         margin=v.share(settings.margin or 0),
-        by_utility=settings.hide_by == "utility",
+        by_utility=settings.hide_by in ("utility", "lift"),
+        by_lift=settings.hide_by == "lift",
         with_supersets=settings.hide_supersets,
         max_lift=None if settings.max_lift is None else v.exact(settings.max_lift),
     )
@@ -87,7 +93,6 @@ def unit_of(settings: Settings) -> str:
 
 def plan_options(settings: Settings) -> PlanOptions:
     return PlanOptions(
-        method=settings.method,
         effort=float(v.exact(settings.effort)),
         ranks_close_up=settings.emptied == "drop" and settings.period_unit in BY_RANK,
         min_dus=gates_of(settings).min_dus,

@@ -23,6 +23,9 @@ class ViewSettings(NamedTuple):
     name: str
     own: dict[str, Any]  # What the view itself sets.
     settings: Settings  # The job's, with the view's thresholds and slices.
+    # These two are for the views that the default job adds.
+    is_chosen: bool = False  # Then it takes no secret under the floor of ordinary lifts.
+    hides_supersets: bool = False
 
     @property
     def item(self) -> Tag | None:

@@ -36,15 +36,50 @@ def views_of(
         view_of(job, source, wanted, view_list, secrets, phuis, is_partial)
         for wanted, view_list in zip(job.views, job.view_lists)
     ]
-    if views and not _names_a_secret(job):
+    if job.as_requested.views and not _names_a_secret(job):
         raise InputError("No secret is named. Give --sensitive, or `sensitive` in a view.")
     if not job.settings.window:  # A delivery has only some of the windows at hand.
         views = unlisted.listed(source.index, views, job.limits)
     if job.method.draws_depths:
         views = [
-            view._replace(depths=depths(view.secrets.listed, phuis, secrets)) for view in views
+            view if _is_added(wanted) else _with_depths(view, phuis, secrets)
+            for wanted, view in zip(job.views, views)
         ]
     return views
+
+
+def _is_added(view: ViewSettings) -> bool:
+    """Whether the default job has added it."""
+    return view.is_chosen or view.hides_supersets
+
+
+def _with_depths(view: View, phuis: Patterns, secrets: Secrets) -> View:
+    return view._replace(depths=depths(view.secrets.listed, phuis, secrets))
+
+
+def view_of_spellings(own: View, aliases: Mapping[str, str]) -> View:
+    """The job's own view, as a recipient has it who tidies the items' spellings."""
+
+    def tidied(secret: Itemset) -> Itemset:
+        return itemset_of(aliases.get(item, item) for item in secret)
+
+    secrets = own.secrets
+    respelt = [secret for secret in secrets.listed if not aliases.keys().isdisjoint(secret)]
+    listed = [tidied(secret) for secret in respelt if len(tidied(secret)) == len(secret)]
+    of_tidied = replace(
+        secrets,
+        listed=list(dict.fromkeys(listed)),
+        items=frozenset(aliases[item] for item in secrets.items if item in aliases),
+        by_chance=frozenset(map(tidied, secrets.by_chance)),
+    )
+    return own._replace(
+        secrets=of_tidied,
+        name="spellings",
+        item="spellings",
+        groups=aliases,
+        keeps_ungrouped=True,
+        depths={},
+    )
 
 
 def _names_a_secret(job: Job) -> bool:
@@ -74,6 +109,10 @@ def view_of(
 
     listed = secrets.listed if job.settings.window else secrets.widened(phuis.itemsets)
     items = secrets.items
+    if _is_added(wanted):
+        allows_unknown = True  # No message should be about a view that the user never wrote.
+        listed = [secret for secret in secrets.listed if secret not in secrets.by_chance]
+        items = frozenset()
     group_in_products = None
     if wanted.item:
         groups = _groups_in_sales(source, wanted)
@@ -81,7 +120,7 @@ def view_of(
             group_in_products = _groups_in_products(job, wanted)
             groups = {item: [group] for item, group in group_in_products.items()}
         if view_list is None:
-            listed = _job_secrets_in_groups(listed, items, groups, wanted.name, allows_unknown)
+            listed = _job_secrets_in_groups(listed, items, groups, wanted, allows_unknown)
         else:
             _check_grouped(sorted(items), groups, wanted.name, allows_unknown)
             listed = _checked_list_of_groups(source, view_list, groups, allows_unknown)
@@ -95,10 +134,11 @@ def view_of(
         split.thresholds_of(settings),
         margin=options.margin,
         by_utility=options.by_utility,
-        with_supersets=secrets.with_supersets,
+        with_supersets=wanted.hides_supersets if _is_added(wanted) else secrets.with_supersets,
         items=items,
         key=secrets.key,
         max_lift=options.max_lift,
+        by_chance=secrets.by_chance if options.by_lift and not wanted.item else frozenset(),
     )
     return View(
         view_secrets,
@@ -110,6 +150,7 @@ def view_of(
         item=wanted.item.key if wanted.item else None,
         groups=group_in_products,
         keeps_emptied=job.reading.keep_emptied,
+        floor=secrets.lift_floor if wanted.is_chosen else None,
     )
 
 
@@ -180,19 +221,20 @@ def _job_secrets_in_groups(
     listed: list[Itemset],
     sensitive_items: frozenset[str],
     groups: Groups,
-    view_name: str,
+    view: ViewSettings,
     allows_unknown: bool,
 ) -> list[Itemset]:
     """Those that span several groups."""
     single_items = [(item,) for item in sorted(sensitive_items)]
     listed = list(dict.fromkeys([*listed, *single_items]))
-    _check_grouped(vocabulary(listed), groups, view_name, allows_unknown)
+    _check_grouped(vocabulary(listed), groups, view.name, allows_unknown)
     grouped = in_groups(listed, groups)
     spanning = [secret for secret in grouped if len(secret) > 1]
-    if left_out := len(grouped) - len(spanning):
+    left_out = len(grouped) - len(spanning)
+    if left_out and not view.is_chosen:
         log.warning(
             "%d secrets fall into one group of the view %r, which leaves them out.",
             left_out,
-            view_name,
+            view.name,
         )
     return spanning

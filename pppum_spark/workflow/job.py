@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from pppum_spark.core.data.prices import Prices
 from pppum_spark.core.evaluation.gates import Gates
-from pppum_spark.core.methods.registry import Method
+from pppum_spark.core.methods.registry import METHODS, Method
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.mining.thresholds import Thresholds
@@ -17,6 +17,7 @@ from pppum_spark.publishing.runs import Run
 from pppum_spark.report.document import Report
 from pppum_spark.settings import records, split
 from pppum_spark.settings.groups import ReadOptions, SecretOptions
+from pppum_spark.settings.views import ViewSettings
 from pppum_spark.spark.reading.tags import Products
 from pppum_spark.storage.datasets import Dataset
 from pppum_spark.storage.lists.itemset_lists import distinct, line_numbers
@@ -43,6 +44,18 @@ class Job(Request):
     source: Source
     run: Run
     inputs: Mapping[str, Any]  # By option: a location, or a DataFrame or list in its place.
+    # These two are set once a job without --method has chosen. Its `settings` have the choices.
+    policy: Policy | None = None
+    before_choosing: "Job | None" = None
+
+    @property
+    def as_requested(self) -> "Job":
+        return self.before_choosing or self
+
+    def under(self, policy: Policy) -> "Job":
+        requested = self.as_requested
+        settings = policy.applied_to(requested.settings)
+        return replace(requested, settings=settings, policy=policy, before_choosing=requested)
 
     @property
     def progress(self) -> Progress:
@@ -61,12 +74,12 @@ class Job(Request):
         return split.gates_of(self.settings)
 
     @cached_property
-    def policy(self) -> Policy:
-        return Policy.of(self.settings)
+    def views(self) -> list[ViewSettings]:
+        return super().views + (self.policy.views(self.settings) if self.policy else [])
 
     @property
     def method(self) -> Method:
-        return self.policy.method
+        return next(iter(self.methods), METHODS[split.value_of(self.settings, "method")])
 
     @property
     def is_delivery(self) -> bool:
@@ -101,10 +114,11 @@ class Job(Request):
 
     @cached_property
     def products(self) -> ProductList | None:
-        """None unless the job has views, which may need it."""
-        if not (self.views and self.settings.products):
+        """None unless the job has views or may choose some."""
+        if not ((self.views or self.is_default) and self.settings.products):
             return None
-        options = replace(split.read_options(self.settings), tags=tuple(self.views[0].tags))
+        tags = tuple(self.views[0].tags) if self.views else ()
+        options = replace(split.read_options(self.settings), tags=tags)
         location = Location.of(self.settings.products)
         return ProductList(*read_products(self.scratch, location, options))
 
@@ -140,6 +154,8 @@ class Job(Request):
     @cached_property
     def sensitive_lists(self) -> list[list[Itemset]]:
         """The itemsets of each --sensitive."""
+        if self.before_choosing:
+            return self.before_choosing.sensitive_lists
         return self._lists_of("sensitive")
 
     @cached_property

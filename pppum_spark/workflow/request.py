@@ -93,13 +93,18 @@ class Request:
         """Of the methods that plan edits in this run."""
         settings = self.settings
         if self.command == "sanitize":
-            return [settings.method]
+            return [settings.method or "move"]  # The default job moves lines if it can.
         if self.command != "compare":
             return []
         suitable = [
             name for name, method in METHODS.items() if method.lowers_lift or not settings.max_lift
         ]
         return split.listed(settings, "methods") or suitable
+
+    @property
+    def is_default(self) -> bool:
+        """Whether the job has yet to choose its method, and all else that was left unset."""
+        return self.command == "sanitize" and self.settings.method is None
 
     @property
     def method_problems(self) -> list[str]:
@@ -111,6 +116,11 @@ class Request:
             f"{name} cannot lower a lift, as --max-lift asks. Use the method move or blend."
             for name in names
             if limits_lift and not METHODS[name].lowers_lift
+        ]
+        problems += [
+            f"{name} cannot lower a lift, as --hide-by lift asks. Leave out --method."
+            for name in names
+            if settings.hide_by == "lift" and not METHODS[name].lowers_lift
         ]
         problems += [
             f"{name} cannot hide in views or with --per, nor sensitive items or supersets with "

@@ -107,7 +107,7 @@ def check_editing(job: Job, source: Dataset) -> None:
     options = job.secret_options
     if options.share is not None and not options.seed and not job.output.dry_run:
         log.warning("Without --seed, a changed source draws other secrets, and reveals these.")
-    check_takes_losses([job.settings.method], source)
+    check_takes_losses(job.method_names, source)
 
 
 def for_an_empty_table(job: Job, source: Dataset) -> SecretOptions:

@@ -1,6 +1,7 @@
 """The destination of a job without --append: one release, which a rerun leaves as it is."""
 
 import logging
+from dataclasses import replace
 
 from pyspark.sql import DataFrame
 
@@ -20,7 +21,7 @@ from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.measures import totals, unmined
 from pppum_spark.workflow.results import Result
 from pppum_spark.workflow.stages import Candidate, MinedSource, SourceRows
-from pppum_spark.workflow.steps import publish, read
+from pppum_spark.workflow.steps import policy, publish, read
 
 log = logging.getLogger("pppum")
 
@@ -30,7 +31,11 @@ class SingleRelease:
         self._job = job
         self.publisher = None
         if job.output.publishes:
-            self.publisher = Publisher(Target(job.output), job.scratch, job.source, materials(job))
+            made_from = materials(job.as_requested)
+            self.publisher = Publisher(Target(job.output), job.scratch, job.source, made_from)
+
+    def as_settled(self) -> Job | None:
+        return self._job if self.publisher and self.publisher.is_current else None
 
     def read(self) -> SourceRows | None:
         if self.publisher and self.publisher.is_current:
@@ -89,6 +94,8 @@ def materials(job: Job) -> list[bytes]:
         contents["prices"] = str([job.prices.items.to_pylist(), units.tolist(), scale])
     if job.views:
         contents["views"] = job.view_contents
+    if job.is_default and job.products:  # It may find categories there.
+        contents["products"] = job.products.checksum
     accepted = [contents]
     if job.lists.literals:  # The receipts of version 0.2.0 lack these.
         accepted.insert(0, contents | {"literals": job.lists.literals})
@@ -100,13 +107,17 @@ def _confirm(job: Job, publisher: Publisher) -> Report:
     target = publisher.target
     handover.finish_for(job, publisher.receipt)
     handover.warn_of_missing_edits(job)
+    lacks_report = files.lack(job.scratch.spark, publisher.receipt, job.reports)
+    is_due = lacks_report or job.settings.audit or publisher.has_lost_history
+    if job.is_default and (is_due or handover.lacks_notice(job)):
+        job = policy.choose(job)
+        # The audit's remedies are not known any more, so its gate cannot be tried fairly.
+        job = replace(job, settings=replace(job.settings, max_guessed="100%"))
     if handover.lacks_notice(job):
         handover.write_notice(
             job, Handover(handover.alterations_of(job), _exact_totals(job, target))
         )
 
-    lacks_report = files.lack(job.scratch.spark, publisher.receipt, job.reports)
-    is_due = lacks_report or job.settings.audit or publisher.has_lost_history
     can_be_judged = target.format.holds_prices and not job.reading.private
     if is_due and can_be_judged:
         report = evaluate(job, Source(target.location.label, target.form), job.method)

@@ -10,7 +10,7 @@ from pppum_spark.core.audit.result import Audit
 from pppum_spark.core.evaluation.verdict import Verdict
 from pppum_spark.core.methods.inputs import PlanInputs
 from pppum_spark.core.methods.registry import Method
-from pppum_spark.core.mining.itemsets import vocabulary
+from pppum_spark.core.mining.itemsets import Itemset, vocabulary
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.model.secrets import Secrets
 from pppum_spark.core.views.levels import Levels
@@ -22,6 +22,7 @@ from pppum_spark.report.document import Report
 from pppum_spark.report.secret_names import SecretNames
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.workflow.handover import Handover
+from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.results import Result
 from pppum_spark.workflow.rounds import Round
 
@@ -33,6 +34,7 @@ class EarlierNights(NamedTuple):
     key: bytes = b""  # Of the random draws.
     depths: Sequence[Fraction] = ()  # One for each secret.
     levels: Levels | None = None
+    by_chance: Collection[Itemset] = ()  # The secrets that were let stay patterns.
 
 
 class SourceRows(NamedTuple):
@@ -106,6 +108,7 @@ class Candidate(NamedTuple):
     staged: Staged | None = None
     rounds: Sequence[Round] = ()
     audit: Audit | None = None  # Set if it has been audited already.
+    plans: int = 1  # How many the default job has tried.
 
     @property
     def latest(self) -> Dataset:
@@ -120,6 +123,9 @@ class Destination(Protocol):
     @property
     def publisher(self) -> Publisher | None:
         """None if this run publishes nothing."""
+
+    def as_settled(self) -> Job | None:
+        """A job without --method as earlier runs have settled it. None if it is free to choose."""
 
     def read(self) -> SourceRows | None:
         """None if the destination is up to date."""
@@ -136,3 +142,11 @@ class Destination(Protocol):
 
     def released(self, candidate: Candidate) -> DataFrame | None:
         """The rows for the caller, after any commit."""
+
+
+class Attempt(NamedTuple):
+    """One plan's release, with the job that made it."""
+
+    job: Job
+    destination: Destination
+    candidate: Candidate

@@ -55,7 +55,6 @@ class Ranking(NamedTuple):
             by_number_of_hits = np.convolve(by_number_of_hits, [1 - chance, chance])
         return float(by_number_of_hits[len(self.hits(guesses)) :].sum())
 
-
     def too_near(self, guesses: int) -> list[Itemset]:
         """The secrets among the guesses or just behind them, if chance does not explain it."""
         for reach in (_BEHIND_THE_GUESSES * guesses, guesses):

@@ -5,7 +5,6 @@ that power. Depths are drawn with the same shape, so that the secrets are spread
 near misses, the itemsets that fall a little short.
 """
 
-from pppum_spark.core.model.secrets import ANY_UTILITY
 import hmac
 import json
 import math
@@ -20,7 +19,7 @@ from pppum_spark.core.mining.lift import Lift
 from pppum_spark.core.mining.measures import UTILITY
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
-from pppum_spark.core.model.secrets import Secrets, Targets
+from pppum_spark.core.model.secrets import ANY_UTILITY, Secrets, Targets
 
 # Depths reach down until there are this many near misses for each secret, and for each PHUI.
 _NEAR_MISSES_PER_SECRET = 250

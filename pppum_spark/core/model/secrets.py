@@ -1,14 +1,12 @@
 """The secrets (sensitive itemsets), and how far past the thresholds each must be pushed."""
 
-from collections.abc import Mapping
-from dataclasses import field
 import hashlib
 import hmac
 import json
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import chain
 

@@ -116,7 +116,7 @@ def _down_to_the_floor(
         (exposure,) = exposures(occurrences.only(number), ranges, target, target, editable)
         over_the_floor = rules.excess(secret, ranges, floor)
         share_to_end = 1 - 1 / np.maximum(exposure.level, 1)
-        to_end = np.minimum(ints(share_to_end * rules.count(ranges, secret)) + 1, over_the_floor)
+        to_end = np.minimum(ints(share_to_end * rules.count_in(ranges, secret)) + 1, over_the_floor)
         is_broken = exposure.exposed & exposure.by_new_rows & (over_the_floor > 0)
         rows = rules.editable_rows(secret, editable)
         first, end = ranges.rows(rules.position[rows])

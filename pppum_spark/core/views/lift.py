@@ -1,8 +1,8 @@
 """The secrets' lifts in ranges of positions, each range read as a table of its own."""
 
-from functools import partial
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +26,7 @@ class RuleOccurrences(NamedTuple):
         itemsets = with_sides(secrets)
         return cls(table.lines.position, dict(zip(itemsets, table.rows_holding(itemsets))))
 
-    def count(self, ranges: Windows, itemset: Itemset) -> Ints:
+    def count_in(self, ranges: Windows, itemset: Itemset) -> Ints:
         first_row, end_row = ranges.rows(self.position)
         rows = self.rows[itemset]
         return np.searchsorted(rows, end_row) - np.searchsorted(rows, first_row)
@@ -36,7 +36,7 @@ class RuleOccurrences(NamedTuple):
     ) -> Ints:
         """In each range, by how many transactions the secret passes the limit."""
         first_row, end_row = ranges.rows(self.position)
-        count_of = partial(self.count, ranges)
+        count_of = partial(self.count_in, ranges)
         together = count_of(secret)
         if len(secret) == 1:  # It has no lift, so only being rare keeps it safe.
             return together - (FEWEST_FOR_A_RULE - 1)

@@ -5,7 +5,6 @@ window that is not yet complete gets only a part of min-utility, in step with ho
 passed. So a secret is thinned evenly, and does not run freely and then stop dead.
 """
 
-from pppum_spark.core.model.secrets import ANY_UTILITY
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -16,7 +15,7 @@ from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.jit import Flags, Floats, Ints
 from pppum_spark.core.mining.thresholds import Extent
 from pppum_spark.core.model.constraint import Constraint
-from pppum_spark.core.model.secrets import Targets
+from pppum_spark.core.model.secrets import ANY_UTILITY, Targets
 from pppum_spark.core.views.new_rows import Past
 from pppum_spark.core.views.occurrences import SecretOccurrences
 from pppum_spark.core.views.windows import Windows

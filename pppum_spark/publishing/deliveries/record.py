@@ -3,6 +3,7 @@
 import json
 from dataclasses import asdict, dataclass, field, fields
 from fractions import Fraction
+from typing import Any
 
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.views.levels import Levels
@@ -44,6 +45,9 @@ class Record:
     exact_within: list[str] | None = None  # These two are all deliveries' `ExactTotals`, if any.
     exact_zone: str | None = None
     alterations: list[str] | None = None  # Up to 0.4.0 there were none, and no total was measured.
+    method: str | None = None  # Up to 0.4.0, it was not kept.
+    policy: dict[str, Any] | None = None  # What a job without --method has chosen.
+    by_chance: list[Itemset] = field(default_factory=list)  # Secrets that may stay patterns.
     format_version: int = FORMAT_VERSION
 
     def as_text(self) -> str:
@@ -58,6 +62,7 @@ class Record:
         total, utilities = given["tally"]
         given["tally"] = Tally(Fraction(total), list(map(Fraction, utilities)))
         given["secrets"] = list(map(tuple, given["secrets"]))
+        given["by_chance"] = list(map(tuple, given["by_chance"] or ()))
         given["bookmark"] = given["bookmark"] and Bookmark(*given["bookmark"])
         given["depths"] = list(map(Fraction, given["depths"]))
         given["levels"] = Levels(*given["levels"])

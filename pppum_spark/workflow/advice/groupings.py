@@ -30,7 +30,11 @@ def obvious_groupings(data: Dataset, columns: StoreAndCustomer) -> list[Grouping
     if not has_times:
         groupings.append(Grouping(Tell(TellKind.GROUPS, _words(["run of transactions"])), (POOL,)))
     if columns.customer and _has(data, [columns.customer]):
-        tell = Tell(TellKind.CUSTOMER, "items that the same customers buy, but not at once")
+        tell = Tell(
+            TellKind.CUSTOMER,
+            "items that the same customers buy, but not at once",
+            (columns.customer,),
+        )
         groupings.append(Grouping(tell, (tag_of(columns.customer).key,)))
     return list({x.factors: x for x in groupings if x.factors}.values())
 
@@ -38,7 +42,8 @@ def obvious_groupings(data: Dataset, columns: StoreAndCustomer) -> list[Grouping
 def grouping_of(columns: Sequence[str], unit: str | None) -> Grouping:
     units = [unit] if unit in TIME_UNITS else []
     factors = (*(tag_of(name).key for name in columns), *units)
-    return Grouping(Tell(TellKind.GROUPS, _words([*columns, *units])), factors)
+    names = (*columns, *units)
+    return Grouping(Tell(TellKind.GROUPS, _words(names), names), factors)
 
 
 def tag_of(column: str) -> Tag:

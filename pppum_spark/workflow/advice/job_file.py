@@ -14,6 +14,10 @@ from pppum_spark.settings.options import OPTIONS, Settings
 from pppum_spark.workflow.policy import Choice
 
 _COMMENT_COLUMN = 34
+_REVIEW_HEADING = (
+    "## Each run chooses its method and its pools, which depend on the secrets.",
+    "## It also chooses what follows. To fix or change a choice, remove its first `#`.",
+)
 _GROUPS_TO_REPEAT = ("input", "text", "thresholds", "limits")
 _NUMERIC_OPTIONS = ("min-", "max-", "window")  # How their names start.
 
@@ -49,23 +53,32 @@ def command_for(settings: Settings) -> str:
     return shlex.join(words)
 
 
-def commented(choices: Sequence[Choice]) -> str:
-    """A job file with the reason for each choice beside it."""
+def commented(choices: Sequence[Choice], for_review: Sequence[Choice] = ()) -> str:
+    """A job file with the reason for each choice beside it. Those `for_review` are comments."""
+    lines = _lines(choices)
+    if for_review:
+        stated = {choice.option for choice in choices}
+        unstated = [choice for choice in for_review if choice.option not in stated]
+        lines += ["", *_REVIEW_HEADING, *(f"# {line}" for line in _lines(unstated))]
+    return "\n".join(lines) + "\n"
+
+
+def _lines(choices: Sequence[Choice]) -> list[str]:
     lines = []
     started_lists = set()
     for choice in choices:
         option = choice.option
         value = _on_one_line(_with_plain_numbers(option, choice.value))
-        if choice.is_repeatable:
+        if option == "view":
             if option not in started_lists:
                 started_lists.add(option)
                 why = "other ways in which the recipient may read the release"
                 lines.append(_with_comment(f"{option}:", why))
             lines.append(_with_comment(f"  - {value}", choice.why))
         else:
-            why = choice.why or OPTIONS[option.replace("-", "_")].help
+            why = choice.why or OPTIONS[choice.name].help
             lines.append(_with_comment(f"{option}: {value}", why))
-    return "\n".join(lines) + "\n"
+    return lines
 
 
 def _with_comment(line: str, comment: str) -> str:

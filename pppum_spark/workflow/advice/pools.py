@@ -1,21 +1,49 @@
-"""Chooses the pools within which lines move: fine enough for totals, yet roomy for moves."""
+"""Chooses the pools within which lines move: the finest whose totals keep the secrets."""
 
-from fractions import Fraction
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from pyspark.sql import functions as F
 
+from pppum_spark.core.audit.sums import TIME_UNITS, Summable, SummedInMemory
+from pppum_spark.core.audit.tells import foreseen_rankings
+from pppum_spark.core.mining.limits import Limits
+from pppum_spark.core.model.secrets import Secrets
 from pppum_spark.core.parsing.dates import DAY
-from pppum_spark.spark.reading.lines import item_text, lines_of
+from pppum_spark.spark.extract import in_memory, sampled
+from pppum_spark.spark.pair_sums import SummedOnExecutors
+from pppum_spark.spark.reading.lines import WHOLE_TABLE, item_text, lines_of
+from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import TableData
 from pppum_spark.workflow.advice.columns import is_ordered_by_time
+from pppum_spark.workflow.advice.groupings import grouping_of
+from pppum_spark.workflow.policy import Pools
 
 _DAYS_PER_UNIT = {"day": 1, "week": 7, "month": 30}
 _DAYS_SINCE_MONDAY = 3  # Day 0 is a Thursday.
 _ROOMY_POOL = 5  # Baskets.
 _SHARE_IN_ROOMY_POOLS = 0.98
+_MOST_LINES_IN_MEMORY = 2_000_000
+
+
+def unit_of(pools: Pools) -> str | None:
+    return next((name for name in pools if name in TIME_UNITS), None)
+
+
+def columns_of(pools: Pools) -> list[str]:
+    return [name for name in pools if name not in (*TIME_UNITS, WHOLE_TABLE)]
+
+
+def keeps_totals(pools: Pools, groups: Pools) -> bool:
+    """Whether moves within these pools leave the totals of those groups (nearly) as they are."""
+    if not groups:  # These are runs of transactions.
+        return not pools
+    units = [*TIME_UNITS, None]
+    is_as_fine_in_time = units.index(unit_of(pools)) <= units.index(unit_of(groups))
+    return is_as_fine_in_time and set(columns_of(groups)) <= set(columns_of(pools))
 
 
 class BasketCounts(NamedTuple):
@@ -32,7 +60,6 @@ class BasketCounts(NamedTuple):
         store = F.coalesce(item_text(table, column), F.lit("")) if column else F.lit("")
         has_dates = is_ordered_by_time(source)
         day = F.floor(F.min("o0") / DAY) if has_dates else F.lit(0)
-
         lines = lines_of(table, source.reading, {"store": store})
         baskets = lines.groupBy("key").agg(F.min("store").alias("store"), day.alias("day"))
         rows = baskets.groupBy("store", "day").count().dropna().collect()
@@ -44,37 +71,56 @@ class BasketCounts(NamedTuple):
         """From the first basket through the last. It is 0 without dates."""
         return int(np.ptp(self.counts.day)) + 1 if self.has_dates else 0
 
-    @property
-    def typical_store_share(self) -> Fraction:
-        """Of all baskets, the share in the store where a typical basket was sold."""
-        sizes = np.sort(self.counts.groupby("store")["count"].sum().to_numpy())
-        typical_size = sizes[np.searchsorted(sizes.cumsum(), sizes.sum() / 2)]
-        return Fraction(int(typical_size), int(sizes.sum()))
+    def pool_sizes(self, pools: Pools) -> pd.Series:
+        counts = self.counts
+        unit = unit_of(pools)
+        period = (counts.day + _DAYS_SINCE_MONDAY) // _DAYS_PER_UNIT[unit] if unit else 0
+        store = counts.store if columns_of(pools) else ""
+        return counts.assign(period=period, store=store).groupby(["period", "store"])["count"].sum()
+
+    def are_roomy(self, pools: Pools) -> bool:
+        """Whether nearly every basket has others to exchange lines with."""
+        sizes = self.pool_sizes(pools)
+        return bool(sizes[sizes >= _ROOMY_POOL].sum() >= _SHARE_IN_ROOMY_POOLS * sizes.sum())
 
 
-def choose_pools(baskets: BasketCounts, is_nightly: bool) -> tuple[str, ...]:
-    """A value for --move-within: the finest pools that leave nearly every basket room to move."""
-    stores = [baskets.store, None] if baskets.store else [None]
-    units: list[str | None]
+def obvious_pools(baskets: BasketCounts, is_nightly: bool) -> list[Pools]:
+    """From the finest to the widest, which is there whether it is roomy or not."""
+    stores = [[baskets.store], []] if baskets.store else [[]]
+    by_time: list[Pools] = [[*store, unit] for unit in _DAYS_PER_UNIT for store in stores]
+    by_store: list[Pools] = [[baskets.store]] if baskets.store else []
     if not baskets.has_dates:
-        units = [None]
-    elif is_nightly:  # A night's pools hold only that night's baskets.
-        units = ["day"]
+        runs_of_transactions: Pools = []
+        return [*filter(baskets.are_roomy, by_store), runs_of_transactions, [WHOLE_TABLE]]
+    if is_nightly:  # A wider unit of time makes rows wait, so the store is given up first.
+        return [*filter(baskets.are_roomy, by_time[:-1]), by_time[-1]]
+    roomy = filter(baskets.are_roomy, [*by_time, *by_store])
+    most_first = sorted(roomy, key=lambda pools: -len(baskets.pool_sizes(pools)))
+    return [*most_first, [WHOLE_TABLE]]
+
+
+def without_telling_totals(
+    options: Sequence[Pools], index: OrderedTransactions, secrets: Secrets, limits: Limits
+) -> list[Pools]:
+    """Leaves out the pools whose totals would give a secret away, but never the widest.
+
+    `index` needs the tags and the times of all the pools.
+    """
+    groups = [pools for pools in options if pools and pools != [WHOLE_TABLE]]
+    guesses = len(secrets.of_several_items)
+    if not (groups and guesses):
+        return list(options)
+
+    one_in = math.ceil(index.lines / min(limits.driver_cells, _MOST_LINES_IN_MEMORY))
+    sums: Summable
+    if one_in == 1:
+        sample = in_memory(index, limits)[0]
+        sums = SummedInMemory(sample)
     else:
-        units = [*_DAYS_PER_UNIT]
-
-    for store in stores:
-        for unit in units:
-            if _are_roomy(baskets.counts, by_store=store is not None, unit=unit):
-                return tuple(name for name in (store, unit) if name)
-    widest_unit = units[-1]
-    return (widest_unit,) if widest_unit else ()
-
-
-def _are_roomy(counts: pd.DataFrame, by_store: bool, unit: str | None) -> bool:
-    days_per_pool = _DAYS_PER_UNIT[unit] if unit else 1
-    pool = [(counts.day + _DAYS_SINCE_MONDAY) // days_per_pool]
-    if by_store:
-        pool.append(counts.store)
-    sizes = counts.groupby(pool)["count"].sum()
-    return bool(sizes[sizes >= _ROOMY_POOL].sum() >= _SHARE_IN_ROOMY_POOLS * sizes.sum())
+        sample = sampled(index, limits, one_in)
+        sums = SummedOnExecutors(index, limits)
+    groupings = [grouping_of(columns_of(pools), unit_of(pools)) for pools in groups]
+    rankings = foreseen_rankings(sums, sample, secrets, groupings).values()
+    telling = [ranking.tell.by for ranking in rankings if ranking.too_near(guesses)]
+    safe = [x for x in options[:-1] if not any(keeps_totals(x, groups) for groups in telling)]
+    return [*safe, options[-1]]

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import yaml
+from pyspark.sql import functions as F
 
 from pppum_spark.core.data.decimals import plain
 from pppum_spark.core.data.jit import Ints
@@ -25,18 +26,20 @@ from pppum_spark.settings import records, split
 from pppum_spark.settings.choices import flag_of
 from pppum_spark.settings.options import Settings
 from pppum_spark.spark import overview
+from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.spark.mining.mine import mine
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.system.private_files import write_private
 from pppum_spark.workflow.advice.job_file import command_for, commented, options_to_repeat
 from pppum_spark.workflow.advice.profit_columns import point_to_profit
-from pppum_spark.workflow.advice.recommend import measure_items, recommended
+from pppum_spark.workflow.advice.recommend import recommended
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.policy import Choice
 
 log = logging.getLogger("pppum")
 _WORKABLE_PHUIS = 300  # As many as a user can look through.
 _LEADING_PHUIS = 5
+_MOST_ITEMS_MEASURED = 200_000
 _QUANTILES = {"min": 0.0, "25%": 0.25, "median": 0.5, "75%": 0.75, "99%": 0.99, "max": 1.0}
 
 
@@ -52,7 +55,7 @@ def profile(job: Job, source: Dataset) -> tuple[Settings, document.Report]:
         point_to_profit(source)
 
     with job.progress("profile"):
-        items, item_count = measure_items(source)
+        items, item_count = _measure_items(source)
         details: document.Report = {
             "items": item_count,
             "has_prices": source.has_prices,
@@ -67,11 +70,11 @@ def profile(job: Job, source: Dataset) -> tuple[Settings, document.Report]:
     options = options_to_repeat(advised)
     if settings.recommend:
         with job.progress("recommend"):
-            policy = recommended(advised, source, items, phuis)
+            recommendation = recommended(advised, source, phuis)
         repeated = [Choice(name, value) for name, value in options.items()]
-        job_file = commented([*repeated, *policy.choices])
+        job_file = commented([*repeated, *recommendation.lines], recommendation.comments)
         details["recommended_job"] = job_file
-        advised = policy.applied_to(advised)
+        advised = recommendation.applied_to(advised)
     else:
         job_file = yaml.safe_dump(options, sort_keys=False, allow_unicode=True)
     if settings.save_config:
@@ -84,6 +87,14 @@ def profile(job: Job, source: Dataset) -> tuple[Settings, document.Report]:
         "next_command": _next_command(settings, advised),
     }
     return advised, document.study(job.run, records.recorded(advised), index, details)
+
+
+def _measure_items(source: Dataset) -> tuple[Patterns, int]:
+    """The measures of the most valuable items, and the number of all items."""
+    totals = overview.item_totals(source.index, source.index.extent.scale)
+    rows = totals.orderBy(F.desc("value"), "item").limit(_MOST_ITEMS_MEASURED).collect()
+    item_count = len(rows) if len(rows) < _MOST_ITEMS_MEASURED else totals.count()
+    return count_itemsets(source.index, [(row[0],) for row in rows]), item_count
 
 
 def _advise_thresholds(

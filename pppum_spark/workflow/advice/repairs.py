@@ -4,62 +4,43 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
-from pppum_spark.errors import InputError
 from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.spark.editing.dangers import Danger
 from pppum_spark.storage.datasets import TableData
-from pppum_spark.storage.portable import portable
-from pppum_spark.workflow.policy import Choice
 
-# Each option that repairs a column, and what becomes of the column.
-_REPAIRS = {
-    "rescale": "scaled with the quantity",
-    "renumber": "numbered afresh",
-    "recompute": "worked out afresh",
-    "drop": "left out",
-}
+_REPAIRS = ("rescale", "renumber", "recompute", "drop")
 _MOST_TRIES = 6
 
 
 class Repairs(NamedTuple):
-    options: ReadOptions  # With which no column betrays the edits.
-    causes: dict[str, str]  # Why a column needed its repair, by the column's name.
-
-    @property
-    def choices(self) -> list[Choice]:
-        choices = []
-        for repair, effect in _REPAIRS.items():
-            names = list(getattr(self.options, repair))
-            causes = [f"{name} {self.causes[name]}" for name in names if name in self.causes]
-            why = f"{effect}, as {'; '.join(causes)}" if causes else effect
-            if names:
-                choices.append(Choice(repair, names, why))
-        if self.options.keep:
-            choices.append(Choice("keep", list(self.options.keep)))
-        if self.options.accept_leak:
-            choices.append(Choice("accept-leak", list(self.options.accept_leak)))
-        return choices
+    columns: dict[str, dict[str, str]]  # For each option, the columns that need it, and why.
+    obstacle: str = ""  # How a column still betrays the edits, if one does.
 
 
-def find_repairs(source: TableData, options: ReadOptions) -> Repairs:
-    """Raises InputError with the cause, if no repair of a column makes these options pass."""
+def find_repairs(source: TableData, options: ReadOptions, may_drop: bool) -> Repairs:
     refused_options = source.scratch.engine.refused_options
+    repairs: dict[str, str] = {}  # By the column's name, as are the causes.
     causes: dict[str, str] = {}
     for _ in range(_MOST_TRIES):
-        data = _inspected(source, options)
+        data = _inspected(source, _with_repairs(options, repairs))
         name_of = data.table.name_of
         leaks = {name_of(column): leak for column, leak in data.inspection.dangers.items()}
-        if not leaks:
-            return Repairs(options, causes)
         mined_columns = {name_of(column) for column in data.reading.roles.columns}
+        further = {}
         for name, leak in leaks.items():
-            repair = _next_repair(options, name, leak, refused_options)
-            if repair is None or name in mined_columns:
-                raise InputError(leak.told(name))
-            options = _with_repair(options, name, repair)
-            causes[name] = leak.cause.partition(", so")[0]
-    data.inspection.check(data.table)
-    return Repairs(options, causes)
+            repair = _next_repair(data.options, name, leak, refused_options)
+            if repair and name not in mined_columns and (may_drop or repair != "drop"):
+                further[name] = repair
+                causes[name] = leak.cause.partition(", so")[0]
+        if not further:
+            break
+        repairs |= further
+
+    columns: dict[str, dict[str, str]] = {}
+    for name, repair in repairs.items():
+        if name not in leaks:
+            columns.setdefault(repair, {})[name] = causes[name]
+    return Repairs(columns, next((leak.told(name) for name, leak in leaks.items()), ""))
 
 
 def _inspected(source: TableData, options: ReadOptions) -> TableData:
@@ -68,7 +49,7 @@ def _inspected(source: TableData, options: ReadOptions) -> TableData:
     to_drop = tuple(name for name in options.drop if name not in already_dropped)
     options = replace(options, drop=to_drop, item_name=None)
     data = TableData.of(source.scratch, options, source.stored, source.prices)
-    return replace(portable(data), sources_cuts=source.cuts._replace(borders=None)).inspected()
+    return replace(data, sources_cuts=source.cuts._replace(borders=None)).inspected()
 
 
 def _next_repair(
@@ -82,11 +63,10 @@ def _next_repair(
     return "drop" if was_tried or advised in refused_options else advised
 
 
-def _with_repair(options: ReadOptions, name: str, repair: str) -> ReadOptions:
-    """It takes the place of any other repair of that column."""
-    names_by_repair = {
-        option: tuple(other for other in getattr(options, option) if other != name)
-        for option in _REPAIRS
-    }
-    names_by_repair[repair] += (name,)
-    return replace(options, **names_by_repair)  # type: ignore[arg-type]
+def _with_repairs(options: ReadOptions, repairs: dict[str, str]) -> ReadOptions:
+    """Each takes the place of any other repair of its column."""
+    for option in _REPAIRS:
+        kept = [name for name in getattr(options, option) if name not in repairs]
+        added = [name for name, repair in repairs.items() if repair == option]
+        options = replace(options, **{option: (*kept, *added)})  # type: ignore[arg-type]
+    return options

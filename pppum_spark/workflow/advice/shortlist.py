@@ -11,8 +11,8 @@ from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.lists.products import read_products
 from pppum_spark.storage.location import Location
 from pppum_spark.workflow.advice import columns
-from pppum_spark.workflow.advice.obvious_views import grouped_by, sliced_by
 from pppum_spark.workflow.job import Job
+from pppum_spark.workflow.obvious_views import grouped_by, sliced_by
 
 _MOST_COLUMNS = 30  # That are looked at, in each table.
 _MOST_VIEWS = 6  # Of each kind, for each table.

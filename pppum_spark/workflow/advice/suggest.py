@@ -16,12 +16,12 @@ from pppum_spark.settings import views
 from pppum_spark.settings.groups import Tag
 from pppum_spark.spark.extract import in_memory
 from pppum_spark.storage.datasets import Dataset, TableData
-from pppum_spark.workflow.advice import obvious_views
+from pppum_spark.workflow import obvious_views
 from pppum_spark.workflow.advice.groupings import tag_of, with_tags
-from pppum_spark.workflow.advice.obvious_views import Entry
 from pppum_spark.workflow.advice.shortlist import ItemGroups, Shortlist
 from pppum_spark.workflow.choose_views import groups_holding, in_groups, view_of
 from pppum_spark.workflow.job import Job
+from pppum_spark.workflow.obvious_views import Entry
 from pppum_spark.workflow.stages import MinedSource
 
 
@@ -58,7 +58,8 @@ def _check_obvious_views(job: Job, source: MinedSource, release: Dataset) -> Rep
     if entry := obvious_views.quarters(job.settings, job.views, _days(table), table.transactions):
         to_check.append((entry, _view(job, source, entry)))
     for column in shortlist.slicing:
-        entry = obvious_views.slices_by_percentage(job.settings, column, source.phuis.extent)
+        extent = source.phuis.extent
+        entry = obvious_views.slices(job.settings, column, extent.amount(extent.total))
         to_check.append((entry, _view(job, source, entry)))
     for grouping in shortlist.groupings:
         entry = obvious_views.categories(grouping.column)

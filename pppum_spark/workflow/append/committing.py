@@ -13,6 +13,7 @@ from pppum_spark.settings.placeholders import day_of
 from pppum_spark.storage.increment import Bookmark
 from pppum_spark.workflow.append.context import DeliveredContext
 from pppum_spark.workflow.append.delivery_state import DeliveryState, ordering_of
+from pppum_spark.workflow.append.holding_back import unit_to_complete
 from pppum_spark.workflow.append.new_rows import NewSourceRows
 from pppum_spark.workflow.handover import Handover
 from pppum_spark.workflow.job import Job
@@ -85,7 +86,7 @@ def _record(
         knows_all_items=source.knows_all_items,
         key=secrets.key.hex(),
         depths=list(source.views[0].depths.values()),
-        bookmark=Bookmark.of(job.source),
+        bookmark=None if unit_to_complete(job) else Bookmark.of(job.source),
         transactions=context.earlier + candidate.release.index.transactions,
         reach=context.reach,
         tally=progression.tally,
@@ -96,6 +97,9 @@ def _record(
         exact_within=list(history.exact.within) if history.exact else None,
         exact_zone=history.exact.zone if history.exact else None,
         alterations=sorted(alteration.value for alteration in history.alterations),
+        method=job.settings.method,
+        policy=job.policy.as_stored() if job.policy else None,
+        by_chance=sorted(secrets.by_chance),
     )
 
 

@@ -1,16 +1,20 @@
 """The destination of a job with --append: a growing release, which gets the rows that are new."""
 
 import logging
+from dataclasses import replace
 
 from pyspark.sql import DataFrame
 
 from pppum_spark.publishing.deliveries.appender import Appender
+from pppum_spark.publishing.deliveries.record import Record
 from pppum_spark.report import document, text
 from pppum_spark.report.document import Report
+from pppum_spark.settings.options import raise_all
 from pppum_spark.storage.source import filter_errors
 from pppum_spark.workflow import handover, safeguards
 from pppum_spark.workflow.append import late_windows, unsent
 from pppum_spark.workflow.append.committing import commit
+from pppum_spark.workflow.append.delivery_state import DeliveryState
 from pppum_spark.workflow.append.exports import Exports
 from pppum_spark.workflow.append.gathering import gather, in_context
 from pppum_spark.workflow.append.history import of_all_deliveries
@@ -18,6 +22,7 @@ from pppum_spark.workflow.append.row_rules import NO_EXPOSING_LINES
 from pppum_spark.workflow.handover import Handover
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.measures import unmined
+from pppum_spark.workflow.policy import Policy
 from pppum_spark.workflow.results import Result
 from pppum_spark.workflow.rounds import count_edited
 from pppum_spark.workflow.stages import Candidate, MinedSource, SourceRows
@@ -36,6 +41,24 @@ class Deliveries:
     @property
     def publisher(self) -> Appender | None:
         return self._state.appender if self._job.output.publishes else None
+
+    def as_settled(self) -> Job | None:
+        job = self._job
+        state = DeliveryState.of(job)
+        if not state.appender.is_started:
+            return None
+        record = state.table.head or state.table.last or Record()
+        if record.policy:
+            return job.under(Policy(**record.policy))
+        method = record.method or _method_of(record, job)
+        log.warning(
+            "This release began with --method %s, so the job goes on with that. A new --output and "
+            "--state get the safer default.",
+            method,
+        )
+        job = replace(job, settings=replace(job.settings, method=method))
+        raise_all(job.method_problems)
+        return job
 
     def read(self) -> SourceRows | None:
         job = self._job
@@ -116,3 +139,10 @@ class Deliveries:
             "left_out": new_rows.left_out,
         }
         return {"delivery": counts}
+
+
+def _method_of(record: Record, job: Job) -> str:
+    """For a state that names none. Only `blend` and `move` draw depths."""
+    if not record.depths:
+        return "least-loss"
+    return "move" if record.exact_within is not None or job.settings.move_within else "blend"

@@ -26,6 +26,7 @@ from pppum_spark.storage.source import Source
 from pppum_spark.workflow.append import refusals
 from pppum_spark.workflow.append.context import DeliveredContext, recent_context, whole_context
 from pppum_spark.workflow.append.delivery_state import DeliveryState, ordering_of
+from pppum_spark.workflow.append.holding_back import unit_to_complete, without_the_latest_pool
 from pppum_spark.workflow.append.new_rows import NewSourceRows, find_new_rows
 from pppum_spark.workflow.append.row_rules import ExposingLines
 from pppum_spark.workflow.job import Job
@@ -46,7 +47,7 @@ def gather(
         state = replace(state, record=replace(state.record, rules=""))
     source = job.source
     trusts_bookmark = state.record.conventions and state.knows_its_history and not state.checks_all
-    if trusts_bookmark and not reads_all:
+    if trusts_bookmark and not reads_all and not unit_to_complete(job):
         source = increment.since(job.scratch.spark, source, state.record.bookmark)
 
     state, source_rows, release = _read_both_sides(job, state, source)
@@ -54,7 +55,8 @@ def gather(
         state.appender.clear_stray_files(source_rows.released, state.table.failed_keys())
     is_complete = source.stamp is not None and source.unread is None and not source.filter
     delivered = state.delivered(source_rows, release)
-    new_rows = find_new_rows(source_rows, delivered, is_complete, exposing)
+    due_rows = without_the_latest_pool(job, source_rows, has_deliveries=release is not None)
+    new_rows = find_new_rows(due_rows, delivered, is_complete, exposing)
     if source.unread is not None and not new_rows.review.only_adds_items:
         # New files can hold old rows. Only all of a key's rows tell those from repeated lines.
         return gather(job, checks_all, exposing, reads_all=True)
@@ -62,7 +64,8 @@ def gather(
     if release is None:
         if new_rows.transactions:
             return state, new_rows, DeliveredContext()
-        log.warning("The input has no rows%s.", " that pass --filter" if source.filter else "")
+        if due_rows is source_rows:
+            log.warning("The input has no rows%s.", " that pass --filter" if source.filter else "")
         return state, new_rows, None
     if _has_nothing_to_do(job, state, new_rows):
         return state, new_rows, None
@@ -160,7 +163,7 @@ def in_context(
 def _earlier_nights(job: Job, state: DeliveryState) -> EarlierNights:
     record = state.record
     key = b"" if job.settings.seed else bytes.fromhex(record.key)
-    nights = EarlierNights(list(_items_seen(record)), key)
+    nights = EarlierNights(list(_items_seen(record)), key, by_chance=record.by_chance)
     if state.checks_all:
         return nights
     return nights._replace(depths=record.depths, levels=record.levels)

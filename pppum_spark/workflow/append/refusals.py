@@ -48,7 +48,7 @@ def _append_problems(settings: Settings) -> list[str]:
         for name in ("output", "state")
         if any(mark in str(getattr(settings, name)) for mark in ("{date}", "{version}"))
     ]
-    if settings.returns != "keep":
+    if settings.returns in ("follow", "net"):
         problems.append(
             f"--returns {settings.returns} cannot go with --append, as a return may come after its "
             f"sale was delivered. Instead, {LEAVE_OUT}."

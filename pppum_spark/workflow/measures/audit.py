@@ -23,6 +23,7 @@ from pppum_spark.spark.extract import in_memory, sampled
 from pppum_spark.spark.mining.mine import OnExecutors
 from pppum_spark.spark.pair_sums import SummedOnExecutors
 from pppum_spark.workflow.advice.groupings import obvious_groupings, with_factors
+from pppum_spark.workflow.advice.remedies import advice
 from pppum_spark.workflow.advice.stores_and_customers import store_and_customer
 from pppum_spark.workflow.advice.suggest import suggest
 from pppum_spark.workflow.job import Job
@@ -50,8 +51,15 @@ def measure(job: Job, candidate: Candidate) -> Measured:
         section["views"] = suggested_views.skipped(why)
     else:
         section["views"] = suggest(job, source, candidate.release)
-    objections = job.gates.guessed_too_many(result.guessed)
+    objections = []
+    if is_past_the_gate(job, candidate, result):
+        objections = [*job.gates.guessed_too_many(result.guessed), *advice(job, source, result)]
     return Measured({"audit": section}, {"guessed": result.guessed}, objections)
+
+
+def is_past_the_gate(job: Job, candidate: Candidate, result: Audit) -> bool:
+    is_excused = job.settings.accept_delivered and candidate.rows.context is not None
+    return bool(job.gates.guessed_too_many(result.guessed)) and not is_excused
 
 
 class Auditor:
@@ -90,6 +98,8 @@ class Auditor:
 
     @cached_property
     def _columns(self) -> StoreAndCustomer:
+        if policy := self._job.policy:
+            return StoreAndCustomer(policy.store, self._job.settings.customer)
         return store_and_customer(self._source.data)
 
     @cached_property

@@ -28,6 +28,7 @@ def measure(job: Job, candidate: Candidate) -> Measured:
     )
 
     for entry in sections["sensitive_itemsets"]:
+        entry["by_chance"] = tuple(entry["items"]) in source.secrets.by_chance
         entry["line"] = source.names.lines.get(tuple(entry["items"]))
 
     min_utility = source.secrets.thresholds.absolute(source.phuis.extent).min_utility

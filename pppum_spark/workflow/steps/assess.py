@@ -7,6 +7,7 @@ from pppum_spark.report.document import Report
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.measures import audit, exposure, side_effects, standing_out, unmined
 from pppum_spark.workflow.measures.measured import Measured
+from pppum_spark.workflow.policy import Policy
 from pppum_spark.workflow.stages import Candidate
 
 MEASURES: list[Callable[[Job, Candidate], Measured]] = [
@@ -29,9 +30,24 @@ def release(job: Job, candidate: Candidate) -> Report:
     if not objections:
         unmined.check_filled_in(job, candidate)
 
-    report = document.build(job.run, job.recorded, candidate.source.data.index, metrics, objections)
+    settings = job.recorded
+    if max_lift := candidate.source.secrets.max_lift:  # --hide-by lift brings one of its own.
+        settings.setdefault("max_lift", float(max_lift))
+    if job.policy:
+        sections["policy"] = _describe_policy(job.policy, job, candidate)
+    report = document.build(job.run, settings, candidate.source.data.index, metrics, objections)
     if candidate.rows.not_counted is not None:
         report["source"]["lines_not_counted"] = candidate.rows.not_counted
     if candidate.verdict.exposed:  # --accept-delivered may let such a release go out.
         report["verified"] = False
     return report | sections
+
+
+def _describe_policy(policy: Policy, job: Job, candidate: Candidate) -> Report:
+    choices = [*policy.options(job.as_requested.settings), *policy.view_choices(job.settings)]
+    return {
+        "choices": [choice._asdict() for choice in choices],
+        "plans": candidate.plans,
+        "cover": policy.cover,
+        "lift_floor": policy.lift_floor,
+    }

@@ -69,6 +69,7 @@ def _targets(job: Job, source: MinedSource) -> Targets:
         return deepened({x: secrets.target(x) for x in secrets.listed}, source.views[0].depths)
     with wider_search.explained(source, job.limits):
         targets = secrets.targets(partial(mine, source.data.index, limits=job.limits))
+    targets |= {larger: secrets.target(larger) for larger in secrets.barred(source.phuis.itemsets)}
     return source.plan_inputs.aimed(job.method, targets, secrets)
 
 

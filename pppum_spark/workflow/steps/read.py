@@ -1,6 +1,7 @@
 """Step 1: read a table as ordered transactions."""
 
 import shlex
+from dataclasses import replace
 
 from pppum_spark.errors import InputError
 from pppum_spark.publishing.target import releases_columns
@@ -28,6 +29,14 @@ def source(job: Job, to_edit: bool = False, guess_columns: bool = False) -> Data
         if job.source.version is not None:
             remarks.append(f"version {job.source.version}")
     return data
+
+
+def as_it_is(job: Job) -> Dataset:
+    """Without an index, and not ready for edits."""
+    options = replace(job.reading, moves=False)
+    with filter_errors(job.source, options.tags):
+        data = read_dataset(job.scratch, job.source, options, job.prices)
+    return portable(data) if job.is_portable and isinstance(data, TableData) else data
 
 
 def latest(job: Job, guess_columns: bool = False) -> Dataset:

@@ -1,12 +1,16 @@
 """Step 3: settle which itemsets must go, in which views, and how to weigh the damage."""
 
+import hashlib
 import logging
+from collections.abc import Mapping
 from dataclasses import replace
+from fractions import Fraction
 from typing import NamedTuple
 
+from pppum_spark.core.columns.spellings import reads_alike
 from pppum_spark.core.methods.inputs import PlanInputs
 from pppum_spark.core.mining.itemsets import Itemset, vocabulary, with_single_items
-from pppum_spark.core.mining.lift import measured_lifts
+from pppum_spark.core.mining.lift import lifts, measured_lifts, with_sides
 from pppum_spark.core.mining.patterns import Minable, Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.core.model.depths import depths
@@ -21,9 +25,10 @@ from pppum_spark.spark.mining.mine import OnExecutors
 from pppum_spark.storage.datasets import TableData
 from pppum_spark.storage.lists.match_items import UserLists, absent_items, warn_of_spellings
 from pppum_spark.workflow import safeguards
-from pppum_spark.workflow.choose_views import views_of
+from pppum_spark.workflow.choose_views import view_of_spellings, views_of
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.matching import checked_lists
+from pppum_spark.workflow.ordinary_lifts import OrdinaryLifts
 from pppum_spark.workflow.stages import EarlierNights, MinedSource, SourceRows
 
 log = logging.getLogger("pppum")
@@ -33,8 +38,9 @@ _ORDINARY_LIFTS = 2000
 class MatchedLists(NamedTuple):
     lists: UserLists  # In the source's own codes.
     counted: Patterns  # The listed secrets and their items, in the latest window.
-    spellings: dict[str, list[str]]
+    spellings: dict[str, list[str]]  # Other spellings that stay unhidden.
     found_items: dict[str, str | None]
+    aliases: dict[str, str]  # Other spellings that count as an item, each with that item.
 
 
 def match_lists(job: Job, rows: SourceRows, to_edit: bool = True) -> MatchedLists:
@@ -55,11 +61,27 @@ def match_lists(job: Job, rows: SourceRows, to_edit: bool = True) -> MatchedList
     items = vocabulary(lists.itemsets_to_count)
     found_items = {item: source.item_names.get(item) for item in items if item not in absent}
     spellings = spellings_of(source.index, items) if items else {}
+    aliases = _aliases(spellings) if job.policy else {}
+    spellings = {
+        item: unhidden
+        for item, others in spellings.items()
+        if (unhidden := [other for other in others if other not in aliases])
+    }
     if spellings:
         warn_of_spellings(spellings, lists.see_lines(spellings))
     if job.settings.window:
         counted = count_itemsets(rows.latest.index, lists.itemsets_to_count)
-    return MatchedLists(lists, counted, spellings, found_items)
+    return MatchedLists(lists, counted, spellings, found_items, aliases)
+
+
+def _aliases(spellings: Mapping[str, list[str]]) -> dict[str, str]:
+    """Where the secrets have several spellings of one item, the first stands for all."""
+    aliases: dict[str, str] = {}
+    for item, others in sorted(spellings.items()):
+        if item not in aliases:
+            alike = [item, *(other for other in others if reads_alike(item, other))]
+            aliases |= dict.fromkeys(alike if alike[1:] else (), item)
+    return aliases
 
 
 def choose(
@@ -67,32 +89,40 @@ def choose(
 ) -> MinedSource:
     """`patterns` are the source's PHUIs, and perhaps some itemsets that nearly are."""
     phuis = patterns.within(job.thresholds)
-    secrets = _secrets(job, matched.lists, phuis)
+    secrets = of_the_job(job, matched.lists, phuis)
     if not secrets.listed and not secrets.items and not any(job.view_lists):
         log.warning("The sensitive list is empty, so nothing is hidden.")
     counted = matched.counted
     if secrets.listed != matched.lists.sensitive:
         counted = count_itemsets(rows.latest.index, with_single_items(secrets.listed))
     key = rows.earlier.key or key_of(seed_of(job.secret_options.seed, rows.unedited.index), counted)
+    if job.policy and job.policy.draw:
+        key = hashlib.sha256(key + b"draw %d" % job.policy.draw).digest()
     secrets = replace(secrets, key=key)
+    table = OnExecutors(rows.latest.index, job.limits)
+    if job.policy or job.secret_options.by_lift:
+        secrets = _above_the_floor(job, secrets, table, rows.earlier)
     if to_edit:
         safeguards.check_lines_count(job, rows.unedited, secrets, phuis)
 
-    table = OnExecutors(rows.latest.index, job.limits)
     options = split.plan_options(job.settings)
     inputs = plan_inputs(options, table, secrets, patterns, matched.lists.protected)
+    if job.policy:
+        inputs = inputs._replace(cover=job.policy.cover)
     has_deliveries = rows.context is not None or bool(rows.earlier.items)
     views = [
         _view_of_the_job(job, secrets, phuis, rows.earlier),
         *views_of(job, rows.unedited, secrets, phuis, has_deliveries),
     ]
+    if matched.aliases:
+        views.append(view_of_spellings(views[0], matched.aliases))
     names = SecretNames(matched.lists.lines, rows.latest.item_names, job.is_discreet)
     return MinedSource(
         rows.latest, phuis, inputs, views, counted, matched.spellings, matched.found_items, names
     )
 
 
-def _secrets(job: Job, lists: UserLists, phuis: Patterns) -> Secrets:
+def of_the_job(job: Job, lists: UserLists, phuis: Patterns) -> Secrets:
     options = job.secret_options
     key = key_of(options.seed, phuis) if options.share else b""
     secrets = secrets_of(options, job.thresholds, lists, phuis, key)
@@ -101,6 +131,37 @@ def _secrets(job: Job, lists: UserLists, phuis: Patterns) -> Secrets:
     # Each window has other patterns, while the list must stay from night to night.
     singles: list[Itemset] = [(item,) for item in lists.items]
     return replace(secrets, listed=list(dict.fromkeys(lists.sensitive + singles)))
+
+
+def _above_the_floor(
+    job: Job, secrets: Secrets, table: OnExecutors, earlier: EarlierNights
+) -> Secrets:
+    """A secret that is made rarer than chance would have it gives itself away."""
+    if job.policy:
+        ordinary = OrdinaryLifts(job.policy.lift_floor, job.policy.max_lift)
+    else:
+        ordinary = OrdinaryLifts.of(table.index, job.limits)
+    floor = Fraction(str(ordinary.floor))
+    counted = table.measured(with_sides(secrets.of_several_items))
+    min_utility = secrets.thresholds.absolute(counted.extent).min_utility
+    lift_of = lifts(counted, secrets.of_several_items, table.transactions)
+    utility_floors = {
+        pattern.items: pattern.utility * floor / lift_of[pattern.items].ratio / min_utility
+        for pattern in counted.pick(secrets.of_several_items)
+        if pattern.support and min_utility
+    }
+    by_chance: set[Itemset] = set()
+    if job.secret_options.by_lift:
+        by_chance.update(secret for secret, share in utility_floors.items() if share >= 1)
+        by_chance.update(secret for secret in earlier.by_chance if secret in secrets.listed)
+    return replace(
+        secrets,
+        max_lift=secrets.max_lift or Fraction(ordinary.limit),
+        bars_supersets=job.policy is not None,
+        lift_floor=floor,
+        utility_floors=utility_floors,
+        by_chance=frozenset(by_chance),
+    )
 
 
 def _view_of_the_job(job: Job, secrets: Secrets, phuis: Patterns, earlier: EarlierNights) -> View:

@@ -8,8 +8,7 @@ from decimal import ROUND_DOWN, Context
 from fractions import Fraction
 from typing import Any
 
-from pppum_spark.core.mining.thresholds import Extent
-from pppum_spark.settings import option_parsers, split
+from pppum_spark.settings import split
 from pppum_spark.settings.options import Settings
 from pppum_spark.settings.views import ViewSettings
 
@@ -26,18 +25,12 @@ _UNITS_PER_QUARTER = {"hour": 92 * 24, "day": 92, "week": 13, "month": 3}
 _TOLERANCE_DAYS = _QUARTER_DAYS / 10  # A window this near a quarter counts as one.
 
 
-def slices_by_amount(settings: Settings, column: str, typical_share: Fraction) -> Entry:
-    """All slices get one amount, since one sale is a large percentage of a tiny store."""
-    amount = option_parsers.exact(settings.min_utility) * typical_share
-    return {"per": [column], "min-utility": _three_digits(amount)}
-
-
-def slices_by_percentage(settings: Settings, column: str, totals: Extent) -> Entry:
-    """Each slice gets the percentage that the job's min-utility is of the source."""
+def slices(settings: Settings, column: str, total_value: Fraction) -> Entry:
+    """Each slice gets the percentage that the job's min-utility is of that total."""
     thresholds = split.thresholds_of(settings)
-    if thresholds.relative or not totals.total:
+    if thresholds.relative or total_value <= 0:
         return {"per": [column]}
-    share = min(thresholds.min_utility / totals.amount(totals.total), Fraction(1))
+    share = min(thresholds.min_utility / total_value, Fraction(1))
     return {"per": [column], "min-utility": f"{_three_digits(100 * share)}%"}
 
 

@@ -1,0 +1,106 @@
+"""Works out from the source what a job without --method does. `profile --recommend` shows it."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+from pppum_spark.core.columns.roles.stores_and_customers import StoreAndCustomer
+from pppum_spark.core.data.chunk import RETURNED
+from pppum_spark.core.mining.itemsets import vocabulary
+from pppum_spark.core.model.secrets import Secrets
+from pppum_spark.errors import InputError
+from pppum_spark.settings import split
+from pppum_spark.settings.options import Settings
+from pppum_spark.storage.datasets import Dataset, TableData
+from pppum_spark.storage.lists.products import read_products
+from pppum_spark.storage.location import Location
+from pppum_spark.workflow.advice.columns import category_column
+from pppum_spark.workflow.advice.pools import BasketCounts, obvious_pools, without_telling_totals
+from pppum_spark.workflow.advice.repairs import find_repairs
+from pppum_spark.workflow.ordinary_lifts import OrdinaryLifts
+from pppum_spark.workflow.policy import Policy
+
+
+def default_policy(
+    settings: Settings, source: Dataset, columns: StoreAndCustomer, secrets: Secrets
+) -> Policy:
+    """Without the repairs. For secrets of several items, `source` must be read `with_factors`."""
+    index = source.index
+    if not index.lines:
+        return Policy("move", OrdinaryLifts().limit, OrdinaryLifts().floor)
+    limits = split.limits_of(settings)
+    lifts = OrdinaryLifts.of(index, limits)
+    policy = Policy(
+        "move",
+        lifts.limit,
+        lifts.floor,
+        store=columns.store,
+        customer=columns.customer,
+        category=_category_name(settings, source, vocabulary(secrets.listed)),
+        value=float(index.extent.amount(index.extent.total)),
+        positions=index.extent.span,
+        transactions=index.transactions,
+    )
+    if not isinstance(source, TableData):
+        return policy
+
+    baskets = BasketCounts.of(source, columns.store)
+    may_have_returns = bool(settings.append or index.skipped[RETURNED])
+    can_match_returns = bool(columns.customer and source.reading.roles.quantity)
+    policy = replace(
+        policy, days=baskets.days, follows_returns=may_have_returns and can_match_returns
+    )
+    if settings.move_within:
+        return policy
+    judged = index.last(settings.window) if settings.window else index
+    at_its_lift = replace(secrets, max_lift=secrets.max_lift or Fraction(lifts.limit))
+    options = obvious_pools(baskets, is_nightly=bool(settings.window))
+    finest, *wider = without_telling_totals(options, judged, at_its_lift, limits)
+    return replace(policy, pools=finest, wider_pools=wider)
+
+
+def with_repairs(policy: Policy, source: Dataset, may_drop: bool = False) -> Policy:
+    """With `blend` for its method, if a column rules moves out. `source` was read without moves."""
+    if not isinstance(source, TableData):
+        return policy
+    users_pools = source.options.move_within
+    with_moves = replace(source.options, moves=True, move_within=users_pools or (*policy.pools,))
+    try:
+        repairs = find_repairs(source, with_moves, may_drop)
+        obstacle = repairs.obstacle
+    except InputError as error:
+        if users_pools:
+            raise
+        obstacle = str(error)
+    if not obstacle or users_pools:
+        return replace(policy, repairs=repairs.columns)
+    cause = obstacle.partition(";")[0].rstrip(".")
+    return without_moves(policy, source, f"{cause[:1].lower()}{cause[1:]}", may_drop)
+
+
+def without_moves(policy: Policy, source: TableData, why: str, may_drop: bool = False) -> Policy:
+    options = replace(source.options, moves=False, move_within=())
+    repairs, obstacle = find_repairs(source, options, may_drop)
+    if obstacle and may_drop:  # Otherwise the job's own check of the columns will say so.
+        raise InputError(obstacle)
+    return replace(
+        policy, method="blend", why_no_moves=why, pools=(), wider_pools=(), repairs=repairs
+    )
+
+
+def _category_name(settings: Settings, source: Dataset, items: list[str]) -> str | None:
+    """The name of the column that has these items' categories, in the source or in --products."""
+    if not items:
+        return None
+    scratch = source.index.scratch
+    tables = []
+    if isinstance(source, TableData):
+        tables.append((source.table, source.reading.roles.item))
+    if settings.products:
+        location = Location.of(settings.products)
+        products, _ = read_products(scratch, location, split.read_options(settings))
+        tables.append((products.table, products.key))
+    dropped = split.listed(settings, "drop")
+    for table, item_column in tables:
+        if column := category_column(scratch, table, item_column, items, dropped):
+            return table.name_of(column)
+    return None

@@ -1,0 +1,42 @@
+"""What a refusal says of each secret that the audit guessed: its tell, and what would help."""
+
+import math
+from collections.abc import Iterator
+
+from pppum_spark.core.audit.result import Audit, Tell, TellKind
+from pppum_spark.core.mining.itemsets import Itemset
+from pppum_spark.settings import split
+from pppum_spark.spark.editing.dangers import as_argument
+from pppum_spark.workflow.advice.pools import columns_of, keeps_totals
+from pppum_spark.workflow.job import Job
+from pppum_spark.workflow.stages import MinedSource
+
+
+def advice(job: Job, source: MinedSource, audit: Audit) -> Iterator[str]:
+    secrets_by_advice: dict[tuple[str, str], list[Itemset]] = {}
+    for secret, tell in audit.tells_that_guess.items():
+        remedy = _remedy(job, source, secret, tell)
+        secrets_by_advice.setdefault((tell.words, remedy), []).append(secret)
+    for (words, remedy), secrets in secrets_by_advice.items():
+        yield f"it finds {source.names.of(secrets)} among {words}, so {remedy}"
+    if job.is_delivery:
+        yield "--accept-delivered excuses what was already sent"
+    yield f"--max-guessed {math.ceil(audit.guessed)}% accepts the risk"
+
+
+def _remedy(job: Job, source: MinedSource, secret: Itemset, tell: Tell) -> str:
+    requested = job.as_requested.settings
+    is_under_the_floor = source.secrets.utility_floors.get(secret, 0) >= 1
+    if (tell.kind is TellKind.TOO_RARE or is_under_the_floor) and requested.hide_by != "lift":
+        return "add --hide-by lift, which lets it stay as common as chance would make it"
+    if requested.method:
+        return "leave out --method and its options, and the job looks for a safer plan"
+    users_pools = split.listed(requested, "move_within")
+    if users_pools and (tell.kind is not TellKind.GROUPS or keeps_totals(users_pools, tell.by)):
+        return "leave out --move-within, and the job chooses wider pools"
+    if columns := columns_of(tell.by):
+        without_option = " in the place of --customer" if requested.customer in columns else ""
+        return f"add --drop {as_argument(*columns)}{without_option}"
+    if tell.kind is TellKind.GROUPS:
+        return "release a shorter time with --filter, as its items sell at the same times"
+    return "try another --seed"
