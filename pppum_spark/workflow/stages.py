@@ -108,6 +108,7 @@ class Candidate(NamedTuple):
     staged: Staged | None = None
     rounds: Sequence[Round] = ()
     audit: Audit | None = None  # Set if it has been audited already.
+    looks_ordinary: bool = False  # Set if its moves are known not to stand out.
     plans: int = 1  # How many the default job has tried.
 
     @property

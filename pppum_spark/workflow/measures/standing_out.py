@@ -41,12 +41,19 @@ _UNITS = {"month": "month", "week": "week", "day": "day", "day of the week": "da
 
 def measure(job: Job, candidate: Candidate) -> Measured:
     """Raises InputError if the moves stand out, as any leaking column does."""
+    if not candidate.looks_ordinary and (message := refusal(job, candidate)):
+        raise InputError(message)
+    return Measured()
+
+
+def refusal(job: Job, candidate: Candidate) -> str:
+    """It is empty if no move stands out."""
     release = candidate.release
     rounds = candidate.rounds
     has_moves = any(done.edits.counts.moves for done in rounds)
     has_columns = isinstance(candidate.rows.new, TableData) and releases_columns(job.output)
     if not (has_moves and has_columns and isinstance(release, TableData)):
-        return Measured()
+        return ""
 
     with job.progress("columns"):
         index = release.index
@@ -64,9 +71,7 @@ def measure(job: Job, candidate: Candidate) -> Measured:
         )
     accepted = release.inspection.accepted
     findings = [x for x in findings if _column_of(x, release) not in accepted]
-    if findings:
-        raise InputError(_refusal(findings, release))
-    return Measured()
+    return _refusal(findings, release) if findings else ""
 
 
 def _columns(release: TableData) -> JudgedColumns:

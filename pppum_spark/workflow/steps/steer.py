@@ -10,11 +10,14 @@ from pppum_spark.core.mining.itemsets import vocabulary
 from pppum_spark.report.answers.answer import in_words
 from pppum_spark.settings import split
 from pppum_spark.spark.mining.count import count_itemsets
+from pppum_spark.workflow.advice.default_policy import without_moves
 from pppum_spark.workflow.advice.pools import keeps_totals
 from pppum_spark.workflow.job import Job
+from pppum_spark.workflow.measures import standing_out
 from pppum_spark.workflow.measures.audit import Auditor, is_past_the_gate
 from pppum_spark.workflow.policy import Policy
 from pppum_spark.workflow.stages import Attempt
+from pppum_spark.workflow.steps import read
 
 log = logging.getLogger("pppum")
 _MOST_PLANS = 7
@@ -30,10 +33,15 @@ class Faults(NamedTuple):
 
     is_exposed: bool = False
     is_past_the_gate: bool = False
+    stands_out: bool = False
     guessed: int = 0
     hits: int = 0  # Secrets among a list's guesses, if only by chance.
     has_deletions: bool = False  # Where moves should have been enough.
     near: int = 0  # Secrets just behind a list's guesses.
+
+    @property
+    def refuse_it(self) -> bool:
+        return self.is_exposed or self.is_past_the_gate or self.stands_out
 
 
 class Steering:
@@ -48,6 +56,10 @@ class Steering:
         _, attempt = min(self._attempts, key=lambda pair: pair[0])
         return attempt._replace(candidate=attempt.candidate._replace(plans=len(self._attempts)))
 
+    @property
+    def _has_a_release(self) -> bool:
+        return not all(faults.refuse_it for faults, _ in self._attempts)
+
     def next_job(self, attempt: Attempt) -> Job | None:
         """None if no further plan is needed, or none would help."""
         job, _, candidate = attempt
@@ -55,9 +67,14 @@ class Steering:
             self._attempts.append((Faults(is_exposed=bool(candidate.verdict.exposed)), attempt))
             return None
 
+        if standing_out.refusal(job, candidate):
+            self._attempts.append((Faults(stands_out=True), attempt))
+            has_users_pools = job.as_requested.settings.move_within
+            return None if has_users_pools or self._has_a_release else _without_moves(job)
+
         self._auditor = self._auditor or Auditor(job, candidate)
         audit = self._auditor.audit(candidate)
-        attempt = attempt._replace(candidate=candidate._replace(audit=audit))
+        attempt = attempt._replace(candidate=candidate._replace(audit=audit, looks_ordinary=True))
         faults = _faults(attempt, audit)
         is_the_best = all(faults < earlier for earlier, _ in self._attempts)
         self._fruitless_draws = 0 if is_the_best else self._fruitless_draws + 1
@@ -73,7 +90,7 @@ class Steering:
         self, policy: Policy, attempt: Attempt, audit: Audit, faults: Faults
     ) -> Policy | None:
         plans = len(self._attempts)
-        would_be_refused = all(earlier.is_past_the_gate for earlier, _ in self._attempts)
+        would_be_refused = not self._has_a_release
         most_plans = _MOST_PLANS if would_be_refused else _MOST_PLANS_IF_ONE_PASSES
         if not any(faults) or plans >= most_plans or _is_hopeless(attempt, audit):
             return None
@@ -92,6 +109,13 @@ class Steering:
             shuffled = [*policy.shuffled_items, *_items_to_shuffle(attempt, audit)]
             return replace(stronger, draw=policy.draw + 1, shuffled_items=shuffled)
         return None
+
+
+def _without_moves(job: Job) -> Job:
+    assert job.policy
+    log.info("Planning again, with deletions, as moved lines would stand out.")
+    source = read.as_it_is(job.as_requested).as_table()
+    return job.under(without_moves(job.policy, source, "moved lines would stand out"))
 
 
 def _faults(attempt: Attempt, audit: Audit) -> Faults:
