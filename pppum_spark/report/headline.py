@@ -9,6 +9,7 @@ from pppum_spark.report.text import (
     is_accepted,
     is_idle,
     keep_a_high_lift,
+    patterns_by_chance,
     the_views,
     windows_checked,
 )
@@ -30,6 +31,8 @@ def verdict(report: Report) -> str:
     is_single_release = report["command"] == "sanitize" and "delivery" not in report
     if is_single_release and not metrics["changed_transactions"]:
         return "Not verified: nothing was hidden, so the release would equal the source."
+    if metrics.get("guessed") and "max_guessed" in report["settings"]:
+        return "Not verified: no secret can be mined, but the audit guessed some."
     return "Not verified: the secrets are hidden, but the release is past a limit."
 
 
@@ -76,6 +79,12 @@ def _what_holds(report: Report) -> str:
     if in_views and not secrets:
         return f"no secret can be mined in {the_views(in_views)}"
     also = f", and no secret shows in {the_views(in_views)}" if in_views else ""
+    if by_chance := len(patterns_by_chance(report)):
+        are = "is still a pattern, as chance would make it"
+        if by_chance > 1:
+            are = "are each still a pattern, as chance would make it"
+        others = ", and no other can be mined" if secrets > by_chance else ""
+        return f"{counted(by_chance, 'secret')} {are}{others}{also}"
     if "windows" in report:
         return f"no secret can be mined from {windows_checked(report)}{also}"
     if secrets == 1:

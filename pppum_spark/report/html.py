@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from pppum_spark.report import answers, headline, suggested_views, tables, text, views
+from pppum_spark.report import answers, headline, policy, suggested_views, tables, text, views
 from pppum_spark.report.document import Report
 from pppum_spark.report.exposure import Entry, by_urgency, fails_by_lift
 
@@ -38,7 +38,7 @@ def _margin(failure: dict[str, Any]) -> str:
 def _status(report: Report, secret: Entry, is_in_views: bool) -> str:
     if not secret["hidden"]:
         return "Lift too high" if fails_by_lift(secret) else "Can be mined"
-    if text.is_hidden_by_lift(report, secret):
+    if text.is_hidden_by_lift(report, secret) or secret.get("by_chance"):
         return "Hidden by lift"
     # A view may have shown it in the source, which is not measured.
     return "Hidden" if secret["was_phui"] or is_in_views else "Never minable"
@@ -73,6 +73,7 @@ def _environment() -> jinja2.Environment:
         is_idle=text.is_idle,
         secrets_of=_secrets,
         answers_of=answers.three,
+        choices_of=policy.rows,
         around_options=_OPTION.split,
         suggested_of=views.suggested,
         view_advice=suggested_views.advice,

@@ -217,8 +217,9 @@ def _exposure(report: Report) -> dict[str, str]:
         looser = (
             "less than 0.01%" if percent < 0.01 else f"over {math.floor(percent * 100) / 100:.2f}%"
         )
+        advice = "" if "margin" in report["settings"] else "; see --margin"
         rows["Thinnest cover"] = (
-            f"a --{closest['bound']} {looser} looser can reveal a secret; see --margin"
+            f"a --{closest['bound']} {looser} looser can reveal a secret{advice}"
         )
     if rich := sum(map(is_hidden_by_periods, secrets)):
         rows["Hidden by periods alone"] = f"{rich:,}, still worth min-utility; see --hide-by"

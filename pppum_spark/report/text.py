@@ -125,9 +125,17 @@ def is_hidden_by_lift(report: Report, secret: Entry) -> bool:
     return bool(was_high and secret["hidden"] and not secret["was_phui"])
 
 
+def patterns_by_chance(report: Report) -> list[Entry]:
+    """The secrets that --hide-by lift has let stay PHUIs."""
+    secrets = report["sensitive_itemsets"]
+    return [x for x in secrets if x.get("by_chance") and x["hidden"] and not x["hidden_by"]]
+
+
 def is_hidden_by_periods(secret: Entry) -> bool:
     """Whether it is still worth min-utility, so that a miner who ignores periods finds it."""
     bounds = [failure["bound"] for failure in secret["hidden_by"]]
+    if secret.get("by_chance"):
+        return False
     return bool(secret["was_phui"] and secret["hidden"] and bounds and "min-utility" not in bounds)
 
 

@@ -11,7 +11,7 @@ from helpers import BASKETS, report, write
 
 from pppum_spark import Settings
 from pppum_spark.workflow.advice.job_file import commented
-from pppum_spark.workflow.policy import Choice, Policy
+from pppum_spark.workflow.policy import Choice
 
 PROFILE = "profile --recommend --save-config job.yaml --top 12"
 SANITIZE = "sanitize --config job.yaml --sensitive secret.txt --effort 0.01 --report report.json"
@@ -65,4 +65,5 @@ def test_any_name_survives_the_job_file(here):
     choices = [Choice("drop", names, "as\nit is"), Choice("item", "yes"), Choice("sheet", "a\tb")]
     choices += [Choice("view", {"per": names[:2]}), Choice("view", {"item": "null"})]
     read = Settings.from_file(write("job.yaml", commented(choices)))
-    assert read == Settings(**Policy(tuple(choices)).options)
+    views = [choice.value for choice in choices[3:]]
+    assert read == Settings(drop=names, item="yes", sheet="a\tb", view=views)

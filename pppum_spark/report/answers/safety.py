@@ -83,6 +83,8 @@ def _miner(report: Report) -> Point:
     ]:
         places = (places or ["the whole table"] * bool(secrets)) + [text.the_views(held)]
     says += f", in {in_words(places)}" * bool(places)
+    if by_chance := text.patterns_by_chance(report):
+        says += f", but for {counted(len(by_chance), 'secret')} that chance would make a pattern"
     if gaps := _ways_round(report):
         return Point(label, f"{says}; but {', and '.join(gaps)}", "mixed")
     return Point(label, says, "good")
@@ -93,6 +95,7 @@ def _ways_round(report: Report) -> list[str]:
     secrets, gaps = report["sensitive_itemsets"], []
     if lacking := _showing(views.suggested(report), by_lift=False):
         gaps.append(_in_lacking(lacking))
+    secrets = [secret for secret in secrets if not secret.get("by_chance")]
     if larger := {tuple(x) for secret in secrets for x in secret["surviving_supersets"]}:
         gaps.append(f"secrets show inside {counted(len(larger), 'larger pattern')}")
     if rich := sum(map(text.is_hidden_by_periods, secrets)):
