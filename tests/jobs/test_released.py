@@ -138,8 +138,9 @@ def test_the_job_files_and_reports_of_moves_and_views_still_open(here):
     ]
     for path in (RELEASED / "0.4.0").glob("*/*.json"):
         result = Result(report(path))
-        assert repr(result).startswith("Verified")
-        assert "Verified" in result._repr_html_()
+        verdict = "Not safe from a guesser" if "audit" in result.report else "Verified"
+        assert repr(result).startswith(verdict)
+        assert verdict in result._repr_html_()
 
 
 def test_releases_with_moves_and_views_or_with_no_method_are_up_to_date(pppum):

@@ -25,7 +25,7 @@ def audited(report, guessed=False, lacking=(), secret=PAIR, **more):
         "near_misses": 9,
         "by_chance": 1,
         "narrowed": False,
-        "lists": [],
+        "lists": [{"length": 9}],
         "not_tried": [],
     } | more
     audit["reach"] = {"utility": 0.5, "periods": 2}
