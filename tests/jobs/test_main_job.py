@@ -64,4 +64,6 @@ def test_the_job_hides_and_leaves_the_session_as_it_was(spark, here, request, an
         assert secret in phuis(source.to_pylist())(secret)
         assert secret not in phuis(release.to_pylist())(secret)
     assert result.metrics["dus"] > 95
-    assert "Verified" in (here / "report.html").read_text()
+    assert result.verified
+    verdict = f"none of the {len(SECRETS)} sensitive itemsets can be mined"
+    assert verdict in (here / "report.html").read_text()

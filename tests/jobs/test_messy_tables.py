@@ -77,7 +77,7 @@ def test_a_typo_does_not_pass_as_hidden(pppum):
     printed = pppum(job, status=2)
     assert "'7' (nearest: '007')" in printed
     assert "'85123a' (nearest: '85123A')" in printed
-    assert "nowhere in the data" in pppum(job, "--unknown-items warn")
+    assert "nowhere in the data" in pppum(job, "--unknown-items warn --min-secrets 0")
 
 
 def test_a_missing_column_lists_the_ones_there_are(pppum):
@@ -110,7 +110,7 @@ def test_empty_input_one_transaction_and_nothing_to_hide(pppum, name, content, s
     write("secret.txt", secrets)
     pppum(
         f"sanitize --input {name} --min-utility 1 --sensitive secret.txt --output o{name}",
-        "--method least-loss --report report.json",
+        "--method least-loss --report report.json --min-secrets 0",
     )
     assert Path(f"o{name}").read_text() == left
     assert report()["verified"]

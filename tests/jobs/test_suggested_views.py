@@ -48,7 +48,7 @@ def prepare():
 
 def test_the_printed_lines_hide_what_the_audit_found(pppum):
     prepare()
-    said = pppum("sanitize --config job.yaml --audit --output first.csv")
+    said = pppum("sanitize --config job.yaml --audit --output first.csv --min-secrets 0")
     assert {own["view"]: len(own["secrets"]) for own in suggested()["checked"]} == {
         "{window: 92, period-unit: day, min-utility: 250}": 1,
         '{per: ["shop: \\"a\\", #1"], min-utility: 13.6%}': 1,

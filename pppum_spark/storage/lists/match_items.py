@@ -69,7 +69,7 @@ class UserLists(NamedTuple):
         if both := set(sensitive) & set(protected):
             raise ListError(
                 f"{', '.join(min(both))} is both sensitive and protected. Choose one.",
-                f"The secret on {coded.lines.get(min(both), 'some line')} is protected too.",
+                f"The secret on {coded.lines.get(min(both), 'some line')} is both sensitive and protected.",
             )
         return UserLists(sensitive, protected, items, coded.lines)
 
