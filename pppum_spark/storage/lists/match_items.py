@@ -67,9 +67,10 @@ class UserLists(NamedTuple):
         protected = list(dict.fromkeys(coded.protected))
         items = list(dict.fromkeys(in_codes((item,))[0] for item in self.items))
         if both := set(sensitive) & set(protected):
+            line = coded.lines.get(min(both), "some line")
             raise ListError(
                 f"{', '.join(min(both))} is both sensitive and protected. Choose one.",
-                f"The secret on {coded.lines.get(min(both), 'some line')} is both sensitive and protected.",
+                f"The secret on {line} is both sensitive and protected.",
             )
         return UserLists(sensitive, protected, items, coded.lines)
 
