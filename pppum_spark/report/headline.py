@@ -6,6 +6,7 @@ from pppum_spark.report.answers.answer import in_words
 from pppum_spark.report.document import Report
 from pppum_spark.report.text import (
     counted,
+    describe_shuffle,
     is_accepted,
     is_idle,
     keep_a_high_lift,
@@ -76,6 +77,8 @@ def _why_idle(report: Report) -> str:
 def _what_holds(report: Report) -> str:
     secrets = report["metrics"]["sensitive"]
     in_views = _views_with_secrets(report)
+    if "shuffle" in report and not (secrets or in_views):
+        return f"{describe_shuffle(report)} were shuffled, and every other line is where it was"
     if in_views and not secrets:
         return f"no secret can be mined in {the_views(in_views)}"
     also = f", and no secret shows in {the_views(in_views)}" if in_views else ""

@@ -16,6 +16,11 @@ def _changes(alterations: Collection[Alteration], is_exact: bool) -> list[str]:
         changes.append("It is a selection of the records. Its totals are those of that selection.")
     if Alteration.MOVED in alterations:
         changes.append("Some lines may have been moved, whole, to another transaction.")
+    if Alteration.SHUFFLED in alterations:
+        changes.append(
+            "The lines of some products were dealt at random among the transactions. For those "
+            "products, every rule, buyer count and repeat rate is made up."
+        )
     if not is_exact:
         changes.append("Some lines may have been removed.")
         if Alteration.LOWERED in alterations:

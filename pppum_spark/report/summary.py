@@ -12,6 +12,7 @@ from pppum_spark.report.lifts import HIGH
 from pppum_spark.report.tables import label, number, printable
 from pppum_spark.report.text import (
     counted,
+    describe_shuffle,
     is_accepted,
     is_hidden_by_lift,
     is_hidden_by_periods,
@@ -28,18 +29,24 @@ def summary(report: Report) -> str:
     if report.get("up_to_date") and not is_accepted(report):
         return verdict(report | {"metrics": {}})
     m, transactions = report["metrics"], report["source"]["transactions"]
-    rows = {
+    of_patterns = {
         "Itemsets before": f"{m['phuis']:,}",
         "Not hidden (HF)": f"{m['not_hidden']:,} ({m['hf']:.2f}%)",
         "Harmless itemsets lost (MC)": f"{m['missing']:,} ({m['mc']:.2f}%)",
         "Artificial itemsets (AC)": f"{m['artificial']:,} ({m['ac']:.2f}%)",
         "Itemset utility kept (IUS)": f"{m['ius']:.2f}% (harmless: {m['ius_nonsensitive']:.2f}%)",
+    }
+    rows = of_patterns if "min_utility" in report["settings"] else {}
+    rows |= {
         "Table utility kept (DUS)": f"{m['dus']:.3f}%",
         "Structure kept (DSS)": f"{m['dss']:.2f}%",
         "Transactions changed": f"{m['changed_transactions']:,} of {transactions:,}",
     }
     rows = _views(report) | _delivery(report) | rows | _drift(report) | _reading(report)
-    rows |= _lifts(report) | _exposure(report) | _guessing(report)
+    if "shuffle" in report:
+        rows["Shuffled"] = describe_shuffle(report)
+    if "shuffle" not in report or views.count_secrets(report):
+        rows |= _lifts(report) | _exposure(report) | _guessing(report)
     answered = (line for answer in answers.three(report) for line in _answer(report, answer))
     measures = (_row(f"  {name}", value) for name, value in rows.items())
     return "\n".join([verdict(report), *answered, *_choices(report), "The measures:", *measures])
@@ -125,7 +132,8 @@ def _delivery(report: Report) -> dict[str, str]:
     if windows := report.get("windows"):
         worst = max((p for s in windows["secrets"] for p in s["worst_percent"]), default=0)
         share = math.floor(worst * 10) / 10
-        rows["Worst window of all"] = f"a secret has {share:g}% of --min-utility"
+        if windows["secrets"] or "shuffle" not in report:
+            rows["Worst window of all"] = f"a secret has {share:g}% of --min-utility"
         rows[f"In the latest window{', with earlier deliveries' * bool(delivery)}:"] = ""
     return rows
 
@@ -174,7 +182,7 @@ def _lifts(report: Report) -> dict[str, str]:
 def _reading(report: Report) -> dict[str, str]:
     """How the source was read."""
     settings, rows = report["settings"], {}
-    if str(settings["min_utility"]).endswith("%"):
+    if str(settings.get("min_utility")).endswith("%"):
         rows["Min-utility"] = f"{settings['min_utility']} is {number(report['min_utility'])}"
     if repeated := report["source"]["repeated_lines"]:
         rows["Repeated lines summed"] = f"{repeated:,}"

@@ -97,13 +97,18 @@ def windows_checked(report: Report) -> str:
 
 
 def is_idle(report: Report) -> bool:
-    if "windows" in report:
+    if "windows" in report or "shuffle" in report:
         return False
     return bool(report["verified"]) and report["metrics"].get("changed_transactions") == 0
 
 
 def the_views(some: list[Entry]) -> str:
     return f"{len(some):,} views" if some[1:] else f"the view {some[0]['name']!r}"
+
+
+def describe_shuffle(report: Report) -> str:
+    lines = counted(report["shuffle"]["lines"], "line")
+    return f"{lines} of {counted(report['shuffle']['items'], 'item')}"
 
 
 def view_tally(view: Entry) -> str:
@@ -141,7 +146,7 @@ def is_hidden_by_periods(secret: Entry) -> bool:
 
 def has_moved(report: Report) -> bool:
     moves = report["command"] == "sanitize" and report["settings"]["method"] == "move"
-    return bool(moves and report["metrics"]["changed_transactions"])
+    return "shuffle" in report or bool(moves and report["metrics"]["changed_transactions"])
 
 
 def describe_exposure(verdict: Verdict, secrets: Secrets, otherwise: str = "") -> str:

@@ -184,9 +184,12 @@ class Settings:
     view: Place | Mapping[str, Any] | Sequence[Place | Mapping[str, Any]] | None = option(
         "views", v.views, "FILE", "another way to mine the release, in YAML; may be repeated")
     products: Place | None = option(
-        "products", v.text, "WHERE", "a row for each item, with columns for views to use")
+        "products", v.text, "WHERE", "a row for each item, with columns for views and --shuffle")
 
     method: str | None = one_of("hiding", METHOD_NAMES, "how to choose edits; else the safest way")
+    shuffle: str | None = option(
+        "hiding", v.text, "SQL", "deal the lines of the items that match afresh among the baskets",
+        bears=_rules())
     dry_run: bool = option("hiding", v.flag, "", "report, but publish nothing", False)
 
     effort: Number = option(
@@ -410,6 +413,8 @@ def _conflicts(given: Mapping[str, Any]) -> Iterator[str]:
         yield f"--returns {given['returns']} needs --customer COL, to pair returns with sales."
     if v.share(given.get("margin", 0)) == 1:
         yield "--margin must be under 100%."
+    if "shuffle" in given and "edits" in given:
+        yield "--edits cannot list what --shuffle does; leave it out, and keep the source instead."
     for name in filter(given.get, _PURGE_OPTIONS):
         if not given.get("replace"):
             yield f"{flag_of(name)} has no use without --replace; give both, or neither."
@@ -442,6 +447,16 @@ def raise_all(problems: Sequence[str]) -> None:
         raise InputError("\n  - ".join([f"{len(problems)} problems in the settings:", *problems]))
 
 
+def only_shuffles(command: str | None, given: Mapping[str, Any]) -> bool:
+    has_secrets = any(given.get(name) is not None for name in (*_SECRETS.split(), "per"))
+    return command == "sanitize" and bool(given.get("shuffle")) and not has_secrets
+
+
+def required_for(command: str | None, given: Mapping[str, Any]) -> Sequence[str]:
+    """A shuffle needs no secrets, and without them no thresholds."""
+    return ("input", "output") if only_shuffles(command, given) else REQUIRED.get(command or "", ())
+
+
 def missing(given: Mapping[str, Any], required: Sequence[str]) -> list[str]:
     problems = []
     for first, *others in map(str.split, required):
@@ -455,7 +470,7 @@ def missing(given: Mapping[str, Any], required: Sequence[str]) -> list[str]:
 def settings_for(command: str | None, given: Mapping[str, Any]) -> Settings:
     checked, problems = read_values(given)
     required = [
-        n for n in REQUIRED.get(command or "", ()) if n != "output" or not checked.get("dry_run")
+        n for n in required_for(command, given) if n != "output" or not checked.get("dry_run")
     ]
     raise_all(problems + missing(given, required))
     return Settings(**checked)

@@ -33,8 +33,9 @@ def alterations_of(job: Job) -> set[Alteration]:
     reading = job.reading
     is_allowed = {
         Alteration.SELECTED: job.source.filter,
-        Alteration.MOVED: job.method.moves,
-        Alteration.LOWERED: not job.method.draws_depths,
+        Alteration.MOVED: job.reading.moves,
+        Alteration.SHUFFLED: job.shuffles,
+        Alteration.LOWERED: not (job.method.draws_depths or job.only_shuffles),
         Alteration.LOSSES_EDITED: reading.counts_losses,
         Alteration.RETURNS_CUT: reading.returns != "keep",
         Alteration.ADJUSTED: reading.rescale or reading.renumber or reading.recompute,

@@ -47,6 +47,7 @@ class Job(Request):
     # These two are set once a job without --method has chosen. Its `settings` have the choices.
     policy: Policy | None = None
     before_choosing: "Job | None" = None
+    shuffled_items: tuple[str, ...] = ()  # By their codes, beside those that --shuffle picks.
 
     @property
     def as_requested(self) -> "Job":
@@ -54,8 +55,13 @@ class Job(Request):
 
     def under(self, policy: Policy) -> "Job":
         requested = self.as_requested
-        settings = policy.applied_to(requested.settings)
-        return replace(requested, settings=settings, policy=policy, before_choosing=requested)
+        return replace(
+            requested,
+            settings=policy.applied_to(requested.settings),
+            policy=policy,
+            before_choosing=requested,
+            shuffled_items=tuple(policy.shuffled_items),
+        )
 
     @property
     def progress(self) -> Progress:
@@ -80,6 +86,16 @@ class Job(Request):
     @property
     def method(self) -> Method:
         return next(iter(self.methods), METHODS[split.value_of(self.settings, "method")])
+
+    @property
+    def shuffles(self) -> bool:
+        return super().shuffles or bool(self.shuffled_items)
+
+    @property
+    def only_shuffles(self) -> bool:
+        """Whether it names no secret for a method to hide."""
+        has_rule = self.lists.items or self.secret_options.share is not None
+        return self.shuffles and not (self.sensitive_lists or has_rule or self.views)
 
     @property
     def is_delivery(self) -> bool:
@@ -114,8 +130,9 @@ class Job(Request):
 
     @cached_property
     def products(self) -> ProductList | None:
-        """None unless the job has views or may choose some."""
-        if not ((self.views or self.is_default) and self.settings.products):
+        """None unless the job has --shuffle or views, or may choose some."""
+        may_need_it = self.views or self.is_default or self.settings.shuffle
+        if not (may_need_it and self.settings.products):
             return None
         tags = tuple(self.views[0].tags) if self.views else ()
         options = replace(split.read_options(self.settings), tags=tags)
@@ -184,6 +201,11 @@ class Job(Request):
         if self.lists.items or self.secret_options.with_supersets:
             contents.append([self.lists.items, self.secret_options.with_supersets])
         return contents
+
+    @property
+    def shuffle_contents(self) -> list[object]:
+        """What --shuffle picks from, for a receipt or a fingerprint. Without it, it is empty."""
+        return [self.products.checksum] if self.settings.shuffle and self.products else []
 
     def _lists_of(self, option: str) -> list[list[Itemset]]:
         lists: list[Any] = list(split.listed(self.settings, option))

@@ -6,7 +6,7 @@ from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.results import Result
 from pppum_spark.workflow.single_release import SingleRelease
 from pppum_spark.workflow.stages import Attempt, Candidate, Destination
-from pppum_spark.workflow.steps import assess, hide, mine, policy, publish, secrets, steer
+from pppum_spark.workflow.steps import assess, hide, mine, policy, publish, secrets, shuffle, steer
 
 
 def sanitize(job: Job) -> Result:
@@ -40,6 +40,7 @@ def _verified(job: Job, destination: Destination) -> Candidate | None:
     if rows is None:
         return None
     lists = secrets.match_lists(job, rows)  # A misspelt secret should not have to wait for step 2.
+    rows, lists = shuffle.deal(job, rows, lists)
 
     # 2. Mine the periodic high-utility itemsets.
     patterns = mine.source(job, rows.latest)
@@ -51,7 +52,8 @@ def _verified(job: Job, destination: Destination) -> Candidate | None:
         return _verified(job, destination)
 
     # 4. Plan the edits, apply them, and mine the staged rows afresh, until no secret is left.
-    return hide.in_rounds(job, rows, source, destination.publisher)
+    candidate = hide.in_rounds(job, rows, source, destination.publisher)
+    return shuffle.against_the_real_source(job, candidate)
 
 
 def _destination(job: Job) -> Destination:

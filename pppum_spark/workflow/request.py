@@ -74,9 +74,18 @@ class Request:
         releases_a_table = self.command == "sanitize" and releases_columns(self.output)
         if releases_a_table and not self.has_delivered_cost:
             options = options.with_private_cost()
-        if any(method.moves for method in self.methods):
+        if self.shuffles or any(method.moves for method in self.methods):
             return replace(options, moves=True)
         return replace(options, move_within=())
+
+    @property
+    def shuffles(self) -> bool:
+        return self.command == "sanitize" and bool(self.settings.shuffle)
+
+    @property
+    def mines(self) -> bool:
+        """Only a shuffle can do without thresholds."""
+        return not self.shuffles or self.settings.min_utility is not None
 
     @cached_property
     def views(self) -> list[ViewSettings]:
@@ -137,7 +146,7 @@ class Request:
             )
         if names and settings.move_within and not self.reading.moves:
             problems.append(
-                "--move-within has no use without --method move; give both, or neither."
+                "--move-within has no use without --method move or --shuffle; leave it out."
             )
         return problems
 

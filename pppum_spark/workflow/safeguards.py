@@ -85,7 +85,7 @@ def check_lists_are_filled(job: Job) -> None:
     lists = job.sensitive_lists + [listed for listed in job.view_lists if listed is not None]
     has_rule = job.lists.items or job.secret_options.share
     has_empty_list = not all(lists)
-    names_nothing = not (lists or has_rule)
+    names_nothing = not (lists or has_rule or job.shuffles)
     if (has_empty_list or names_nothing) and job.gates.min_secrets != 0:
         raise ReleaseRefusedError(f"A sensitive list is empty, {_NOTHING_PUBLISHED}")
 

@@ -80,8 +80,8 @@ class SingleRelease:
 
 def materials(job: Job) -> list[bytes]:
     """What a release is made from. It is empty if the source cannot tell whether it changed."""
-    has_changing_view = any(may_change(view.own.get("filter")) for view in job.views)
-    if job.source.stamp is None or has_changing_view:
+    conditions = [job.settings.shuffle, *(view.own.get("filter") for view in job.views)]
+    if job.source.stamp is None or any(map(may_change, conditions)):
         return []
     lists = [list(dict.fromkeys(x)) for x in (job.lists.sensitive, job.lists.protected)]
     contents: dict[str, object] = {
@@ -96,6 +96,8 @@ def materials(job: Job) -> list[bytes]:
         contents["views"] = job.view_contents
     if job.is_default and job.products:  # It may find categories there.
         contents["products"] = job.products.checksum
+    if job.shuffle_contents:
+        contents["shuffle"] = job.shuffle_contents
     accepted = [contents]
     if job.lists.literals:  # The receipts of version 0.2.0 lack these.
         accepted.insert(0, contents | {"literals": job.lists.literals})
@@ -134,7 +136,7 @@ def _confirm(job: Job, publisher: Publisher) -> Report:
 
 def _exact_totals(job: Job, target: Target) -> ExactTotals | None:
     """Of a release that is in place, for its notice."""
-    if not job.method.moves:
+    if not job.reading.moves:
         return None
     source = read.source(job, to_edit=True)
     is_netted_in_private = job.reading.private and job.reading.returns == "net"

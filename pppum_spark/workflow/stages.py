@@ -21,6 +21,7 @@ from pppum_spark.publishing.staging import Staged
 from pppum_spark.report.document import Report
 from pppum_spark.report.secret_names import SecretNames
 from pppum_spark.storage.datasets import Dataset, TableData
+from pppum_spark.storage.shuffled import Shuffled
 from pppum_spark.workflow.handover import Handover
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.results import Result
@@ -37,6 +38,13 @@ class EarlierNights(NamedTuple):
     by_chance: Collection[Itemset] = ()  # The secrets that were let stay patterns.
 
 
+class Shuffle(NamedTuple):
+    real: "SourceRows"  # As they were before.
+    items: Sequence[str]
+    result: Shuffled
+    phuis: Patterns | None = None  # Of the shuffled rows, once the real ones are measured.
+
+
 class SourceRows(NamedTuple):
     """The rows that a run may edit, and their *context*: the delivered rows in the same windows."""
 
@@ -49,6 +57,8 @@ class SourceRows(NamedTuple):
     not_counted: Mapping[str, int] | None = None  # A delivery's own such lines, by the reason.
     delivery: Delivery = Delivery()
     earlier: EarlierNights = EarlierNights()
+    late_keys: DataFrame | None = None  # Of the delivered transactions that new lines join.
+    shuffle: Shuffle | None = None
 
     @classmethod
     def whole(cls, source: Dataset, window: int | None = None) -> "SourceRows":

@@ -8,6 +8,7 @@ class Alteration(str, Enum):
 
     SELECTED = "selected"  # By a filter.
     MOVED = "moved"
+    SHUFFLED = "shuffled"
     LOWERED = "lowered"
     LOSSES_EDITED = "losses edited"
     RETURNS_CUT = "returns cut"

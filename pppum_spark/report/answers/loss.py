@@ -4,8 +4,17 @@ from pppum_spark.report.answers.answer import Answer, Point, Tone
 from pppum_spark.report.document import Report
 from pppum_spark.report.text import counted, has_moved
 
+_QUESTION = "What does the recipient lose?"
+_MADE_UP = "every rule, buyer count and repeat rate of theirs is made up"
+
 
 def answer(report: Report) -> Answer:
+    shuffled = []
+    if "shuffle" in report:
+        shuffled.append(Point("The shuffled items", _MADE_UP, "mixed"))
+        if "min_utility" not in report["settings"]:
+            lead = Point("Who buys the shuffled items, and with what", _MADE_UP, "mixed")
+            return Answer(_QUESTION, lead, details=_details(report))
     m, secrets = report["metrics"], report["sensitive_itemsets"]
     harmless = m["phuis"] - sum(secret["was_phui"] for secret in secrets)
     lost = f"{m['missing']:,} of {counted(harmless, 'harmless pattern')}"
@@ -17,7 +26,7 @@ def answer(report: Report) -> Answer:
     says += " changed" + ", in the latest window" * ("windows" in report)
     tone: Tone = "plain" if m["missing"] or m["artificial"] else "good"
     lead = Point(lost if m["missing"] else "No harmless pattern", says, tone)
-    return Answer("What does the recipient lose?", lead, details=_details(report))
+    return Answer(_QUESTION, lead, shuffled, details=_details(report))
 
 
 def _details(report: Report) -> list[Point]:

@@ -10,12 +10,21 @@ from pppum_spark.report.lifts import HIGH
 from pppum_spark.report.text import counted
 
 _QUESTION = "Is each secret safe?"
+_SHUFFLED = Point(
+    "The shuffled items",
+    "the release does not depend on which baskets of a pool held them",
+    "good",
+)
 
 
 def answer(report: Report) -> Answer:
+    shuffled = [_SHUFFLED] if "shuffle" in report else []
     if not views.count_secrets(report):
+        if shuffled:
+            lead = Point("Yes, but for what the totals tell", "", "good")
+            return Answer(_QUESTION, lead, shuffled)
         return Answer(_QUESTION, Point("No secret was checked", "", "mixed"))
-    points = _points(report)
+    points = _points(report) + shuffled
     if not report["verified"] and report["metrics"]["not_hidden"]:
         lead = Point("No", "", "bad")
     elif any(point.tone != "good" for point in points):

@@ -152,10 +152,17 @@ class Editor:
         keeps_emptied: bool,
         moves: Moves,
     ) -> Table:
-        stored, shape, before = self.stored, self.shape, self._baskets(keys)
+        shape = self.shape
+        before = self._baskets(keys)
         blanks = keeps_emptied and not shape.lists_items
         after = apply.with_changes(before, self.reading, self._to_join(changes(before)), blanks)
         after = moves.made(before, after, [PARENT] * shape.lists_items)
+        return self.with_moved_lines(before, after, keeps_emptied)
+
+    def with_moved_lines(self, before: Table, after: Table, keeps_emptied: bool) -> Table:
+        """Replaces the lines of some baskets. `after` has ANCHOR, NEW_PLACE and `arrives`."""
+        stored = self.stored
+        shape = self.shape
         if shape.is_flat:
             return spliced(self.scratch, stored, before.rows.select(ROW), after.rows, self.size)
         if not shape.lists_items:

@@ -67,33 +67,44 @@ class Moves:
             rows, {c: F.col(f"new_{c}").cast(types[c]) for c in self.order.of_numbers}
         )
         after = replace(after, rows=rows.select(*before.rows.columns, ANCHOR, NEW_PLACE, "arrives"))
-        for column, end in self.inspection.lone_rows.items():
-            after = self._with_lone_field(before, after, column, 1 if end == FIRST else -1)
-        if self.inspection.formulas:
-            after = replace(after, rows=scratch.hold(after.rows))
-            unmoved = before.rows.withColumns({ANCHOR: F.col(ROW), NEW_PLACE: F.col(ROW)})
-            after = recomputed(replace(before, rows=unmoved), after, reading, self.inspection)
-        return replace(after, rows=scratch.hold(after.rows))
+        return repaired_after_moves(scratch, before, after, reading, self.inspection)
 
-    def _with_lone_field(self, before: Table, after: Table, column: str, sign: int) -> Table:
-        """Gives the field to each basket's new first or last row, and empties it on the old one."""
-        key, cell = key_hash(before, self.reading.roles), F.col(column)
 
-        def is_at_end(order: str) -> Column:
-            return F.row_number().over(Window.partitionBy(key).orderBy(F.col(order) * sign)) == 1
+def repaired_after_moves(
+    scratch: Scratch, before: Table, after: Table, reading: ParseRules, inspection: Inspection
+) -> Table:
+    """Mends the lone fields and the totals. `after` has ANCHOR, NEW_PLACE and `arrives`."""
+    for column, end in inspection.lone_rows.items():
+        after = _with_lone_field(before, after, reading, column, 1 if end == FIRST else -1)
+        after = replace(after, rows=scratch.hold(after.rows))
+    if inspection.formulas:
+        after = replace(after, rows=scratch.hold(after.rows))
+        unmoved = before.rows.withColumns({ANCHOR: F.col(ROW), NEW_PLACE: F.col(ROW)})
+        after = recomputed(replace(before, rows=unmoved), after, reading, inspection)
+    return replace(after, rows=scratch.hold(after.rows))
 
-        old = before.rows.select(key.alias("basket"), ROW, cell, is_at_end(ROW).alias("is_end"))
-        ends = old.where("is_end").select("basket", F.col(ROW).alias("end"), cell.alias("field"))
-        # The other rows may hold a null, a blank or a zero.
-        spellings = old.where(~F.col("is_end")).groupBy(cell.cast("string").alias("text"))
-        usual = spellings.agg(F.count(ROW).alias("times"), F.first(cell).alias("empty"))
-        usual = usual.orderBy(F.desc("times"), "text").limit(1)
-        rows = after.rows.join(ends, key == F.col("basket")).withColumn("one", F.lit(1))
-        rows = rows.join(usual.select(F.lit(1).alias("one"), "empty"), "one", "left")
-        new = F.when(is_at_end(NEW_PLACE), F.col("field"))
-        new = new.when(F.col("arrives") | (F.col(ROW) == F.col("end")), F.col("empty"))
-        rows = rows.withColumn(column, new.otherwise(cell)).select(after.rows.columns)
-        return replace(after, rows=self.scratch.hold(rows))
+
+def _with_lone_field(
+    before: Table, after: Table, reading: ParseRules, column: str, sign: int
+) -> Table:
+    """Gives the field to each basket's new first or last row, and empties it on the old one."""
+    key, cell = key_hash(before, reading.roles), F.col(column)
+
+    def is_at_end(order: str) -> Column:
+        return F.row_number().over(Window.partitionBy(key).orderBy(F.col(order) * sign)) == 1
+
+    old = before.rows.select(key.alias("basket"), ROW, cell, is_at_end(ROW).alias("is_end"))
+    ends = old.where("is_end").select("basket", F.col(ROW).alias("end"), cell.alias("field"))
+    # The other rows may hold a null, a blank or a zero.
+    spellings = old.where(~F.col("is_end")).groupBy(cell.cast("string").alias("text"))
+    usual = spellings.agg(F.count(ROW).alias("times"), F.first(cell).alias("empty"))
+    usual = usual.orderBy(F.desc("times"), "text").limit(1)
+    rows = after.rows.join(ends, key == F.col("basket")).withColumn("one", F.lit(1))
+    rows = rows.join(usual.select(F.lit(1).alias("one"), "empty"), "one", "left")
+    new = F.when(is_at_end(NEW_PLACE), F.col("field"))
+    new = new.when(F.col("arrives") | (F.col(ROW) == F.col("end")), F.col("empty"))
+    rows = rows.withColumn(column, new.otherwise(cell)).select(after.rows.columns)
+    return replace(after, rows=rows)
 
 
 def _moved_cells(edits: Edits) -> pa.Table:

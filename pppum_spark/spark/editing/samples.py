@@ -42,11 +42,16 @@ def _as_text(name: str, kind: T.DataType) -> Column:
     return F.substring(text, 1, _LONGEST_CELL)
 
 
-def lines_with(table: Table, reading: ParseRules, others: Sequence[str]) -> DataFrame:
-    """The lines that have a key, with the other columns as text."""
+def lines_with(
+    table: Table,
+    reading: ParseRules,
+    others: Sequence[str],
+    hashes: Mapping[str, Column] | None = None,
+) -> DataFrame:
+    """The lines that have a key, with the other columns as text, and any `hashes` by name."""
     types = types_of(table)
     carried = {f"other_{c}": _as_text(c, types[c]) for c in others} | {ROW: F.col(ROW)}
-    return lines_of(table, reading, carried).dropna(subset=reading.keys)
+    return lines_of(table, reading, {**carried, **(hashes or {})}).dropna(subset=reading.keys)
 
 
 def as_sample(lines: pa.Table, reading: ParseRules, others: Sequence[str], rows: int) -> Sample:

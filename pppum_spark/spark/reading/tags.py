@@ -37,7 +37,7 @@ def tagged(
     """The table, with further columns from which the tags are worked out, by their keys."""
     tags = [tag for tag in tags if not tag.is_item or table.find(tag.columns[0])]
     needs_more = any(tag.condition or not all(map(table.find, tag.columns)) for tag in tags)
-    wide = _with_products(table, item, products) if products and needs_more else table
+    wide = with_products(table, item, products) if products and needs_more else table
     cells = {}
     for number, tag in enumerate(tags):
         if tag.condition:
@@ -50,7 +50,7 @@ def tagged(
     return wide, cells
 
 
-def _with_products(table: Table, item: str, products: Products) -> Table:
+def with_products(table: Table, item: str, products: Products) -> Table:
     """A column that both tables have is the sales' own."""
     own, taken = products.table, set(map(fold, table.names))
     added = [column for column in own.columns if fold(own.name_of(column)) not in taken]

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from pppum_spark.engine.scratch import Scratch
 from pppum_spark.publishing.deliveries import late_rows, private_values, sent_rows
 from pppum_spark.publishing.deliveries.record import WITH_LATE_ROWS, WITH_PRIVATE_VALUES, Record
 from pppum_spark.settings.placeholders import day_of
@@ -114,6 +115,17 @@ def _rows_of_late_lines(new_rows: NewSourceRows, candidate: Candidate) -> Iterat
         yield late_rows.ledger_rows(late.data, late.transactions, staged, release)
 
 
+def changed_keys(scratch: Scratch, candidate: Candidate) -> tuple[DataFrame, int]:
+    """Of the transactions that were edited or shuffled, and how many those are."""
+    keys = edited_keys(scratch, candidate.rounds)
+    shuffle = candidate.rows.shuffle
+    if not shuffle or shuffle.result.plan is None:
+        return keys, count_edited(scratch, candidate.rounds)
+    plan = shuffle.result.plan
+    keys = keys.union(plan.select("from_key")).union(plan.select("to_key")).distinct()
+    return keys, keys.count()
+
+
 def _state_rows(
     state: DeliveryState, new_rows: NewSourceRows, candidate: Candidate
 ) -> DataFrame | None:
@@ -131,8 +143,8 @@ def _state_rows(
     ranks = sent_rows.ranks(release if state.rebuilds else sent)
     rows = rows.join(ranks, "key", "left").withColumn("holds", F.isnotnull("at"))
 
-    if edited := count_edited(unedited.scratch, candidate.rounds):
-        keys = edited_keys(unedited.scratch, candidate.rounds)
+    keys, edited = changed_keys(unedited.scratch, candidate)
+    if edited:
         rows = rows.join(sent_rows.originals(unedited, keys, edited), "key", "left")
     if candidate.staged and sent.options.private:
         values = private_values.kept(sent).join(new_rows.contents, "key", "left_semi")

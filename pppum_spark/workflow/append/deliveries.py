@@ -13,7 +13,7 @@ from pppum_spark.settings.options import raise_all
 from pppum_spark.storage.source import filter_errors
 from pppum_spark.workflow import handover, safeguards
 from pppum_spark.workflow.append import late_windows, unsent
-from pppum_spark.workflow.append.committing import commit
+from pppum_spark.workflow.append.committing import changed_keys, commit
 from pppum_spark.workflow.append.delivery_state import DeliveryState
 from pppum_spark.workflow.append.exports import Exports
 from pppum_spark.workflow.append.gathering import gather, in_context
@@ -24,7 +24,6 @@ from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.measures import unmined
 from pppum_spark.workflow.policy import Policy
 from pppum_spark.workflow.results import Result
-from pppum_spark.workflow.rounds import count_edited
 from pppum_spark.workflow.stages import Candidate, MinedSource, SourceRows
 from pppum_spark.workflow.steps import read
 
@@ -104,11 +103,17 @@ class Deliveries:
             unmined.check_other_cells(source, rows.new)
 
         late = self._new_rows.review.late
+        shuffled_items = frozenset(rows.shuffle.items if rows.shuffle else ())
+        if late and not shuffled_items <= self._exposing.shuffled_items:
+            self._exposing = self._exposing._replace(shuffled_items=shuffled_items)
+            return None
         if late and late.counting:
             findings = late_windows.check(self._job, rows, source, late.data)
             if findings.exposing:  # First try without the exposed items' lines, then without all.
-                has_tried = self._exposing != NO_EXPOSING_LINES
-                self._exposing = findings.exposing._replace(includes_all=has_tried)
+                has_tried = bool(self._exposing.items or self._exposing.includes_all)
+                self._exposing = findings.exposing._replace(
+                    includes_all=has_tried, shuffled_items=shuffled_items
+                )
                 return None
             rows = findings.added_to(rows)
 
@@ -119,7 +124,7 @@ class Deliveries:
 
     def describe(self, candidate: Candidate) -> tuple[Handover, Report]:
         history = of_all_deliveries(self._job, self._state, self._new_rows, candidate)
-        return history, self._counts(count_edited(self._job.scratch, candidate.rounds))
+        return history, self._counts(changed_keys(self._job.scratch, candidate)[1])
 
     def commit(self, candidate: Candidate, files: Handover) -> None:
         with handover.around_the_commit(self._job, files, self._state.appender.receipt):

@@ -40,6 +40,7 @@ def _rules_fingerprint(job: Job) -> str:
         job.lists.literals,
         price_list,
         *job.view_contents,
+        *job.shuffle_contents,
     )
 
 

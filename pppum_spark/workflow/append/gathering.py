@@ -14,7 +14,7 @@ from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.mining.itemsets import vocabulary
 from pppum_spark.core.views.new_rows import Delivery
 from pppum_spark.engine.transport import Batches, map_batches, tables_of
-from pppum_spark.publishing.deliveries import private_values
+from pppum_spark.publishing.deliveries import private_values, sent_rows
 from pppum_spark.publishing.deliveries.conventions import Conventions
 from pppum_spark.publishing.deliveries.record import Record
 from pppum_spark.report import files, text
@@ -146,6 +146,7 @@ def in_context(
     not_counted = dict(current.index.skipped)
     if not_counted and context.rows is not None:
         not_counted = dict(new.index.skipped) if new_rows.has_rows else {}
+    late = new_rows.review.late
     tally = None if state.checks_all else state.record.tally
     return SourceRows(
         new,
@@ -157,6 +158,7 @@ def in_context(
         not_counted,
         Delivery(keys, tally, context.earlier),
         _earlier_nights(job, state),
+        sent_rows.contents(late.data).select("hash").toDF("key") if late else None,
     )
 
 

@@ -5,7 +5,7 @@ transaction, or a line of another sale under the same key. Only late lines are s
 """
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
@@ -24,6 +24,7 @@ class Obstacle(Enum):
     SHOWS_REPAIR = "shows a repair"
     UNKNOWN_EDITS = "unknown edits"
     EXPOSES = "exposes a secret"
+    SHUFFLED = "is of a shuffled item"
 
 
 class ReviewedLine(NamedTuple):
@@ -58,6 +59,7 @@ class ExposingLines(NamedTuple):
 
     items: frozenset[str] = frozenset()
     includes_all: bool = False
+    shuffled_items: frozenset[str] = frozenset()  # Any line of these would show its real basket.
 
 
 NO_EXPOSING_LINES = ExposingLines()
@@ -182,6 +184,8 @@ def _on_additions(
 def _obstacle_to(
     row: Row, transaction: Transaction, circumstances: Circumstances
 ) -> Obstacle | None:
+    if _names_any(row, circumstances.exposing.shuffled_items):
+        return Obstacle.SHUFFLED
     if transaction.original:
         is_emptied = not any(line.item for line in _lines(transaction.released))
         if is_emptied or _names_any(row, _edited_items(transaction)):
@@ -269,5 +273,5 @@ def _quantities_and_prices(rows: Iterable[Row], items: Counter[str]) -> list[str
     return sorted(line.quantity_and_price for line in _lines(rows) if line.item in items)
 
 
-def _names_any(row: Row, items: Counter[str] | set[str]) -> bool:
+def _names_any(row: Row, items: Container[str]) -> bool:
     return any(line.item in items for line in row.lines)

@@ -36,6 +36,7 @@ _CAUSES = {
         "that may undo an edit, as --state was rebuilt and does not know the earlier edits. Use "
         "the latest state, if you still have it."
     ),
+    Obstacle.SHUFFLED: f"of shuffled items, whose baskets were delivered before. {_HOLD_BACK}",
     Obstacle.EXPOSES: f"of delivered transactions, whose windows would not hold. {_HOLD_BACK}",
 }
 _BAD_INPUT = {Obstacle.NO_KEY, Obstacle.ANOTHER_SALE, Obstacle.MAY_BE_A_CHANGE}

@@ -45,6 +45,7 @@ def measure(job: Job, candidate: Candidate) -> Measured:
 def _objections(job: Job, candidate: Candidate) -> list[str]:
     verdict = candidate.verdict
     source = candidate.source
+    shuffle = candidate.rows.shuffle
     minable_in_source = sum(secret in source.phuis for secret in source.secrets.listed)
     objections = [
         *job.gates.broken(verdict.metrics),
@@ -54,12 +55,14 @@ def _objections(job: Job, candidate: Candidate) -> list[str]:
     # Only a single release is promised to have none, and only by the run that makes it.
     if candidate.staged and not job.is_delivery:
         has_edits = any(done.edits.counts.size for done in candidate.rounds)
-        if not has_edits and job.gates.min_secrets != 0:
+        if not (has_edits or shuffle) and job.gates.min_secrets != 0:
             objections.append(
                 "no secret needs an edit, so the release would be the raw table. Check the list "
                 "and the thresholds, or add --min-secrets 0 if that is meant"
             )
         artificial = verdict.unwanted_artificial(job.method, job.gates)
+        if shuffle and shuffle.phuis:  # To undo those would show where the lines really were.
+            artificial = [itemset for itemset in artificial if itemset not in shuffle.phuis]
         if artificial:
             objections.append(
                 f"{len(artificial):,} artificial itemsets remain, as each round of deletions "

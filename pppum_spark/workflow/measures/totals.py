@@ -33,6 +33,13 @@ def pools_of(source: TableData) -> Pooling:
     return Pooling([source.table.name_of(column) for column in pooling.columns], pooling.unit)
 
 
+def have_the_same_pools(source: TableData, release: TableData) -> bool:
+    """Whether each pool has the same lines in both, once any returns were netted."""
+    pools = pools_of(source)
+    exact = of_rows(replace(source, before_netting=None), release, pools)
+    return exact is not None and bool(exact.within) == bool(pools.columns or pools.unit)
+
+
 def of_rows(source: TableData, release: TableData, pools: Pooling) -> ExactTotals | None:
     """The same for two tables, which need no index."""
     if source.before_netting:

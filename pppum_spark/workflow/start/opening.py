@@ -16,7 +16,14 @@ from pppum_spark.publishing import columns
 from pppum_spark.publishing.runs import Run, recorded
 from pppum_spark.publishing.target import Target
 from pppum_spark.settings import placeholders, split
-from pppum_spark.settings.options import REQUIRED, Settings, missing, overridden, raise_all
+from pppum_spark.settings.options import (
+    Settings,
+    missing,
+    only_shuffles,
+    overridden,
+    raise_all,
+    required_for,
+)
 from pppum_spark.storage.formats.detect import input_format
 from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location, quoted_table
@@ -92,6 +99,8 @@ def _with_arguments(
     locations: dict[str, Any] = given | dict.fromkeys(in_memory, None)
     lists = {name: getattr(settings, name) for name in LISTS}  # An argument adds to these.
     settings = replace(settings, **overridden(lists, locations))
+    if only_shuffles(command, vars(settings) | in_memory):  # No policy is left to choose.
+        settings = replace(settings, method=settings.method or "move")
     raise_all(window_problems(command, settings))
     settings = placeholders.with_date(
         settings, run.started, lambda where: Location.of(where).names_a_table
@@ -107,8 +116,9 @@ def _check_without_a_session(request: Request, in_memory: dict[str, Any]) -> Non
         *request.method_problems,
         *name_problems(request, None),
     ]
-    required = [name for name in REQUIRED[request.command] if name != "output"]
-    raise_all(missing(vars(request.settings) | in_memory, required) + problems)
+    given = vars(request.settings) | in_memory
+    required = [name for name in required_for(request.command, given) if name != "output"]
+    raise_all(missing(given, required) + problems)
 
 
 def _session_of(in_memory: dict[str, Any]) -> SparkSession | None:

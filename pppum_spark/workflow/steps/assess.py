@@ -38,6 +38,8 @@ def release(job: Job, candidate: Candidate) -> Report:
     report = document.build(job.run, settings, candidate.source.data.index, metrics, objections)
     if candidate.rows.not_counted is not None:
         report["source"]["lines_not_counted"] = candidate.rows.not_counted
+    if shuffle := candidate.rows.shuffle:
+        report["shuffle"] = {"items": len(shuffle.items), "lines": shuffle.result.lines}
     if candidate.verdict.exposed:  # --accept-delivered may let such a release go out.
         report["verified"] = False
     return report | sections

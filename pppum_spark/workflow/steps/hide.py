@@ -26,6 +26,8 @@ def in_rounds(
     """Only the new rows are edited, but plans and checks see them in their context."""
     if not rows.has_new:
         return _unedited(job, rows, source)
+    if job.only_shuffles:
+        return _only_shuffled(job, rows, source, publisher)
     targets = _targets(job, source)
     editable = rows.new
     table = rows.current
@@ -60,6 +62,21 @@ def _unedited(job: Job, rows: SourceRows, source: MinedSource) -> Candidate:
         verdict = verdict.with_shortfall(Shortfall())
     no_edits = Round(rows.current, PlannedEdits.of(NO_EDITS), rows.current)
     return Candidate(rows, source, rows.current, verdict, job.method, rounds=[no_edits])
+
+
+def _only_shuffled(
+    job: Job, rows: SourceRows, source: MinedSource, publisher: Publisher | None
+) -> Candidate:
+    data = rows.shuffle.result.data if rows.shuffle else rows.new
+    with job.progress("apply"):
+        staged = publisher.stage(data) if publisher else stage_in_scratch(job.scratch, data)
+        release = rows.with_context(staged.dataset)
+        no_edits = Round(rows.current, PlannedEdits.of(NO_EDITS), release)
+        check_complete(rows.current.index, no_edits.edits, release.index)
+    verdict = verify.release(job, rows, source, release)
+    if job.settings.window:
+        verdict = verify.with_lesser_drift(verdict, rows.new, staged.dataset)
+    return Candidate(rows, source, release, verdict, job.method, staged, [no_edits])
 
 
 def _targets(job: Job, source: MinedSource) -> Targets:

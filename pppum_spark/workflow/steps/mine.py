@@ -3,6 +3,7 @@
 import logging
 from functools import partial
 
+from pppum_spark.core.mining import measures
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.model.near_phuis import including_near_phuis
 from pppum_spark.report import text
@@ -19,6 +20,8 @@ _ITEMS_TO_EXPLAIN = 200_000
 def source(job: Job, data: Dataset, to_edit: bool = True) -> Patterns:
     """For a plan that must make no PHUI, it adds the itemsets that a deletion could make ones."""
     index = data.index
+    if not job.mines:
+        return Patterns([], measures.blank(0), index.extent)
     thresholds = job.thresholds
     with job.progress("mine") as remarks:
         if to_edit and job.method.avoids_artificial and not job.settings.window:

@@ -90,7 +90,7 @@ def choose(
     """`patterns` are the source's PHUIs, and perhaps some itemsets that nearly are."""
     phuis = patterns.within(job.thresholds)
     secrets = of_the_job(job, matched.lists, phuis)
-    if not secrets.listed and not secrets.items and not any(job.view_lists):
+    if not (secrets.listed or secrets.items or any(job.view_lists) or job.only_shuffles):
         log.warning("The sensitive list is empty, so nothing is hidden.")
     counted = matched.counted
     if secrets.listed != matched.lists.sensitive:

@@ -5,7 +5,10 @@ from collections.abc import Sequence
 
 from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.evaluation.verdict import Verdict, judge
+from pppum_spark.core.mining import measures
 from pppum_spark.core.mining.itemsets import vocabulary
+from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.core.model.in_memory import InMemory
 from pppum_spark.core.views.check import check
 from pppum_spark.core.views.condensing import Condensing
@@ -27,6 +30,13 @@ from pppum_spark.workflow.steps import wider_search
 log = logging.getLogger("pppum")
 
 
+class _Unmined(OnExecutors):
+    """For a job without thresholds, to which nothing is a pattern."""
+
+    def mine(self, thresholds: Thresholds) -> Patterns:
+        return Patterns([], measures.blank(0), self.index.extent)
+
+
 def release(
     job: Job,
     rows: SourceRows,
@@ -42,7 +52,7 @@ def release(
             share_keys(source.data, latest), edits.counts.transactions if edits else 0
         )
         difference = compare(source.data.index, latest.index, pairing)
-        minable = OnExecutors(latest.index, job.limits)
+        minable = (OnExecutors if job.mines else _Unmined)(latest.index, job.limits)
         verdict = judge(source.phuis, source.secrets, minable, difference)
         remarks.append(describe_exposure(verdict, source.secrets))
 

@@ -28,7 +28,7 @@ class Arrivals(NamedTuple):
     draw: Ints
 
 
-def _cells(chunk: Chunk, lines: Ints) -> dict[str, list[Any]]:
+def sortable_lines(chunk: Chunk, lines: Ints) -> dict[str, list[Any]]:
     quantity, value = (n.units[lines] / 10**n.scale for n in (chunk.quantity, chunk.value))
     price = np.round(value / np.where(quantity == 0, 1, quantity), 6)
     numbers = {"quantity": quantity.tolist(), "value": value.tolist(), "price": price.tolist()}
@@ -37,7 +37,7 @@ def _cells(chunk: Chunk, lines: Ints) -> dict[str, list[Any]]:
 
 def sort_keys_of(chunk: Chunk) -> list[places.SortKey]:
     lines = np.flatnonzero(chunk.counts)[:_SAMPLE_LINES]
-    return places.sort_keys(row_of_each(chunk.start)[lines], _cells(chunk, lines))
+    return places.sort_keys(row_of_each(chunk.start)[lines], sortable_lines(chunk, lines))
 
 
 def with_arrivals(
@@ -62,7 +62,7 @@ def with_arrivals(
         coming, old = ints(list(members)), np.arange(chunk.start[at], chunk.start[at + 1])
         lines, left = joined([old[kept[old]], first + coming]), int(kept[old].sum())
         draws = sorted(zip(new.draw[coming].tolist(), range(left, len(lines))))
-        cells = _cells(whole, lines)
+        cells = sortable_lines(whole, lines)
         order = places.with_arrivals(range(left), draws, cells, keys, counts[lines].tolist())
         place[lines[order]] = np.arange(len(lines))
     moved = np.lexsort((place, basket))

@@ -1,0 +1,1 @@
+"""Deals the lines of some items afresh among the baskets of their pool, on arrays."""

@@ -1,0 +1,1 @@
+"""Shuffles a table on the executors, a pool at a time."""
