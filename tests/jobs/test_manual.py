@@ -21,16 +21,20 @@ from types import SimpleNamespace
 import pytest
 import yaml
 from helpers import write
+from plans import hide
 
 import pppum_spark
 from manual import demo, reference
 from pppum_spark import cli
 from pppum_spark.cli.parser import COMMANDS, parser
+from pppum_spark.core import methods
+from pppum_spark.core.methods.registry import METHODS, Method
 from pppum_spark.demo import prepare
 from pppum_spark.settings.options import OPTIONS
 from pppum_spark.system import console
 from pppum_spark.system.console import showing_log
 from pppum_spark.system.progress import Progress
+from testbed.in_memory import Table, thresholds_of
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -69,6 +73,21 @@ def test_the_examples_run_in_the_demos_folder(page, pppum, spark, here, monkeypa
                 if line.startswith("pppum ") and "demo" not in line:
                     status = int(line.partition("# ends with status")[2] or 0)
                     printed = pppum(shlex.split(line, comments=True)[1:], status=status)
+
+
+def test_the_example_of_a_method_hides_a_secret(tmp_path, monkeypatch):
+    page = (ROOT / "docs/architecture.md").read_text()
+    (code,) = [code for _, language, code in BLOCK.findall(page) if language == "python"]
+    (path,) = re.findall(r'Method\("(.*?)"\)', page)
+    (tmp_path / "first_item.py").write_text(code)
+    monkeypatch.setattr(methods, "__path__", [*methods.__path__, str(tmp_path)])
+    monkeypatch.setitem(METHODS, "first-item", Method(path))
+
+    tea = ("tea", 1, 5)
+    jam = ("jam", 1, 5)
+    table = Table.of([[jam, tea], [jam, tea], [jam]])
+    copy = hide(table, thresholds_of("15 1 3 1 3"), [("jam", "tea")], "first-item")
+    assert table.edited(copy).rows() == [[tea], [tea], [jam]]
 
 
 @pytest.mark.main
