@@ -143,13 +143,19 @@ def test_an_order_that_no_column_tells_gives_way_to_that_of_the_items(on_engine)
 
 @pytest.mark.spark
 def test_a_later_night_is_not_left_in_the_order_of_quantities(pppum):
-    table = sales(500).assign(n=lambda table: 1 + table.index * 7 % 9)
+    table = sales(500).assign(n=lambda table: 100 + table.index * 37 % 900)
     table = table.sort_values(["bill", "n"], ascending=[True, False])
     flags = job(table, kept=0.3).replace("--method move --output out.csv", "--output shared")
     for bills in (400, 500):
         table[table.bill < bills].to_csv("in.csv", index=False)
         pppum(flags, "--method mu-map --append --window 400 --state state")
-    night = DeltaTable("shared").to_pandas().astype({"bill": int, "n": int}).query("bill >= 400")
+    night = (
+        DeltaTable("shared")
+        .to_pyarrow_table()
+        .to_pandas()
+        .astype({"bill": int, "n": int})
+        .query("bill >= 400")
+    )
     lowered = night.merge(table, on=["bill", "good"]).query("n_x < n_y")
     assert len(lowered)
     assert night.groupby("bill").good.is_monotonic_increasing.all()
