@@ -14,7 +14,7 @@ PYTEST = $(VENV)/bin/python -m pytest $(PYTEST_OPTIONS)
 .PHONY: test-clusters coverage lint wheel reference site picture notebooks
 
 demo: $(READY)
-	$(VENV)/bin/python -m manual.demo
+	$(VENV)/bin/pppum demo
 
 test: $(READY)
 	$(PYTEST) -m 'not slow'
@@ -75,7 +75,9 @@ site: $(READY)
 
 # The README's picture.
 picture: $(READY)
-	$(VENV)/bin/python -m manual.demo --picture docs/report.png
+	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && \
+	$(VENV)/bin/pppum demo --output "$$folder/demo" && \
+	$(VENV)/bin/python -m manual.picture "$$folder/demo/report.html" docs/report.png
 
 # Runs them, and stores what they show.
 notebooks: $(READY)

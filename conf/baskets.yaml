@@ -1,4 +1,5 @@
 # The paper's protocol on a basket file: an emptied transaction stays as a blank line.
+# A job that names a method gets none of the default job's choices, and no audit.
 input: baskets.txt
 prices: prices.txt
 

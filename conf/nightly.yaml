@@ -1,4 +1,5 @@
 # Each night, the sales up to yesterday that are new join the release. See docs/appending.md.
+# The first night chooses the method and the checks, and later nights keep them.
 input: s3a://lake/sales/lines
 filter: sold_at < '{date}'
 transaction: [store, receipt]
@@ -12,7 +13,6 @@ window: 90
 min-utility: 0.5%
 max-period: 14
 sensitive: /etc/pppum/sensitive.txt
-margin: 10%
 max-mc: 20%
 
 output: s3a://shared/lines

@@ -1,5 +1,6 @@
 # A folder of invoice lines in, a Delta table out:
 #   pppum sanitize --config conf/sales_csv.yaml
+# It names no method, so the job chooses one, with its checks.
 # Options are named like the flags. Paths are relative to where the command runs.
 input: sales/
 transaction: InvoiceNo

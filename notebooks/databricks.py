@@ -21,7 +21,6 @@ WIDGETS = {
     "max_period": "Max-period (blank: as advised)",
     "sensitive": "File or table of sensitive itemsets",
     "sensitive_items": "Or: hide all that hold these items",
-    "margin": "Margin, such as 10%",
     "scratch": "Private schema for working data",
     "output": "Release table",
 }
@@ -54,7 +53,10 @@ display(pppum.mine(settings, spark=spark))
 
 # COMMAND ----------
 
-# MAGIC %md ## Hide, verify and publish
+# MAGIC %md
+# MAGIC ## Hide, verify and publish
+# MAGIC The job chooses its method and its checks, and stops if its audit still guesses a secret.
+# MAGIC It moves lines between baskets, so a moved line is credited to another customer.
 
 # COMMAND ----------
 

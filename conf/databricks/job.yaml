@@ -11,7 +11,6 @@ period-unit: day
 window: 90
 min-utility: 0.5%
 max-period: 14
-margin: 10%
 max-mc: 20%
 
 output-format: table

@@ -1,9 +1,8 @@
-"""`pppum demo`: the whole job on a made-up grocer's sales."""
+"""`pppum demo`: the default job on a made-up grocer's sales."""
 
 from itertools import count
 from pathlib import Path
 
-import numpy as np
 import pyarrow.csv
 import yaml
 
@@ -24,11 +23,7 @@ def prepare(folder: Path | None) -> Path:
             f"Cannot create {folder}: {error.strerror}. Name a new folder with --output."
         ) from None
     shop = Shop(baskets=4000)
-    lines = shop.lines(0, shop.baskets)
-    pyarrow.csv.write_csv(lines, folder / "sales.csv")
-    # For the tutorial: like most real exports, it has a column that would betray the edits.
-    total = np.round(lines["quantity"].to_numpy() * lines["unit_price"].to_numpy(), 2)
-    pyarrow.csv.write_csv(lines.append_column("line_total", [total]), folder / "export.csv")
+    pyarrow.csv.write_csv(shop.lines(0, shop.baskets), folder / "sales.csv")
     (folder / "sensitive.txt").write_text("\n".join(SECRETS) + "\n")
     job = {
         "input": str(folder / "sales.csv"),
@@ -37,8 +32,9 @@ def prepare(folder: Path | None) -> Path:
         "item": "product",
         "quantity": "quantity",
         "unit-price": "unit_price",
-        "min-utility": 1500,
-        "max-period": 200,
+        "period-unit": "day",
+        "min-utility": 1400,
+        "max-period": 30,
         "sensitive": str(folder / "sensitive.txt"),
         "output": str(folder / "release"),
         "report": [str(folder / "report.html"), str(folder / "report.json")],

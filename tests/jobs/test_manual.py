@@ -18,18 +18,19 @@ from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 import yaml
 from helpers import write
 from plans import hide
 
 import pppum_spark
-from manual import demo, reference
+from manual import reference
 from pppum_spark import cli
 from pppum_spark.cli.parser import COMMANDS, parser
 from pppum_spark.core import methods
 from pppum_spark.core.methods.registry import METHODS, Method
-from pppum_spark.demo import prepare
+from pppum_spark.demo import SECRETS, prepare
 from pppum_spark.settings.options import OPTIONS
 from pppum_spark.system import console
 from pppum_spark.system.console import showing_log
@@ -43,13 +44,8 @@ RUNNABLE = re.compile("^(pppum |```python)", re.M)
 
 
 def check_shown(shown, printed):
-    """The audit's figures may move with scikit-learn's version, so only their form is compared."""
-    printed = printed.splitlines()
     for line in shown.splitlines():
-        if "From a guesser" in line or "Is each secret safe?" in line:
-            assert any(own.startswith(line[:20]) for own in printed), line
-        elif line != "...":
-            assert line in printed, line
+        assert line == "..." or line in printed.splitlines(), line
 
 
 @pytest.mark.slow
@@ -91,16 +87,38 @@ def test_the_example_of_a_method_hides_a_secret(tmp_path, monkeypatch):
 
 
 @pytest.mark.main
-def test_the_demo_hides_its_secrets_by_moves_that_keep_the_totals(spark, here, monkeypatch, capsys):
-    monkeypatch.setattr("sys.argv", ["demo"])
-    demo.main()
-    printed = capsys.readouterr().out
-    assert "Verified" in printed
-    assert "daily units and takings match." in printed
-    assert (here / "pppum-demo/report.html").exists()
-    lifts = re.findall(r"([\d.]+) +([\d.]+|rare)  secret$", printed, re.M)
-    assert lifts
-    assert all(after == "rare" or float(after) < float(before) for before, after in lifts)
+def test_the_demo_publishes_with_exact_totals_and_no_secret_guessed(on_spark, spark, here):
+    assert "Verified" in on_spark("demo")
+    folder = here / "pppum-demo"
+    assert (folder / "report.html").exists()
+    assert json.loads((folder / "report.json").read_text())["metrics"]["guessed"] == 0
+
+    source = pd.read_csv(folder / "sales.csv")
+    release = spark.read.format("delta").load(str(folder / "release")).drop("sold_at").toPandas()
+    assert totals(release) == totals(source)
+    held = pd.crosstab(release.receipt, release["product"]) > 0
+    for secret in SECRETS:
+        items = held[secret.split(", ")]
+        assert items.all(axis=1).mean() / items.mean().prod() <= 1.5, secret
+
+
+def totals(sales):
+    return sales.groupby(["product", "unit_price"]).quantity.sum().to_dict()
+
+
+def test_the_demo_sets_no_safety_option(here):
+    job = yaml.safe_load(prepare(here / "shop").read_text())
+    columns = {"transaction", "order", "item", "quantity", "unit-price"}
+    thresholds = {"period-unit", "min-utility", "max-period"}
+    assert set(job) == {"input", *columns, *thresholds, "sensitive", "output", "report"}
+
+
+def test_the_readmes_lifts_are_those_that_the_tutorial_computes():
+    readme = (ROOT / "README.md").read_text()
+    tutorial = (ROOT / "docs/tutorial.md").read_text()
+    computed = re.findall(r"^(.+): ([\d.]+) before, ([\d.]+) after$", tutorial, re.M)
+    assert computed
+    assert re.findall(r"^\| (.+) \| ([\d.]+) \| ([\d.]+) \|", readme, re.M) == computed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
