@@ -94,8 +94,8 @@ def test_the_demo_publishes_with_exact_totals_and_no_secret_guessed(on_spark, sp
     assert json.loads((folder / "report.json").read_text())["metrics"]["guessed"] == 0
 
     source = pd.read_csv(folder / "sales.csv")
-    release = spark.read.format("delta").load(str(folder / "release")).drop("sold_at").toPandas()
-    assert totals(release) == totals(source)
+    release = spark.read.format("delta").load(str(folder / "release")).toPandas()
+    assert totals(release.astype({"quantity": int, "unit_price": float})) == totals(source)
     held = pd.crosstab(release.receipt, release["product"]) > 0
     for secret in SECRETS:
         items = held[secret.split(", ")]

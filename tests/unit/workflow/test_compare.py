@@ -36,6 +36,7 @@ def test_the_anova_equals_a_comparison_of_fitted_models(seed):
 
 def test_a_comparison_foretells_what_sanitize_does(spark, here):
     changes = {"period_unit": "day", "max_period": 20, "margin": "5%", "hide_supersets": True}
+    changes["min_utility"] = 1500
     settings = Settings.from_file(prepare(here / "shop"), output=None, report=None, **changes)
     compared = compare(settings, spark=spark)
     foretold = {trial["method"]: trial["metrics"] for trial in compared.report["trials"]}

@@ -140,6 +140,7 @@ def test_blend_is_far_harder_to_guess_on_liquor(published):
 
 def test_the_audit_reports_gates_and_compares(pppum, here):
     job = f"--config {prepare(here / 'shop')} --report report.json"
+    job += " --period-unit transaction --min-utility 1500 --max-period 200"
     printed = pppum("sanitize", job, "--method mu-map --max-guessed 0% --report a.html", status=3)
     assert "past --max-guessed 0%" in printed
     assert not Path("shop/release").exists()
