@@ -99,7 +99,9 @@ def test_the_demo_publishes_with_exact_totals_and_no_secret_guessed(on_spark, sp
     held = pd.crosstab(release.receipt, release["product"]) > 0
     for secret in SECRETS:
         items = held[secret.split(", ")]
-        assert items.all(axis=1).mean() / items.mean().prod() <= 1.5, secret
+        for item in items:
+            by_chance = items[item].mean() * items.drop(columns=item).all(axis=1).mean()
+            assert items.all(axis=1).mean() / by_chance <= 1.5, secret
 
 
 def totals(sales):
