@@ -141,6 +141,8 @@ class Fitting:
         varying = {name: x for name, x in columns.items() if not c.follows_the_item(item, x)}
         levels = self._price_levels[lines]
         lefts = [item, *(feature for _, feature in c.line_features(item, varying)), levels]
+        entries = [self._entries]
+        usual = [self._usual]
         for number, of_rows in enumerate(self._basket_features):
             right = of_rows[row]
             has_changed = of_rows[receiver] != right[tried]
@@ -153,8 +155,15 @@ class Fitting:
                 allowances = _allowances(unedited, trials, len(source.names))
                 is_ruled = allowances[item] > 0
                 if is_ruled.any():
-                    self._add_rules(unedited, lines[is_ruled], left[is_ruled], number, allowances)
-        self._entries = np.ascontiguousarray(self._entries[:, np.argsort(self._entries[0])])
+                    its_entries, its_usual = self._add_rules(
+                        unedited, lines[is_ruled], left[is_ruled], number, allowances
+                    )
+                    entries.append(its_entries)
+                    usual.append(its_usual)
+        all_entries = np.hstack(entries)
+        by_address = np.argsort(all_entries[0], kind="stable")  # The earlier ones are in order.
+        self._entries = np.ascontiguousarray(all_entries[:, by_address])
+        self._usual = np.sort(joined(usual), kind="stable")
 
     def _trial_moves(self, row: Ints, is_movable: Flags) -> tuple[Ints, Ints]:
         """Some of these lines, and for each a random row of its pool."""
@@ -170,8 +179,8 @@ class Fitting:
 
     def _add_rules(
         self, unedited: c.Combinations, lines: Ints, left: Ints, feature: int, allowances: Floats
-    ) -> None:
-        """One for each item of these lines."""
+    ) -> tuple[Ints, Ints]:
+        """One for each item of these lines. It returns their entries and usual combinations."""
         first_rule = len(self._feature)
         items, rule = np.unique(self._source.lines.item[lines], return_inverse=True)
         self._feature = np.append(self._feature, np.full_like(items, feature))
@@ -183,11 +192,10 @@ class Fitting:
 
         at_home = self._basket_features[feature, self._row[lines]]
         entries = [self._addresses(lines), first_rule + rule, hashed(left), at_home]
-        self._entries = np.hstack([self._entries, entries])
         is_usual = _are_usual(unedited, unedited.left, unedited.right)
         is_usual &= np.isin(unedited.left, left)
         usual = hashed(unedited.left[is_usual]) + unedited.right[is_usual]
-        self._usual = np.union1d(self._usual, usual)
+        return ints(entries), np.unique(usual)
 
 
 def _are_usual(unedited: c.Combinations, left: Ints, right: Ints) -> Flags:

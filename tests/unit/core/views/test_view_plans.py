@@ -1,18 +1,20 @@
 """Views against a naive miner that cuts, filters and rolls up the rows by itself."""
 
 from dataclasses import replace
+from fractions import Fraction
 
 import naive
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tables import any_hiding_cases, between, dice, seeded
+from tables import any_hiding_cases, between, dice, hiding_cases, seeded
 from viewing import Shop, condensed
 
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.methods.inputs import PlanInputs
 from pppum_spark.core.methods.registry import METHODS
+from pppum_spark.core.model.secrets import ANY_UTILITY
 from pppum_spark.core.planning.delivery import Rules, plan_delivery
 from pppum_spark.core.planning.whole import plan_table
 from pppum_spark.core.views.check import check
@@ -83,3 +85,37 @@ def test_a_condensed_table_shows_each_view_what_the_whole_does(case, rolls, choi
     small = condensed(table, Condensing((), views, whole_after))
     assert len(small.quantity) <= len(table.quantity)
     assert [check(small, x) for x in views] == [check(table, x) for x in views]
+
+
+def with_a_floor(view, floor):
+    secrets = replace(view.secrets, by_utility=True, max_lift=None)
+    return view._replace(secrets=secrets, floor=floor)
+
+
+@seeded(100)
+@given(hiding_cases(max_items=4, max_rows=22), dice(38), between(0, 12))
+def test_a_chosen_view_shows_only_what_is_common_and_above_the_floor(case, rolls, tenths):
+    shop = Shop(case, rolls)
+    floor = Fraction(tenths, 10)
+    view = with_a_floor(shop.view([0] * 8), floor)
+    expected = {
+        secret
+        for secret in set(case.sensitive) & set(naive.mine(case.rows, view.secrets.bar))
+        if sum(set(secret) <= {item for item, _, _ in row} for row in case.rows) >= 5
+        and (len(secret) == 1 or naive.lift(case.rows, secret) > floor)
+    }
+    assert set(check(shop.table(), view).minable) == expected
+
+
+@pytest.mark.parametrize("method", ["blend", "move"])
+@seeded(50)
+@given(any_hiding_cases(max_items=4), dice(38), dice(8), between(0, 12))
+def test_a_plan_meets_a_chosen_view(method, case, rolls, choices, tenths):
+    shop = Shop(case, rolls)
+    table = shop.table()
+    view = with_a_floor(shop.view(choices), Fraction(tenths, 10))
+    inputs = PlanInputs(table.mine(case.thresholds), case.thresholds, effort=0.001)
+    targets = dict.fromkeys(case.sensitive, ANY_UTILITY)
+    edits = plan_table(table, inputs, targets, METHODS[method], [view])
+    assert bool(edits.size) >= bool(check(table, view).minable)
+    assert not check(table.with_edits(edits), view).minable
