@@ -18,13 +18,17 @@ SANITIZE = "sanitize --config job.yaml --sensitive secret.txt --effort 0.01 --re
 
 
 def saved():
-    text = Path("job.yaml").read_text()
-    assert all("  # " in line for line in text.splitlines())
-    return yaml.safe_load(text), text
+    """The job, and the choices that its comments show."""
+    job, _, comments = Path("job.yaml").read_text().partition("\n\n")
+    assert all("  # " in line for line in job.splitlines())
+    uncommented = "\n".join(
+        line.removeprefix("#").removeprefix(" ") for line in comments.splitlines()
+    )
+    return yaml.safe_load(job), yaml.safe_load(uncommented)
 
 
 @pytest.mark.spark
-def test_a_till_gets_moves_within_its_stores_and_a_repair_for_each_column(pppum):
+def test_a_till_gets_its_views_and_a_repair_for_each_column(pppum):
     sales = store.sales(240).assign(store=lambda t: np.where(t.bill % 2, "north", "south"))
     sales["line"] = sales.groupby("bill").cumcount() + 1
     sales["paid"] = (sales.n * sales.each).groupby(sales.bill).transform("sum").round(2)
@@ -33,23 +37,23 @@ def test_a_till_gets_moves_within_its_stores_and_a_repair_for_each_column(pppum)
         "goods.csv", "good,category\nale,drink\nbrie,dairy\ncod,fish\neel,fish\ndill,veg\nfig,veg"
     )
     pppum(PROFILE, store.save(sales), store.COLUMNS, "--products goods.csv")
-    job, _ = saved()
-    assert (job["method"], job["move-within"]) == ("move", ["store", "month"])
-    assert (job["renumber"], job["recompute"], job["drop"]) == (["line"], ["paid"], ["row id"])
-    assert [view["name"] for view in job["view"]] == ["stores", "categories"]
+    job, shown = saved()
+    assert job["drop"] == ["row id"]
+    assert not {"method", "move-within"} & {*job, *shown}
+    assert (shown["renumber"], shown["recompute"]) == (["line"], ["paid"])
+    assert [view["name"] for view in shown["view"]] == ["stores", "categories"]
+    Settings.from_file(write("all.yaml", yaml.safe_dump(job | shown)))
     pppum(SANITIZE, "--output out.parquet")
     assert "audit" in report()
     assert "row_id" not in pd.read_parquet("out.parquet")
 
 
-def test_a_time_for_each_line_gets_blend_and_the_reason(pppum):
+def test_a_time_for_each_line_gets_the_repairs_that_deletions_need(pppum):
     sales = store.sales(400)
     sales["at"] += pd.to_timedelta(sales.index % 7, "s")
     sales["total"] = (sales.n * sales.each).round(2)
     pppum(PROFILE, store.save(sales), store.COLUMNS)
-    job, text = saved()
-    assert (job["method"], job["rescale"]) == ("blend", ["total"])
-    assert "Column 'at' varies within" in text
+    assert saved()[1]["rescale"] == ["total"]
 
 
 def test_a_basket_file_gets_a_job_and_a_plain_profile_names_the_flag(pppum):
@@ -57,7 +61,7 @@ def test_a_basket_file_gets_a_job_and_a_plain_profile_names_the_flag(pppum):
     assert "--recommend" in pppum("profile --input in.txt --save-config plain.yaml")
     assert "#" not in Path("plain.yaml").read_text()
     pppum(PROFILE, "--input in.txt")
-    assert saved()[0]["method"] == "move"
+    assert saved()[1]["hide-by"] == "utility"
 
 
 def test_any_name_survives_the_job_file(here):

@@ -127,7 +127,9 @@ def audited(table, thresholds, share, method, limits=None):
 
 def test_the_audit_names_the_tell_and_narrows_its_search_to_its_budget(shop):
     found = audited(shop, THRESHOLDS, Fraction(1, 15), "mu-map")
-    assert found.guessed > 20 * found.by_chance > 0
+    of_near_misses = found._replace(rankings=found.rankings[:1])
+    assert of_near_misses.guessed > 20 * of_near_misses.by_chance > 0
+    assert found.guessed >= of_near_misses.guessed
     assert THRESHOLD in {guess.tell for guess in found.guesses.values()}
     narrowed = audited(shop, THRESHOLDS, Fraction(1, 15), "mu-map", Limits(itemsets=400))
     assert found.reach == REACHES[0] != narrowed.reach
