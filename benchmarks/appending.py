@@ -71,7 +71,8 @@ def loss(methods: tuple[str, ...] = ("least-loss", "mu-map")) -> Iterator[dict[s
 def _night(folder: Path) -> Run:
     options = (
         "--transaction receipt --order sold_at --item product --quantity quantity --unit-price "
-        "unit_price --period-unit day --window 30 --min-utility 30000 --max-period 3 --append"
+        "unit_price --period-unit day --window 30 --min-utility 30000 --max-period 3 --append "
+        "--method least-loss"
     )
     places = {"input": "sales", "output": "out", "state": "state", "sensitive": "secrets.txt"}
     flags = [f"--{name}={folder / place}" for name, place in places.items()]

@@ -184,7 +184,8 @@ def retail(repeats: int, scratch: Path) -> Iterator[Row]:
     folder = DATA / "online_retail"
     options = (
         "--transaction InvoiceNo --order InvoiceDate --item StockCode --quantity Quantity "
-        "--unit-price UnitPrice --min-utility 15000 --max-period 1000 --max-avg-period 100"
+        "--unit-price UnitPrice --min-utility 15000 --max-period 1000 --max-avg-period 100 "
+        "--method least-loss"
     )
     job = ["--input", folder / "by-day", "--sensitive", folder / "sensitive.txt", *options.split()]
     others = {"Sail": "--engine=sail", "`blend`": "--method=blend"}
@@ -198,7 +199,7 @@ def retail(repeats: int, scratch: Path) -> Iterator[Row]:
 def shop_options(million_lines: int, scratch: Path) -> list[object]:
     (scratch / "secrets.txt").write_text("\n".join(SECRETS))
     columns = "--transaction receipt --order sold_at --item product --quantity quantity"
-    rest = "--unit-price unit_price --min-utility 0.2% --max-period 5000"
+    rest = "--unit-price unit_price --min-utility 0.2% --max-period 5000 --method least-loss"
     source, secrets = shop_table(million_lines), scratch / "secrets.txt"
     return ["--input", source, "--sensitive", secrets, *columns.split(), *rest.split()]
 
@@ -208,7 +209,7 @@ def shop_job(million_lines: int, *options: str, scratch: Path) -> Run:
 
 
 def shop(size: int, others: Sequence[str], repeats: int, scratch: Path) -> Iterator[Row]:
-    """The default job against a copy, and the job with each of the other flags against that."""
+    """`least-loss` against a copy, and the job with each of the other flags against that."""
     job = partial(shop_job, size, scratch=scratch)
     sides: dict[str, Callable[[], Run]] = {
         "copy": partial(fresh, *FLOORS, "copy", shop_table(size)),

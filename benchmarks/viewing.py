@@ -42,7 +42,9 @@ def sanitize(folder: Path, source: Path, name: str, views: Sequence[Row]) -> Run
     ]
     job: Row = {"view": own} if views else {}
     job |= {"products": str(folder / "products.parquet")} if KINDS in views else {}
-    (work / f"{name}.yaml").write_text(yaml.safe_dump(job | {"rescale": DISCOUNTS}))
+    (work / f"{name}.yaml").write_text(
+        yaml.safe_dump(job | {"rescale": DISCOUNTS, "method": "least-loss"})
+    )
     done = run(
         *(sys.executable, "-m", "pppum_spark", "sanitize", *JOB, "--config", work / f"{name}.yaml"),
         *("--input", source, "--sensitive", work / "bundles.txt"),
@@ -124,7 +126,7 @@ def coarse(folder: Path, source: Path) -> Iterator[Row]:
     secrets.write_text("".join(patterns.read_text().splitlines(keepends=True)[:SECRETS]))
 
     job = yaml.safe_load(job_file.read_text())
-    job["view"].append(BRANDS)
+    job |= {"view": [BRANDS], "max-guessed": "100%"}
     job_file.write_text(yaml.safe_dump(job))
     files = ["--sensitive", secrets, "--output", source.with_name("release")]
     done = run(*pppum, "sanitize", "--config", job_file, *files)

@@ -4,7 +4,7 @@ Each tell gives a list of itemsets, from which the recipient names as many as th
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from enum import Enum
 from fractions import Fraction
 from typing import NamedTuple
@@ -22,9 +22,9 @@ _BEHIND_THE_GUESSES = 20  # A recipient may well read so many times as far down 
 class TellKind(Enum):
     NEAR_MISS = "near misses"
     HOLE = "holes"
-    TOO_RARE = "too rare"
-    GROUPS = "groups"  # Of store and time, or the pools.
-    CUSTOMER = "customer"
+    TOO_RARE = "rarity"
+    GROUPS = "totals"  # Of groups of store and time, or of the pools.
+    CUSTOMER = "customers"
 
 
 class Tell(NamedTuple):
@@ -84,6 +84,7 @@ class Audit(NamedTuple):
     rankings: Sequence[Ranking]  # That of the near misses comes first.
     reach: Reach
     one_in: int = 1  # Above 1, the near misses were learnt from a sample of the transactions.
+    excused: Collection[Itemset] = ()  # Those that delivered rows give away, if that is accepted.
 
     @property
     def near_misses(self) -> int:
@@ -119,6 +120,11 @@ class Audit(NamedTuple):
     def guessed(self) -> float:
         """In percent of the secrets that were tried."""
         return percent(sum(guess.is_guessed for guess in self.guesses.values()), len(self.tried))
+
+    @property
+    def guessed_unexcused(self) -> float:
+        guessed = {secret for secret, guess in self.guesses.items() if guess.is_guessed}
+        return percent(len(guessed.difference(self.excused)), len(self.tried))
 
     @property
     def by_chance(self) -> float:

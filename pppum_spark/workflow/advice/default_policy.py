@@ -53,8 +53,9 @@ def default_policy(
         return policy
     judged = index.last(settings.window) if settings.window else index
     at_its_lift = replace(secrets, max_lift=secrets.max_lift or Fraction(lifts.limit))
-    options = obvious_pools(baskets, is_nightly=bool(settings.window))
-    finest, *wider = without_telling_totals(options, judged, at_its_lift, limits)
+    is_nightly = bool(settings.window)
+    options = obvious_pools(baskets, is_nightly)
+    finest, *wider = without_telling_totals(options, judged, at_its_lift, limits, is_nightly)
     return replace(policy, pools=finest, wider_pools=wider)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pyspark.sql import functions as F
 
+from pppum_spark.core.audit.result import Ranking
 from pppum_spark.core.audit.sums import TIME_UNITS, Summable, SummedInMemory
 from pppum_spark.core.audit.tells import foreseen_rankings
 from pppum_spark.core.mining.limits import Limits
@@ -100,7 +101,11 @@ def obvious_pools(baskets: BasketCounts, is_nightly: bool) -> list[Pools]:
 
 
 def without_telling_totals(
-    options: Sequence[Pools], index: OrderedTransactions, secrets: Secrets, limits: Limits
+    options: Sequence[Pools],
+    index: OrderedTransactions,
+    secrets: Secrets,
+    limits: Limits,
+    is_nightly: bool,
 ) -> list[Pools]:
     """Leaves out the pools whose totals would give a secret away, but never the widest.
 
@@ -121,6 +126,12 @@ def without_telling_totals(
         sums = SummedOnExecutors(index, limits)
     groupings = [grouping_of(columns_of(pools), unit_of(pools)) for pools in groups]
     rankings = foreseen_rankings(sums, sample, secrets, groupings).values()
-    telling = [ranking.tell.by for ranking in rankings if ranking.too_near(guesses)]
+
+    def tells(ranking: Ranking) -> bool:
+        if is_nightly and ranking.tell.by == ("week",):  # Only a hit is worth a month's wait.
+            return bool(ranking.hits(guesses))
+        return bool(ranking.too_near(guesses))
+
+    telling = [ranking.tell.by for ranking in rankings if tells(ranking)]
     safe = [x for x in options[:-1] if not any(keeps_totals(x, groups) for groups in telling)]
     return [*safe, options[-1]]

@@ -19,9 +19,9 @@ def advice(job: Job, source: MinedSource, audit: Audit) -> Iterator[str]:
         secrets_by_advice.setdefault((tell.words, remedy), []).append(secret)
     for (words, remedy), secrets in secrets_by_advice.items():
         yield f"it finds {source.names.of(secrets)} among {words}, so {remedy}"
-    if job.is_delivery:
+    if job.is_delivery and not job.settings.accept_delivered:
         yield "--accept-delivered excuses what was already sent"
-    yield f"--max-guessed {math.ceil(audit.guessed)}% accepts the risk"
+    yield f"--max-guessed {math.ceil(audit.guessed_unexcused)}% accepts the risk"
 
 
 def _remedy(job: Job, source: MinedSource, secret: Itemset, tell: Tell) -> str:

@@ -1,1 +1,1 @@
-"""`sanitize --append`. Start at delivering.py."""
+"""`sanitize --append`. Start at deliveries.py."""

@@ -51,15 +51,10 @@ def measure(job: Job, candidate: Candidate) -> Measured:
         section["views"] = suggested_views.skipped(why)
     else:
         section["views"] = suggest(job, source, candidate.release)
-    objections = []
-    if is_past_the_gate(job, candidate, result):
-        objections = [*job.gates.guessed_too_many(result.guessed), *advice(job, source, result)]
+    objections = job.gates.guessed_too_many(result.guessed_unexcused)
+    if objections:
+        objections += advice(job, source, result)
     return Measured({"audit": section}, {"guessed": result.guessed}, objections)
-
-
-def is_past_the_gate(job: Job, candidate: Candidate, result: Audit) -> bool:
-    is_excused = job.settings.accept_delivered and candidate.rows.context is not None
-    return bool(job.gates.guessed_too_many(result.guessed)) and not is_excused
 
 
 class Auditor:
@@ -79,10 +74,21 @@ class Auditor:
             return Audit([], [], [], REACHES[0])
         with self._job.progress("audit") as remarks:
             result = self._of_release(candidate, tried)
+            if result.guessed and self._job.settings.accept_delivered:
+                result = result._replace(excused=self._guessed_from_delivered(candidate, tried))
             if result.one_in > 1:
                 remarks.append(f"on a sample of 1 in {result.one_in:,} transactions")
             remarks.append(f"{result.guessed:.0f}% of the secrets guessed")
         return result
+
+    def _guessed_from_delivered(self, candidate: Candidate, tried: list[Itemset]) -> list[Itemset]:
+        context = candidate.rows.context
+        if context is None:
+            return []
+        release = candidate.release.as_table()
+        delivered = release.holding(context.toDF(*release.stored.names))
+        result = self._of_release(candidate._replace(release=delivered), tried)
+        return [secret for secret, guess in result.guesses.items() if guess.is_guessed]
 
     def _of_release(self, candidate: Candidate, tried: list[Itemset]) -> Audit:
         limits = self._job.limits

@@ -4,9 +4,9 @@ import logging
 from dataclasses import replace
 from typing import NamedTuple
 
-from pppum_spark.core.audit.result import Audit, Tell, TellKind
+from pppum_spark.core.audit.result import Audit, Ranking, Tell, TellKind
 from pppum_spark.core.mining import measures as m
-from pppum_spark.core.mining.itemsets import vocabulary
+from pppum_spark.core.mining.itemsets import Itemset, vocabulary
 from pppum_spark.report.answers.answer import in_words
 from pppum_spark.settings import split
 from pppum_spark.spark.mining.count import count_itemsets
@@ -14,7 +14,7 @@ from pppum_spark.workflow.advice.default_policy import without_moves
 from pppum_spark.workflow.advice.pools import keeps_totals
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.measures import standing_out
-from pppum_spark.workflow.measures.audit import Auditor, is_past_the_gate
+from pppum_spark.workflow.measures.audit import Auditor
 from pppum_spark.workflow.policy import Policy
 from pppum_spark.workflow.stages import Attempt
 from pppum_spark.workflow.steps import read
@@ -83,7 +83,9 @@ class Steering:
         policy = self._remedied(job.policy, attempt, audit, faults)
         if policy is None:
             return None
-        log.info("Planning again, with %s.", _remedies_in_words(job.policy, policy))
+        kinds = dict.fromkeys(tell.kind.value for tell in _tells(attempt, audit))
+        cause = f"a secret ranks high by {in_words([*kinds])}" if kinds else "lines had to go"
+        log.info("Planning again with %s, as %s.", _remedies_in_words(job.policy, policy), cause)
         return job.under(policy)
 
     def _remedied(
@@ -113,7 +115,7 @@ class Steering:
 
 def _without_moves(job: Job) -> Job:
     assert job.policy
-    log.info("Planning again, with deletions, as moved lines would stand out.")
+    log.info("Planning again with deletions, as moved lines would stand out.")
     source = read.as_it_is(job.as_requested).as_table()
     return job.under(without_moves(job.policy, source, "moved lines would stand out"))
 
@@ -122,33 +124,32 @@ def _faults(attempt: Attempt, audit: Audit) -> Faults:
     job, _, candidate = attempt
     guesses = len(audit.tried)
     hits = {secret for ranking in audit.rankings for secret in ranking.hits(guesses)}
-    near = {secret for ranking in audit.rankings for secret in ranking.too_near(guesses)}
+    near = {secret for ranking in audit.rankings for secret in _too_near(job, ranking, guesses)}
     counts = [done.edits.counts for done in candidate.rounds]
     has_deletions = any(count.moves < count.size for count in counts)
     has_single_items = any(len(secret) == 1 for secret in candidate.source.secrets.listed)
     should_only_move = job.method.moves and not (has_single_items or job.is_delivery)
     return Faults(
-        is_past_the_gate=is_past_the_gate(job, candidate, audit),
+        is_past_the_gate=bool(job.gates.guessed_too_many(audit.guessed_unexcused)),
         guessed=sum(guess.is_guessed for guess in audit.guesses.values()),
         hits=len(hits),
         has_deletions=has_deletions and should_only_move,
-        near=0 if _has_earlier_deliveries(attempt) else len(near),
+        near=len(near),
     )
 
 
-def _has_earlier_deliveries(attempt: Attempt) -> bool:
-    """Then one night's edits hardly change a rank, so only a hit is worth another plan."""
-    return attempt.candidate.rows.context is not None
+def _too_near(job: Job, ranking: Ranking, guesses: int) -> list[Itemset]:
+    """One delivery's edits hardly change a rank, so there only a hit is worth another plan."""
+    return [] if job.is_delivery else ranking.too_near(guesses)
 
 
 def _tells(attempt: Attempt, audit: Audit) -> list[Tell]:
     """Those that have a secret among their guesses, or too near them."""
     guesses = len(audit.tried)
-    minds_near = not _has_earlier_deliveries(attempt)
     return [
         ranking.tell
         for ranking in audit.rankings
-        if ranking.hits(guesses) or (minds_near and ranking.too_near(guesses))
+        if ranking.hits(guesses) or _too_near(attempt.job, ranking, guesses)
     ]
 
 
