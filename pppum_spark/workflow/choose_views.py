@@ -57,31 +57,6 @@ def _with_depths(view: View, phuis: Patterns, secrets: Secrets) -> View:
     return view._replace(depths=depths(view.secrets.listed, phuis, secrets))
 
 
-def view_of_spellings(own: View, aliases: Mapping[str, str]) -> View:
-    """The job's own view, as a recipient has it who tidies the items' spellings."""
-
-    def tidied(secret: Itemset) -> Itemset:
-        return itemset_of(aliases.get(item, item) for item in secret)
-
-    secrets = own.secrets
-    respelt = [secret for secret in secrets.listed if not aliases.keys().isdisjoint(secret)]
-    listed = [tidied(secret) for secret in respelt if len(tidied(secret)) == len(secret)]
-    of_tidied = replace(
-        secrets,
-        listed=list(dict.fromkeys(listed)),
-        items=frozenset(aliases[item] for item in secrets.items if item in aliases),
-        by_chance=frozenset(map(tidied, secrets.by_chance)),
-    )
-    return own._replace(
-        secrets=of_tidied,
-        name="spellings",
-        item="spellings",
-        groups=aliases,
-        keeps_ungrouped=True,
-        depths={},
-    )
-
-
 def _names_a_secret(job: Job) -> bool:
     has_view_list = any(view_list is not None for view_list in job.view_lists)
     has_share = job.secret_options.share is not None

@@ -27,14 +27,12 @@ def delivered_bills():
 
 def test_it_parts_the_secret_keeps_the_totals_and_says_what_it_chose(pppum):
     sales = cafes.sales()
-    sales["line"] = sales.groupby("bill").cumcount() + 1
     job = f"sanitize {cafes.save(sales)} {OUT}"
     printed = pppum(job)
     assert "Verified" in printed
     assert "What the job chose" in printed
     choices = chosen()
     assert (choices["method"], choices["customer"]) == ("move", "card")
-    assert choices["renumber"] == ["line"]
     assert "day" not in choices["move-within"]
     assert [view["name"] for view in report()["views"]] == ["stores"]
     floor = report()["policy"]["lift_floor"]
@@ -130,17 +128,21 @@ def test_categories_come_from_the_table_of_products(pppum):
 
 @pytest.mark.spark
 def test_a_nightly_job_keeps_its_choices_and_sends_only_whole_pools(pppum):
+    def numbered(days):
+        return cafes.sales(days).assign(line=lambda table: table.groupby("bill").cumcount() + 1)
+
     def night(days):
-        return pppum("sanitize", cafes.save(cafes.sales(days)), NIGHT)
+        return pppum("sanitize", cafes.save(numbered(days)), NIGHT)
 
     assert "Held back until the source has a later week: 90 transactions" in night(59)
     first_choices = chosen()
+    assert first_choices["renumber"] == ["line"]
     assert delivered_bills() == 56 * cafes.BILLS_A_DAY
     assert "Up to date" in night(61)
     night(64)
     assert delivered_bills() == 63 * cafes.BILLS_A_DAY
     assert chosen()["max-lift"] == first_choices["max-lift"]
 
-    only_the_latest = cafes.sales(66).query("bill > 64 * 30")
+    only_the_latest = numbered(66).query("bill > 64 * 30")
     refusal = pppum("sanitize", cafes.save(only_the_latest), NIGHT, status=3)
     assert "waiting rows might be lost" in refusal

@@ -39,6 +39,6 @@ def audit(
 def secrets_to_try(
     sensitive: Sequence[Itemset], secrets: Secrets, phuis: Patterns
 ) -> list[Itemset]:
-    """The listed ones of several items, and those of their supersets that were PHUIs."""
-    listed = set(secrets.listed)
-    return [x for x in sensitive if len(x) > 1 and (x in listed or x in phuis)]
+    """The listed ones of several items, and the PHUIs that a rule makes secrets."""
+    wanted = set(secrets.widened(phuis.itemsets))
+    return [itemset for itemset in sensitive if len(itemset) > 1 and itemset in wanted]

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,13 +26,14 @@ from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.lift import measured_lifts
 from pppum_spark.core.mining.patterns import Minable
 from pppum_spark.core.mining.thresholds import Thresholds
+from pppum_spark.core.model.depths import utility_floors
 from pppum_spark.core.model.edits import Edits
 from pppum_spark.core.model.in_memory import InMemory
 from pppum_spark.core.model.secrets import Secrets, drawn
 from pppum_spark.core.planning.whole import plan_table
 from pppum_spark.errors import BudgetError
 
-NEAR_MISSES = Tell(TellKind.NEAR_MISS, "a near miss that looks edited")
+NEAR_MISSES = Tell(TellKind.NEAR_MISS, "near misses that look edited")
 _FEWEST_TRIALS = 4
 _MOST_TRIALS = 8
 _EXAMPLES = 120  # Of hidden itemsets, in all trials together.
@@ -93,7 +94,7 @@ class Learner:
             with suppress(BudgetError):
                 near = _near_misses(release, tried, self.secrets.thresholds, reach, whole)
                 by_method = self._models_for(reach) if near.is_secret.any() else [{}]
-                rankings = [_ranking(near, models) for models in by_method]
+                rankings = list(map(partial(_ranking, near), by_method, self._methods))
                 return max(rankings, key=lambda x: len(x.hits(len(tried)))), reach
         raise BudgetError(
             "The audit finds too many itemsets even 2% under the thresholds. Raise --min-utility, "
@@ -120,9 +121,10 @@ class Learner:
 def _trials(source: InMemory, secrets: Secrets, inputs: PlanInputs, method: Method) -> list[_Trial]:
     phuis = inputs.phuis
     longer = [itemset for itemset in phuis.itemsets if len(itemset) > 1]
-    real_secrets = set(secrets.widened(phuis.itemsets))
-    others = [itemset for itemset in longer if itemset not in real_secrets] or longer
-    if not others:  # A small sample may have no PHUI to practise on.
+    # A guesser that had practised on the secrets themselves would only recognize them.
+    real_secrets = {*secrets.widened(phuis.itemsets), *secrets.barred(phuis.itemsets)}
+    others = [itemset for itemset in longer if itemset not in real_secrets]
+    if not others:
         return []
     wanted = max(len(secrets.listed), _EXAMPLES // _FEWEST_TRIALS)
     size = max(1, min(wanted, int(len(others) * _MOST_HIDDEN_SHARE)))
@@ -135,6 +137,9 @@ def _trials(source: InMemory, secrets: Secrets, inputs: PlanInputs, method: Meth
         key = secrets.key + b"trial %d" % number
         listed = drawn(others, Fraction(size, len(others)), key)
         pretended = replace(secrets, listed=listed, key=key, items=frozenset())
+        if secrets.lift_floor:
+            floors = utility_floors(pretended, phuis.pick(listed), lifts)
+            pretended = replace(pretended, utility_floors=floors)
         targets = {x: pretended.target(x) for x in pretended.widened(phuis.itemsets)}
         targets = inputs.aimed(method, targets, pretended)
         # `move` is spared its cover and its search for artificial itemsets, which no sign reads.
@@ -188,7 +193,10 @@ def _model(trials: Sequence[_NearMisses], half: bool) -> Any:
     return model.fit(np.vstack([trial.signs for trial in filled])[is_used], is_secret[is_used])
 
 
-def _ranking(near: _NearMisses, models: dict[bool, Any]) -> Ranking:
+def _ranking(near: _NearMisses, models: dict[bool, Any], method: Method) -> Ranking:
+    """Without a lesson, it goes by nearness to min-utility, which tells nothing of drawn depths."""
+    if method.draws_depths and all(model is None for model in models.values()):
+        return Ranking(NEAR_MISSES, len(near.itemsets), ranks={}, entries={})
     score = np.zeros(len(near.itemsets))
     strongest = np.full(len(near.itemsets), TELLS.index(THRESHOLD))
     for half, model in models.items():

@@ -55,6 +55,22 @@ def depths(itemsets: list[Itemset], phuis: Patterns, secrets: Secrets) -> dict[I
     return {itemset: depth(itemset) for itemset in itemsets}
 
 
+def utility_floors(
+    secrets: Secrets, measured: Patterns, lifts: Mapping[Itemset, Lift]
+) -> dict[Itemset, Fraction]:
+    """Each itemset's utility at the lowest lift that looks ordinary, as a share of min-utility."""
+    min_utility = secrets.thresholds.absolute(measured.extent).min_utility
+    floors = {}
+    for pattern in measured:
+        lift = lifts[pattern.items]
+        if lift.transactions and min_utility:
+            # The commoner two items are, the less does their lift fall short of 1 by chance.
+            if_independent = lift.transactions / lift.ratio
+            floor = max(secrets.lift_floor, Fraction(1 - 2 / math.sqrt(if_independent)))
+            floors[pattern.items] = pattern.utility * floor / lift.ratio / min_utility
+    return floors
+
+
 def lift_limits(secrets: Secrets, lifts: Mapping[Itemset, Lift]) -> dict[Itemset, LiftGoal]:
     """For each secret of several items, the lift to aim at and its limit.
 

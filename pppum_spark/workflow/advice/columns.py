@@ -103,17 +103,17 @@ def grouping_columns(
 
 
 def category_column(
-    scratch: Scratch, table: Table, item_column: str, items: Sequence[str], dropped: Sequence[str]
+    scratch: Scratch, table: Table, item_column: str, dropped: Sequence[str]
 ) -> str | None:
-    """Of the columns that group all these items, the one whose name is most like a category's."""
+    """Of the columns that group the items, the one whose name is most like a category's."""
     labels = [
         column
         for column in label_columns(table)
         if column != item_column and table.name_of(column) not in dropped
     ]
     candidates = _named_like(_CATEGORY_NAMES, table, labels)
-    counts = grouping_columns(scratch, table, item_column, candidates, items)
-    return next((column for column, count in counts.items() if count.items == len(items)), None)
+    counts = grouping_columns(scratch, table, item_column, candidates)
+    return next(iter(counts), None)
 
 
 def _named_like(patterns: Sequence[str], table: Table, columns: Sequence[str]) -> list[str]:

@@ -5,7 +5,6 @@ from fractions import Fraction
 
 from pppum_spark.core.columns.roles.stores_and_customers import StoreAndCustomer
 from pppum_spark.core.data.chunk import RETURNED
-from pppum_spark.core.mining.itemsets import vocabulary
 from pppum_spark.core.model.secrets import Secrets
 from pppum_spark.errors import InputError
 from pppum_spark.settings import split
@@ -35,7 +34,7 @@ def default_policy(
         lifts.floor,
         store=columns.store,
         customer=columns.customer,
-        category=_category_name(settings, source, vocabulary(secrets.listed)),
+        category=_category_name(settings, source),
         value=float(index.extent.amount(index.extent.total)),
         positions=index.extent.span,
         transactions=index.transactions,
@@ -88,10 +87,8 @@ def without_moves(policy: Policy, source: TableData, why: str, may_drop: bool = 
     )
 
 
-def _category_name(settings: Settings, source: Dataset, items: list[str]) -> str | None:
-    """The name of the column that has these items' categories, in the source or in --products."""
-    if not items:
-        return None
+def _category_name(settings: Settings, source: Dataset) -> str | None:
+    """The name of the column that has the items' categories, in the source or in --products."""
     scratch = source.index.scratch
     tables = []
     if isinstance(source, TableData):
@@ -102,6 +99,6 @@ def _category_name(settings: Settings, source: Dataset, items: list[str]) -> str
         tables.append((products.table, products.key))
     dropped = split.listed(settings, "drop")
     for table, item_column in tables:
-        if column := category_column(scratch, table, item_column, items, dropped):
+        if column := category_column(scratch, table, item_column, dropped):
             return table.name_of(column)
     return None

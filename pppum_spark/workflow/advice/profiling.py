@@ -70,7 +70,7 @@ def profile(job: Job, source: Dataset) -> tuple[Settings, document.Report]:
     options = options_to_repeat(advised)
     if settings.recommend:
         with job.progress("recommend"):
-            recommendation = recommended(advised, source, phuis)
+            recommendation = recommended(advised, source)
         repeated = [Choice(name, value) for name, value in options.items()]
         job_file = commented([*repeated, *recommendation.lines], recommendation.comments)
         details["recommended_job"] = job_file

@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from pppum_spark.core.mining.itemsets import Itemset, vocabulary
-from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.model.secrets import Secrets
 from pppum_spark.settings import split
 from pppum_spark.settings.options import Settings
@@ -25,13 +23,11 @@ class Recommendation(NamedTuple):
         return replace(settings, **{choice.name: choice.value for choice in self.lines})
 
 
-def recommended(settings: Settings, source: Dataset, phuis: Patterns) -> Recommendation:
+def recommended(settings: Settings, source: Dataset) -> Recommendation:
     """`settings` have the advised thresholds."""
     columns = store_and_customer(source)
-    # Any PHUI's items may be chosen for a secret, so all of them need a category.
-    single_items: list[Itemset] = [(item,) for item in vocabulary(phuis.itemsets)]
-    secrets = Secrets(single_items, split.thresholds_of(settings))
-    policy = default_policy(settings, source, columns, secrets)
+    no_secrets_yet = Secrets([], split.thresholds_of(settings))
+    policy = default_policy(settings, source, columns, no_secrets_yet)
     as_released = portable(source) if isinstance(source, TableData) else source
     policy = with_repairs(policy, as_released, may_drop=True)
     choices = [*policy.options(settings), *policy.view_choices(policy.applied_to(settings))]

@@ -2,18 +2,16 @@
 
 import hashlib
 import logging
-from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from pppum_spark.core.columns.spellings import reads_alike
 from pppum_spark.core.methods.inputs import PlanInputs
 from pppum_spark.core.mining.itemsets import Itemset, vocabulary, with_single_items
 from pppum_spark.core.mining.lift import lifts, measured_lifts, with_sides
 from pppum_spark.core.mining.patterns import Minable, Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
-from pppum_spark.core.model.depths import depths
+from pppum_spark.core.model.depths import depths, utility_floors
 from pppum_spark.core.model.secrets import Secrets, drawn, key_of
 from pppum_spark.core.views.view import View
 from pppum_spark.report.secret_names import SecretNames
@@ -25,7 +23,8 @@ from pppum_spark.spark.mining.mine import OnExecutors
 from pppum_spark.storage.datasets import TableData
 from pppum_spark.storage.lists.match_items import UserLists, absent_items, warn_of_spellings
 from pppum_spark.workflow import safeguards
-from pppum_spark.workflow.choose_views import view_of_spellings, views_of
+from pppum_spark.workflow.aliases import aliases_of, in_every_spelling, view_of_spellings
+from pppum_spark.workflow.choose_views import views_of
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.matching import checked_lists
 from pppum_spark.workflow.ordinary_lifts import OrdinaryLifts
@@ -61,7 +60,7 @@ def match_lists(job: Job, rows: SourceRows, to_edit: bool = True) -> MatchedList
     items = vocabulary(lists.itemsets_to_count)
     found_items = {item: source.item_names.get(item) for item in items if item not in absent}
     spellings = spellings_of(source.index, items) if items else {}
-    aliases = _aliases(spellings) if job.policy else {}
+    aliases = aliases_of(spellings) if job.policy else {}
     spellings = {
         item: unhidden
         for item, others in spellings.items()
@@ -74,22 +73,13 @@ def match_lists(job: Job, rows: SourceRows, to_edit: bool = True) -> MatchedList
     return MatchedLists(lists, counted, spellings, found_items, aliases)
 
 
-def _aliases(spellings: Mapping[str, list[str]]) -> dict[str, str]:
-    """Where the secrets have several spellings of one item, the first stands for all."""
-    aliases: dict[str, str] = {}
-    for item, others in sorted(spellings.items()):
-        if item not in aliases:
-            alike = [item, *(other for other in others if reads_alike(item, other))]
-            aliases |= dict.fromkeys(alike if alike[1:] else (), item)
-    return aliases
-
-
 def choose(
     job: Job, rows: SourceRows, matched: MatchedLists, patterns: Patterns, to_edit: bool = True
 ) -> MinedSource:
     """`patterns` are the source's PHUIs, and perhaps some itemsets that nearly are."""
     phuis = patterns.within(job.thresholds)
     secrets = of_the_job(job, matched.lists, phuis)
+    secrets = replace(secrets, listed=in_every_spelling(secrets.listed, matched.aliases))
     if not (secrets.listed or secrets.items or any(job.view_lists) or job.only_shuffles):
         log.warning("The sensitive list is empty, so nothing is hidden.")
     counted = matched.counted
@@ -141,25 +131,20 @@ def _above_the_floor(
         ordinary = OrdinaryLifts(job.policy.lift_floor, job.policy.max_lift)
     else:
         ordinary = OrdinaryLifts.of(table.index, job.limits)
-    floor = Fraction(str(ordinary.floor))
-    counted = table.measured(with_sides(secrets.of_several_items))
-    min_utility = secrets.thresholds.absolute(counted.extent).min_utility
-    lift_of = lifts(counted, secrets.of_several_items, table.transactions)
-    utility_floors = {
-        pattern.items: pattern.utility * floor / lift_of[pattern.items].ratio / min_utility
-        for pattern in counted.pick(secrets.of_several_items)
-        if pattern.support and min_utility
-    }
+    secrets = replace(secrets, lift_floor=Fraction(str(ordinary.floor)))
+    several = secrets.of_several_items
+    counted = table.measured(with_sides(several))
+    lift_of = lifts(counted, several, table.transactions)
+    floors = utility_floors(secrets, counted.pick(several), lift_of)
     by_chance: set[Itemset] = set()
     if job.secret_options.by_lift:
-        by_chance.update(secret for secret, share in utility_floors.items() if share >= 1)
+        by_chance.update(secret for secret, share in floors.items() if share >= 1)
         by_chance.update(secret for secret in earlier.by_chance if secret in secrets.listed)
     return replace(
         secrets,
         max_lift=secrets.max_lift or Fraction(ordinary.limit),
         bars_supersets=job.policy is not None,
-        lift_floor=floor,
-        utility_floors=utility_floors,
+        utility_floors=floors,
         by_chance=frozenset(by_chance),
     )
 

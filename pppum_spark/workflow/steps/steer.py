@@ -108,8 +108,9 @@ class Steering:
         if (stronger != policy or draw_may_help) and not is_last_chance:
             return replace(stronger, draw=policy.draw + 1)
         if would_be_refused and policy.method == "move":
-            shuffled = [*policy.shuffled_items, *_items_to_shuffle(attempt, audit)]
-            return replace(stronger, draw=policy.draw + 1, shuffled_items=shuffled)
+            shuffled = sorted({*policy.shuffled_items, *_items_to_shuffle(attempt, audit)})
+            if len(shuffled) > len(policy.shuffled_items):
+                return replace(stronger, draw=policy.draw + 1, shuffled_items=shuffled)
         return None
 
 
