@@ -5,6 +5,7 @@ from pppum_spark.report.answers import safety
 from pppum_spark.report.answers.answer import in_words
 from pppum_spark.report.document import Report
 from pppum_spark.report.text import (
+    count_larger_patterns,
     counted,
     describe_shuffle,
     is_accepted,
@@ -75,7 +76,7 @@ def _why_idle(report: Report) -> str:
 
 
 def _what_holds(report: Report) -> str:
-    secrets = report["metrics"]["sensitive"]
+    secrets = report["metrics"]["sensitive"] - count_larger_patterns(report)
     in_views = _views_with_secrets(report)
     if "shuffle" in report and not (secrets or in_views):
         return f"{describe_shuffle(report)} were shuffled, and every other line is where it was"

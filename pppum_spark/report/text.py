@@ -130,6 +130,11 @@ def is_hidden_by_lift(report: Report, secret: Entry) -> bool:
     return bool(was_high and secret["hidden"] and not secret["was_phui"])
 
 
+def count_larger_patterns(report: Report) -> int:
+    """Those that the default job hides only because they hold a secret."""
+    return sum(bool(entry.get("holds_a_secret")) for entry in report["sensitive_itemsets"])
+
+
 def patterns_by_chance(report: Report) -> list[Entry]:
     """The secrets that --hide-by lift has let stay PHUIs."""
     secrets = report["sensitive_itemsets"]

@@ -92,6 +92,8 @@ def _miner(report: Report) -> Point:
     ]:
         places = (places or ["the whole table"] * bool(secrets)) + [text.the_views(held)]
     says += f", in {in_words(places)}" * bool(places)
+    if "policy" in report:
+        says += ", alone or in a larger pattern"
     if by_chance := text.patterns_by_chance(report):
         says += f", but for {counted(len(by_chance), 'secret')} that chance would make a pattern"
     if gaps := _ways_round(report):
@@ -147,7 +149,7 @@ def _guesser(report: Report) -> Point | None:
         return None
     named = [secret for secret in tried if secret["guessed"]]
     says = f"the audit guessed {f'{len(named):,}' if named else 'none'} of {len(tried):,}"
-    if len(tried) < views.count_secrets(report):
+    if len(tried) < views.count_secrets(report) - text.count_larger_patterns(report):
         says += " that it tried"
     if "windows" in report:
         says += " in the latest window"

@@ -27,7 +27,9 @@ def measure(job: Job, candidate: Candidate) -> Measured:
         verdict, source.secrets, in_source, protected, item_names, lifted
     )
 
+    barred = set(source.secrets.barred(sensitive))
     for entry in sections["sensitive_itemsets"]:
+        entry["holds_a_secret"] = tuple(entry["items"]) in barred
         entry["by_chance"] = tuple(entry["items"]) in source.secrets.by_chance
         entry["line"] = source.names.lines.get(tuple(entry["items"]))
 

@@ -46,7 +46,9 @@ def deal(job: Job, rows: SourceRows, lists: MatchedLists) -> tuple[SourceRows, M
         else:
             learn_from = rows.unedited.as_table()
             shuffled = shuffled_table(new, items, key, job.limits, learn_from, rows.late_keys)
-        remarks.append(f"{text.counted(shuffled.lines, 'line')} of {len(items):,} items")
+        remarks.append(
+            f"{text.counted(shuffled.lines, 'line')} of {text.counted(len(items), 'item')}"
+        )
         shuffle = Shuffle(rows, items, shuffled)
         if job.only_shuffles:  # Nothing is planned, so the real rows can stand for the source.
             return rows._replace(shuffle=shuffle), lists
