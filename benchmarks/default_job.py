@@ -118,7 +118,7 @@ class OnlineRetail:
     suffix = ".csv"
     folder = DATA / "online_retail"
 
-    def __init__(self, _: Any) -> None:
+    def __init__(self) -> None:
         self.flags = [
             *("--input", self.folder / "by-day", "--transaction", "InvoiceNo"),
             *("--order", "InvoiceDate", "--item", "StockCode"),
@@ -148,7 +148,7 @@ class OnlineRetail:
 def draws(name: str, work: Path, flags: list[object]) -> Iterator[Row]:
     """The guesser learns from the other published draws, and not from the audit that steered."""
     guess = importlib.import_module("guess")
-    table = {"liquor": Liquor, "retail": OnlineRetail}[name](guess.judge)
+    table = Liquor(guess.judge) if name == "liquor" else OnlineRetail()
     bounds = [word for pair in zip(BOUNDS, table.bounds) for word in pair]
     thresholds = guess.Thresholds.parse(",".join(map(str, [table.min_utility, *table.bounds[1:]])))
     longer = [items for items in table.phuis if len(items) > 1]
