@@ -20,7 +20,7 @@ from pppum_spark.storage.datasets import Dataset, TableData, TextData
 class Shuffled(NamedTuple):
     data: Dataset
     lines: int  # How many were dealt.
-    plan: DataFrame | None = None  # Of a table: a row for each of them, with `from_key`, `to_key`.
+    moves: DataFrame | None = None  # Of a table: each cell's `edited_key`, `edited_item`, `to_key`.
 
 
 def shuffled_table(
@@ -60,7 +60,8 @@ def shuffled_table(
     ).collect()
     budget.check_choices(count, with_few or 0)
     stored = rewrite.rewritten(editor, layout, planned)
-    return Shuffled(replace(data, stored=stored, sources_cuts=data.cuts), count, arrivals)
+    shuffled = replace(data, stored=stored, sources_cuts=data.cuts)
+    return Shuffled(shuffled, count, plan.moved_cells(arrivals, items))
 
 
 def _editor(data: TableData) -> Editor:

@@ -114,7 +114,7 @@ def _drawn(
     )
     is_untouched = F.col("basket").isNull() & is_drawn(key, _UNTOUCHED_LINES, sizes.lines)
     is_precedent = is_drawn(key, _LINES_OF_MOVED_ITEMS, sizes.lines_of_moved_items)
-    is_precedent &= item.isin(list(items))
+    is_precedent &= item.isin(list(items)) if items else F.lit(False)
     rows = rows.where(F.coalesce("judged", F.lit(False)) | is_untouched | is_precedent)
 
     is_arrival = (key == F.col("to_key")) & (item == F.col("edited_item"))

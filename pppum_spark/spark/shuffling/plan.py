@@ -17,7 +17,7 @@ from pppum_spark.core.data.jit import Flags, Ints
 from pppum_spark.core.parsing import dates
 from pppum_spark.core.shuffling import placing
 from pppum_spark.core.shuffling.deal import Lines, dealt
-from pppum_spark.engine.transport import Batches, map_batches, tables_of
+from pppum_spark.engine.transport import Batches, from_arrow, map_batches, tables_of
 from pppum_spark.spark.editing.repairs import ANCHOR, NEW_PLACE
 from pppum_spark.spark.editing.samples import as_sample, lines_with
 from pppum_spark.spark.line_checksums import calendar_zone
@@ -126,9 +126,21 @@ def planned(
         for rows in tables_of(batches):
             yield from _plan_pools(rows, layout, key, names, of_all_lines)
 
-    types = dict.fromkeys([ROW, ANCHOR, DONOR, NEW_PLACE, "from_key", "to_key"], pa.int64())
+    types = dict.fromkeys(
+        [ROW, ANCHOR, DONOR, NEW_PLACE, "item", "edited_key", "to_key"], pa.int64()
+    )
     types |= dict.fromkeys(["arrives", "has_few_baskets"], pa.bool_())
     return map_batches(lines, plan, **types, **{f"new_{column}": pa.string() for column in names})
+
+
+def moved_cells(arrivals: DataFrame, items: Sequence[str]) -> DataFrame:
+    """`edited_key`, `edited_item` and `to_key`, from a plan's rows of the shuffled lines."""
+    names = pa.array(items, pa.string())
+    by_hash = from_arrow(
+        arrivals.sparkSession, pa.table({"item": text_hashes(names), "edited_item": names})
+    )
+    cells = arrivals.select("edited_key", "item", "to_key").distinct()
+    return cells.join(F.broadcast(by_hash), "item").select("edited_key", "edited_item", "to_key")
 
 
 def _plan_pools(
@@ -151,7 +163,8 @@ def _plan_pools(
         ANCHOR: lines.row[anchor],
         DONOR: lines.row[donor],
         NEW_PLACE: place,
-        "from_key": lines.key,
+        "item": lines.item,
+        "edited_key": lines.key,
         "to_key": lines.key[donor],
         "arrives": lines.is_shuffled,
         "has_few_baskets": deal.has_few_baskets,

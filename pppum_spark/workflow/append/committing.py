@@ -119,10 +119,10 @@ def changed_keys(scratch: Scratch, candidate: Candidate) -> tuple[DataFrame, int
     """Of the transactions that were edited or shuffled, and how many those are."""
     keys = edited_keys(scratch, candidate.rounds)
     shuffle = candidate.rows.shuffle
-    if not shuffle or shuffle.result.plan is None:
+    if not shuffle or shuffle.result.moves is None:
         return keys, count_edited(scratch, candidate.rounds)
-    plan = shuffle.result.plan
-    keys = keys.union(plan.select("from_key")).union(plan.select("to_key")).distinct()
+    moves = shuffle.result.moves
+    keys = keys.union(moves.select("edited_key")).union(moves.select("to_key")).distinct()
     return keys, keys.count()
 
 

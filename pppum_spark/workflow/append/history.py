@@ -1,5 +1,7 @@
 """What holds for all deliveries together: how their rows were altered, and what is exact."""
 
+import logging
+
 from pppum_spark.core.evaluation.alterations import Alteration
 from pppum_spark.core.evaluation.exact_totals import ExactTotals
 from pppum_spark.storage.datasets import TableData
@@ -11,6 +13,7 @@ from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.measures import totals
 from pppum_spark.workflow.stages import Candidate
 
+log = logging.getLogger("pppum")
 # What a job whose settings are no longer known may have done to a growing release.
 _UNKNOWN_ALTERATIONS = {Alteration.MOVED, Alteration.LOWERED}
 
@@ -23,6 +26,12 @@ def of_all_deliveries(
     if not (candidate and candidate.staged):
         return Handover(alterations, _exact_totals(state, new_rows, None, None), [])
 
+    if (
+        job.settings.shuffle
+        and state.appender.is_started
+        and Alteration.SHUFFLED not in alterations
+    ):
+        log.warning("The rows that were delivered earlier are not shuffled, and stay as they are.")
     alterations |= handover.alterations_of(job)
     rounds = candidate.rounds
     if any(done.edits.counts.moves < done.edits.counts.size for done in rounds):

@@ -1,6 +1,7 @@
 """Moved lines must look like any others, or a recipient could put them back."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pyarrow as pa
@@ -28,6 +29,7 @@ from pppum_spark.workflow.rounds import Round
 from pppum_spark.workflow.stages import Candidate
 
 _NO_MOVES = "--method blend, which moves no line"
+_NO_SHUFFLE = "a --shuffle that leaves those items out"
 _ODDITIES = {
     Against.PARTNER: "has a value without the partner that it has in other baskets",
     Against.OTHER_VALUES: "has several values, which other baskets never mix",
@@ -49,15 +51,18 @@ def measure(job: Job, candidate: Candidate) -> Measured:
 def refusal(job: Job, candidate: Candidate) -> str:
     """It is empty if no move stands out."""
     release = candidate.release
-    rounds = candidate.rounds
-    has_moves = any(done.edits.counts.moves for done in rounds)
     has_columns = isinstance(candidate.rows.new, TableData) and releases_columns(job.output)
-    if not (has_moves and has_columns and isinstance(release, TableData)):
+    if not (has_columns and isinstance(release, TableData)):
         return ""
+    return _of_the_shuffle(job, candidate) or _of_the_rounds(job, candidate.rounds, release)
 
+
+def _of_the_rounds(job: Job, rounds: Sequence[Round], release: TableData) -> str:
+    if not any(done.edits.counts.moves for done in rounds):
+        return ""
+    items = itemset_of(item for done in rounds for item in done.edits.items)
     with job.progress("columns"):
         index = release.index
-        items = itemset_of(item for done in rounds for item in done.edits.items)
         counted = count_itemsets(index, [(item,) for item in items])
         sizes = Sizes(
             index.lines,
@@ -65,13 +70,35 @@ def refusal(job: Job, candidate: Candidate) -> str:
             edits=sum(done.edits.counts.size for done in rounds),
             lines_of_moved_items=int(counted.measures[:, m.TRANSACTIONS].sum()),
         )
-        edits = _edits_by_staged_keys(job, rounds)
-        findings = judge_staged(
-            job.scratch, release.table, release.reading, edits, items, sizes, _columns(release)
-        )
-    accepted = release.inspection.accepted
-    findings = [x for x in findings if _column_of(x, release) not in accepted]
-    return _refusal(findings, release) if findings else ""
+        findings = _findings(release, _edits_by_staged_keys(job, rounds), items, sizes)
+    return _refusal(findings, release, _NO_MOVES) if findings else ""
+
+
+def _of_the_shuffle(job: Job, candidate: Candidate) -> str:
+    """Only what ties a line to its old basket counts, as the recipient is told of the shuffle."""
+    shuffle = candidate.rows.shuffle
+    if not shuffle or shuffle.result.moves is None or not shuffle.result.data.keyed():
+        return ""
+    data = candidate.release
+    if not (job.only_shuffles and share_keys(shuffle.real.new, data)):
+        data = shuffle.result.data
+    table = replace(data.as_table(), inspection=shuffle.real.new.as_table().inspection)
+    index = shuffle.real.current.index
+    sizes = Sizes(index.lines, index.transactions, shuffle.result.lines, shuffle.result.lines)
+    with job.progress("columns"):
+        # The few lines of these items that drew their own basket again are no precedent.
+        findings = _findings(table, shuffle.result.moves, [], sizes)
+    findings = [x for x in findings if x.against not in (Against.ROW_BEFORE, Against.RETURNS)]
+    return _refusal(findings, table, _NO_SHUFFLE) if findings else ""
+
+
+def _findings(
+    release: TableData, edits: DataFrame, items: Sequence[str], sizes: Sizes
+) -> list[Finding]:
+    findings = judge_staged(
+        release.scratch, release.table, release.reading, edits, items, sizes, _columns(release)
+    )
+    return [x for x in findings if _column_of(x, release) not in release.inspection.accepted]
 
 
 def _columns(release: TableData) -> JudgedColumns:
@@ -134,21 +161,21 @@ def _column_of(finding: Finding, release: TableData) -> str:
     return of_roles.get(finding.column) or finding.column
 
 
-def _refusal(findings: Sequence[Finding], release: TableData) -> str:
+def _refusal(findings: Sequence[Finding], release: TableData, last_remedy: str) -> str:
     worst_of_column = {
         _column_of(finding, release): finding
         for finding in sorted(findings, key=lambda finding: finding.baskets)
     }
-    problems = [_told(finding, release) for finding in worst_of_column.values()]
+    problems = [_told(finding, release, last_remedy) for finding in worst_of_column.values()]
     names = as_argument(*map(release.table.name_of, worst_of_column))
     heading = "The moved lines would stand out, so nothing was published."
     return "\n  ".join([heading, *problems, f"To release as it is, add --accept-leak {names}."])
 
 
-def _told(finding: Finding, release: TableData) -> str:
+def _told(finding: Finding, release: TableData, last_remedy: str) -> str:
     name_of = release.table.name_of
     column = _column_of(finding, release)
-    remedies = [_NO_MOVES]
+    remedies = [last_remedy]
     if finding.basket_column:
         other = finding.basket_column
         remedies = [f"--move-within {as_argument(*_pool_with(other, release))}"]

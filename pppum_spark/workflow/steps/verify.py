@@ -54,7 +54,8 @@ def release(
         difference = compare(source.data.index, latest.index, pairing)
         minable = (OnExecutors if job.mines else _Unmined)(latest.index, job.limits)
         verdict = judge(source.phuis, source.secrets, minable, difference)
-        remarks.append(describe_exposure(verdict, source.secrets))
+        if not job.only_shuffles:
+            remarks.append(describe_exposure(verdict, source.secrets))
 
     # Without windows, that search has checked the job's own view.
     views = source.views if window else source.named_views
