@@ -232,3 +232,12 @@ def test_a_late_line_of_a_shuffled_item_is_not_delivered(pppum):
     release = DeltaTable("out").to_pyarrow_dataset().to_table().to_pandas()
     release = release.astype({"receipt": int, "qty": int})
     check(table, release.sort_values("receipt", kind="stable"))
+
+
+def test_the_default_job_takes_it_too(pppum):
+    as_csv(sales(1), "in.csv")
+    write("secret.txt", "other1 other2")
+    hiding = "--sensitive secret.txt --min-utility 30 --max-length 2 --max-guessed 100%"
+    pppum(FLAT, SHUFFLE, hiding, "--input in.csv --output out.csv --report report.json")
+    assert report()["shuffle"]["lines"] >= 72
+    assert report()["metrics"]["not_hidden"] == 0
