@@ -5,7 +5,7 @@ from collections.abc import Collection
 from pyspark.sql.types import StructType
 
 from pppum_spark.settings.columns import fold
-from pppum_spark.spark.editing.dangers import as_argument
+from pppum_spark.settings.option_parsers import as_argument
 from pppum_spark.spark.portable.names import BARRED
 from pppum_spark.spark.shapes.paths import field_names
 from pppum_spark.storage.datasets import TableData

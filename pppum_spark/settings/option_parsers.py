@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import re
+import shlex
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
@@ -211,3 +212,8 @@ def views(value: object) -> tuple[str | dict[str, Any], ...]:
         )
     except ValueError:
         raise ValueError("must be a file, or a list of `option: value` groups") from None
+
+
+def as_argument(*names: str) -> str:
+    """Ready to paste after a flag."""
+    return shlex.quote(spelled_names(names))

@@ -1,10 +1,9 @@
 """How a column that would betray the edits is told to the user."""
 
-import shlex
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pppum_spark.settings.option_parsers import spelled_names
+from pppum_spark.settings.option_parsers import as_argument
 
 
 class Danger(NamedTuple):
@@ -15,7 +14,3 @@ class Danger(NamedTuple):
     def told(self, name: str) -> str:
         fixes = " or ".join(f"{flag} {as_argument(name)}" for flag in self.flags)
         return f"Column {name!r} {self.cause}{f'; use {fixes}' if fixes else ''}."
-
-
-def as_argument(*names: str) -> str:
-    return shlex.quote(spelled_names(names))

@@ -13,7 +13,8 @@ from pppum_spark.core.parsing import numerals, ordering
 from pppum_spark.core.parsing.numerals import Numeral
 from pppum_spark.errors import InputError
 from pppum_spark.settings.groups import ReadOptions
-from pppum_spark.spark.editing.dangers import Danger, as_argument
+from pppum_spark.settings.option_parsers import as_argument
+from pppum_spark.spark.editing.dangers import Danger
 from pppum_spark.spark.editing.move_check import always_taken, check_moves
 from pppum_spark.spark.editing.samples import examine, examine_filled
 from pppum_spark.spark.editing.value_check import check_values

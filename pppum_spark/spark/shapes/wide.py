@@ -14,7 +14,7 @@ from pppum_spark.engine.transport import failure
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import Columns, fold
 from pppum_spark.settings.groups import ReadOptions
-from pppum_spark.spark.editing.dangers import as_argument
+from pppum_spark.settings.option_parsers import as_argument
 from pppum_spark.spark.reading.lines import types_of
 from pppum_spark.spark.reading.table import Roles, Table
 from pppum_spark.spark.shapes.shape import OLD_PLACE, PARENT, PLACE, EditedRows, Path, Shape

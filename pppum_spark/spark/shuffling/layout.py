@@ -17,7 +17,7 @@ from pppum_spark.core.columns.repairs.places import SortKey
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.data.jit import Ints
 from pppum_spark.errors import InputError
-from pppum_spark.spark.editing.dangers import as_argument
+from pppum_spark.settings.option_parsers import as_argument
 from pppum_spark.spark.editing.inspection import Inspection
 from pppum_spark.spark.editing.samples import examine
 from pppum_spark.spark.reading.lines import ParseRules

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from pppum_spark.core.columns.roles import names
 from pppum_spark.core.columns.roles.profit import Margins, margins
-from pppum_spark.spark.editing.dangers import as_argument
+from pppum_spark.settings.option_parsers import as_argument
 from pppum_spark.storage.datasets import TableData
 from pppum_spark.storage.guess_columns import sample_of
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pppum_spark.core.audit.result import Audit, Tell, TellKind
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.settings import split
-from pppum_spark.spark.editing.dangers import as_argument
+from pppum_spark.settings.option_parsers import as_argument
 from pppum_spark.workflow.advice.pools import columns_of, keeps_totals
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.stages import MinedSource

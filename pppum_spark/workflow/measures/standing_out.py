@@ -16,8 +16,8 @@ from pppum_spark.core.mining.itemsets import itemset_of
 from pppum_spark.core.model.edits import Edits
 from pppum_spark.errors import InputError
 from pppum_spark.publishing.target import releases_columns
+from pppum_spark.settings.option_parsers import as_argument
 from pppum_spark.spark.earlier_edits import ranks_in_source
-from pppum_spark.spark.editing.dangers import as_argument
 from pppum_spark.spark.editing.lookup import ranks_of
 from pppum_spark.spark.editing.staged_sample import JudgedColumns, Sizes, judge_staged
 from pppum_spark.spark.mining.count import count_itemsets

@@ -7,8 +7,9 @@ is a column, or something derived from columns, as numbers that are equal where 
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+import pandas as pd
 
-from pppum_spark.core.data.arrays import find, ints, scrambled
+from pppum_spark.core.data.arrays import ints, scrambled
 from pppum_spark.core.data.jit import Flags, Floats, Ints
 from pppum_spark.core.parsing import dates
 
@@ -28,11 +29,12 @@ def paired(left: Ints, right: Ints) -> Ints:
 
 class Counts:
     def __init__(self, values: Ints) -> None:
-        self.values, counts = np.unique(values, return_counts=True)
-        self._counts = np.append(counts, 0)
+        codes, distinct = pd.factorize(values)
+        self._values = pd.Index(distinct)
+        self._counts = np.append(np.bincount(codes), 0)  # The last is for any other value.
 
     def of(self, values: Ints) -> Ints:
-        return self._counts[find(self.values, values)]
+        return ints(self._counts[self._values.get_indexer(values)])
 
 
 class Combinations:
