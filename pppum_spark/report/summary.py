@@ -105,7 +105,11 @@ def _least_hidden(report: Report, view: Entry) -> str:
         worst = worst | {"slice": None}
     place = views.place_in_words(worst, view["period_unit"])
     is_irregular = not worst["exposed"] and worst["worst_percent"] >= 100
-    why = ", but does not recur as the period bounds ask" * is_irregular
+    why = ""
+    if is_irregular and view.get("floor") is not None:
+        why = ", but in under five baskets, or no more often than ordinary pairs"
+    elif is_irregular:
+        why = ", but does not recur as the period bounds ask"
     return f"the worst has {how}" + f" in {place}" * bool(place) + why
 
 

@@ -32,6 +32,7 @@ def describe(found: Findings, item_names: Mapping[str, str]) -> dict[str, Any]:
         "window": view.window or None,
         "period_unit": view.unit,
         "has_secrets": bool(view.secrets.listed),
+        "floor": None if view.floor is None else float(view.floor),
         "has_groups": view.has_groups,
         "items_without_group": found.ungrouped,
         "secrets": [

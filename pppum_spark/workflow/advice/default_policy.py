@@ -3,12 +3,15 @@
 from dataclasses import replace
 from fractions import Fraction
 
+from pyspark.sql import functions as F
+
 from pppum_spark.core.columns.roles.stores_and_customers import StoreAndCustomer
 from pppum_spark.core.data.chunk import RETURNED
 from pppum_spark.core.model.secrets import Secrets
 from pppum_spark.errors import InputError
 from pppum_spark.settings import split
 from pppum_spark.settings.options import Settings
+from pppum_spark.spark.reading.lines import lines_of
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.lists.products import read_products
 from pppum_spark.storage.location import Location
@@ -43,11 +46,9 @@ def default_policy(
         return policy
 
     baskets = BasketCounts.of(source, columns.store)
-    may_have_returns = bool(settings.append or index.skipped[RETURNED])
     can_match_returns = bool(columns.customer and source.reading.roles.quantity)
-    policy = replace(
-        policy, days=baskets.days, follows_returns=may_have_returns and can_match_returns
-    )
+    follows_returns = can_match_returns and (settings.append or _has_returns(source))
+    policy = replace(policy, days=baskets.days, follows_returns=follows_returns)
     if settings.move_within:
         return policy
     judged = index.last(settings.window) if settings.window else index
@@ -56,6 +57,13 @@ def default_policy(
     options = obvious_pools(baskets, is_nightly)
     finest, *wider = without_telling_totals(options, judged, at_its_lift, limits, is_nightly)
     return replace(policy, pools=finest, wider_pools=wider)
+
+
+def _has_returns(source: TableData) -> bool:
+    if not source.index.skipped[RETURNED]:  # That also counts the lines with a quantity of 0.
+        return False
+    lines = lines_of(source.table, source.reading)
+    return bool(lines.where(F.col("quantity").cast("double") < 0).take(1))
 
 
 def with_repairs(policy: Policy, source: Dataset, may_drop: bool = False) -> Policy:

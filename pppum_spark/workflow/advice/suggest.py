@@ -90,7 +90,9 @@ def _with_view_columns(release: TableData, shortlist: Shortlist) -> TableData:
 
 def _view(job: Job, source: MinedSource, entry: Entry) -> View:
     """As the job would read the entry, but with the job's items in the place of any groups."""
-    ungrouped = views.view_of(job.settings, entry)._replace(own={})
+    ungrouped = views.view_of(job.settings, entry)._replace(
+        own={}, is_chosen=job.policy is not None
+    )
     return view_of(job, source.data, ungrouped, None, source.secrets, source.phuis)
 
 

@@ -91,27 +91,35 @@ class Steering:
     def _remedied(
         self, policy: Policy, attempt: Attempt, audit: Audit, faults: Faults
     ) -> Policy | None:
-        plans = len(self._attempts)
-        would_be_refused = not self._has_a_release
-        most_plans = _MOST_PLANS if would_be_refused else _MOST_PLANS_IF_ONE_PASSES
-        if not any(faults) or plans >= most_plans or _is_hopeless(attempt, audit):
+        if not any(faults) or self._has_tried_enough(policy) or _is_hopeless(attempt, audit):
             return None
-
         tells = _tells(attempt, audit)
         stronger = _with_wider_pools(policy, tells, faults.has_deletions)
         if policy.method == "move" and any(tell.kind is TellKind.HOLE for tell in tells):
             stronger = replace(stronger, cover=min(_MOST_COVER, policy.cover * _COVER_FACTOR))
-        depends_on_the_draw = any(tell.kind not in _OF_TOTALS for tell in tells)
-        draw_may_help = depends_on_the_draw or bool(faults.hits)
-        draw_may_help &= self._fruitless_draws < _MOST_FRUITLESS_DRAWS
-        is_last_chance = would_be_refused and plans == _MOST_PLANS - 1
-        if (stronger != policy or draw_may_help) and not is_last_chance:
-            return replace(stronger, draw=policy.draw + 1)
-        if would_be_refused and policy.method == "move":
-            shuffled = sorted({*policy.shuffled_items, *_items_to_shuffle(attempt, audit)})
-            if len(shuffled) > len(policy.shuffled_items):
-                return replace(stronger, draw=policy.draw + 1, shuffled_items=shuffled)
-        return None
+        redrawn = replace(stronger, draw=policy.draw + 1)
+
+        draw_may_help = self._fruitless_draws < _MOST_FRUITLESS_DRAWS
+        if self._has_a_release:
+            is_by_totals = all(tell.kind in _OF_TOTALS for tell in tells)
+            draw_may_help &= bool(faults.hits) or not is_by_totals
+            return redrawn if stronger != policy or draw_may_help else None
+
+        plans = len(self._attempts)
+        may_work = stronger != policy or draw_may_help
+        if all(tell.kind in _OF_TOTALS for tell in audit.tells_that_guess.values()):
+            may_work = stronger.pools != policy.pools or plans == 1  # Draws hardly change totals.
+        if may_work and plans < _MOST_PLANS - 1:
+            return redrawn
+        shuffled = sorted({*policy.shuffled_items, *_items_to_shuffle(attempt, audit)})
+        can_shuffle = policy.method == "move" and len(shuffled) > len(policy.shuffled_items)
+        return replace(redrawn, shuffled_items=shuffled) if can_shuffle else None
+
+    def _has_tried_enough(self, policy: Policy) -> bool:
+        plans = len(self._attempts)
+        if not self._has_a_release:
+            return plans >= _MOST_PLANS
+        return plans >= _MOST_PLANS_IF_ONE_PASSES or bool(policy.shuffled_items)
 
 
 def _without_moves(job: Job) -> Job:
