@@ -101,6 +101,7 @@ class Liquor:
             self.folder / "baskets.txt",
             "--prices",
             self.folder / "prices.txt",
+            "--output-format=baskets",
         ]
         self.prices = judge.read_prices(self.folder / "prices.txt")
         self.min_utility = self.bounds[0]
