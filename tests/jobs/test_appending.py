@@ -73,7 +73,7 @@ def test_days_that_are_released_apart_expose_the_secret_but_appended_ones_do_not
     alone = f"sanitize {store.COLUMNS} --min-utility 100 --sensitive secret.txt"
     for last in (10, 20, 30):
         day = store.save(bills(last - 9, last), "day.parquet")
-        sail(alone, day, f"--method least-loss --output apart{last}")
+        sail(alone, day, f"--method least-loss --min-secrets 0 --output apart{last}")
         pppum(JOB, "--input sales --filter", [f"bill > {last - 10} AND bill <= {last}"])
     check_release(30)
     joined = pd.concat(rows_of(f"apart{last}") for last in (10, 20, 30))

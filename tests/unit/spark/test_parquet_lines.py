@@ -19,6 +19,7 @@ from pppum_spark.spark.reading.key_hashes import key_hashes
 from pppum_spark.spark.reading.parquet_lines import ParquetLines
 from pppum_spark.spark.reading.table import Origin, Table
 from pppum_spark.workflow.start.opening import running
+from pppum_spark.workflow.steps import read as read_step
 
 START = datetime(2024, 2, 27, tzinfo=timezone.utc)
 SETTINGS = Settings(
@@ -109,7 +110,7 @@ def way(spark, here, monkeypatch):
 
     def compare(**options):
         with running("mine", replace(SETTINGS, **options), spark) as job:
-            data = job.read()
+            data = read_step.source(job)
             found, taken = baskets(data.index), ways[-1]
             whole = replace(data, sources_cuts=group.Cuts(1, None, data.cuts.rows))
             assert found == baskets(whole.index)
@@ -169,7 +170,7 @@ def test_odd_files_are_left_to_spark(spark, here):
     table = sales(0)
     save(here, table)
     with running("mine", SETTINGS, spark) as job:
-        reading = job.read().reading
+        reading = read_step.source(job).reading
 
     def files(last, key="long"):
         schema = f"bill {key}, at timestamp, good string, n int, price double"
@@ -233,7 +234,7 @@ def test_a_flipped_bit_is_never_mined(spark, here, checksums):
     options = {"compression": "none", "parquet.page.write-checksum.enabled": in_pages}
     rows.coalesce(1).write.options(**options).parquet(str(here / "in"))
     with running("mine", SETTINGS, spark) as job:
-        data = job.read()
+        data = read_step.source(job)
         files = ParquetLines.of(data.stored, data.reading)
     assert sum(map(len, files.read(0))) == 9
 
@@ -246,4 +247,4 @@ def test_a_flipped_bit_is_never_mined(spark, here, checksums):
     with pytest.raises(InputError, match="is damaged"):
         list(files.read(0))
     with pytest.raises(Exception, match=r"(?i)checksum"), running("mine", SETTINGS, spark) as job:
-        baskets(job.read().index)
+        baskets(read_step.source(job).index)

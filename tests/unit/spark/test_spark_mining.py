@@ -27,13 +27,15 @@ from pppum_spark.spark.mining import mine as mining
 from pppum_spark.spark.reading import group
 from pppum_spark.spark.transactions import OrderedTransactions, chunk_row
 from pppum_spark.workflow.start.opening import running
+from pppum_spark.workflow.steps import mine as mine_step
+from pppum_spark.workflow.steps import read as read_step
 from testbed.in_memory import Table
 
 
 def mined_in_blocks(spark, settings, data=None):
     """The PHUIs for 1, 2 and 7 blocks, from one index."""
     with running("mine", settings, spark, input=data) as job:
-        index, limits = job.read().index, limits_of(settings)
+        index, limits = read_step.source(job).index, limits_of(settings)
         for blocks in (1, 2, 7):
             found = mining.mine(index, thresholds_of(settings), limits._replace(blocks=blocks))
             yield {pattern.items: pattern[1:5] for pattern in found}
@@ -134,10 +136,9 @@ def test_which_lines_count_and_how_transactions_are_ordered(spark):
         min_utility=0,
     )
     with running("mine", settings, spark, input=frame_of(spark, schema, lines)) as job:
-        source = job.read()
-        found = {
-            pattern.items: (pattern.utility, pattern.max_period) for pattern in job.mined(source)[0]
-        }
+        source = read_step.source(job)
+        phuis = mine_step.source(job, source, to_edit=False)
+        found = {pattern.items: (pattern.utility, pattern.max_period) for pattern in phuis}
     assert found == {("first",): (0, 2), ("007",): (Decimal("4.0015"), 2), ("late",): (1, 3)}
     assert source.index.skipped == dict.fromkeys(SKIP_REASONS, 1)
 
