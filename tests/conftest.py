@@ -70,6 +70,9 @@ def _is_slow(item, fixtures):
 @pytest.fixture(scope="session")
 def spark(request, tmp_path_factory):
     settings = {"spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse"))}
+    settings["spark.driver.memory"] = (
+        "4g"  # Each worker's JVM would grow to a third of the machine.
+    )
     spark_tests = [item for item in request.session.items if item.get_closest_marker("spark")]
     if sum(bool(item.get_closest_marker("slow")) for item in spark_tests) > MANY_SPARK_TESTS:
         # Java's optimizing compiler, which a large input gets, also pays in a long session.

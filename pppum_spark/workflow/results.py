@@ -33,7 +33,7 @@ class Result:
     def edits(self) -> DataFrame | None:
         """The key, item, `quantity_before` and `quantity_after` of each edit. Keep it private.
 
-        It is None after `evaluate`, and if the release was up to date.
+        It is None after `evaluate`, and if the release was up to date. It leaves out a shuffle.
         """
         return self._list_edits() if self._list_edits else None
 

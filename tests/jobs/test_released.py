@@ -75,7 +75,7 @@ def test_every_flag_is_still_taken(surface, capsys):
 
 
 def test_an_option_that_is_left_unset_is_no_part_of_a_receipt():
-    assert json.loads(material_of(Settings(), {})) == [{}, {}]
+    assert json.loads(material_of(Settings(method="least-loss"), {})) == [{}, {}]
 
 
 def test_job_files_still_open(stored):

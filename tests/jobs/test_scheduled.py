@@ -228,7 +228,9 @@ def test_a_receipt_answers_to_all_that_shapes_a_release_and_to_nothing_else():
 def test_a_stored_receipt_still_matches():
     settings = Settings(min_utility=5, transaction="a,b", margin="10%")
     stored = "release-1:81553d3038ade3569f4af244257be4d9ab1a15d61f452c5eed00dff4c65ee4f7"
-    assert receipt.matches(stored, material_of(settings, {"source": "id 1"}))
+    least_loss = replace(settings, method="least-loss")
+    assert receipt.matches(stored, material_of(least_loss, {"source": "id 1"}))
+    assert not receipt.matches(stored, material_of(settings, {"source": "id 1"}))
 
 
 def test_dates_go_into_paths_table_names_and_filters():

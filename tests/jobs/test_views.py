@@ -171,6 +171,6 @@ def test_what_cannot_serve_a_view_refuses_it(cli, flags, cause):
 @pytest.mark.spark
 def test_a_filter_that_may_change_is_never_up_to_date(pppum, more, is_current):
     views(f"{{filter: \"shop = 'N'{more}\"}}")
-    command = FLAT, store.save(SALES), "--output out --replace"
+    command = FLAT, store.save(SALES), "--output out --replace --min-secrets 0"
     pppum(*command)
     assert ("Up to date" in pppum(*command)) == is_current

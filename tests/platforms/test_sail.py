@@ -97,7 +97,7 @@ def test_the_rows_of_many_files_and_row_groups_keep_their_order(sail, here, sour
     write("secret.txt", "ale brie")
     columns = store.COLUMNS.replace("--order at", "")
     job = f"sanitize {columns} --min-utility {least} --sensitive secret.txt --method mu-map"
-    sail(job, f"--input {source} --output {output}")
+    sail(job, f"--input {source} --output {output} --min-secrets 0")
     (file,) = Path(output).glob("*.parquet")
     assert pd.read_parquet(file).bill.is_monotonic_increasing
 
@@ -162,6 +162,7 @@ def _bills_in_each_result(folder):
         item="good",
         quantity="n",
         min_utility=10**9,
+        min_secrets=0,
         method="mu-map",
     )
     secrets = [["ale", "brie"]]

@@ -31,6 +31,8 @@ def _remedy(job: Job, source: MinedSource, secret: Itemset, tell: Tell) -> str:
         return "add --hide-by lift, which lets it stay as common as chance would make it"
     if requested.method:
         return "leave out --method and its options, and the job looks for a safer plan"
+    if requested.edits:
+        return "leave out --edits, and the job may shuffle one of its items"
     users_pools = split.listed(requested, "move_within")
     if users_pools and (tell.kind is not TellKind.GROUPS or keeps_totals(users_pools, tell.by)):
         return "leave out --move-within, and the job chooses wider pools"

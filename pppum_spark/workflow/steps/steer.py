@@ -81,7 +81,8 @@ class Steering:
             may_work = stronger.pools != plan.policy.pools or plans == 1
         else:
             may_work = stronger != plan.policy or self._fruitless_draws < _MOST_FRUITLESS_DRAWS
-        can_shuffle = plan.policy.method == "move"
+        # --edits cannot list a shuffle.
+        can_shuffle = plan.policy.method == "move" and not plan.job.settings.edits
         if may_work and (plans < _MOST_PLANS_BEFORE_A_SHUFFLE or not can_shuffle):
             return _redrawn(stronger)
         if not can_shuffle:

@@ -18,6 +18,7 @@ from pppum_spark.core.audit.sums import Holdings, PairSums, SummedInMemory, sum_
 from pppum_spark.core.audit.tells import Grouping, foreseen_rankings, rankings_of_pairs
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.methods.inputs import PlanInputs
+from pppum_spark.core.methods.registry import METHODS
 from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.core.model.in_memory import Labels
 from pppum_spark.core.model.secrets import Secrets
@@ -100,7 +101,7 @@ def test_a_bundle_that_is_parted_within_each_day_is_guessed_as_its_source_foreto
     secrets = Secrets([PAIR], NEVER)
     source, release = shop_with_a_bundle(0), shop_with_a_bundle(1)
     inputs = PlanInputs(source.mine(NEVER), NEVER)
-    result = audit(Learner(source, secrets, inputs, []), release, [PAIR], [BY_DAY])
+    result = audit(Learner(source, secrets, inputs, [METHODS["move"]]), release, [PAIR], [BY_DAY])
     assert result.guesses[PAIR] == (1, "by day", True)
     (foreseen,) = foreseen_rankings(SummedInMemory(source), source, secrets, [BY_DAY]).values()
     pairs = CandidatePairs.of(SummedInMemory(source), source, secrets, ["day"])

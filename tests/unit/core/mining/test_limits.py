@@ -65,7 +65,7 @@ def test_a_kernel_compiles_once_even_if_the_users_cache_cannot_be_written(here):
     assert [run_kernel(**places)[:2] for _ in range(2)] == [["6", "0"], ["6", "1"]]
 
 
-def test_kernels_from_an_archive_are_cached_until_any_part_of_the_core_changes(here):
+def test_kernels_from_an_archive_are_cached_until_their_layer_changes(here):
     shutil.copytree(Path(pppum_spark.__file__).parent, "code/pppum_spark")
 
     def run():
@@ -75,5 +75,7 @@ def test_kernels_from_an_archive_are_cached_until_any_part_of_the_core_changes(h
         return hits
 
     assert [run(), run()] == ["0", "1"]
-    write("code/pppum_spark/core/mining/another.py", "")
+    write("code/pppum_spark/core/methods/another.py", "")
+    assert run() == "1"
+    write("code/pppum_spark/core/data/another.py", "")
     assert run() == "0"
