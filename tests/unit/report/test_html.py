@@ -93,7 +93,7 @@ def test_online_retail_as_its_recipient_and_its_owner_read_it(pppum, data, opene
     assert len(list(DeltaTable("release").history())) == 1
 
     text, charts = opened("r.html"), report()["charts"]
-    order = ["Verified: none of the 12", "LUNCH BAG", "What was lost", "Where the edits fell"]
+    order = ["none of the 12 sensitive", "LUNCH BAG", "What was lost", "Where the edits fell"]
     assert sorted(order, key=text.index) == order
     assert sum(charts["changed_transactions"]) == report()["metrics"]["changed_transactions"]
     for side in ("before", "after"):
