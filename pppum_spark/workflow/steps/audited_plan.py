@@ -81,6 +81,10 @@ class AuditedPlan(NamedTuple):
         return [x.tell for x in self.audit.rankings if self._hits(x) or self._too_near(x)]
 
     @property
+    def has_telling_totals(self) -> bool:
+        return any(x.tell.kind is TellKind.GROUPS and self._hits(x) for x in self.audit.rankings)
+
+    @property
     def is_hopeless(self) -> bool:
         """Whether a secret is guessed from what the user has set, which no plan overrides."""
         users_pools = split.listed(self.job.as_requested.settings, "move_within")

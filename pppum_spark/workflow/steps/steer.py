@@ -93,7 +93,14 @@ class Steering:
             shuffled.update(plan.items_to_shuffle())
         if len(shuffled) == len(plan.policy.shuffled_items):
             return _redrawn(stronger) if may_work else None
-        return replace(best.policy, draw=plan.policy.draw + 1, shuffled_items=sorted(shuffled))
+        # A shuffle keeps each pool's totals too, so it cannot mend what they tell.
+        base = best.stronger_policy() if best.has_telling_totals else best.policy
+        return replace(
+            base,
+            cover=best.policy.cover,
+            draw=plan.policy.draw + 1,
+            shuffled_items=sorted(shuffled),
+        )
 
 
 def _redrawn(policy: Policy) -> Policy:
