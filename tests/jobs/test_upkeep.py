@@ -108,7 +108,7 @@ def test_a_catalog_that_insists_on_delta_and_deletion_vectors_is_served(spark, m
     release.create(frame, "a note", delta.TableLayout())
     assert release.rows().collect() == frame.collect()
     monkeypatch.setattr(type(frame.write), "saveAsTable", only_delta)
-    tables = Tables(spark, "", "", has_jvm=True)
+    tables = Tables(spark, "default", "", has_jvm=True)
     (file,) = tables.store(frame).inputFiles()
     assert (Location.of_uri(file).path.parent / "_delta_log").is_dir()
     tables.drop_own()
