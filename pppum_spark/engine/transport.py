@@ -11,8 +11,9 @@ from typing import Any
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import from_arrow_schema
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
+from pppum_spark.core.data import fragments
 from pppum_spark.errors import BudgetError, InputError, TooLargeError
 
 Batches = Iterable[pa.RecordBatch]
@@ -110,3 +111,13 @@ def from_arrow(spark: SparkSession, table: pa.Table) -> DataFrame:
 
     types = dict(zip(table.schema.names, table.schema.types))
     return map_batches(spark.range(0, 1, 1, 1), emit, **types)
+
+
+def to_arrow(frame: DataFrame) -> pa.Table:
+    """Collects the rows, likewise on every Spark version."""
+
+    def send(batches: Batches) -> Iterator[dict[str, Any]]:
+        return ({"data": [fragments.to_bytes(rows)]} for rows in tables_of(batches))
+
+    parts = [bytes(row.data) for row in map_batches(frame, send, data=pa.binary()).collect()]
+    return fragments.from_bytes(parts) if parts else to_arrow_schema(frame.schema).empty_table()

@@ -16,7 +16,6 @@ from pyspark.sql import functions as F
 from pppum_spark.core.data.arrays import (
     ints,
     joined,
-    members,
     scrambled,
     starts,
 )
@@ -31,8 +30,10 @@ from pppum_spark.core.model.in_memory import REST, InMemory, Labels
 from pppum_spark.core.model.memory_budget import (
     cells_in_one_memory,
     check_cells,
+    is_small,
     on_an_executor,
 )
+from pppum_spark.core.planning.pool_parts import rows_of_chunk
 from pppum_spark.core.views.condensing import Condensing
 from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.errors import InputError
@@ -48,8 +49,8 @@ _NumberedChunks = Iterable[tuple[int, Any]]  # Each chunk's number and its packe
 class Extract:
     """A table, whole or condensed, for work that needs it in one memory.
 
-    That is the driver's if it fits the budget, and otherwise one executor's. If it fits neither,
-    the run stops.
+    That is the driver's for a small one, and otherwise one executor's. The driver also takes what
+    only its own budget allows. If it fits neither, the run stops.
     """
 
     transactions: OrderedTransactions
@@ -79,14 +80,15 @@ class Extract:
 
     @cached_property
     def _cells(self) -> int:
-        """The extract's size. If the whole table fits the driver, that upper bound will do."""
-        if self.transactions.lines <= self.limits.driver_cells or not self.condensing:
+        """The extract's size. If the whole table is small, that upper bound will do."""
+        if is_small(self.transactions.lines, self.limits) or not self.condensing:
             return self.transactions.lines
         return int(self._parts.agg(F.sum("cells")).collect()[0][0])
 
     @property
-    def fits_driver(self) -> bool:
-        return self._cells <= self.limits.driver_cells
+    def _is_for_the_driver(self) -> bool:
+        fits_only_there = self.limits.task_cells < self._cells <= self.limits.driver_cells
+        return is_small(self._cells, self.limits) or fits_only_there
 
     def _joiner(self, limits: Limits) -> Callable[[_NumberedChunks], tuple[InMemory, Ints]]:
         """Returns a function that joins the chunks into one table. A task can carry it."""
@@ -125,7 +127,7 @@ class Extract:
 
     def examined(self, look: Callable[[InMemory, Ints], Result]) -> Result:
         """`look` gets the table and its keys. It must hold no Spark object."""
-        if self.fits_driver:
+        if self._is_for_the_driver:
             return look(*self.collected())
 
         def look_and_pickle(table: InMemory, keys: Ints) -> dict[str, Any]:
@@ -136,7 +138,7 @@ class Extract:
 
     def planned(self, plan: Callable[[InMemory, Ints], Edits]) -> PlannedEdits:
         """Like `examined`, but edits that a task plans go to scratch storage, not the driver."""
-        if self.fits_driver:
+        if self._is_for_the_driver:
             return PlannedEdits.of(plan(*self.collected()))
         edits = self._in_a_task(lambda table, keys: pieces_of(plan(table, keys)), **PIECE)
         return PlannedEdits.stored([self.transactions.scratch.store(edits)])
@@ -147,8 +149,10 @@ def fits_whole(transactions: OrderedTransactions, limits: Limits) -> bool:
     return transactions.lines <= cells_in_one_memory(limits)
 
 
-def sampled(transactions: OrderedTransactions, limits: Limits, one_in: int) -> InMemory:
-    """One transaction in so many, as a separate table."""
+def sampled(
+    transactions: OrderedTransactions, limits: Limits, one_in: int, items: Collection[str] = ()
+) -> InMemory:
+    """One transaction in so many, as a separate table. `items` get a number even if absent."""
 
     def send(chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
         for chunk in chunks:
@@ -157,17 +161,11 @@ def sampled(transactions: OrderedTransactions, limits: Limits, one_in: int) -> I
             pools_are_runs = not len(chunk.counted.pool) or (chunk.counted.pool == BY_RANK).any()
             if pools_are_runs:  # Merge neighbouring runs, so that a pool keeps its size.
                 pool = pool // one_in
-            sample = {
-                **chunk.lines.take(rows)._asdict(),
-                "key": chunk.key[rows],
-                "pool": pool,
-                "hour": ints([]),
-                "names": chunk.raw.names,
-                "quantity": chunk.quantity[members(chunk.lines.start, rows)],
-            }
+            sample = rows_of_chunk(_lines_of(chunk), rows) | {"pool": pool}
             yield chunk.number, sample
 
-    table, _ = joined_in_memory(list(transactions.gather(send)), transactions.layout, limits, ())
+    parts = list(transactions.gather(send))
+    table, _ = joined_in_memory(parts, transactions.layout, limits, items)
     positions_are_ranks = transactions.layout.first_bucket is None
     if positions_are_ranks:
         position = np.arange(1, table.transactions + 1)
@@ -195,14 +193,16 @@ def in_memory(
 
 
 def arrays_of(chunk: Placed) -> dict[str, Any]:
+    return {**_lines_of(chunk), **packed_tags(chunk.counted.tags), **chunk.counted.traits}
+
+
+def _lines_of(chunk: Placed) -> dict[str, Any]:
     return {
         **chunk.lines._asdict(),
         "quantity": chunk.quantity,
         "key": chunk.key,
         "pool": chunk.pool,
         "hour": chunk.counted.hour,
-        **packed_tags(chunk.counted.tags),
-        **chunk.counted.traits,
         "names": chunk.raw.names,
     }
 

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from pyspark.sql import Column
 from pyspark.sql import functions as F
+from pyspark.sql import types as T
 
 from pppum_spark.core.data.arrays import ints, scrambled
 from pppum_spark.core.parsing import dates, ordering
@@ -32,6 +34,13 @@ def calendar_zone(table: Table, reading: ParseRules) -> str | None:
     return reading.zone if has_instants else None
 
 
+def _as_double(name: str, kind: T.DataType) -> Column:
+    if isinstance(kind, T.DoubleType | T.IntegralType):
+        return F.col(name).cast("double")
+    # By way of text, a float of 32 bits becomes the number that it shows.
+    return F.col(name).cast("string").cast("double")
+
+
 def checksums(table: Table, reading: ParseRules, pooling: Pooling) -> Checksums:
     """Cells are hashed by what they say, so a CSV copy of a typed table has the same sums.
 
@@ -44,8 +53,7 @@ def checksums(table: Table, reading: ParseRules, pooling: Pooling) -> Checksums:
     number_columns = value_fields(reading)
     if reading.roles.quantity:
         number_columns.append("quantity")
-    # By way of text, a float of 32 bits becomes the number that it shows.
-    numbers = [F.col(name).cast("string").cast("double") for name in number_columns]
+    numbers = [_as_double(name, lines.schema[name].dataType) for name in number_columns]
     line = F.xxhash64(item, *numbers, *map(F.isnull, numbers))
     time = F.coalesce("o0", F.lit(0)) if pooling.unit else F.lit(0)
     hashes = lines.select(line.alias("line"), "pool", time.cast("long").alias("time"))

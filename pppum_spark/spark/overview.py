@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -17,6 +18,7 @@ from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Trie, vocabulary
 from pppum_spark.core.mining.timelines import Stretch, Timeline, stretch_of, timelines
 from pppum_spark.core.parsing import dates, ordering
 from pppum_spark.core.parsing.numerals import BLANKS
+from pppum_spark.engine.transport import to_arrow
 from pppum_spark.spark.compare import identities
 from pppum_spark.spark.reading.lines import ParseRules, item_text, lines_of, order_kinds
 from pppum_spark.spark.reading.table import Table
@@ -33,6 +35,26 @@ def basket_sizes(index: OrderedTransactions) -> Counter[int]:
 
     parts = (zip(part["sizes"].tolist(), part["counts"].tolist()) for part in index.gather(tally))
     return sum((Counter(dict(part)) for part in parts), Counter())
+
+
+def baskets_by_day(index: OrderedTransactions, store_tag: str | None) -> pd.DataFrame:
+    """The `count` of each `store` and `day`. Without that tag or times, all share one."""
+
+    def count(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
+        for chunk in chunks:
+            rows = np.flatnonzero(np.diff(chunk.lines.start))
+            hour = chunk.counted.hour
+            day = hour[rows] // 24 if len(hour) else np.zeros_like(rows)
+            store = pa.repeat("", len(rows))
+            if store_tag:
+                store = (
+                    chunk.counted.tags[store_tag].take(chunk.lines.start[rows]).cast(pa.string())
+                )
+            counts = pa.table({"store": store, "day": day}).to_pandas().value_counts(sort=False)
+            yield dict(counts.reset_index(name="count").items())
+
+    types = {"store": pa.string(), "day": pa.int64(), "count": pa.int64()}
+    return to_arrow(index.map(count, **types)).to_pandas()
 
 
 def item_totals(

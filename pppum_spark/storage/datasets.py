@@ -15,11 +15,12 @@ from pppum_spark.core.model.edits import Edits
 from pppum_spark.core.parsing.ordering import MOMENTS
 from pppum_spark.core.parsing.quantity_lines import USUAL, Spelling
 from pppum_spark.engine.scratch import Scratch
+from pppum_spark.engine.shuffle_tasks import expect_rows
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import VALUE_ROLES, Columns
 from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.spark.editing import returns
-from pppum_spark.spark.editing.editor import Editor
+from pppum_spark.spark.editing.editor import Editor, moves_lines_alone
 from pppum_spark.spark.editing.inspection import Inspection, inspect, is_sorted_by_size
 from pppum_spark.spark.overview import date_range, usual_names
 from pppum_spark.spark.planned_edits import PlannedEdits
@@ -27,7 +28,7 @@ from pppum_spark.spark.portable.names import with_names_of
 from pppum_spark.spark.reading.group import Cuts, cuts_for, ordered
 from pppum_spark.spark.reading.lines import ParseRules, key_kinds, settle_reading
 from pppum_spark.spark.reading.table import ROW, Origin, Table, with_columns
-from pppum_spark.spark.reading.tags import tagged
+from pppum_spark.spark.reading.tags import own_columns, tagged
 from pppum_spark.spark.shapes.choose import in_file_order, released_part, shape_of
 from pppum_spark.spark.shapes.shape import Shape
 from pppum_spark.spark.text_chunks import edit_chunks, rows_of_chunks
@@ -108,7 +109,9 @@ class TableData:
 
     @cached_property
     def cuts(self) -> Cuts:
-        return self.sources_cuts or cuts_for(self.table, self.reading, self.scratch.parallelism)
+        cuts = self.sources_cuts or cuts_for(self.table, self.reading, self.scratch.parallelism)
+        expect_rows(self.scratch.spark, cuts.rows)
+        return cuts
 
     @cached_property
     def index(self) -> OrderedTransactions:
@@ -119,7 +122,9 @@ class TableData:
         table, cells = tagged(self.table, item, options.tags, options.product_table)
         rows = with_columns(table.rows, {f"t{k}": cell for k, cell in enumerate(cells.values())})
         table = replace(table, rows=rows)
-        reading = replace(self.reading, tags=list(cells), traits=self.inspection.traits)
+        tag_columns = [own_columns(self.table, tag) for tag in options.tags if tag.key in cells]
+        reading = replace(self.reading, tags=list(cells), tag_columns=tag_columns)
+        reading = replace(reading, traits=self.inspection.traits)
         return ordered(self.scratch, table, reading, calendar, keep, self.cuts)
 
     def inspected(self) -> "TableData":
@@ -157,7 +162,9 @@ class TableData:
         if edits.counts.size:
             follow = has_returns and self.options.returns == "follow"
             size, moves = edits.counts.size, bool(edits.counts.moves)
-            if moves:  # Then the edited baskets are replaced whole.
+            if moves and moves_lines_alone(self.shape, self.inspection):
+                size *= 2  # Each goes with the row beside which it arrives.
+            elif moves:  # The edited baskets are replaced whole.
                 size = edits.counts.transactions * math.ceil(index.lines / index.transactions)
             editor = self._editor(size, bool(moves or index.repeated or index.skipped))
             stored = editor.edited(edits, index, follow, self.cuts.rows)

@@ -5,7 +5,7 @@ from pppum_spark.workflow.append.deliveries import Deliveries
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.results import Result
 from pppum_spark.workflow.single_release import SingleRelease
-from pppum_spark.workflow.stages import Attempt, Candidate, Destination
+from pppum_spark.workflow.stages import Attempt, Destination, Prepared
 from pppum_spark.workflow.steps import assess, hide, mine, policy, publish, secrets, shuffle, steer
 
 
@@ -15,15 +15,19 @@ def sanitize(job: Job) -> Result:
         if job.is_default:
             job = _destination(job).as_settled() or policy.choose(job)
 
-        # Steps 1 to 4. The default job repeats them while its audit finds a remedy to take.
-        steering = steer.Steering()
-        next_job: Job | None = job
-        while next_job:
-            destination = _destination(next_job)
-            candidate = _verified(next_job, destination)
-            if candidate is None:
-                return destination.up_to_date()
-            next_job = steering.next_job(Attempt(next_job, destination, candidate))
+        destination = _destination(job)
+        prepared = _prepared(job, destination)
+        if prepared is None:
+            return destination.up_to_date()
+
+        # The default job tries its plans in memory, and goes on with the one that its audit likes.
+        steering = steer.Steering(lambda other: _prepared(other, _destination(other)))
+        prepared = steering.rehearsed(prepared)
+
+        # 4. Plan the edits, apply them, and mine the staged rows afresh, until no secret is left.
+        while prepared:
+            candidate = shuffle.against_the_real_source(prepared.job, hide.in_rounds(prepared))
+            prepared = steering.after(Attempt(prepared.job, prepared.destination, candidate))
         job, destination, candidate = steering.best
 
         # 5. Measure what the release gives away, and what it has lost.
@@ -33,7 +37,7 @@ def sanitize(job: Job) -> Result:
         return publish.release(job, destination, candidate, report)
 
 
-def _verified(job: Job, destination: Destination) -> Candidate | None:
+def _prepared(job: Job, destination: Destination) -> Prepared | None:
     """None if the destination is up to date."""
     # 1. Read the transactions, and sum up each item's TID-list and periods.
     rows = destination.read()
@@ -49,11 +53,8 @@ def _verified(job: Job, destination: Destination) -> Candidate | None:
     source = secrets.choose(job, rows, lists, patterns)
     rows = destination.accept(rows, source)
     if rows is None:
-        return _verified(job, destination)
-
-    # 4. Plan the edits, apply them, and mine the staged rows afresh, until no secret is left.
-    candidate = hide.in_rounds(job, rows, source, destination.publisher)
-    return shuffle.against_the_real_source(job, candidate)
+        return _prepared(job, destination)
+    return Prepared(job, destination, rows, lists, patterns, source)
 
 
 def _destination(job: Job) -> Destination:

@@ -20,7 +20,9 @@ from pppum_spark.publishing.publish import Publisher
 from pppum_spark.publishing.staging import Staged
 from pppum_spark.report.document import Report
 from pppum_spark.report.secret_names import SecretNames
+from pppum_spark.spark.planned_edits import PlannedEdits
 from pppum_spark.storage.datasets import Dataset, TableData
+from pppum_spark.storage.lists.match_items import UserLists
 from pppum_spark.storage.shuffled import Shuffled
 from pppum_spark.workflow.handover import Handover
 from pppum_spark.workflow.job import Job
@@ -74,6 +76,14 @@ class SourceRows(NamedTuple):
 def after_context(context: DataFrame, new: TableData) -> DataFrame:
     rows = new.stored.rows.select(new.stored.columns)
     return context.union(rows).toDF(*new.stored.names)
+
+
+class MatchedLists(NamedTuple):
+    lists: UserLists  # In the source's own codes.
+    counted: Patterns  # The listed secrets and their items, in the latest window.
+    spellings: dict[str, list[str]]  # Other spellings that stay unhidden.
+    found_items: dict[str, str | None]
+    aliases: dict[str, str]  # Other spellings that count as an item, each with that item.
 
 
 class MinedSource(NamedTuple):
@@ -153,6 +163,18 @@ class Destination(Protocol):
 
     def released(self, candidate: Candidate) -> DataFrame | None:
         """The rows for the caller, after any commit."""
+
+
+class Prepared(NamedTuple):
+    """What steps 1 to 3 leave for a plan."""
+
+    job: Job
+    destination: Destination
+    rows: SourceRows
+    lists: MatchedLists
+    patterns: Patterns
+    source: MinedSource
+    first_edits: PlannedEdits | None = None  # Set if they were planned for a rehearsal.
 
 
 class Attempt(NamedTuple):

@@ -40,6 +40,7 @@ _EXAMPLES = 120  # Of hidden itemsets, in all trials together.
 _MOST_HIDDEN_SHARE = Fraction(1, 6)  # Of the PHUIs, in one trial.
 _MOST_NEGATIVES = 30_000
 _TRIAL_EFFORT = 0.15
+_TRIAL_RECEIVERS = 8
 
 
 class Whole(NamedTuple):
@@ -129,7 +130,8 @@ def _trials(source: InMemory, secrets: Secrets, inputs: PlanInputs, method: Meth
     wanted = max(len(secrets.listed), _EXAMPLES // _FEWEST_TRIALS)
     size = max(1, min(wanted, int(len(others) * _MOST_HIDDEN_SHARE)))
     count = min(max(_FEWEST_TRIALS, _EXAMPLES // size), _MOST_TRIALS, len(others))
-    inputs = inputs._replace(effort=_TRIAL_EFFORT, protected=(), min_dus=None)
+    inputs = inputs._replace(effort=_TRIAL_EFFORT, receivers=_TRIAL_RECEIVERS)
+    inputs = inputs._replace(protected=(), min_dus=None)
     lifts = measured_lifts(source, longer) if secrets.max_lift else {}
 
     trials = []

@@ -47,8 +47,10 @@ def run_starts(keys: Ints) -> Ints:
 def grouped(keys: Ints, groups: int) -> tuple[Ints, Ints]:
     """Groups keys in `range(groups)`. Returns each group's offset and the stable sorting order."""
     # NumPy sorts 16-bit keys with a radix sort, which is faster.
-    narrow = keys.astype(np.uint16) if groups <= 2**16 else keys
-    return starts(np.bincount(keys, minlength=groups)), np.argsort(narrow, kind="stable")
+    order = np.argsort(keys.astype(np.uint16), kind="stable")
+    for shift in range(16, (groups - 1).bit_length(), 16):
+        order = order[np.argsort((keys[order] >> shift).astype(np.uint16), kind="stable")]
+    return starts(np.bincount(keys, minlength=groups)), order
 
 
 def members(start: Ints, rows: Ints) -> Ints:

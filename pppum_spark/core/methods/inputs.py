@@ -25,6 +25,8 @@ class PlanInputs(NamedTuple):
     limits: Mapping[Itemset, Thresholds] = {}
     lift_limits: Mapping[Itemset, LiftGoal] = {}
     cover: int = 1  # How far `move` goes to cover the holes that it leaves. At 0, not at all.
+    receivers: int = 64  # How many of a pool's transactions `move` tries for one line.
+    near_misses: Sequence[Itemset] = ()  # Moves could make these PHUIs, so none may add to them.
 
     @property
     def phuis(self) -> Patterns:

@@ -82,6 +82,7 @@ class InMemory:
     # Also of a whole table only: `row * len(names) + item` of the cells that earlier rounds took.
     vacated: Ints = field(default_factory=lambda: ints([]))
     traits: Traits = field(default_factory=dict)  # Of an unedited table, for its moves.
+    weight: Ints | None = None  # Set if each row sums up so many transactions.
 
     @property
     def extent(self) -> Extent:

@@ -5,6 +5,9 @@ import math
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.errors import BudgetError
 
+# A table with more lines stays on the executors, and the driver gets only sums and a sample.
+SMALL_TABLE_LINES = 2_000_000
+SAMPLED_LINES = 400_000
 # A listed occurrence is a row and a value, far less than a method keeps for a cell.
 _OCCURRENCES_PER_CELL = 4
 _CELLS_PER_MEGABYTE = Limits(task_mb=1).task_cells
@@ -12,6 +15,22 @@ _CELLS_PER_MEGABYTE = Limits(task_mb=1).task_cells
 
 def cells_in_one_memory(limits: Limits) -> int:
     return max(limits.driver_cells, limits.task_cells)
+
+
+def is_small(lines: int, limits: Limits) -> bool:
+    return lines <= min(SMALL_TABLE_LINES, limits.driver_cells)
+
+
+def is_for_one_task(lines: int, limits: Limits) -> bool:
+    """Whether moves are planned at once. Parts of a larger table are planned side by side."""
+    return lines <= min(SMALL_TABLE_LINES, limits.task_cells)
+
+
+def sample_one_in(lines: int, limits: Limits) -> int:
+    """Of so many transactions, the driver may get one. It gets all of a small table."""
+    if is_small(lines, limits):
+        return 1
+    return math.ceil(lines / min(SAMPLED_LINES, limits.driver_cells))
 
 
 def on_an_executor(limits: Limits) -> Limits:

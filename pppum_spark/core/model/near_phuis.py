@@ -2,6 +2,7 @@
 
 A deletion lengthens periods, so those that fail only a lower period bound are near. Where losses
 count, it can also raise a utility, so those that fall a little short of min-utility are near too.
+So are they where moves are planned in parts.
 """
 
 from collections.abc import Callable
@@ -15,8 +16,9 @@ from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.core.model.secrets import without_lower_bounds
 from pppum_spark.errors import BudgetError
 
-# With losses, the search goes down to the first of these that yields at most so many itemsets.
-_SHARES_OF_MIN_UTILITY = (Fraction(2, 3), Fraction(9, 10))
+# The search goes down to the first of these shares that yields at most so many itemsets.
+_WITH_LOSSES = (Fraction(2, 3), Fraction(9, 10))
+_WITH_MOVES_IN_PARTS = (Fraction(9, 10),)
 _MOST_ITEMSETS = 50_000
 
 
@@ -25,15 +27,16 @@ def including_near_phuis(
     thresholds: Thresholds,
     limits: Limits,
     has_losses: bool,
+    moves_in_parts: bool = False,
 ) -> Patterns:
     """Mines the PHUIs and the near PHUIs.
 
     Knowing the near ones only spares the plan a round, so they are left out if there are too many.
     """
     looser = without_lower_bounds(thresholds)
-    if has_losses:
+    if has_losses or moves_in_parts:
         lower_limits = limits._replace(itemsets=min(limits.itemsets, _MOST_ITEMSETS))
-        for share in _SHARES_OF_MIN_UTILITY:
+        for share in _WITH_MOVES_IN_PARTS if moves_in_parts else _WITH_LOSSES:
             with suppress(BudgetError):
                 return search(replace(looser, min_utility=looser.min_utility * share), lower_limits)
     if looser != thresholds:

@@ -1,5 +1,6 @@
 """Plans one part of a large table, which keeps the same share of each secret as the whole may."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -13,8 +14,10 @@ from pppum_spark.core.model.depths import LiftGoal
 from pppum_spark.core.model.edits import Edits
 from pppum_spark.core.model.in_memory import InMemory
 from pppum_spark.core.model.secrets import Targets
+from pppum_spark.core.planning.view_shares import ViewCaps
 from pppum_spark.core.planning.whole import plan_table
 
+_RECEIVERS = 16  # Among so many moves, the harms of a narrower choice even out.
 _OUT_OF_REACH = Thresholds(Fraction(2**62))
 
 
@@ -40,17 +43,23 @@ class Shares(NamedTuple):
         """`counted` measures the secrets `with_sides` on the whole table."""
         # No part sees a whole gap, so parts judge the harmless itemsets by their utility alone.
         thresholds = inputs.thresholds.absolute(inputs.near_phuis.extent)
+        phuis = inputs.near_phuis.within(thresholds)
         of_a_part = inputs._replace(
-            near_phuis=inputs.near_phuis.within(thresholds),
+            near_phuis=phuis,
+            # No part can tell whether its moves make one a PHUI, which would cost another round.
+            near_misses=inputs.near_phuis.without([*phuis.itemsets, *targets]).itemsets,
             thresholds=Thresholds(thresholds.min_utility),
             ranks_close_up=False,
+            receivers=_RECEIVERS,
         )
         of_utility = _utility_shares(counted, inputs, targets)
         return cls(
             of_a_part, list(targets), of_utility, _lift_shares(counted, transactions, inputs)
         )
 
-    def plan(self, part: InMemory, method: Method, name: bytes) -> Edits:
+    def plan(
+        self, part: InMemory, method: Method, name: bytes, caps: Sequence[ViewCaps] = ()
+    ) -> Edits:
         """The edits' keys are row numbers. `name` gives the part its own random draws."""
         targets = dict.fromkeys(self.secrets, _OUT_OF_REACH)
         limits = dict(targets)
@@ -66,7 +75,7 @@ class Shares(NamedTuple):
 
         key = self.inputs.key + name
         inputs = self.inputs._replace(limits=limits, lift_limits=lift_goals, key=key)
-        return plan_table(part, inputs, targets, method, is_part=True)
+        return plan_table(part, inputs, targets, method, is_part=True, caps=caps)
 
 
 def _utility_shares(

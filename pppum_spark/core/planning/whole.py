@@ -1,7 +1,6 @@
 """Plans a table that is in memory, with any method. Moves, lifts and views need this."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from pppum_spark.core.model.constraint import Constraint
 from pppum_spark.core.model.edits import Edits
 from pppum_spark.core.model.in_memory import InMemory
 from pppum_spark.core.model.secrets import Targets
+from pppum_spark.core.planning.view_shares import ViewCaps
 from pppum_spark.core.planning.with_lists import RowRange, meet_with_lists, plan_within_budget
 from pppum_spark.core.views.constraints import on_a_release
 from pppum_spark.core.views.lift import lift_constraints
@@ -29,13 +29,21 @@ def plan_table(
     method: Method,
     views: Sequence[View] = (),
     is_part: bool = False,
+    caps: Sequence[ViewCaps] = (),
 ) -> Edits:
-    """The edits' keys are row numbers. In a part of a table, no search can tell what is a PHUI."""
+    """The edits' keys are row numbers.
+
+    In a part of a table, no search can tell what is a PHUI, and `caps` stand for the views.
+    """
     if not (inputs.needs_baskets(method) or views or is_part):
         return plan_within_budget(table, inputs, targets, method)
 
-    plan = EditPlan(table, inputs, method, all_secrets(targets, views))
-    broken = partial(_broken, inputs, targets, views)
+    def broken(edited: InMemory, only_limits: bool) -> list[Constraint]:
+        # A part's caps are small, and go first lest their rounding add to the other edits.
+        of_caps = [x for of_view in caps for x in of_view.broken(edited, only_limits)]
+        return [*of_caps, *_broken(inputs, targets, views, edited, only_limits)]
+
+    plan = EditPlan(table, inputs, method, all_secrets(targets, [*views, *(x.view for x in caps)]))
     if method.moves:
         method.hide(plan, [broken], first_mined_row=None if is_part else 0)
         return plan.edits

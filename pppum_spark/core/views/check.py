@@ -36,7 +36,7 @@ def check(
         of_further = unlisted.listing_only(view, further)
         secrets += _in_due_ranges(as_viewed(table, of_further), of_further, new_rows)
         view = unlisted.listing_also(view, further)
-    return Findings(view, len(sliced.slices), secrets, _count_ungrouped(table, view))
+    return Findings(view, len(sliced.slices), secrets, len(ungrouped_items(table, view)))
 
 
 def _in_due_ranges(sliced: SlicedTable, view: View, new_rows: NewRows) -> list[SecretInView]:
@@ -128,9 +128,9 @@ def _with_whole_release(
         yield secret._replace(is_exposed_in_whole=is_exposed, is_fixable=is_fixable)
 
 
-def _count_ungrouped(table: InMemory, view: View) -> int:
+def ungrouped_items(table: InMemory, view: View) -> list[str]:
     names, group = groups_of(table, view)
     if not view.has_groups or "" not in names:
-        return 0
+        return []
     items = np.unique(table.lines.item[group == names.index("")])
-    return sum(table.names[item] != REST for item in items)
+    return [table.names[item] for item in items if table.names[item] != REST]

@@ -18,7 +18,7 @@ from pppum_spark.core.model.constraint import Constraint
 from pppum_spark.core.model.depths import deepened
 from pppum_spark.core.model.in_memory import InMemory
 from pppum_spark.core.views.exposure import exposures
-from pppum_spark.core.views.lift import RuleOccurrences, ending_occurrences
+from pppum_spark.core.views.lift import RuleOccurrences
 from pppum_spark.core.views.new_rows import Past
 from pppum_spark.core.views.occurrences import SecretOccurrences, Tally
 from pppum_spark.core.views.pace import Step, paced_constraints
@@ -121,7 +121,7 @@ def _down_to_the_floor(
         rows = rules.editable_rows(secret, editable)
         first, end = ranges.rows(rules.position[rows])
         for at in _to_mend(view, ranges, is_broken, to_end, end - first):
-            yield ending_occurrences(secret, rows[first[at] : end[at]], to_end[at])
+            yield rules.ending(secret, rows[first[at] : end[at]], to_end[at])
 
 
 def _ceiling(aim: Thresholds, utility: int, total: int, scale: int) -> int:
@@ -146,7 +146,7 @@ def _on_lifts(
         is_broken = (rules.excess(secret, ranges, limit) > 0) & (end > first)
         excess = rules.excess(secret, ranges, aim)
         for at in _to_mend(view, ranges, is_broken, excess, end - first):
-            yield ending_occurrences(secret, rows[first[at] : end[at]], excess[at])
+            yield rules.ending(secret, rows[first[at] : end[at]], excess[at])
 
 
 def _to_mend(

@@ -18,29 +18,30 @@ from pppum_spark.core.views.windows import Windows
 
 
 class RuleOccurrences(NamedTuple):
-    position: Ints  # Of each transaction.
+    position: Ints  # Of each row.
+    weight: Ints  # How many transactions each row stands for.
     rows: dict[Itemset, Ints]  # Those that hold each secret, and each side of its rules.
 
     @classmethod
     def of(cls, table: InMemory, secrets: Sequence[Itemset]) -> "RuleOccurrences":
         itemsets = with_sides(secrets)
-        return cls(table.lines.position, dict(zip(itemsets, table.rows_holding(itemsets))))
+        position = table.lines.position
+        weight = np.ones_like(position) if table.weight is None else table.weight
+        return cls(position, weight, dict(zip(itemsets, table.rows_holding(itemsets))))
 
     def count_in(self, ranges: Windows, itemset: Itemset) -> Ints:
-        first_row, end_row = ranges.rows(self.position)
         rows = self.rows[itemset]
-        return np.searchsorted(rows, end_row) - np.searchsorted(rows, first_row)
+        return ranges.sums(self.position[rows], self.weight[rows])
 
     def excess(
         self, secret: Itemset, ranges: Windows, limit: Fraction, rare_is_safe: bool = True
     ) -> Ints:
         """In each range, by how many transactions the secret passes the limit."""
-        first_row, end_row = ranges.rows(self.position)
         count_of = partial(self.count_in, ranges)
         together = count_of(secret)
         if len(secret) == 1:  # It has no lift, so only being rare keeps it safe.
             return together - (FEWEST_FOR_A_RULE - 1)
-        size = np.maximum(end_row - first_row, 1)
+        size = np.maximum(ranges.sums(self.position, self.weight), 1)
         products = [count_of(rest) * count_of(item) for rest, item in rules_of(secret)]
         least_product = np.min(products, axis=0)
         allowed = ints(float(limit) * (1 - 1e-9) * least_product / size)
@@ -56,11 +57,10 @@ class RuleOccurrences(NamedTuple):
         rows = self.rows[secret]
         return rows[editable[rows]]
 
-
-def ending_occurrences(secret: Itemset, rows: Ints, excess: int) -> Constraint:
-    """So many of the secret's occurrences in these rows must go, or all if they are fewer."""
-    may_stay = max(0, len(rows) - int(excess))
-    return Constraint.on_count(secret, rows, under=may_stay + 1)
+    def ending(self, secret: Itemset, rows: Ints, excess: int) -> Constraint:
+        """So many of the secret's occurrences in these rows must go, or all if they are fewer."""
+        may_stay = max(0, int(self.weight[rows].sum() - excess))
+        return Constraint.on_count(secret, rows, under=may_stay + 1)
 
 
 def lift_constraints(
@@ -82,4 +82,4 @@ def lift_constraints(
         first, end = ranges.rows(rules.position[rows])
         is_broken = (excess > 0) & (end > first)
         for window in ranges.most_pressing(is_broken, excess, end - first, shortest):
-            yield ending_occurrences(secret, rows[first[window] : end[window]], excess[window])
+            yield rules.ending(secret, rows[first[window] : end[window]], excess[window])

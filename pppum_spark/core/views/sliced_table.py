@@ -130,8 +130,10 @@ def as_viewed(table: InMemory, view: View, also: Sequence[str] = ()) -> SlicedTa
     baskets = _baskets(position, row_of_line, item, table.lines.value[lines])
     is_named = item > 0
     members = _members(table, names, item[is_named], table.lines.item[lines[is_named]])
+    weight = None if table.weight is None else table.weight[source_row]
+    quantity = np.ones_like(baskets.item)
     return SlicedTable(
-        InMemory(names, baskets, np.ones_like(baskets.item), table.scale, limits=table.limits),
+        InMemory(names, baskets, quantity, table.scale, limits=table.limits, weight=weight),
         source_row,
         slice_start,
         slices=[slice_names[number] for number in slice_of_row[slice_start[:-1]]],

@@ -44,8 +44,6 @@ _OFFSETTING = [SKIP_REASONS.index(LOSS), SKIP_REASONS.index(RETURNED)]  # Discou
 def with_changes(table: Table, reading: ParseRules, changes: DataFrame, blanks: bool) -> Table:
     """With `blanks`, an emptied transaction keeps one row with only its key and order."""
     roles, types = reading.roles, types_of(table)
-    is_the_row = F.col("only_row").isNull() | (F.col("only_row") == F.col(ROW))
-    matches = in_edited_cell(table, reading) & is_the_row
     action = F.col("action")
 
     def edited(name: str) -> Column:
@@ -57,9 +55,21 @@ def with_changes(table: Table, reading: ParseRules, changes: DataFrame, blanks: 
             column = F.when(~action.eqNullSafe(BLANK), column)
         return column.alias(name)
 
-    joined = table.rows.join(changes, matches, "left")
+    joined = _beside_changes(table, reading, changes)
     kept = joined.where(~action.eqNullSafe(DELETE))
     return replace(table, rows=kept.select(*map(edited, table.columns), *table.bookkeeping))
+
+
+def with_mark_of_staying(table: Table, reading: ParseRules, changes: DataFrame) -> Table:
+    """`stays` is set on the rows that `with_changes` would keep."""
+    stays = F.when(~F.col("action").eqNullSafe(DELETE), True).alias("stays")
+    rows = _beside_changes(table, reading, changes).select(*table.rows.columns, stays)
+    return replace(table, rows=rows)
+
+
+def _beside_changes(table: Table, reading: ParseRules, changes: DataFrame) -> DataFrame:
+    is_the_row = F.col("only_row").isNull() | (F.col("only_row") == F.col(ROW))
+    return table.rows.join(changes, in_edited_cell(table, reading) & is_the_row, "left")
 
 
 def in_edited_cell(table: Table, reading: ParseRules) -> Column:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import compress, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +23,8 @@ from pppum_spark.spark.editing.samples import as_sample, examine, lines_with
 from pppum_spark.spark.reading.lines import ParseRules
 from pppum_spark.spark.reading.table import ROW, Table
 
-_MARKS = ["to_key", "draw", "stays"]
+CHANGES = "changes"
+_MARKS = ["to_key", "draw", "stays", CHANGES]
 
 
 class LineOrder(NamedTuple):
@@ -80,8 +81,9 @@ def line_order(
 def placed(marked: Table, reading: ParseRules, order: LineOrder) -> DataFrame:
     """For each line that remains: its ROW, ANCHOR, NEW_PLACE and new numbers, and if it `arrives`.
 
-    `marked` holds the edited baskets as they were. `stays` is set on lines that remain where they
-    are, and `to_key` and `draw` on those of a moved cell.
+    `marked` holds lines as they were, with every receiver whole. `stays` is set on those that
+    remain where they are, and `to_key` and `draw` on those of a moved cell. A line without
+    CHANGES is left out, unless it is an arrival's ANCHOR.
     """
     columns = [c for c in dict.fromkeys([*order.columns, *order.of_numbers]) if c in marked.columns]
     names = {column: marked.name_of(column) for column in order.of_numbers}
@@ -152,4 +154,6 @@ def _in_basket(
             numbers.append(following)
         given = dict(zip(ranked, numbers))
         found[f"new_{column}"] = [given.get(k, None if arrives[k] else texts[k]) for k in lines]
-    return found
+    of_arrivals = {anchor for anchor, line in zip(anchors, lines) if arrives[line]}
+    is_wanted = [cells[CHANGES][line] or row[line] in of_arrivals for line in lines]
+    return {name: list(compress(values, is_wanted)) for name, values in found.items()}

@@ -5,11 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from pppum_spark.core.model.edits import Edits
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.spark.editing import apply, order, returns
+from pppum_spark.spark.editing.arrivals import CHANGES
 from pppum_spark.spark.editing.inspection import Inspection
 from pppum_spark.spark.editing.moves import Moves, spliced
 from pppum_spark.spark.editing.repairs import ANCHOR, NEW_PLACE, in_new_order, repaired
@@ -33,6 +36,15 @@ _ORDER_IS_UNKNOWN = (
     "The lines of a basket have an order that no column tells, so a moved one could not keep it. "
     "All baskets are written in the order of their items."
 )
+
+
+def moves_lines_alone(shape: Shape, inspection: Inspection) -> bool:
+    """Whether a move leaves the other rows of its two baskets as they are."""
+    return shape.is_flat and not inspection.repaired
+
+
+def _receivers(edits: Edits) -> pa.Table:
+    return pa.table({"receiver": edits.to[edits.moves]})
 
 
 @dataclass(frozen=True)
@@ -153,11 +165,29 @@ class Editor:
         moves: Moves,
     ) -> Table:
         shape = self.shape
-        before = self._baskets(keys)
         blanks = keeps_emptied and not shape.lists_items
+        if moves_lines_alone(shape, self.inspection):
+            return self._with_lines_moved_alone(changes(self.table), blanks, moves)
+        before = self._baskets(keys)
         after = apply.with_changes(before, self.reading, self._to_join(changes(before)), blanks)
         after = moves.made(before, after, [PARENT] * shape.lists_items)
         return self.with_moved_lines(before, after, keeps_emptied)
+
+    def _with_lines_moved_alone(self, changes: DataFrame, blanks: bool, moves: Moves) -> Table:
+        """Replaces only the rows that change, and those beside which a line arrives."""
+        changes = self.scratch.hold(changes)
+        cells = changes.select("edited_key", "edited_item", F.lit(True).alias(CHANGES)).distinct()
+        receivers = moves.edits.mapped(self.scratch, _receivers).distinct()
+        key = key_hash(self.table, self.reading.roles)
+        rows = self.table.rows.join(self._to_join(receivers), key == F.col("receiver"), "left")
+        rows = rows.join(
+            self._to_join(cells), apply.in_edited_cell(self.table, self.reading), "left"
+        )
+        rows = rows.where(F.col(CHANGES) | F.col("receiver").isNotNull())
+        rows = self.scratch.hold(rows.select(*self.table.rows.columns, CHANGES))
+        return moves.spliced_into(
+            self.table, replace(self.table, rows=rows), changes, blanks, self.size
+        )
 
     def with_moved_lines(self, before: Table, after: Table, keeps_emptied: bool) -> Table:
         """Replaces the lines of some baskets. `after` has ANCHOR, NEW_PLACE and `arrives`."""

@@ -12,7 +12,8 @@ from pppum_spark.core.columns.repairs.places import draws_for
 from pppum_spark.core.model.edits import Edits
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.spark.editing import arrivals
-from pppum_spark.spark.editing.apply import in_edited_cell
+from pppum_spark.spark.editing.apply import in_edited_cell, with_changes, with_mark_of_staying
+from pppum_spark.spark.editing.arrivals import CHANGES
 from pppum_spark.spark.editing.inspection import Inspection
 from pppum_spark.spark.editing.repairs import ANCHOR, NEW_PLACE, recomputed
 from pppum_spark.spark.planned_edits import PlannedEdits
@@ -53,21 +54,45 @@ class Moves:
 
         It gains ANCHOR, NEW_PLACE and `arrives`.
         """
-        scratch, reading, types = self.scratch, self.reading, types_of(before)
+        marked = before.rows.join(after.rows.select(ROW, F.lit(True).alias("stays")), ROW, "left")
+        marked = marked.select(*before.rows.columns, "stays", F.lit(True).alias(CHANGES))
+        places = self._places(replace(before, rows=self.scratch.hold(marked)))
+        after = self._at(places, before, after, [*self.taken_over, *also_taken_over])
+        return repaired_after_moves(self.scratch, before, after, self.reading, self.inspection)
+
+    def spliced_into(
+        self, table: Table, near: Table, changes: DataFrame, blanks: bool, size: int
+    ) -> Table:
+        """For a flat table without repairs. `near` has the receivers and the cells that change."""
+        scratch = self.scratch
+        changes = scratch.to_join(changes, size)
+        places = self._places(with_mark_of_staying(near, self.reading, changes))
+        anchors = places.select(F.col(ANCHOR).alias(ROW), F.lit(True).alias("is_anchor")).distinct()
+        rows = near.rows.join(scratch.to_join(anchors, size), ROW, "left")
+        rows = rows.where(F.col(CHANGES) | F.col("is_anchor")).select(table.rows.columns)
+        before = replace(table, rows=scratch.hold(rows))
+        after = with_changes(before, self.reading, changes, blanks)
+        after = self._at(places, before, after, self.taken_over)
+        return spliced(scratch, table, before.rows.select(ROW), after.rows, size)
+
+    def _places(self, lines: Table) -> DataFrame:
+        """`lines` have the marks `stays` and CHANGES."""
+        scratch = self.scratch
         cells = scratch.to_join(self.edits.mapped(scratch, _moved_cells), self.edits.counts.moves)
-        marked = before.rows.join(cells, in_edited_cell(before, reading), "left")
-        marked = marked.join(after.rows.select(ROW, F.lit(True).alias("stays")), ROW, "left")
-        marked = marked.select(*before.rows.columns, "to_key", "draw", "stays")
-        places = arrivals.placed(replace(before, rows=scratch.hold(marked)), reading, self.order)
-        places, shared = scratch.hold(places), [*self.taken_over, *also_taken_over]
+        marked = lines.rows.join(cells, in_edited_cell(lines, self.reading), "left")
+        marked = marked.select(*lines.rows.columns, "to_key", "draw")
+        return scratch.hold(arrivals.placed(replace(lines, rows=marked), self.reading, self.order))
+
+    def _at(self, places: DataFrame, before: Table, after: Table, shared: Sequence[str]) -> Table:
+        """The lines that have one of these places. An arrival gets its anchor's `shared` cells."""
+        types = types_of(before)
         anchors = before.rows.select(F.col(ROW).alias(ANCHOR), *shared)
         moved = before.rows.drop(*shared).join(places.where("arrives"), ROW).join(anchors, ANCHOR)
         rows = after.rows.join(places.where(~F.col("arrives")), ROW).unionByName(moved)
         rows = with_columns(
             rows, {c: F.col(f"new_{c}").cast(types[c]) for c in self.order.of_numbers}
         )
-        after = replace(after, rows=rows.select(*before.rows.columns, ANCHOR, NEW_PLACE, "arrives"))
-        return repaired_after_moves(scratch, before, after, reading, self.inspection)
+        return replace(after, rows=rows.select(*before.rows.columns, ANCHOR, NEW_PLACE, "arrives"))
 
 
 def repaired_after_moves(

@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
 from pppum_spark.core.data import fragments
 from pppum_spark.core.data.arrays import ints
@@ -24,12 +23,11 @@ from pppum_spark.core.data.jit import Ints
 from pppum_spark.engine.exchange import PARCEL, Exchange
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.engine.transport import map_batches, tables_of
-from pppum_spark.spark.reading import stretches
+from pppum_spark.spark.reading import further_fields, stretches
 from pppum_spark.spark.reading.key_hashes import key_hashes
 from pppum_spark.spark.reading.line_values import skip_reasons, value_fields
 from pppum_spark.spark.reading.lines import (
     ParseRules,
-    hash_of,
     key_kinds,
     lines_of,
     trimmed_items,
@@ -38,7 +36,7 @@ from pppum_spark.spark.reading.packing import UNPLACED, packer
 from pppum_spark.spark.reading.parquet_lines import ParquetLines, on_workers, unless_in_doubt
 from pppum_spark.spark.reading.sampling import sample_of
 from pppum_spark.spark.reading.table import Table
-from pppum_spark.spark.reading.traits import hashed_columns, with_returns
+from pppum_spark.spark.reading.traits import with_returns
 from pppum_spark.spark.transactions import CHUNK_TYPES, OrderedTransactions, Placed
 
 LINES_PER_CHUNK = 400_000
@@ -206,10 +204,7 @@ def _parcels(
             return split(tables_of((b for lines in tables for b in lines.to_batches()), at_once))
 
         return on_workers(table.rows.sparkSession, files.shares(parts), read, **PARCEL)
-    carried = {f"t{k}": F.col(f"t{k}") for k in range(len(reading.tags))}
-    if reading.pooling:
-        carried |= {"order": hash_of(roles.order), "pool": hash_of(reading.pooling.columns)}
-        carried |= hashed_columns(table, reading)
+    carried = further_fields.by_spark(table, reading)
     is_own_hash = key_kinds(table, roles) == ["bigint"]  # Then only one of the two is sent.
     heads = ["key"] * (not is_own_hash) + reading.keys + reading.orders
     fields = ["item"] + ["quantity"] * bool(roles.quantity) + value_fields(reading)

@@ -62,6 +62,7 @@ class ParseRules:
     decimals: Decimals = Decimals()
     pooling: Pooling | None = None  # Set if lines will move.
     tags: Sequence[str] = ()  # The keys of those that the table holds, in columns t0, t1, ...
+    tag_columns: Sequence[Sequence[str]] = ()  # Of each. Empty unless they are the table's own.
     traits: TraitColumns = TraitColumns()
     needs_hours: bool = False
     counts_losses: bool = False

@@ -24,6 +24,7 @@ from pppum_spark.engine.host import host
 from pppum_spark.engine.parquet import checksums
 from pppum_spark.engine.scans import plain_scan
 from pppum_spark.engine.transport import Batches, map_batches, rows_of
+from pppum_spark.spark.reading import further_fields
 from pppum_spark.spark.reading.lines import ParseRules, types_of
 from pppum_spark.spark.reading.table import Table
 
@@ -41,6 +42,7 @@ _PLAIN_TYPES = {
     "float": pa.float32(),
     "double": pa.float64(),
     "string": pa.string(),
+    "boolean": pa.bool_(),
     "date": pa.date32(),
     "timestamp": pa.timestamp("us", "UTC"),
     "timestamp_ntz": pa.timestamp("us"),
@@ -63,15 +65,17 @@ class ParquetField(NamedTuple):
 
 @dataclass(frozen=True)
 class ParquetLines:
-    """`fields` go by the names that `lines_of` gives them."""
+    """`fields` go by the names that `lines_of` gives them, and `further` by their columns'."""
 
     groups: list[Group]
     fields: dict[str, ParquetField]
+    further: dict[str, ParquetField]
+    reading: ParseRules
 
     @classmethod
     def of(cls, table: Table, reading: ParseRules) -> "ParquetLines | None":
         roles, types = reading.roles, types_of(table)
-        if reading.tags or reading.pooling or reading.numerals or reading.orderings:
+        if reading.numerals or reading.orderings or not all(reading.tag_columns):
             return None  # Spark works out some of their columns.
         has_jvm = engine_of(table.rows.sparkSession).has_jvm
         if not (table.origin.is_stored and has_jvm) or host().manages_storage:
@@ -83,17 +87,28 @@ class ParquetLines:
         kinds = {name: _arrow_type(types[column]) for name, column in columns.items()}
         if not all(_is_known(name, kind, name in labels) for name, kind in kinds.items()):
             return None
-        if not (scan := plain_scan(table.rows.select(*columns.values()))):
+        further_labels = further_fields.label_columns(reading)
+        further_columns = [*further_labels, *further_fields.trait_columns(reading)]
+        further_kinds = {column: _arrow_type(types[column]) for column in further_columns}
+        if None in further_kinds.values():
+            return None
+        if not all(_is_plain_label(further_kinds[column]) for column in further_labels):
+            return None
+        if not (scan := plain_scan(table.rows.select(*columns.values(), *further_kinds))):
             return None
         fields = {
             n: ParquetField(own, kinds[n], n in labels) for n, own in zip(columns, scan.names)
+        }
+        further = {
+            column: ParquetField(own, kind, is_label=False)
+            for (column, kind), own in zip(further_kinds.items(), scan.names[len(columns) :])
         }
         groups = []
         try:
             for path in map(str, scan.files):
                 with pq.ParquetFile(path) as file:
                     checksums.verify_footer(Path(path), file.metadata)
-                    if not all(_holds(file, field) for field in fields.values()):
+                    if not all(_holds(file, field) for field in (fields | further).values()):
                         return None
                     sizes = [
                         file.metadata.row_group(k).num_rows for k in range(file.num_row_groups)
@@ -101,7 +116,7 @@ class ParquetLines:
                 groups += [Group(path, number, rows) for number, rows in enumerate(sizes) if rows]
         except (OSError, pa.ArrowException):
             return None
-        return cls(groups, fields) if groups else None
+        return cls(groups, fields, further, reading) if groups else None
 
     @property
     def rows(self) -> int:
@@ -114,11 +129,12 @@ class ParquetLines:
         runs = np.split(np.arange(len(sizes)), np.flatnonzero(np.diff(task)) + 1)
         return [run.tolist() for run in runs]
 
-    def read(self, group: int, names: Iterable[str] = ()) -> Iterator[pa.Table]:
+    def read(self, group: int, names: Sequence[str] = ()) -> Iterator[pa.Table]:
         """These fields of a group's lines, or all. Items that are text come as a dictionary."""
         (path, number, rows), item = self.groups[group], self.fields["item"]
         fields = {name: self.fields[name] for name in names} or self.fields
-        stored = list(dict.fromkeys(field.stored for field in fields.values()))
+        further = {} if names else self.further
+        stored = list(dict.fromkeys(field.stored for field in (fields | further).values()))
         coded = [item.stored] if item.kind == pa.string() else None
         try:
             with (
@@ -128,13 +144,22 @@ class ParquetLines:
                 checksums.verify_columns(Path(path), file.metadata.row_group(number), stored)
                 for batch in file.iter_batches(_BATCH, [number], stored, use_threads=False):
                     rows -= len(batch)
-                    yield pa.table(
+                    lines = pa.table(
                         {n: _cells(batch.column(f.stored), n, f) for n, f in fields.items()}
                     )
+                    yield lines if names else self._with_further_fields(lines, batch)
         except (OSError, ValueError, pa.ArrowException):
             raise RuntimeError(_IN_DOUBT) from None
         if rows:
             raise RuntimeError(_IN_DOUBT)
+
+    def _with_further_fields(self, lines: pa.Table, batch: pa.RecordBatch) -> pa.Table:
+        cells = {
+            column: _as_stored(batch.column(x.stored), x) for column, x in self.further.items()
+        }
+        for name, values in further_fields.by_arrow(lines, cells, self.reading).items():
+            lines = lines.append_column(name, pa.array(values))
+        return lines
 
 
 def on_workers(
@@ -175,9 +200,13 @@ def _is_known(name: str, kind: pa.DataType | None, is_label: bool) -> bool:
     if kind is None:
         return False
     if not is_label:
-        return bool(kind != pa.string())
+        return kind not in (pa.string(), pa.bool_())
     is_dated_key = name != "item" and kind in (pa.date32(), _PLAIN_TYPES["timestamp"])
-    return bool(pa.types.is_integer(kind) or kind == pa.string() or is_dated_key)
+    return _is_plain_label(kind) or is_dated_key
+
+
+def _is_plain_label(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_integer(kind) or kind == pa.string())
 
 
 def _holds(file: pq.ParquetFile, field: ParquetField) -> bool:
@@ -195,14 +224,20 @@ def _holds(file: pq.ParquetFile, field: ParquetField) -> bool:
     return bool(kind == wanted or (kind, wanted) == (pa.large_string(), pa.string()))
 
 
+def _as_stored(cells: pa.Array, field: ParquetField) -> pa.Array:
+    cells = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
+    cells = cells.cast(field.kind)
+    cells.validate(full=True)
+    return cells
+
+
 def _cells(cells: pa.Array, name: str, field: ParquetField) -> pa.Array:
     """What `_label` and `_typed` of `lines.py` make of a column."""
     if name == "item" and field.kind == pa.string():
         return _trimmed_codes(cells)
-    cells = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
-    cells, kind = cells.cast(field.kind), field.kind
+    cells = _as_stored(cells, field)
+    kind = field.kind
     if kind == pa.string():
-        cells.validate(full=True)
         return pc.utf8_trim(cells, numerals.BLANKS)
     if pa.types.is_floating(kind):
         if not pc.any(is_nan := pc.is_nan(cells)).as_py():

@@ -50,6 +50,12 @@ def tagged(
     return wide, cells
 
 
+def own_columns(table: Table, tag: Tag) -> list[str]:
+    """Those that make up the tag. There are none if it needs a condition or the products."""
+    found = [table.find(name) for name in tag.columns]
+    return [columns[0] for columns in found] if all(found) and not tag.condition else []
+
+
 def with_products(table: Table, item: str, products: Products) -> Table:
     """A column that both tables have is the sales' own."""
     own, taken = products.table, set(map(fold, table.names))

@@ -3,30 +3,15 @@
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import Column
-from pyspark.sql import functions as F
-from pyspark.sql import types as T
 
 from pppum_spark.core.data.arrays import find, ints, row_of_each
 from pppum_spark.core.data.chunk import LOSS, RETURNED, SKIP_REASONS
 from pppum_spark.core.data.jit import Floats, Ints
 from pppum_spark.core.data.traits import OF_BASKET, OF_LINE, PRICE, RETURNS, Traits, filter_bits
 from pppum_spark.core.methods.move.combinations import paired, price_feature, time_features
-from pppum_spark.spark.reading.lines import ParseRules, types_of
-from pppum_spark.spark.reading.table import Table
+from pppum_spark.spark.reading.lines import ParseRules
 
 _RETURNS_FIELD = "returns"
-
-
-def hashed_columns(table: Table, reading: ParseRules) -> dict[str, Column]:
-    """Further fields of the lines, for `traits_of`."""
-    types = types_of(table)
-    hashes = {}
-    for column in (*reading.traits.of_basket, *reading.traits.of_line):
-        is_nested = isinstance(types[column], T.StructType | T.ArrayType | T.MapType)
-        text = F.to_json(column) if is_nested else F.col(column).cast("string")
-        hashes[f"hash_{column}"] = F.pmod(F.xxhash64(text), F.lit(2**31 - 1)).cast("long")
-    return hashes
 
 
 def with_returns(lines: pa.Table, reason: Ints) -> pa.Table:

@@ -1,33 +1,31 @@
 """Chooses the pools within which lines move: the finest whose totals keep the secrets."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from pyspark.sql import functions as F
 
 from pppum_spark.core.audit.result import Ranking
 from pppum_spark.core.audit.sums import TIME_UNITS, Summable, SummedInMemory
 from pppum_spark.core.audit.tells import foreseen_rankings
 from pppum_spark.core.mining.limits import Limits
+from pppum_spark.core.model.memory_budget import sample_one_in
 from pppum_spark.core.model.secrets import Secrets
-from pppum_spark.core.parsing.dates import DAY
 from pppum_spark.spark.extract import in_memory, sampled
+from pppum_spark.spark.overview import baskets_by_day
 from pppum_spark.spark.pair_sums import SummedOnExecutors
-from pppum_spark.spark.reading.lines import WHOLE_TABLE, item_text, lines_of
+from pppum_spark.spark.reading.lines import WHOLE_TABLE
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import TableData
 from pppum_spark.workflow.advice.columns import is_ordered_by_time
-from pppum_spark.workflow.advice.groupings import grouping_of
+from pppum_spark.workflow.advice.groupings import grouping_of, tag_of, with_tags
 from pppum_spark.workflow.policy import Pools
 
 _DAYS_PER_UNIT = {"day": 1, "week": 7, "month": 30}
 _DAYS_SINCE_MONDAY = 3  # Day 0 is a Thursday.
 _ROOMY_POOL = 5  # Baskets.
 _SHARE_IN_ROOMY_POOLS = 0.98
-_MOST_LINES_IN_MEMORY = 2_000_000
 
 
 def unit_of(pools: Pools) -> str | None:
@@ -56,16 +54,10 @@ class BasketCounts(NamedTuple):
 
     @classmethod
     def of(cls, source: TableData, store_name: str | None) -> "BasketCounts":
-        table = source.table
-        column = table.find(store_name.strip())[0] if store_name else None
-        store = F.coalesce(item_text(table, column), F.lit("")) if column else F.lit("")
         has_dates = is_ordered_by_time(source)
-        day = F.floor(F.min("o0") / DAY) if has_dates else F.lit(0)
-        lines = lines_of(table, source.reading, {"store": store})
-        baskets = lines.groupBy("key").agg(F.min("store").alias("store"), day.alias("day"))
-        rows = baskets.groupBy("store", "day").count().dropna().collect()
-        counts = pd.DataFrame(map(tuple, rows), columns=["store", "day", "count"])
-        return cls(store_name, has_dates, counts)
+        tag = tag_of(store_name) if store_name else None
+        index = with_tags(source, [tag] if tag else []).index
+        return cls(store_name, has_dates, baskets_by_day(index, tag.key if tag else None))
 
     @property
     def days(self) -> int:
@@ -116,7 +108,7 @@ def without_telling_totals(
     if not (groups and guesses):
         return list(options)
 
-    one_in = math.ceil(index.lines / min(limits.driver_cells, _MOST_LINES_IN_MEMORY))
+    one_in = sample_one_in(index.lines, limits)
     sums: Summable
     if one_in == 1:
         sample = in_memory(index, limits)[0]

@@ -62,8 +62,7 @@ class Shortlist:
 
     def add_products(self, source: Dataset, released_items: Sequence[str]) -> None:
         job = self.job
-        if not job.settings.products:
-            return
+        assert job.settings.products
         location = Location.of(job.settings.products)
         options = split.read_options(job.settings)
         (table, item_column), _ = job.products or read_products(job.scratch, location, options)

@@ -1,22 +1,18 @@
 """Finds a table's store and customer, on a sample of its transactions."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
-from typing import Any
 
 import pandas as pd
-import pyarrow as pa
 from pyspark.sql import functions as F
 
 from pppum_spark.core.columns.roles.stores_and_customers import (
     StoreAndCustomer,
     find_store_and_customer,
 )
-from pppum_spark.core.data import fragments
 from pppum_spark.core.parsing.dates import DAY
-from pppum_spark.engine.transport import Batches, map_batches, tables_of
+from pppum_spark.engine.transport import to_arrow
 from pppum_spark.spark.reading.lines import item_text, key_text, lines_of
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.workflow.advice.columns import free_columns, is_ordered_by_time
@@ -63,9 +59,6 @@ def _sample(data: TableData, columns: list[str], one_in: int) -> pd.DataFrame | 
     texts = {f"text_{column}": item_text(table, column) for column in columns}
     lines = lines_of(replace(table, rows=rows), data.reading, texts)
 
-    def packed(batches: Batches) -> Iterator[dict[str, Any]]:
-        return ({"data": [fragments.to_bytes(part)]} for part in tables_of(batches))
-
     wanted = lines.select("key", "item", *data.reading.orders[:1], *texts)
-    parts = [bytes(row.data) for row in map_batches(wanted, packed, data=pa.binary()).collect()]
-    return fragments.from_bytes(parts).to_pandas() if parts else None
+    sample = to_arrow(wanted)
+    return sample.to_pandas() if len(sample) else None

@@ -2,11 +2,8 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from pppum_spark.core.mining.itemsets import vocabulary
-from pppum_spark.core.model.in_memory import InMemory
-from pppum_spark.core.views.check import check
+from pppum_spark.core.views.new_rows import Delivery
 from pppum_spark.core.views.view import View
 from pppum_spark.errors import root_cause
 from pppum_spark.report import suggested_views
@@ -14,10 +11,12 @@ from pppum_spark.report.document import Report
 from pppum_spark.report.text import counted
 from pppum_spark.settings import views
 from pppum_spark.settings.groups import Tag
-from pppum_spark.spark.extract import in_memory
+from pppum_spark.spark.mining.count import item_names
+from pppum_spark.spark.view_checks import findings_in
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.workflow import obvious_views
 from pppum_spark.workflow.advice.groupings import tag_of, with_tags
+from pppum_spark.workflow.advice.pools import BasketCounts
 from pppum_spark.workflow.advice.shortlist import ItemGroups, Shortlist
 from pppum_spark.workflow.choose_views import groups_holding, in_groups, view_of
 from pppum_spark.workflow.job import Job
@@ -28,8 +27,6 @@ from pppum_spark.workflow.stages import MinedSource
 def suggest(job: Job, source: MinedSource, release: Dataset) -> Report:
     """What the report's audit says of the views that the job lacks."""
     have_columns = isinstance(source.data, TableData) and isinstance(release, TableData)
-    if release.index.lines > job.limits.driver_cells:
-        return suggested_views.skipped("the release does not fit --max-driver-cells")
     if not (have_columns or job.settings.products):
         return suggested_views.skipped("the format has no columns")
     if not (release.index.lines and (source.secrets.listed or source.secrets.items)):
@@ -51,11 +48,15 @@ def _check_obvious_views(job: Job, source: MinedSource, release: Dataset) -> Rep
         secret_items = vocabulary([*secrets, tuple(source.secrets.items)])
         shortlist.add_release(source.data, release, secret_items)
         release = _with_view_columns(release, shortlist)
-    table = in_memory(release.index, job.limits, source.items)[0]
-    shortlist.add_products(source.data, table.names)
+    index = release.index
+    if job.settings.products:
+        shortlist.add_products(
+            source.data, [*source.items, *item_names(index, job.limits.itemsets)]
+        )
 
     to_check = []
-    if entry := obvious_views.quarters(job.settings, job.views, _days(table), table.transactions):
+    days = job.policy.days if job.policy else _days(release)
+    if entry := obvious_views.quarters(job.settings, job.views, days, index.transactions):
         to_check.append((entry, _view(job, source, entry)))
     for column in shortlist.slicing:
         extent = source.phuis.extent
@@ -68,18 +69,16 @@ def _check_obvious_views(job: Job, source: MinedSource, release: Dataset) -> Rep
         else:
             shortlist.left_out.append(grouping.column)
 
+    findings = findings_in(index, [x for _, x in to_check], source.items, job.limits, Delivery())
     checked = [
-        suggested_views.describe(entry, check(table, view), source.data.item_names)
-        for entry, view in to_check
+        suggested_views.describe(entry, of_view, source.data.item_names)
+        for (entry, _), of_view in zip(to_check, findings)
     ]
     return suggested_views.checked(checked, shortlist.left_out)
 
 
-def _days(table: InMemory) -> int:
-    """From the first transaction through the last. It is 0 without a time column."""
-    if table.hour is None or not len(table.hour):
-        return 0
-    return int(np.ptp(table.hour // 24)) + 1
+def _days(release: Dataset) -> int:
+    return BasketCounts.of(release, None).days if isinstance(release, TableData) else 0
 
 
 def _with_view_columns(release: TableData, shortlist: Shortlist) -> TableData:

@@ -15,7 +15,8 @@ from pppum_spark.core.columns.roles.stores_and_customers import StoreAndCustomer
 from pppum_spark.core.methods.registry import METHODS, Method
 from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.core.mining.limits import Limits
-from pppum_spark.core.model.memory_budget import cells_in_one_memory
+from pppum_spark.core.model.in_memory import InMemory
+from pppum_spark.core.model.memory_budget import cells_in_one_memory, sample_one_in
 from pppum_spark.core.planning.with_lists import cells_to_plan
 from pppum_spark.report import suggested_views
 from pppum_spark.report.audit import describe, describe_reach
@@ -33,14 +34,13 @@ from pppum_spark.workflow.stages import Candidate, MinedSource
 log = logging.getLogger("pppum")
 # One of each kind, for a release whose method is not known.
 ANY_METHOD = [METHODS[name] for name in ("least-loss", "mu-map", "blend")]
-_MOST_LINES = 2_000_000  # The audit plans and mines the table anew in each trial.
 _ROOM_FOR_NEAR_MISSES = 2  # They come on top of the PHUIs, and a sample may hold more of either.
 
 
 def measure(job: Job, candidate: Candidate) -> Measured:
     if not job.audits:
         return Measured()
-    result = candidate.audit or Auditor(job, candidate).audit(candidate)
+    result = candidate.audit or Auditor(job, candidate.source, candidate.method).audit(candidate)
     warn_if_narrowed(result)
 
     source = candidate.source
@@ -60,12 +60,27 @@ def measure(job: Job, candidate: Candidate) -> Measured:
 class Auditor:
     """It learns from the source once, and can then audit several releases of it."""
 
-    def __init__(self, job: Job, first: Candidate) -> None:
+    def __init__(self, job: Job, source: MinedSource, method: Method | None) -> None:
         self._job = job
-        self._source = first.source
-        methods = [first.method] if first.method else ANY_METHOD
-        self._one_in = _sampling(first.source, methods, job.limits)
-        self._methods = [x for x in methods if x.takes_losses or not first.source.data.index.losses]
+        self._source = source
+        methods = [method] if method else ANY_METHOD
+        self.one_in = _sampling(source, methods, job.limits)
+        self._methods = [x for x in methods if x.takes_losses or not source.data.index.losses]
+
+    @cached_property
+    def sample(self) -> InMemory:
+        """Of the source, which is all of it if `one_in` is 1."""
+        index = self._source.data.index
+        if self.one_in == 1:
+            return in_memory(index, self._job.limits)[0]
+        return sampled(index, self._job.limits, self.one_in, self._source.items)
+
+    def foresee(self, source: MinedSource, edited: InMemory) -> Audit:
+        """Audits a release that is only planned. Of a sample, no group's totals are judged."""
+        secrets = source.secrets
+        tried = secrets_to_try(secrets.widened(source.phuis.itemsets), secrets, source.phuis)
+        groupings = obvious_groupings(source.data, self._columns) if self.one_in == 1 else []
+        return audit(self._learner, edited, tried, groupings)._replace(one_in=self.one_in)
 
     def audit(self, candidate: Candidate) -> Audit:
         source = candidate.source
@@ -95,12 +110,12 @@ class Auditor:
         release = with_factors(candidate.release, self._columns)
         groupings = obvious_groupings(release, self._columns)
         index = candidate._replace(release=release).latest.index
-        if self._one_in == 1:
+        if self.one_in == 1:
             return audit(self._learner, in_memory(index, limits)[0], tried, groupings)
         thresholds = self._source.secrets.thresholds
         whole = Whole(OnExecutors(index, limits), SummedOnExecutors(index, limits), thresholds)
-        sample = sampled(index, limits, self._one_in)
-        return audit(self._learner, sample, tried, groupings, whole)._replace(one_in=self._one_in)
+        sample = sampled(index, limits, self.one_in)
+        return audit(self._learner, sample, tried, groupings, whole)._replace(one_in=self.one_in)
 
     @cached_property
     def _columns(self) -> StoreAndCustomer:
@@ -115,10 +130,10 @@ class Auditor:
         index = self._source.data.index
         if self._job.is_delivery:  # The trials hide by utility, as deliveries do.
             secrets = replace(secrets, by_utility=True)
-        if self._one_in == 1:
-            return Learner(in_memory(index, self._job.limits)[0], secrets, inputs, self._methods)
+        sample = self.sample
+        if self.one_in == 1:
+            return Learner(sample, secrets, inputs, self._methods)
 
-        sample = sampled(index, self._job.limits, self._one_in)
         thresholds = secrets.thresholds
         if not thresholds.relative:
             share = Fraction(sample.extent.total, max(1, index.extent.total))
@@ -131,7 +146,7 @@ def _sampling(source: MinedSource, methods: Sequence[Method], limits: Limits) ->
     """The trials and the near misses fit the budgets with one transaction in so many."""
     lines = source.data.index.lines
     cells = max(cells_to_plan(lines, source.plan_inputs, method) for method in methods)
-    for_lines = lines / min(limits.driver_cells, _MOST_LINES)
+    for_lines = sample_one_in(lines, limits)
     for_plans = cells / cells_in_one_memory(limits)
     for_phuis = share_of_budget(source.phuis, limits)
     if max(for_lines, for_plans, for_phuis) <= 1:

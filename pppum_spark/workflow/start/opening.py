@@ -10,6 +10,7 @@ from pyspark.sql import SparkSession
 
 from pppum_spark.engine.choose import engine_of
 from pppum_spark.engine.scratch import Scratch
+from pppum_spark.engine.shuffle_tasks import following_the_data
 from pppum_spark.engine.transport import relayed_errors
 from pppum_spark.errors import without_credentials
 from pppum_spark.publishing import columns
@@ -61,7 +62,8 @@ def running(
         run.progress.gauge = engine.running_tasks
         run.source = without_credentials(str(settings.input)) if settings.input else None
         run.table = Location.of(settings.runs) if settings.runs else None
-        with recorded(run, spark), cluster.missing_jars():
+        cores = settings.parallelism or engine.parallelism()
+        with following_the_data(spark, cores), recorded(run, spark), cluster.missing_jars():
             cluster.check_cluster(engine, request)
             source = _pinned(spark, request, in_memory.get("input"))
             request = _with_source(request, source, spark, run)

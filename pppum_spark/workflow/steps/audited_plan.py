@@ -1,19 +1,20 @@
 """What the audit holds against one plan of the default job, and which remedies fit that."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from pppum_spark.core.audit.result import Audit, Ranking, Tell, TellKind
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import Itemset, vocabulary
+from pppum_spark.core.model.edits import EditCounts
 from pppum_spark.report.answers.answer import in_words
 from pppum_spark.settings import split
 from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.workflow.advice.pools import keeps_totals
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.policy import Policy
-from pppum_spark.workflow.stages import Attempt, Candidate
+from pppum_spark.workflow.stages import MinedSource
 
 _COVER_FACTOR = 3
 _MOST_COVER = 9
@@ -43,15 +44,9 @@ def are_of_totals(tells: Iterable[Tell]) -> bool:
 class AuditedPlan(NamedTuple):
     job: Job
     policy: Policy
-    candidate: Candidate
+    source: MinedSource
+    counts: Sequence[EditCounts]  # Of each round that is known.
     audit: Audit
-
-    @classmethod
-    def of(cls, attempt: Attempt) -> "AuditedPlan | None":
-        job, _, candidate = attempt
-        if job.policy is None or candidate.audit is None:
-            return None
-        return cls(job, job.policy, candidate, candidate.audit)
 
     def _hits(self, ranking: Ranking) -> list[Itemset]:
         return ranking.hits(len(self.audit.tried))
@@ -62,10 +57,9 @@ class AuditedPlan(NamedTuple):
 
     @property
     def faults(self) -> Faults:
-        job, _, candidate, audit = self
-        counts = [done.edits.counts for done in candidate.rounds]
+        job, _, source, counts, audit = self
         has_deletions = any(count.moves < count.size for count in counts)
-        has_single_items = any(len(secret) == 1 for secret in candidate.source.secrets.listed)
+        has_single_items = any(len(secret) == 1 for secret in source.secrets.listed)
         should_only_move = job.method.moves and not (has_single_items or job.is_delivery)
         return Faults(
             is_past_the_gate=bool(job.gates.guessed_too_many(audit.guessed_unexcused)),
@@ -88,7 +82,7 @@ class AuditedPlan(NamedTuple):
     def is_hopeless(self) -> bool:
         """Whether a secret is guessed from what the user has set, which no plan overrides."""
         users_pools = split.listed(self.job.as_requested.settings, "move_within")
-        secrets = self.candidate.source.secrets
+        secrets = self.source.secrets
         for secret, tell in self.audit.tells_that_guess.items():
             if tell.kind is TellKind.GROUPS and users_pools and keeps_totals(users_pools, tell.by):
                 return True
@@ -120,7 +114,7 @@ class AuditedPlan(NamedTuple):
         """The rarest item of each secret that was guessed, as that spoils the fewest lines."""
         guessed = [secret for secret, guess in self.audit.guesses.items() if guess.is_guessed]
         singles = [(item,) for item in vocabulary(guessed)]
-        counted = count_itemsets(self.candidate.source.data.index, singles)
+        counted = count_itemsets(self.source.data.index, singles)
         support = dict(zip(counted.itemsets, counted.measures[:, m.TRANSACTIONS].tolist()))
         return {min(secret, key=lambda item: support[item,]) for secret in guessed}
 

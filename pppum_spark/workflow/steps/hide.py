@@ -16,25 +16,28 @@ from pppum_spark.spark.planned_edits import NO_EDITS, PlannedEdits
 from pppum_spark.spark.verify import check_complete
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.rounds import ROUNDS, Round, earlier_edits
-from pppum_spark.workflow.stages import Candidate, MinedSource, SourceRows
+from pppum_spark.workflow.stages import Candidate, MinedSource, Prepared, SourceRows
 from pppum_spark.workflow.steps import plan, verify, wider_search
 
 
-def in_rounds(
-    job: Job, rows: SourceRows, source: MinedSource, publisher: Publisher | None
-) -> Candidate:
+def in_rounds(prepared: Prepared) -> Candidate:
     """Only the new rows are edited, but plans and checks see them in their context."""
+    job, destination, rows, _, _, source, first_edits = prepared
+    publisher = destination.publisher
     if not rows.has_new:
         return _unedited(job, rows, source)
     if job.only_shuffles:
         return _only_shuffled(job, rows, source, publisher)
-    targets = _targets(job, source)
+    targets = first_targets(job, source)
     editable = rows.new
     table = rows.current
     rounds: list[Round] = []
     for _ in range(ROUNDS):
         earlier = earlier_edits(job, rounds, table) if rounds else None
-        edits = plan.edits(job, source, table, rows.delivery, targets, earlier)
+        if first_edits and not rounds:
+            edits = first_edits
+        else:
+            edits = plan.edits(job, source, table, rows.delivery, targets, earlier)
         with job.progress("apply"):
             edited = editable.edited(edits, table.index)
             staged = publisher.stage(edited) if publisher else stage_in_scratch(job.scratch, edited)
@@ -79,7 +82,7 @@ def _only_shuffled(
     return Candidate(rows, source, release, verdict, job.method, staged, [no_edits])
 
 
-def _targets(job: Job, source: MinedSource) -> Targets:
+def first_targets(job: Job, source: MinedSource) -> Targets:
     """Each itemset to hide, with the thresholds that it must fail."""
     secrets = source.secrets
     if job.settings.window:

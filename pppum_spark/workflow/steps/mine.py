@@ -5,6 +5,7 @@ from functools import partial
 
 from pppum_spark.core.mining import measures
 from pppum_spark.core.mining.patterns import Patterns
+from pppum_spark.core.model.memory_budget import is_for_one_task
 from pppum_spark.core.model.near_phuis import including_near_phuis
 from pppum_spark.report import text
 from pppum_spark.report.tables import number
@@ -26,7 +27,9 @@ def source(job: Job, data: Dataset, to_edit: bool = True) -> Patterns:
     with job.progress("mine") as remarks:
         if to_edit and job.method.avoids_artificial and not job.settings.window:
             search = partial(mine, index)
-            patterns = including_near_phuis(search, thresholds, job.limits, index.losses > 0)
+            in_parts = job.method.moves and not is_for_one_task(index.lines, job.limits)
+            has_losses = index.losses > 0
+            patterns = including_near_phuis(search, thresholds, job.limits, has_losses, in_parts)
         else:
             patterns = mine(index, thresholds, job.limits)
         phuis = patterns.meeting(thresholds).sum()

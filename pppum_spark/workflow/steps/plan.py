@@ -16,7 +16,7 @@ from pppum_spark.core.mining.itemsets import vocabulary, with_single_items
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.model.edits import Edits
 from pppum_spark.core.model.in_memory import InMemory
-from pppum_spark.core.model.memory_budget import cells_in_one_memory
+from pppum_spark.core.model.memory_budget import cells_in_one_memory, is_for_one_task
 from pppum_spark.core.model.secrets import Targets
 from pppum_spark.core.planning.delivery import Rules, plan_delivery
 from pppum_spark.core.planning.in_parts.plan import plan_in_parts
@@ -25,6 +25,7 @@ from pppum_spark.core.planning.with_lists import cells_to_plan
 from pppum_spark.core.views.condensing import Condensing
 from pppum_spark.core.views.new_rows import Delivery
 from pppum_spark.core.views.occurrences import SecretOccurrences
+from pppum_spark.core.views.sums import can_be_summed
 from pppum_spark.core.views.view import View
 from pppum_spark.report import text
 from pppum_spark.spark.earlier_edits import EarlierEdits
@@ -32,7 +33,7 @@ from pppum_spark.spark.extract import Extract, fits_whole
 from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.spark.planned_edits import PlannedEdits
 from pppum_spark.spark.planning import waves
-from pppum_spark.spark.planning.pools import plan_by_chunk
+from pppum_spark.spark.planning.pools import plan_by_pools
 from pppum_spark.spark.planning.sensitive_lists import Lists
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import Dataset
@@ -55,8 +56,18 @@ def edits(
     source = unlisted.to_plan(job, source, index, delivery if window else None)
     inputs = source.plan_inputs
     fits = cells_to_plan(index.lines, inputs, job.method) <= cells_in_one_memory(job.limits)
-    # A table too large for one memory has its own secrets hidden first, and its views' next round.
-    serves_views = bool(source.named_views) and (fits or earlier is not None)
+    by_pools = inputs.needs_baskets(job.method) and not (
+        fits and is_for_one_task(index.lines, job.limits)
+    )
+    summed_views = list(filter(can_be_summed, source.named_views))
+    if by_pools and len(summed_views) == len(source.named_views):
+        # Only one memory can make sure of every window, so the last round is left to it.
+        views_need_one_memory = bool(earlier and earlier.is_last_round)
+        fits = False
+    else:
+        # A table too large for that has its own secrets hidden first, and its views' next round.
+        views_need_one_memory = fits or earlier is not None
+    serves_views = bool(source.named_views) and views_need_one_memory
     if not (window or serves_views or inputs.needs_baskets(job.method)):
         return _on_lists(job, source, data, targets)
 
@@ -64,15 +75,16 @@ def edits(
         if earlier:
             inputs = with_slack_left(inputs, index.last(window) if window else index)
             source = source._replace(plan_inputs=inputs)
+        location = "on one executor"
         if window:
             planned = _of_a_delivery(job, source, index, delivery, targets, earlier)
-            location = "on one executor"
-        elif serves_views or (fits and index.lines <= job.limits.task_cells):
+        elif serves_views or not by_pools:
             planned = _in_one_memory(job, source, index, targets, earlier, condenses=not fits)
-            location = "on one executor"
         else:
             method = _method_of_round(job, earlier)
-            planned = plan_by_chunk(index, inputs, targets, method, job.limits, earlier)
+            planned = plan_by_pools(
+                index, inputs, targets, summed_views, method, job.limits, earlier
+            )
             location = "in parts"
         if planned.is_stored:
             remarks.append(location)

@@ -3,6 +3,7 @@
 import shlex
 from dataclasses import replace
 
+from pppum_spark.core.columns.roles.stores_and_customers import StoreAndCustomer
 from pppum_spark.errors import InputError
 from pppum_spark.publishing.target import releases_columns
 from pppum_spark.report import text
@@ -14,6 +15,7 @@ from pppum_spark.storage.portable import portable
 from pppum_spark.storage.read import read_dataset, read_release
 from pppum_spark.storage.rounding import fitted
 from pppum_spark.storage.source import Source, filter_errors
+from pppum_spark.workflow.advice.groupings import with_factors
 from pppum_spark.workflow.job import Job
 
 
@@ -23,6 +25,8 @@ def source(job: Job, to_edit: bool = False, guess_columns: bool = False) -> Data
         data = read_dataset(job.scratch, job.source, options, job.prices, guess_columns)
         if isinstance(data, TableData):
             data = _prepared(job, data, to_edit)
+        if job.policy:  # So that the audit need not read anything again.
+            data = with_factors(data, StoreAndCustomer(job.policy.store, job.settings.customer))
         data = indexed(data)
         refuse_crammed_rows(data)
         remarks += text.describe_index(data.index)

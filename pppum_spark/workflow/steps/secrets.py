@@ -4,7 +4,6 @@ import hashlib
 import logging
 from dataclasses import replace
 from fractions import Fraction
-from typing import NamedTuple
 
 from pppum_spark.core.methods.inputs import PlanInputs
 from pppum_spark.core.mining.itemsets import Itemset, vocabulary, with_single_items
@@ -28,18 +27,10 @@ from pppum_spark.workflow.choose_views import views_of
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.matching import checked_lists
 from pppum_spark.workflow.ordinary_lifts import OrdinaryLifts
-from pppum_spark.workflow.stages import EarlierNights, MinedSource, SourceRows
+from pppum_spark.workflow.stages import EarlierNights, MatchedLists, MinedSource, SourceRows
 
 log = logging.getLogger("pppum")
 _ORDINARY_LIFTS = 2000
-
-
-class MatchedLists(NamedTuple):
-    lists: UserLists  # In the source's own codes.
-    counted: Patterns  # The listed secrets and their items, in the latest window.
-    spellings: dict[str, list[str]]  # Other spellings that stay unhidden.
-    found_items: dict[str, str | None]
-    aliases: dict[str, str]  # Other spellings that count as an item, each with that item.
 
 
 def match_lists(job: Job, rows: SourceRows, to_edit: bool = True) -> MatchedLists:

@@ -23,9 +23,8 @@ from pppum_spark.storage.datasets import Dataset, TableData, TextData, share_key
 from pppum_spark.storage.shuffled import shuffled_table, shuffled_text
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.measures import totals
-from pppum_spark.workflow.stages import Candidate, Shuffle, SourceRows
+from pppum_spark.workflow.stages import Candidate, MatchedLists, Shuffle, SourceRows
 from pppum_spark.workflow.steps import mine, read, secrets, verify
-from pppum_spark.workflow.steps.secrets import MatchedLists
 
 log = logging.getLogger("pppum")
 

@@ -3,25 +3,20 @@
 import logging
 from collections.abc import Sequence
 
-from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.evaluation.verdict import Verdict, judge
 from pppum_spark.core.mining import measures
-from pppum_spark.core.mining.itemsets import vocabulary
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.mining.thresholds import Thresholds
-from pppum_spark.core.model.in_memory import InMemory
-from pppum_spark.core.views.check import check
-from pppum_spark.core.views.condensing import Condensing
 from pppum_spark.core.views.findings import Findings
 from pppum_spark.core.views.new_rows import Delivery
-from pppum_spark.core.views.view import View, plain_secrets
+from pppum_spark.core.views.view import View
 from pppum_spark.errors import InputError
 from pppum_spark.report.text import counted, describe_exposure
 from pppum_spark.spark.compare import Pairing, compare
-from pppum_spark.spark.extract import Extract
 from pppum_spark.spark.mining.mine import OnExecutors
 from pppum_spark.spark.planned_edits import PlannedEdits
 from pppum_spark.spark.transactions import OrderedTransactions
+from pppum_spark.spark.view_checks import findings_in
 from pppum_spark.storage.datasets import Dataset, share_keys
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.stages import MinedSource, SourceRows
@@ -74,17 +69,9 @@ def check_views(
     items: list[str],
     delivery: Delivery,
 ) -> list[Findings]:
-    """Of a delivery with a tally, it checks only the windows that the new rows add or touch."""
-    first_bucket = index.layout.first_bucket
     named = [view for view in views if not view.is_the_job]
-
-    def check_each(table: InMemory, key: Ints) -> list[Findings]:
-        new_rows = delivery.rows(key)
-        return [check(table, view, new_rows, first_bucket) for view in views]
-
     with job.progress("views" if named else "windows") as remarks:
-        condensing = Condensing(vocabulary(plain_secrets(views)), named)
-        findings = Extract(index, job.limits, items, condensing).examined(check_each)
+        findings = findings_in(index, views, items, job.limits, delivery)
         checked = [counted(x.progression.windows, "window") for x in findings if x.progression]
         if named:
             checked.append(counted(len(named), "view"))

@@ -5,7 +5,6 @@ import math
 import random
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache
 from itertools import accumulate, pairwise, product
 from typing import Any, NamedTuple
 
@@ -217,7 +216,6 @@ def with_arrivals(
                 broken += any(group_of(line, depth) == group_of(new, depth) for line in order)
         return broken
 
-    @cache
     def group_of(line: int, depth: int) -> list[tuple[Any, ...]]:
         return [key.of(cells[key.column][line]) for key in keys[:depth]]
 

@@ -32,6 +32,7 @@ class Counts:
         codes, distinct = pd.factorize(values)
         self._values = pd.Index(distinct)
         self._counts = np.append(np.bincount(codes), 0)  # The last is for any other value.
+        self.of_own = ints(self._counts[codes])
 
     def of(self, values: Ints) -> Ints:
         return ints(self._counts[self._values.get_indexer(values)])
@@ -41,25 +42,27 @@ class Combinations:
     """Those of two features in some unedited lines. Each counts once in a basket."""
 
     def __init__(self, basket: Ints, left: Ints, right: Ints) -> None:
-        _, first = np.unique(paired(paired(left, right), basket), return_index=True)
-        self.left = left[first]
-        self.right = right[first]
+        is_first = ~pd.Index(paired(paired(left, right), basket)).duplicated()
+        self.left = left[is_first]
+        self.right = right[is_first]
         self._lefts = Counts(self.left)
         self._rights = Counts(self.right)
         self._pairs = Counts(paired(self.left, self.right))
-        in_other_baskets = self.baskets_with(self.left, self.right) - 1
-        is_odd_if_held_out = in_other_baskets <= self._too_few(self.left, self.right)
+        in_other_baskets = self._pairs.of_own - 1
+        too_few = self._too_few(self._lefts.of_own, self._rights.of_own)
+        is_odd_if_held_out = in_other_baskets <= too_few
         self._odd_lefts = Counts(self.left[is_odd_if_held_out])
 
     def baskets_with(self, left: Ints, right: Ints) -> Ints:
         return self._pairs.of(paired(left, right))
 
-    def _too_few(self, left: Ints, right: Ints) -> Floats:
-        by_chance = self._lefts.of(left) * self._rights.of(right) / max(1, len(self.left))
+    def _too_few(self, with_left: Ints, with_right: Ints) -> Floats:
+        by_chance = with_left * with_right / max(1, len(self.left))
         return _ALMOST_NEVER * by_chance
 
     def are_odd(self, left: Ints, right: Ints) -> Flags:
-        return self.baskets_with(left, right) <= self._too_few(left, right)
+        too_few = self._too_few(self._lefts.of(left), self._rights.of(right))
+        return self.baskets_with(left, right) <= too_few
 
     def usual_rate(self, left: Ints) -> Floats:
         """How often an unedited line with that value is odd, if its basket is held out."""
@@ -115,7 +118,7 @@ def price_feature(unit_price: Floats) -> Ints:
 
 def price_levels(item: Ints, quantity: Ints, price: Ints) -> Ints:
     """-1 for a line that is cheap for its item and quantity, 1 for a dear one, and else 0."""
-    _, alike = np.unique(paired(item, quantity), return_inverse=True)
+    alike, _ = pd.factorize(paired(item, quantity))
     mean = (np.bincount(alike, price) / np.bincount(alike))[alike]
     return ints(np.sign(price - mean) * (np.abs(price - mean) > _SAME_PRICE * np.abs(mean)))
 

@@ -44,7 +44,7 @@ class EditPlan:
         self.secrets = secrets
         self.editable = np.ones(source.transactions, np.bool_) if editable is None else editable
         self.edits = Edits.united([], source.names)
-        self.barred = set(secrets)  # No move may add an occurrence of these.
+        self.barred = {*secrets, *inputs.near_misses}  # No move may add an occurrence of these.
         self.fitting = Fitting(source)
 
     @cached_property
@@ -82,7 +82,7 @@ class EditPlan:
         """Says whether it made any edit. `table` may give the rows other pools for this step."""
         if not constraints:
             return False
-        means = Means(moves, deletes, at_random=self.method.draws_depths)
+        means = Means(moves, deletes, self.inputs.receivers, at_random=self.method.draws_depths)
         key = self.inputs.key + b"%d" % self.edits.size
         edits = edits_meeting(
             table or self.table,

@@ -10,11 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pppum_spark.core.data.jit import UNBOUNDED, Flags, Floats, Ints, int64, kernel, lean_kernel
+from pppum_spark.core.data.jit import (
+    UNBOUNDED,
+    Flags,
+    Floats,
+    Ints,
+    inline_kernel,
+    int64,
+    kernel,
+    lean_kernel,
+)
 
 DELETED = -1
 _GONE = -UNBOUNDED  # The worth of an occurrence that is not there. A real one may be negative.
-_RECEIVERS = 64  # How many of a pool's transactions are tried for one move.
 _MOST_LOOKED_AT = 5000  # For a cell with rules, few of them may fit.
 _STRIDE = 1_000_003  # A prime, so that the look visits every part of a large pool.
 # Harms. Where moves are allowed, any move comes before a deletion.
@@ -62,6 +70,7 @@ class PoolRows(NamedTuple):
     of_row: Ints  # -1 for a row that neither gives nor receives.
     start: Ints
     rows: Ints
+    receivers: int  # How many of a pool's rows are tried for one move.
 
 
 class Watched(NamedTuple):
@@ -72,6 +81,9 @@ class Watched(NamedTuple):
     item: Ints
     uses: Ints
     using: Ints
+    # Bloom filters, which rule out most itemsets at a glance: by item, and by entry of `using`.
+    item_bits: Ints
+    other_items: Ints
     held_start: Ints  # The rows that held each itemset at first, and whether they still do.
     held_row: Ints
     is_held: Flags
@@ -117,21 +129,26 @@ class Constraints(NamedTuple):
     cell: Ints
 
 
-@lean_kernel
-def _look_at(cells: Cells, watched: Watched, row: int) -> None:
+@inline_kernel
+def _look_at(cells: Cells, watched: Watched, row: int) -> int:
+    """Notes the row's items, and returns their Bloom filter."""
     watched.seen[-1] += 1
+    bits = 0
     for cell in range(cells.start[row], cells.start[row + 1]):
         if cells.row[cell] == row:
             watched.seen[cells.item[cell]] = watched.seen[-1]
             watched.worth[cells.item[cell]] = cells.value[cell]
+            bits |= watched.item_bits[cells.item[cell]]
     cell = cells.first_received[row]
     while cell >= 0:
         watched.seen[cells.item[cell]] = watched.seen[-1]
         watched.worth[cells.item[cell]] = cells.value[cell]
+        bits |= watched.item_bits[cells.item[cell]]
         cell = cells.next_received[cell]
+    return bits
 
 
-@lean_kernel
+@inline_kernel
 def _rest_worth(watched: Watched, number: int, item: int) -> int:
     """The value of the itemset's other items in the row last looked at, or else _GONE."""
     worth = 0
@@ -144,7 +161,7 @@ def _rest_worth(watched: Watched, number: int, item: int) -> int:
     return worth
 
 
-@lean_kernel
+@inline_kernel
 def _harm_at(state: np.ndarray, number: int, utility: int, count: int) -> float:
     """Of the itemset's having that utility and count."""
     itemset = state[number]
@@ -190,10 +207,12 @@ def _change(cells: Cells, watched: Watched, cell: int, row: int, sign: int, appl
     item = cells.item[cell]
     state = watched.state
     harm = 0.0
-    _look_at(cells, watched, row)
+    lacking = ~_look_at(cells, watched, row)
     if sign > 0 and watched.seen[item] == watched.seen[-1]:
         return np.inf
     for at in range(watched.uses[item], watched.uses[item + 1]):
+        if watched.other_items[at] & lacking:
+            continue
         number = watched.using[at]
         rest = _rest_worth(watched, number, item)
         if rest == _GONE:
@@ -219,7 +238,7 @@ def _is_among(ordered: Ints, value: int) -> bool:
     return bool(at < len(ordered) and ordered[at] == value)
 
 
-@lean_kernel
+@inline_kernel
 def _gives_back(rules: Rules, row: int, item: int) -> bool:
     return bool(rules.returns[row] & rules.item_bits[item] == rules.item_bits[item])
 
@@ -255,7 +274,7 @@ def _settle_credit(rules: Rules, address: int, row: int) -> None:
         entry += 1
 
 
-@lean_kernel
+@inline_kernel
 def _once_held(cells: Cells, items: int, row: int, item: int) -> bool:
     for cell in range(cells.start[row], cells.start[row + 1]):
         if cells.item[cell] == item:
@@ -263,7 +282,7 @@ def _once_held(cells: Cells, items: int, row: int, item: int) -> bool:
     return _is_among(cells.vacated, row * items + item)
 
 
-@kernel
+@lean_kernel
 def _best_edit(
     cells: Cells,
     pools: PoolRows,
@@ -315,7 +334,7 @@ def _best_edit(
             receiver = other
         if harm < np.inf:
             tried += 1
-        if tried == _RECEIVERS:
+        if tried == pools.receivers:
             break
     return harm_of_leaving + least_harm, receiver
 

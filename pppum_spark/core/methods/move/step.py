@@ -40,6 +40,7 @@ class Harmless(NamedTuple):
 class Means(NamedTuple):
     moves: bool
     deletes: bool
+    receivers: int
     at_random: bool = True  # Otherwise the cheapest occurrences go first.
 
 
@@ -66,7 +67,7 @@ def edits_meeting(
     random = np.random.default_rng(list(hashlib.sha256(key).digest()))
     luck = random.random(table.transactions if means.at_random else 0)
     seed = int(random.integers(2**31))
-    pools = _pools(table)
+    pools = _pools(table, means.receivers)
     k.meet_constraints(cells, pools, watched, rules, packed, luck, means.moves, means.deletes, seed)
 
     first_row = row_of_each(baskets.start)
@@ -120,11 +121,11 @@ def _by_cell(table: InMemory, values: Ints) -> Baskets:
     return Baskets(table.lines.position, starts(sizes), cells.item, cells.value)
 
 
-def _pools(table: InMemory) -> k.PoolRows:
+def _pools(table: InMemory, receivers: int) -> k.PoolRows:
     pool = np.full(table.transactions, NO_POOL) if table.pool is None else table.pool
     names, number = np.unique(pool, return_inverse=True)
     start, rows = grouped(number, len(names))
-    return k.PoolRows(np.where(pool == NO_POOL, -1, number), start, rows)
+    return k.PoolRows(np.where(pool == NO_POOL, -1, number), start, rows, receivers)
 
 
 def _cells_of_groups(
@@ -207,12 +208,21 @@ def _watched(
     items = len(table.names)
     itemsets = Itemsets.numbered(listed, table.names)
     uses, by_item = grouped(itemsets.item, items)
+    using = row_of_each(itemsets.start)[by_item]
+    most_used_first = np.argsort(-np.diff(uses), kind="stable")
+    item_bits = np.zeros(items, np.int64)
+    item_bits[most_used_first] = 1 << np.minimum(np.arange(items), 62)
+    item_bits[np.diff(uses) == 0] = 0
+    itemset_bits = np.zeros(len(listed), np.int64)
+    np.bitwise_or.at(itemset_bits, row_of_each(itemsets.start), item_bits[itemsets.item])
     return k.Watched(
         state,
         itemsets.start,
         itemsets.item,
         uses,
-        using=row_of_each(itemsets.start)[by_item],
+        using,
+        item_bits,
+        other_items=itemset_bits[using] & ~item_bits[itemsets.item[by_item]],
         held_start=held.start,
         held_row=held.row,
         is_held=np.ones(len(held.row), np.bool_),
