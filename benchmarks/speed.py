@@ -2,8 +2,8 @@
 
 python -m benchmarks.speed [NAME ...] [--repeats 3]
 
-The names are kernel, losses, small, liquor, liquor100, retail, table, large, scale, night
-and demo.
+The names are kernel, losses, small, liquor, liquor100, retail, default, lakehouse, default100,
+table, large, scale, night and demo.
 """
 
 import argparse
@@ -199,13 +199,40 @@ def retail(repeats: int, scratch: Path) -> Iterator[Row]:
 def shop_options(million_lines: int, scratch: Path) -> list[object]:
     (scratch / "secrets.txt").write_text("\n".join(SECRETS))
     columns = "--transaction receipt --order sold_at --item product --quantity quantity"
-    rest = "--unit-price unit_price --min-utility 0.2% --max-period 5000 --method least-loss"
+    rest = "--unit-price unit_price --min-utility 0.2% --max-period 5000"
     source, secrets = shop_table(million_lines), scratch / "secrets.txt"
     return ["--input", source, "--sensitive", secrets, *columns.split(), *rest.split()]
 
 
 def shop_job(million_lines: int, *options: str, scratch: Path) -> Run:
-    return sanitize(*shop_options(million_lines, scratch), *options)
+    return sanitize(*shop_options(million_lines, scratch), "--method=least-loss", *options)
+
+
+def default_job(size: int, behind_a_uri: bool, repeats: int, scratch: Path) -> Iterator[Row]:
+    """Behind a URI, Spark reads every row and copies the release into place, as in a lakehouse."""
+    # At 0.2%, chance alone makes these secrets patterns, and the job would stop and ask for this.
+    job = [*PPPUM, "sanitize", *shop_options(size, scratch), "--hide-by=lift"]
+    prefix = ""
+    if behind_a_uri:
+        prefix = "viewfs://lake/files"
+        mount = "spark.hadoop.fs.viewfs.mounttable.lake.link./files=file:///"
+        job += ["--spark-conf", mount, "--input", f"{prefix}{shop_table(size)}"]
+
+    def publish() -> Run:
+        with tempfile.TemporaryDirectory() as folder:
+            done = run(*job, "--output", f"{prefix}{folder}/output")
+        print(done.output, file=sys.stderr)
+        return done
+
+    copy = partial(fresh, *FLOORS, "copy", shop_table(size))
+    runs = side_by_side(repeats, {"copy": copy, "job": publish})
+    work = f"The default job, {size} million lines{' behind a URI' * behind_a_uri}"
+    yield row(work, runs["job"], "`copy`", runs["copy"], _losses_and_memory(runs["job"]))
+
+
+def _losses_and_memory(job: Run) -> str:
+    (lost,) = re.findall(r"\(MC\) +([\d,]+)", job.output)
+    return f"; {lost} lost; driver {job.driver_mb:.0f} MB, worker {job.worker_mb:.0f} MB"
 
 
 def shop(size: int, others: Sequence[str], repeats: int, scratch: Path) -> Iterator[Row]:
@@ -219,8 +246,7 @@ def shop(size: int, others: Sequence[str], repeats: int, scratch: Path) -> Itera
     runs = side_by_side(repeats, sides)
     for name, peer in (("least-loss", "copy"), *((flag, "least-loss") for flag in others)):
         own = runs[name]
-        (lost,) = re.findall(r"\(MC\) +([\d,]+)", own.output)
-        note = f"; {lost} lost; driver {own.driver_mb:.0f} MB, worker {own.worker_mb:.0f} MB"
+        note = _losses_and_memory(own)
         yield row(f"`{name}`, {size} million lines", own, f"`{peer}`", runs[peer], note)
 
 
@@ -228,7 +254,7 @@ def night(repeats: int, scratch: Path) -> Iterator[Row]:
     """A million lines join a window of 30 million. It runs once, as the release then has them."""
     job = [*PPPUM, "sanitize", *shop_options(31, scratch), "--append", "--output", scratch / "out"]
     window = 30 * BASKETS_PER_MILLION_LINES
-    job += ["--state", scratch / "state", "--window", window]
+    job += ["--method=least-loss", "--state", scratch / "state", "--window", window]
     first = run(*job, "--filter", f"receipt < {FIRST_RECEIPT + window}")
     second = run(*job, "--audit")
     print(first.output, second.output, file=sys.stderr)
@@ -253,6 +279,9 @@ BENCHMARKS: dict[str, Callable[[int, Path], Iterator[Row]]] = {
     "liquor": partial(repeated_liquor, 20),
     "liquor100": partial(repeated_liquor, 100),
     "retail": retail,
+    "default": partial(default_job, 10, False),
+    "lakehouse": partial(default_job, 10, True),
+    "default100": partial(default_job, 100, False),
     "table": partial(shop, 10, ["--method=mu-map", "--engine=sail"]),
     "large": partial(shop, 30, []),
     "scale": partial(shop, 100, []),

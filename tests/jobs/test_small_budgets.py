@@ -1,5 +1,6 @@
 """Views, moves, deliveries and the audit, on tables that fit neither the driver nor a task."""
 
+import cafes
 import deliveries
 import pandas as pd
 import pytest
@@ -37,3 +38,30 @@ def test_a_night_with_moves_is_planned_and_checked_on_an_executor(pppum, monkeyp
         assert "on one executor" in pppum(f"{job} --method move --move-within week")
     assert deliveries.exposed(deliveries.bills(1, 80), least=250, size=50)
     assert deliveries.exposed(deliveries.rows_of(), least=250, size=50) == []
+
+
+def test_the_default_job_applies_one_plan_of_a_table_that_stays_on_the_executors(pppum):
+    sales = cafes.sales()
+    printed = pppum(f"sanitize {cafes.save(sales)} {cafes.SMALL_BUDGETS} --output out.csv")
+    cafes.check_distributed_release(printed, sales, pd.read_csv("out.csv"))
+    assert printed.count("\naudit ") == 1
+    assert [view["name"] for view in report()["views"]] == ["stores"]
+
+
+@pytest.mark.spark
+def test_tasks_follow_the_data_and_the_session_gets_its_setting_back(pppum, spark):
+    name = "spark.sql.shuffle.partitions"
+    context = spark.sparkContext
+    before = spark.conf.get(name)
+    spark.conf.set(name, "200")
+    context.setJobGroup("moves", "")
+    try:
+        pppum(f"{store.JOB} {store.save(store.sales())} --method move --output out")
+        assert spark.conf.get(name) == "200"
+    finally:
+        spark.conf.set(name, before)
+        context.setLocalProperty("spark.jobGroup.id", None)
+    tracker = context.statusTracker()
+    jobs = filter(None, map(tracker.getJobInfo, tracker.getJobIdsForGroup("moves")))
+    stages = filter(None, (tracker.getStageInfo(x) for job in jobs for x in job.stageIds))
+    assert 0 < max(stage.numTasks for stage in stages) <= 8

@@ -4,7 +4,9 @@ import json
 import os
 from pathlib import Path
 
+import cafes
 import deliveries
+import pandas as pd
 import pytest
 import store
 import till
@@ -52,6 +54,13 @@ def test_a_release_of_moves_survives_an_executor_that_dies(cluster, installed, h
     assert store.worth(release) < 300 <= store.worth(sold)
     assert set(zip(release.bill, release.good)) - set(zip(sold.bill, sold.good))
     assert (till.snapshot("sales"), os.listdir("spark-warehouse")) == (source, [])
+
+
+def test_the_default_job_takes_every_distributed_path(cluster, installed, here):
+    sales = cafes.sales()
+    job = [ROOT / "jobs/sanitize.py", cafes.save(sales), cafes.SMALL_BUDGETS, "--output out.csv"]
+    printed = run([*cluster, *job], here / "log", environment(installed))
+    cafes.check_distributed_release(printed, sales, pd.read_csv("out.csv"))
 
 
 def test_evaluate_hands_its_status_to_spark_submit(cluster, installed, here):

@@ -3,6 +3,8 @@
 import os
 import signal
 
+import cafes
+import pandas as pd
 import pytest
 import till
 from helpers import report, write
@@ -33,6 +35,13 @@ def test_a_platform_that_refuses_caching_gets_scratch_tables(remote, warehouse, 
     program = write("program.py", PROGRAM)
     run([*TROUBLED, program], here / "log", environment(SPARK_REMOTE=remote, SERVERLESS=1))
     assert not list(warehouse.glob("pppum_*"))
+
+
+def test_the_default_job_takes_every_distributed_path(connect, here):
+    sales = cafes.sales()
+    job = f"sanitize {cafes.save(sales)} {cafes.SMALL_BUDGETS} --scratch {here}/scratch/"
+    printed = connect(f"{job} --output out.csv")
+    cafes.check_distributed_release(printed, sales, pd.read_csv("out.csv"))
 
 
 def test_no_row_is_stored_in_a_schema_that_nobody_chose(connect, warehouse, sales, here):

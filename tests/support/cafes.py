@@ -44,3 +44,15 @@ def lift(table, pair=SECRET):
 def units(table, *by):
     days = pd.to_datetime(table["at"]).dt.date
     return table.assign(day=days).groupby(["good", *by]).n.sum().to_dict()
+
+
+# With these, the table is planned in parts, its views are summed, and its audit takes a sample.
+SMALL_BUDGETS = "--max-driver-cells 4000 --max-task-mb 1"
+
+
+def check_distributed_release(printed, table, release):
+    assert "in parts" in printed
+    assert "on a sample of 1 in" in printed
+    assert "Verified" in printed
+    assert lift(release) < lift(table) / 2
+    assert units(release) == units(table)

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pppum_spark.core.data.arrays import find, ints, members, row_of_each, row_sums, starts
+from pppum_spark.core.data.arrays import ints, members, row_of_each, row_sums, starts
 from pppum_spark.core.data.baskets import project
-from pppum_spark.core.data.jit import Flags, Floats, Ints
+from pppum_spark.core.data.jit import Flags, Floats, Ints, kernel
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Occurrences
 from pppum_spark.core.mining.patterns import Patterns
@@ -117,6 +117,16 @@ def _of_gaps(table: InMemory, held: Occurrences) -> Signs:
     yield GAP, _highest(np.abs(position / span - rank), start) * np.sqrt(count)
 
 
+@kernel
+def _cells_at(first_cell: Ints, cell_item: Ints, row: Ints, item: Ints) -> Ints:
+    """The cell of each item in its row, which must hold it."""
+    cell = first_cell[row]
+    for at in range(len(cell)):
+        while cell_item[cell[at]] != item[at]:
+            cell[at] += 1
+    return cell
+
+
 def _of_lines(table: InMemory, itemsets: Itemsets, held: Occurrences) -> Signs:
     """Compares each item's lines within the itemset's occurrences with all its lines."""
     items, rows = len(table.names), np.arange(table.transactions)
@@ -125,7 +135,8 @@ def _of_lines(table: InMemory, itemsets: Itemsets, held: Occurrences) -> Signs:
     size = np.diff(table.lines.start)[row]
     owner, item = row_of_each(itemsets.start), itemsets.item
     each, start = members(held.start, owner), starts(np.diff(held.start)[owner])
-    cell = find(row * items + cells.item, held.row[each] * items + np.repeat(item, np.diff(start)))
+    first_cell = np.searchsorted(row, rows)
+    cell = _cells_at(first_cell, cells.item, held.row[each], np.repeat(item, np.diff(start)))
     lines = np.maximum(np.bincount(cells.item, minlength=items), 1)
 
     def against_usual(values: np.ndarray) -> tuple[Floats, Floats]:

@@ -21,7 +21,7 @@ def natural(text: str) -> tuple[int, str]:
 
 
 def itemset_of(items: Iterable[str]) -> Itemset:
-    return tuple(sorted(set(items), key=natural))
+    return tuple(sorted(sorted(set(items)), key=len))  # Natural order, without a key in Python.
 
 
 def vocabulary(itemsets: Iterable[Itemset]) -> list[str]:

@@ -7,7 +7,7 @@ from pppum_spark.errors import BudgetError
 
 # A table with more lines stays on the executors, and the driver gets only sums and a sample.
 SMALL_TABLE_LINES = 2_000_000
-SAMPLED_LINES = 400_000
+SAMPLED_LINES = 250_000
 # A listed occurrence is a row and a value, far less than a method keeps for a cell.
 _OCCURRENCES_PER_CELL = 4
 _CELLS_PER_MEGABYTE = Limits(task_mb=1).task_cells

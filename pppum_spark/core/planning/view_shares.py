@@ -4,10 +4,12 @@ The driver works them out from the view's sums. Each caps a secret in one slice 
 time, and each part gets a share of the cap that follows how much of the secret it has there.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from pppum_spark.core.data.arrays import ints, row_of_each, starts
@@ -21,6 +23,8 @@ from pppum_spark.core.views.sliced_table import as_viewed
 from pppum_spark.core.views.view import View
 
 _HOURS_PER_SLICE = 2**32
+_MOST_HOURS = {"hour": 1, "day": 24, "week": 7 * 24, "month": 31 * 24}
+_STRETCHES_PER_WINDOW = 8
 
 
 class Cap(NamedTuple):
@@ -55,9 +59,12 @@ class ViewCaps(NamedTuple):
         allowed = []
         for table, of_secret in sums.by_secret(view_sums, view, scale):
             for is_limit in (False, True):
-                for constraint in on_a_release(table, of_secret, only_limits=is_limit):
-                    caps.append(_cap(table, of_secret.secrets.listed[0], constraint, is_limit))
-                    allowed.append(constraint.ceiling - 1)
+                constraints = on_a_release(table, of_secret, only_limits=is_limit)
+                for is_on_count in (False, True):
+                    alike = [x for x in constraints if x.is_on_count == is_on_count]
+                    for cap, most in _caps(table, of_secret, alike, is_limit):
+                        caps.append(cap)
+                        allowed.append(most)
         return cls(view, caps, ints(allowed))
 
     def amounts_in(self, part: InMemory) -> Ints:
@@ -107,9 +114,40 @@ class ViewCaps(NamedTuple):
         return _Held(sliced.row[held.row], first, end, amounts, sliced.members)
 
 
-def _cap(table: InMemory, secret: Itemset, constraint: Constraint, is_limit: bool) -> Cap:
+def _caps(
+    table: InMemory, view: View, constraints: Sequence[Constraint], is_limit: bool
+) -> Iterator[tuple[Cap, int]]:
+    """Caps that do not overlap, each with the most that may stay. `table` is from `by_secret`.
+
+    A constraint stands for its neighbouring windows too. So each stretch of time keeps no greater
+    share than any window that comes near it.
+    """
+    if not constraints:
+        return
     assert table.hour is not None
+    assert table.weight is not None
+    (secret,) = view.secrets.listed
+    is_on_count = constraints[0].is_on_count
+    held = table.occurrences([secret])
+    amount = table.weight[held.row] if is_on_count else held.utility
+    hour = table.hour[held.row]
     slices = sums.slices_of(table)
-    first_hour, last_hour = table.hour[constraint.rows[[0, -1]]].tolist()
-    its_slice = slices.texts[slices.code[constraint.rows[0]]]
-    return Cap(secret, its_slice, first_hour, last_hour, constraint.is_on_count, is_limit)
+    its_slice = slices.code[held.row]
+    stretch = math.ceil(view.window * _MOST_HOURS.get(view.unit, 0) / _STRETCHES_PER_WINDOW)
+
+    share = np.full(len(hour), np.inf)
+    for constraint in constraints:
+        inside = np.searchsorted(held.row, constraint.rows)
+        is_near = its_slice == its_slice[inside[0]]
+        is_near &= (hour[inside[0]] - stretch <= hour) & (hour <= hour[inside[-1]] + stretch)
+        its_share = (constraint.ceiling - 1) / max(1, amount[inside].sum())
+        share[is_near] = np.minimum(share[is_near], its_share)
+
+    rows = {"slice": its_slice, "stretch": hour // (stretch or _HOURS_PER_SLICE), "hour": hour}
+    capped = pd.DataFrame(rows | {"amount": amount, "share": share})[np.isfinite(share)]
+    for (code, _), own in capped.groupby(["slice", "stretch"]):
+        first_hour, last_hour = int(own.hour.min()), int(own.hour.max())
+        cap = Cap(secret, slices.texts[code], first_hour, last_hour, is_on_count, is_limit)
+        least_share = own.share.min()
+        allowed = math.floor(least_share * own.amount.sum() + 1e-9)
+        yield cap, -1 if least_share < 0 else max(-1, allowed)

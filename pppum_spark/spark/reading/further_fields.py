@@ -60,7 +60,7 @@ def by_arrow(
     lines: pa.Table, cells: Mapping[str, pa.Array], reading: ParseRules
 ) -> dict[str, pa.Array | Ints]:
     """`cells` has the `label_columns` and the `trait_columns` of these lines."""
-    texts = {column: own.cast(pa.string()) for column, own in cells.items()}
+    texts = {column: cells[column].cast(pa.string()) for column in label_columns(reading)}
     fields: dict[str, pa.Array | Ints] = {}
     for number, columns in enumerate(reading.tag_columns):
         trimmed = [pc.utf8_trim(texts[column], BLANKS).fill_null("") for column in columns]
@@ -68,16 +68,27 @@ def by_arrow(
     if not reading.pooling:
         return fields
 
-    order = np.zeros(len(lines), np.int64)
-    for name in reading.orders:
-        order = scrambled(order + _as_numbers(lines[name].combine_chunks()))
-    fields["order"] = order
+    fields["order"] = row_hashes(lines, reading.orders)
     fields["pool"] = np.zeros(len(lines), np.int64)
     if reading.pooling.columns:
         fields["pool"] = _hashes([texts[column] for column in reading.pooling.columns])
     for column in trait_columns(reading):
-        fields[f"hash_{column}"] = _hashes([texts[column]]) % _TRAIT_VALUES
+        fields[f"hash_{column}"] = _trait(cells[column])
     return fields
+
+
+def row_hashes(lines: pa.Table, columns: Sequence[str]) -> Ints:
+    """Equal where the lines agree in these columns, which may have any type and nulls."""
+    hashes = np.zeros(len(lines), np.int64)
+    for column in columns:
+        hashes = scrambled(hashes + _as_numbers(lines[column].combine_chunks()))
+    return hashes
+
+
+def _trait(cells: pa.Array) -> Ints:
+    if pa.types.is_timestamp(cells.type):  # As text, each would be a long one to hash.
+        cells = cells.cast(pa.int64())
+    return scrambled(_as_numbers(cells)) % _TRAIT_VALUES
 
 
 def _as_numbers(cells: pa.Array) -> Ints:

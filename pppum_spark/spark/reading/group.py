@@ -177,7 +177,7 @@ def _fragments(lines: pa.Table, reading: ParseRules, keep_emptied: bool) -> tupl
     heads = [name for name in ("key", *reading.keys, *reading.orders) if name in lines.column_names]
     reason = skip_reasons(lines, reading)
     if reading.pooling:
-        lines = with_returns(lines, reason)
+        lines = with_returns(lines, reason, reading.keys)
     wanted = (reason < 0) | (reason == SKIP_REASONS.index(NO_ITEM)) & keep_emptied
     lines = lines if wanted.all() else lines.filter(pa.array(wanted))
     fields = [name for name in lines.column_names if name not in heads]

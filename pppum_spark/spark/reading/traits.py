@@ -1,5 +1,7 @@
 """Brings the other columns into the chunks, as hashes, for a plan that moves lines."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -9,12 +11,13 @@ from pppum_spark.core.data.chunk import LOSS, RETURNED, SKIP_REASONS
 from pppum_spark.core.data.jit import Floats, Ints
 from pppum_spark.core.data.traits import OF_BASKET, OF_LINE, PRICE, RETURNS, Traits, filter_bits
 from pppum_spark.core.methods.move.combinations import paired, price_feature, time_features
+from pppum_spark.spark.reading.further_fields import row_hashes
 from pppum_spark.spark.reading.lines import ParseRules
 
 _RETURNS_FIELD = "returns"
 
 
-def with_returns(lines: pa.Table, reason: Ints) -> pa.Table:
+def with_returns(lines: pa.Table, reason: Ints, keys: Sequence[str]) -> pa.Table:
     """Notes on each line which items its basket gives back, as far as these lines show.
 
     A negative value is a refund too, unless the basket also buys the item. Then it is a discount.
@@ -23,18 +26,18 @@ def with_returns(lines: pa.Table, reason: Ints) -> pa.Table:
     is_loss = reason == SKIP_REASONS.index(LOSS)
     if not (is_return | is_loss).any():
         return lines.append_column(_RETURNS_FIELD, pa.array(np.zeros_like(reason)))
-    key = ints(lines["key" if "key" in lines.column_names else "k0"].fill_null(0).to_numpy())
+    key = row_hashes(lines, ["key"] if "key" in lines.column_names else keys)
     coded = pc.dictionary_encode(lines["item"].cast(pa.string()).fill_null("").combine_chunks())
     item = ints(coded.indices.to_numpy())
     cell = paired(key, item)
     is_given_back = is_return | is_loss
     is_given_back[is_loss] = ~np.isin(cell[is_loss], cell[reason < 0])
 
-    keys, basket = np.unique(key[is_given_back], return_inverse=True)
-    filters = np.zeros(len(keys) + 1, np.int64)  # The last is that of any other basket.
+    returning, basket = np.unique(key[is_given_back], return_inverse=True)
+    filters = np.zeros(len(returning) + 1, np.int64)  # The last is that of any other basket.
     bits = filter_bits(coded.dictionary.take(item[is_given_back]).to_pylist())
     np.bitwise_or.at(filters, basket, bits)
-    return lines.append_column(_RETURNS_FIELD, pa.array(filters[find(keys, key)]))
+    return lines.append_column(_RETURNS_FIELD, pa.array(filters[find(returning, key)]))
 
 
 def traits_of(

@@ -88,7 +88,12 @@ def baskets(index):
         lines = list(zip(chunk.names.take(chunk.item).to_pylist(), quantity, value))
         for row, key in enumerate(chunk.key.tolist()):
             own = sorted(lines[chunk.start[row] : chunk.start[row + 1]])
-            found.append((key, chunk.time[row : row + 1].tolist(), own))
+            tags = [
+                sorted(x[chunk.start[row] : chunk.start[row + 1]].to_pylist())
+                for x in chunk.tags.values()
+            ]
+            pool = chunk.pool[row : row + 1].tolist()
+            found.append((key, chunk.time[row : row + 1].tolist(), own, pool, tags))
     return found, index.skipped
 
 
@@ -109,8 +114,9 @@ def way(spark, here, monkeypatch):
     )
 
     def compare(**options):
-        with running("mine", replace(SETTINGS, **options), spark) as job:
-            data = read_step.source(job)
+        command = "sanitize" if "method" in options else "mine"
+        with running(command, replace(SETTINGS, **options), spark) as job:
+            data = read_step.source(job, to_edit="method" in options)
             found, taken = baskets(data.index), ways[-1]
             whole = replace(data, sources_cuts=group.Cuts(1, None, data.cuts.rows))
             assert found == baskets(whole.index)
@@ -127,6 +133,17 @@ def way(spark, here, monkeypatch):
 def test_files_in_order_give_the_same_lines_without_a_shuffle(way, here, seed):
     save(here, sales(seed), seed, use_deprecated_int96_timestamps=seed == 4)
     assert way(period_unit="day" if seed % 4 < 3 else "transaction") == "in place"
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_pools_and_slices_are_the_same_either_way(way, here, seed):
+    table = sales(seed)
+    number = table["bill"].combine_chunks().dictionary_encode().indices.to_pylist()
+    table = table.append_column("shop", pa.array([[" a", "a", "é", None][n % 4] for n in number]))
+    table = table.append_column("lane", pa.array([n % 2 for n in number], pa.int8()))
+    save(here, table, seed)
+    options = {"method": "move", "move_within": "shop,lane,week", "per": "shop,lane"}
+    assert way(sensitive_items="tea", **options) == "in place"
 
 
 def test_files_in_no_order_give_the_same_lines(way, here):

@@ -22,7 +22,8 @@ from pppum_spark.core.data.chunk import NO_POOL
 from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.methods.move import kernel as k
 from pppum_spark.core.methods.move.fitting import Fitting
-from pppum_spark.core.mining.itemsets import Itemset, Itemsets
+from pppum_spark.core.mining import measures as m
+from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Occurrences
 from pppum_spark.core.model.constraint import Constraint
 from pppum_spark.core.model.edits import Edits
 from pppum_spark.core.model.in_memory import InMemory
@@ -201,9 +202,15 @@ def _watched(
             state[number]["is_barred"] = True
         else:
             state[number] = state_of[itemset]
-    held = table.occurrences(listed)
-    state["utility"] = row_sums(held.utility, held.start)
-    state["count"] = np.diff(held.start)
+    if harmless.max_period < table.extent.span:
+        held = table.occurrences(listed)
+        state["utility"] = row_sums(held.utility, held.start)
+        state["count"] = np.diff(held.start)
+    else:  # No gap can be too long, so the rows need not be listed.
+        held = Occurrences(np.zeros(len(listed) + 1, np.int64), ints([]), ints([]))
+        measures = table.count(listed)
+        state["utility"] = measures[:, m.UTILITY]
+        state["count"] = measures[:, m.TRANSACTIONS]
 
     items = len(table.names)
     itemsets = Itemsets.numbered(listed, table.names)
