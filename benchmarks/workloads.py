@@ -9,12 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from deltalake import write_deltalake
 
 from pppum_spark.demo.shop import Shop
 from pppum_spark.system.cache import cache_folder
-from testbed.in_memory import Table
+from testbed.in_memory import DATA, Table
 
 FOLDER = cache_folder() / "benchmarks"
 BASKETS_PER_MILLION_LINES, _BASKETS_PER_FILE = 120_000, 150_000
@@ -66,5 +67,21 @@ def shop_table(million_lines: int) -> Path:
             lines = shop.lines(first, min(first + _BASKETS_PER_FILE, shop.baskets))
             sold_at = lines["sold_at"].cast(pa.timestamp("us", "UTC"))
             write_deltalake(f"{path}.part", lines.set_column(1, "sold_at", sold_at), mode="append")
+        os.rename(f"{path}.part", path)  # noqa: PTH104
+    return path
+
+
+def retail_table(times: int) -> Path:
+    """Online Retail as a Delta table. Each further copy has its own invoices and customers."""
+    path = FOLDER / f"retail-x{times}"
+    if not path.exists():
+        days = sorted((DATA / "online_retail/by-day").glob("*.csv"))
+        codes = dict.fromkeys(("InvoiceNo", "StockCode", "CustomerID"), "string")
+        sales = pd.concat(pd.read_csv(day, dtype=codes) for day in days)
+        sales["InvoiceDate"] = pd.to_datetime(sales.InvoiceDate, utc=True).dt.as_unit("us")
+        for copy in range(times):
+            ids = {name: sales[name] + f"-{copy}" for name in ("InvoiceNo", "CustomerID")}
+            lines = pa.Table.from_pandas(sales.assign(**ids), preserve_index=False)
+            write_deltalake(f"{path}.part", lines, mode="append")
         os.rename(f"{path}.part", path)  # noqa: PTH104
     return path
