@@ -20,7 +20,7 @@ append: true
 portable: true
 state: s3a://private/pppum/state
 
-scratch: pppum_private
-runs: pppum_private.runs
+scratch: s3a://private/pppum/scratch
+runs: s3a://private/pppum/runs
 report: /var/lib/pppum/{date}.json
 log-format: json

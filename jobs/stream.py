@@ -15,6 +15,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.streaming.query import StreamingQuery
 
 import pppum_spark as pppum
+from pppum_spark.cli.commands import show_result
 from pppum_spark.errors import root_cause
 from pppum_spark.system.console import as_command
 from pppum_spark.system.signals import keeping_ctrl_c
@@ -29,10 +30,10 @@ def start(spark: SparkSession, settings: pppum.Settings, checkpoint: str) -> Str
     settings = replace(settings, discreet=True)
 
     def deliver(batch: DataFrame, number: int) -> None:
-        print(pppum.sanitize(settings, spark=batch.sparkSession))
+        show_result(pppum.sanitize(settings, spark=batch.sparkSession).report)
 
     # Rows that were held back may be due now, although the table has nothing new for a batch.
-    print(pppum.sanitize(settings, spark=spark))
+    show_result(pppum.sanitize(settings, spark=spark).report)
     rows = spark.readStream.format("delta").options(**_READING).load(str(settings.input))
     writer = rows.writeStream.foreachBatch(deliver).option("checkpointLocation", checkpoint)
     return writer.trigger(availableNow=True).start()
@@ -45,7 +46,7 @@ def _run(settings: pppum.Settings, checkpoint: str) -> None:
         start(spark, settings, checkpoint).awaitTermination()
     except StreamingQueryException:
         # Spark passes on only an error's text. Out here, a refusal comes again as itself.
-        print(pppum.sanitize(settings, spark=spark))
+        show_result(pppum.sanitize(settings, spark=spark).report)
         raise
 
 

@@ -51,7 +51,8 @@ _OPTIONS_INTRODUCTION = """Each option has one name in three spellings: the flag
 [Python](python.md). `WHERE` is a path, a URI or a catalog name. An option without a value is a switch,
 which a job file sets with `true`."""  # noqa: E501
 _PYTHON_INTRODUCTION = """These names of `pppum_spark` are the whole public interface, and later releases keep them working.
-[Usage](usage.md#python) has an example."""  # noqa: E501
+[Usage](usage.md#python) has an example. A *table* is a Spark or pandas DataFrame, or anything with Arrow's stream
+interface, such as a Polars frame. A *place* is a path, a URI or a catalog name."""  # noqa: E501
 
 
 def _choices(option: Option) -> list[str]:
@@ -99,17 +100,17 @@ def _described(thing: Any) -> Iterator[str]:
 
 def _call(name: str, function: Any) -> str:
     own = inspect.signature(function)
-    bare = [p.replace(annotation=p.empty) for p in own.parameters.values()]
+    bare = [p.replace(annotation=p.empty) for p in own.parameters.values() if p.name != "self"]
     return f"`{name}{own.replace(parameters=bare, return_annotation=own.empty)}`"
 
 
 def python_page() -> Iterator[str]:
     yield from ("# Python names", _NOTICE, _PYTHON_INTRODUCTION)
     things = {name: getattr(pppum_spark, name) for name in pppum_spark.__all__}
-    things["Settings.from_file"] = Settings.from_file
+    things |= {"Settings.from_file": Settings.from_file, "Settings.save": Settings.save}
 
     def turn(name: str) -> tuple[bool, bool, int]:
-        verb = list(COMMANDS).index(name) if name in COMMANDS else len(COMMANDS)
+        verb = list(COMMANDS).index(name) if name in COMMANDS else len(COMMANDS) + name[0].isupper()
         return not name.startswith("Settings"), name.endswith("Error"), verb
 
     for name in sorted(things, key=turn):

@@ -23,9 +23,12 @@ WIDGETS = {
     "sensitive_items": "Or: hide all that hold these items",
     "scratch": "Private schema for working data",
     "output": "Release table",
+    "window": "Nightly: periods in a window (blank: release once)",
+    "state": "Nightly: private table of what was sent",
 }
 for name, label in WIDGETS.items():
     dbutils.widgets.text(name, "", label)
+dbutils.widgets.text("job_file", "job.yaml", "Where to save the job, in a private volume")
 dbutils.widgets.dropdown("period_unit", "transaction", ["transaction", "day", "week"], "Periods")
 dbutils.widgets.dropdown("dry_run", "yes", ["yes", "no"], "Dry run")
 
@@ -36,9 +39,9 @@ dbutils.widgets.dropdown("dry_run", "yes", ["yes", "no"], "Dry run")
 # COMMAND ----------
 
 given = {name: dbutils.widgets.get(name) or None for name in [*WIDGETS, "period_unit", "dry_run"]}
-profile = pppum.profile(
-    pppum.Settings(**given, input_format="table", output_format="table"), spark=spark
-)
+tables = {"input_format": "table", "output_format": "table"}
+chosen = pppum.Settings(**given, **tables, append=bool(given["state"]))
+profile = pppum.profile(chosen, spark=spark)
 displayHTML(profile._repr_html_())
 
 # COMMAND ----------
@@ -62,3 +65,14 @@ display(pppum.mine(settings, spark=spark))
 
 result = pppum.sanitize(settings, spark=spark)
 displayHTML(result._repr_html_())
+
+# COMMAND ----------
+
+# MAGIC %md
+# MAGIC ## Save the job for a scheduler
+# MAGIC A task with the entry point `pppum-job` and the arguments `sanitize --config JOB_FILE` then
+# MAGIC runs it. With a window and a state, each run sends only what is new.
+
+# COMMAND ----------
+
+replace(settings, dry_run=False).save(dbutils.widgets.get("job_file"))

@@ -12,7 +12,15 @@ from pppum_spark.settings.options import Settings
 from pppum_spark.system.version import VERSION
 
 if TYPE_CHECKING:
-    from pppum_spark.api import compare, evaluate, mine, profile, sanitize
+    from pppum_spark.api import (
+        compare,
+        evaluate,
+        mine,
+        profile,
+        sanitize,
+        sensitive_lists,
+        tid_lists,
+    )
     from pppum_spark.workflow.results import Comparison, Profile, Result
 
 __version__ = VERSION
@@ -29,6 +37,8 @@ __all__ = [
     "mine",
     "profile",
     "sanitize",
+    "sensitive_lists",
+    "tid_lists",
 ]
 
 

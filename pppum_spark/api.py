@@ -1,4 +1,4 @@
-"""The public functions. Each takes DataFrames, or reads the places that its settings name."""
+"""The public functions. Each takes tables, or reads the places that its settings name."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,7 +9,7 @@ from pppum_spark.settings.options import Settings
 from pppum_spark.storage.lists.lists import ItemsetList
 from pppum_spark.storage.mined_itemsets import as_frame
 from pppum_spark.storage.source import Data
-from pppum_spark.workflow import evaluating, pipeline
+from pppum_spark.workflow import evaluating, pipeline, showing_lists
 from pppum_spark.workflow.advice import profiling
 from pppum_spark.workflow.listing import listings
 from pppum_spark.workflow.results import Comparison, Profile, Result
@@ -23,14 +23,16 @@ def profile(
     data: Data | None = None,
     *,
     prices: Data | None = None,
+    products: Data | None = None,
     spark: SparkSession | None = None,
 ) -> Profile:
     """Describes a table, and advises thresholds that give a workable number of itemsets.
 
     Args:
         settings: The job's options.
-        data: A Spark, pandas or Arrow table, or a place. It stands in for `settings.input`.
-        prices: A table of items and their prices, as a DataFrame or a place.
+        data: A table or a place. It stands in for `settings.input`.
+        prices: A table of items and their prices, or a place.
+        products: A table with a row for each item, or a place.
         spark: The session to use. Else that of `data`, the active one, or a new local one.
 
     Returns:
@@ -39,7 +41,7 @@ def profile(
     Raises:
         InputError: A setting or an input is wrong, or a budget is too small.
     """
-    with running("profile", settings, spark, input=data, prices=prices) as job:
+    with running("profile", settings, spark, input=data, prices=prices, products=products) as job:
         return Profile(*profiling.profile(job, read.latest(job, guess_columns=True)))
 
 
@@ -48,14 +50,16 @@ def mine(
     data: Data | None = None,
     *,
     prices: Data | None = None,
+    products: Data | None = None,
     spark: SparkSession | None = None,
 ) -> DataFrame:
     """Finds a table's periodic high-utility itemsets. It writes nothing.
 
     Args:
         settings: The job's options.
-        data: A Spark, pandas or Arrow table, or a place. It stands in for `settings.input`.
-        prices: A table of items and their prices, as a DataFrame or a place.
+        data: A table or a place. It stands in for `settings.input`.
+        prices: A table of items and their prices, or a place.
+        products: A table with a row for each item, or a place.
         spark: The session to use. Else that of `data`, the active one, or a new local one.
 
     Returns:
@@ -67,7 +71,9 @@ def mine(
         InputError: A setting or an input is wrong, or a budget is too small.
     """
     without_output = replace(checked(settings), output=None)
-    with running("mine", without_output, spark, input=data, prices=prices) as job:
+    with running(
+        "mine", without_output, spark, input=data, prices=prices, products=products
+    ) as job:
         return as_frame(job.scratch.spark, *listings(job))
 
 
@@ -78,17 +84,19 @@ def sanitize(
     *,
     protect: ItemsetList | None = None,
     prices: Data | None = None,
+    products: Data | None = None,
     spark: SparkSession | None = None,
 ) -> Result:
     """Hides the sensitive itemsets, verifies the result, and publishes it to `settings.output`.
 
     Args:
         settings: The job's options.
-        data: A Spark, pandas or Arrow table, or a place. It stands in for `settings.input`.
+        data: A table or a place. It stands in for `settings.input`.
         sensitive: The itemsets to hide: a list such as `[["tea", "jam"]]`, a file, or a
             DataFrame with an `items` column. It adds to `settings.sensitive`.
         protect: Harmless itemsets to save first, given like `sensitive`.
-        prices: A table of items and their prices, as a DataFrame or a place.
+        prices: A table of items and their prices, or a place.
+        products: A table with a row for each item, or a place.
         spark: The session to use. Else that of `data`, the active one, or a new local one.
 
     Returns:
@@ -103,6 +111,7 @@ def sanitize(
         "input": data,
         "sensitive": sensitive,
         "prices": prices,
+        "products": products,
         "protect": protect,
     }
     with running("sanitize", settings, spark, **inputs) as job:
@@ -116,17 +125,19 @@ def evaluate(
     sanitized: Data | None = None,
     *,
     prices: Data | None = None,
+    products: Data | None = None,
     spark: SparkSession | None = None,
 ) -> Result:
     """Judges a release that any tool made.
 
     Args:
         settings: The job's options.
-        data: A Spark, pandas or Arrow table, or a place. It stands in for `settings.input`.
+        data: A table or a place. It stands in for `settings.input`.
         sensitive: The itemsets to hide: a list such as `[["tea", "jam"]]`, a file, or a
             DataFrame with an `items` column. It adds to `settings.sensitive`.
-        sanitized: The release, as a DataFrame or a place.
-        prices: A table of items and their prices, as a DataFrame or a place.
+        sanitized: The release, as a table or a place.
+        prices: A table of items and their prices, or a place.
+        products: A table with a row for each item, or a place.
         spark: The session to use. Else that of `data`, the active one, or a new local one.
 
     Returns:
@@ -140,6 +151,7 @@ def evaluate(
         "sensitive": sensitive,
         "sanitized": sanitized,
         "prices": prices,
+        "products": products,
     }
     with running("evaluate", settings, spark, **inputs) as job:
         return evaluating.of_named_release(job)
@@ -158,11 +170,11 @@ def compare(
 
     Args:
         settings: The job's options.
-        data: A Spark, pandas or Arrow table, or a place. It stands in for `settings.input`.
+        data: A table or a place. It stands in for `settings.input`.
         sensitive: The itemsets to hide: a list such as `[["tea", "jam"]]`, a file, or a
             DataFrame with an `items` column. It adds to `settings.sensitive`.
         protect: Harmless itemsets to save first, given like `sensitive`.
-        prices: A table of items and their prices, as a DataFrame or a place.
+        prices: A table of items and their prices, or a place.
         spark: The session to use. Else that of `data`, the active one, or a new local one.
 
     Returns:
@@ -181,3 +193,60 @@ def compare(
     }
     with running("compare", settings, spark, **inputs) as job:
         return comparing.compare(job)
+
+
+def tid_lists(
+    settings: Settings,
+    data: Data | None = None,
+    *,
+    prices: Data | None = None,
+    spark: SparkSession | None = None,
+) -> DataFrame:
+    """Lists where each item occurs, and measures its periods. It needs no thresholds.
+
+    Args:
+        settings: The job's options.
+        data: A table or a place. It stands in for `settings.input`.
+        prices: A table of items and their prices, or a place.
+        spark: The session to use. Else that of `data`, the active one, or a new local one.
+
+    Returns:
+        One row for each `item`, with the measures that `mine` gives, and its `positions` in
+        order. A position is a transaction's rank from 1, or its period, such as its day.
+
+    Raises:
+        InputError: A setting or an input is wrong.
+    """
+    with running("tid_lists", settings, spark, input=data, prices=prices) as job:
+        return showing_lists.tid_lists(job)
+
+
+def sensitive_lists(
+    settings: Settings,
+    data: Data | None = None,
+    sensitive: ItemsetList | None = None,
+    *,
+    prices: Data | None = None,
+    spark: SparkSession | None = None,
+) -> tuple[DataFrame, DataFrame]:
+    """Builds the two lists on which the paper's methods plan their edits. Keep them private.
+
+    Args:
+        settings: The job's options.
+        data: A table or a place. It stands in for `settings.input`.
+        sensitive: The secrets, given as for `sanitize`.
+        prices: A table of items and their prices, or a place.
+        spark: The session to use. Else that of `data`, the active one, or a new local one.
+
+    Returns:
+        The sensitive itemset list (SISL), with a row for each secret and transaction that holds
+        it: `items`, `position` and `utility`. And the sensitive item list (SIL), with a row for
+        each sensitive item in those transactions: `position`, `item`, `quantity`, `utility`, and
+        the item's `max_period` in the whole table.
+
+    Raises:
+        InputError: A setting or an input is wrong.
+    """
+    inputs: dict[str, Any] = {"input": data, "sensitive": sensitive, "prices": prices}
+    with running("sensitive_lists", settings, spark, **inputs) as job:
+        return showing_lists.sensitive_lists(job)

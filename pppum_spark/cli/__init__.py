@@ -22,10 +22,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             invocation.run()
         except PppumError as error:
             if isinstance(error, ReleaseRefusedError) and error.report:
-                from pppum_spark.workflow.results import Result
+                from pppum_spark.cli.commands import show_result
 
-                print(Result(error.report))
-            console.fail(str(error))
+                show_result(error.report)
+            if error.__cause__ and is_verbose:
+                raise
+            console.fail(f"{error} (--verbose shows more)" if error.__cause__ else str(error))
             return error.exit_status
         except BrokenPipeError:  # Whoever read the output has had enough.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

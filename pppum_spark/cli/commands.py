@@ -11,10 +11,11 @@ from pppum_spark.settings.options import Settings
 from pppum_spark.storage import mined_itemsets
 from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location
+from pppum_spark.system.console import show
 from pppum_spark.workflow import evaluating, listing, pipeline
 from pppum_spark.workflow.advice import profiling
 from pppum_spark.workflow.discretion import fit_to_print
-from pppum_spark.workflow.results import Profile
+from pppum_spark.workflow.results import Profile, Result
 from pppum_spark.workflow.start.opening import running
 from pppum_spark.workflow.steps import read
 
@@ -22,10 +23,11 @@ _ROWS_ON_A_SCREEN = 50
 
 
 def mine(settings: Settings) -> None:
-    format_name = mined_itemsets.results_format(split.output_options(settings))
-    if format_of(format_name).is_typed and not settings.output:
-        raise InputError(f"--output-format {format_name} needs an --output.")
+    wanted_format = mined_itemsets.results_format(split.output_options(settings))
+    if format_of(wanted_format).is_typed and not settings.output:
+        raise InputError(f"--output-format {wanted_format} needs an --output.")
     with running("mine", settings, is_only_job=True) as job:
+        format_name = mined_itemsets.results_format(job.output)
         spark = job.scratch.spark
         output = Location.of(job.settings.output) if job.settings.output else None
         if output and not mined_itemsets.is_free(format_name, output, spark):
@@ -35,8 +37,8 @@ def mine(settings: Settings) -> None:
             mined_itemsets.write_results(spark, listings, item_names, format_name, output)
     if output:
         count = sum(len(itemsets.patterns) for itemsets in listings)
-        print(without_credentials(f"{count:,} itemsets written to {output}"))
-    elif sys.stdout.isatty() and not settings.output_format:
+        show(without_credentials(f"{count:,} itemsets written to {output}"))
+    elif sys.stdout.isatty() and not settings.output_format and settings.log_format == "text":
         _show_on_a_screen(listings, item_names, settings.top)
     else:
         sys.stdout.writelines(mined_itemsets.as_text(listings, item_names, format_name))
@@ -63,12 +65,15 @@ def _show_on_a_screen(
 def sanitize(settings: Settings) -> None:
     with running("sanitize", settings, is_only_job=True) as job:
         result = pipeline.sanitize(job)
-    print(result)
-    if release := result.report.get("release"):
-        print(f"Release: {release['place']}")
-    elif settings.dry_run:
-        print("Dry run: nothing was published.")
-    _name_reports(result.report)
+    release = result.report.get("release")
+    outcome = f"Release: {release['place']}" if release else "Dry run: nothing was published."
+    show_result(result.report, outcome, *_named_reports(result.report))
+
+
+def show_result(report: Report, *remarks: str) -> None:
+    result = Result(report)
+    text = "\n".join([str(result), *remarks])
+    show(text, status=result.status, verified=result.verified, metrics=result.metrics)
 
 
 def evaluate(settings: Settings) -> None:
@@ -78,14 +83,13 @@ def evaluate(settings: Settings) -> None:
         advice = "" if settings.report else " --report FILE.html shows more."
         objections = fit_to_print(job, "; ".join(result.report["objections"]))
         raise ReleaseRefusedError(f"The release fails: {objections}.{advice}", result.report)
-    print(result)
-    _name_reports(result.report)
+    show_result(result.report, *_named_reports(result.report))
 
 
 def profile(settings: Settings) -> None:
     with running("profile", settings, is_only_job=True) as job:
         result = Profile(*profiling.profile(job, read.latest(job, guess_columns=True)))
-    print(result)
+    show(str(result))
 
 
 def compare(settings: Settings) -> None:
@@ -93,13 +97,10 @@ def compare(settings: Settings) -> None:
 
     with running("compare", settings, is_only_job=True) as job:
         comparison = comparing.compare(job)
-    print(comparison)
-    _name_reports(comparison.report)
-    if not settings.report:
-        print("\n--report compare.html adds charts.")
+    remarks = _named_reports(comparison.report) or ["", "--report compare.html adds charts."]
+    show("\n".join([str(comparison), *remarks]))
 
 
-def _name_reports(report: Report) -> None:
-    for path in report["settings"].get("report", ()):
-        if files.exists(path):
-            print(without_credentials(f"Report: {path}"))
+def _named_reports(report: Report) -> list[str]:
+    written = filter(files.exists, report["settings"].get("report", ()))
+    return [without_credentials(f"Report: {path}") for path in written]

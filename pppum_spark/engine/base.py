@@ -1,7 +1,8 @@
 """What a job asks of its engine. The defaults suit any Spark, and each kind states its own."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Protocol
@@ -72,6 +73,20 @@ class Engine(ABC):
 
     def untag_queries(self, tag: str) -> None:
         self.spark.removeTag(tag)
+
+    @contextmanager
+    def labelled(self, label: str) -> Iterator[None]:
+        """Names the jobs that this thread starts meanwhile, for Spark's UI and its event log."""
+        is_new = False
+        with suppress(Exception):  # A platform may refuse tags.
+            is_new = label not in self.spark.getTags()
+            self.spark.addTag(label)
+        try:
+            yield
+        finally:
+            if is_new:
+                with suppress(Exception):
+                    self.spark.removeTag(label)
 
     def cancel(self, tag: str) -> None:
         self.spark.interruptTag(tag)

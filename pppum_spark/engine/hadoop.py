@@ -1,5 +1,6 @@
 """Files behind a URI, through the driver's JVM. Spark Connect has no way to these."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +58,19 @@ class HadoopPath:
 
     def exists(self) -> bool:
         return bool(self._system.exists(self._path))
+
+    def can_be_written(self) -> bool:
+        """It asks, and writes nothing. An object store tells only whether the bucket exists."""
+        try:
+            nearest = self._path
+            while not self._system.exists(nearest) and not nearest.isRoot():
+                nearest = nearest.getParent()
+            self._system.access(nearest, self._hadoop.fs.permission.FsAction.WRITE)
+            is_folder = self._system.getFileStatus(nearest).isDirectory()
+        except Exception as error:
+            # A role may have rights below a prefix, and none to look at what lies above it.
+            return not re.search("AccessControlException|UnknownStore|FileNotFound", str(error))
+        return bool(is_folder or nearest.equals(self._path))
 
     def upload(self, file: Path, is_private: bool) -> None:
         """It goes up under a hidden name, so that nobody sees a part of it."""

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -29,7 +28,6 @@ from pppum_spark.system.private_files import clear_abandoned, locked
 
 log = logging.getLogger("pppum")
 _READER_FEATURES = ("columnMapping", "timestampNtz", "deletionVectors")
-_THREE_PARTS = re.compile(r"\w+\.\w+\.(?!csv$|tsv$|parquet$|spmf$|delta$)\w+")
 
 
 class Publisher:
@@ -48,8 +46,6 @@ class Publisher:
         self.receipt = str(found.receipt) if found and self.is_current else receipt.issue(material)
         if found and not self.is_current:
             self._check_replaceable(source)
-        if not target.options.form and _THREE_PARTS.fullmatch(target.location.label):
-            log.warning("--output names a folder here. For a table, add --output-format table.")
         if target.path and target.path.parent.is_dir():
             clear_abandoned(target.path.parent, STAGING_PREFIX)
 
@@ -211,7 +207,7 @@ class Publisher:
             raise PppumError(
                 f"{self.target.location} holds the verified release, but older files could not be "
                 f"purged: {root_cause(error)} Run again with --replace."
-            ) from None
+            ) from error
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -223,7 +219,7 @@ class Publisher:
             raise PppumError(
                 f"Cannot write the release for {self.target.location}: {root_cause(error)} "
                 "Nothing was published. Check free space and permissions, and run again."
-            ) from None
+            ) from error
 
 
 def _move(staged: Path, path: Path) -> None:

@@ -44,6 +44,14 @@ def _hashed(text: str | None) -> str | None:
     return text and hashlib.sha256(f"runs {text}".encode()).hexdigest()[:32]
 
 
+def status_of(report: dict[str, Any]) -> str:
+    if report.get("objections"):
+        return "refused"
+    if report.get("up_to_date"):
+        return "up-to-date"
+    return "published" if report.get("published") else "done"
+
+
 @dataclass
 class Run:
     command: str
@@ -61,13 +69,9 @@ class Run:
 
     @property
     def status(self) -> str:
-        if self.report and self.report["objections"]:
-            return "refused"
-        if self.error:
+        if self.error and not self.report.get("objections"):
             return "refused" if isinstance(self.error, ReleaseRefusedError) else "failed"
-        if self.report.get("up_to_date"):
-            return "up-to-date"
-        return "published" if self.report.get("published") else "done"
+        return status_of(self.report)
 
     def row(self) -> dict[str, Any]:
         copied = ("run_id", "command", "status", "source", "source_version", "output")

@@ -9,12 +9,16 @@ from typing import Any
 import yaml
 
 from pppum_spark.errors import InputError
+from pppum_spark.settings.as_text import option_name
 from pppum_spark.settings.choices import URI, flag_of
 from pppum_spark.system.encodings import decoded
+from pppum_spark.system.private_files import write_private
 
 _LARGEST = 2**20
 _NOTHING = ("", "~", "null")
 _WRITTEN_FILES = ("output", "report", "notice", "edits", "export")
+_READ_FILES = ("input", "prices", "sensitive", "protect", "products", "view", "sanitized")
+_NUMERIC_OPTIONS = ("min-", "max-", "window")  # How their names start.
 # A URI needs a session, which is above this layer. The package supplies this when it is imported.
 read_remote: Callable[[str, Mapping[str, Any]], bytes]
 
@@ -67,10 +71,6 @@ def _resolved(location: Path | str) -> str:
     return local if URI.match(local) else os.path.realpath(Path(local).expanduser())
 
 
-def option_name(written: str) -> str:
-    return "_".join(written.lower().replace("-", " ").split())
-
-
 def _options(mapping: yaml.MappingNode, path: Path | str, in_view: bool = False) -> dict[str, Any]:
     options: dict[str, Any] = {}
     for key, node in mapping.value:
@@ -115,3 +115,48 @@ def _text(node: yaml.Node, path: Path | str) -> str:
             "value, a list of values, or `key: value` pairs."
         )
     return str(node.value)
+
+
+def write_job_file(path: Path | str, options: Mapping[str, Any]) -> None:
+    if URI.match(str(path)):
+        raise InputError(f"{path} is a URI. Save the job file on this machine, and copy it there.")
+    named = {option_name(name): value for name, value in options.items()}
+    _check_is_no_output(path, named)
+    for name in _READ_FILES:
+        given = named.get(name) or []
+        if _resolved(path) in map(_resolved, given if isinstance(given, list) else [given]):
+            raise InputError(f"{path} is the job's {flag_of(name)}. Choose another name.")
+    write_private(Path(path).expanduser(), job_file_text(options))
+
+
+def job_file_text(options: Mapping[str, Any]) -> str:
+    """`options` go by their flags' names, and their values are `as_text`."""
+    return "".join(f"{name}: {on_one_line(name, value)}\n" for name, value in options.items())
+
+
+def on_one_line(option: str, value: Any) -> str:
+    """Quoted wherever YAML would misread it."""
+    needs_escapes = not str(value).isprintable() or "\\" in str(value)
+    in_brackets: str = yaml.safe_dump(
+        [_with_plain_numbers(option, value)],
+        width=2**30,
+        default_style='"' if needs_escapes else None,
+        default_flow_style=True,
+        allow_unicode=True,
+        sort_keys=False,
+    )
+    return in_brackets.strip()[1:-1]
+
+
+def _with_plain_numbers(option: str, value: Any) -> Any:
+    """A threshold needs no quotes where YAML reads the number back exactly."""
+    if isinstance(value, dict):
+        return {name: _with_plain_numbers(name, inner) for name, inner in value.items()}
+    if isinstance(value, list):
+        return [_with_plain_numbers(option, entry) for entry in value]
+    is_threshold = option.startswith(_NUMERIC_OPTIONS) and isinstance(value, str)
+    if is_threshold and re.fullmatch("[0-9.]+", value):
+        number = yaml.safe_load(value)
+        if str(number) == value:
+            return number
+    return value

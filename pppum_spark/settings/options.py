@@ -12,8 +12,10 @@ from typing import Any, Literal, NamedTuple
 
 from pppum_spark.errors import InputError, without_credentials
 from pppum_spark.settings import option_parsers as v
+from pppum_spark.settings.as_text import option_as_text, option_name
 from pppum_spark.settings.choices import FORMATS, INPUT_FORMATS, METHOD_NAMES, PERIOD_UNITS, flag_of
 from pppum_spark.settings.columns import VALUE_ROLES, Columns, fold
+from pppum_spark.settings.job_file import read_job_file, write_job_file
 
 Number = int | float | str | Decimal | Fraction
 Place = str | Path
@@ -67,7 +69,7 @@ def one_of(group: str, choices: Sequence[str], help: str, default: Any = None, *
     return option(group, v.choice(*choices), "|".join(choices), help, default, **more)
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Settings:
     """A job's options. Each is named like its flag, with `_` for `-`.
 
@@ -294,11 +296,34 @@ class Settings:
 
     def __repr__(self) -> str:
         shown = (
-            f"{f.name}={'<hidden>' if f.name in _NEVER_SHOWN else repr(value)}"
+            f"{f.name}={'<hidden>' if f.name in NEVER_SHOWN else repr(value)}"
             for f in fields(self)
             if (value := getattr(self, f.name)) != f.default
         )
         return without_credentials(f"Settings({', '.join(shown)})")
+
+    def __eq__(self, other: object) -> bool:
+        """The number 500 and the text "500" set the same."""
+        return isinstance(other, Settings) and as_text(self) == as_text(other)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(as_text(self)))
+
+    def save(self, path: Place) -> None:
+        """Writes a job file that only you can read. `from_file` gives equal settings back.
+
+        Tables and lists that you pass to a function are no settings, so name their places here.
+
+        Args:
+            path: A file on this machine. An earlier one of that name is replaced.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
+        options = as_text(self)
+        _, problems = read_values({option_name(name): value for name, value in options.items()})
+        raise_all(problems)  # A third has no decimal spelling.
+        write_job_file(path, options)
 
     @classmethod
     def from_file(cls, path: Place, **overrides: Any) -> "Settings":
@@ -312,8 +337,6 @@ class Settings:
         Raises:
             InputError: The file cannot be read, or holds an unknown option or an invalid value.
         """
-        from pppum_spark.settings.job_file import read_job_file
-
         return settings_for(None, overridden(read_job_file(path, overrides), overrides))
 
 
@@ -325,10 +348,12 @@ REQUIRED = {
     "sanitize": ("input", "min_utility", _SECRETS, "output"),
     "evaluate": ("input", "min_utility", _SECRETS, "sanitized"),
     "compare": ("input", "min_utility"),
+    "tid_lists": ("input",),
+    "sensitive_lists": ("input",),
 }
 _ADVICE = {"min_utility": " `pppum profile` suggests one.", "output": " Or add --dry-run."}
 CONFIDENTIAL = ("spark_conf", "delta_jars", "seed")  # These can hold credentials.
-_NEVER_SHOWN = (*CONFIDENTIAL, "sensitive_items")
+NEVER_SHOWN = (*CONFIDENTIAL, "sensitive_items")
 _SUFFIXES = {
     "export": (".csv", ".parquet"),
     "edits": (".csv", ".parquet"),
@@ -340,6 +365,15 @@ _VALUE_OPTIONS = ("unit_price", "amount", "prices")
 _PURGE_OPTIONS = ("purge", "no_purge")
 # These keep something out of a release, so an override must not cancel them.
 ADDING_UP = ("sensitive", "sensitive_items", "protect", "view", "drop", "filter")
+
+
+def as_text(settings: Settings) -> dict[str, Any]:
+    """The options that are set, as a job file names and holds them."""
+    return {
+        flag_of(declared.name).removeprefix("--"): option_as_text(declared.name, value)
+        for declared in fields(settings)
+        if (value := getattr(settings, declared.name)) != declared.default
+    }
 
 
 def overridden(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -378,7 +412,7 @@ def read_values(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
             try:
                 checked[name] = OPTIONS[name].read(value)
             except ValueError as error:
-                is_secret = name in (*_NEVER_SHOWN, "sensitive", "protect")
+                is_secret = name in (*NEVER_SHOWN, "sensitive", "protect")
                 shown = "" if is_secret else f", not {without_credentials(str(value))[:80]!r}"
                 problems.append(f"{flag_of(name)} {error}{shown}.")
     return checked, problems + list(_conflicts(checked))

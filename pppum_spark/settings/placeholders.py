@@ -11,6 +11,8 @@ from pppum_spark.settings import option_parsers
 from pppum_spark.settings.choices import CATALOG_FORMATS
 from pppum_spark.settings.options import Settings
 
+WITH_PLACEHOLDERS = ("input", "filter", "output", "sanitized", "notice", "edits", "report")
+
 
 def day_of(settings: Settings, moment: datetime) -> str:
     """What `{date}` stands for."""

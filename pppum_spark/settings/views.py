@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 from pppum_spark.errors import InputError
 from pppum_spark.settings import option_parsers as v
+from pppum_spark.settings.as_text import option_name
 from pppum_spark.settings.choices import BY_RANK
 from pppum_spark.settings.groups import Tag
-from pppum_spark.settings.job_file import option_name, read_job_file
+from pppum_spark.settings.job_file import read_job_file
 from pppum_spark.settings.options import Settings, read_values
 
 VIEW_OPTIONS = (

@@ -97,3 +97,8 @@ def check_table_name(location: Location) -> None:
 def quoted_table(name: str) -> str:
     """A table name that is safe in SQL."""
     return ".".join(part if part[0] == "`" else f"`{part}`" for part in re.findall(_PART, name))
+
+
+def schema_of(table_name: str) -> str:
+    """All but the last part."""
+    return ".".join(re.findall(_PART, table_name)[:-1])

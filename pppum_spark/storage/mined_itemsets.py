@@ -5,7 +5,6 @@ import json
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from decimal import Decimal
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -50,17 +49,8 @@ def as_arrow(listings: Sequence[Listing], item_names: Names) -> pa.Table:
 def _table(listing: Listing, item_names: Names) -> pa.Table:
     patterns, lifts, where = listing
     found = list(patterns)
-    utilities = [Decimal(plain(pattern.utility)) for pattern in found]
-    table = pa.table(
-        {
-            "items": pa.array([pattern.items for pattern in found], pa.list_(pa.string())),
-            "utility": pa.array(utilities, pa.decimal128(38, patterns.extent.scale)),
-            "support": pa.array([pattern.support for pattern in found], pa.int64()),
-            "min_period": pa.array([pattern.min_period for pattern in found], pa.int64()),
-            "max_period": pa.array([pattern.max_period for pattern in found], pa.int64()),
-            "avg_period": pa.array([float(pattern.avg_period) for pattern in found], pa.float64()),
-        }
-    )
+    items = pa.array(patterns.itemsets, pa.list_(pa.string()))
+    table = patterns.measure_columns().add_column(0, "items", items)
     if item_names:
         names = [names_of(pattern.items, item_names) for pattern in found]
         table = table.append_column("names", pa.array(names, pa.list_(pa.string())))

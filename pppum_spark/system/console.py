@@ -135,3 +135,12 @@ def as_command(*, owns_process: bool) -> Iterator[Console]:
                 yield console
         finally:
             withdraw()
+
+
+def show(text: str, **facts: object) -> None:
+    """Prints a command's outcome. If the log is JSON, it is one such line, with the `facts`."""
+    console = next((handler for handler in log.handlers if isinstance(handler, Console)), None)
+    if console and console.is_structured:
+        summary = {"event": "summary", "message": text, **facts}
+        text = console.format(logging.makeLogRecord({"levelname": "INFO", "facts": summary}))
+    print(text)

@@ -3,7 +3,8 @@
 import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
 
 log = logging.getLogger("pppum")
 
@@ -12,6 +13,7 @@ class Progress:
     def __init__(self) -> None:
         self.seconds: dict[str, float] = {}
         self.gauge: Callable[[], str] = str  # Says how far the current stage is.
+        self.labelled: Callable[[str], AbstractContextManager[Any]] = nullcontext  # By its stage.
 
     @contextmanager
     def __call__(self, stage: str) -> Iterator[list[str]]:
@@ -20,7 +22,8 @@ class Progress:
         extra = {"facts": {"stage": stage, "event": "start"}, "gauge": self.gauge}
         log.debug("%s started", stage, extra=extra)
         started = time.perf_counter()
-        yield remarks
+        with self.labelled(stage):
+            yield remarks
         seconds = round(time.perf_counter() - started, 2)
         self.seconds[stage] = round(self.seconds.get(stage, 0) + seconds, 2)
         facts = {"stage": stage, "event": "end", "seconds": seconds}

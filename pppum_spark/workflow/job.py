@@ -17,14 +17,14 @@ from pppum_spark.publishing.runs import Run
 from pppum_spark.report.document import Report
 from pppum_spark.settings import records, split
 from pppum_spark.settings.groups import ReadOptions, SecretOptions
+from pppum_spark.settings.options import Settings
 from pppum_spark.settings.views import ViewSettings
 from pppum_spark.spark.reading.tags import Products
 from pppum_spark.storage.datasets import Dataset
 from pppum_spark.storage.lists.itemset_lists import distinct, line_numbers
 from pppum_spark.storage.lists.lists import read_itemsets, read_prices
 from pppum_spark.storage.lists.match_items import UserLists
-from pppum_spark.storage.lists.products import check_products, read_products
-from pppum_spark.storage.location import Location
+from pppum_spark.storage.lists.products import check_products, label_of, read_products
 from pppum_spark.storage.source import Source
 from pppum_spark.system.progress import Progress
 from pppum_spark.workflow.policy import Policy
@@ -44,6 +44,7 @@ class Job(Request):
     source: Source
     run: Run
     inputs: Mapping[str, Any]  # By option: a location, or a DataFrame or list in its place.
+    as_given: Settings  # Before {date} and {version} were filled in.
     # These two are set once a job without --method has chosen. Its `settings` have the choices.
     policy: Policy | None = None
     before_choosing: "Job | None" = None
@@ -132,20 +133,23 @@ class Job(Request):
     def products(self) -> ProductList | None:
         """None unless the job has --shuffle or views, or may choose some."""
         may_need_it = self.views or self.is_default or self.settings.shuffle
-        if not (may_need_it and self.settings.products):
+        return self.given_products if may_need_it else None
+
+    @cached_property
+    def given_products(self) -> ProductList | None:
+        if self.inputs["products"] is None:
             return None
+        if self.before_choosing:
+            return self.before_choosing.given_products
         tags = tuple(self.views[0].tags) if self.views else ()
         options = replace(split.read_options(self.settings), tags=tags)
-        location = Location.of(self.settings.products)
-        return ProductList(*read_products(self.scratch, location, options))
+        return ProductList(*read_products(self.scratch, self.inputs["products"], options))
 
     def check_products(self, source: Dataset) -> None:
         """Stops if --products does not fit the source's items."""
-        if not self.settings.products:
-            return
-        location = Location.of(self.settings.products)
-        products, _ = self.products or read_products(self.scratch, location, source.options)
-        check_products(products, str(location), source.index, self.limits.itemsets)
+        if self.given_products:
+            label = label_of(self.inputs["products"])
+            check_products(self.given_products.table, label, source.index, self.limits.itemsets)
 
     @cached_property
     def prices(self) -> Prices | None:

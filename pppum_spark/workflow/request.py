@@ -27,12 +27,16 @@ HANDOVER = ("export", "notice", "edits")  # The files that go with a release.
 _READ = {
     "profile": (*_DATA, "products"),
     "mine": _DATA,
+    "tid_lists": _DATA,
+    "sensitive_lists": (*_DATA, "sensitive"),
     "compare": (*_DATA, *LISTS),
     "sanitize": (*_DATA, *LISTS, "products"),
     "evaluate": (*_DATA, *LISTS, "products", "sanitized"),
 }
 _WRITTEN = {
     "profile": (),
+    "tid_lists": (),
+    "sensitive_lists": (),
     "mine": ("output",),
     "compare": ("report",),
     "sanitize": ("output", "state", "runs", "report", *HANDOVER),
@@ -198,6 +202,19 @@ class Request:
             for named in self.locations
             if named.option in _READ[self.command] and not named.awaits_version
         ]
+
+    @property
+    def locations_written(self) -> list[NamedLocation]:
+        written = (*_WRITTEN[self.command], "scratch")
+        return [named for named in self.locations if named.option in written]
+
+    @property
+    def output_may_be_a_table(self) -> bool:
+        """Whether only the catalog can tell, as for `shared.lines`."""
+        if not self.output_format or self.settings.output_format:
+            return False
+        has_no_suffix_of_ours = self.output_format.name in ("delta", "jsonl")
+        return has_no_suffix_of_ours and Location.of(str(self.settings.output)).names_a_table
 
     def _named(self, option: str, where: str) -> NamedLocation:
         location = Location.of(where)

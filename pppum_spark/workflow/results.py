@@ -3,10 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from statistics import median
 from typing import Any
 
+import pandas as pd
 from pyspark.sql import DataFrame
 
+from pppum_spark.engine.faults import as_our_errors
+from pppum_spark.publishing.runs import status_of
 from pppum_spark.report import html, suggested_views, summary, tables
 from pppum_spark.settings.options import Settings
 
@@ -16,11 +20,14 @@ class Result:
     """What `sanitize` and `evaluate` return.
 
     Attributes:
+        status: `published`, `up-to-date`, or `done` if nothing was to be published, as in the
+            table of runs. A release that `evaluate` rejects is `refused`.
         verified: Whether every secret is hidden and every gate holds.
         metrics: The side effects, by their keys in the report. Empty if the run was up to date.
         report: The JSON report, as a dictionary.
         release: The verified rows, as a DataFrame. None after `evaluate`, and for a CSV release
-            that was up to date.
+            that was up to date. With `append`, it is the whole release as this run left it.
+        delivery: With `append`, the rows that this run added, as a DataFrame.
         edits: A private DataFrame with each edit's key (or position, if there is no key), item,
             `quantity_before` and `quantity_after`.
     """
@@ -28,6 +35,12 @@ class Result:
     report: dict[str, Any]
     release: DataFrame | None = None
     _list_edits: Callable[[], DataFrame] | None = field(default=None, compare=False)
+    _list_delivery: Callable[[], DataFrame] | None = field(default=None, compare=False)
+
+    @cached_property
+    def delivery(self) -> DataFrame | None:
+        with as_our_errors():
+            return self._list_delivery() if self._list_delivery else None
 
     @cached_property
     def edits(self) -> DataFrame | None:
@@ -35,7 +48,12 @@ class Result:
 
         It is None after `evaluate`, and if the release was up to date. It leaves out a shuffle.
         """
-        return self._list_edits() if self._list_edits else None
+        with as_our_errors():
+            return self._list_edits() if self._list_edits else None
+
+    @property
+    def status(self) -> str:
+        return status_of(self.report)
 
     @property
     def verified(self) -> bool:
@@ -77,9 +95,19 @@ class Comparison:
 
     Attributes:
         report: The JSON report, as a dictionary. Its `trials` have each method's side effects.
+        table: A pandas DataFrame with a row for each trial: its `sweep`, `level` and `method`, its
+            median `seconds`, and its metrics.
     """
 
     report: dict[str, Any]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        rows = []
+        for trial in self.report["trials"]:
+            labels = {name: trial[name] for name in ("sweep", "level", "method")}
+            rows.append(labels | {"seconds": median(trial["seconds"])} | trial["metrics"])
+        return pd.DataFrame(rows)
 
     def __repr__(self) -> str:
         return tables.comparison(self.report)

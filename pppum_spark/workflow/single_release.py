@@ -3,8 +3,6 @@
 import logging
 from dataclasses import replace
 
-from pyspark.sql import DataFrame
-
 from pppum_spark.core.evaluation.exact_totals import ExactTotals
 from pppum_spark.errors import ReleaseRefusedError
 from pppum_spark.publishing.publish import Publisher
@@ -69,13 +67,14 @@ class SingleRelease:
                 safeguards.warn_of_replacing(self.publisher, candidate.staged)
             self.publisher.publish(candidate.staged)
 
-    def released(self, candidate: Candidate) -> DataFrame | None:
+    def with_rows(self, result: Result, candidate: Candidate) -> Result:
         scratch = self._job.scratch
         data = candidate.release.released
         if self.publisher is None:
-            return scratch.outliving(data.as_table().stored.frame())
+            return replace(result, release=scratch.outliving(data.as_table().stored.frame()))
         target = self.publisher.target
-        return target.format.published(scratch.spark, target.location, data)
+        rows = target.format.published(scratch.spark, target.location, data)
+        return replace(result, release=rows)
 
 
 def materials(job: Job) -> list[bytes]:

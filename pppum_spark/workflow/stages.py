@@ -161,8 +161,8 @@ class Destination(Protocol):
 
     def commit(self, candidate: Candidate, files: Handover) -> None: ...
 
-    def released(self, candidate: Candidate) -> DataFrame | None:
-        """The rows for the caller, after any commit."""
+    def with_rows(self, result: Result, candidate: Candidate) -> Result:
+        """Adds the rows for the caller, after any commit."""
 
 
 class Prepared(NamedTuple):

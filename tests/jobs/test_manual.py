@@ -206,6 +206,8 @@ def test_the_databricks_notebook_runs_with_stand_ins_for_its_widgets(spark, sale
     runpy.run_path(str(ROOT / "notebooks/databricks.py"), provided)
     assert "Verified" in shown[-1]
     assert spark.table("widget_release").count() > 0
+    saved = pppum_spark.Settings.from_file("job.yaml")
+    assert pppum_spark.sanitize(saved).status == "up-to-date"
 
 
 def read_until_closed(screen):

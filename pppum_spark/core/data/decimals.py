@@ -31,6 +31,10 @@ def decimals_that_fit(total: float) -> int:
     return max((d for d in range(MAX_SCALE + 1) if total * 1.001 * 10**d < UNBOUNDED), default=-1)
 
 
+def decimal_type(scale: int) -> pa.DataType:
+    return pa.decimal128(38, scale)
+
+
 class Scaled(NamedTuple):
     """An array of exact numbers, each equal to `units / 10 ** scale`."""
 
@@ -45,6 +49,9 @@ class Scaled(NamedTuple):
         if scale > MAX_SCALE or int(np.abs(self.units).max(initial=0)) * factor >= UNBOUNDED:
             raise overflow()
         return self.units * factor
+
+    def as_decimals(self) -> pa.Array:
+        return pa.array(self.units).cast(decimal_type(0)).view(decimal_type(self.scale))
 
     def times(self, other: "Scaled") -> "Scaled":
         if np.abs(self.units * other.units.astype(np.float64)).max(initial=0) >= UNBOUNDED:

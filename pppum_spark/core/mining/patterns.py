@@ -7,8 +7,10 @@ from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
+import pyarrow as pa
 
 from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.decimals import Scaled
 from pppum_spark.core.data.jit import Flags, Ints
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import Itemset
@@ -76,6 +78,20 @@ class Patterns:
         """Sorts by falling utility. Ties go by the items, so the order is reproducible."""
         utility = self.measures[:, m.UTILITY].tolist()
         return self.take(sorted(range(len(self)), key=lambda k: (-utility[k], self.itemsets[k])))
+
+    def measure_columns(self) -> pa.Table:
+        """As users see them."""
+        support = self.measures[:, m.SUPPORT]
+        utility = Scaled(ints(self.measures[:, m.UTILITY]), self.extent.scale)
+        return pa.table(
+            {
+                "utility": utility.as_decimals(),
+                "support": support,
+                "min_period": pa.array(self.measures[:, m.MIN_GAP], mask=support < 2),
+                "max_period": m.max_periods(self.measures, self.extent.span),
+                "avg_period": self.extent.span / (support + 1),
+            }
+        )
 
 
 class Minable(Protocol):

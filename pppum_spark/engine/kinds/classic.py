@@ -1,7 +1,8 @@
 """Spark with its driver beside this process: on a cluster, or on this machine alone."""
 
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pyspark.sql import DataFrame, SparkSession
@@ -13,6 +14,7 @@ from pppum_spark.engine.jars import delta_package
 from pppum_spark.engine.session import DELTA_SETTINGS, Needs, start_local
 from pppum_spark.errors import InputError
 
+_DESCRIPTION = "spark.job.description"
 _WITH_PERMISSIONS = ("hdfs:", "webhdfs:", "swebhdfs:", "viewfs:")  # Object stores have none.
 
 
@@ -65,6 +67,17 @@ class Cluster(Engine):
 
     def untag_queries(self, tag: str) -> None:
         self.spark.sparkContext.removeJobTag(tag)
+
+    @contextmanager
+    def labelled(self, label: str) -> Iterator[None]:
+        context = self.spark.sparkContext
+        callers = context.getLocalProperty(_DESCRIPTION)
+        context.setLocalProperty(_DESCRIPTION, label)
+        try:
+            yield
+        finally:
+            with suppress(Exception):  # A session that has died has its own error.
+                context.setLocalProperty(_DESCRIPTION, callers)  # type: ignore[arg-type]
 
     def cancel(self, tag: str) -> None:
         self.spark.sparkContext.cancelJobsWithTag(tag)

@@ -77,14 +77,17 @@ class Appender(Publisher):
     def schema(self) -> StructType | None:
         return self._table.rows().schema if self._found else None
 
+    def latest_rows(self) -> DataFrame:
+        """Pinned to this version. Upkeep makes older ones unreadable."""
+        (latest,) = self._table.history(1)
+        return self.target.format.frame(self._spark, self.target.location, latest.version)
+
     def delivered(self, offered: TableData) -> DataFrame | None:
         """The release so far, with its columns in the order of the offered rows."""
         if not self._found:
             return None
         target, wanted = self.target, typed_frame(offered.stored)
-        # Upkeep makes older versions unreadable, and the latest has the same rows.
-        (latest,) = self._table.history(1)
-        rows = target.format.frame(self._spark, target.location, latest.version)
+        rows = self.latest_rows()
         old, new = ({name.lower(): kind for name, kind in f.dtypes} for f in (rows, wanted))
         differences = [
             f"{name!r} is {old.get(name, 'missing')} there and {new.get(name, 'missing')} here"

@@ -232,7 +232,7 @@ class State:
             raise PppumError(
                 f"Cannot write --state {table.location}: {root_cause(error)} Check free space and "
                 "permissions, and run again."
-            ) from None
+            ) from error
         if self._holder_of(record.sequence) != record.as_text():
             raise self._appender.outrun()
 

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from pyspark.sql import DataFrame
 
-from pppum_spark.core.data.arrays import ints
+from pppum_spark.core.data.arrays import ints, row_of_each
 from pppum_spark.core.data.chunk import Arrays, unpack
+from pppum_spark.core.data.decimals import Scaled, decimal_type
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import Itemset, Itemsets
 from pppum_spark.core.mining.patterns import Patterns
@@ -26,6 +28,8 @@ from pppum_spark.core.model.sensitive_lists import (
 from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.spark.planned_edits import PIECE, PlannedEdits, pieces_of
 from pppum_spark.spark.transactions import OrderedTransactions, Placed
+
+_ITEMS = pa.list_(pa.string())
 
 
 class Collected(NamedTuple):
@@ -48,6 +52,7 @@ class Lists:
     ) -> None:
         """`counted` measures the sensitive itemsets and each of their items."""
         self._scope = Scope(Itemsets.numbered(sensitive, names), len(names), wide)
+        self._secrets = sensitive
         self._names = names
         self._name_array = pa.array(names, pa.string())
         self._unit = unit
@@ -85,6 +90,46 @@ class Lists:
         in_one_task = transactions.packed(self._lists_by_chunk).repartition(1)
         stored_edits = transactions.scratch.store(map_batches(in_one_task, run, **PIECE))
         return PlannedEdits.stored([stored_edits])
+
+    def as_frames(self, transactions: OrderedTransactions) -> tuple[DataFrame, DataFrame]:
+        """The SISL and the SIL for a user. Each chunk's rows stay on its executor."""
+        scale = self._extent.scale
+        quantity_scale = transactions.layout.quantity_scale
+
+        def by_chunk(chunks: Iterable[Placed]) -> Iterator[Collected]:
+            return (self._joined([dict(arrays)]) for _, arrays in self._lists_by_chunk(chunks))
+
+        def sisl_rows(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
+            for lists in by_chunk(chunks):
+                held = lists.sisl.occurrences
+                yield {
+                    "items": pa.array(self._secrets, _ITEMS).take(row_of_each(held.start)),
+                    "position": lists.sil.cells.position[held.row],
+                    "utility": Scaled(held.utility, scale).as_decimals(),
+                }
+
+        def sil_rows(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
+            for sil in (lists.sil for lists in by_chunk(chunks)):
+                yield {
+                    "position": sil.cells.position[sil.row],
+                    "item": self._name_array.take(sil.cells.item),
+                    "quantity": Scaled(sil.quantity, quantity_scale).as_decimals(),
+                    "utility": Scaled(sil.cells.value, scale).as_decimals(),
+                    "max_period": sil.max_period[sil.cells.item],
+                }
+
+        sisl = transactions.map(
+            sisl_rows, items=_ITEMS, position=pa.int64(), utility=decimal_type(scale)
+        )
+        sil = transactions.map(
+            sil_rows,
+            position=pa.int64(),
+            item=pa.string(),
+            quantity=decimal_type(quantity_scale),
+            utility=decimal_type(scale),
+            max_period=pa.int64(),
+        )
+        return sisl, sil
 
     def _lists_by_chunk(self, chunks: Iterable[Placed]) -> Iterator[tuple[int, Arrays]]:
         for chunk in chunks:

@@ -1,6 +1,7 @@
 """The table of products, whose columns views may use."""
 
 from dataclasses import replace
+from pathlib import Path
 
 from pyspark.sql import functions as F
 
@@ -19,19 +20,31 @@ from pppum_spark.storage.formats.detect import input_format
 from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.lists.match_products import check_products_match
 from pppum_spark.storage.location import Location
+from pppum_spark.storage.source import Data
 
 
-def read_products(scratch: Scratch, place: Location, options: ReadOptions) -> tuple[Products, int]:
-    """Also returns a number that changes with its content."""
-    form, item = format_of(input_format(scratch.spark, place, True)), options.columns.item[:1]
+def label_of(given: Data) -> str:
+    return str(given) if isinstance(given, str | Path) else "(the given table)"
+
+
+def _opened(scratch: Scratch, given: Data, options: ReadOptions) -> Table:
+    if not isinstance(given, str | Path):
+        return Table.of(given, Origin("The table of products"))
+    place = Location.of(given)
+    form = format_of(input_format(scratch.spark, place, True))
     if form.is_typed:
-        table = Table.of(form.frame(scratch.spark, place), Origin(str(place)))
-    else:
-        wanted = Columns(item=(*item, *options.tag_columns))
-        found = form.read(ReadTask(scratch, place, ReadOptions(wanted), None))
-        if not isinstance(found, Table):
-            raise InputError(f"--products {place} is no table. Give it a row for each item.")
-        table = found
+        return Table.of(form.frame(scratch.spark, place), Origin(str(place)))
+    wanted = Columns(item=(*options.columns.item[:1], *options.tag_columns))
+    found = form.read(ReadTask(scratch, place, ReadOptions(wanted), None))
+    if not isinstance(found, Table):
+        raise InputError(f"--products {place} is no table. Give it a row for each item.")
+    return found
+
+
+def read_products(scratch: Scratch, given: Data, options: ReadOptions) -> tuple[Products, int]:
+    """Also returns a number that changes with its content."""
+    item = options.columns.item[:1]
+    table = _opened(scratch, given, options)
     table = replace(table, rows=scratch.hold(table.rows))
     key = next((column for name in item for column in table.find(name)), table.columns[0])
     cells = F.to_json(F.struct(F.lit(0), *(c for c in table.columns if c != key)))
@@ -42,7 +55,7 @@ def read_products(scratch: Scratch, place: Location, options: ReadOptions) -> tu
     ((twice, stamp),) = sides.agg(differs, F.sum(F.xxhash64("item", "one") % 2**31)).collect()
     if twice is not None:
         raise InputError(
-            f"--products {place} has two rows for item {twice!r} that differ. Keep one."
+            f"--products {label_of(given)} has two rows for item {twice!r} that differ. Keep one."
         )
     return Products(table, key), int(stamp or 0)
 

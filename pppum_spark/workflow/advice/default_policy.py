@@ -12,18 +12,22 @@ from pppum_spark.errors import InputError
 from pppum_spark.settings import split
 from pppum_spark.settings.options import Settings
 from pppum_spark.spark.reading.lines import lines_of
+from pppum_spark.spark.reading.table import Table
 from pppum_spark.storage.datasets import Dataset, TableData
-from pppum_spark.storage.lists.products import read_products
-from pppum_spark.storage.location import Location
 from pppum_spark.workflow.advice.columns import category_column
 from pppum_spark.workflow.advice.pools import BasketCounts, obvious_pools, without_telling_totals
 from pppum_spark.workflow.advice.repairs import find_repairs
+from pppum_spark.workflow.job import ProductList
 from pppum_spark.workflow.ordinary_lifts import OrdinaryLifts
 from pppum_spark.workflow.policy import Policy
 
 
 def default_policy(
-    settings: Settings, source: Dataset, columns: StoreAndCustomer, secrets: Secrets
+    settings: Settings,
+    source: Dataset,
+    columns: StoreAndCustomer,
+    secrets: Secrets,
+    products: ProductList | None,
 ) -> Policy:
     """Without the repairs. For secrets of several items, `source` must be read `with_factors`."""
     index = source.index
@@ -37,7 +41,7 @@ def default_policy(
         lifts.floor,
         store=columns.store,
         customer=columns.customer,
-        category=_category_name(settings, source),
+        category=_category_name(settings, source, products),
         value=float(index.extent.amount(index.extent.total)),
         positions=index.extent.span,
         transactions=index.transactions,
@@ -95,16 +99,14 @@ def without_moves(policy: Policy, source: TableData, why: str, may_drop: bool = 
     )
 
 
-def _category_name(settings: Settings, source: Dataset) -> str | None:
+def _category_name(settings: Settings, source: Dataset, products: ProductList | None) -> str | None:
     """The name of the column that has the items' categories, in the source or in --products."""
     scratch = source.index.scratch
-    tables = []
+    tables: list[tuple[Table, str]] = []
     if isinstance(source, TableData):
         tables.append((source.table, source.reading.roles.item))
-    if settings.products:
-        location = Location.of(settings.products)
-        products, _ = read_products(scratch, location, split.read_options(settings))
-        tables.append((products.table, products.key))
+    if products:
+        tables.append(products.table)
     dropped = split.listed(settings, "drop")
     for table, item_column in tables:
         if column := category_column(scratch, table, item_column, dropped):

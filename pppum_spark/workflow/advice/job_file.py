@@ -1,15 +1,13 @@
 """Writes advice as a job file or as a command."""
 
-import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
-import yaml
-
 from pppum_spark.settings import option_parsers
 from pppum_spark.settings.choices import flag_of
+from pppum_spark.settings.job_file import on_one_line
 from pppum_spark.settings.options import OPTIONS, Settings
 from pppum_spark.workflow.policy import Choice
 
@@ -19,10 +17,9 @@ _REVIEW_HEADING = (
     "## It also chooses what follows. To fix or change a choice, remove its first `#`.",
 )
 _GROUPS_TO_REPEAT = ("input", "text", "thresholds", "limits")
-_NUMERIC_OPTIONS = ("min-", "max-", "window")  # How their names start.
 
 
-def options_to_repeat(settings: Settings) -> dict[str, str | bool]:
+def _options_to_repeat(settings: Settings) -> dict[str, str | bool]:
     """What a later command needs to read the same table with the same thresholds."""
     options: dict[str, str | bool] = {}
     for field in fields(settings):
@@ -43,7 +40,7 @@ def _as_typed(value: Any) -> str | bool:
 
 def command_for(settings: Settings) -> str:
     words = ["pppum", "mine"]
-    for name, value in options_to_repeat(settings).items():
+    for name, value in _options_to_repeat(settings).items():
         if not isinstance(value, str):
             words.append(f"--{name}")
         elif value.startswith("-"):
@@ -51,6 +48,15 @@ def command_for(settings: Settings) -> str:
         else:
             words += [f"--{name}", value]
     return shlex.join(words)
+
+
+def as_choices(options: Mapping[str, Any]) -> list[Choice]:
+    """Each view is a choice of its own."""
+    return [
+        Choice(option, entry)
+        for option, value in options.items()
+        for entry in (value if option == "view" else [value])
+    ]
 
 
 def commented(choices: Sequence[Choice], for_review: Sequence[Choice] = ()) -> str:
@@ -68,7 +74,7 @@ def _lines(choices: Sequence[Choice]) -> list[str]:
     started_lists = set()
     for choice in choices:
         option = choice.option
-        value = _on_one_line(_with_plain_numbers(option, choice.value))
+        value = on_one_line(option, choice.value)
         if option == "view":
             if option not in started_lists:
                 started_lists.add(option)
@@ -84,29 +90,3 @@ def _lines(choices: Sequence[Choice]) -> list[str]:
 def _with_comment(line: str, comment: str) -> str:
     comment = " ".join(comment.split())
     return f"{line:<{_COMMENT_COLUMN - 2}}  # {comment[:1].upper()}{comment[1:]}"
-
-
-def _on_one_line(value: Any) -> str:
-    """Quoted wherever YAML would misread it."""
-    needs_escapes = isinstance(value, str) and not value.isprintable()
-    in_brackets: str = yaml.safe_dump(
-        [value],
-        width=2**30,
-        default_style='"' if needs_escapes else None,
-        default_flow_style=True,
-        allow_unicode=True,
-        sort_keys=False,
-    )
-    return in_brackets.strip()[1:-1]
-
-
-def _with_plain_numbers(option: str, value: Any) -> Any:
-    """A threshold needs no quotes where YAML reads the number back exactly."""
-    if isinstance(value, dict):
-        return {name: _with_plain_numbers(name, inner) for name, inner in value.items()}
-    is_threshold = option.startswith(_NUMERIC_OPTIONS) and isinstance(value, str)
-    if is_threshold and re.fullmatch("[0-9.]+", value):
-        number = yaml.safe_load(value)
-        if str(number) == value:
-            return number
-    return value

@@ -3,6 +3,7 @@
 import logging
 import shlex
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -10,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 from pyspark.sql import functions as F
 
 from pppum_spark.core.data.decimals import plain
@@ -24,13 +24,15 @@ from pppum_spark.errors import InputError
 from pppum_spark.report import document, exposure
 from pppum_spark.settings import records, split
 from pppum_spark.settings.choices import flag_of
-from pppum_spark.settings.options import Settings
+from pppum_spark.settings.job_file import job_file_text
+from pppum_spark.settings.options import NEVER_SHOWN, Settings, as_text
+from pppum_spark.settings.placeholders import WITH_PLACEHOLDERS
 from pppum_spark.spark import overview
 from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.spark.mining.mine import mine
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.system.private_files import write_private
-from pppum_spark.workflow.advice.job_file import command_for, commented, options_to_repeat
+from pppum_spark.workflow.advice.job_file import as_choices, command_for, commented
 from pppum_spark.workflow.advice.profit_columns import point_to_profit
 from pppum_spark.workflow.advice.recommend import recommended
 from pppum_spark.workflow.job import Job
@@ -67,18 +69,18 @@ def profile(job: Job, source: Dataset) -> tuple[Settings, document.Report]:
         remarks.append(f"{len(phuis):,} periodic high-utility itemsets")
     advised = _with_thresholds(settings, thresholds)
 
-    options = options_to_repeat(advised)
+    advised = replace(advised, **_as_given(job.as_given))
+
+    lines: list[Choice] = []
+    for_review = None
     if settings.recommend:
         with job.progress("recommend"):
-            recommendation = recommended(advised, source)
-        repeated = [Choice(name, value) for name, value in options.items()]
-        job_file = commented([*repeated, *recommendation.lines], recommendation.comments)
-        details["recommended_job"] = job_file
-        advised = recommendation.applied_to(advised)
-    else:
-        job_file = yaml.safe_dump(options, sort_keys=False, allow_unicode=True)
+            lines, for_review = recommended(advised, source, job.given_products)
+        details["recommended_job"] = _job_file(advised, lines, for_review, without=NEVER_SHOWN)
     if settings.save_config:
-        write_private(Path(settings.save_config).expanduser(), job_file)
+        content = _job_file(advised, lines, for_review)
+        write_private(Path(settings.save_config).expanduser(), content)
+    advised = replace(advised, **{choice.name: choice.value for choice in lines})
 
     details |= {
         "phuis": len(phuis),
@@ -87,6 +89,26 @@ def profile(job: Job, source: Dataset) -> tuple[Settings, document.Report]:
         "next_command": _next_command(settings, advised),
     }
     return advised, document.study(job.run, records.recorded(advised), index, details)
+
+
+def _as_given(given: Settings) -> dict[str, Any]:
+    """A later run must fill in its own `{date}` and `{version}`, and may record itself."""
+    return {name: getattr(given, name) for name in (*WITH_PLACEHOLDERS, "runs")}
+
+
+def _job_file(
+    settings: Settings,
+    recommended_lines: Sequence[Choice],
+    for_review: Sequence[Choice] | None,
+    without: Sequence[str] = (),
+) -> str:
+    """It leaves out --date, which would hold a nightly job at that day."""
+    replaced = [choice.name for choice in recommended_lines]
+    left_out = {flag_of(name).removeprefix("--") for name in ("date", *without, *replaced)}
+    options = {name: value for name, value in as_text(settings).items() if name not in left_out}
+    if for_review is None:
+        return job_file_text(options)
+    return commented([*as_choices(options), *recommended_lines], for_review)
 
 
 def _measure_items(source: Dataset) -> tuple[Patterns, int]:
@@ -143,7 +165,7 @@ def _next_command(settings: Settings, advised: Settings) -> str:
     if settings.recommend and settings.save_config:
         job_file = shlex.quote(str(settings.save_config))
         return f"pppum mine --config {job_file} --min-lift 1 --output patterns.csv"
-    return command_for(advised)
+    return command_for(replace(advised, input=settings.input, filter=settings.filter))
 
 
 def _spreads(source: Dataset, items: Patterns) -> dict[str, dict[str, Any]]:

@@ -1,6 +1,5 @@
 """`profile --recommend`: a job file, which shows for review what the job will choose itself."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 from pppum_spark.core.model.secrets import Secrets
@@ -10,6 +9,7 @@ from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.storage.portable import portable
 from pppum_spark.workflow.advice.default_policy import default_policy, with_repairs
 from pppum_spark.workflow.advice.stores_and_customers import store_and_customer
+from pppum_spark.workflow.job import ProductList
 from pppum_spark.workflow.policy import Choice
 
 _SETTLED_IN_THE_RUN = ("method", "move-within")  # They depend on the secrets.
@@ -19,32 +19,23 @@ class Recommendation(NamedTuple):
     lines: list[Choice]  # What the job would not do unasked.
     comments: list[Choice]
 
-    def applied_to(self, settings: Settings) -> Settings:
-        return replace(settings, **{choice.name: choice.value for choice in self.lines})
 
-
-def recommended(settings: Settings, source: Dataset) -> Recommendation:
+def recommended(
+    settings: Settings, source: Dataset, products: ProductList | None
+) -> Recommendation:
     """`settings` have the advised thresholds."""
     columns = store_and_customer(source)
     no_secrets_yet = Secrets([], split.thresholds_of(settings))
-    policy = default_policy(settings, source, columns, no_secrets_yet)
+    policy = default_policy(settings, source, columns, no_secrets_yet, products)
     as_released = portable(source) if isinstance(source, TableData) else source
     policy = with_repairs(policy, as_released, may_drop=True)
     choices = [*policy.options(settings), *policy.view_choices(policy.applied_to(settings))]
 
     lines = [choice for choice in choices if choice.option == "drop"]
-    stated = {choice.name for choice in lines}
-    for name in ("drop", "keep", "accept_leak", "rescale", "renumber", "recompute"):
-        if name not in stated and (names := split.listed(settings, name)):
-            lines.append(Choice(name.replace("_", "-"), list(names)))
     lines.append(Choice("portable", True, "any Delta or Parquet reader opens the release"))
-    if settings.window and source.keyed():
+    if settings.window and source.keyed() and not settings.replace:
         state = str(settings.state or "private/state")
         lines.append(Choice("append", True, "sends each transaction once"))
         lines.append(Choice("state", state, "what was sent; keep it private"))
-    if settings.products:
-        lines.append(
-            Choice("products", str(settings.products), "each item's category; not released")
-        )
     comments = [x for x in choices if x.option not in ("drop", *_SETTLED_IN_THE_RUN)]
     return Recommendation(lines, comments)

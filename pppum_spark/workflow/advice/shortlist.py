@@ -4,12 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from pppum_spark.settings import split
 from pppum_spark.spark.reading.categories import cells_by_item, label_columns
 from pppum_spark.spark.reading.table import Table
 from pppum_spark.storage.datasets import Dataset, TableData
-from pppum_spark.storage.lists.products import read_products
-from pppum_spark.storage.location import Location
 from pppum_spark.workflow.advice import columns
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.obvious_views import grouped_by, sliced_by
@@ -62,10 +59,8 @@ class Shortlist:
 
     def add_products(self, source: Dataset, released_items: Sequence[str]) -> None:
         job = self.job
-        assert job.settings.products
-        location = Location.of(job.settings.products)
-        options = split.read_options(job.settings)
-        (table, item_column), _ = job.products or read_products(job.scratch, location, options)
+        assert job.given_products
+        table, item_column = job.given_products.table
         labels = [column for column in label_columns(table) if column != item_column]
         if isinstance(source, TableData):  # Of a column that both tables have, the sales' counts.
             labels = [column for column in labels if not source.table.find(table.name_of(column))]

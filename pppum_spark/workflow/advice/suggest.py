@@ -27,7 +27,7 @@ from pppum_spark.workflow.stages import MinedSource
 def suggest(job: Job, source: MinedSource, release: Dataset) -> Report:
     """What the report's audit says of the views that the job lacks."""
     have_columns = isinstance(source.data, TableData) and isinstance(release, TableData)
-    if not (have_columns or job.settings.products):
+    if not (have_columns or job.given_products):
         return suggested_views.skipped("the format has no columns")
     if not (release.index.lines and (source.secrets.listed or source.secrets.items)):
         return suggested_views.skipped("there is no line, or the job itself has no secret")
@@ -49,7 +49,7 @@ def _check_obvious_views(job: Job, source: MinedSource, release: Dataset) -> Rep
         shortlist.add_release(source.data, release, secret_items)
         release = _with_view_columns(release, shortlist)
     index = release.index
-    if job.settings.products:
+    if job.given_products:
         shortlist.add_products(
             source.data, [*source.items, *item_names(index, job.limits.itemsets)]
         )

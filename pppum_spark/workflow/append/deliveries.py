@@ -91,7 +91,8 @@ class Deliveries:
         if not appender.is_started:
             return Result(job.run.report)
         job.run.report |= document.release_of(appender)
-        return Result(job.run.report, appender.target.rows(job.scratch.spark))
+        result = Result(job.run.report)
+        return result if job.is_only_job else self.with_rows(result, None)
 
     def accept(self, rows: SourceRows, source: MinedSource) -> SourceRows | None:
         # The same list may have come to mean other secrets.
@@ -131,8 +132,17 @@ class Deliveries:
             commit(self._job, self._state, self._new_rows, self._context, candidate, files)
         self._exports.write_missing()
 
-    def released(self, candidate: Candidate) -> DataFrame | None:
-        return self._state.appender.target.rows(self._job.scratch.spark)
+    def with_rows(self, result: Result, candidate: Candidate | None) -> Result:
+        if not self._job.output.publishes and not self._state.appender.is_started:
+            return result
+        release = self._state.appender.latest_rows()
+
+        def delivery() -> DataFrame:
+            if candidate and candidate.staged and result.status == "published":
+                return self._exports.rows_of(self._state.table.deliveries()[-1].sequence, release)
+            return release.limit(0)
+
+        return replace(result, release=release, _list_delivery=delivery)
 
     def _counts(self, edited: int) -> Report:
         new_rows = self._new_rows

@@ -53,12 +53,13 @@ class Exports:
             if not location or single_files.exists(self.job.scratch.spark, location):
                 continue
             try:
-                single_files.write(self._rows_of(sequence), location, is_private=False)
+                rows = self.rows_of(sequence, self.state.appender.latest_rows())
+                single_files.write(rows, location, is_private=False)
             except Exception as error:
                 raise PppumError(
                     f"Delivery {number} is in the release, but {location} could not be written: "
                     f"{root_cause(error)} The next run writes it."
-                ) from None
+                ) from error
             log.info("Exported delivery %d to %s.", number, location)
 
     @property
@@ -72,14 +73,12 @@ class Exports:
             return None
         return Location.of(name.replace("{delivery}", str(number)).replace("{date}", date or ""))
 
-    def _rows_of(self, sequence: int) -> DataFrame:
+    def rows_of(self, sequence: int, release: DataFrame) -> DataFrame:
         """The release's rows of the delivery that the state records under this number."""
         data = self.source.released
         scratch = self.job.scratch
         state_rows = self.state.table.ledger()
-        release = self.state.appender.target.rows(scratch.spark)
         assert state_rows is not None
-        assert release is not None
         keys = state_rows.where((F.col("sequence") == sequence) & F.col("hashes").isNotNull())
         ((count, least),) = keys.agg(F.count("key"), sent_rows.least_of_all(data)).collect()
 

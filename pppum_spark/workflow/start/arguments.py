@@ -12,7 +12,12 @@ from pppum_spark.errors import InputError
 from pppum_spark.settings.options import Settings
 
 # The options that take a table, each with the name of its argument.
-_TABLE_ARGUMENTS = {"input": "data", "prices": "prices", "sanitized": "sanitized"}
+_TABLE_ARGUMENTS = {
+    "input": "data",
+    "prices": "prices",
+    "products": "products",
+    "sanitized": "sanitized",
+}
 
 
 def checked(settings: object) -> Settings:
@@ -30,22 +35,28 @@ def check_tables(given: dict[str, Any]) -> None:
         is_table = hasattr(value, "sparkSession") or _is_local(value)
         if value is not None and not is_table and not isinstance(value, str | Path):
             raise InputError(
-                f"`{argument}` must be a Spark, pandas or Arrow table, or a place, not "
+                f"`{argument}` must be a Spark, pandas, Polars or Arrow table, or a place, not "
                 f"{type(value).__name__}. Check the order of the arguments."
             )
 
 
 def _is_local(value: object) -> bool:
-    return isinstance(value, pd.DataFrame | pa.Table | pa.RecordBatch)
+    is_stream = hasattr(value, "__arrow_c_stream__") and not hasattr(value, "sparkSession")
+    return is_stream or isinstance(value, pd.DataFrame | pa.Table | pa.RecordBatch)
 
 
 def on_spark(scratch: Scratch, value: Any) -> Any:
-    """A pandas or Arrow table as a DataFrame, and anything else as it is."""
+    """A table of this process as a DataFrame, and anything else as it is."""
     if not _is_local(value):
         return value
     if isinstance(value, pd.DataFrame):
         has_named_index = any(value.index.names)
         value = _from_pandas(value.reset_index() if has_named_index else value)
+    elif not isinstance(value, pa.Table | pa.RecordBatch):
+        try:
+            value = pa.RecordBatchReader.from_stream(value).read_all()
+        except pa.ArrowInvalid:  # A single column has the interface too. It may be a list.
+            return value
     return sent_in_order(scratch, pa.table(value.columns, names=value.schema.names))
 
 

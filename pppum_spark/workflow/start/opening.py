@@ -9,6 +9,7 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from pppum_spark.engine.choose import engine_of
+from pppum_spark.engine.faults import as_our_errors
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.engine.shuffle_tasks import following_the_data
 from pppum_spark.engine.transport import relayed_errors
@@ -35,7 +36,7 @@ from pppum_spark.workflow.append.refusals import window_problems
 from pppum_spark.workflow.discretion import keeping_secrets
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.request import LISTS, Request
-from pppum_spark.workflow.start import arguments, cluster
+from pppum_spark.workflow.start import arguments, cluster, places
 from pppum_spark.workflow.start.basket_source import fitted_to_source
 from pppum_spark.workflow.start.preflight import check_paths, name_problems
 from pppum_spark.workflow.start.startup import session_for
@@ -50,9 +51,10 @@ def running(
     **given: Any,
 ) -> Iterator[Job]:
     """Opens a job. `given` has, by option, locations or tables that are arguments."""
-    with ending_on_signals():
+    with ending_on_signals(), as_our_errors():
         run = Run(command)
-        settings, in_memory = _with_arguments(command, arguments.checked(settings), given, run)
+        as_given, in_memory = _with_arguments(arguments.checked(settings), given)
+        settings = _for_this_run(as_given, in_memory, run)
         request = Request(command, settings, is_only_job=is_only_job)
         _check_without_a_session(request, in_memory)
 
@@ -60,13 +62,23 @@ def running(
         engine = engine_of(spark)
         cluster.check_session(engine, request)
         run.progress.gauge = engine.running_tasks
+        run.progress.labelled = lambda stage: engine.labelled(f"pppum {run.run_id} {stage}")
         run.source = without_credentials(str(settings.input)) if settings.input else None
         run.table = Location.of(settings.runs) if settings.runs else None
         cores = settings.parallelism or engine.parallelism()
-        with following_the_data(spark, cores), recorded(run, spark), cluster.missing_jars():
+        with (
+            run.progress.labelled(command),
+            following_the_data(spark, cores),
+            recorded(run, spark),
+            cluster.missing_jars(),
+        ):
+            if places.output_is_a_table(request, engine):
+                as_table = replace(as_given, output_format="table")
+                request = replace(request, settings=_for_this_run(as_table, in_memory, run))
             cluster.check_cluster(engine, request)
             source = _pinned(spark, request, in_memory.get("input"))
             request = _with_source(request, source, spark, run)
+            places.check(request, engine, run)
             with relayed_errors(), _scratch(request, spark) as scratch:
                 cluster.check_writing(request, scratch)
                 on_spark = {
@@ -81,6 +93,7 @@ def running(
                     source,
                     run,
                     inputs,
+                    as_given,
                     is_only_job=is_only_job,
                     has_delivered_cost=_has_delivered_cost(request, spark),
                 )
@@ -89,25 +102,27 @@ def running(
                 scratch.clear_leftovers(run.status in ("published", "up-to-date"))
 
 
-def _with_arguments(
-    command: str, settings: Settings, given: dict[str, Any], run: Run
-) -> tuple[Settings, dict[str, Any]]:
-    """The settings with the `given` locations and today's date, and the given tables and lists."""
+def _with_arguments(settings: Settings, given: dict[str, Any]) -> tuple[Settings, dict[str, Any]]:
+    """The settings with the `given` locations, and the given tables and lists."""
     given = {name: value for name, value in given.items() if value is not None}
     arguments.check_tables(given)
     in_memory = {name: value for name, value in given.items() if not isinstance(value, str | Path)}
-    if command not in ("sanitize", "evaluate"):  # Only these record runs, whatever a job file says.
-        settings = replace(settings, runs=None)
     locations: dict[str, Any] = given | dict.fromkeys(in_memory, None)
     lists = {name: getattr(settings, name) for name in LISTS}  # An argument adds to these.
-    settings = replace(settings, **overridden(lists, locations))
+    return replace(settings, **overridden(lists, locations)), in_memory
+
+
+def _for_this_run(settings: Settings, in_memory: dict[str, Any], run: Run) -> Settings:
+    command = run.command
+    if command not in ("sanitize", "evaluate"):  # Only these record runs, whatever a job file says.
+        settings = replace(settings, runs=None)
     if only_shuffles(command, vars(settings) | in_memory):  # No policy is left to choose.
         settings = replace(settings, method=settings.method or "move")
     raise_all(window_problems(command, settings))
     settings = placeholders.with_date(
         settings, run.started, lambda where: Location.of(where).names_a_table
     )
-    return fitted_to_source(command, settings, None), in_memory
+    return fitted_to_source(command, settings, None)
 
 
 def _check_without_a_session(request: Request, in_memory: dict[str, Any]) -> None:
@@ -157,7 +172,7 @@ def _with_source(request: Request, source: Source, spark: SparkSession, run: Run
     if settings == request.settings and not in_catalog:
         return request
     # Only now are all the locations known.
-    request = Request(command, settings, source_format=source.form)
+    request = replace(request, settings=settings, source_format=source.form)
     paths = check_paths(request, source.folder)
     if not paths.can_record_runs:
         run.table = None

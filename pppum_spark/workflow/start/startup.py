@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from pathlib import Path
 from threading import Thread
 from typing import Any
 
@@ -52,6 +53,8 @@ def _formats(request: Request) -> list[Format]:
             formats.append(_CATALOG)
         elif named.option == "output" and request.output_format:
             formats.append(request.output_format)
+    if request.output_may_be_a_table and Path("metastore_db").is_dir():  # The local catalog.
+        formats.append(_CATALOG)
     return formats
 
 

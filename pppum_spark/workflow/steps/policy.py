@@ -16,7 +16,8 @@ def choose(job: Job) -> Job:
         unindexed = read.as_it_is(job)
         columns = store_and_customer(unindexed)
         source = read.indexed(with_factors(unindexed, columns))
-        policy = default_policy(job.settings, source, columns, _secrets(job, source))
+        listed = _secrets(job, source)
+        policy = default_policy(job.settings, source, columns, listed, job.given_products)
         if releases_columns(job.output) and source.index.lines:
             policy = with_repairs(policy, unindexed)
         remarks.append(policy.method)

@@ -31,7 +31,10 @@ def release(job: Job, destination: Destination, candidate: Candidate, report: Re
     else:
         handover.write_unpublished(job, for_recipient)
     report = conclude(job, report, publisher)
-    return Result(report, None if job.output.dry_run else destination.released(candidate), edits)
+    result = Result(report, _list_edits=edits)
+    if job.output.dry_run or job.is_only_job:  # The command line has no use for the rows.
+        return result
+    return destination.with_rows(result, candidate)
 
 
 @contextmanager
