@@ -2,8 +2,8 @@
 
 python -m benchmarks.speed [NAME ...] [--repeats 3]
 
-The names are kernel, losses, small, liquor, liquor100, retail, default, lakehouse, default100,
-table, large, scale, night and demo.
+The names are kernel, losses, small, liquor, liquor100, retail, default, steered, lakehouse,
+default100, table, large, scale, night and demo.
 """
 
 import argparse
@@ -44,6 +44,9 @@ LOW_THRESHOLDS = {
     "liquor": "20000 1 10000 1 5000",
     "retail": "10000 1 20000 1 10000",
 }
+# At 0.2%, chance alone makes two of the shop's secrets patterns, so the default job would stop.
+_APPLIED_ONCE = "--max-guessed=100%"
+_STEERED = "--hide-by=lift"
 MIN_UTILITIES_WITH_LOSSES = {"mushrooms": (3_000_000, 2_000_000), "liquor": (100_000, 20_000, 5000)}
 
 
@@ -208,10 +211,11 @@ def shop_job(million_lines: int, *options: str, scratch: Path) -> Run:
     return sanitize(*shop_options(million_lines, scratch), "--method=least-loss", *options)
 
 
-def default_job(size: int, behind_a_uri: bool, repeats: int, scratch: Path) -> Iterator[Row]:
+def default_job(
+    size: int, option: str, behind_a_uri: bool, repeats: int, scratch: Path
+) -> Iterator[Row]:
     """Behind a URI, Spark reads every row and copies the release into place, as in a lakehouse."""
-    # At 0.2%, chance alone makes these secrets patterns, and the job would stop and ask for this.
-    job = [*PPPUM, "sanitize", *shop_options(size, scratch), "--hide-by=lift"]
+    job = [*PPPUM, "sanitize", *shop_options(size, scratch), option]
     prefix = ""
     if behind_a_uri:
         prefix = "viewfs://lake/files"
@@ -226,7 +230,7 @@ def default_job(size: int, behind_a_uri: bool, repeats: int, scratch: Path) -> I
 
     copy = partial(fresh, *FLOORS, "copy", shop_table(size))
     runs = side_by_side(repeats, {"copy": copy, "job": publish})
-    work = f"The default job, {size} million lines{' behind a URI' * behind_a_uri}"
+    work = f"The default job with `{option}`, {size} million lines{' behind a URI' * behind_a_uri}"
     yield row(work, runs["job"], "`copy`", runs["copy"], _losses_and_memory(runs["job"]))
 
 
@@ -279,9 +283,10 @@ BENCHMARKS: dict[str, Callable[[int, Path], Iterator[Row]]] = {
     "liquor": partial(repeated_liquor, 20),
     "liquor100": partial(repeated_liquor, 100),
     "retail": retail,
-    "default": partial(default_job, 10, False),
-    "lakehouse": partial(default_job, 10, True),
-    "default100": partial(default_job, 100, False),
+    "default": partial(default_job, 10, _APPLIED_ONCE, False),
+    "steered": partial(default_job, 3, _STEERED, False),
+    "lakehouse": partial(default_job, 10, _APPLIED_ONCE, True),
+    "default100": partial(default_job, 100, _APPLIED_ONCE, False),
     "table": partial(shop, 10, ["--method=mu-map", "--engine=sail"]),
     "large": partial(shop, 30, []),
     "scale": partial(shop, 100, []),

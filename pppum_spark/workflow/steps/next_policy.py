@@ -44,7 +44,10 @@ def _rescuing(plans: Sequence[AuditedPlan], made: int) -> Policy | None:
         may_work = stronger != plan.policy or fruitless_draws < _MOST_FRUITLESS_DRAWS
     # --edits cannot list a shuffle.
     can_shuffle = plan.policy.method == "move" and not plan.job.settings.edits
-    if may_work and (made < _MOST_PLANS_BEFORE_A_SHUFFLE or not can_shuffle):
+    # Once a large table is shuffled, each further draw would take whole passes over it.
+    draws_are_cheap = plan.audit.one_in == 1 or not plan.policy.shuffled_items
+    may_draw_again = made < _MOST_PLANS_BEFORE_A_SHUFFLE and draws_are_cheap
+    if may_work and (may_draw_again or not can_shuffle):
         return stronger
     if not can_shuffle:
         return None
