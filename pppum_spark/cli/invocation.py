@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from pppum_spark.cli.parser import parser, unknown_arguments
 from pppum_spark.engine.session import require_spark
 from pppum_spark.settings import options
+from pppum_spark.settings.as_text import option_name
 from pppum_spark.settings.choices import CATALOG_FORMATS
 from pppum_spark.settings.job_file import read_job_file
 from pppum_spark.settings.options import OPTIONS, Settings
@@ -39,7 +40,9 @@ def read_invocation(argv: Sequence[str] | None, console: Console, log_format: st
     # Even an error in the arguments must come in the format that they ask for.
     asks_for_json = re.search("--log-format[ =]json", " ".join(words))
     console.use("json" if asks_for_json else log_format)
-    arguments, unknown = parser(shows_all="--help-all" in words).parse_known_args(words)
+    arguments, unknown = parser(shows_all="--help-all" in words).parse_known_args(
+        _with_values_attached(words)
+    )
     if unknown:
         raise unknown_arguments(arguments.command, unknown)
 
@@ -54,6 +57,19 @@ def read_invocation(argv: Sequence[str] | None, console: Console, log_format: st
     console.use(str(given.get("log_format") or log_format).strip().lower())
     _warn_of_overrides(words, from_file, flags)
     return Invocation(command, options.settings_for(command, given))
+
+
+def _with_values_attached(words: Sequence[str]) -> list[str]:
+    """argparse would take a column such as `-total` for a flag."""
+    attached: list[str] = []
+    for word in words:
+        option = OPTIONS.get(option_name(attached[-1])) if attached else None
+        awaits_value = option and option.placeholder and attached[-1].startswith("--")
+        if awaits_value and re.match("-(?!-|h$)", word):
+            attached[-1] += f"={word}"
+        else:
+            attached.append(word)
+    return attached
 
 
 def _prepare_demo(folder: Path | None) -> Path:

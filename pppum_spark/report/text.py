@@ -3,6 +3,8 @@
 import math
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from pppum_spark.core.data.chunk import LOSS
 from pppum_spark.core.data.decimals import plain
 from pppum_spark.core.evaluation.verdict import Verdict
@@ -71,6 +73,21 @@ def explain_nothing(items: Patterns, thresholds: Thresholds) -> str:
     """Which threshold is most to blame for an empty result, judging by single items."""
     if not items:
         return "No itemset was found, as no line counts."
+    return f"No itemset was found. {_most_to_blame(items, thresholds, 'items')}"
+
+
+def explain_only_single_items(pairs: Patterns, thresholds: Thresholds) -> str:
+    """`pairs` are those of the items that are PHUIs."""
+    found = "No pattern has several items."
+    if not pairs:
+        return f"{found} Only one item meets the thresholds; lower --min-utility."
+    meeting = pairs.take(np.flatnonzero(pairs.measures[:, SUPPORT]))
+    if not meeting:
+        return f"{found} The leading items never share a basket; check --transaction."
+    return f"{found} {_most_to_blame(meeting, thresholds, 'pairs of the leading items')}"
+
+
+def _most_to_blame(items: Patterns, thresholds: Thresholds, what: str) -> str:
     span, measures = items.extent.span, items.measures
     broken = broken_bounds(measures, thresholds.bounds(items.extent), span)
     bound = max(broken, key=lambda name: broken[name].sum())
@@ -80,8 +97,8 @@ def explain_nothing(items: Patterns, thresholds: Thresholds) -> str:
         "max-period": f"the most regular has a max period of {max_periods(measures, span).min():,}",
         "max-avg-period": f"the commonest has {span / (measures[:, SUPPORT].max() + 1):,.2f}",
     }.get(bound, "lower it")
-    removed = f"{broken[bound].sum():,} of {len(items):,} items"
-    return f"No itemset was found. --{bound} removes the most: {removed}; {best}."
+    removed = f"{broken[bound].sum():,} of {len(items):,} {what}"
+    return f"--{bound} removes the most: {removed}; {best}."
 
 
 def is_accepted(report: Report) -> bool:

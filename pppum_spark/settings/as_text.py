@@ -5,6 +5,8 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+from pppum_spark.settings.option_parsers import names, spelled_names
+
 
 def option_name(written: str) -> str:
     return "_".join(written.lower().replace("-", " ").split())
@@ -16,6 +18,8 @@ def option_as_text(name: str, value: Any) -> Any:
         return {what: ",".join(levels) for what, levels in value.items()}
     if name == "view":
         return [_view_as_text(view) if isinstance(view, Mapping) else view for view in value]
+    if name in ("transaction", "order") and names(spelled_names(value)) == value:
+        return spelled_names(value)
     return _as_text(value)
 
 

@@ -11,6 +11,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any, NamedTuple, TypeVar, cast
 from urllib.parse import unquote
@@ -68,10 +69,12 @@ class File(NamedTuple):
         try:
             path = self.stored.path
             with ExitStack() as stack:
-                raw: IO[bytes] = path.open("rb") if path else io.BytesIO(self.content or b"")
-                stack.enter_context(raw)
+                raw: IO[bytes]
                 if self.member:
-                    raw = stack.enter_context(_opened_member(raw, self.member, self.stored))
+                    raw = _opened_member(self._archive(), self.member, self.stored)
+                else:
+                    raw = path.open("rb") if path else io.BytesIO(self.content or b"")
+                stack.enter_context(raw)
                 zipped = raw.read(2) == GZIP
                 raw.seek(0)
                 yield cast(IO[bytes], gzip.GzipFile(fileobj=raw)) if zipped else raw
@@ -80,6 +83,13 @@ class File(NamedTuple):
                 f"Cannot read {self.location}: {getattr(error, 'strerror', None) or error}. "
                 "It must be whole, and readable by the driver and every executor."
             ) from None
+
+    def _archive(self) -> zipfile.ZipFile:
+        path = self.stored.path
+        if not path:
+            return zipfile.ZipFile(io.BytesIO(self.content or b""))
+        status = path.stat()
+        return _local_archive(path, (os.getpid(), status.st_ino, status.st_ctime_ns))
 
     def blocks(self) -> Iterator[bytes]:
         with self.open() as stream:
@@ -212,18 +222,20 @@ def _archive_members(stream: IO[bytes], location: Location) -> dict[str, int] | 
     return sizes
 
 
-@contextmanager
-def _opened_member(stream: IO[bytes], name: str, location: Location) -> Iterator[IO[bytes]]:
-    with zipfile.ZipFile(stream) as archive:
-        try:
-            member = archive.open(name)
-        except (RuntimeError, KeyError):
-            raise InputError(
-                f"{location} has a password, or packs {name} in a way that cannot be read here. "
-                "Unzip it, and name the folder."
-            ) from None
-        with member:
-            yield member
+@lru_cache(maxsize=1)
+def _local_archive(path: Path, _unchanged: tuple[int, ...]) -> zipfile.ZipFile:
+    """Opening one reads its whole list of files, which is too slow to do for each of them."""
+    return zipfile.ZipFile(path)
+
+
+def _opened_member(archive: zipfile.ZipFile, name: str, location: Location) -> IO[bytes]:
+    try:
+        return archive.open(name)
+    except (RuntimeError, KeyError):
+        raise InputError(
+            f"{location} has a password, or packs {name} in a way that cannot be read here. "
+            "Unzip it, and name the folder."
+        ) from None
 
 
 def fetched(spark: SparkSession | None, file: File) -> File:

@@ -21,6 +21,7 @@ from pppum_spark.settings.columns import fold
 from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.settings.option_parsers import spelled_names
 from pppum_spark.spark.reading.table import Origin, Table
+from pppum_spark.storage.check_key import checked_key
 
 log = logging.getLogger("pppum")
 _ROWS, _CELLS, _LONGEST_TEXT, _LONGEST_ARRAY = 3000, 600_000, 1000, 50
@@ -38,7 +39,33 @@ def with_guessed_columns(
         raise InputError(f"{table.origin.label} has no rows. Check --input, and any --filter.")
     if not options.columns.item:
         refuse_other_layouts(rows, table.origin)
-    return guessed_from(options, rows, has_prices)
+    guessed = guessed_from(options, rows, has_prices)
+    if not options.columns.transaction and guessed.item_separator in (None, "none"):
+        flat, *_ = flattenings(rows)
+        sample = [cells.Column.of(name, flat.cells[name]) for name in flat.own]
+        key = checked_key(table, sample, guessed.columns) if guessed.columns.transaction else ()
+        guessed = replace(guessed, columns=guessed.columns._replace(transaction=key))
+    _tell(options, guessed, has_prices)
+    return guessed
+
+
+def _tell(given: ReadOptions, guessed: ReadOptions, has_prices: bool) -> None:
+    before = _as_typed(given)
+    said = {option: value for option, value in _as_typed(guessed).items() if option not in before}
+    if said:
+        log.warning("Guessed from the columns' names and cells, so check them: %s", _flags(said))
+    if not (has_prices or guessed.columns.unit_price or guessed.columns.amount):
+        log.warning(
+            "Found no column of prices or line totals, so each unit is worth 1. If there is one, "
+            "name it with --unit-price or --amount, or give --prices."
+        )
+
+
+def _as_typed(options: ReadOptions) -> dict[str, str]:
+    roles = {role: spelled_names(own) for role, own in options.columns._asdict().items() if own}
+    separator = MARK_NAMES.get(options.item_separator or "", options.item_separator)
+    others = {"item_name": options.item_name, "item_separator": separator}
+    return roles | {option: value for option, value in others.items() if value}
 
 
 def refuse_other_layouts(rows: Sequence[Row], origin: Origin) -> None:
@@ -135,17 +162,8 @@ def guessed_from(
         said["item_separator"] = MARK_NAMES.get(guess.separator, guess.separator)
     if guess.missing:
         raise _refusal(guess, _flags(said), known)
-    if said:
-        log.warning(
-            "Guessed from the columns' names and first rows, so check them: %s", _flags(said)
-        )
     found: dict[str, Any] = dict(guess.roles)
     (item_name,) = found.pop("item_name", [options.item_name])
     columns = options.columns._replace(**found)
-    if not (has_prices or columns.unit_price or columns.amount):
-        log.warning(
-            "Found no column of prices or line totals, so each unit is worth 1. If there is one, "
-            "name it with --unit-price or --amount, or give --prices."
-        )
     separator = options.item_separator or guess.separator
     return replace(options, columns=columns, item_name=item_name, item_separator=separator)

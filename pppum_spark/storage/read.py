@@ -3,6 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
+from pyspark.sql import functions as F
+
 from pppum_spark.core.data.chunk import POOL_OF_A_RUN
 from pppum_spark.core.data.prices import Prices
 from pppum_spark.engine.scans import is_cached
@@ -78,6 +80,10 @@ def read_dataset(
     if (source.filter_changes or source.has_policy) and isinstance(found, Table):
         found = replace(found, repeatable=False)
     data = format.dataset(scratch, found, options, prices, guess)
+    was_guessed = guess and data.options.columns != options.columns
+    if was_guessed and not format.is_typed and _lacks_keys(data):
+        # The reader can now tell whether the key stands on each basket's first row alone.
+        return read_dataset(scratch, source, data.options, prices)
     counts_in_order = format.is_typed and data.as_table().shape.is_keyless
     if counts_in_order and scratch.engine.caches and is_cached(frame):
         raise InputError(
@@ -85,6 +91,13 @@ def read_dataset(
             "spark.catalog.clearCache() first, or name a key in --transaction."
         )
     return data
+
+
+def _lacks_keys(data: Dataset) -> bool:
+    if not isinstance(data, TableData):
+        return False
+    key = data.reading.roles.transaction[0]
+    return bool(data.table.rows.where(F.col(key).isNull()).take(1))
 
 
 def read_release(scratch: Scratch, release: Source, source: Dataset) -> Dataset:

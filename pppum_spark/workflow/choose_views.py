@@ -5,8 +5,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import product
 
+import pyarrow as pa
 from pyspark.sql import functions as F
 
+from pppum_spark.core.columns.spellings import other_spellings, reads_alike
 from pppum_spark.core.mining.itemsets import Itemset, itemset_of, vocabulary
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.model.depths import depths
@@ -100,6 +102,7 @@ def view_of(
             _check_grouped(sorted(items), groups, wanted.name, allows_unknown)
             listed = _checked_list_of_groups(source, view_list, groups, allows_unknown)
         items = groups_holding(items, groups)
+        _warn_of_respelled_groups([*vocabulary(listed), *items], groups)
     elif view_list is not None:
         lists, *_ = checked_lists(source, UserLists(view_list, [], []), options, job.limits)
         listed = lists.sensitive
@@ -127,6 +130,17 @@ def view_of(
         keeps_emptied=job.reading.keep_emptied,
         floor=secrets.lift_floor if wanted.is_chosen else None,
     )
+
+
+def _warn_of_respelled_groups(of_secrets: list[str], groups: Groups) -> None:
+    """A recipient who tidies the names would see more of a secret than the view does."""
+    known = pa.array(sorted(groups_holding(groups.keys(), groups)), pa.string())
+    for group, other in other_spellings(of_secrets, known):
+        if reads_alike(group, other):
+            told = "so the view counts them apart. If they mean the same, spell them alike."
+            discreet = f"A secret's category is also spelled in another way, {told}"
+            message = "The category %r is also spelled %r, %s"
+            log.warning(message, group, other, told, extra={"discreet": discreet})
 
 
 def _groups_in_sales(source: Dataset, wanted: ViewSettings) -> Groups | None:

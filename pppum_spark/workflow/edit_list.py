@@ -4,6 +4,7 @@ Each round of edits gives *steps*, which say what a line was before and after. A
 step where it leaves and one where it arrives. The list has the net change of each line's steps.
 """
 
+import re
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -24,6 +25,7 @@ from pppum_spark.storage.datasets import Dataset, share_keys
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.rounds import Round
 
+_FORMULA = "^[=+@\t\r-]"
 _MOST_EDITS_ON_THE_DRIVER = 1_000_000
 
 
@@ -57,12 +59,13 @@ def _without_formulas(frame: DataFrame) -> DataFrame:
     """Puts an apostrophe before each text that a spreadsheet would run as a formula."""
 
     def escaped(name: str) -> Column:
-        is_formula = F.col(name).rlike("^[=+@-]") & ~F.col(name).rlike("^-?[0-9.]+$")
+        is_formula = F.col(name).rlike(_FORMULA) & ~F.col(name).rlike("^-?[0-9.]+$")
         return F.when(is_formula, F.concat(F.lit("'"), name)).otherwise(F.col(name))
 
     numbered = frame.toDF(*(f"c{number}" for number in range(len(frame.columns))))
     cells = [escaped(name) if kind == "string" else F.col(name) for name, kind in numbered.dtypes]
-    return numbered.select(*cells).toDF(*frame.columns)
+    header = [f"'{name}" if re.match(_FORMULA, name) else name for name in frame.columns]
+    return numbered.select(*cells).toDF(*header)
 
 
 def _steps_on_spark(scratch: Scratch, rounds: Sequence[Round]) -> DataFrame:

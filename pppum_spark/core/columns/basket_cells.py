@@ -4,7 +4,9 @@ The parts of a name keep their places: in "Tea, green" and "Tea, black", tea alw
 The items of a basket move about, and also stand alone.
 """
 
+import re
 from collections import defaultdict
+from collections.abc import Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,6 +17,19 @@ _MARKS = (",", ";", "|", "\t", "\n")
 _ALSO_IN_NAMES = ("+", "/", ">", "&", " ")
 _AROUND_A_PART = " []{}()'\""
 _MOST_NAMES = 2000
+# As in `2 x tea` and `tea x2`. Python and Java both read these patterns.
+COUNT_BEFORE = r"^(\d{1,6})\s?[xX\u00d7]\s+"
+COUNT_AFTER = r"\s[xX\u00d7]\s?(\d{1,6})$"
+
+
+def have_counts(pieces: Sequence[str]) -> bool:
+    """A till may leave out the count of 1, so a quarter will do if some names come both ways."""
+    written = {piece.strip(_AROUND_A_PART) for piece in pieces}
+    names = {piece: re.sub(f"{COUNT_BEFORE}|{COUNT_AFTER}", "", piece) for piece in written}
+    counted = sum(piece != name for piece, name in names.items())
+    distinct_names = len(set(names.values()))
+    names_repeat = distinct_names <= 0.8 * len(written)
+    return counted > 0 and counted >= len(written) * (0.25 if names_repeat else 0.9)
 
 
 def separator_in(chunk: Chunk) -> str | None:

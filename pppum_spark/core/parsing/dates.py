@@ -28,6 +28,10 @@ _COMPACT = {
     r"^(\d{8})T?(\d\d)(\d\d)$": r"\1T\2:\3",
     r"^(\d{8})T?(\d\d)(\d\d)(\d\d)": r"\1T\2:\3:\4",
 }
+_TIME_FIRST = (
+    r"(?i)^(\d{1,2}:\d\d(?::\d\d)?(?:[\s\x{202f}]*[ap]\.?m\.?)?)[\s,]+(?:on\s+)?"
+    r"((?:\d{1,4}[-/. ]|[a-z]{3,9}[.,]? )[^:]*\d\.?)$"
+)
 _TRIPLE = re.compile(r"(\d{1,4})([-/. ]) ?(\d{1,2})\2 ?(\d{1,4})\.?", re.ASCII)
 _YEAR_FIRST = re.compile(r"(\d{4})(?:(\d\d)(\d\d)|年(\d\d?)月(\d\d?)日|-(\d\d))", re.ASCII)
 _MONTH_NAME = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
@@ -106,6 +110,7 @@ def _split(texts: pa.Array) -> dict[str, pa.Array]:
     texts = texts.fill_null("")
     for compact, spread in _COMPACT.items():
         texts = pc.replace_substring_regex(texts, compact, spread)
+    texts = pc.replace_substring_regex(texts, _TIME_FIRST, r"\2 \1")
     parts = pc.extract_regex(texts, _MOMENT)
     return {field.name: part.fill_null("") for field, part in zip(parts.type, parts.flatten())}
 

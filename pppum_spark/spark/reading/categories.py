@@ -27,7 +27,8 @@ def constant_within(table: Table, key: Column, columns: Sequence[str]) -> dict[s
     """The columns in which the lines of each key agree, and how many values each has."""
     if not columns:
         return {}
-    hashes = (F.xxhash64(F.coalesce(item_text(table, c), F.lit(""))).alias(c) for c in columns)
+    # Sail fails to hash a `coalesce` of nothing but nulls.
+    hashes = (F.xxhash64(F.concat_ws("", item_text(table, c))).alias(c) for c in columns)
     rows = table.rows.select(key.alias("key"), *hashes).where(F.col("key") != "")
     each = rows.groupBy("key").agg(
         *(F.min(c).alias(c) for c in columns), *(F.max(c).alias(f"last_{c}") for c in columns)

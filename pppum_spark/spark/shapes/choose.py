@@ -15,7 +15,7 @@ from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.spark.reading.lines import types_of
 from pppum_spark.spark.reading.table import ROW, Roles, Table
 from pppum_spark.spark.shapes import paths
-from pppum_spark.spark.shapes.listed import Listed
+from pppum_spark.spark.shapes.listed import COUNT, Listed
 from pppum_spark.spark.shapes.nested import Nested
 from pppum_spark.spark.shapes.shape import ROW_NUMBER, Shape
 from pppum_spark.spark.shapes.wide import Wide
@@ -42,6 +42,10 @@ def shape_of(stored: Table, options: ReadOptions) -> Shape:
     }
     arrays = {r: paths.arrays_along(stored, p) for r, p in {"item": item, **own}.items() if p}
     is_listed = options.item_separator not in (None, "none") and not arrays["item"]
+    has_counts = is_listed and own.get("quantity") == item
+    if has_counts:
+        del arrays["quantity"]
+        of_rows = of_rows._replace(quantity=(COUNT,))
     _check_arrays(arrays, is_listed)
     for key in filter(None, (paths.path_of(stored, name) for name in columns.transaction)):
         if arrays["item"] and paths.arrays_along(stored, key):
@@ -51,7 +55,7 @@ def shape_of(stored: Table, options: ReadOptions) -> Shape:
             raise InputError(
                 f"--item-separator needs a column of text, which {item_name!r} is not."
             )
-        return Listed(of_rows, item[0], str(options.item_separator), options.moves)
+        return Listed(of_rows, item[0], str(options.item_separator), options.moves, has_counts)
     others = (
         getattr(options, name)
         for name in (*_TREATMENTS, "keep", "customer", "move_within", "tag_columns")

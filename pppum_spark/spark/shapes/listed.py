@@ -6,8 +6,12 @@ from dataclasses import dataclass
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
+from pppum_spark.core.columns.basket_cells import COUNT_AFTER, COUNT_BEFORE
 from pppum_spark.spark.reading.table import Table
 from pppum_spark.spark.shapes.shape import PLACE, EditedRows, Shape, with_columns_where
+
+COUNT = "(count)"
+_DIGITS = r"""(?<=^["']?)\d{1,6}(?=\s?[xX\u00d7]\s)|(?<=\s[xX\u00d7]\s?)\d{1,6}(?=["']?$)"""
 
 
 @dataclass(frozen=True)
@@ -15,6 +19,7 @@ class Listed(Shape):
     cell: str  # The stored column.
     separator: str
     moves: bool = False
+    has_counts: bool = False  # As in `2 x tea`. The lines then have a column COUNT.
 
     @property
     def lists_items(self) -> bool:
@@ -25,7 +30,11 @@ class Listed(Shape):
         return ("piece", "joiner") if self.moves else ()
 
     def of_stored_row(self, lines: Table) -> list[str]:
-        return [column for column in lines.columns if column != self.cell]
+        return [
+            column
+            for column in lines.columns
+            if column != self.cell and lines.name_of(column) != COUNT
+        ]
 
     def _joiner(self) -> Column:
         """The cell's own way of joining, so that no stray blank marks the place of an edit."""
@@ -69,8 +78,14 @@ class Listed(Shape):
         unescaped = F.get_json_object(F.concat(F.lit("["), piece, F.lit("]")), "$[0]")
         unquoted = F.coalesce(unescaped, piece.substr(F.lit(2), F.length(piece) - 2))
         item = F.when(is_quoted, unquoted).otherwise(piece)
+        counts = []
+        if self.has_counts:
+            digits = F.regexp_extract(item, _DIGITS, 0)
+            counts = [(COUNT, F.when(digits != "", digits.cast("long")).otherwise(F.lit(1)))]
+            name = F.regexp_replace(item, COUNT_BEFORE, "")
+            item = F.when(name != item, name).otherwise(F.regexp_replace(item, COUNT_AFTER, ""))
         cells = [item if column == self.cell else F.col(column) for column in stored.columns]
-        return self._as_lines(stored, rows, list(zip(stored.names, cells)))
+        return self._as_lines(stored, rows, [*zip(stored.names, cells), *counts])
 
     def in_neutral_order(self, stored: Table) -> Table:
         before, _, after = self._parts()
@@ -89,5 +104,18 @@ class Listed(Shape):
             known = F.array_remove(F.map_values(edited.by_place)["joiner"], "")
             borrowed = F.coalesce(F.array_min(known), F.lit(self.separator))
             joiner = F.when(joiner != "", joiner).otherwise(borrowed)
+        shared = super().rebuilt(stored, edited)
+        count_column = f"c{len(stored.columns)}"
+        if self.has_counts and count_column in shared:
+            del shared[count_column]
+            counts = F.transform(remaining, lambda x: edited.by_place[x[PLACE]][count_column])
+            pieces = F.zip_with(pieces, counts, _with_count)
         text = F.concat(before, F.call_function("array_join", pieces, joiner), after)
-        return super().rebuilt(stored, edited) | {self.cell: text}
+        return shared | {self.cell: text}
+
+
+def _with_count(piece: Column, count: Column) -> Column:
+    """Only the first number is the count, as in `2 x battery x 4`."""
+    first_number = rf"(?s)^(.*?)(?:{_DIGITS})(.*)$"
+    replacement = F.concat(F.lit("$1\\"), count.cast("string"), F.lit("$2"))
+    return F.regexp_replace(piece, F.lit(first_number), replacement)

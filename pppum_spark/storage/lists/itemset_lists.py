@@ -77,8 +77,12 @@ def parse_itemsets(text: str, label: str) -> list[Itemset]:
             io.StringIO(text, newline=""), delimiter=text.lstrip('"')[5:].lstrip('"')[0]
         )
         return parse_cells(list(rows), label)
+    return _parse_lines(re.split(r"\r\n|\r|\n", text), label)
+
+
+def _parse_lines(lines: Iterable[str], label: str) -> list[Itemset]:
     itemsets = []
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
+    for number, line in enumerate(lines, 1):
         line, where = line.strip(BLANKS + "\x1a"), f"{label}, line {number}"
         if len(line) > 100 * MAX_ITEMS:
             raise InputError(f"{where} is too long for an itemset. Put one on each line.")
@@ -105,7 +109,7 @@ def parse_cells(rows: list[list[str]], label: str) -> list[Itemset]:
     if rows and _RESULTS_HEADER.match(",".join(rows[0])):
         width = sum(map(bool, rows[0]))
         lines = ["", *(_line_of(row, width) for row in rows[1:])]
-        return parse_itemsets("\n".join(lines), label)
+        return _parse_lines(lines, label)  # An item may hold a line break.
     if all(not "".join(row[1:]).strip() for row in rows):
         return parse_itemsets("\n".join("".join(row) for row in rows), label)
     filled = [(number, row) for number, row in enumerate(rows, 1) if "".join(row).strip()]

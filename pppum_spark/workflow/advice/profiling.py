@@ -32,6 +32,7 @@ from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.spark.mining.mine import mine
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.system.private_files import write_private
+from pppum_spark.workflow.advice.few_patterns import explain_if_few
 from pppum_spark.workflow.advice.job_file import as_choices, command_for, commented
 from pppum_spark.workflow.advice.profit_columns import point_to_profit
 from pppum_spark.workflow.advice.recommend import recommended
@@ -67,6 +68,7 @@ def profile(job: Job, source: Dataset) -> tuple[Settings, document.Report]:
     with job.progress("mine") as remarks:
         thresholds, phuis = _advise_thresholds(settings, source, items)
         remarks.append(f"{len(phuis):,} periodic high-utility itemsets")
+    explain_if_few(source, phuis, thresholds)
     advised = _with_thresholds(settings, thresholds)
 
     advised = replace(advised, **_as_given(job.as_given))

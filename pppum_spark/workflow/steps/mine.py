@@ -1,21 +1,16 @@
 """Step 2: find the periodic high-utility itemsets (PHUIs)."""
 
-import logging
 from functools import partial
 
 from pppum_spark.core.mining import measures
 from pppum_spark.core.mining.patterns import Patterns
 from pppum_spark.core.model.memory_budget import is_for_one_task
 from pppum_spark.core.model.near_phuis import including_near_phuis
-from pppum_spark.report import text
 from pppum_spark.report.tables import number
-from pppum_spark.spark.mining.count import count_itemsets, item_names
 from pppum_spark.spark.mining.mine import mine
 from pppum_spark.storage.datasets import Dataset
+from pppum_spark.workflow.advice.few_patterns import explain_if_few
 from pppum_spark.workflow.job import Job
-
-log = logging.getLogger("pppum")
-_ITEMS_TO_EXPLAIN = 200_000
 
 
 def source(job: Job, data: Dataset, to_edit: bool = True) -> Patterns:
@@ -37,7 +32,5 @@ def source(job: Job, data: Dataset, to_edit: bool = True) -> Patterns:
         if thresholds.relative:
             min_utility = thresholds.absolute(index.extent).min_utility
             remarks.append(f"--min-utility is {number(min_utility)}")
-    if not phuis:
-        singles = [(item,) for item in item_names(index, _ITEMS_TO_EXPLAIN)]
-        log.warning("%s", text.explain_nothing(count_itemsets(index, singles), thresholds))
+    explain_if_few(data, patterns.within(thresholds), thresholds)
     return patterns

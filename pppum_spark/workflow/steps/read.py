@@ -3,11 +3,15 @@
 import shlex
 from dataclasses import replace
 
+from pppum_spark.core.columns.basket_cells import have_counts
 from pppum_spark.core.columns.roles.stores_and_customers import StoreAndCustomer
 from pppum_spark.errors import InputError
 from pppum_spark.publishing.target import releases_columns
 from pppum_spark.report import text
+from pppum_spark.settings.option_parsers import as_argument
 from pppum_spark.spark import lining_up, unmined
+from pppum_spark.spark.mining.count import item_names
+from pppum_spark.spark.shapes.listed import Listed
 from pppum_spark.spark.verify import check_same_items
 from pppum_spark.storage.datasets import Dataset, SomeDataset, TableData
 from pppum_spark.storage.guess_columns import MARK_NAMES
@@ -17,6 +21,8 @@ from pppum_spark.storage.rounding import fitted
 from pppum_spark.storage.source import Source, filter_errors
 from pppum_spark.workflow.advice.groupings import with_factors
 from pppum_spark.workflow.job import Job
+
+_ITEMS_TO_LOOK_AT = 2000
 
 
 def source(job: Job, to_edit: bool = False, guess_columns: bool = False) -> Dataset:
@@ -71,7 +77,20 @@ def indexed(data: SomeDataset) -> SomeDataset:
             f"items in a cell. Add --item-separator {shlex.quote(mark)}"
             ", or --item-separator none if each cell is one item."
         )
+    if isinstance(data, TableData) and isinstance(data.shape, Listed):
+        _refuse_unread_counts(data)
     return data
+
+
+def _refuse_unread_counts(data: TableData) -> None:
+    """`1 x tea` and `2 x tea` would be two items, and a secret would stay in most baskets."""
+    if data.reading.roles.quantity or not have_counts(item_names(data.index, _ITEMS_TO_LOOK_AT)):
+        return
+    name = data.table.name_of(data.reading.roles.item)
+    raise InputError(
+        f"Column {name!r} has a count beside each item, as in `2 x tea`. Add --quantity "
+        f"{as_argument(name)} to read those as quantities."
+    )
 
 
 def refuse_crammed_rows(data: Dataset) -> None:

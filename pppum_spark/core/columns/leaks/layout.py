@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pppum_spark.core.columns.leaks.evidence import Array, Pairs, codes
+from pppum_spark.core.data.arrays import scrambled
 
 
 def neighbours(order: Array, *groups: Array) -> Pairs:
@@ -87,6 +88,12 @@ class SampleLines:
         cells = np.unique(self.basket * len(self.names) + self.item)
         distinct = np.bincount(cells // len(self.names)).astype(float)
         return [*self.sums(np.ones(len(self.item))), *self.sums(self.quantity), distinct]
+
+    @cached_property
+    def contents(self) -> Array:
+        """Equal for baskets that have the same items in the same quantities."""
+        cells = scrambled(self.item * len(self.item) + codes(self.quantity) + 2)
+        return codes(np.add.reduceat(cells, self.first))
 
     @cached_property
     def extremes(self) -> list[Array]:

@@ -113,6 +113,14 @@ def _decided(layout: SampleLines, figure: Part, among: Array) -> bool:
     return False
 
 
+def _is_equal_for_equal_baskets(layout: SampleLines, stated: Array) -> bool:
+    """So a total shows even where the job knows no prices."""
+    rows = layout.mixed_baskets[~np.isnan(stated[layout.mixed_baskets])]
+    a, b = neighbours(rows, layout.contents)
+    by_chance = e.mostly(stated[rows[:-1]] == stated[rows[1:]], 0.25)
+    return not by_chance and e.mostly(stated[a] == stated[b], 0.7, 10)
+
+
 def kind_of(layout: SampleLines, figure: Part, context: OtherColumns) -> str | None:
     """Judges a figure. Exact matches come first, since they name the kind most precisely."""
     stated, everyone = figure.numbers, np.ones(len(layout.size), bool)
@@ -137,6 +145,8 @@ def kind_of(layout: SampleLines, figure: Part, context: OtherColumns) -> str | N
         if e.roughly_proportional(stated, layout.totals[0], (rows[:-1], rows[1:])):
             return BASKET_TOTAL
         if any(e.ranks_agree(stated[r][known[r]], by[known[r]]) for r, by in layout.by_figure):
+            return FOLLOWS_BASKET
+        if _is_equal_for_equal_baskets(layout, stated):
             return FOLLOWS_BASKET
     # A rule may differ by country or by membership, so try the largest such group alone.
     subsets = (

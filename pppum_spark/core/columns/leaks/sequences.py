@@ -21,6 +21,14 @@ def _even(steps: Array, share: float, at_least: int) -> bool:
     return bool(usual) and e.mostly(np.abs(steps - usual) < 1e-6, share)
 
 
+def _starts_every_basket(layout: SampleLines, numbers: Array) -> bool:
+    """Whether every basket has the least number, which chance would leave out of many."""
+    is_least = numbers == np.nanmin(numbers)
+    lacking = (layout.sum(is_least) == 0).sum()
+    lacking_by_chance = ((1 - is_least.mean()) ** layout.size).sum()
+    return bool(lacking_by_chance >= 20 and lacking <= 0.05 * lacking_by_chance)
+
+
 def numbering(layout: SampleLines, numbers: Array, table_rows: int) -> str | None:
     """Looks for line numbers, which take even steps in a basket, and ids that fill a range."""
     known = np.flatnonzero(~np.isnan(numbers))
@@ -46,7 +54,7 @@ def numbering(layout: SampleLines, numbers: Array, table_rows: int) -> str | Non
         same_start = e.mostly(starts == np.median(starts), 0.9)
         even = _even(steps, 0.8, 5 if same_start else 30)
     if not even:
-        return None
+        return kinds.LINE_NUMBER if _starts_every_basket(layout, numbers) else None
     runs_on = unique and len(layout.size) > 1 and np.median(np.abs(steps)) == 1
     return kinds.ROW_ID if runs_on else kinds.LINE_NUMBER
 

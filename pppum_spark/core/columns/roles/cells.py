@@ -131,6 +131,18 @@ class Column:
             steps = np.diff(self._moments.wall[self.codes[self.codes >= 0]])
         return float((steps > 0).sum() / max(1, (steps != 0).sum()))
 
+    def comes_after(self, other: "Column") -> bool:
+        """Whether its date is mostly later than the other's, and hardly ever earlier."""
+        if not (self.is_date and other.is_date):
+            return False
+        days_later = (self.days.cells - other.days.cells).dropna()
+        return bool((days_later > 0).mean() > 0.5 and (days_later >= 0).mean() >= MOST)
+
+    def goes_with(self, other: "Column") -> bool:
+        """Whether two figures rise and fall together, as a price and its cost do."""
+        varies = min(self.distinct, other.distinct) > 2
+        return varies and bool(self.numbers.corr(other.numbers) >= MOST)
+
     @cached_property
     def _pairs(self) -> tuple[np.ndarray, np.ndarray]:
         """Each line that repeats a cell, and the last line before it with that cell."""

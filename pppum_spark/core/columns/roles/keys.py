@@ -10,6 +10,7 @@ from pppum_spark.core.columns.roles import lines, names
 from pppum_spark.core.columns.roles.cells import MOST, Column, joined
 
 _ENOUGH = 0.85  # Lines that stand together give 1, as does a fitting name.
+_IN_ORDER = 0.7  # Of the steps between shuffled dates, half go forward.
 _LARGEST_BASKETS = 60  # More lines on average than this make a branch or a week.
 
 
@@ -28,21 +29,26 @@ def moments(columns: Sequence[Column]) -> list[Column]:
     def is_moment(column: Column) -> bool:
         if column.is_called(names.MOMENT):
             is_code = column.name == "order" and column.share("[0-9]") >= MOST
-            return column.is_date or column.is_numeric or is_code
+            return column.is_date or ((column.is_numeric or is_code) and column.distinct > 1)
         is_unix = column.is_unix_time and column.is_called(names.ANY_MOMENT)
         return (column.is_date or is_unix) and not column.is_called(names.OTHER_MOMENT)
 
-    def doubt(column: Column) -> tuple[bool, int, float, bool]:
-        is_sure = column.is_date or column.is_unix_time or column.name == "order"
-        rank = names.rank(column.name, (*names.MOMENT, *names.ANY_MOMENT))
-        return not is_sure, rank, -round(column.rises, 1), not column.has_clock
+    found = list(filter(is_moment, columns))
 
-    return sorted(filter(is_moment, columns), key=doubt)
+    def doubt(column: Column) -> tuple[bool, int, float, bool, bool]:
+        is_sure = column.is_date or column.is_unix_time
+        rank = names.rank(column.name, (*names.MOMENT, *names.ANY_MOMENT))
+        rises = round(column.rises, 1) if column.rises >= _IN_ORDER else 0
+        # A loan's return and an order's delivery both come after it.
+        is_later = any(column.comes_after(other) for other in found)
+        return not is_sure, rank, -rises, is_later, not column.has_clock
+
+    return sorted(found, key=doubt)
 
 
 def keys(columns: Sequence[Column]) -> list[Key]:
     """The likeliest first."""
-    whens = [c for c in moments(columns) if c.name != "order" and c.filled >= 0.5]
+    whens = [c for c in moments(columns) if (c.is_date or c.name != "order") and c.filled >= 0.5]
     # A day holds a customer's whole basket, though its lines may differ in time.
     when = next((c for c in whens if c.is_date and not c.has_clock), whens[0] if whens else None)
     labels = [c for c in columns if c.distinct and not c.is_money]
@@ -71,6 +77,8 @@ def _key(column: Column, when: Column | None, labels: Sequence[Column]) -> Key:
         return Key((column,), 0)
     if column.is_date:  # Lines that share a second were rung up together.
         return Key((column,), MOST * column.runs * column.has_clock)
+    if column.is_time:  # The same time of day comes again on other days.
+        return Key((when, column) if when else (column,), MOST * column.runs)
     parts = _completed(column, when, labels)
     key = joined(parts)
     is_whose = when in parts

@@ -7,6 +7,7 @@ from pppum_spark.core.columns.roles import names
 from pppum_spark.core.columns.roles.cells import MOST, Column
 
 _ENOUGH = 0.9
+_MANY_ITEMS = 12
 _MOST_TOTALS = 12  # Each comparison takes a while, and a table may have hundreds of figures.
 _FIGURES = (names.QUANTITY, names.UNIT_PRICE, names.AMOUNT, names.COST, names.NO_VALUE)
 
@@ -48,6 +49,12 @@ def _is_code(column: Column) -> bool:
     return bool(
         widths.min() >= 4 and widths.max() - widths.min() <= 2 and column.share("00$") < 0.3
     )
+
+
+def _numbers_the_items(column: Column, item: Column) -> bool:
+    """Among many items, some share a price, and most prices end in 0, 5 or 9."""
+    is_one_each = column.distinct >= _MANY_ITEMS and column.fixes(item) >= MOST
+    return is_one_each and column.share("[059]$") < 0.6
 
 
 def item_name(columns: Sequence[Column], item: Column) -> Column | None:
@@ -127,7 +134,7 @@ def value(columns: Sequence[Column], units: Column | None, item: Column) -> Colu
         is_paid = (column.numbers > 0).mean() >= 0.8
         # Whole prices show only by keeping to their item, as its code and its aisle do too.
         is_listed = units is not None and item.fixes(column) >= MOST and not _is_code(column)
-        is_listed &= not column.is_called(names.ITEM)
+        is_listed &= not (column.is_called(names.ITEM) or _numbers_the_items(column, item))
         return bool(is_paid and (column.is_money or is_listed))
 
     def doubt(column: Column) -> tuple[int, bool, float]:
@@ -136,6 +143,7 @@ def value(columns: Sequence[Column], units: Column | None, item: Column) -> Colu
         if units and is_total(column, units, item):
             each = each / units.numbers.where(units.numbers > 0)
         is_sure = column.is_money or column.is_called(names.COST) or column.grows(units, item)
+        is_sure = is_sure or any(other.is_money and column.goes_with(other) for other in found)
         return names.rank(column.name, patterns), not is_sure, -round(each.median(), 2)
 
     found = [column for column in columns if is_value(column)]

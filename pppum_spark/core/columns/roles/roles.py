@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from pppum_spark.core.columns.basket_cells import have_counts
 from pppum_spark.core.columns.roles import keys, lines, names
 from pppum_spark.core.columns.roles.cells import MOST, Column, joined
 from pppum_spark.core.columns.roles.flattening import Flattened, Row, flattenings
@@ -66,6 +67,8 @@ class _Guesser:
         # A cell that lists items has no one quantity, value or name.
         if not is_listed:
             self._figures(baskets, item)
+        elif item and self._has_counts(item):
+            self._take("quantity", item)
 
     def doubt(self) -> tuple[int, bool, bool, int]:
         item = "".join(self._named("item"))
@@ -144,6 +147,10 @@ class _Guesser:
         self.guess.separator = None if self.separator else item.separator(one_line_each)
         return bool(self.separator or self.guess.separator)
 
+    def _has_counts(self, cells: Column) -> bool:
+        separator = self.separator or self.guess.separator
+        return have_counts([piece for cell in cells.stated for piece in cell.split(separator)])
+
     def _row_key(self) -> Column | None:
         """A row that is a basket needs no key, so only one with a fitting name is taken."""
         is_first = ~self.flat.cells.index.duplicated()
@@ -165,10 +172,12 @@ class _Guesser:
         free = self._free(of_line=False) + [c for c in parts if len(parts) > 1 or c.is_date]
         placing = [c for c in free if c.cells.notna().groupby(baskets.codes).any().mean() >= MOST]
         unix = [c for c in placing if c.is_unix_time and c.rises >= MOST and c.repeats]
-        for when in (keys.moments(placing) or unix)[:1]:
+        of_the_key = keys.moments([c for c in placing if c in parts])
+        for when in (of_the_key or keys.moments(placing) or unix)[:1]:
             times = [c for c in placing if c.is_time and not c.is_called(names.OTHER_MOMENT)]
             times.sort(key=lambda c: names.rank(c.name, names.TIME_OF_DAY))
-            self._take("order", when, *times[: not when.has_clock])
+            lacks_a_clock = when.is_date and not when.has_clock
+            self._take("order", when, *times[:lacks_a_clock])
 
     def _figures(self, baskets: Column, item: Column | None) -> None:
         # Without an item nothing can be compared, but names and money marks still tell.

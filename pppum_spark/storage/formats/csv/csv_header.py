@@ -78,7 +78,8 @@ def _column_names(rows: Rows) -> list[str]:
         if any("".join(row[last:]).strip() for row in rows):
             break
         names.pop()
-    return names
+    # pandas and R write their index without a name, which no option could refer to.
+    return [name or f"unnamed_{number}" for number, name in enumerate(names, 1)]
 
 
 def _unquoted(name: str) -> str:

@@ -1,5 +1,6 @@
 """Mends or refuses the rows of a CSV file or a sheet that are not one record under its header."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -62,6 +63,7 @@ def repeated_headers(
     is_header = np.zeros(len(row_numbers), dtype=np.bool_)
     if all(map(is_value, names)):
         return is_header
+    names = [re.sub(r"^unnamed_\d+$", "", name) for name in names]
     header = [fold(name) for name in names]
     for position in _rows_that_start_with_names(columns, names):
         cells = [(column[position].as_py() or "").strip(_PADDING + '"') for column in columns]

@@ -17,7 +17,7 @@ from pppum_spark.core.parsing.misfit_rows import is_value
 from pppum_spark.engine.choose import engine_of
 from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import InputError
-from pppum_spark.settings.columns import fold
+from pppum_spark.settings.columns import Columns, fold
 from pppum_spark.settings.groups import OutputOptions, ReadOptions
 from pppum_spark.spark.reading.table import (
     ROW,
@@ -43,6 +43,7 @@ from pppum_spark.storage.formats.base import FileHead, Format, ReadTask
 from pppum_spark.storage.formats.csv import csv_text
 from pppum_spark.storage.formats.csv.csv_text import CsvHints
 from pppum_spark.storage.formats.csv.csv_types import check_fits_csv
+from pppum_spark.storage.formats.csv.first_rows import filled_down
 from pppum_spark.storage.formats.csv.sheets import by_sheet, warn_of_unread
 from pppum_spark.storage.formats.csv.workbook import is_workbook
 from pppum_spark.storage.formats.one_file import write_joined
@@ -130,6 +131,7 @@ def _read(
     ]
     names = header + partition_names
     columns = working_names(len(names))
+    roles = options.columns
     lists_items = options.item_separator not in (None, "none")
 
     def read(piece: FilePiece) -> Iterator[dict[str, Any]]:
@@ -137,7 +139,10 @@ def _read(
         dialect = dialects[file_number]
         if not dialect.names:
             return
-        for row_numbers, stored_cells in csv_text.read_rows(piece.file, dialect, lists_items):
+        batches = csv_text.read_rows(piece.file, dialect, lists_items)
+        if heading := _heading_in(dialect.names, roles):
+            batches = filled_down(batches, *heading)
+        for row_numbers, stored_cells in batches:
             cells = [stored_cells[position] for position in column_orders[file_number]]
             for name in partition_names:
                 cells.append([partition_values[file_number].get(name)] * len(row_numbers))
@@ -163,6 +168,16 @@ def _read(
         ],
     )
     return Table(rows, names, origin)
+
+
+def _heading_in(header: list[str], roles: Columns) -> tuple[list[int], int] | None:
+    """The places of the key and the order, and that of the item. None unless all are there."""
+    place_of = {fold(name): place for place, name in enumerate(header)}
+    wanted = [fold(name) for name in (*roles.transaction, *roles.order, *roles.item)]
+    if not (roles.transaction and roles.order and roles.item and set(wanted) <= set(place_of)):
+        return None
+    *heading, item = (place_of[name] for name in wanted)
+    return heading, item
 
 
 def _column_order(

@@ -1,22 +1,24 @@
 """Excel and OpenDocument workbooks, read as the text that their cells show."""
 
 import io
-import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import date, datetime, time, timedelta
 from typing import IO, Any
 
+import xlrd
+
 from pppum_spark.errors import InputError
+from pppum_spark.storage.formats.csv import ods
+from pppum_spark.storage.formats.csv.cell_text import MOST_ROWS, cell_text
 
 ZIP = b"PK\x03\x04"
 OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 MAX_UNPACKED = 2 * 2**30
-_MOST_ROWS = 2**20  # Excel's own limit.
 _MOST_BLANKS = 100  # At a row's end. A few tell how wide the table is.
 Rows = Iterator[list[str]]
+Reader = Callable[[IO[bytes], str], Iterator[tuple[str, bool, Rows]]]
 
 
 class Sheets(dict[str, Rows]):
@@ -39,33 +41,33 @@ def sheets_of(stream: IO[bytes], label: str) -> Iterator[Sheets]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They concern styles and extensions.
             sheets = Sheets()
-            read = _xlsx_sheets if _is_xlsx(stream, label) else _other_sheets
+            read = _reader_of(stream, label)
             for name, is_visible, rows in read(stream, label):
                 if is_visible:
                     sheets[name] = rows
                 else:
                     sheets.hidden[name] = rows
             yield sheets
-    except (InputError, KeyboardInterrupt, SystemExit, GeneratorExit):
+    except InputError:
         raise
-    except BaseException as error:  # A damaged file can raise anything, even a panic of Rust's.
+    except Exception as error:  # A damaged file can raise anything.
         raise InputError(
             f"{label} is no readable .xlsx, .xls or .ods workbook ({type(error).__name__}). Save "
             "it again without a password, or as CSV. If it is an archive, unzip it."
         ) from None
 
 
-def _is_xlsx(stream: IO[bytes], label: str) -> bool:
+def _reader_of(stream: IO[bytes], label: str) -> Reader:
     stream.seek(0)
     if stream.read(4) == OLD_OFFICE:
-        return False
+        return _xls_sheets
     with zipfile.ZipFile(stream) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED:
             raise InputError(f"{label} unpacks to over 2 GB. Save it as CSV.")
         members = archive.namelist()
-        is_ods = "content.xml" in members
-        is_xlsb = "xl/workbook.bin" in members
-        return not (is_ods or is_xlsb)
+    if "xl/workbook.bin" in members:
+        raise InputError(f"{label} is a binary workbook. Save it as .xlsx, or as CSV.")
+    return ods.sheets if "content.xml" in members else _xlsx_sheets
 
 
 def _xlsx_sheets(stream: IO[bytes], label: str) -> Iterator[tuple[str, bool, Rows]]:
@@ -75,20 +77,27 @@ def _xlsx_sheets(stream: IO[bytes], label: str) -> Iterator[tuple[str, bool, Row
         yield sheet.title, sheet.sheet_state == "visible", _rows(sheet, label)
 
 
-def _other_sheets(stream: IO[bytes], label: str) -> Iterator[tuple[str, bool, Rows]]:
-    """Calamine tells no number formats, so it does not read .xlsx too: 007 would become 7."""
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
+def _xls_sheets(stream: IO[bytes], label: str) -> Iterator[tuple[str, bool, Rows]]:
     stream.seek(0)
-    book = CalamineWorkbook.from_filelike(stream)
+    book = xlrd.open_workbook(
+        file_contents=stream.read(), formatting_info=True, ragged_rows=True, logfile=io.StringIO()
+    )
 
-    def rows(name: str) -> Rows:
-        for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False):
-            yield [_text(value, "") for value in row]
+    def text(cell: Any) -> str:
+        value = cell.value
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return str(xlrd.error_text_from_code[value])
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            value = bool(value)
+        elif cell.ctype == xlrd.XL_CELL_DATE:
+            moment = xlrd.xldate_as_datetime(value, book.datemode)
+            value = moment if value >= 1 else moment.time()
+        number_format = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+        return cell_text(value, getattr(number_format, "format_str", None) or "")
 
-    for sheet in book.sheets_metadata:
-        if sheet.typ == SheetTypeEnum.WorkSheet:
-            yield sheet.name, sheet.visible == SheetVisibleEnum.Visible, rows(sheet.name)
+    for sheet in book.sheets():
+        rows = ([text(cell) for cell in row] for row in sheet.get_rows())
+        yield sheet.name, not sheet.visibility, rows
 
 
 def _rows(sheet: Any, label: str) -> Iterator[list[str]]:
@@ -97,10 +106,10 @@ def _rows(sheet: Any, label: str) -> Iterator[list[str]]:
     filled_up = sheet._get_row
     sheet._get_row = lambda cells, *bounds: filled_up(_near_values(cells), *bounds)
     for number, row in enumerate(sheet.iter_rows(), 1):
-        if number > _MOST_ROWS:
+        if number > MOST_ROWS:
             raise InputError(f"{label} has more rows than a sheet can hold. Save it as CSV.")
         yield [
-            "" if cell.value is None else _text(cell.value, cell.number_format or "")
+            "" if cell.value is None else cell_text(cell.value, cell.number_format or "")
             for cell in row
         ]
 
@@ -111,20 +120,3 @@ def _near_values(cells: list[dict[str, Any]]) -> list[dict[str, Any]]:
         if last["value"] is not None and str(last["value"]).strip():
             return [cell for cell in cells if cell["column"] <= last["column"] + _MOST_BLANKS]
     return []
-
-
-def _text(value: object, number_format: str) -> str:
-    if isinstance(value, bool):
-        return str(value).upper()
-    if isinstance(value, datetime):
-        shows_time = value.time() != time() or "h" in number_format.lower()
-        return value.isoformat(" ") if shows_time else value.date().isoformat()
-    if isinstance(value, date | time):
-        return value.isoformat()
-    if isinstance(value, timedelta):
-        return str(value)
-    if isinstance(value, float):
-        value = int(value) if value.is_integer() else f"{value:.15g}"  # Excel keeps 15 digits.
-    if isinstance(value, int) and re.fullmatch("0+", number_format):  # It shows leading zeros.
-        return str(value).zfill(len(number_format))
-    return str(value)

@@ -77,6 +77,7 @@ class Records:
             lines = iter(lambda: text.readline(_LONGEST_DOCUMENT), "")
             try:
                 for number, line in enumerate(lines, 1):
+                    self._check_length(line, number)
                     trimmed = line.strip(_BLANKS)
                     if not trimmed:
                         continue
@@ -89,13 +90,17 @@ class Records:
             except UnicodeError:
                 raise undecodable(self.label, self.encoding) from None
 
-    def _documents(self, text: str, first_line: int) -> Iterator[tuple[int, Any]]:
-        """The values in the rest of the file, each of which may span lines."""
+    def _check_length(self, text: str, first_line: int) -> None:
+        """Parsed, it would take ten times the memory."""
         if len(text) >= _LONGEST_DOCUMENT:
             raise InputError(
                 f"{self.label} has over 512 MB from line {first_line} on that is not one record a "
                 "line. Correct that line, or save the file as JSON Lines."
             )
+
+    def _documents(self, text: str, first_line: int) -> Iterator[tuple[int, Any]]:
+        """The values in the rest of the file, each of which may span lines."""
+        self._check_length(text, first_line)
         line = first_line
         previous_start = 0
         end = 0

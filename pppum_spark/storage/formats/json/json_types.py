@@ -1,5 +1,6 @@
 """Gives each field of JSON records the type that holds all of its values exactly."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -16,6 +17,7 @@ _NUMBER = "a number"
 _NESTED = {"an object", "a list"}
 _MOST_DIGITS = 38  # Of Spark's decimals.
 _MOST_LEVELS = 40
+_MOST_FIELDS = 500  # An inner object with more keys is keyed by ids, and gets no field for each.
 _DIGITS_OF_A_DOUBLE = 15  # It holds every number with so few.
 _ELEMENT = ""  # The key of a list's only child, which stands for all its elements.
 
@@ -31,6 +33,7 @@ class JsonField:
     path: tuple[str, ...] = ()
     kinds: set[str] = field(default_factory=set)
     children: dict[str, "JsonField"] = field(default_factory=dict)
+    is_keyed_by_ids: bool = False
     is_whole: bool = True
     fits_long: bool = True
     fits_double: bool = True
@@ -49,7 +52,8 @@ class JsonField:
             self._allow(kind)
         if isinstance(value, dict):
             for key, member in value.items():
-                self._child(key).add(member)
+                if self._takes(key):
+                    self._child(key).add(member)
         elif isinstance(value, list):
             child = self._child(_ELEMENT)
             for element in value:
@@ -88,6 +92,15 @@ class JsonField:
             )
         self.kinds.add(kind)
 
+    def _takes(self, key: str) -> bool:
+        if self.path and key not in self.children and len(self.children) >= _MOST_FIELDS:
+            self._give_up_fields()
+        return not self.is_keyed_by_ids
+
+    def _give_up_fields(self) -> None:
+        self.is_keyed_by_ids = True
+        self.children = {}
+
     def _child(self, key: str) -> "JsonField":
         if key not in self.children:
             if len(self.children) >= MAX_COLUMNS or len(self.path) >= _MOST_LEVELS:
@@ -106,8 +119,11 @@ class JsonField:
     def merge(self, other: "JsonField") -> None:
         for kind in other.kinds:
             self._allow(kind)
+        if other.is_keyed_by_ids:
+            self._give_up_fields()
         for key, child in other.children.items():
-            self._child(key).merge(child)
+            if self._takes(key):
+                self._child(key).merge(child)
         self.is_whole &= other.is_whole
         self.fits_long &= other.fits_long
         self.fits_double &= other.fits_double
@@ -158,4 +174,14 @@ class JsonField:
 
 
 def _text(value: Any) -> str:
-    return str(value).lower() if isinstance(value, bool) else str(value)
+    return value if isinstance(value, str) else _as_json(value)
+
+
+def _as_json(value: Any) -> str:
+    """`json.dumps` would put a NumberText in quotes."""
+    if isinstance(value, dict):
+        members = (f"{_as_json(key)}:{_as_json(member)}" for key, member in value.items())
+        return "{" + ",".join(members) + "}"
+    if isinstance(value, list):
+        return "[" + ",".join(map(_as_json, value)) + "]"
+    return value if isinstance(value, NumberText) else json.dumps(value, ensure_ascii=False)
