@@ -2,6 +2,7 @@
 
 python -m benchmarks.moving grocer --journey FOLDER --recipient path/to/recipient.py
 python -m benchmarks.moving draws [--audit]
+python -m benchmarks.moving customers --journey FOLDER
 python -m benchmarks.moving job --journey FOLDER --recipient path/to/recipient.py
 
 FOLDER holds Complete Journey's transactions.parquet. The recipient is an independent analyst.
@@ -187,9 +188,35 @@ def job(folder: Path, recipient: Any) -> Iterator[Row]:
             yield row | as_judged(recipient, source, release)
 
 
+def customers(folder: Path) -> Iterator[Row]:
+    """What moves do to the households' histories, counted in pandas."""
+
+    def purchases(path: Path) -> pd.DataFrame:
+        lines = pd.read_parquet(path).query("quantity > 0")
+        return lines[["product_id", "household_id"]].drop_duplicates()
+
+    source = purchases(folder)
+    buyers = source.product_id.value_counts().loc[lambda counts: counts >= 100]
+    with tempfile.TemporaryDirectory() as temporary:
+        work = Path(temporary)
+        command = [sys.executable, "-m", "pppum_spark", "sanitize", *saved(folder, work), *JOB]
+        for number, flags in enumerate(["", "--customer household_id"]):
+            output = work / f"{number}.parquet"
+            done = run(*command, *f"--method move --max-lift 3 {flags}".split(), "--output", output)
+            print(done.output, file=sys.stderr)
+            release = purchases(output)
+            errors = (release.product_id.value_counts() / buyers - 1).abs()
+            yield {
+                "Options": flags or "none",
+                "Seconds": round(done.seconds),
+                "Worst count of buyers": f"{errors.max():.1%}",
+                "Purchases that never were": len(release) - len(release.merge(source)),
+            }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["grocer", "draws", "job"])
+    parser.add_argument("what", choices=["grocer", "draws", "job", "customers"])
     parser.add_argument("--journey", type=Path)
     parser.add_argument("--recipient", type=Path)
     parser.add_argument("--audit", action="store_true")
@@ -198,6 +225,9 @@ def main() -> None:
     print(hardware(), "\n")
     if arguments.what == "draws":
         print_table(draws(arguments.audit, arguments.data))
+        return
+    if arguments.what == "customers":
+        print_table(customers(arguments.journey / "transactions.parquet"))
         return
     sys.path.append(str(arguments.recipient.parent))
     recipient = importlib.import_module(arguments.recipient.stem)

@@ -15,17 +15,19 @@ if TYPE_CHECKING:
     from pppum_spark.api import (
         compare,
         evaluate,
+        forget,
         mine,
         profile,
         sanitize,
         sensitive_lists,
         tid_lists,
     )
-    from pppum_spark.workflow.results import Comparison, Profile, Result
+    from pppum_spark.workflow.results import Comparison, Erasure, Profile, Result
 
 __version__ = VERSION
 __all__ = [
     "Comparison",
+    "Erasure",
     "InputError",
     "PppumError",
     "Profile",
@@ -34,6 +36,7 @@ __all__ = [
     "Settings",
     "compare",
     "evaluate",
+    "forget",
     "mine",
     "profile",
     "sanitize",

@@ -9,10 +9,10 @@ from pppum_spark.settings.options import Settings
 from pppum_spark.storage.lists.lists import ItemsetList
 from pppum_spark.storage.mined_itemsets import as_frame
 from pppum_spark.storage.source import Data
-from pppum_spark.workflow import evaluating, pipeline, showing_lists
+from pppum_spark.workflow import evaluating, forgetting, pipeline, showing_lists
 from pppum_spark.workflow.advice import profiling
 from pppum_spark.workflow.listing import listings
-from pppum_spark.workflow.results import Comparison, Profile, Result
+from pppum_spark.workflow.results import Comparison, Erasure, Profile, Result
 from pppum_spark.workflow.start.arguments import checked
 from pppum_spark.workflow.start.opening import running
 from pppum_spark.workflow.steps import read
@@ -116,6 +116,46 @@ def sanitize(
     }
     with running("sanitize", settings, spark, **inputs) as job:
         return pipeline.sanitize(job)
+
+
+def forget(
+    settings: Settings,
+    data: Data | None = None,
+    sensitive: ItemsetList | None = None,
+    *,
+    where: str | None = None,
+    prices: Data | None = None,
+    products: Data | None = None,
+    spark: SparkSession | None = None,
+) -> Erasure:
+    """Erases transactions from a growing release and its state, for good.
+
+    Args:
+        settings: The options of the job that appends to it.
+        data: A table or a place. It stands in for `settings.input`.
+        sensitive: The secrets, given as for `sanitize`.
+        where: A SQL condition on the source's columns. It stands in for `settings.where`.
+        prices: A table of items and their prices, or a place.
+        products: A table with a row for each item, or a place.
+        spark: The session to use. Else that of `data`, the active one, or a new local one.
+
+    Returns:
+        What was erased, and whether a secret shows now.
+
+    Raises:
+        InputError: A setting or an input is wrong.
+        PppumError: The release or the state could not be written. Run it again.
+    """
+    settings = replace(checked(settings), where=where or settings.where)
+    forgetting.check_settings(settings)
+    inputs: dict[str, Any] = {
+        "input": data,
+        "sensitive": sensitive,
+        "prices": prices,
+        "products": products,
+    }
+    with running("forget", settings, spark, **inputs) as job:
+        return forgetting.forget(job)
 
 
 def evaluate(

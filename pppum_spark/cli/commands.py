@@ -12,7 +12,7 @@ from pppum_spark.storage import mined_itemsets
 from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location
 from pppum_spark.system.console import show
-from pppum_spark.workflow import evaluating, listing, pipeline
+from pppum_spark.workflow import evaluating, forgetting, listing, pipeline
 from pppum_spark.workflow.advice import profiling
 from pppum_spark.workflow.discretion import fit_to_print
 from pppum_spark.workflow.results import Profile, Result
@@ -74,6 +74,13 @@ def show_result(report: Report, *remarks: str) -> None:
     result = Result(report)
     text = "\n".join([str(result), *remarks])
     show(text, status=result.status, verified=result.verified, metrics=result.metrics)
+
+
+def forget(settings: Settings) -> None:
+    forgetting.check_settings(settings)
+    with running("forget", settings, is_only_job=True) as job:
+        erasure = forgetting.forget(job)
+    show(str(erasure), transactions=erasure.transactions, exposes=erasure.exposes_a_secret)
 
 
 def evaluate(settings: Settings) -> None:

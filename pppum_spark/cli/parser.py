@@ -18,6 +18,10 @@ from pppum_spark.settings.options import OPTIONS, Settings
 _READING = ("input", "text", "thresholds")
 _RUNNING = ("limits", "running")
 _SECRETS = ("secrets", "slices", "views", "products")
+_SANITIZING = (
+    *(*_READING, *_SECRETS, "hiding", "planning", "leaks", "privacy", "gates"),
+    *("output", "layout", "handover", "schedule", "report", *_RUNNING),
+)
 _COLUMNS = "input transaction order item quantity unit_price amount"
 _BOUNDS = "min_utility max_period period_unit"
 _LONGEST_PLACEHOLDER = 12
@@ -48,16 +52,13 @@ COMMANDS = {
     ),
     "mine": Command(
         "list a table's periodic high-utility itemsets (PHUIs)",
-        [*_READING, "slices", "ranking", "output", *_RUNNING],
+        [*_READING, "slices", "products", "ranking", "output", *_RUNNING],
         f"{_COLUMNS} {_BOUNDS} top min_lift per output",
         "mine --config job.yaml --output patterns.csv",
     ),
     "sanitize": Command(
         "hide sensitive itemsets and publish a verified release",
-        [
-            *(*_READING, *_SECRETS, "hiding", "planning", "leaks", "privacy", "gates"),
-            *("output", "layout", "handover", "schedule", "report", *_RUNNING),
-        ],
+        _SANITIZING,
         f"{_COLUMNS} {_BOUNDS} sensitive method max_lift drop output portable report audit dry_run",
         "sanitize --config job.yaml --sensitive sensitive.txt \\\n    "
         "--output shared --report report.html",
@@ -70,9 +71,15 @@ COMMANDS = {
     ),
     "compare": Command(
         "try the hiding methods side by side",
-        [*_READING, "secrets", "trials", "planning", "report", *_RUNNING],
+        [*_READING, "secrets", "products", "trials", "planning", "report", *_RUNNING],
         f"{_COLUMNS} {_BOUNDS} sensitive methods sweep report audit",
         "compare --config job.yaml --report compare.html",
+    ),
+    "forget": Command(
+        "erase transactions from a growing release and its state",
+        ["erasure", *_SANITIZING],
+        "where dry_run",
+        "forget --config nightly.yaml --where \"customer = 'c250'\"",
     ),
 }
 

@@ -1,9 +1,10 @@
 """Single files that the driver writes, each whole or not at all."""
 
+import hashlib
 import inspect
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 from pyarrow import csv, parquet
@@ -15,12 +16,18 @@ from pppum_spark.engine.hadoop import HadoopPath
 from pppum_spark.engine.transport import Batches, map_batches, tables_of
 from pppum_spark.errors import InputError, root_cause
 from pppum_spark.spark.portable.types import variants_as_json
-from pppum_spark.storage.files import STAGING_PREFIX
+from pppum_spark.storage.files import BLOCK, STAGING_PREFIX
 from pppum_spark.storage.formats.csv.csv_types import check_fits_csv
 from pppum_spark.storage.location import Location
 from pppum_spark.system.private_files import PrivateFolder, is_whole, write_whole
 
 _ROWS_AT_ONCE = 200_000
+
+
+class Written(NamedTuple):
+    rows: int
+    sha256: str
+    columns: list[str]
 
 
 def exists(spark: SparkSession, place: Location) -> bool:
@@ -35,7 +42,7 @@ def check_holds(frame: DataFrame, place: Location, flag: str) -> None:
         check_fits_csv(variants_as_json(frame).dtypes, f"End {flag} in .parquet.")
 
 
-def write(frame: DataFrame, place: Location, is_private: bool) -> None:
+def write(frame: DataFrame, place: Location, is_private: bool) -> Written:
     """CSV or Parquet, by the name. The rows pass through the driver one partition at a time.
 
     A variant becomes JSON text, as Arrow would hand on only Spark's encoding of it.
@@ -48,15 +55,27 @@ def write(frame: DataFrame, place: Location, is_private: bool) -> None:
     schema, folder = _arrow_schema(frame), _folder_for(place)
     parts = map_batches(frame.toDF(*map(str, range(len(schema)))), packed, data=pa.binary())
     path = folder.path / "file"
+    count = 0
     try:
         opened = csv.CSVWriter if place.suffix == ".csv" else parquet.ParquetWriter
         with opened(path, schema) as writer:
             for (data,) in parts.toLocalIterator():
                 rows = fragments.from_bytes([bytes(data)])
                 writer.write_table(rows.rename_columns(schema.names).cast(schema))
+                count += len(rows)
+        written = Written(count, _sha256(path), schema.names)
         _put(frame.sparkSession, path, place, is_private)
     finally:
         folder.remove()
+    return written
+
+
+def _sha256(path: Path) -> str:
+    digest = hashlib.sha256()
+    with path.open("rb") as content:
+        while block := content.read(BLOCK):
+            digest.update(block)
+    return digest.hexdigest()
 
 
 def _arrow_schema(frame: DataFrame) -> pa.Schema:

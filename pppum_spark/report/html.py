@@ -7,7 +7,16 @@ from typing import Any
 
 import jinja2
 
-from pppum_spark.report import answers, headline, policy, suggested_views, tables, text, views
+from pppum_spark.report import (
+    analyses,
+    answers,
+    headline,
+    policy,
+    suggested_views,
+    tables,
+    text,
+    views,
+)
 from pppum_spark.report.document import Report
 from pppum_spark.report.exposure import Entry, by_urgency, fails_by_lift
 
@@ -72,6 +81,7 @@ def _environment() -> jinja2.Environment:
         tone=headline.tone,
         is_idle=text.is_idle,
         secrets_of=_secrets,
+        grades_of=analyses.grades,
         answers_of=answers.three,
         choices_of=policy.rows,
         around_options=_OPTION.split,

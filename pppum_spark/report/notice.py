@@ -1,12 +1,18 @@
-"""The page that may go with a release. It depends on no secret, threshold or count of edits."""
+"""The page that may go with a release. It names no secret, threshold or count of edits."""
 
 from collections.abc import Collection
 from html import escape
 
 from pppum_spark.core.evaluation.alterations import Alteration
 from pppum_spark.core.evaluation.exact_totals import ExactTotals
+from pppum_spark.report import analyses
 
 _TITLE = "About this data"
+_GRADES = {
+    analyses.EXACT: "Exact",
+    analyses.CLOSE: "Close, within five percent",
+    analyses.UNRELIABLE: "Unreliable for some products",
+}
 _STYLE = "body{font:16px/1.5 system-ui,sans-serif;max-width:42rem;margin:2rem auto;padding:0 1rem}"
 
 
@@ -21,6 +27,8 @@ def _changes(alterations: Collection[Alteration], is_exact: bool) -> list[str]:
             "The lines of some products were dealt at random among the transactions. For those "
             "products, every rule, buyer count and repeat rate is made up."
         )
+    if Alteration.ERASED in alterations:
+        changes.append("Some transactions were erased, whole, after they had been delivered.")
     if not is_exact:
         changes.append("Some lines may have been removed.")
         if Alteration.LOWERED in alterations:
@@ -61,7 +69,19 @@ def _exact_totals(exact: ExactTotals) -> list[str]:
     return totals
 
 
-def page(alterations: Collection[Alteration], exact: ExactTotals | None, as_html: bool) -> str:
+def _analyses(grades: analyses.Grades, exact: ExactTotals | None) -> list[str]:
+    grades = analyses.agreeing_with(exact.within, grades) if exact else analyses.never_exact(grades)
+    graded = analyses.by_grade(grades)
+    points = [f"{_GRADES[grade]}: {', '.join(names)}." for grade, names in graded.items()]
+    return [*points, "This was measured product by product, for all but the rarest."]
+
+
+def page(
+    alterations: Collection[Alteration],
+    exact: ExactTotals | None,
+    grades: analyses.Grades | None,
+    as_html: bool,
+) -> str:
     if Alteration.MOVED not in alterations:
         exact = None  # Exact totals without moves would tell that nothing was edited.
     totals = _inexact_totals(alterations) if exact is None else _exact_totals(exact)
@@ -70,6 +90,8 @@ def page(alterations: Collection[Alteration], exact: ExactTotals | None, as_html
         "What was altered": _changes(alterations, is_exact=exact is not None),
         "Which totals are exact": totals,
     }
+    if grades:
+        sections["Which analyses to trust"] = _analyses(grades, exact)
     lead = "This data was altered before it was shared, to keep some patterns confidential."
     if not as_html:
         parts = (

@@ -66,6 +66,7 @@ class ReadOptions:
     rescale: tuple[str, ...] = ()
     drop: tuple[str, ...] = ()
     keep: tuple[str, ...] = ()
+    pseudonymize: tuple[str, ...] = ()
     renumber: tuple[str, ...] = ()
     recompute: tuple[str, ...] = ()
     accept_leak: tuple[str, ...] = ()

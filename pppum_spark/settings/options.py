@@ -101,7 +101,8 @@ class Settings:
         "input", v.separator, "MARK", "what separates the items that one cell lists; or `none`",
         bears=_reading(3))
     item_name: str | None = option(
-        "input", v.text, "COL", "a name to show beside each item", bears=_rules(8))
+        "input", v.text, "COL", "a name to show beside each item, here or in --products",
+        bears=_rules(8))
     quantity: str | None = option(
         "input", v.text, "COL", "the quantity; else a line counts 1", bears=_reading(4))
     unit_price: str | None = option(
@@ -186,7 +187,7 @@ class Settings:
     view: Place | Mapping[str, Any] | Sequence[Place | Mapping[str, Any]] | None = option(
         "views", v.views, "FILE", "another way to mine the release, in YAML; may be repeated")
     products: Place | None = option(
-        "products", v.text, "WHERE", "a row for each item, with columns for views and --shuffle")
+        "products", v.text, "WHERE", "a row for each item, with names, and columns for views")
 
     method: str | None = one_of("hiding", METHOD_NAMES, "how to choose edits; else the safest way")
     shuffle: str | None = option(
@@ -217,6 +218,11 @@ class Settings:
 
     drop: Names | None = option(
         "privacy", v.names, "COL,...", "columns to leave out of the release, even a price")
+    pseudonymize: Names | None = option(
+        "privacy", v.names, "COL,...", "ids to replace by hashes, under the key in PPPUM_KEY")
+
+    where: str | None = option(
+        "erasure", v.text, "SQL", "a condition that picks the transactions to erase")
 
     max_mc: str | None = option("gates", v.percent, "N%", "the most harmless itemsets to lose")
     max_ac: str | None = option("gates", v.percent, "N%", "the most artificial itemsets")
@@ -348,11 +354,12 @@ REQUIRED = {
     "sanitize": ("input", "min_utility", _SECRETS, "output"),
     "evaluate": ("input", "min_utility", _SECRETS, "sanitized"),
     "compare": ("input", "min_utility"),
+    "forget": ("input", "output", "where"),
     "tid_lists": ("input",),
     "sensitive_lists": ("input",),
 }
 _ADVICE = {"min_utility": " `pppum profile` suggests one.", "output": " Or add --dry-run."}
-CONFIDENTIAL = ("spark_conf", "delta_jars", "seed")  # These can hold credentials.
+CONFIDENTIAL = ("spark_conf", "delta_jars", "seed", "where")  # These can hold credentials or ids.
 NEVER_SHOWN = (*CONFIDENTIAL, "sensitive_items")
 _SUFFIXES = {
     "export": (".csv", ".parquet"),
@@ -364,7 +371,7 @@ IF_UNSET = {"method": "least-loss", "hide_by": "any", "returns": "keep"}
 _VALUE_OPTIONS = ("unit_price", "amount", "prices")
 _PURGE_OPTIONS = ("purge", "no_purge")
 # These keep something out of a release, so an override must not cancel them.
-ADDING_UP = ("sensitive", "sensitive_items", "protect", "view", "drop", "filter")
+ADDING_UP = ("sensitive", "sensitive_items", "protect", "view", "drop", "pseudonymize", "filter")
 
 
 def as_text(settings: Settings) -> dict[str, Any]:
@@ -437,6 +444,7 @@ def _conflicts(given: Mapping[str, Any]) -> Iterator[str]:
     for one, other in (*combinations(("rescale", "renumber", "recompute"), 2), ("keep", "drop")):
         for name in set(map(fold, given.get(one, ()))) & set(map(fold, given.get(other, ()))):
             yield f"--{one} and --{other} both name {name!r}; take it off one list."
+    yield from _pseudonym_conflicts(given)
     if "cost" in given and given.get("losses") == "skip":
         yield "--cost implies --losses count; leave out --losses skip."
     if "cost" in given and any(
@@ -472,6 +480,21 @@ def _conflicts(given: Mapping[str, Any]) -> Iterator[str]:
     for report in given.get("report", ()):
         if not report.lower().endswith((".json", ".html", ".htm")):
             yield f"--report must end in .json or .html, not {report!r}."
+
+
+def _pseudonym_conflicts(given: Mapping[str, Any]) -> Iterator[str]:
+    def names_in(*options: str) -> set[str]:
+        return {fold(name) for option in options for name in v.texts(given.get(option, []))}
+
+    read = names_in(*Columns._fields, "rescale", "renumber", "recompute")
+    if "transaction" not in given and "item" not in given:  # Columns then go by these names.
+        read.update(map(fold, Columns._fields))
+    for name in given.get("pseudonymize", ()):
+        is_a_wide_item = given.get("input_format") == "wide" and fold(name) not in names_in(
+            "keep", "customer"
+        )
+        if fold(name) in read or is_a_wide_item:
+            yield f"--pseudonymize names {name!r}, which the job reads; take it off that list."
 
 
 def raise_all(problems: Sequence[str]) -> None:

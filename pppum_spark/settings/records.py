@@ -11,7 +11,7 @@ from pppum_spark.settings.split import value_of
 
 _GROUPS_WITHOUT_EFFECT = (
     *("output", "schedule", "report", "limits", "running", "handover"),
-    *("ranking", "advice", "trials", "release"),
+    *("ranking", "advice", "trials", "release", "erasure"),
 )
 _KNOWN_BY_CONTENT = (
     *("input", "input_format", "input_version", "date"),

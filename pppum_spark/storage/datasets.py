@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from pyspark.sql import DataFrame
 
+from pppum_spark.core.columns.roles.stores_and_customers import StoreAndCustomer
 from pppum_spark.core.data.chunk import LOSS, RETURNED
 from pppum_spark.core.data.prices import Prices
 from pppum_spark.core.model.edits import Edits
@@ -52,6 +53,7 @@ class TableData:
     inspection: Inspection = field(default_factory=Inspection)
     window: OrderedTransactions | None = None  # Set if only the last positions count.
     before_netting: Table | None = None  # Set if returns were netted.
+    factors: StoreAndCustomer | None = None  # Set if it is read with their tags.
     dialect = None
 
     @classmethod

@@ -152,9 +152,12 @@ class DeltaTable(NamedTuple):
         turn: int,
         note: str = "",
         adds_columns: bool = False,
+        replaces: bool = False,
     ) -> None:
         """Of the writes with one id and turn, Delta commits only the first."""
         writer = frame.write.format("delta").mode("append").option("mergeSchema", adds_columns)
+        if replaces:
+            writer = writer.mode("overwrite").option("partitionOverwriteMode", "static")
         options = {"txnAppId": writer_id, "txnVersion": str(turn)}
         self.save(writer.options(**options, **({"userMetadata": note} if note else {})))
 

@@ -13,7 +13,9 @@ from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import VALUE_ROLES
 from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.spark.private_values import restored
+from pppum_spark.spark.reading.pseudonyms import pseudonymized
 from pppum_spark.spark.reading.table import Origin, Table
+from pppum_spark.spark.shapes.paths import path_of
 from pppum_spark.storage.datasets import Dataset, TableData, TextData
 from pppum_spark.storage.files import BLOCK, head_of, list_files
 from pppum_spark.storage.formats.base import Format, ReadTask
@@ -45,12 +47,14 @@ def read_dataset(
         rows = sliced(source.data, source.filter)
         rows = made_from.renamed(rows) if isinstance(made_from, TableData) else rows
         table = Table.of(rows, Origin("The DataFrame"), repeatable=False)
-        return Format().dataset(scratch, table, options, prices, guess)
+        return _dataset(Format(), scratch, table, options, prices, guess)
     location, format = Location.of(source.data), format_of(str(source.form))
     if not format.holds_columns and options.calendar and not options.by_timestamp:
         raise InputError(f"{location} has no dates. Leave out --period-unit, or use a table.")
     if not format.holds_columns and source.filter:
         raise InputError(f"{location} has no columns. Leave out --filter, or use a table.")
+    if not format.holds_columns and options.pseudonymize:
+        raise InputError(f"{location} has no columns. Leave out --pseudonymize, or use a table.")
     if not format.holds_columns and options.move_within:
         raise InputError(
             f"{location} has no columns or dates. Leave out --move-within, and lines move within "
@@ -79,7 +83,7 @@ def read_dataset(
             found = replace(found, rows=named.toDF(*found.rows.columns))
     if (source.filter_changes or source.has_policy) and isinstance(found, Table):
         found = replace(found, repeatable=False)
-    data = format.dataset(scratch, found, options, prices, guess)
+    data = _dataset(format, scratch, found, options, prices, guess)
     was_guessed = guess and data.options.columns != options.columns
     if was_guessed and not format.is_typed and _lacks_keys(data):
         # The reader can now tell whether the key stands on each basket's first row alone.
@@ -91,6 +95,26 @@ def read_dataset(
             "spark.catalog.clearCache() first, or name a key in --transaction."
         )
     return data
+
+
+def _dataset(
+    format: Format,
+    scratch: Scratch,
+    found: Table | TextData,
+    options: ReadOptions,
+    prices: Prices | None,
+    guess: bool,
+) -> Dataset:
+    """With its pseudonyms, and with the items' names from --products if it has none itself."""
+    if options.pseudonymize and isinstance(found, Table):
+        found = pseudonymized(found, options.pseudonymize)
+    name = options.item_name
+    products = options.product_table
+    if not (name and products) or (isinstance(found, Table) and path_of(found, name)):
+        return format.dataset(scratch, found, options, prices, guess)
+    names = products.groups(name, "item-name")
+    data = format.dataset(scratch, found, replace(options, item_name=None), prices, guess)
+    return replace(data, options=replace(data.options, item_name=name), item_names=names)
 
 
 def _lacks_keys(data: Dataset) -> bool:
@@ -114,6 +138,7 @@ def read_release(scratch: Scratch, release: Source, source: Dataset) -> Dataset:
         raise InputError(f"{data} holds no prices. Judge it against an input that uses --prices.")
     kept = source.options.keep if source.options.is_wide else ()
     options = replace(source.options, drop=(), keep=kept, rescale=(), item_name=None)
+    options = replace(options, pseudonymize=())
     options, prices = format.for_release(source, options)
     options = replace(options, returns="keep", customer=(), moves=False, move_within=())
     if place and options.encoding and not format.is_typed:

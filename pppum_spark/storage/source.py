@@ -17,7 +17,7 @@ from pppum_spark.storage.location import Location
 
 log = logging.getLogger("pppum")
 Data = DataFrame | str | Path
-_BAD_VALUE = re.compile("CAST_INVALID_INPUT|CANNOT_PARSE_TIMESTAMP|DIVIDE_BY_ZERO")
+BAD_VALUE = re.compile("CAST_INVALID_INPUT|CANNOT_PARSE_TIMESTAMP|DIVIDE_BY_ZERO")
 _CHANGING = re.compile(
     r"\b(current_\w+|localtimestamp|select|table|session_user)\b|\w\.\w+\s*\("
     r"|\b(now|curdate|getdate|rand\w*|uuid|uniform|user|is_\w*member)\s*\("
@@ -76,7 +76,7 @@ def filter_errors(source: Source, tags: Sequence[Tag]) -> Iterator[None]:
     except Exception as error:
         names = ["--filter"] * bool(source.filter)
         names += ["a view's filter"] * any(tag.condition for tag in tags)
-        if not names or not _BAD_VALUE.search(str(error)):
+        if not names or not BAD_VALUE.search(str(error)):
             raise
         raise InputError(
             f"{' or '.join(names).capitalize()} meets a value that it cannot compute with. A CSV "

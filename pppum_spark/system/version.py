@@ -1,3 +1,3 @@
 """The package's version, which the driver and its workers must share."""
 
-VERSION = "0.4.0"
+VERSION = "0.5.0"

@@ -10,6 +10,7 @@ from pppum_spark.core.evaluation.exact_totals import ExactTotals
 from pppum_spark.errors import InputError
 from pppum_spark.publishing import pending_files, receipt, single_files
 from pppum_spark.report import notice
+from pppum_spark.report.analyses import Grades
 from pppum_spark.storage.location import Location
 from pppum_spark.workflow import edit_list
 from pppum_spark.workflow.job import Job
@@ -26,6 +27,7 @@ class Handover(NamedTuple):
     alterations: Collection[Alteration]
     exact: ExactTotals | None
     rounds: Sequence[Round] = ()
+    grades: Grades | None = None  # Of the analyses, if they are known for the whole release.
 
 
 def alterations_of(job: Job) -> set[Alteration]:
@@ -40,7 +42,7 @@ def alterations_of(job: Job) -> set[Alteration]:
         Alteration.RETURNS_CUT: reading.returns != "keep",
         Alteration.ADJUSTED: reading.rescale or reading.renumber or reading.recompute,
     }
-    return {alteration for alteration in Alteration if is_allowed[alteration]}
+    return {alteration for alteration in Alteration if is_allowed.get(alteration)}
 
 
 @contextmanager
@@ -129,5 +131,5 @@ def _write(job: Job, handover: Handover, option: str, location: Location) -> Non
         single_files.write(edits, location, is_private=True)
     else:
         as_html = location.suffix != ".md"
-        page = notice.page(handover.alterations, handover.exact, as_html)
+        page = notice.page(handover.alterations, handover.exact, handover.grades, as_html)
         single_files.write_text(job.scratch.spark, page, location)

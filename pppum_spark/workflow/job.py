@@ -49,6 +49,7 @@ class Job(Request):
     policy: Policy | None = None
     before_choosing: "Job | None" = None
     shuffled_items: tuple[str, ...] = ()  # By their codes, beside those that --shuffle picks.
+    only_checks: bool = False  # If set, a job with --append sends none of the new rows.
 
     @property
     def as_requested(self) -> "Job":
@@ -131,8 +132,9 @@ class Job(Request):
 
     @cached_property
     def products(self) -> ProductList | None:
-        """None unless the job has --shuffle or views, or may choose some."""
-        may_need_it = self.views or self.is_default or self.settings.shuffle
+        """None unless the job has --item-name, --shuffle or views, or may choose some."""
+        settings = self.settings
+        may_need_it = self.views or self.is_default or settings.shuffle or settings.item_name
         return self.given_products if may_need_it else None
 
     @cached_property

@@ -42,6 +42,7 @@ class Policy:
     store: str | None = None
     customer: str | None = None
     category: str | None = None
+    slices: Sequence[str] = ()
     # The source's size, from which a view's share of the thresholds is worked out.
     value: float = 0
     positions: int = 0
@@ -50,6 +51,7 @@ class Policy:
     # The audit's remedies.
     draw: int = 0
     cover: int = 1
+    keeps_histories: bool = True
     shuffled_items: Sequence[str] = ()
 
     def as_stored(self) -> dict[str, Any]:

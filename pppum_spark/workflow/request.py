@@ -26,10 +26,10 @@ HANDOVER = ("export", "notice", "edits")  # The files that go with a release.
 # By command, the options that name what it reads, and what it writes.
 _READ = {
     "profile": (*_DATA, "products"),
-    "mine": _DATA,
+    "mine": (*_DATA, "products"),
     "tid_lists": _DATA,
     "sensitive_lists": (*_DATA, "sensitive"),
-    "compare": (*_DATA, *LISTS),
+    "compare": (*_DATA, *LISTS, "products"),
     "sanitize": (*_DATA, *LISTS, "products"),
     "evaluate": (*_DATA, *LISTS, "products", "sanitized"),
 }
@@ -75,6 +75,8 @@ class Request:
     @cached_property
     def reading(self) -> ReadOptions:
         options = split.read_options(self.settings)
+        if self.command not in ("sanitize", "evaluate"):
+            options = replace(options, pseudonymize=())
         releases_a_table = self.command == "sanitize" and releases_columns(self.output)
         if releases_a_table and not self.has_delivered_cost:
             options = options.with_private_cost()

@@ -10,8 +10,10 @@ import pandas as pd
 from pyspark.sql import DataFrame
 
 from pppum_spark.engine.faults import as_our_errors
+from pppum_spark.errors import without_credentials
 from pppum_spark.publishing.runs import status_of
 from pppum_spark.report import html, suggested_views, summary, tables
+from pppum_spark.report.text import counted
 from pppum_spark.settings.options import Settings
 
 
@@ -114,3 +116,40 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         return html.summary(self.report)
+
+
+@dataclass(frozen=True, repr=False)
+class Erasure:
+    """What `forget` returns.
+
+    Attributes:
+        transactions: How many were erased from the release.
+        undelivered: How many more matched that were not in it. They will never be sent.
+        exports: The exported files that hold erased rows, which only their recipient can delete.
+        exposes_a_secret: Whether some window now shows a secret.
+        report: The JSON report of the check that followed. Its `windows` say which those are.
+        is_dry_run: Whether the transactions were only counted.
+    """
+
+    transactions: int
+    undelivered: int
+    exports: list[str]
+    exposes_a_secret: bool
+    report: dict[str, Any]
+    is_dry_run: bool
+
+    def __repr__(self) -> str:
+        verb = "Would erase" if self.is_dry_run else "Erased"
+        lines = [f"{verb} {counted(self.transactions, 'transaction')} of the release."]
+        if not (self.transactions or self.undelivered):
+            lines = ["No transaction matches that was not erased before."]
+        if self.undelivered:
+            lines.append(f"Not in the release, and never to be sent: {self.undelivered:,}.")
+        if self.exposes_a_secret:
+            lines.append("Some windows now show a secret. Later deliveries hide it again.")
+        elif self.report:
+            lines.append("Every window still hides the secrets.")
+        if self.exports:
+            lines.append("These exported files hold such rows. Ask the recipient to erase them:")
+            lines += [f"  {without_credentials(file)}" for file in self.exports]
+        return "\n".join(lines)

@@ -8,6 +8,7 @@ from pppum_spark.errors import InputError
 from pppum_spark.spark.mining.count import count_itemsets
 from pppum_spark.spark.mining.tid_lists import whole_lists
 from pppum_spark.spark.planning.sensitive_lists import Lists
+from pppum_spark.spark.reading.table import with_columns
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.matching import checked_lists
 from pppum_spark.workflow.steps import mine, read, secrets
@@ -16,7 +17,7 @@ from pppum_spark.workflow.steps import mine, read, secrets
 def tid_lists(job: Job) -> DataFrame:
     source = read.latest(job)
     with job.progress("collect"):
-        return job.scratch.outliving(whole_lists(source.index), "table of TID-lists")
+        return _for_a_user(job, whole_lists(source.index), "table of TID-lists")
 
 
 def sensitive_lists(job: Job) -> tuple[DataFrame, DataFrame]:
@@ -35,4 +36,11 @@ def sensitive_lists(job: Job) -> tuple[DataFrame, DataFrame]:
         counted = count_itemsets(index, with_single_items(listed))
         unit = 10**index.layout.quantity_scale
         sisl, sil = Lists(listed, counted, vocabulary(listed), False, unit).as_frames(index)
-        return job.scratch.outliving(sisl, "SISL"), job.scratch.outliving(sil, "SIL")
+        return _for_a_user(job, sisl, "SISL"), _for_a_user(job, sil, "SIL")
+
+
+def _for_a_user(job: Job, lists: DataFrame, what: str) -> DataFrame:
+    """Whole numbers come as integers, since NumPy's cannot be compared with decimals."""
+    whole = [name for name, kind in lists.dtypes if kind.endswith(",0)")]
+    integers = {name: lists[name].cast("long") for name in whole}
+    return job.scratch.outliving(with_columns(lists, integers), what)

@@ -7,9 +7,10 @@ from pppum_spark.core.evaluation.exact_totals import ExactTotals
 from pppum_spark.errors import ReleaseRefusedError
 from pppum_spark.publishing.publish import Publisher
 from pppum_spark.publishing.target import Target, releases_columns
-from pppum_spark.report import document, files
+from pppum_spark.report import analyses, document, files
 from pppum_spark.report.document import Report
 from pppum_spark.settings import records
+from pppum_spark.settings.pseudonym_key import pseudonym_key
 from pppum_spark.storage.datasets import TableData
 from pppum_spark.storage.source import Source, may_change
 from pppum_spark.workflow import handover, safeguards
@@ -54,10 +55,10 @@ class SingleRelease:
             unmined.check_other_cells(source, rows.new)
         return rows
 
-    def describe(self, candidate: Candidate) -> tuple[Handover, Report]:
+    def describe(self, candidate: Candidate, grades: analyses.Grades) -> tuple[Handover, Report]:
         holds_columns = releases_columns(self._job.output)
         exact = totals.of_release(candidate.rows.new, candidate.release, holds_columns)
-        return Handover(handover.alterations_of(self._job), exact, candidate.rounds), {}
+        return Handover(handover.alterations_of(self._job), exact, candidate.rounds, grades), {}
 
     def commit(self, candidate: Candidate, files: Handover) -> None:
         assert self.publisher
@@ -91,6 +92,8 @@ def materials(job: Job) -> list[bytes]:
     if job.prices:
         units, scale = job.prices.prices
         contents["prices"] = str([job.prices.items.to_pylist(), units.tolist(), scale])
+    if job.reading.pseudonymize:
+        contents["key"] = pseudonym_key().hex()
     if job.views:
         contents["views"] = job.view_contents
     if job.is_default and job.products:  # It may find categories there.
@@ -109,22 +112,25 @@ def _confirm(job: Job, publisher: Publisher) -> Report:
     handover.finish_for(job, publisher.receipt)
     handover.warn_of_missing_edits(job)
     lacks_report = files.lack(job.scratch.spark, publisher.receipt, job.reports)
+    lacks_notice = handover.lacks_notice(job)
     is_due = lacks_report or job.settings.audit or publisher.has_lost_history
-    if job.is_default and (is_due or handover.lacks_notice(job)):
+    if job.is_default and (is_due or lacks_notice):
         job = policy.choose(job)
         # The audit's remedies are not known any more, so its gate cannot be tried fairly.
         job = replace(job, settings=replace(job.settings, max_guessed="100%"))
-    if handover.lacks_notice(job):
-        handover.write_notice(
-            job, Handover(handover.alterations_of(job), _exact_totals(job, target))
-        )
 
+    report = {}
     can_be_judged = target.format.holds_prices and not job.reading.private
-    if is_due and can_be_judged:
+    if can_be_judged and (is_due or lacks_notice):
         report = evaluate(job, Source(target.location.label, target.form), job.method)
         if not report["verified"]:
             message = f"{target.location} was altered after it was published. Withdraw it."
             raise ReleaseRefusedError(message, report)
+    if lacks_notice:
+        alterations = handover.alterations_of(job)
+        grades = analyses.as_measured(report)
+        handover.write_notice(job, Handover(alterations, _exact_totals(job, target), (), grades))
+    if report and is_due:
         return publish.conclude(job, report | {"up_to_date": True}, publisher)
     if is_due:
         log.warning("The report is missing or stale. --dry-run writes it again.")

@@ -18,6 +18,7 @@ from pppum_spark.core.views.new_rows import Delivery
 from pppum_spark.core.views.view import View, plain_secrets
 from pppum_spark.publishing.publish import Publisher
 from pppum_spark.publishing.staging import Staged
+from pppum_spark.report.analyses import Grades
 from pppum_spark.report.document import Report
 from pppum_spark.report.secret_names import SecretNames
 from pppum_spark.spark.planned_edits import PlannedEdits
@@ -38,6 +39,7 @@ class EarlierNights(NamedTuple):
     depths: Sequence[Fraction] = ()  # One for each secret.
     levels: Levels | None = None
     by_chance: Collection[Itemset] = ()  # The secrets that were let stay patterns.
+    erasure_may_expose: bool = False  # If so, delivered rows that show a secret stop nothing.
 
 
 class Shuffle(NamedTuple):
@@ -156,8 +158,8 @@ class Destination(Protocol):
     def accept(self, rows: SourceRows, source: MinedSource) -> SourceRows | None:
         """The rows to hide these secrets in. None if they must be read again, in another way."""
 
-    def describe(self, candidate: Candidate) -> tuple[Handover, Report]:
-        """What the recipient is told, and what the report adds."""
+    def describe(self, candidate: Candidate, grades: Grades) -> tuple[Handover, Report]:
+        """What the recipient is told, and what the report adds. `grades` are this run's."""
 
     def commit(self, candidate: Candidate, files: Handover) -> None: ...
 

@@ -13,6 +13,10 @@ from pppum_spark.publishing.deliveries.appender import Appender
 from pppum_spark.publishing.deliveries.state import State
 
 MOMENTS = ("before the state", "before the release", "within the release", "after the release")
+MOMENTS_OF_AN_ERASURE = {
+    "before the release": (Appender, "erase"),
+    "before the purge": (State, "purge"),
+}
 
 
 class Killed(BaseException):
@@ -78,4 +82,10 @@ def dying(spark, moment, table="out"):
 
     where = (State, "commit") if moment == "before the state" else (Appender, "publish")
     with mock.patch.object(*where, die), suppress(Killed):
+        yield
+
+
+@contextmanager
+def dying_in_an_erasure(moment):
+    with mock.patch.object(*MOMENTS_OF_AN_ERASURE[moment], side_effect=Killed), suppress(Killed):
         yield

@@ -4,7 +4,7 @@ import io
 import os
 import tempfile
 from collections import Counter
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import nullcontext, redirect_stderr, redirect_stdout
 from itertools import chain, repeat
 from pathlib import Path
 
@@ -23,7 +23,7 @@ from pppum_spark.cli import main
 
 LEAST, WINDOW = 100, 7
 NIGHT = (
-    f"sanitize {store.COLUMNS} --min-utility {LEAST} --period-unit day --window {WINDOW} "
+    f"{store.COLUMNS} --min-utility {LEAST} --period-unit day --window {WINDOW} "
     "--sensitive secret.txt --append --state state --output out --input sales --method least-loss"
 )
 SALES = store.sales(2000)
@@ -79,10 +79,10 @@ class Shop(RuleBasedStateMachine):
         self.late += [bill for bill in bills if bill % 5 == 0]
         arrive(SALES[SALES.bill.isin(bills) & (SALES.bill % 5 > 0)])
 
-    def run_night(self, *flags):
+    def run_night(self, *flags, command="sanitize"):
         write("secret.txt", "\n".join(map(" ".join, SECRETS[: self.listed])))
         with redirect_stdout(io.StringIO()) as said, redirect_stderr(said):
-            status = main([*NIGHT.split(), *flags])
+            status = main([command, *NIGHT.split(), *flags])
         return status, said.getvalue()
 
     def night(self):
@@ -97,10 +97,13 @@ class Shop(RuleBasedStateMachine):
         self.may_have_strays = False
         source = rows_of("sales")
         cannot_be_emptied = ~source.good.isin(sum(SECRETS[: self.listed], ()))
-        delivered_or_changed = set(rows_of().bill) | self.changed
+        delivered_or_changed = set(rows_of().bill) | self.changed | self.erased
+        assert not self.erased & set(rows_of().bill)
         assert set(source.bill[cannot_be_emptied]) <= delivered_or_changed
 
     changed = frozenset()  # Their late lines may be ones that cannot be sent.
+
+    erased = frozenset()
 
     def check_release(self):
         release = rows_of()
@@ -130,6 +133,19 @@ class Shop(RuleBasedStateMachine):
         with upkeep.dying(self.spark, moment):
             self.run_night(*["--accept-delivered"] * (self.listed > 1))
         self.may_have_strays |= moment == "within the release"
+
+    @step(back=st.integers(0, 20), moment=st.sampled_from([None, *upkeep.MOMENTS_OF_AN_ERASURE]))
+    def forget(self, back, moment):
+        self.night()
+        bill = self.sold - back
+        is_known = bill in {*rows_of().bill, *rows_of("sales").bill}
+        with upkeep.dying_in_an_erasure(moment) if moment else nullcontext():
+            status, said = self.run_night("--where", f"bill = {bill}", command="forget")
+            assert status == 0, said
+        self.erased |= {bill} if is_known else set()
+        self.delivered = self.delivered[self.delivered.bill != bill]
+        self.before_listing = {x: t[t.bill != bill] for x, t in self.before_listing.items()}
+        self.night()
 
     @step()
     def new_secret(self):

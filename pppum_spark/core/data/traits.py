@@ -16,6 +16,7 @@ Traits = Mapping[str, Ints]
 OF_BASKET = "basket "
 OF_LINE = "line "
 PRICE = f"{OF_LINE}price"  # Of one unit. Its numbers keep their order.
+CUSTOMER = f"{OF_BASKET}customer"
 RETURNS = f"{OF_BASKET}returns"  # A Bloom filter of the items that the basket gives back.
 
 

@@ -13,3 +13,4 @@ class Alteration(str, Enum):
     LOSSES_EDITED = "losses edited"
     RETURNS_CUT = "returns cut"
     ADJUSTED = "adjusted"  # Other columns were repaired.
+    ERASED = "erased"  # By `forget`.

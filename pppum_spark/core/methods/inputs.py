@@ -26,6 +26,7 @@ class PlanInputs(NamedTuple):
     lift_limits: Mapping[Itemset, LiftGoal] = {}
     cover: int = 1  # How far `move` goes to cover the holes that it leaves. At 0, not at all.
     receivers: int = 64  # How many of a pool's transactions `move` tries for one line.
+    keeps_histories: bool = True  # Whether `move` minds who buys what, if it knows the customers.
     near_misses: Sequence[Itemset] = ()  # Moves could make these PHUIs, so none may add to them.
 
     @property

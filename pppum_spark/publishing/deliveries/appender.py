@@ -112,8 +112,19 @@ class Appender(Publisher):
         if not self._found:
             super()._commit_delta(data)
             return
-        turn, frame = int(self._found.version or 0) + 1, typed_frame(data.stored)
-        self._table.append(frame, _WRITER + self._detail.id, turn, self.receipt)
+        self._write_in_turn(typed_frame(data.stored), replaces=False)
+
+    def erase(self, rows_left: DataFrame) -> None:
+        """Leaves only these rows, and deletes the older versions' files."""
+        with self._writing(), locked(self.target.path) if self.target.path else nullcontext():
+            self._check_unchanged()
+            self._write_in_turn(rows_left, replaces=True)
+            self._table.purge()
+
+    def _write_in_turn(self, frame: DataFrame, replaces: bool) -> None:
+        assert self._found
+        turn = int(self._found.version or 0) + 1
+        self._table.append(frame, _WRITER + self._detail.id, turn, self.receipt, replaces=replaces)
         if self.receipt not in map(delta.note_of, self._table.history(_COMMITS_SINCE)):
             raise self.outrun()
 

@@ -12,7 +12,9 @@ from pppum_spark.errors import InputError
 from pppum_spark.publishing.deliveries.conventions import Conventions
 from pppum_spark.storage.increment import Bookmark
 
-FORMAT_VERSION, WITH_PRIVATE_VALUES, WITH_LATE_ROWS = 1, 2, 3
+FORMAT_VERSION, WITH_PRIVATE_VALUES, WITH_LATE_ROWS, WITH_ERASURES = 1, 2, 3, 4
+# How far an erasure has come: its rows may still be somewhere, or no run has checked the windows.
+ERASING, UNCHECKED = "erasing", "unchecked"
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,12 @@ class Record:
     method: str | None = None  # Up to 0.4.0, it was not kept.
     policy: dict[str, Any] | None = None  # What a job without --method has chosen.
     by_chance: list[Itemset] = field(default_factory=list)  # Secrets that may stay patterns.
+    grades: dict[str, str] | None = None  # The worst that each analysis has had.
+    pseudonyms: str | None = None  # A receipt for their key and columns.
+    exported: dict[str, int] = field(default_factory=dict)  # The last delivery, by --export.
+    erasure: str | None = None
+    erased_from: list[int] = field(default_factory=list)  # The deliveries that it concerns.
+    erasure_may_expose: bool = False
     format_version: int = FORMAT_VERSION
 
     def as_text(self) -> str:
@@ -56,13 +64,15 @@ class Record:
     @classmethod
     def parse(cls, text: str) -> "Record":
         stored = json.loads(text)
-        if stored["format_version"] > WITH_LATE_ROWS:
+        if stored["format_version"] > WITH_ERASURES:
             raise InputError("--state was written by a later version of pppum. Upgrade this one.")
         given = {declared.name: stored.get(declared.name) for declared in fields(cls)}
         total, utilities = given["tally"]
         given["tally"] = Tally(Fraction(total), list(map(Fraction, utilities)))
         given["secrets"] = list(map(tuple, given["secrets"]))
         given["by_chance"] = list(map(tuple, given["by_chance"] or ()))
+        given["exported"] = given["exported"] or {}
+        given["erased_from"] = given["erased_from"] or []
         given["bookmark"] = given["bookmark"] and Bookmark(*given["bookmark"])
         given["depths"] = list(map(Fraction, given["depths"]))
         given["levels"] = Levels(*given["levels"])

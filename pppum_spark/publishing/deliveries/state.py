@@ -7,13 +7,14 @@ its delivery will carry. A record counts only once that receipt is in the releas
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from itertools import groupby
+from typing import Any
 
 from pyspark.sql import Column, DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
 
 from pppum_spark.errors import InputError, PppumError, is_storage_fault, root_cause
 from pppum_spark.publishing.deliveries.appender import Appender
-from pppum_spark.publishing.deliveries.record import WITH_LATE_ROWS, Record
+from pppum_spark.publishing.deliveries.record import WITH_ERASURES, WITH_LATE_ROWS, Record
 from pppum_spark.storage.delta import DeltaTable, last_write
 from pppum_spark.storage.location import Location
 from pppum_spark.system.private_files import locked
@@ -39,6 +40,11 @@ LATE_COLUMNS = {
     "left_out": "array<bigint>",
 }
 NO_KEY = ""  # Stands for the key of the rows that have none.
+
+
+def key_digest(key: Column) -> Column:
+    """All that is kept of an erased transaction."""
+    return F.sha2(key, 256)
 
 
 def with_late_columns(ledger: DataFrame) -> DataFrame:
@@ -179,39 +185,74 @@ class State:
             rows = rows.where(~sequence.between(first, last))
         return rows
 
+    def erased(self) -> DataFrame | None:
+        """The `hash` of each erased key. It counts even if the run that wrote it was killed."""
+        if not self.last or self.last.format_version < WITH_ERASURES:
+            return None
+        rows = self._table.rows().where(F.isnull("key") & F.isnotnull("code"))
+        return rows.select(F.col("code").alias("hash"))
+
+    def raw_rows(self) -> DataFrame:
+        """As `text`, each transaction's rows that the state holds, also of failed deliveries."""
+        rows = self._table.rows()
+        texts = [F.col(name) for name in ("original", SENT) if name in rows.columns]
+        return rows.select(F.explode(F.array(*texts)).alias("text")).dropna()
+
     def commit(self, record: Record, ledger: DataFrame | None, rebuilds: bool = False) -> None:
         """Writes the record with its ledger rows. It fails if another run wrote in between."""
+        record = self._next(record, rebuilds)
+        self._write(self._rows(record, ledger), record)
+
+    def erase(self, record: Record, hashes: DataFrame) -> None:
+        """Like `commit`, but each of these `key_digest`s takes the place of its key's rows."""
+        record = self._next(replace(record, format_version=WITH_ERASURES), rebuilds=False)
+        rows = self._rows(record, hashes.select(F.col("hash").alias("code")))
+        if self._turn:
+            old = self._table.rows()
+            kept = old.join(hashes, key_digest(old["key"]) == hashes["hash"], "left_anti")
+            rows = kept.unionByName(rows, allowMissingColumns=True)
+        self._write(rows, record, replaces=True)
+
+    def purge(self) -> None:
+        with locked(self._path) if self._path else nullcontext():
+            self._table.purge()
+
+    def amend(self, **changes: Any) -> None:
+        """Notes more of the last delivery, unless another run has written since."""
+        assert self.head
+        self._turn = self._next_turn()
+        if not self._records(F.col("sequence") > self._sequence):
+            self.commit(replace(self.head, **changes), None)
+
+    def confirm(self) -> None:
+        """Notes that the release exists. If this fails, the next run does it."""
+        with suppress(PppumError):
+            self.amend(is_confirmed=True)
+
+    def _next(self, record: Record, rebuilds: bool) -> Record:
         head, sequence = self.head or Record(), self._sequence + 1
         skipped = [[head.sequence + 1, self._sequence]] * (head.sequence < self._sequence)
-        record = replace(
+        return replace(
             record,
             sequence=sequence,
             output=self._output,
             abandoned=head.abandoned + skipped,
             base=sequence if rebuilds else head.base,
         )
+
+    def _rows(self, record: Record, ledger: DataFrame | None) -> DataFrame:
         own = {"receipt": F.lit(record.receipt), "record": F.lit(record.as_text())}
         rows = self._table.spark.range(0, 1, 1, 1).withColumns(own)
         if ledger is not None:
             rows = rows.unionByName(ledger, allowMissingColumns=True)
-        rows = rows.withColumn("sequence", F.lit(sequence))
+        rows = rows.withColumn("sequence", F.lit(record.sequence))
         kinds = COLUMNS | ({SENT: "string"} if SENT in rows.columns else {})
-        if record.format_version == WITH_LATE_ROWS:
+        if record.format_version >= WITH_LATE_ROWS:
             kinds |= LATE_COLUMNS
         cells = {name: F.col(name) if name in rows.columns else F.lit(None) for name in kinds}
-        self._write(rows.select([cells[n].cast(k).alias(n) for n, k in kinds.items()]), record)
-        self._sequence, self.head = sequence, record
+        return rows.select([cells[n].cast(k).alias(n) for n, k in kinds.items()])
 
-    def confirm(self) -> None:
-        """Notes that the release exists. If this fails, the next run does it."""
-        assert self.head
-        with suppress(PppumError):
-            self._turn = self._next_turn()
-            if self._records(F.col("sequence") > self._sequence):
-                return
-            self.commit(replace(self.head, is_confirmed=True), None)
-
-    def _write(self, rows: DataFrame, record: Record) -> None:
+    def _write(self, rows: DataFrame, record: Record, replaces: bool = False) -> None:
         table, path = self._table, self._path
         try:
             if path:
@@ -220,8 +261,8 @@ class State:
                 path.chmod(0o700)
             with locked(path) if path else nullcontext():
                 if self._turn:
-                    is_wider = record.format_version == WITH_LATE_ROWS
-                    table.append(rows, "state", self._turn, adds_columns=is_wider)
+                    is_wider = record.format_version >= WITH_LATE_ROWS
+                    table.append(rows, "state", self._turn, "", is_wider, replaces)
                 else:
                     table.save(rows.write.format("delta"))
         except Exception as error:
@@ -235,6 +276,7 @@ class State:
             ) from error
         if self._holder_of(record.sequence) != record.as_text():
             raise self._appender.outrun()
+        self._sequence, self.head = record.sequence, record
 
     def _holder_of(self, sequence: int) -> str | None:
         if not self._turn and not self._table.history(1):

@@ -1,9 +1,16 @@
 """Do the totals match?"""
 
-from pppum_spark.report.answers.answer import Answer, Point, in_words
+from pppum_spark.report import analyses
+from pppum_spark.report.answers.answer import Answer, Point, Tone, in_words
 from pppum_spark.report.document import Report
 from pppum_spark.report.tables import number, printable
 from pppum_spark.report.text import counted, has_moved
+
+_TONES: dict[str, Tone] = {
+    analyses.EXACT: "good",
+    analyses.CLOSE: "plain",
+    analyses.UNRELIABLE: "mixed",
+}
 
 
 def answer(report: Report) -> Answer:
@@ -23,7 +30,15 @@ def answer(report: Report) -> Answer:
         details.append(Point("Finer totals", "those of one basket or customer may differ"))
     elif lead.named and report["command"] == "sanitize" and settings["method"] != "move":
         details.append(Point("To keep them", "--method move moves lines instead of deleting them"))
-    return Answer("Do the totals match?", lead, details=details)
+    return Answer("Do the totals match?", lead, _analyses(report), details)
+
+
+def _analyses(report: Report) -> list[Point]:
+    graded = analyses.by_grade(analyses.grades(report))
+    return [
+        Point(f"{grade.capitalize()} analyses", printable(", ".join(names)), _TONES[grade])
+        for grade, names in graded.items()
+    ]
 
 
 def _lead(report: Report) -> Point:

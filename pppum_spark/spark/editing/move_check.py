@@ -52,6 +52,7 @@ def check_moves(
         of_line=[c for c in findings.line_traits if c not in unheeded][:_MOST_TRAITS],
         with_time=has_times and roles.order[0] not in accepted,
         with_price=roles.price is not None and roles.price not in unheeded,
+        customer=reading.customer,
     )
     dangers = {c: _danger(c, tie, pooling) for c, tie in findings.ties.items() if c not in accepted}
     return MoveCheck([c for c in findings.of_transaction if c not in mined], dangers, traits)

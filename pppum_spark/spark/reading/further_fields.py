@@ -31,7 +31,9 @@ def label_columns(reading: ParseRules) -> list[str]:
 
 
 def trait_columns(reading: ParseRules) -> list[str]:
-    return [*reading.traits.of_basket, *reading.traits.of_line] if reading.pooling else []
+    traits = reading.traits
+    columns = [*traits.of_basket, *traits.of_line, *filter(None, [traits.customer])]
+    return list(dict.fromkeys(columns)) if reading.pooling else []
 
 
 def by_spark(table: Table, reading: ParseRules) -> dict[str, Column]:

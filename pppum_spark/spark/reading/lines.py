@@ -46,6 +46,7 @@ class TraitColumns(NamedTuple):
     of_line: Sequence[str] = ()
     with_time: bool = False
     with_price: bool = False
+    customer: str | None = None
 
 
 @dataclass(frozen=True)

@@ -24,9 +24,9 @@ class Products(NamedTuple):
     table: Table
     key: str  # Its working name.
 
-    def groups(self, name: str) -> dict[str, str]:
+    def groups(self, name: str, option: str = "view") -> dict[str, str]:
         """Each item's cell in that column, where it has one."""
-        (column,) = self.table.resolve({"view": [name]})["view"]
+        (column,) = self.table.resolve({option: [name]})[option]
         cells = self.table.rows.select(*(item_text(self.table, c) for c in (self.key, column)))
         return {item: group for item, group in cells.collect() if item and group}
 

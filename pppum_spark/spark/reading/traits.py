@@ -9,7 +9,15 @@ import pyarrow.compute as pc
 from pppum_spark.core.data.arrays import find, ints, row_of_each
 from pppum_spark.core.data.chunk import LOSS, RETURNED, SKIP_REASONS
 from pppum_spark.core.data.jit import Floats, Ints
-from pppum_spark.core.data.traits import OF_BASKET, OF_LINE, PRICE, RETURNS, Traits, filter_bits
+from pppum_spark.core.data.traits import (
+    CUSTOMER,
+    OF_BASKET,
+    OF_LINE,
+    PRICE,
+    RETURNS,
+    Traits,
+    filter_bits,
+)
 from pppum_spark.core.methods.move.combinations import paired, price_feature, time_features
 from pppum_spark.spark.reading.further_fields import row_hashes
 from pppum_spark.spark.reading.lines import ParseRules
@@ -53,12 +61,16 @@ def traits_of(
     def floats(name: str) -> Floats:
         return np.asarray(lines.field(name).cast(pa.float64(), safe=False))
 
+    def of_first_line(column: str) -> Ints:
+        hashes = np.zeros(len(heads), np.int64)
+        hashes[is_filled] = field(f"hash_{column}")[start[:-1][is_filled]]
+        return hashes
+
     traits = {RETURNS: np.zeros(len(heads), np.int64)}
     np.bitwise_or.at(traits[RETURNS], row_of_each(start), field(_RETURNS_FIELD))
-    for column in wanted.of_basket:
-        of_first_line = np.zeros(len(heads), np.int64)
-        of_first_line[is_filled] = field(f"hash_{column}")[start[:-1][is_filled]]
-        traits[OF_BASKET + column] = of_first_line
+    traits |= {OF_BASKET + column: of_first_line(column) for column in wanted.of_basket}
+    if wanted.customer:
+        traits[CUSTOMER] = of_first_line(wanted.customer)
     if wanted.with_time:
         times = time_features(ints(heads["o0"].to_numpy()), zone)
         traits |= {OF_BASKET + name: values for name, values in times.items()}

@@ -41,6 +41,7 @@ def default_policy(
         lifts.floor,
         store=columns.store,
         customer=columns.customer,
+        slices=columns.slices,
         category=_category_name(settings, source, products),
         value=float(index.extent.amount(index.extent.total)),
         positions=index.extent.span,

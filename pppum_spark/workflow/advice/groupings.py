@@ -62,9 +62,14 @@ def with_factors(data: Dataset, columns: StoreAndCustomer) -> Dataset:
     """With the times and the tags that the obvious groupings need."""
     if not isinstance(data, TableData):
         return data
+    return with_tags(data, [tag_of(name) for name in factor_columns(data, columns)])
+
+
+def factor_columns(data: TableData, columns: StoreAndCustomer) -> list[str]:
+    """Those that `data` has, and those of its pools."""
     pooled = data.reading.pooling.columns if data.reading.pooling else []
-    names = [*filter(None, columns), *map(data.table.name_of, pooled)]
-    return with_tags(data, [tag_of(name) for name in names if _has(data, [name])])
+    names = [columns.store, columns.customer, *map(data.table.name_of, pooled), *columns.slices]
+    return [name for name in dict.fromkeys(names) if name and _has(data, [name])]
 
 
 def with_tags(data: TableData, tags: Sequence[Tag]) -> TableData:

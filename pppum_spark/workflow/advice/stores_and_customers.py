@@ -10,15 +10,27 @@ from pyspark.sql import functions as F
 from pppum_spark.core.columns.roles.stores_and_customers import (
     StoreAndCustomer,
     find_store_and_customer,
+    slicing_columns,
 )
 from pppum_spark.core.parsing.dates import DAY
 from pppum_spark.engine.transport import to_arrow
 from pppum_spark.spark.reading.lines import item_text, key_text, lines_of
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.workflow.advice.columns import free_columns, is_ordered_by_time
+from pppum_spark.workflow.job import Job
 
 _SAMPLED_LINES = 300_000
 _MOST_COLUMNS = 30
+
+
+def factors_of(job: Job, source: Dataset) -> StoreAndCustomer:
+    """The columns that the job's measures go by."""
+    if job.policy:
+        return StoreAndCustomer(job.policy.store, job.settings.customer, job.policy.slices)
+    if isinstance(source, TableData) and source.factors:
+        return source.factors
+    columns = store_and_customer(source)
+    return columns if job.audits or job.settings.customer else columns._replace(customer=None)
 
 
 def store_and_customer(data: Dataset) -> StoreAndCustomer:
@@ -47,6 +59,7 @@ def store_and_customer(data: Dataset) -> StoreAndCustomer:
         cells = {table.name_of(column): sample[f"text_{column}"] for column in candidates}
         in_key = list(map(table.name_of, roles.transaction))
         guess = find_store_and_customer(lines, cells, one_in, in_key)
+        guess = guess._replace(slices=tuple(slicing_columns(lines["key"], cells, one_in)))
     if data.reading.customer:
         return guess._replace(customer=table.name_of(data.reading.customer))
     return guess

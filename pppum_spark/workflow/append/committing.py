@@ -8,12 +8,17 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from pppum_spark.engine.scratch import Scratch
+from pppum_spark.publishing import receipt
 from pppum_spark.publishing.deliveries import late_rows, private_values, sent_rows
 from pppum_spark.publishing.deliveries.record import WITH_LATE_ROWS, WITH_PRIVATE_VALUES, Record
 from pppum_spark.settings.placeholders import day_of
 from pppum_spark.storage.increment import Bookmark
 from pppum_spark.workflow.append.context import DeliveredContext
-from pppum_spark.workflow.append.delivery_state import DeliveryState, ordering_of
+from pppum_spark.workflow.append.delivery_state import (
+    DeliveryState,
+    ordering_of,
+    pseudonym_material,
+)
 from pppum_spark.workflow.append.holding_back import unit_to_complete
 from pppum_spark.workflow.append.new_rows import NewSourceRows
 from pppum_spark.workflow.handover import Handover
@@ -45,7 +50,7 @@ def commit(
     version = max(state.record.format_version, WITH_PRIVATE_VALUES if job.reading.private else 0)
     for further in _rows_of_late_lines(new_rows, candidate):
         rows = further if rows is None else rows.unionByName(further, allowMissingColumns=True)
-        version = WITH_LATE_ROWS
+        version = max(version, WITH_LATE_ROWS)
     record = _record(job, state, context, candidate, history)
     record = replace(record, format_version=version, latest=latest)
 
@@ -101,7 +106,17 @@ def _record(
         method=job.settings.method,
         policy=job.policy.as_stored() if job.policy else None,
         by_chance=sorted(secrets.by_chance),
+        grades=None if history.grades is None else dict(history.grades),
+        pseudonyms=state.record.pseudonyms or _receipt_for_pseudonyms(job),
+        exported=state.record.exported,
+        erasure_may_expose=candidate.rows.earlier.erasure_may_expose
+        and bool(candidate.verdict.exposed),
     )
+
+
+def _receipt_for_pseudonyms(job: Job) -> str | None:
+    material = pseudonym_material(job)
+    return receipt.issue(material) if material else None
 
 
 def _rows_of_late_lines(new_rows: NewSourceRows, candidate: Candidate) -> Iterator[DataFrame]:

@@ -8,6 +8,7 @@ from pyspark.sql import DataFrame
 from pppum_spark.publishing.deliveries.appender import Appender
 from pppum_spark.publishing.deliveries.record import Record
 from pppum_spark.report import document, text
+from pppum_spark.report.analyses import Grades
 from pppum_spark.report.document import Report
 from pppum_spark.settings.options import raise_all
 from pppum_spark.storage.source import filter_errors
@@ -17,7 +18,7 @@ from pppum_spark.workflow.append.committing import changed_keys, commit
 from pppum_spark.workflow.append.delivery_state import DeliveryState
 from pppum_spark.workflow.append.exports import Exports
 from pppum_spark.workflow.append.gathering import gather, in_context
-from pppum_spark.workflow.append.history import of_all_deliveries
+from pppum_spark.workflow.append.history import grades_with, of_all_deliveries
 from pppum_spark.workflow.append.row_rules import NO_EXPOSING_LINES
 from pppum_spark.workflow.handover import Handover
 from pppum_spark.workflow.job import Job
@@ -123,8 +124,10 @@ class Deliveries:
         unsent.warn(self._new_rows)
         return rows
 
-    def describe(self, candidate: Candidate) -> tuple[Handover, Report]:
+    def describe(self, candidate: Candidate, grades: Grades) -> tuple[Handover, Report]:
         history = of_all_deliveries(self._job, self._state, self._new_rows, candidate)
+        if candidate.staged:
+            history = history._replace(grades=grades_with(self._state, grades))
         return history, self._counts(changed_keys(self._job.scratch, candidate)[1])
 
     def commit(self, candidate: Candidate, files: Handover) -> None:

@@ -9,12 +9,15 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from pppum_spark.errors import InputError, ReleaseRefusedError
+from pppum_spark.publishing import receipt
 from pppum_spark.publishing.deliveries import sent_rows
 from pppum_spark.publishing.deliveries.appender import Appender
 from pppum_spark.publishing.deliveries.conventions import Conventions
-from pppum_spark.publishing.deliveries.record import Record
+from pppum_spark.publishing.deliveries.record import ERASING, Record
 from pppum_spark.publishing.deliveries.state import COLUMNS, State, with_late_columns
 from pppum_spark.publishing.target import Target
+from pppum_spark.settings.columns import fold
+from pppum_spark.settings.pseudonym_key import pseudonym_key
 from pppum_spark.settings.records import bearing_on
 from pppum_spark.spark.reading.lines import order_kinds
 from pppum_spark.storage.datasets import TableData
@@ -48,6 +51,22 @@ def ordering_of(data: TableData) -> str:
     """A fingerprint of how its transactions are ordered."""
     orders = [data.reading.orderings.get(column) for column in data.reading.roles.order]
     return _fingerprint(order_kinds(data.table, data.reading), orders)
+
+
+def pseudonym_material(job: Job) -> bytes | None:
+    """What the state keeps a receipt for, which is too slow a hash to guess the key by."""
+    columns = sorted(map(fold, job.reading.pseudonymize))
+    return json.dumps([columns, pseudonym_key().hex()]).encode() if columns else None
+
+
+def _check_pseudonyms(job: Job, record: Record) -> None:
+    material = pseudonym_material(job)
+    if (material or record.pseudonyms) and not receipt.matches(record.pseudonyms, material):
+        raise InputError(
+            "PPPUM_KEY or the columns in --pseudonymize differ from those of the earlier "
+            "deliveries, so a customer would go out under two ids. Set them as before, or start a "
+            "new --output and --state."
+        )
 
 
 def _altered_error(appender: Appender) -> ReleaseRefusedError:
@@ -87,6 +106,8 @@ class DeliveryState:
             raise _altered_error(appender)
 
         record = table.head or Record()
+        if record.deliveries:
+            _check_pseudonyms(job, record)
         reading = _fingerprint(bearing_on("reading", settings))
         rules = _rules_fingerprint(job)
         if not table.is_in_step and not appender.was_altered:
@@ -114,7 +135,13 @@ class DeliveryState:
     @property
     def is_settled(self) -> bool:
         """Whether the delivered rows were checked under these very rules."""
-        return not self.rebuilds and self.record.rules == self.rules_fingerprint
+        has_same_rules = self.record.rules == self.rules_fingerprint
+        return has_same_rules and not (self.rebuilds or self.record.erasure)
+
+    @property
+    def is_erasing(self) -> bool:
+        """Whether a run was killed while it erased transactions."""
+        return bool(self.table.last and self.table.last.erasure == ERASING)
 
     @property
     def knows_its_history(self) -> bool:

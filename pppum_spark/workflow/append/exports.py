@@ -1,5 +1,6 @@
 """--export: each delivery as one file, for a recipient who has no Delta reader."""
 
+import json
 import logging
 from dataclasses import dataclass
 
@@ -18,6 +19,18 @@ from pppum_spark.workflow.append.delivery_state import DeliveryState
 from pppum_spark.workflow.job import Job
 
 log = logging.getLogger("pppum")
+_MANIFEST_VERSION = 1
+
+
+def file_of(name: str, number: int, date: str | None) -> Location | None:
+    """None if the name needs a date that the state lacks."""
+    if "{date}" in name and not date:
+        return None
+    return Location.of(name.replace("{delivery}", str(number)).replace("{date}", date or ""))
+
+
+def _manifest_of(file: Location) -> Location:
+    return Location.of(f"{file.label}.manifest.json")
 
 
 @dataclass(frozen=True)
@@ -36,7 +49,8 @@ class Exports:
         single_files.check_holds(typed_frame(self.source.released.stored), location, "--export")
         deliveries = self.state.table.deliveries()
         earlier = [self._location(delivery.number, delivery.date) for delivery in deliveries]
-        if location in earlier or single_files.exists(job.scratch.spark, location):
+        is_taken = self._exists(location) or self._exists(_manifest_of(location))
+        if location in earlier or is_taken:
             is_numbered = "{delivery}" in str(job.settings.export)
             advice = "Move it away" if is_numbered else "Add {delivery} to the name"
             raise InputError(
@@ -45,33 +59,43 @@ class Exports:
             )
 
     def write_missing(self) -> None:
-        """Writes the file of each delivery that has none, from the release's rows."""
-        if not self._are_wanted:
+        """Writes the files that no run has finished. The recipient may have taken the others."""
+        record = self.state.table.head
+        if not (self._are_wanted and record):
+            return
+        place = Location.of(str(self.job.settings.export)).uri
+        done = record.exported.get(place, 0)
+        if done == record.deliveries:
             return
         for number, sequence, date in self.state.table.deliveries():
             location = self._location(number, date)
-            if not location or single_files.exists(self.job.scratch.spark, location):
-                continue
-            try:
-                rows = self.rows_of(sequence, self.state.appender.latest_rows())
-                single_files.write(rows, location, is_private=False)
-            except Exception as error:
-                raise PppumError(
-                    f"Delivery {number} is in the release, but {location} could not be written: "
-                    f"{root_cause(error)} The next run writes it."
-                ) from error
-            log.info("Exported delivery %d to %s.", number, location)
+            if number > done and location and not self._exists(_manifest_of(location)):
+                self._write(number, sequence, location)
+        self.state.table.amend(exported={**record.exported, place: record.deliveries})
+
+    def _write(self, number: int, sequence: int, location: Location) -> None:
+        try:
+            rows = self.rows_of(sequence, self.state.appender.latest_rows())
+            written = single_files.write(rows, location, is_private=False)
+            manifest = {"version": _MANIFEST_VERSION, "delivery": number, **written._asdict()}
+            text = json.dumps(manifest, indent=2) + "\n"
+            single_files.write_text(self.job.scratch.spark, text, _manifest_of(location))
+        except Exception as error:
+            raise PppumError(
+                f"Delivery {number} is in the release, but {location} could not be written: "
+                f"{root_cause(error)} The next run writes it."
+            ) from error
+        log.info("Exported delivery %d to %s.", number, location)
+
+    def _exists(self, location: Location) -> bool:
+        return single_files.exists(self.job.scratch.spark, location)
 
     @property
     def _are_wanted(self) -> bool:
         return bool(self.job.settings.export) and not self.job.output.dry_run
 
     def _location(self, number: int, date: str | None) -> Location | None:
-        """None if no file is wanted, or if its name needs a date that the state lacks."""
-        name = str(self.job.settings.export)
-        if not self._are_wanted or ("{date}" in name and not date):
-            return None
-        return Location.of(name.replace("{delivery}", str(number)).replace("{date}", date or ""))
+        return file_of(str(self.job.settings.export), number, date) if self._are_wanted else None
 
     def rows_of(self, sequence: int, release: DataFrame) -> DataFrame:
         """The release's rows of the delivery that the state records under this number."""

@@ -14,16 +14,13 @@ from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.mining.itemsets import vocabulary
 from pppum_spark.core.views.new_rows import Delivery
 from pppum_spark.engine.transport import Batches, map_batches, tables_of
-from pppum_spark.publishing.deliveries import private_values, sent_rows
-from pppum_spark.publishing.deliveries.conventions import Conventions
+from pppum_spark.publishing.deliveries import sent_rows
 from pppum_spark.publishing.deliveries.record import Record
 from pppum_spark.report import files, text
 from pppum_spark.storage import increment
 from pppum_spark.storage.datasets import TableData
-from pppum_spark.storage.portable import portable
-from pppum_spark.storage.read import read_dataset
-from pppum_spark.storage.source import Source
-from pppum_spark.workflow.append import refusals
+from pppum_spark.workflow.append import erasure
+from pppum_spark.workflow.append.both_sides import read_both_sides
 from pppum_spark.workflow.append.context import DeliveredContext, recent_context, whole_context
 from pppum_spark.workflow.append.delivery_state import DeliveryState, ordering_of
 from pppum_spark.workflow.append.holding_back import unit_to_complete, without_the_latest_pool
@@ -43,6 +40,10 @@ def gather(
 ) -> tuple[DeliveryState, NewSourceRows, DeliveredContext | None]:
     """The context is None if there is nothing to deliver, to check or to report."""
     state = DeliveryState.of(job)
+    if state.is_erasing and not job.output.dry_run:
+        log.warning("An erasure was cut short, so this run finishes it first.")
+        erasure.erase(job, None)
+        state = DeliveryState.of(job)
     if checks_all:
         state = replace(state, record=replace(state.record, rules=""))
     source = job.source
@@ -50,12 +51,18 @@ def gather(
     if trusts_bookmark and not reads_all and not unit_to_complete(job):
         source = increment.since(job.scratch.spark, source, state.record.bookmark)
 
-    state, source_rows, release = _read_both_sides(job, state, source)
+    state, source_rows, release = read_both_sides(job, state, source)
     if not job.output.dry_run:
         state.appender.clear_stray_files(source_rows.released, state.table.failed_keys())
     is_complete = source.stamp is not None and source.unread is None and not source.filter
     delivered = state.delivered(source_rows, release)
-    due_rows = without_the_latest_pool(job, source_rows, has_deliveries=release is not None)
+    offered = erasure.without_erased(source_rows, state.table.erased())
+    if job.only_checks:
+        due_rows = replace(
+            offered, stored=replace(offered.stored, rows=offered.stored.rows.limit(0))
+        )
+    else:
+        due_rows = without_the_latest_pool(job, offered, has_deliveries=release is not None)
     new_rows = find_new_rows(due_rows, delivered, is_complete, exposing)
     if source.unread is not None and not new_rows.review.only_adds_items:
         # New files can hold old rows. Only all of a key's rows tell those from repeated lines.
@@ -64,7 +71,7 @@ def gather(
     if release is None:
         if new_rows.transactions:
             return state, new_rows, DeliveredContext()
-        if due_rows is source_rows:
+        if due_rows is offered:
             log.warning("The input has no rows%s.", " that pass --filter" if source.filter else "")
         return state, new_rows, None
     if _has_nothing_to_do(job, state, new_rows):
@@ -76,35 +83,6 @@ def gather(
         return state, new_rows, whole_context(new_rows.data, release, positions)
     window = int(job.settings.window or 0)
     return state, new_rows, recent_context(new_rows, release, positions, state.record, window)
-
-
-def _read_both_sides(
-    job: Job, state: DeliveryState, source: Source
-) -> tuple[DeliveryState, TableData, DataFrame | None]:
-    """The source's rows, read as on earlier nights, and the release if there is one."""
-    conventions = state.record.conventions or Conventions()
-    has_conventions = state.record.conventions is not None
-    data = read_dataset(job.scratch, source, conventions.given_to(job.reading), job.prices)
-    source_rows = refusals.with_a_key(data).pinned()
-    conventions = conventions.extended(source_rows, source_rows.stored.origin.encodings)
-    source_rows = replace(source_rows, options=conventions.given_to(source_rows.options))
-    if job.is_portable:
-        source_rows = portable(source_rows, grows=True, so_far=state.appender.schema)
-
-    release = state.appender.delivered(source_rows.released)
-    if release is not None:
-        state = state.reconciled(source_rows.released, release, job.settings.accept_delivered)
-        if job.reading.private:
-            is_trusted = not state.rebuilds and state.record.ordering == ordering_of(source_rows)
-            release = private_values.with_values(
-                source_rows, release, state.table.ledger(), is_trusted
-            )
-        if not has_conventions:  # The source may no longer have the rows that showed them.
-            delivered = source_rows.of_other_rows(release)
-            conventions = conventions.extended(delivered)
-            options = conventions.given_to(source_rows.options)
-            source_rows = replace(source_rows, reading=delivered.reading, options=options)
-    return replace(state, conventions=conventions, source=source_rows), source_rows, release
 
 
 def _has_nothing_to_do(job: Job, state: DeliveryState, new_rows: NewSourceRows) -> bool:
@@ -126,6 +104,7 @@ def in_context(
         current = new
         if context.rows is not None:
             current = new.of_other_rows(after_context(context.rows, new))
+        current = read.ready_to_measure(job, current)
         if context.unedited is None:
             unedited = current = read.indexed(current.inspected())
         else:
@@ -166,6 +145,8 @@ def _earlier_nights(job: Job, state: DeliveryState) -> EarlierNights:
     record = state.record
     key = b"" if job.settings.seed else bytes.fromhex(record.key)
     nights = EarlierNights(list(_items_seen(record)), key, by_chance=record.by_chance)
+    if record.erasure_may_expose and record.rules == state.rules_fingerprint:
+        nights = nights._replace(erasure_may_expose=True)
     if state.checks_all:
         return nights
     return nights._replace(depths=record.depths, levels=record.levels)

@@ -4,6 +4,7 @@ import logging
 
 from pppum_spark.core.evaluation.alterations import Alteration
 from pppum_spark.core.evaluation.exact_totals import ExactTotals
+from pppum_spark.report import analyses
 from pppum_spark.storage.datasets import TableData
 from pppum_spark.workflow import handover
 from pppum_spark.workflow.append.delivery_state import DeliveryState
@@ -22,9 +23,10 @@ def of_all_deliveries(
     job: Job, state: DeliveryState, new_rows: NewSourceRows, candidate: Candidate | None
 ) -> Handover:
     """The last of them is the one in `candidate`, if it has staged any rows."""
-    alterations = _earlier_alterations(job, state)
+    alterations = earlier_alterations(job, state)
     if not (candidate and candidate.staged):
-        return Handover(alterations, _exact_totals(state, new_rows, None, None), [])
+        exact = _exact_totals(state, new_rows, None, None)
+        return Handover(alterations, exact, [], state.record.grades)
 
     if (
         job.settings.shuffle
@@ -39,6 +41,16 @@ def of_all_deliveries(
     unedited = candidate.rows.new.as_table()
     staged = candidate.staged.dataset.as_table()
     return Handover(alterations, _exact_totals(state, new_rows, unedited, staged), rounds)
+
+
+def grades_with(state: DeliveryState, tonight: analyses.Grades) -> analyses.Grades | None:
+    """The worst that each analysis has had. None if some delivery was not measured."""
+    if not state.appender.is_started:
+        return tonight
+    if state.record.grades is None or not state.knows_its_history:
+        return None
+    # Counts of buyers that are right in each delivery may yet be wrong across them.
+    return analyses.never_exact(analyses.worst_of(state.record.grades, tonight))
 
 
 def _exact_totals(
@@ -66,7 +78,7 @@ def _exact_totals(
     return exact.shared_with(so_far) if exact and so_far else exact
 
 
-def _earlier_alterations(job: Job, state: DeliveryState) -> set[Alteration]:
+def earlier_alterations(job: Job, state: DeliveryState) -> set[Alteration]:
     if not state.appender.is_started:
         return set()
     recorded = set(map(Alteration, state.record.alterations or ()))

@@ -25,7 +25,7 @@ from pppum_spark.spark.mining.mine import OnExecutors
 from pppum_spark.spark.pair_sums import SummedOnExecutors
 from pppum_spark.workflow.advice.groupings import obvious_groupings, with_factors
 from pppum_spark.workflow.advice.remedies import advice
-from pppum_spark.workflow.advice.stores_and_customers import store_and_customer
+from pppum_spark.workflow.advice.stores_and_customers import factors_of
 from pppum_spark.workflow.advice.suggest import suggest
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.measures.measured import Measured
@@ -119,9 +119,7 @@ class Auditor:
 
     @cached_property
     def _columns(self) -> StoreAndCustomer:
-        if policy := self._job.policy:
-            return StoreAndCustomer(policy.store, self._job.settings.customer)
-        return store_and_customer(self._source.data)
+        return factors_of(self._job, self._source.data)
 
     @cached_property
     def _learner(self) -> Learner:

@@ -36,6 +36,9 @@ def _objections(job: Job, candidate: Candidate) -> list[str]:
     is_fixable = any(findings.fixable for findings in verdict.views)
     if is_fixable or len(verdict.exposed) > len(in_views):
         return [exposure]
+    if candidate.rows.earlier.erasure_may_expose:
+        log.warning("%s, since transactions were erased.", exposure)
+        return []
     if not job.settings.accept_delivered:
         advice = "--accept-delivered goes on, and hides them as soon as it can"
         return [f"{exposure}, through delivered rows alone. {advice}"]

@@ -26,6 +26,7 @@ from pppum_spark.settings.options import (
     raise_all,
     required_for,
 )
+from pppum_spark.settings.pseudonym_key import pseudonym_key
 from pppum_spark.storage.formats.detect import input_format
 from pppum_spark.storage.formats.registry import format_of
 from pppum_spark.storage.location import Location, quoted_table
@@ -53,8 +54,9 @@ def running(
     """Opens a job. `given` has, by option, locations or tables that are arguments."""
     with ending_on_signals(), as_our_errors():
         run = Run(command)
+        command = "sanitize" if command == "forget" else command  # It opens the appending job.
         as_given, in_memory = _with_arguments(arguments.checked(settings), given)
-        settings = _for_this_run(as_given, in_memory, run)
+        settings = _for_this_run(command, as_given, in_memory, run)
         request = Request(command, settings, is_only_job=is_only_job)
         _check_without_a_session(request, in_memory)
 
@@ -74,7 +76,9 @@ def running(
         ):
             if places.output_is_a_table(request, engine):
                 as_table = replace(as_given, output_format="table")
-                request = replace(request, settings=_for_this_run(as_table, in_memory, run))
+                request = replace(
+                    request, settings=_for_this_run(command, as_table, in_memory, run)
+                )
             cluster.check_cluster(engine, request)
             source = _pinned(spark, request, in_memory.get("input"))
             request = _with_source(request, source, spark, run)
@@ -112,8 +116,9 @@ def _with_arguments(settings: Settings, given: dict[str, Any]) -> tuple[Settings
     return replace(settings, **overridden(lists, locations)), in_memory
 
 
-def _for_this_run(settings: Settings, in_memory: dict[str, Any], run: Run) -> Settings:
-    command = run.command
+def _for_this_run(
+    command: str, settings: Settings, in_memory: dict[str, Any], run: Run
+) -> Settings:
     if command not in ("sanitize", "evaluate"):  # Only these record runs, whatever a job file says.
         settings = replace(settings, runs=None)
     if only_shuffles(command, vars(settings) | in_memory):  # No policy is left to choose.
@@ -136,6 +141,8 @@ def _check_without_a_session(request: Request, in_memory: dict[str, Any]) -> Non
     given = vars(request.settings) | in_memory
     required = [name for name in required_for(request.command, given) if name != "output"]
     raise_all(missing(given, required) + problems)
+    if request.reading.pseudonymize:
+        pseudonym_key()
 
 
 def _session_of(in_memory: dict[str, Any]) -> SparkSession | None:

@@ -5,7 +5,14 @@ from collections.abc import Callable
 from pppum_spark.report import document
 from pppum_spark.report.document import Report
 from pppum_spark.workflow.job import Job
-from pppum_spark.workflow.measures import audit, exposure, side_effects, standing_out, unmined
+from pppum_spark.workflow.measures import (
+    analyses,
+    audit,
+    exposure,
+    side_effects,
+    standing_out,
+    unmined,
+)
 from pppum_spark.workflow.measures.measured import Measured
 from pppum_spark.workflow.policy import Policy
 from pppum_spark.workflow.stages import Candidate
@@ -14,6 +21,7 @@ MEASURES: list[Callable[[Job, Candidate], Measured]] = [
     standing_out.measure,
     exposure.measure,
     side_effects.measure,
+    analyses.measure,
     audit.measure,
 ]
 
@@ -51,5 +59,6 @@ def _describe_policy(policy: Policy, job: Job, candidate: Candidate) -> Report:
         "choices": [choice._asdict() for choice in choices],
         "plans": candidate.plans,
         "cover": policy.cover,
+        "keeps_histories": policy.keeps_histories,
         "lift_floor": policy.lift_floor,
     }

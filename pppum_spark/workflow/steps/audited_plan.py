@@ -101,6 +101,10 @@ class AuditedPlan(NamedTuple):
         tells = self.tells
         if policy.method == "move" and any(tell.kind is TellKind.HOLE for tell in tells):
             policy = replace(policy, cover=min(_MOST_COVER, policy.cover * _COVER_FACTOR))
+        # Lines that stay with their buyers leave it plain who buys both items.
+        if policy.keeps_histories and any(tell.kind is TellKind.CUSTOMER for tell in tells):
+            policy = replace(policy, keeps_histories=False)
+            tells = [tell for tell in tells if tell.kind is not TellKind.CUSTOMER]
         totals_tell = any(tell.kind in _OF_TOTALS for tell in tells)
         if policy.wider_pools and (totals_tell or self.faults.has_deletions):
             telling = [tell.by for tell in tells if tell.kind is TellKind.GROUPS]
@@ -129,6 +133,8 @@ class AuditedPlan(NamedTuple):
         remedies = ["another draw"]
         if policy.cover != self.policy.cover:
             remedies.append("more cover")
+        if policy.keeps_histories != self.policy.keeps_histories:
+            remedies.append("moves to any customer")
         if policy.pools != self.policy.pools:
             remedies.append(f"wider pools ({', '.join(policy.pools) or 'runs of transactions'})")
         return in_words(remedies)

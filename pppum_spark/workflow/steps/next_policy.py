@@ -38,7 +38,8 @@ def _rescuing(plans: Sequence[AuditedPlan], made: int) -> Policy | None:
         return None
     stronger = plan.stronger_policy()
     if are_of_totals(plan.audit.tells_that_guess.values()):  # Draws hardly change totals.
-        may_work = stronger.pools != plan.policy.pools or made == 1
+        frees_customers = stronger.keeps_histories != plan.policy.keeps_histories
+        may_work = stronger.pools != plan.policy.pools or frees_customers or made == 1
     else:
         fruitless_draws = len(plans) - 1 - best_so_far
         may_work = stronger != plan.policy or fruitless_draws < _MOST_FRUITLESS_DRAWS

@@ -15,7 +15,7 @@ def choose(job: Job) -> Job:
     with job.progress("choose") as remarks:
         unindexed = read.as_it_is(job)
         columns = store_and_customer(unindexed)
-        source = read.indexed(with_factors(unindexed, columns))
+        source = read.indexed(with_factors(unindexed, columns._replace(slices=())))
         listed = _secrets(job, source)
         policy = default_policy(job.settings, source, columns, listed, job.given_products)
         if releases_columns(job.output) and source.index.lines:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from pppum_spark.errors import ReleaseRefusedError
 from pppum_spark.publishing.publish import Publisher
-from pppum_spark.report import document, files
+from pppum_spark.report import analyses, document, files
 from pppum_spark.report.document import Report
 from pppum_spark.workflow import edit_list, handover, safeguards
 from pppum_spark.workflow.job import Job
@@ -14,7 +14,7 @@ from pppum_spark.workflow.stages import Candidate, Destination
 
 
 def release(job: Job, destination: Destination, candidate: Candidate, report: Report) -> Result:
-    for_recipient, sections = destination.describe(candidate)
+    for_recipient, sections = destination.describe(candidate, analyses.as_measured(report))
     report |= sections | document.exact_totals(for_recipient.exact)
     if report["objections"]:
         objections = "; ".join(report["objections"])

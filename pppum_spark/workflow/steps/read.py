@@ -4,7 +4,6 @@ import shlex
 from dataclasses import replace
 
 from pppum_spark.core.columns.basket_cells import have_counts
-from pppum_spark.core.columns.roles.stores_and_customers import StoreAndCustomer
 from pppum_spark.errors import InputError
 from pppum_spark.publishing.target import releases_columns
 from pppum_spark.report import text
@@ -20,6 +19,7 @@ from pppum_spark.storage.read import read_dataset, read_release
 from pppum_spark.storage.rounding import fitted
 from pppum_spark.storage.source import Source, filter_errors
 from pppum_spark.workflow.advice.groupings import with_factors
+from pppum_spark.workflow.advice.stores_and_customers import factors_of
 from pppum_spark.workflow.job import Job
 
 _ITEMS_TO_LOOK_AT = 2000
@@ -31,14 +31,21 @@ def source(job: Job, to_edit: bool = False, guess_columns: bool = False) -> Data
         data = read_dataset(job.scratch, job.source, options, job.prices, guess_columns)
         if isinstance(data, TableData):
             data = _prepared(job, data, to_edit)
-        if job.policy:  # So that the audit need not read anything again.
-            data = with_factors(data, StoreAndCustomer(job.policy.store, job.settings.customer))
+            if to_edit or job.policy:
+                data = ready_to_measure(job, data)
         data = indexed(data)
         refuse_crammed_rows(data)
         remarks += text.describe_index(data.index)
         if job.source.version is not None:
             remarks.append(f"version {job.source.version}")
     return data
+
+
+def ready_to_measure(job: Job, data: TableData) -> TableData:
+    """So that the audit and the analyses need not read anything again."""
+    columns = factors_of(job, data)
+    noted = replace(data, factors=columns, sources_cuts=data.cuts)
+    return with_factors(noted, columns).as_table()
 
 
 def as_it_is(job: Job) -> Dataset:

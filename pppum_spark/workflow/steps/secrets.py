@@ -89,7 +89,7 @@ def choose(
     options = split.plan_options(job.settings)
     inputs = plan_inputs(options, table, secrets, patterns, matched.lists.protected)
     if job.policy:
-        inputs = inputs._replace(cover=job.policy.cover)
+        inputs = inputs._replace(cover=job.policy.cover, keeps_histories=job.policy.keeps_histories)
     has_deliveries = rows.context is not None or bool(rows.earlier.items)
     views = [
         _view_of_the_job(job, secrets, phuis, rows.earlier),

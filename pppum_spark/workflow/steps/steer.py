@@ -86,11 +86,12 @@ class Steering:
         return policy
 
     def _under(self, prepared: Prepared, policy: Policy) -> Prepared:
-        """Another draw or more cover needs no new reading or mining."""
+        """Only other pools or a shuffle need a new reading and mining."""
         job = prepared.job.under(policy)
         before = prepared.job.policy
         assert before
-        if replace(policy, draw=before.draw, cover=before.cover) == before:
+        drawn_anew = replace(policy, draw=before.draw, cover=before.cover)
+        if replace(drawn_anew, keeps_histories=before.keeps_histories) == before:
             source = secrets.choose(job, prepared.rows, prepared.lists, prepared.patterns)
             return prepared._replace(job=job, source=source)
         anew = self._prepare(job)

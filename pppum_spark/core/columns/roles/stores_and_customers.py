@@ -25,12 +25,14 @@ _FEWEST_TRANSACTIONS_PER_STORE = 20
 _FEWEST_OTHER_VISITS = 0.2  # Of a transaction's customer, on average.
 _MOST_OTHER_VISITS_A_DAY = 1
 _FOLLOWS_SIZE = 0.3  # A correlation with the number of lines, as a receipt's total has.
+_MOST_SLICING_COLUMNS = 6
 _TIE = 0.8  # Affinities within this ratio of the highest count as equal.
 
 
 class StoreAndCustomer(NamedTuple):
     store: str | None = None
     customer: str | None = None
+    slices: Sequence[str] = ()  # All by which an analyst would split the sales, the coarsest first.
 
 
 class _Signs(NamedTuple):
@@ -75,6 +77,19 @@ def find_store_and_customer(
     }
     stores = {name: x for name, x in signs.items() if x.suit_a_store and name not in customers}
     return StoreAndCustomer(_best(stores, named_as_store), _best(customers, named_as_customer))
+
+
+def slicing_columns(keys: pd.Series, cells: Mapping[str, pd.Series], one_in: int) -> list[str]:
+    """Those that are constant within a transaction, and make several slices of a useful size."""
+    transaction, distinct_keys = pd.factorize(keys)
+    most_slices = len(distinct_keys) * one_in // _FEWEST_TRANSACTIONS_PER_STORE
+    counts = {}
+    for name, column in cells.items():
+        code, values = pd.factorize(column.fillna(""))
+        is_constant = len(pd.unique(transaction * len(values) + code)) == len(distinct_keys)
+        if is_constant and 1 < len(values) <= most_slices:
+            counts[name] = len(values)
+    return sorted(counts, key=counts.__getitem__)[:_MOST_SLICING_COLUMNS]
 
 
 def _best(signs: Mapping[str, _Signs], well_named: Sequence[str]) -> str | None:

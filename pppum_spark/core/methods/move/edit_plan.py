@@ -82,7 +82,8 @@ class EditPlan:
         """Says whether it made any edit. `table` may give the rows other pools for this step."""
         if not constraints:
             return False
-        means = Means(moves, deletes, self.inputs.receivers, at_random=self.method.draws_depths)
+        at_random = self.method.draws_depths
+        means = Means(moves, deletes, self.inputs.receivers, at_random, self.inputs.keeps_histories)
         key = self.inputs.key + b"%d" % self.edits.size
         edits = edits_meeting(
             table or self.table,

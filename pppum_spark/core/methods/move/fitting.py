@@ -13,7 +13,7 @@ import numpy as np
 from pppum_spark.core.data.arrays import grouped, ints, joined, row_of_each, scrambled
 from pppum_spark.core.data.chunk import NO_POOL
 from pppum_spark.core.data.jit import Flags, Floats, Ints
-from pppum_spark.core.data.traits import OF_BASKET, OF_LINE, PRICE, RETURNS, filter_bits
+from pppum_spark.core.data.traits import CUSTOMER, OF_BASKET, OF_LINE, PRICE, RETURNS, filter_bits
 from pppum_spark.core.methods.move import combinations as c
 from pppum_spark.core.methods.move.kernel import Rules
 from pppum_spark.core.model.in_memory import InMemory
@@ -44,7 +44,7 @@ class Fitting:
     """A cell's address is `row * items + item`, by the row that it has in the source."""
 
     def __init__(self, source: InMemory) -> None:
-        self._source = source
+        self.source = source
         self._is_learnt = np.zeros(len(source.names), np.bool_)
         self._entries = np.zeros((4, 0), np.int64)  # A column for each, in the order of `Rules`.
         self._feature = ints([])
@@ -55,10 +55,10 @@ class Fitting:
     def rules(self, movable: Ints) -> Rules:
         new_items = movable[~self._is_learnt[movable]]
         self._is_learnt[new_items] = True
-        if len(new_items) and self._source.traits:
+        if len(new_items) and self.source.traits:
             self._learn(new_items)
         address, rule, left, at_home = self._entries
-        returns = self._source.traits.get(RETURNS, np.zeros(self._source.transactions, np.int64))
+        returns = self.source.traits.get(RETURNS, np.zeros(self.source.transactions, np.int64))
         return Rules(
             address,
             rule,
@@ -76,23 +76,23 @@ class Fitting:
 
     @cached_property
     def _row(self) -> Ints:
-        return row_of_each(self._source.lines.start)
+        return row_of_each(self.source.lines.start)
 
     def _addresses(self, lines: Ints) -> Ints:
-        return self._row[lines] * len(self._source.names) + self._source.lines.item[lines]
+        return self._row[lines] * len(self.source.names) + self.source.lines.item[lines]
 
     @cached_property
     def _item_bits(self) -> Ints:
-        source = self._source
+        source = self.source
         return filter_bits(source.names) if source.traits else np.ones(len(source.names), np.int64)
 
     @cached_property
     def _line_traits(self) -> dict[str, Ints]:
-        return {name: x for name, x in self._source.traits.items() if name.startswith(OF_LINE)}
+        return {name: x for name, x in self.source.traits.items() if name.startswith(OF_LINE)}
 
     @cached_property
     def _price_levels(self) -> Ints:
-        source = self._source
+        source = self.source
         if PRICE not in source.traits:
             return np.zeros_like(source.quantity)
         return c.price_levels(source.lines.item, source.quantity, source.traits[PRICE])
@@ -100,17 +100,18 @@ class Fitting:
     @cached_property
     def _basket_features(self) -> Ints:
         """A row for each. The last says whether a basket's prices are mostly low or high."""
-        source = self._source
+        source = self.source
         if not source.traits:
             return np.zeros((0, 0), np.int64)
-        names = [name for name in source.traits if name.startswith(OF_BASKET) and name != RETURNS]
+        names = [name for name in source.traits if name.startswith(OF_BASKET)]
+        names = [name for name in names if name not in (RETURNS, CUSTOMER)]
         level = np.sign(np.bincount(self._row, self._price_levels, source.transactions))
         return ints([*(source.traits[name] for name in names), ints(level)])
 
     @cached_property
     def _bundled(self) -> Ints:
         """The cells with a code that hardly ever stands without a partner in its basket."""
-        item = self._source.lines.item
+        item = self.source.lines.item
         addresses = []
         for name, cells in self._line_traits.items():
             if name == PRICE or not len(cells):
@@ -126,7 +127,7 @@ class Fitting:
         return np.unique(joined(addresses))
 
     def _learn(self, items: Ints) -> None:
-        source = self._source
+        source = self.source
         is_movable = np.isin(source.lines.item, items)
         one_in = 1 + len(is_movable) // _OTHER_LINES
         lines = np.flatnonzero(is_movable | (scrambled(self._row) % one_in == 0))
@@ -167,7 +168,7 @@ class Fitting:
 
     def _trial_moves(self, row: Ints, is_movable: Flags) -> tuple[Ints, Ints]:
         """Some of these lines, and for each a random row of its pool."""
-        pool_of_row = self._source.pool
+        pool_of_row = self.source.pool
         if pool_of_row is None:
             return ints([]), ints([])
         lines = np.flatnonzero(is_movable & (pool_of_row[row] != NO_POOL))
@@ -182,7 +183,7 @@ class Fitting:
     ) -> tuple[Ints, Ints]:
         """One for each item of these lines. It returns their entries and usual combinations."""
         first_rule = len(self._feature)
-        items, rule = np.unique(self._source.lines.item[lines], return_inverse=True)
+        items, rule = np.unique(self.source.lines.item[lines], return_inverse=True)
         self._feature = np.append(self._feature, np.full_like(items, feature))
         self._allowance = np.append(self._allowance, allowances[items])
         self._credit = np.append(self._credit, np.zeros(len(items)))

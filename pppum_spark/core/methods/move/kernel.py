@@ -20,10 +20,12 @@ from pppum_spark.core.data.jit import (
     kernel,
     lean_kernel,
 )
+from pppum_spark.core.methods.move.histories import STRANGER, Histories, history_change
 
 DELETED = -1
 _GONE = -UNBOUNDED  # The worth of an occurrence that is not there. A real one may be negative.
 _MOST_LOOKED_AT = 5000  # For a cell with rules, few of them may fit.
+_MOST_STRANGERS = 1000
 _STRIDE = 1_000_003  # A prime, so that the look visits every part of a large pool.
 # Harms. Where moves are allowed, any move comes before a deletion.
 _MISFIT = 1e2  # A move that breaks a rule.
@@ -288,6 +290,7 @@ def _best_edit(
     pools: PoolRows,
     watched: Watched,
     rules: Rules,
+    histories: Histories,
     cell: int,
     may_move: bool,
     deletion: float,
@@ -299,6 +302,7 @@ def _best_edit(
     pool = pools.of_row[row]
     is_needed = deletion < np.inf  # Otherwise the plan only aims deeper than it must.
     harm_of_leaving = _change(cells, watched, cell, row, int64(-1), False)
+    harm_of_leaving += history_change(histories, row, item, int64(-1), False)
     harm_of_leaving -= _BONUS * (cells.constraints[cell] + cells.was_moved[cell])
     if _is_among(rules.bundled, address):
         harm_of_leaving += _PARTING_A_BUNDLE if is_needed else np.inf
@@ -316,9 +320,18 @@ def _best_edit(
     has_rules = _is_among(rules.address, address)
     stride = _STRIDE if has_rules else 1
     tried = 0
+    strangers = 0
     for step in range(min(size, _MOST_LOOKED_AT) if has_rules else size):
         other = pools.rows[first + (offset + step * stride) % size]
         if not cells.unmoved[other] or _gives_back(rules, other, item):
+            continue
+        # A customer who never buys the item is a last choice, and does not count as a try.
+        harm_to_history = history_change(histories, other, item, int64(1), False)
+        is_stranger = harm_to_history == STRANGER
+        strangers += is_stranger
+        if is_stranger and receiver != DELETED and strangers > pools.receivers:
+            if strangers > _MOST_STRANGERS:
+                break
             continue
         is_last_resort = is_needed and receiver == DELETED
         misfit = _misfit(rules, address, other, is_last_resort) if has_rules else 0.0
@@ -328,11 +341,11 @@ def _best_edit(
         gumbel = -np.log(-np.log(np.random.random() + 1e-300))
         luck = np.log(cells.unmoved[other]) + gumbel
         harm = _change(cells, watched, cell, other, int64(1), False) - _NOISE * luck
-        harm += misfit
+        harm += misfit + harm_to_history
         if harm < least_harm:
             least_harm = harm
             receiver = other
-        if harm < np.inf:
+        if harm < np.inf and not is_stranger:
             tried += 1
         if tried == pools.receivers:
             break
@@ -340,14 +353,18 @@ def _best_edit(
 
 
 @lean_kernel
-def _edit(cells: Cells, watched: Watched, rules: Rules, cell: int, to: int) -> None:
+def _edit(
+    cells: Cells, watched: Watched, rules: Rules, histories: Histories, cell: int, to: int
+) -> None:
     row = cells.row[cell]
     _change(cells, watched, cell, row, int64(-1), True)
+    history_change(histories, row, cells.item[cell], int64(-1), True)
     cells.row[cell] = DELETED
     if not cells.was_moved[cell]:
         cells.unmoved[row] -= 1
     if to != DELETED:
         _change(cells, watched, cell, to, int64(1), True)
+        history_change(histories, to, cells.item[cell], int64(1), True)
         cells.row[cell] = to
         cells.next_received[cell] = cells.first_received[to]
         cells.first_received[to] = cell
@@ -377,6 +394,7 @@ def _best_choice(
     pools: PoolRows,
     watched: Watched,
     rules: Rules,
+    histories: Histories,
     constraints: Constraints,
     occurrence: int,
     may_move: bool,
@@ -393,7 +411,7 @@ def _best_choice(
             cell = constraints.cell[at]
             if cells.row[cell] == constraints.row[occurrence]:
                 harm_of_cell, receiver = _best_edit(
-                    cells, pools, watched, rules, cell, may_move, deletion
+                    cells, pools, watched, rules, histories, cell, may_move, deletion
                 )
                 harm += harm_of_cell
                 edits.append((cell, receiver))
@@ -409,6 +427,7 @@ def meet_constraints(
     pools: PoolRows,
     watched: Watched,
     rules: Rules,
+    histories: Histories,
     constraints: Constraints,
     luck: Floats,
     may_move: bool,
@@ -444,7 +463,7 @@ def meet_constraints(
             if worth < 0 or (worth == 0 and ceiling != 0):
                 continue
             harm, edits = _best_choice(
-                cells, pools, watched, rules, constraints, occurrence, moves, deletion
+                cells, pools, watched, rules, histories, constraints, occurrence, moves, deletion
             )
             if harm == np.inf:
                 continue
@@ -459,8 +478,10 @@ def meet_constraints(
             for number, (cell, receiver) in enumerate(edits):
                 # The earlier edits may have taken this cell's receiver, or left it last in its row.
                 if number:
-                    harm, receiver = _best_edit(cells, pools, watched, rules, cell, moves, deletion)
+                    harm, receiver = _best_edit(
+                        cells, pools, watched, rules, histories, cell, moves, deletion
+                    )
                 if harm < np.inf:
-                    _edit(cells, watched, rules, cell, receiver)
+                    _edit(cells, watched, rules, histories, cell, receiver)
             worth_left = _worth(cells, constraints, constraint, occurrence)
             total -= worth if worth_left == _GONE else worth - worth_left

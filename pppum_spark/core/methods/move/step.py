@@ -22,6 +22,7 @@ from pppum_spark.core.data.chunk import NO_POOL
 from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.methods.move import kernel as k
 from pppum_spark.core.methods.move.fitting import Fitting
+from pppum_spark.core.methods.move.histories import Histories
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import Itemset, Itemsets, Occurrences
 from pppum_spark.core.model.constraint import Constraint
@@ -43,6 +44,7 @@ class Means(NamedTuple):
     deletes: bool
     receivers: int
     at_random: bool = True  # Otherwise the cheapest occurrences go first.
+    keeps_histories: bool = True
 
 
 def edits_meeting(
@@ -62,14 +64,17 @@ def edits_meeting(
     cells = _cells(table, baskets, earlier, packed)
     movable = set(chain(*groups))
     watched = _watched(table, harmless, barred, movable)
-    to_move = [number for number, name in enumerate(table.names) if means.moves and name in movable]
-    rules = fitting.rules(ints(to_move))
+    numbers = [number for number, name in enumerate(table.names) if name in movable]
+    rules = fitting.rules(ints(numbers if means.moves else []))
+    histories = Histories.of(fitting.source, baskets, ints(numbers), means.keeps_histories)
 
     random = np.random.default_rng(list(hashlib.sha256(key).digest()))
     luck = random.random(table.transactions if means.at_random else 0)
     seed = int(random.integers(2**31))
     pools = _pools(table, means.receivers)
-    k.meet_constraints(cells, pools, watched, rules, packed, luck, means.moves, means.deletes, seed)
+    k.meet_constraints(
+        cells, pools, watched, rules, histories, packed, luck, means.moves, means.deletes, seed
+    )
 
     first_row = row_of_each(baskets.start)
     edited = np.flatnonzero(cells.row != first_row)

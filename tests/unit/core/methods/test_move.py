@@ -16,6 +16,7 @@ from tables import any_hiding_cases, between, hiding_cases, seeded
 from pppum_spark.core.audit.auditor import audit
 from pppum_spark.core.audit.learning import Learner
 from pppum_spark.core.audit.result import TellKind
+from pppum_spark.core.data.traits import CUSTOMER
 from pppum_spark.core.methods.inputs import PlanInputs
 from pppum_spark.core.methods.move import kernel
 from pppum_spark.core.methods.registry import METHODS
@@ -187,3 +188,27 @@ def test_the_audit_finds_a_hole_that_a_move_by_lift_covers():
         ranks += [x.ranks[PAIR] for x in rankings if x.tell.kind == TellKind.HOLE]
     assert ranks[0] == 1
     assert ranks[1] > 10
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_kernel_keeps_count_of_who_buys_what(seed, monkeypatch):
+    table = shop(seed)
+    customer = np.random.default_rng(seed).integers(60, size=table.transactions)
+    table = replace(table, traits={CUSTOMER: customer})
+    real = kernel.meet_constraints
+    counts_checked = []
+
+    def checked(cells, pools, watched, rules, histories, *rest):
+        real(cells, pools, watched, rules, histories, *rest)
+        now = Counter(
+            customer[row] * len(table.names) + item
+            for row, item in zip(cells.row, cells.item)
+            if row >= 0
+        )
+        assert histories.baskets.tolist() == [now[x] for x in histories.purchases]
+        counts_checked.extend(histories.baskets)
+
+    monkeypatch.setattr(kernel, "meet_constraints", checked)
+    secrets = Secrets([PAIR], Thresholds(Fraction(300)), max_lift=Fraction(5, 4))
+    plan_table(table, *aimed(table, secrets, "move"))
+    assert counts_checked
