@@ -34,11 +34,15 @@ def answer(report: Report) -> Answer:
 
 
 def _analyses(report: Report) -> list[Point]:
-    graded = analyses.by_grade(analyses.grades(report))
-    return [
-        Point(f"{grade.capitalize()} analyses", printable(", ".join(names)), _TONES[grade])
-        for grade, names in graded.items()
-    ]
+    def with_count(name: str) -> str:
+        off, of = (report["analyses"][name][key] for key in ("off", "of"))
+        return f"{name} ({off:,} of {of:,} off)"
+
+    points = []
+    for grade, names in analyses.by_grade(analyses.grades(report)).items():
+        listed = ", ".join(map(with_count, names) if grade == analyses.UNRELIABLE else names)
+        points.append(Point(f"{grade.capitalize()} analyses", printable(listed), _TONES[grade]))
+    return points
 
 
 def _lead(report: Report) -> Point:

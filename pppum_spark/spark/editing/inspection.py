@@ -11,6 +11,7 @@ from pppum_spark.core.columns.repairs.formulas import RUNNING, Formula, formula_
 from pppum_spark.core.columns.repairs.spelling import usual_spelling
 from pppum_spark.core.parsing import numerals, ordering
 from pppum_spark.core.parsing.numerals import Numeral
+from pppum_spark.engine.choose import engine_of
 from pppum_spark.errors import InputError
 from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.settings.option_parsers import as_argument
@@ -88,7 +89,8 @@ class Inspection:
 
     def check(self, table: Table) -> None:
         if self.dangers:
-            problems = [danger.told(table.name_of(c)) for c, danger in self.dangers.items()]
+            refused = engine_of(table.rows.sparkSession).refused_options
+            problems = [x.without(refused).told(table.name_of(c)) for c, x in self.dangers.items()]
             names = as_argument(*map(table.name_of, self.dangers))
             ending = f"To release as it is, add --accept-leak {names}."
             raise InputError(

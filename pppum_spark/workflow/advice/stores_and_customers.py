@@ -59,6 +59,7 @@ def store_and_customer(data: Dataset) -> StoreAndCustomer:
         cells = {table.name_of(column): sample[f"text_{column}"] for column in candidates}
         in_key = list(map(table.name_of, roles.transaction))
         guess = find_store_and_customer(lines, cells, one_in, in_key)
+        cells.pop(guess.customer or "", None)
         guess = guess._replace(slices=tuple(slicing_columns(lines["key"], cells, one_in)))
     if data.reading.customer:
         return guess._replace(customer=table.name_of(data.reading.customer))

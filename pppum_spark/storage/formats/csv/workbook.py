@@ -7,8 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
-import xlrd
-
 from pppum_spark.errors import InputError
 from pppum_spark.storage.formats.csv import ods
 from pppum_spark.storage.formats.csv.cell_text import MOST_ROWS, cell_text
@@ -78,6 +76,8 @@ def _xlsx_sheets(stream: IO[bytes], label: str) -> Iterator[tuple[str, bool, Row
 
 
 def _xls_sheets(stream: IO[bytes], label: str) -> Iterator[tuple[str, bool, Rows]]:
+    import xlrd
+
     stream.seek(0)
     book = xlrd.open_workbook(
         file_contents=stream.read(), formatting_info=True, ragged_rows=True, logfile=io.StringIO()
