@@ -255,4 +255,4 @@ def test_a_record_reads_back_whole_and_a_later_format_is_refused():
     record = Record(3, secrets=[("a", "b")], bookmark=increment.Bookmark("id", 2, None, ""))
     assert Record.parse(record.as_text()) == record
     with pytest.raises(InputError, match="later version"):
-        Record.parse(json.dumps({"format_version": 4}))
+        Record.parse(json.dumps({"format_version": 5}))

@@ -1,7 +1,10 @@
 """A portable release, exported deliveries, the recipient's notice, and the owner's edits."""
 
+import hashlib
+import json
 from decimal import Decimal
 from pathlib import Path
+from unittest import mock
 
 import deliveries
 import duckdb
@@ -11,6 +14,8 @@ import pytest
 import store
 from deltalake import DeltaTable
 from helpers import write
+
+from pppum_spark.publishing import single_files
 
 
 def exported(sales):
@@ -82,3 +87,15 @@ def test_each_delivery_is_exported_once_and_made_up_for(pppum):
     is_exact = sent.n.sum() == deliveries.bills(1, 60).n.sum()
     assert ("exact, in all and for each week" in Path("notice.md").read_text()) == is_exact
     assert ("exact, in all and for each week" in said) == is_exact
+
+
+@pytest.mark.spark
+def test_an_export_that_a_fault_cut_short_is_made_up_for(pppum, delivered):
+    night = f"{deliveries.NIGHT} --export outbox/{{delivery}}.csv"
+    with mock.patch.object(single_files, "write_text", side_effect=OSError("No space left")):
+        assert "The next run writes it" in pppum(night, status=1)
+    assert not Path("outbox/1.csv.manifest.json").exists()
+    pppum(night)
+    manifest = json.loads(Path("outbox/1.csv.manifest.json").read_text())
+    assert manifest["sha256"] == hashlib.sha256(Path("outbox/1.csv").read_bytes()).hexdigest()
+    assert manifest["columns"] == list(deliveries.SALES)

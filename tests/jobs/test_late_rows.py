@@ -44,11 +44,10 @@ def test_late_lines_are_sent_and_exported_once(pppum):
     assert plain(rows_of()) == plain(pd.concat([first, late]))
     assert plain(pd.read_parquet("outbox/2.parquet")) == plain(late)
 
-    shutil.rmtree("outbox")
     store.save(pd.concat([bills(1, 50), late]), "whole.parquet")
-    assert "Up to date" in pppum(job, "--input whole.parquet")
-    assert plain(pd.read_parquet("outbox/1.parquet")) == plain(first)
-    assert plain(pd.read_parquet("outbox/2.parquet")) == plain(late)
+    assert "Up to date" in pppum(job.replace("outbox", "again"), "--input whole.parquet")
+    assert plain(pd.read_parquet("again/1.parquet")) == plain(first)
+    assert plain(pd.read_parquet("again/2.parquet")) == plain(late)
 
 
 def test_what_cannot_be_sent_stops_one_night_and_no_later_one(pppum):

@@ -70,7 +70,7 @@ def test_each_version_gets_a_release_and_each_run_a_row(pppum, sales):
     assert report("r1.json")["source"]["version"] == 1
     assert {entry["run_id"] for entry in logged} == {report("r1.json")["run_id"]}
     ended = [entry["stage"] for entry in logged if entry["event"] == "end"]
-    assert ended == ["read", "mine", "collect", "plan", "apply", "verify", "publish"]
+    assert ended == ["read", "mine", "collect", "plan", "apply", "verify", "analyses", "publish"]
     write("secret.txt", "apple brandi")
     printed = pppum(job, "--input-version 0", status=2)
     assert "brand" not in printed

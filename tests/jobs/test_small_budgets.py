@@ -41,7 +41,7 @@ def test_a_night_with_moves_is_planned_and_checked_on_an_executor(pppum, monkeyp
 
 
 def test_the_default_job_applies_one_plan_of_a_table_that_stays_on_the_executors(pppum):
-    sales = cafes.sales()
+    sales = cafes.sales().drop(columns="card")  # No sample can foresee what customers tell.
     printed = pppum(f"sanitize {cafes.save(sales)} {cafes.SMALL_BUDGETS} --output out.csv")
     cafes.check_distributed_release(printed, sales, pd.read_csv("out.csv"))
     assert printed.count("\naudit ") == 1

@@ -50,6 +50,7 @@ def test_a_batch_reads_the_table_itself_and_its_refusal_keeps_its_status(spark, 
         given.append(data)
         if given[1:]:
             raise ReleaseRefusedError("Refused.")
+        return pppum_spark.Result({"verified": True, "up_to_date": True, "metrics": {}})
 
     arrive(bills(1, 3))
     monkeypatch.setattr(pppum_spark, "sanitize", refuse_after_the_first)

@@ -139,3 +139,9 @@ def test_any_remedy_that_a_refusal_names_works_within_two_tries(on_engine, seed)
     for turn in range(max(map(len, remedies))):
         taken = " ".join(own[min(turn, len(own) - 1)] for own in remedies)
         assert "Verified" in on_engine(job, shlex.split(taken)), taken
+
+
+def test_a_missing_value_is_said(pppum):
+    profile = "profile --transaction bill"
+    assert "worth 1" not in pppum(profile, store.save(SALES))
+    assert "worth 1" in pppum(profile, store.save(SALES.drop(columns="each")))

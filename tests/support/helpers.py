@@ -16,6 +16,10 @@ RETAIL_COLUMNS = (
     "--unit-price UnitPrice"
 )
 SAMPLES = Path(__file__).with_name("samples")
+ODS_NAMESPACES = " ".join(
+    f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+    for name in ("office", "table", "text")
+)
 BASKETS = "a:2 b:3\na:1 c:1\na:4 b:2 c:1\nb:1\na:3 b:3\nc:5\n"
 
 

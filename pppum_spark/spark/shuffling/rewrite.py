@@ -35,6 +35,9 @@ def rewritten(editor: Editor, layout: BasketLayout, plan: DataFrame) -> Table:
         kept = stored.rows.join(plan.select(ROW), ROW, "left_anti")
         kept = kept.select(*stored.columns, F.col(ROW).alias(ANCHOR), F.lit(0).alias(NEW_PLACE))
         rows = kept.unionByName(lines.select(kept.columns))
+        if scratch.engine.keeps_order:
+            # A sort reads its rows twice, and later edits would repeat these joins in every plan.
+            rows = scratch.store(rows)
         keys = editor.reading.roles.transaction if by_key else []
         rows = rows.orderBy(*keys, ANCHOR, NEW_PLACE).select(stored.columns)
     else:

@@ -83,9 +83,11 @@ class AuditedPlan(NamedTuple):
         """Whether a secret is guessed from what the user has set, which no plan overrides."""
         users_pools = split.listed(self.job.as_requested.settings, "move_within")
         secrets = self.source.secrets
-        for secret, tell in self.audit.tells_that_guess.items():
+        guessing = [x.tell for x in self.audit.rankings if self.audit.beats_chance(x)]
+        for tell in guessing:
             if tell.kind is TellKind.GROUPS and users_pools and keeps_totals(users_pools, tell.by):
                 return True
+        for secret, tell in self.audit.tells_that_guess.items():
             is_forced_under = secrets.utility_floors.get(secret, 0) >= 1
             if (
                 tell.kind is TellKind.TOO_RARE

@@ -32,5 +32,6 @@ def source(job: Job, data: Dataset, to_edit: bool = True) -> Patterns:
         if thresholds.relative:
             min_utility = thresholds.absolute(index.extent).min_utility
             remarks.append(f"--min-utility is {number(min_utility)}")
-    explain_if_few(data, patterns.within(thresholds), thresholds)
+    if not job.shuffles:  # That is meant to end patterns.
+        explain_if_few(data, patterns.within(thresholds), thresholds)
     return patterns

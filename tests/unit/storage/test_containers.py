@@ -5,7 +5,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from helpers import SAMPLES, workbook, write
+from helpers import ODS_NAMESPACES, SAMPLES, workbook, write
 
 from pppum_spark import InputError
 from pppum_spark.storage.files import list_files
@@ -99,7 +99,7 @@ def test_older_and_open_workbooks():
     members = {
         "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
         "META-INF/manifest.xml": "<manifest:manifest/>",
-        "content.xml": f'<table:table table:name="a">{table}</table:table>',
+        "content.xml": f'<table:table {ODS_NAMESPACES} table:name="a">{table}</table:table>',
     }
     assert items("in.ods", zipped(members)) == ["007"]
 

@@ -4,16 +4,12 @@ import io
 import zipfile
 
 import pytest
+from helpers import ODS_NAMESPACES
 
 from pppum_spark import InputError
 from pppum_spark.core.columns.basket_cells import have_counts
 from pppum_spark.storage.formats.csv.workbook import sheets_of
 from pppum_spark.storage.formats.json.json_types import JsonField
-
-SPACES = " ".join(
-    f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
-    for name in ("office", "table", "text")
-)
 
 
 def cell(shown, attributes=""):
@@ -27,10 +23,10 @@ def row(*cells, times=1):
 
 
 def ods_rows(*rows):
-    table = f'<table:table table:name="Sales">{"".join(rows)}</table:table>'
+    table = f'<table:table {ODS_NAMESPACES} table:name="Sales">{"".join(rows)}</table:table>'
     saved = io.BytesIO()
     with zipfile.ZipFile(saved, "w") as archive:
-        archive.writestr("content.xml", f"<office:document {SPACES}>{table}</office:document>")
+        archive.writestr("content.xml", table)
     with sheets_of(saved, "sales.ods") as sheets:
         return list(sheets["Sales"])
 

@@ -10,7 +10,6 @@ from helpers import frame_of
 from pppum_spark import InputError, Settings
 from pppum_spark.settings.split import read_options, with_columns
 from pppum_spark.spark.reading.table import Origin, Table
-from pppum_spark.storage import guess_columns
 from pppum_spark.storage.guess_columns import guessed_from, sample_of
 
 PRICES = {
@@ -147,15 +146,6 @@ def test_named_columns_are_kept_and_not_guessed_again():
 def test_a_table_without_a_key_or_an_item_is_refused(header):
     with pytest.raises(InputError, match="Cannot guess"):
         guessed(export(header))
-
-
-def test_a_missing_value_is_said(monkeypatch):
-    said = []
-    monkeypatch.setattr(guess_columns.log, "warning", lambda *parts: said.append(parts[0]))
-    guessed(export("invoice=key, item=sku, price=price"))
-    assert "worth 1" not in "".join(said)
-    guessed(export("invoice=key, item=sku"))
-    assert "worth 1" in said[-1]
 
 
 def test_an_array_of_structs_as_ga4_has_it():

@@ -4,7 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pppum_spark.core.columns.roles.stores_and_customers import find_store_and_customer
+from pppum_spark.core.columns.roles.stores_and_customers import (
+    StoreAndCustomer,
+    find_store_and_customer,
+)
 
 
 def sales(seed, baskets=6000):
@@ -40,11 +43,13 @@ def found(lines, names, one_in=1):
 @pytest.mark.parametrize("one_in", [1, 7])
 @pytest.mark.parametrize("seed", range(3))
 def test_they_are_found_among_dates_totals_and_payments(seed, one_in):
-    assert found(sales(seed), {}, one_in) == ("b", "c")
+    assert found(sales(seed), {}, one_in) == StoreAndCustomer("b", "c")
 
 
 def test_a_name_cannot_overrule_the_cells():
-    assert found(sales(0), {"a": "store", "d": "shop", "g": "customer"}) == ("b", "c")
+    assert found(sales(0), {"a": "store", "d": "shop", "g": "customer"}) == StoreAndCustomer(
+        "b", "c"
+    )
 
 
 def test_a_name_settles_a_tie():
@@ -54,4 +59,4 @@ def test_a_name_settles_a_tie():
 
 
 def test_a_table_may_have_neither():
-    assert found(sales(0).drop(columns=["a", "b", "c"]), {}) == (None, None)
+    assert found(sales(0).drop(columns=["a", "b", "c"]), {}) == StoreAndCustomer()

@@ -55,9 +55,10 @@ def test_a_view_with_too_many_lines_to_edit_stops_its_plan():
 @pytest.mark.parametrize("method", ["move", "least-loss"])
 def test_a_plan_stops_if_the_harmless_itemsets_occur_too_often(method):
     table = Table.of([[(item, 1, 1) for item in "abcdefg"]] * 40)
-    inputs = PlanInputs(table.mine(THRESHOLDS), THRESHOLDS)
+    with_gaps = replace(THRESHOLDS, max_period=10)  # Only then does `move` list the occurrences.
+    inputs = PlanInputs(table.mine(with_gaps), with_gaps)
     with pytest.raises(BudgetError, match="over the budget of 500"):
-        plan_table(replace(table, limits=SMALL), inputs, {("a", "b"): THRESHOLDS}, METHODS[method])
+        plan_table(replace(table, limits=SMALL), inputs, {("a", "b"): with_gaps}, METHODS[method])
 
 
 def test_the_error_names_budgets_that_would_do():
