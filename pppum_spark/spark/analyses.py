@@ -27,6 +27,7 @@ from pppum_spark.spark.transactions import OrderedTransactions, Placed
 Result = TypeVar("Result")
 _LINES_ON_THE_DRIVER = 200_000  # Spark would take longer to start the tasks.
 _ROWS_PER_TASK = 4_000_000
+_ROWS_PER_ITEM = 4  # An item's sums take as much room.
 _MOST_MEETINGS = 50_000_000  # Of two items in a basket, for all pairs to be counted.
 
 
@@ -47,7 +48,7 @@ def measure(
 ) -> Mapping[str, a.Analysis]:
     """`keyed` says whether the two tables' keys agree."""
     tables = _BothTables(source, release, factors, keyed, limits)
-    summaries = source.item_summaries + release.item_summaries
+    summaries = _ROWS_PER_ITEM * (source.item_summaries + release.item_summaries)
     parts = tables.reduced(lambda part: [a.item_sums(part)], _by_item, a.common_items, summaries)
     if not any(map(len, parts)):
         return {}

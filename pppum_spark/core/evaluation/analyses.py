@@ -85,7 +85,7 @@ def item_sums(part: Part) -> pa.Table:
 
 def common_items(sums: pa.Table) -> pd.DataFrame:
     """`sums` must have all the `item_sums` of its items."""
-    items = sums.to_pandas().groupby("item").sum()
+    items = _summed(sums, ["item"]).to_pandas().set_index("item")
     return items[items.transactions_before >= FEWEST_TRANSACTIONS]
 
 
@@ -203,10 +203,10 @@ def _rows(side: str, kind: int, item: Ints, level: Ints, amount: Ints) -> pa.Tab
     return pa.table({**keys, "level": ints(level), **amounts})
 
 
-def _summed(rows: pa.Table) -> pa.Table:
-    keys = ["kind", "item", "level"]
-    sums = rows.group_by(keys, use_threads=False).aggregate([(side, "sum") for side in SIDES])
-    return sums.select([*keys, *(f"{x}_sum" for x in SIDES)]).rename_columns([*keys, *SIDES])
+def _summed(rows: pa.Table, keys: Sequence[str] = ("kind", "item", "level")) -> pa.Table:
+    amounts = [name for name in rows.column_names if name not in keys]
+    sums = rows.group_by(list(keys), use_threads=False).aggregate([(x, "sum") for x in amounts])
+    return sums.select([*keys, *(f"{x}_sum" for x in amounts)]).rename_columns([*keys, *amounts])
 
 
 def _pair_counts(cells: Baskets, items: int, firsts: int) -> Iterator[tuple[Ints, Ints, Ints]]:
