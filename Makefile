@@ -76,8 +76,8 @@ site: $(READY)
 # The README's picture.
 picture: $(READY)
 	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && \
-	$(VENV)/bin/pppum demo --output "$$folder/demo" && \
-	$(VENV)/bin/python -m manual.picture "$$folder/demo/report.html" docs/report.png
+	(cd "$$folder" && $(abspath $(VENV))/bin/pppum demo) && \
+	$(VENV)/bin/python -m manual.picture "$$folder/pppum-demo/report.html" docs/report.png
 
 # Runs them, and stores what they show.
 notebooks: $(READY)

@@ -17,7 +17,7 @@ def main() -> None:
     arguments = parser.parse_args()
     with sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        tab = browser.new_page(viewport={"width": 1100, "height": 900})
+        tab = browser.new_page(viewport={"width": 1100, "height": 960})
         tab.goto(arguments.report.resolve().as_uri())
         tab.screenshot(path=arguments.picture)
 

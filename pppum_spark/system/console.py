@@ -1,7 +1,9 @@
 """How the command line shows the log: as text for people, or as JSON Lines for machines."""
 
+import io
 import json
 import logging
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -128,6 +130,8 @@ def showing_log() -> Iterator[Console]:
 @contextmanager
 def as_command(*, owns_process: bool) -> Iterator[Console]:
     """Shows the log, and ends on SIGTERM. Ctrl-C ends only a process that is the command's own."""
+    if owns_process and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # A scheduler's locale may be ASCII.
     with showing_log() as console:
         withdraw = before_ending(console.interrupted)
         try:

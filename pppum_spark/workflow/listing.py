@@ -49,6 +49,8 @@ def listings(job: Job) -> tuple[list[Listing], Mapping[str, str]]:
         job.check_products(source)
         return _of_slices(job, source.index, wanted, per.key), source.item_names
     source = read.latest(job)
+    if job.products:
+        job.check_products(source)
     return [_of_the_table(job, source, wanted)], source.item_names
 
 

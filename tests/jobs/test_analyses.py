@@ -108,3 +108,10 @@ def test_names_come_from_the_products(pppum):
     pppum("sanitize", job, "--method least-loss --output out.csv")
     assert report()["sensitive_itemsets"][0]["names"] == ["Fine mocha", "Fine scone"]
     assert "title" not in pd.read_csv("out.csv")
+    products.assign(good=products.good.str.upper()).to_csv("products.csv", index=False)
+    assert "--products" in pppum(
+        "mine",
+        job.partition(" --sensitive")[0],
+        "--products products.csv --item-name title",
+        status=2,
+    )

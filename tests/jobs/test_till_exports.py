@@ -1,8 +1,11 @@
 """Tables as tills, pandas and spreadsheets write them."""
 
+import os
 import random
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import cafes
@@ -145,3 +148,11 @@ def test_a_missing_value_is_said(pppum):
     profile = "profile --transaction bill"
     assert "worth 1" not in pppum(profile, store.save(SALES))
     assert "worth 1" in pppum(profile, store.save(SALES.drop(columns="each")))
+
+
+def test_results_are_printed_whatever_the_locale(here):
+    table = store.save(SALES.assign(good=SALES.good.replace("brie", "crème")))
+    words = f"-m pppum_spark mine {table} {store.COLUMNS} --min-utility 300 --engine sail".split()
+    in_ascii = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    done = subprocess.run([sys.executable, *words], env=in_ascii, capture_output=True, check=True)
+    assert "crème" in done.stdout.decode()
