@@ -47,7 +47,10 @@ def _calls(times: int, folder: Path) -> Iterator[tuple[str, Call]]:
     }
     mining = table | {"period-unit": "day", "min-utility": 15000 * times, "max-period": 14}
     hiding = mining | {"sensitive": str(DATA / "online_retail/sensitive.txt")}
+    # The default job would refuse these secrets, and only its time is wanted here.
+    hiding |= {"max-guessed": "100%", "accept-leak": "UnitPrice"}
     nightly = hiding | {"method": "move", "window": 120, "min-utility": 7000 * times}
+    nightly |= {"max-avg-period": 3, "max-guessed": None}
     nightly |= {"append": True, "state": f"{folder}/state", "output": f"{folder}/growing"}
     shuffling = table | {"shuffle": "StockCode LIKE '21%'", "move-within": "week"}
     jobs: dict[str, tuple[str, dict[str, Any]]] = {
@@ -61,7 +64,7 @@ def _calls(times: int, folder: Path) -> Iterator[tuple[str, Call]]:
     }
     for number, (name, (command, options)) in enumerate(jobs.items()):
         job_file = folder / f"{number}.yaml"
-        job_file.write_text(yaml.safe_dump(options))
+        job_file.write_text(yaml.safe_dump({k: v for k, v in options.items() if v}))
         yield name, Call(command, job_file)
 
 

@@ -60,4 +60,9 @@ def _rescuing(plans: Sequence[AuditedPlan], made: int) -> Policy | None:
         return stronger if may_work else None
     # A shuffle keeps each pool's totals too, so it cannot mend what they tell.
     base = best.stronger_policy() if best.has_telling_totals else best.policy
-    return replace(base, cover=best.policy.cover, shuffled_items=sorted(shuffled))
+    return replace(
+        base,
+        cover=best.policy.cover,
+        keeps_histories=stronger.keeps_histories,
+        shuffled_items=sorted(shuffled),
+    )
