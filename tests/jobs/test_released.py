@@ -17,7 +17,7 @@ import pytest
 import store
 import till
 from deltalake import DeltaTable
-from helpers import report
+from helpers import report, write
 
 import pppum_spark
 from pppum_spark import Result, Settings, cli
@@ -161,7 +161,9 @@ def test_states_of_both_formats_go_on_growing(pppum, folder, method, least):
     restore(folder)
     before = deliveries.rows_of()
     deliveries.arrive(deliveries.bills(56, 70))
+    collected = write("outbox/1.csv", "")  # As 0.4.0 asked its users to leave.
     assert "rebuilt" not in pppum("sanitize --config job.yaml --method", method)
+    assert not collected.read_text()
     assert report()["delivery"]["new"] == report()["windows"]["checked"] == 15
     after = deliveries.rows_of()
     assert after[after.bill <= 55].equals(before)
@@ -171,3 +173,4 @@ def test_states_of_both_formats_go_on_growing(pppum, folder, method, least):
     assert not deliveries.exposed(priced, least)
     if folder == "moved":
         assert len(pd.read_csv("outbox/3.csv")) == len(after) - len(before)
+        assert [path.name for path in Path("outbox").glob("*.json")] == ["3.csv.manifest.json"]

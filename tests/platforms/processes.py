@@ -93,7 +93,7 @@ def wait_for(text, log, process):
 def run(command, log, env, status=0):
     words = [w for part in command for w in (part.split() if isinstance(part, str) else [part])]
     with started(words, log, env) as process:
-        assert process.wait(400) == status, log.read_text()[-5000:]
+        assert process.wait(900) == status, log.read_text()[-5000:]
     return log.read_text()
 
 

@@ -166,13 +166,18 @@ class State:
         return rows.where(F.isnotnull("hashes")).select("key")
 
     def deliveries(self) -> list[Row]:
-        """The `number`, `sequence` and `date` of each delivery that is in the release."""
+        """The `number`, `sequence` and `date` of each delivery that is in the release.
+
+        `has_manifest` is false for those of 0.4.0, whose exports have none.
+        """
         if not self.head:
             return []
         number = F.get_json_object("record", "$.deliveries").cast("long").alias("number")
         date = F.get_json_object("record", "$.date").alias("date")
         rows = self._up_to(self.head).where(F.col("receipt").isNotNull())
-        records = sorted(rows.select(number, "sequence", date).collect(), key=lambda row: row[:2])
+        has_manifest = F.isnotnull(F.get_json_object("record", "$.exported")).alias("has_manifest")
+        rows = rows.select(number, "sequence", date, has_manifest)
+        records = sorted(rows.collect(), key=lambda row: row[:2])
         return [next(own) for number, own in groupby(records, lambda row: row.number) if number]
 
     def _ledger_of(self, record: Record) -> DataFrame:

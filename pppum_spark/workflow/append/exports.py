@@ -67,9 +67,12 @@ class Exports:
         done = record.exported.get(place, 0)
         if done == record.deliveries:
             return
-        for number, sequence, date in self.state.table.deliveries():
+        for number, sequence, date, has_manifest in self.state.table.deliveries():
             location = self._location(number, date)
-            if number > done and location and not self._exists(_manifest_of(location)):
+            if number <= done or not location:
+                continue
+            written_last = _manifest_of(location) if has_manifest else location
+            if not self._exists(written_last):
                 self._write(number, sequence, location)
         self.state.table.amend(exported={**record.exported, place: record.deliveries})
 
