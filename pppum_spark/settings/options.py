@@ -489,10 +489,9 @@ def _pseudonym_conflicts(given: Mapping[str, Any]) -> Iterator[str]:
     read = names_in(*Columns._fields, "rescale", "renumber", "recompute")
     if "transaction" not in given and "item" not in given:  # Columns then go by these names.
         read.update(map(fold, Columns._fields))
+    is_wide = given.get("input_format") == "wide"
     for name in given.get("pseudonymize", ()):
-        is_a_wide_item = given.get("input_format") == "wide" and fold(name) not in names_in(
-            "keep", "customer"
-        )
+        is_a_wide_item = is_wide and fold(name) not in names_in("keep", "customer")
         if fold(name) in read or is_a_wide_item:
             yield f"--pseudonymize names {name!r}, which the job reads; take it off that list."
 

@@ -11,7 +11,7 @@ from pppum_spark.settings.groups import Tag
 from pppum_spark.storage.datasets import Dataset, TableData
 from pppum_spark.workflow.advice.columns import is_ordered_by_time
 
-_UNITS = ("day", "week")
+OBVIOUS_UNITS = ("day", "week")
 
 
 def obvious_groupings(data: Dataset, columns: StoreAndCustomer) -> list[Grouping]:
@@ -19,7 +19,7 @@ def obvious_groupings(data: Dataset, columns: StoreAndCustomer) -> list[Grouping
     if not isinstance(data, TableData):
         return [Grouping(Tell(TellKind.GROUPS, _words(["run of transactions"])), (POOL,))]
     has_times = is_ordered_by_time(data)
-    units: list[str | None] = [*_UNITS] if has_times else []
+    units: list[str | None] = [*OBVIOUS_UNITS] if has_times else []
     wanted: list[tuple[Sequence[str], str | None]] = [([], unit) for unit in units]
     if columns.store:
         wanted += [([columns.store], unit) for unit in units or [None]]

@@ -12,6 +12,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from pppum_spark.core.evaluation.alterations import Alteration
+from pppum_spark.engine.scratch import Scratch
 from pppum_spark.errors import InputError
 from pppum_spark.publishing.deliveries import sent_rows
 from pppum_spark.publishing.deliveries.record import ERASING, UNCHECKED, Record
@@ -39,13 +40,14 @@ class Erased(NamedTuple):
 def without_erased(data: TableData, erased: DataFrame | None) -> TableData:
     if erased is None:
         return data
-    rows = _others(data, sent_rows.keyed(data), erased).select(data.stored.rows.columns)
+    rows = _others(data.scratch, sent_rows.keyed(data), erased).select(data.stored.rows.columns)
     return replace(data, stored=replace(data.stored, rows=rows))
 
 
-def _others(data: TableData, rows: DataFrame, erased: DataFrame) -> DataFrame:
+def _others(scratch: Scratch, rows: DataFrame, erased: DataFrame) -> DataFrame:
     """The `keyed` rows whose key has none of those hashes."""
-    erased = data.scratch.to_join(data.scratch.store(erased), erased.count())
+    erased = scratch.store(erased)  # The state that has them may be rewritten.
+    erased = scratch.to_join(erased, erased.count())
     return rows.join(erased, key_digest(F.col(sent_rows.KEY)) == erased["hash"], "left_anti")
 
 
@@ -75,16 +77,15 @@ def erase(job: Job, condition: str | None) -> Erased:
 
     has_work = bool(count or state.is_erasing) and not job.output.dry_run
     if has_work:
-        every_hash = job.scratch.store(hashes if earlier is None else hashes.union(earlier))
+        every_hash = hashes if earlier is None else hashes.union(earlier)
+        rows_left = _as_stored(state, released, _others(job.scratch, delivered, every_hash))
         record = _record(job, state, deliveries)
         told = Handover(
             [Alteration(name) for name in record.alterations or ()], None, (), record.grades
         )
         with handover.around_the_commit(job, told, record.receipt):
             state.table.erase(record, hashes)
-            state.appender.erase(
-                _as_stored(state, released, _others(source, delivered, every_hash))
-            )
+            state.appender.erase(rows_left)
         state.table.purge()
         state.table.amend(erasure=UNCHECKED)
     return Erased(released_count, count - released_count, exports, has_work)

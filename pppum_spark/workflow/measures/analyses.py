@@ -4,13 +4,16 @@ from pppum_spark.core.mining.itemsets import Itemset
 from pppum_spark.report import analyses as described
 from pppum_spark.spark import analyses
 from pppum_spark.storage.datasets import Dataset, TableData, share_keys
-from pppum_spark.workflow.advice.groupings import factor_columns, tag_of, with_factors
+from pppum_spark.workflow.advice.groupings import (
+    OBVIOUS_UNITS,
+    factor_columns,
+    tag_of,
+    with_factors,
+)
 from pppum_spark.workflow.advice.stores_and_customers import factors_of
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.measures.measured import Measured
 from pppum_spark.workflow.stages import Candidate
-
-_UNITS = ("day", "week")
 
 
 def measure(job: Job, candidate: Candidate) -> Measured:
@@ -38,7 +41,7 @@ def _with_shared_factors(
     release = with_factors(release, columns).as_table()
 
     has_times = source.reading.needs_hours and release.reading.needs_hours
-    groupings = {unit: unit for unit in _UNITS if has_times}
+    groupings = {unit: unit for unit in OBVIOUS_UNITS if has_times}
     for name in shared:
         if name != columns.customer:
             groupings.setdefault(name, tag_of(name).key)
