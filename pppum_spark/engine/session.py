@@ -215,7 +215,7 @@ def start_local(needs: Needs) -> "SparkSession":
         option = f" -Dlog4j2.configurationFile={(folder.path / 'log4j2.properties').as_uri()}"
         settings["spark.driver.extraJavaOptions"] += option
         for name in ("py4j", "SQLQueryContextLogger", "DataFrameQueryContextLogger"):
-            logging.getLogger(name).disabled = True
+            logging.getLogger(name).setLevel(logging.CRITICAL)  # Child loggers inherit a level.
     _point_at_this_python(Path(pyspark.__file__).parent)
     builder = pyspark.sql.SparkSession.builder.config(map=dict(settings))
     log_file = folder.path / "spark.log"

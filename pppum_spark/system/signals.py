@@ -85,7 +85,7 @@ class _Watchdog:
     def interrupt(self, number: int, frame: FrameType | None) -> None:
         self.received = self.received or number
         is_stopping.set()
-        logging.getLogger().disabled = True  # Py4J logs the interruption there, with a traceback.
+        _silence_py4j()
         if not _ending.locked() and not _is_unwinding():
             raise KeyboardInterrupt
 
@@ -126,6 +126,12 @@ class _Watchdog:
     def _has_lost_spark_submit(self) -> bool:
         """A signal for spark-submit ends its Java, which does not pass it on to this child."""
         return "PYSPARK_GATEWAY_PORT" in os.environ and os.getppid() != self._parent
+
+
+def _silence_py4j() -> None:
+    """It logs an interruption with a traceback, to the root logger and to those of its modules."""
+    logging.getLogger().disabled = True
+    logging.getLogger("py4j").setLevel(logging.CRITICAL)
 
 
 def _native(name: str, *arguments: object) -> ctypes.c_void_p:

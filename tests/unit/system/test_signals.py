@@ -11,7 +11,7 @@ import pytest
 from pppum_spark.system.signals import ending_on_signals, keeping_ctrl_c
 
 PROGRAM = """
-import ctypes, os, signal, threading, time
+import ctypes, logging, os, signal, threading, time
 from pathlib import Path
 from pppum_spark.system import signals
 from pppum_spark.system.private_files import PrivateFolder
@@ -37,6 +37,14 @@ def press_twice():
         signal.raise_signal(signal.SIGINT)
         print("unwound")
 
+def complain_as_py4j():
+    try:
+        signal.raise_signal(signal.SIGTERM)
+    except KeyboardInterrupt:
+        logging.exception("While sending a command.")
+        logging.getLogger("py4j.clientserver").exception("While closing the connection.")
+        raise
+
 signal.signal(signal.SIGINT, signal.default_int_handler)
 threading.Thread(target=time.sleep, args=[100]).start()
 signals.before_ending(lambda: print("cleaned"))
@@ -51,6 +59,7 @@ with signals.ending_on_signals(ctrl_c=True):
     [
         ("swallow", -signal.SIGTERM, "cleaned"),
         ("compute", -signal.SIGTERM, "cleaned"),
+        ("complain_as_py4j", -signal.SIGTERM, "cleaned"),
         ("press_twice", 1, "unwound cleaned"),
     ],
 )
