@@ -8,6 +8,8 @@ from typing import Any
 
 from pppum_spark.settings.columns import Columns, fold
 
+WHOLE_TABLE = "all"  # As a value of --move-within.
+
 
 @dataclass(frozen=True)
 class SourceOptions:
@@ -87,6 +89,10 @@ class ReadOptions:
     def by_timestamp(self) -> bool:
         """Whether the timestamps of a basket file are its positions."""
         return self.calendar == "timestamp"
+
+    @property
+    def is_one_pool(self) -> bool:
+        return list(map(fold, self.move_within)) == [WHOLE_TABLE]
 
     @property
     def tag_columns(self) -> list[str]:

@@ -75,7 +75,7 @@ def _reader(
 ) -> Callable[[Placed], Holdings]:
     def holdings_of(chunk: Placed) -> Holdings:
         table, _ = joined_in_memory([arrays_of(chunk)], layout, limits, ())
-        return Holdings.of(table, items, factors)
+        return Holdings.of(table, items, factors, chunk.first_rank)
 
     return holdings_of
 

@@ -55,10 +55,10 @@ def read_dataset(
         raise InputError(f"{location} has no columns. Leave out --filter, or use a table.")
     if not format.holds_columns and options.pseudonymize:
         raise InputError(f"{location} has no columns. Leave out --pseudonymize, or use a table.")
-    if not format.holds_columns and options.move_within:
+    if not format.holds_columns and options.move_within and not options.is_one_pool:
         raise InputError(
-            f"{location} has no columns or dates. Leave out --move-within, and lines move within "
-            f"runs of {POOL_OF_A_RUN} transactions."
+            f"{location} has no columns or dates. Use --move-within all, or leave it out, and "
+            f"lines move within runs of {POOL_OF_A_RUN} transactions."
         )
     if not format.holds_columns and (
         (options.needs_hours and not options.by_timestamp)

@@ -21,6 +21,7 @@ class Shuffled(NamedTuple):
     data: Dataset
     lines: int  # How many were dealt.
     moves: DataFrame | None = None  # Of a table: each cell's `edited_key`, `edited_item`, `to_key`.
+    keeps_guests_apart: bool = False
 
 
 def shuffled_table(
@@ -30,8 +31,12 @@ def shuffled_table(
     limits: Limits,
     learn_from: TableData,
     fixed_keys: DataFrame | None = None,
+    keeps_guests_apart: bool = False,
 ) -> Shuffled:
-    """The baskets of `fixed_keys`, a column `key`, neither give nor receive."""
+    """The baskets of `fixed_keys`, a column `key`, neither give nor receive.
+
+    With `keeps_guests_apart`, those without a customer exchange lines only with each other.
+    """
     scratch = data.scratch
     shape = data.shape
     layout = layout_of(
@@ -43,7 +48,7 @@ def shuffled_table(
         learn_from.cuts.rows,
     )
     editor = _editor(data)
-    lines = plan.lines_to_deal(editor.table, data.reading, layout, items)
+    lines = plan.lines_to_deal(editor.table, data.reading, layout, items, keeps_guests_apart)
     if data.reading.pooling and data.reading.pooling.is_by_rank:
         lines = plan.in_runs(lines, data.index)
     if fixed_keys is not None:
@@ -61,7 +66,7 @@ def shuffled_table(
     budget.check_choices(count, with_few or 0)
     stored = rewrite.rewritten(editor, layout, planned)
     shuffled = replace(data, stored=stored, sources_cuts=data.cuts)
-    return Shuffled(shuffled, count, plan.moved_cells(arrivals, items))
+    return Shuffled(shuffled, count, plan.moved_cells(arrivals, items), keeps_guests_apart)
 
 
 def _editor(data: TableData) -> Editor:
@@ -78,13 +83,21 @@ def _editor(data: TableData) -> Editor:
     return Editor(scratch, stored, data.shape, lines, reading, data.inspection, too_many)
 
 
-def shuffled_text(data: TextData, items: Sequence[str], key: bytes) -> Shuffled:
+def shuffled_text(data: TextData, items: Sequence[str], key: bytes, limits: Limits) -> Shuffled:
     index = data.index
+    if data.options.is_one_pool:
+        budget.check_size(index.lines, limits)
     layout = index.layout
-    chunks = index.scratch.hold(shuffled_chunks(index, items, key, data.options.counts_losses))
+    chunks = index.scratch.hold(shuffled_chunks(index, items, key, data.options))
     ((count, with_few),) = chunks.agg(F.sum("shuffled"), F.sum("with_few")).collect()
     budget.check_choices(count, with_few)
     by_time = layout.first_bucket is not None
     chunks = chunks.select(*CHUNK_TYPES)
     index = OrderedTransactions(chunks, index.scratch, by_time, layout.keep_emptied)
     return Shuffled(replace(data, index=index), count)
+
+
+def has_guests(data: TableData) -> bool:
+    """Whether the table has customers, and baskets without one."""
+    customer = data.reading.customer
+    return bool(customer and data.table.rows.where(plan.is_a_guest(customer)).take(1))

@@ -51,6 +51,7 @@ class Policy:
     # The audit's remedies.
     draw: int = 0
     cover: int = 1
+    shallow_secrets: Sequence[Sequence[str]] = ()
     keeps_histories: bool = True
     shuffled_items: Sequence[str] = ()
 

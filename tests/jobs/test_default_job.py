@@ -146,3 +146,47 @@ def test_a_nightly_job_keeps_its_choices_and_sends_only_whole_pools(pppum):
     only_the_latest = numbered(66).query("bill > 64 * 30")
     refusal = pppum("sanitize", cafes.save(only_the_latest), NIGHT, status=3)
     assert "waiting rows might be lost" in refusal
+
+
+def as_basket_file(sales):
+    entries = sales.good + ":" + sales.n.astype(str)
+    write("in.txt", "".join(entries.groupby(sales.bill).agg(" ".join) + "\n"))
+    write("secret.txt", "mocha scone")
+    return "--input in.txt --min-utility 400 --max-period 400 --sensitive secret.txt"
+
+
+def with_crazes(sales):
+    """The secret sells only in every other run of 200 bills."""
+    is_out_of_fashion = sales.good.isin(cafes.SECRET) & ((sales.bill - 1) // 200 % 2 == 1)
+    return sales[~is_out_of_fashion]
+
+
+def test_a_basket_file_gets_one_pool_if_its_runs_tell(pppum):
+    job = as_basket_file(with_crazes(cafes.sales())) + " --output-format baskets --output out.txt"
+    in_runs = "--method move --max-lift 1.5 --max-guessed 0%"
+    assert "by run of transactions" in pppum("sanitize", job, in_runs, status=3)
+    assert "Use --move-within all" in pppum("sanitize", job, "--move-within day", status=2)
+    pppum("sanitize", job, "--report report.json")
+    assert chosen()["move-within"] == ["all"]
+    entries = (sorted(Path(name).read_text().split()) for name in ("in.txt", "out.txt"))
+    assert next(entries) == next(entries)
+
+
+def test_runs_are_audited_whatever_the_pools_are(pppum):
+    cafes.save(with_crazes(cafes.sales()).drop(columns=["at", "card"]))
+    job = (
+        "sanitize --input in.csv --transaction bill --item good --quantity n --min-utility 400 "
+        "--max-period 400 --sensitive secret.txt --method move --max-lift 1.5 --move-within all"
+    )
+    assert "by run of transactions" in pppum(job, OUT, "--max-guessed 0%", status=3)
+
+
+def test_the_audits_shuffle_keeps_the_lines_of_guests_among_guests(pppum):
+    sales = cafes.sales()
+    fans = sales.bill.isin(sales.bill[sales.good.isin(cafes.SECRET)]) & (sales.bill % 5 > 0)
+    sales.loc[fans, "card"] = "fan" + (sales.bill % 37).astype(str)
+    sales.loc[sales.bill % 5 == 0, ["card", "each"]] = None, 9
+    printed = pppum(f"sanitize {cafes.save(sales)} {OUT}")
+    assert "guests' lines stay with guests" in printed
+    assert released().card.isna().equals(released().each == 9)
+    assert cafes.units(released()) == cafes.units(sales)

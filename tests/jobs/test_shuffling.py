@@ -97,13 +97,14 @@ def test_scattered_rows_are_gathered(pppum):
     assert one.read_bytes() == other.read_bytes()
 
 
-def test_a_basket_file(pppum):
+@pytest.mark.parametrize("pools", ["", "--move-within all"])
+def test_a_basket_file(pppum, pools):
     def as_baskets(table, name):
         entries = table.sku + ":" + table.qty.astype(str)
         write(name, "".join(entries.groupby(table.receipt).agg(" ".join) + "\n"))
 
     condition = ["--shuffle", "item IN ('tea', 'jam')"]
-    flags = "sanitize --input-format baskets --output-format baskets"
+    flags = f"sanitize --input-format baskets --output-format baskets {pools}"
     one, other = releases_of_both(pppum, as_baskets, "txt", flags, condition)
     assert one.read_bytes() == other.read_bytes() != Path("in1.txt").read_bytes()
     assert Counter(one.read_text().split()) == Counter(Path("in1.txt").read_text().split())

@@ -216,7 +216,7 @@ def _ranking(near: _NearMisses, models: dict[bool, Any], method: Method) -> Rank
         NEAR_MISSES,
         len(near.itemsets),
         ranks={secret: int(rank[k]) for secret, k in at.items()},
-        entries=dict.fromkeys(at, 1),
+        entries={secret: [secret] for secret in at},
         signs={secret: TELLS[strongest[k]] for secret, k in at.items()},
     )
 

@@ -96,12 +96,13 @@ class CandidatePairs(NamedTuple):
         ranks = {}
         entries = {}
         for secret in secrets:
-            its_scores = [scores[pair] for pair in self.numbers(secret) if is_listed[pair]]
-            if its_scores:
+            its_pairs = [pair for pair in self.numbers(secret) if is_listed[pair]]
+            its_pairs.sort(key=lambda pair: -scores[pair])
+            if its_pairs:
                 # A pair that ties with others is as likely to come after them as before.
-                best = max(its_scores)
+                best = scores[its_pairs[0]]
                 higher = len(ascending) - np.searchsorted(ascending, best, side="right")
                 not_lower = len(ascending) - np.searchsorted(ascending, best, side="left")
                 ranks[secret] = int(higher + not_lower + 1) // 2
-                entries[secret] = len(its_scores)
+                entries[secret] = [(self.items[a], self.items[b]) for a, b in its_pairs]
         return Ranking(tell, len(ascending), ranks, entries)

@@ -39,21 +39,29 @@ class Ranking(NamedTuple):
     tell: Tell
     length: int
     ranks: Mapping[Itemset, int]  # From 1.
-    entries: Mapping[Itemset, int]  # How many of the list's itemsets would each name the secret.
+    # The list's itemsets that would each name the secret, the highest first.
+    entries: Mapping[Itemset, Sequence[Itemset]]
     signs: Mapping[Itemset, str] = {}  # What stands out most, where the tell can say more.
 
     def hits(self, guesses: int) -> list[Itemset]:
         return [secret for secret, rank in self.ranks.items() if rank <= guesses]
 
     def chance_of_a_hit(self, secret: Itemset, guesses: int) -> float:
-        return min(1.0, guesses * self.entries.get(secret, 0) / max(1, self.length))
+        return self._chance_of_any(len(self.entries.get(secret, ())), guesses)
+
+    def _chance_of_any(self, entries: int, guesses: int) -> float:
+        return min(1.0, guesses * entries / max(1, self.length))
 
     def chance_of_as_many_hits(self, guesses: int) -> float:
+        """A pair that several secrets share is one chance, and one hit."""
         by_number_of_hits = np.ones(1)
-        for secret in self.ranks:
-            chance = self.chance_of_a_hit(secret, guesses)
+        counted: set[Itemset] = set()
+        for its_entries in self.entries.values():
+            chance = self._chance_of_any(len(set(its_entries) - counted), guesses)
             by_number_of_hits = np.convolve(by_number_of_hits, [1 - chance, chance])
-        return float(by_number_of_hits[len(self.hits(guesses)) :].sum())
+            counted.update(its_entries)
+        right_guesses = {self.entries[secret][0] for secret in self.hits(guesses)}
+        return float(by_number_of_hits[len(right_guesses) :].sum())
 
     def too_near(self, guesses: int) -> list[Itemset]:
         """The secrets among the guesses or just behind them, if chance does not explain it."""

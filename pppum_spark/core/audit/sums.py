@@ -1,7 +1,7 @@
 """Sums over the pairs of a table's commonest items. Those of separate transactions add up.
 
-A *factor* sorts transactions into levels: it is a tag such as the store, a unit of time, or the
-pool. A *group* is the transactions that agree in some factors, such as a store's week.
+A *factor* sorts transactions into levels: it is a tag such as the store, a unit of time, or a run
+of them. A *group* is the transactions that agree in some factors, such as a store's week.
 """
 
 import operator
@@ -13,13 +13,13 @@ import pyarrow as pa
 from scipy import sparse
 
 from pppum_spark.core.data.arrays import ints, row_of_each, scrambled
-from pppum_spark.core.data.chunk import NO_POOL
+from pppum_spark.core.data.chunk import POOL_OF_A_RUN
 from pppum_spark.core.data.decimals import text_hashes
 from pppum_spark.core.data.jit import Floats, Ints
 from pppum_spark.core.model.in_memory import InMemory
 from pppum_spark.core.parsing import dates
 
-POOL = "pool"
+RUN = "run"
 TIME_UNITS = ("hour", "day", "week", "month")
 NO_LEVEL = np.iinfo(np.int64).min  # Of an empty cell. Such a transaction is in no group.
 _MOST_LEVELS = 5000  # A factor with more, such as the customer, gets no rates of its own.
@@ -35,7 +35,9 @@ class Holdings(NamedTuple):
     levels: Mapping[str, Ints]
 
     @classmethod
-    def of(cls, table: InMemory, items: Sequence[str], factors: Sequence[str]) -> "Holdings":
+    def of(
+        cls, table: InMemory, items: Sequence[str], factors: Sequence[str], first_rank: int = 1
+    ) -> "Holdings":
         number_of = {item: number for number, item in enumerate(items)}
         column = ints([number_of.get(name, -1) for name in table.names])[table.lines.item]
         is_kept = column >= 0
@@ -43,7 +45,7 @@ class Holdings(NamedTuple):
         ones = np.ones(len(row), np.float32)
         holds = sparse.csr_array((ones, (row, column[is_kept])), (table.transactions, len(items)))
         holds.data[:] = 1  # Repeated lines were added up.
-        return cls(holds, {factor: _levels(table, factor) for factor in factors})
+        return cls(holds, {factor: _levels(table, factor, first_rank) for factor in factors})
 
     def take(self, rows: Ints) -> "Holdings":
         return Holdings(self.holds[rows], {name: x[rows] for name, x in self.levels.items()})
@@ -57,10 +59,9 @@ class Holdings(NamedTuple):
         return np.where(is_blank, NO_LEVEL, group)
 
 
-def _levels(table: InMemory, factor: str) -> Ints:
-    if factor == POOL:
-        assert table.pool is not None
-        return np.where(table.pool == NO_POOL, NO_LEVEL, table.pool)
+def _levels(table: InMemory, factor: str, first_rank: int) -> Ints:
+    if factor == RUN:
+        return (first_rank - 1 + np.arange(table.transactions)) // POOL_OF_A_RUN
     if factor in TIME_UNITS:
         assert table.hour is not None
         return dates.buckets(table.hour * dates.HOUR, factor, None)

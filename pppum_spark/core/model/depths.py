@@ -25,6 +25,7 @@ from pppum_spark.core.model.secrets import ANY_UTILITY, Secrets, Targets
 _NEAR_MISSES_PER_SECRET = 250
 _NEAR_MISSES_PER_PHUI = 3
 _FEWEST_LIFTS = 20  # To draw an aim from the lifts of ordinary itemsets.
+_SHALLOW_SHARE = 0.15  # Of the range of the draws.
 DEEPEST = 0.25  # The deeper a secret goes, the rarer it is for the items in it, which shows too.
 
 
@@ -89,8 +90,10 @@ def lift_limits(secrets: Secrets, lifts: Mapping[Itemset, Lift]) -> dict[Itemset
             lowest = max(lowest, secrets.lift_floor)
         choices = [lowest + (limit - lowest) * Fraction(percent, 100) for percent in range(90)]
 
+    highest_first = choices[::-1]
+
     def aim(secret: Itemset) -> Fraction:
-        return choices[int(_draw(secrets, "lift", secret) * len(choices))]
+        return highest_first[int(_draw(secrets, "lift", secret) * len(choices))]
 
     return {
         secret: LiftGoal(aim(secret) if lift.exceeds(limit) else limit, limit)
@@ -99,9 +102,10 @@ def lift_limits(secrets: Secrets, lifts: Mapping[Itemset, Lift]) -> dict[Itemset
 
 
 def _draw(secrets: Secrets, purpose: str, itemset: Itemset) -> float:
-    """A repeatable random number, from 0 up to 1."""
+    """A repeatable random number, from 0 up to 1. The higher it is, the more must be edited."""
     digest = hmac.digest(secrets.key, json.dumps([purpose, itemset]).encode(), "sha256")
-    return int.from_bytes(digest[:6], "big") / 2**48
+    draw = int.from_bytes(digest[:6], "big") / 2**48
+    return draw * _SHALLOW_SHARE if itemset in secrets.shallow else draw
 
 
 def deepened(targets: Targets, shares: Mapping[Itemset, Fraction]) -> Targets:

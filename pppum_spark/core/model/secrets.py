@@ -104,6 +104,7 @@ class Secrets:
     lift_floor: Fraction = Fraction(0)
     utility_floors: Mapping[Itemset, Fraction] = field(default_factory=dict)
     by_chance: frozenset[Itemset] = frozenset()  # They may stay PHUIs, at an ordinary lift.
+    shallow: frozenset[Itemset] = frozenset()  # These draw only the mildest depths and lifts.
 
     def keyed(self, seed: str | None, counted: Patterns) -> "Secrets":
         return replace(self, key=key_of(seed, counted))
@@ -116,6 +117,12 @@ class Secrets:
     @property
     def of_several_items(self) -> list[Itemset]:
         return [secret for secret in self.listed if len(secret) > 1]
+
+    @property
+    def pushed_under_the_floor(self) -> list[Itemset]:
+        """Those that the thresholds force to be rarer than chance would make them."""
+        floors = self.utility_floors
+        return [secret for secret in floors if floors[secret] >= 1 and secret not in self.by_chance]
 
     def holding_an_item(self, itemsets: Sequence[Itemset]) -> list[Itemset]:
         return [itemset for itemset in itemsets if not self.items.isdisjoint(itemset)]

@@ -10,15 +10,10 @@ from pppum_spark.report.lifts import HIGH
 from pppum_spark.report.text import counted
 
 _QUESTION = "Is each secret safe?"
-_SHUFFLED = Point(
-    "The shuffled items",
-    "the release does not depend on which baskets of a pool held them",
-    "good",
-)
 
 
 def answer(report: Report) -> Answer:
-    shuffled = [_SHUFFLED] if "shuffle" in report else []
+    shuffled = [_shuffled(report)] if "shuffle" in report else []
     if not views.count_secrets(report):
         if shuffled:
             lead = Point("Yes, but for what the totals tell", "", "good")
@@ -39,6 +34,13 @@ def not_safe_from(report: Report) -> list[str]:
     if not report["metrics"] or not views.count_secrets(report):
         return []
     return [point.label.removeprefix("From ") for point in _points(report) if point.tone == "bad"]
+
+
+def _shuffled(report: Report) -> Point:
+    promise = "the release does not depend on which baskets of a pool held them"
+    if report["shuffle"].get("guests_apart"):
+        promise += ", except that guests' lines stay with guests"
+    return Point("The shuffled items", promise, "good")
 
 
 def _points(report: Report) -> list[Point]:

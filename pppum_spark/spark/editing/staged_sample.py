@@ -119,6 +119,8 @@ def _drawn(
 
     is_arrival = (key == F.col("to_key")) & (item == F.col("edited_item"))
     rows = rows.join(scratch.to_join(arrivals, sizes.edits), is_arrival, "left")
+    # A shuffled line may draw its own basket again. That is no move, and no precedent either.
+    rows = rows.where(~giver.eqNullSafe(key))
     marks = {
         "origin": F.coalesce(giver, key),
         "is_untouched": is_untouched,

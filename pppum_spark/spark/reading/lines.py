@@ -18,10 +18,9 @@ from pppum_spark.core.parsing.ordering import Ordering
 from pppum_spark.engine.transport import Batches, map_batches, rows_of
 from pppum_spark.errors import InputError
 from pppum_spark.settings.columns import fold
-from pppum_spark.settings.groups import Decimals, ReadOptions
+from pppum_spark.settings.groups import WHOLE_TABLE, Decimals, ReadOptions
 from pppum_spark.spark.reading.table import ROW, Roles, Table, with_columns
 
-WHOLE_TABLE = "all"  # As a value of --move-within.
 _UNITS = ("hour", "day", "week", "month")
 _DATE_TYPES = {"date": ordering.WALL, "timestamp_ntz": ordering.WALL, "timestamp": ordering.INSTANT}
 
@@ -187,7 +186,7 @@ def _pooling(table: Table, reading: ParseRules, options: ReadOptions) -> Pooling
     is_timed = has_times(table, reading)
     if not options.move_within:
         return Pooling([], "day" if is_timed else None)
-    if list(map(fold, options.move_within)) == [WHOLE_TABLE] and not table.find(WHOLE_TABLE):
+    if options.is_one_pool and not table.find(WHOLE_TABLE):
         return Pooling([], None, is_whole_table=True)
     units = [n for n in options.move_within if fold(n) in _UNITS and not table.find(n)]
     if units and not is_timed:

@@ -31,10 +31,15 @@ def check_pools(lines: DataFrame, limits: Limits) -> None:
             f"--shuffle needs each basket in one pool, but the lines of {split:,} lie in several. "
             "Give --move-within wider pools, or --order a column with one value for each basket."
         )
-    if (largest or 0) > limits.task_cells:
+    check_size(largest or 0, limits)
+
+
+def check_size(lines_in_a_pool: int, limits: Limits) -> None:
+    if lines_in_a_pool > limits.task_cells:
         raise BudgetError(
-            f"A pool has {largest:,} lines, and one task can shuffle {limits.task_cells:,}. Give "
-            "--move-within smaller pools, such as store,day, or raise --max-task-mb."
+            f"A pool has {lines_in_a_pool:,} lines, and one task can shuffle "
+            f"{limits.task_cells:,}. Give --move-within smaller pools, such as store,day, or raise "
+            "--max-task-mb."
         )
 
 

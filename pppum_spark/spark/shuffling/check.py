@@ -17,6 +17,7 @@ class Sums(NamedTuple):
 
     in_baskets: int  # Of the other lines, each with its transaction.
     in_runs: int  # Of the shuffled lines, each with its run of transactions.
+    in_all: int  # Of the shuffled lines, wherever they are.
 
 
 def sums_of(index: OrderedTransactions, items: Sequence[str], scale: int, by_key: bool) -> Sums:
@@ -28,13 +29,20 @@ def sums_of(index: OrderedTransactions, items: Sequence[str], scale: int, by_key
             lines = chunk.lines
             basket = row_of_each(lines.start)
             is_shuffled = chunk.numbered(names)[lines.item] >= 0
+            item = text_hashes(chunk.raw.names)[lines.item]
+            quantity = chunk.counted.quantity.at(scale)
+
             identity = (chunk.key if by_key else chunk.ranks)[basket]
             run = (chunk.ranks[basket] - 1) // POOL_OF_A_RUN
             place = scrambled(np.where(is_shuffled, run, identity))
-            line = scrambled(place + text_hashes(chunk.raw.names)[lines.item])
             # A product, since a basket file adds up the lines of one item.
-            terms = line * chunk.counted.quantity.at(scale)
-            yield {"in_baskets": [terms[~is_shuffled].sum()], "in_runs": [terms[is_shuffled].sum()]}
+            in_place = scrambled(place + item) * quantity
+            anywhere = scrambled(item) * quantity
+            yield {
+                "in_baskets": [in_place[~is_shuffled].sum()],
+                "in_runs": [in_place[is_shuffled].sum()],
+                "in_all": [anywhere[is_shuffled].sum()],
+            }
 
-    sums = index.map(add_up, in_baskets=pa.int64(), in_runs=pa.int64()).collect()
-    return Sums(*np.array(sums, np.int64).reshape(-1, 2).sum(axis=0).tolist())
+    sums = index.map(add_up, **dict.fromkeys(Sums._fields, pa.int64())).collect()
+    return Sums(*np.array(sums, np.int64).reshape(-1, len(Sums._fields)).sum(axis=0).tolist())

@@ -1,7 +1,8 @@
-"""Shuffles a basket file. Its chunks are cut anew, so that each holds whole runs."""
+"""Shuffles a basket file. Its chunks are cut anew, so that each holds whole pools."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,18 +18,22 @@ from pppum_spark.core.data.jit import Ints
 from pppum_spark.core.shuffling import placing
 from pppum_spark.core.shuffling.deal import Lines, dealt
 from pppum_spark.engine.exchange import PARCEL, Exchange
+from pppum_spark.settings.groups import ReadOptions
 from pppum_spark.spark.reading.group import LINES_PER_CHUNK
 from pppum_spark.spark.text_chunks import KEY_BITS
 from pppum_spark.spark.transactions import CHUNK_TYPES, OrderedTransactions, Placed, chunk_row
 
 
 def shuffled_chunks(
-    index: OrderedTransactions, items: Sequence[str], key: bytes, counts_losses: bool
+    index: OrderedTransactions, items: Sequence[str], key: bytes, options: ReadOptions
 ) -> DataFrame:
     """Rows of CHUNK_TYPES, each with its counts of `shuffled` lines and of those `with_few`."""
     layout = index.layout
     by_time = layout.first_bucket is not None
-    runs = math.ceil(index.transactions / POOL_OF_A_RUN)
+    counts_losses = options.counts_losses
+    is_one_pool = options.is_one_pool
+    run_length = index.transactions if is_one_pool else POOL_OF_A_RUN
+    runs = math.ceil(index.transactions / run_length)
     exchange = Exchange(math.ceil((index.lines + 1) / LINES_PER_CHUNK))
     names = pa.array(items, pa.string())
 
@@ -37,7 +42,7 @@ def shuffled_chunks(
             raw = chunk.raw
             # A basket in which no line counts joins the run of the one before it.
             rank = chunk.first_rank - 1 + np.cumsum(np.isin(raw.key, chunk.key))
-            run = np.maximum(rank - 1, 0) // POOL_OF_A_RUN
+            run = np.maximum(rank - 1, 0) // run_length
             fields = {
                 "item": raw.names.cast(pa.string()).take(raw.item),
                 "quantity": pa.array(raw.quantity.at(layout.quantity_scale)),
@@ -71,6 +76,8 @@ def shuffled_chunks(
             counts_losses=counts_losses,
         )
         chunk, counts = _shuffled(chunk, ints(baskets["run"].to_numpy()), names, key)
+        if is_one_pool:
+            chunk = replace(chunk, pool=np.zeros_like(chunk.key))
         yield chunk_row(part, chunk, layout.keep_emptied, by_time) | counts
 
     types = CHUNK_TYPES | {"shuffled": pa.int64(), "with_few": pa.int64()}

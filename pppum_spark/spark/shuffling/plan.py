@@ -38,6 +38,7 @@ def lines_to_deal(
     reading: ParseRules,
     layout: BasketLayout,
     items: Sequence[str],
+    keeps_guests_apart: bool,
 ) -> DataFrame:
     """Each line that has a key, with the fields of `Lines` and the cells that may place it."""
     pooling = reading.pooling
@@ -74,9 +75,16 @@ def lines_to_deal(
             cells = sortable_cells(as_sample(rows, reading, carried, 0)) if placing_cells else {}
             yield lines._asdict() | {f"cell_{name}": cells[name] for name in placing_cells}
 
-    hashes = {"pool": hash_of(pooling.columns), "content": _content(table, layout)}
+    pool_hash = hash_of(pooling.columns)
+    if keeps_guests_apart and reading.customer:
+        pool_hash = F.xxhash64(pool_hash, is_a_guest(reading.customer))
+    hashes = {"pool": pool_hash, "content": _content(table, layout)}
     types = {f"cell_{c}": pa.float64() if c in FIGURES else pa.string() for c in placing_cells}
     return map_batches(lines_with(table, reading, carried, hashes), prepare, **LINE_TYPES, **types)
+
+
+def is_a_guest(customer: str) -> Column:
+    return F.coalesce(F.trim(F.col(customer).cast("string")), F.lit("")) == ""
 
 
 def _is_return(rows: pa.Table, reading: ParseRules) -> Flags:
@@ -100,7 +108,7 @@ def _content(table: Table, layout: BasketLayout) -> Column:
 
 
 def in_runs(lines: DataFrame, index: OrderedTransactions) -> DataFrame:
-    """Makes a pool of each run. A basket in which no line counts has no rank, so its key picks."""
+    """Divides the pools by runs. A basket in which no line counts has no rank, so its key picks."""
 
     def send(chunks: Iterable[Placed]) -> Iterator[dict[str, Any]]:
         for chunk in chunks:
@@ -108,7 +116,8 @@ def in_runs(lines: DataFrame, index: OrderedTransactions) -> DataFrame:
 
     runs = index.map(send, key=pa.int64(), run=pa.int64())
     any_run = F.pmod(F.col("key"), F.lit(max(1, index.transactions // POOL_OF_A_RUN)))
-    pooled = lines.join(runs, "key", "left").withColumn("pool", F.coalesce("run", any_run))
+    pool = F.xxhash64("pool", F.coalesce("run", any_run))
+    pooled = lines.join(runs, "key", "left").withColumn("pool", pool)
     return pooled.select(lines.columns)
 
 

@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from pppum_spark.core.data.prices import Prices
 from pppum_spark.core.parsing.quantity_lines import USUAL, Spelling
 from pppum_spark.core.parsing.stamps import check_ranges
@@ -49,6 +51,7 @@ def _read(
     dialect, spelling = (style, USUAL) if isinstance(style, Dialect) else (None, style)
     form, by_time = dialect or name, options.by_timestamp
     how = keep_emptied, spelling, options.counts_losses, by_time
+    is_one_pool = options.is_one_pool
 
     def splittable(number: int) -> bool:
         path = files[number].location.path
@@ -61,6 +64,8 @@ def _read(
         for block, chunk in enumerate(chunks_of(piece, encoding, form, prices, *how)):
             ordinal = (piece.number << _BLOCK_BITS) + block
             keyed = replace(chunk, key=chunk.key + (ordinal << KEY_BITS))
+            if is_one_pool:
+                keyed = replace(keyed, pool=np.zeros_like(chunk.key))
             yield chunk_row(ordinal, keyed, keep_emptied, by_time)
 
     chunks = map_files(scratch, location, files, read, splittable, **CHUNK_TYPES)

@@ -10,6 +10,7 @@ from pppum_spark.core.data.chunk import RETURNED
 from pppum_spark.core.model.secrets import Secrets
 from pppum_spark.errors import InputError
 from pppum_spark.settings import split
+from pppum_spark.settings.groups import WHOLE_TABLE
 from pppum_spark.settings.options import Settings
 from pppum_spark.spark.reading.lines import lines_of
 from pppum_spark.spark.reading.table import Table
@@ -48,7 +49,7 @@ def default_policy(
         transactions=index.transactions,
     )
     if not isinstance(source, TableData):
-        return policy
+        return policy if settings.move_within else replace(policy, wider_pools=[[WHOLE_TABLE]])
 
     baskets = BasketCounts.of(source, columns.store)
     can_match_returns = bool(columns.customer and source.reading.roles.quantity)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from pppum_spark.core.audit.result import Tell, TellKind
-from pppum_spark.core.audit.sums import POOL, TIME_UNITS
+from pppum_spark.core.audit.sums import RUN, TIME_UNITS
 from pppum_spark.core.audit.tells import Grouping
 from pppum_spark.core.columns.roles.stores_and_customers import StoreAndCustomer
 from pppum_spark.settings.groups import Tag
@@ -16,8 +16,9 @@ OBVIOUS_UNITS = ("day", "week")
 
 def obvious_groupings(data: Dataset, columns: StoreAndCustomer) -> list[Grouping]:
     """Of those that `data` has the columns for. Their tags are read by `with_factors`."""
+    by_run = Grouping(Tell(TellKind.GROUPS, _words(["run of transactions"])), (RUN,))
     if not isinstance(data, TableData):
-        return [Grouping(Tell(TellKind.GROUPS, _words(["run of transactions"])), (POOL,))]
+        return [by_run]
     has_times = is_ordered_by_time(data)
     units: list[str | None] = [*OBVIOUS_UNITS] if has_times else []
     wanted: list[tuple[Sequence[str], str | None]] = [([], unit) for unit in units]
@@ -28,7 +29,7 @@ def obvious_groupings(data: Dataset, columns: StoreAndCustomer) -> list[Grouping
 
     groupings = [grouping_of(names, unit) for names, unit in wanted if _has(data, names)]
     if not has_times:
-        groupings.append(Grouping(Tell(TellKind.GROUPS, _words(["run of transactions"])), (POOL,)))
+        groupings.append(by_run)
     if columns.customer and _has(data, [columns.customer]):
         tell = Tell(
             TellKind.CUSTOMER,

@@ -12,10 +12,10 @@ from pppum_spark.core.audit.tells import foreseen_rankings
 from pppum_spark.core.mining.limits import Limits
 from pppum_spark.core.model.memory_budget import sample_one_in
 from pppum_spark.core.model.secrets import Secrets
+from pppum_spark.settings.groups import WHOLE_TABLE
 from pppum_spark.spark.extract import in_memory, sampled
 from pppum_spark.spark.overview import baskets_by_day
 from pppum_spark.spark.pair_sums import SummedOnExecutors
-from pppum_spark.spark.reading.lines import WHOLE_TABLE
 from pppum_spark.spark.transactions import OrderedTransactions
 from pppum_spark.storage.datasets import TableData
 from pppum_spark.workflow.advice.columns import is_ordered_by_time

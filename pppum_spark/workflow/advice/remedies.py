@@ -11,14 +11,24 @@ from pppum_spark.workflow.advice.pools import columns_of, keeps_totals
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.stages import MinedSource
 
+_BY_LIFT = "add --hide-by lift, which lets it stay as common as chance would make it"
+
 
 def advice(job: Job, source: MinedSource, audit: Audit) -> Iterator[str]:
+    tells = audit.tells_that_guess
+    remedies = {secret: _remedy(job, source, secret, tell) for secret, tell in tells.items()}
+    # The default job stops planning for the other secrets once it cannot save such a one.
+    under_the_floor = source.secrets.pushed_under_the_floor
+    has_stopped_early = job.policy and any(remedies.get(x) == _BY_LIFT for x in under_the_floor)
     secrets_by_advice: dict[tuple[str, str], list[Itemset]] = {}
-    for secret, tell in audit.tells_that_guess.items():
-        remedy = _remedy(job, source, secret, tell)
-        secrets_by_advice.setdefault((tell.words, remedy), []).append(secret)
+    for secret in sorted(tells, key=lambda secret: remedies[secret] != _BY_LIFT):
+        secrets_by_advice.setdefault((tells[secret].words, remedies[secret]), []).append(secret)
     for (words, remedy), secrets in secrets_by_advice.items():
-        yield f"it finds {source.names.of(secrets)} among {words}, so {remedy}"
+        found = f"it finds {source.names.of(secrets)} among {words}"
+        if has_stopped_early and remedy != _BY_LIFT:
+            yield f"{found}, which further plans may then mend"
+        else:
+            yield f"{found}, so {remedy}"
     if job.is_delivery and not job.settings.accept_delivered:
         yield "--accept-delivered excuses what was already sent"
     yield f"--max-guessed {math.ceil(audit.guessed_unexcused)}% accepts the risk"
@@ -26,9 +36,9 @@ def advice(job: Job, source: MinedSource, audit: Audit) -> Iterator[str]:
 
 def _remedy(job: Job, source: MinedSource, secret: Itemset, tell: Tell) -> str:
     requested = job.as_requested.settings
-    is_under_the_floor = source.secrets.utility_floors.get(secret, 0) >= 1
-    if (tell.kind is TellKind.TOO_RARE or is_under_the_floor) and requested.hide_by != "lift":
-        return "add --hide-by lift, which lets it stay as common as chance would make it"
+    is_too_rare = tell.kind is TellKind.TOO_RARE or secret in source.secrets.pushed_under_the_floor
+    if is_too_rare and requested.hide_by != "lift":
+        return _BY_LIFT
     if requested.method:
         return "leave out --method and its options, and the job looks for a safer plan"
     if requested.edits:

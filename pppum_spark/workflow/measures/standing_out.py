@@ -86,7 +86,6 @@ def _of_the_shuffle(job: Job, candidate: Candidate) -> str:
     index = shuffle.real.current.index
     sizes = Sizes(index.lines, index.transactions, shuffle.result.lines, shuffle.result.lines)
     with job.progress("columns"):
-        # The few lines of these items that drew their own basket again are no precedent.
         findings = _findings(table, shuffle.result.moves, [], sizes)
     findings = [x for x in findings if x.against not in (Against.ROW_BEFORE, Against.RETURNS)]
     return _refusal(findings, table, _NO_SHUFFLE) if findings else ""

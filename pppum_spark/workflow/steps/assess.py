@@ -48,6 +48,8 @@ def release(job: Job, candidate: Candidate) -> Report:
         report["source"]["lines_not_counted"] = candidate.rows.not_counted
     if shuffle := candidate.rows.shuffle:
         report["shuffle"] = {"items": len(shuffle.items), "lines": shuffle.result.lines}
+        if shuffle.result.keeps_guests_apart:
+            report["shuffle"]["guests_apart"] = True
     if candidate.verdict.exposed:  # --accept-delivered may let such a release go out.
         report["verified"] = False
     return report | sections

@@ -1,10 +1,11 @@
 """What the audit holds against one plan of the default job, and which remedies fit that."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from pppum_spark.core.audit.result import Audit, Ranking, Tell, TellKind
+from pppum_spark.core.audit.signs import THRESHOLD
 from pppum_spark.core.mining import measures as m
 from pppum_spark.core.mining.itemsets import Itemset, vocabulary
 from pppum_spark.core.model.edits import EditCounts
@@ -19,6 +20,7 @@ from pppum_spark.workflow.stages import MinedSource
 _COVER_FACTOR = 3
 _MOST_COVER = 9
 _OF_TOTALS = (TellKind.GROUPS, TellKind.CUSTOMER)
+_OF_RARITY = (TellKind.TOO_RARE, TellKind.NEAR_MISS)
 
 
 class Faults(NamedTuple):
@@ -82,32 +84,36 @@ class AuditedPlan(NamedTuple):
     def is_hopeless(self) -> bool:
         """Whether a secret is guessed from what the user has set, which no plan overrides."""
         users_pools = split.listed(self.job.as_requested.settings, "move_within")
-        secrets = self.source.secrets
         guessing = [x.tell for x in self.audit.rankings if self.audit.beats_chance(x)]
         for tell in guessing:
             if tell.kind is TellKind.GROUPS and users_pools and keeps_totals(users_pools, tell.by):
                 return True
-        for secret, tell in self.audit.tells_that_guess.items():
-            is_forced_under = secrets.utility_floors.get(secret, 0) >= 1
-            if (
-                tell.kind is TellKind.TOO_RARE
-                and is_forced_under
-                and secret not in secrets.by_chance
-            ):
-                return True
-        return False
+        shuffled = set(self.policy.shuffled_items)
+        return any(
+            shuffled.intersection(secret) or not self.can_shuffle
+            for secret in self._guessed_under_the_floor
+        )
+
+    @property
+    def can_shuffle(self) -> bool:
+        return self.policy.method == "move" and not self.job.settings.edits  # It lists no shuffle.
+
+    @property
+    def _guessed_under_the_floor(self) -> list[Itemset]:
+        under_the_floor = self.source.secrets.pushed_under_the_floor
+        tells = self.audit.tells_that_guess
+        return [x for x in under_the_floor if x in tells and tells[x].kind in _OF_RARITY]
 
     def stronger_policy(self) -> Policy:
-        """With more cover for holes, and the finest pools that blur the totals that tell."""
-        policy = self.policy
+        """With less depth, more cover for holes, and the finest pools that blur telling totals."""
+        policy = replace(self.policy, shallow_secrets=self._shallow_secrets())
         tells = self.tells
         if policy.method == "move" and any(tell.kind is TellKind.HOLE for tell in tells):
             policy = replace(policy, cover=min(_MOST_COVER, policy.cover * _COVER_FACTOR))
         # Lines that stay with their buyers leave it plain who buys both items.
-        if policy.keeps_histories and any(tell.kind is TellKind.CUSTOMER for tell in tells):
+        if any(tell.kind is TellKind.CUSTOMER for tell in tells):
             policy = replace(policy, keeps_histories=False)
-            tells = [tell for tell in tells if tell.kind is not TellKind.CUSTOMER]
-        totals_tell = any(tell.kind in _OF_TOTALS for tell in tells)
+        totals_tell = any(tell.kind is TellKind.GROUPS for tell in tells)
         if policy.wider_pools and (totals_tell or self.faults.has_deletions):
             telling = [tell.by for tell in tells if tell.kind is TellKind.GROUPS]
             *finer, widest = policy.wider_pools
@@ -116,13 +122,58 @@ class AuditedPlan(NamedTuple):
             policy = replace(policy, pools=pools, wider_pools=wider)
         return policy
 
-    def items_to_shuffle(self) -> set[str]:
-        """The rarest item of each secret that was guessed, as that spoils the fewest lines."""
-        guessed = [secret for secret, guess in self.audit.guesses.items() if guess.is_guessed]
-        singles = [(item,) for item in vocabulary(guessed)]
+    def _shallow_secrets(self) -> Sequence[Sequence[str]]:
+        """Nearly every sign grows with a secret's depth, so those that show should go less deep."""
+        showing = {
+            secret
+            for ranking in self.audit.rankings
+            for secret in [*self._hits(ranking), *self._too_near(ranking)]
+            if ranking.signs.get(secret) != THRESHOLD
+        }
+        earlier = self.policy.shallow_secrets
+        added = sorted(showing.difference(map(tuple, earlier)))
+        return [*earlier, *added] if added else earlier
+
+    def items_to_shuffle(self, plans: Iterable["AuditedPlan"]) -> set[str]:
+        """One for each secret that was guessed in those plans, beside the items of this one."""
+        guesses = [guess for plan in plans for _, _, guess in plan._right_guesses()]
+        return self._rarest_items(guesses)
+
+    def items_that_need_a_shuffle(self) -> set[str]:
+        """One for each secret that no milder remedy can keep from being guessed.
+
+        No draw lifts a secret over the floor. And once lines go to any customer, nothing else
+        changes who buys both items.
+        """
+        under_the_floor = self._guessed_under_the_floor
+        customers_are_free = not self.policy.keeps_histories
+        guesses = [
+            guess
+            for secret, tell, guess in self._right_guesses()
+            if secret in under_the_floor or (customers_are_free and tell.kind is TellKind.CUSTOMER)
+        ]
+        return self._rarest_items(guesses)
+
+    def _right_guesses(self) -> Iterator[tuple[Itemset, Tell, Itemset]]:
+        """Each secret, a tell that names it, and its guess, which may be one pair of the secret."""
+        for ranking in filter(self.audit.beats_chance, self.audit.rankings):
+            for secret in self._hits(ranking):
+                yield secret, ranking.tell, ranking.entries[secret][0]
+
+    def _rarest_items(self, guesses: Sequence[Itemset]) -> set[str]:
+        """An item of each guess that has no shuffled one yet. The rarest spoils fewest lines."""
+        shuffled = set(self.policy.shuffled_items)
+        guesses = [guess for guess in guesses if shuffled.isdisjoint(guess)]
+        if not guesses:
+            return set()
+        singles = [(item,) for item in vocabulary(guesses)]
         counted = count_itemsets(self.source.data.index, singles)
         support = dict(zip(counted.itemsets, counted.measures[:, m.TRANSACTIONS].tolist()))
-        return {min(secret, key=lambda item: support[item,]) for secret in guessed}
+        items: set[str] = set()
+        for guess in sorted(guesses, key=len):
+            if items.isdisjoint(guess):
+                items.add(min(guess, key=lambda item: (support[item,], item)))
+        return items
 
     @property
     def cause(self) -> str:
@@ -133,6 +184,8 @@ class AuditedPlan(NamedTuple):
         if policy.shuffled_items != self.policy.shuffled_items:
             return "one item of each guessed secret shuffled"
         remedies = ["another draw"]
+        if policy.shallow_secrets != self.policy.shallow_secrets:
+            remedies.append("less depth")
         if policy.cover != self.policy.cover:
             remedies.append("more cover")
         if policy.keeps_histories != self.policy.keeps_histories:

@@ -31,38 +31,53 @@ def _improving(plan: AuditedPlan, made: int) -> Policy | None:
 def _rescuing(plans: Sequence[AuditedPlan], made: int) -> Policy | None:
     """Every plan so far would be refused."""
     plan = plans[-1]
-    faults = [each.faults for each in plans]
-    best_so_far = faults.index(min(faults))
-    best = plans[best_so_far]
-    if made >= _MOST_PLANS or best.is_hopeless:
+    best = min(plans, key=lambda each: each.faults)
+    if made >= _MOST_PLANS or plan.is_hopeless:
         return None
     stronger = plan.stronger_policy()
-    if are_of_totals(plan.audit.tells_that_guess.values()):  # Draws hardly change totals.
-        frees_customers = stronger.keeps_histories != plan.policy.keeps_histories
-        may_work = stronger.pools != plan.policy.pools or frees_customers or made == 1
-    else:
-        fruitless_draws = len(plans) - 1 - best_so_far
-        may_work = stronger != plan.policy or fruitless_draws < _MOST_FRUITLESS_DRAWS
-    # --edits cannot list a shuffle.
-    can_shuffle = plan.policy.method == "move" and not plan.job.settings.edits
+    may_work = _may_work(stronger, plans, made)
+    if not plan.can_shuffle:
+        return stronger if may_work else None
+    if made < _MOST_PLANS - 1:  # The last plan shuffles for every secret that was ever guessed.
+        with_needed_shuffle = _with_shuffled(stronger, plan.items_that_need_a_shuffle())
+        if with_needed_shuffle != stronger:
+            return with_needed_shuffle
+
     # Once a large table is shuffled, each further draw would take whole passes over it.
     draws_are_cheap = plan.audit.one_in == 1 or not plan.policy.shuffled_items
-    may_draw_again = made < _MOST_PLANS_BEFORE_A_SHUFFLE and draws_are_cheap
-    if may_work and (may_draw_again or not can_shuffle):
+    if may_work and draws_are_cheap and made < _MOST_PLANS_BEFORE_A_SHUFFLE:
         return stronger
-    if not can_shuffle:
-        return None
 
-    shuffled = {*plan.policy.shuffled_items, *best.items_to_shuffle()}
-    if plan.policy.shuffled_items:
-        shuffled.update(plan.items_to_shuffle())
-    if len(shuffled) == len(plan.policy.shuffled_items):
+    if made == _MOST_PLANS - 1:
+        telling = plans
+    else:
+        telling = [best, plan] if plan.policy.shuffled_items else [best]
+    items = {*plan.policy.shuffled_items, *plan.items_to_shuffle(telling)}
+    if len(items) == len(plan.policy.shuffled_items):
         return stronger if may_work else None
     # A shuffle keeps each pool's totals too, so it cannot mend what they tell.
     base = best.stronger_policy() if best.has_telling_totals else best.policy
-    return replace(
+    base = replace(
         base,
         cover=best.policy.cover,
+        shallow_secrets=stronger.shallow_secrets,
         keeps_histories=stronger.keeps_histories,
-        shuffled_items=sorted(shuffled),
     )
+    return _with_shuffled(base, items)
+
+
+def _may_work(stronger: Policy, plans: Sequence[AuditedPlan], made: int) -> bool:
+    """Whether the remedies short of a shuffle are worth another plan."""
+    plan = plans[-1]
+    if are_of_totals(plan.audit.tells_that_guess.values()):  # Draws hardly change totals.
+        frees_customers = stronger.keeps_histories != plan.policy.keeps_histories
+        return stronger.pools != plan.policy.pools or frees_customers or made == 1
+    faults = [each.faults for each in plans]
+    fruitless_draws = len(plans) - 1 - faults.index(min(faults))
+    return stronger != plan.policy or fruitless_draws < _MOST_FRUITLESS_DRAWS
+
+
+def _with_shuffled(policy: Policy, items: set[str]) -> Policy:
+    if items.issubset(policy.shuffled_items):
+        return policy
+    return replace(policy, shuffled_items=sorted(items.union(policy.shuffled_items)))

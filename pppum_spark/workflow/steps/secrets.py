@@ -79,10 +79,11 @@ def choose(
     key = rows.earlier.key or key_of(seed_of(job.secret_options.seed, rows.unedited.index), counted)
     if job.policy and job.policy.draw:
         key = hashlib.sha256(key + b"draw %d" % job.policy.draw).digest()
-    secrets = replace(secrets, key=key)
+    shallow = job.policy.shallow_secrets if job.policy else ()
+    secrets = replace(secrets, key=key, shallow=frozenset(map(tuple, shallow)))
     table = OnExecutors(rows.latest.index, job.limits)
     if job.policy or job.secret_options.by_lift:
-        secrets = _above_the_floor(job, secrets, table, rows.earlier)
+        secrets = _above_the_floor(job, secrets, rows)
     if to_edit:
         safeguards.check_lines_count(job, rows.unedited, secrets, phuis)
 
@@ -114,23 +115,21 @@ def of_the_job(job: Job, lists: UserLists, phuis: Patterns) -> Secrets:
     return replace(secrets, listed=list(dict.fromkeys(lists.sensitive + singles)))
 
 
-def _above_the_floor(
-    job: Job, secrets: Secrets, table: OnExecutors, earlier: EarlierNights
-) -> Secrets:
+def _above_the_floor(job: Job, secrets: Secrets, rows: SourceRows) -> Secrets:
     """A secret that is made rarer than chance would have it gives itself away."""
     if job.policy:
         ordinary = OrdinaryLifts(job.policy.lift_floor, job.policy.max_lift)
     else:
-        ordinary = OrdinaryLifts.of(table.index, job.limits)
+        ordinary = OrdinaryLifts.of(rows.latest.index, job.limits)
     secrets = replace(secrets, lift_floor=Fraction(str(ordinary.floor)))
-    several = secrets.of_several_items
-    counted = table.measured(with_sides(several))
-    lift_of = lifts(counted, several, table.transactions)
-    floors = utility_floors(secrets, counted.pick(several), lift_of)
+    floors = _utility_floors(job, secrets, rows)
     by_chance: set[Itemset] = set()
     if job.secret_options.by_lift:
-        by_chance.update(secret for secret, share in floors.items() if share >= 1)
-        by_chance.update(secret for secret in earlier.by_chance if secret in secrets.listed)
+        real_floors = floors
+        if rows.shuffle and not job.settings.shuffle:  # The audit's remedy must exempt no secret.
+            real_floors = _utility_floors(job, secrets, rows.shuffle.real)
+        by_chance.update(secret for secret, share in real_floors.items() if share >= 1)
+        by_chance.update(secret for secret in rows.earlier.by_chance if secret in secrets.listed)
     return replace(
         secrets,
         max_lift=secrets.max_lift or Fraction(ordinary.limit),
@@ -138,6 +137,14 @@ def _above_the_floor(
         utility_floors=floors,
         by_chance=frozenset(by_chance),
     )
+
+
+def _utility_floors(job: Job, secrets: Secrets, rows: SourceRows) -> dict[Itemset, Fraction]:
+    table = OnExecutors(rows.latest.index, job.limits)
+    several = secrets.of_several_items
+    counted = table.measured(with_sides(several))
+    lift_of = lifts(counted, several, table.transactions)
+    return utility_floors(secrets, counted.pick(several), lift_of)
 
 
 def _view_of_the_job(job: Job, secrets: Secrets, phuis: Patterns, earlier: EarlierNights) -> View:

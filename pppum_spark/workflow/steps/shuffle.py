@@ -6,7 +6,9 @@ those lines really were. Only the measures go back to the real one.
 
 import hashlib
 import logging
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from pppum_spark.core.mining.itemsets import with_single_items
 from pppum_spark.errors import InputError, PppumError
@@ -20,7 +22,7 @@ from pppum_spark.spark.reading.table import ROW
 from pppum_spark.spark.shuffling.check import sums_of
 from pppum_spark.spark.shuffling.picking import picked_items, why_none
 from pppum_spark.storage.datasets import Dataset, TableData, TextData, share_keys
-from pppum_spark.storage.shuffled import shuffled_table, shuffled_text
+from pppum_spark.storage.shuffled import Shuffled, has_guests, shuffled_table, shuffled_text
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.measures import totals
 from pppum_spark.workflow.stages import Candidate, MatchedLists, Shuffle, SourceRows
@@ -41,10 +43,9 @@ def deal(job: Job, rows: SourceRows, lists: MatchedLists) -> tuple[SourceRows, M
         seed = seed_of(job.settings.seed, rows.unedited.index)
         key = hashlib.sha256(f"shuffle {seed}".encode()).digest()
         if isinstance(new, TextData):
-            shuffled = shuffled_text(new, items, key)
+            shuffled = shuffled_text(new, items, key, job.limits)
         else:
-            learn_from = rows.unedited.as_table()
-            shuffled = shuffled_table(new, items, key, job.limits, learn_from, rows.late_keys)
+            shuffled = _dealt_table(job, rows, new, items, key)
         remarks.append(
             f"{text.counted(shuffled.lines, 'line')} of {text.counted(len(items), 'item')}"
         )
@@ -54,6 +55,21 @@ def deal(job: Job, rows: SourceRows, lists: MatchedLists) -> tuple[SourceRows, M
         rows = _as_the_source(job, rows, shuffled.data)._replace(shuffle=shuffle)
     counted = count_itemsets(rows.latest.index, lists.lists.itemsets_to_count)
     return rows, lists._replace(counted=counted)
+
+
+def _dealt_table(
+    job: Job, rows: SourceRows, new: TableData, items: list[str], key: bytes
+) -> Shuffled:
+    """Guests often pay other prices, so the audit's shuffle keeps their lines among them.
+
+    The user's --shuffle promises a draw that knows nothing of a line's old basket but its pool.
+    """
+    learn_from = rows.unedited.as_table()
+    shuffle = partial(shuffled_table, new, items, key, job.limits, learn_from, rows.late_keys)
+    if not job.settings.shuffle and has_guests(new):
+        with suppress(InputError):  # The pools may be too small to divide.
+            return shuffle(keeps_guests_apart=True)
+    return shuffle()
 
 
 def _inspected(job: Job, data: Dataset) -> Dataset:
@@ -150,7 +166,9 @@ def _check(job: Job, shuffle: Shuffle, result: Dataset) -> None:
         holds &= source.index.transactions == result.index.transactions
 
         pooling = source.reading.pooling if isinstance(source, TableData) else None
-        if pooling is None or pooling.is_by_rank:
+        if isinstance(source, TextData) and source.options.is_one_pool:
+            holds &= before.in_all == after.in_all
+        elif pooling is None or pooling.is_by_rank:
             holds &= before.in_runs == after.in_runs
         elif isinstance(source, TableData):
             holds &= totals.have_the_same_pools(source, result.as_table())

@@ -90,8 +90,7 @@ class Steering:
         job = prepared.job.under(policy)
         before = prepared.job.policy
         assert before
-        drawn_anew = replace(policy, draw=before.draw, cover=before.cover)
-        if replace(drawn_anew, keeps_histories=before.keeps_histories) == before:
+        if (policy.pools, policy.shuffled_items) == (before.pools, before.shuffled_items):
             source = secrets.choose(job, prepared.rows, prepared.lists, prepared.patterns)
             return prepared._replace(job=job, source=source)
         anew = self._prepare(job)

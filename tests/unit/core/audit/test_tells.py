@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
-from itertools import permutations, product
+from itertools import combinations, permutations, product
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from pppum_spark.core.audit.learning import Learner
 from pppum_spark.core.audit.near_misses import REACHES
 from pppum_spark.core.audit.pairs import CandidatePairs
 from pppum_spark.core.audit.result import Audit, Ranking, Tell, TellKind
-from pppum_spark.core.audit.sums import Holdings, PairSums, SummedInMemory, sum_over_groups
+from pppum_spark.core.audit.sums import RUN, Holdings, PairSums, SummedInMemory, sum_over_groups
 from pppum_spark.core.audit.tells import Grouping, foreseen_rankings, rankings_of_pairs
 from pppum_spark.core.data.arrays import ints
 from pppum_spark.core.methods.inputs import PlanInputs
@@ -120,9 +120,9 @@ def test_a_pair_that_never_meets_is_the_rarest():
 
 
 def test_the_chance_of_as_many_hits_equals_a_count_of_all_outcomes():
-    entries = {("a", "b"): 1, ("c", "d", "e"): 3, ("f", "g"): 1}
+    entries = {secret: list(combinations(secret, 2)) for secret in map(tuple, ["ab", "cde", "fg"])}
     ranking = Ranking(BY_DAY.tell, 50, dict(zip(entries, [1, 2, 40])), entries)
-    chances = [3 * count / 50 for count in entries.values()]
+    chances = [3 * len(pairs) / 50 for pairs in entries.values()]
     expected = sum(
         np.prod([p if is_hit else 1 - p for p, is_hit in zip(chances, hits)])
         for hits in product([0, 1], repeat=3)
@@ -131,9 +131,16 @@ def test_the_chance_of_as_many_hits_equals_a_count_of_all_outcomes():
     assert ranking.chance_of_as_many_hits(3) == pytest.approx(expected)
 
 
+def test_a_pair_that_several_secrets_share_is_one_hit():
+    entries = {secret: list(combinations(secret, 2)) for secret in map(tuple, ["abc", "abd"])}
+    ranking = Ranking(BY_DAY.tell, 1000, dict.fromkeys(entries, 1), entries)
+    five_pairs_and_two_guesses = 5 * 2 / 1000
+    assert ranking.chance_of_as_many_hits(2) == pytest.approx(five_pairs_and_two_guesses, rel=0.01)
+
+
 @pytest.mark.parametrize(("length", "guessed"), [(30, 0), (3000, 100)])
 def test_a_first_rank_counts_only_in_a_list_that_is_long_enough(length, guessed):
-    first, last = (Ranking(BY_DAY.tell, length, {PAIR: x}, {PAIR: 1}) for x in (1, length))
+    first, last = (Ranking(BY_DAY.tell, length, {PAIR: x}, {PAIR: [PAIR]}) for x in (1, length))
     assert Audit([PAIR], [], [first, last, last], REACHES[0]).guessed == guessed
 
 
@@ -150,12 +157,13 @@ def test_executors_sum_what_one_memory_does(spark, here, monkeypatch):
     settings = Settings(input="in.csv", transaction="key", order="at", item="item", min_utility=1)
     with running("mine", settings, spark) as job:
         data = with_tags(read.source(job), [tag_of("store")])
-        groupings = [grouping_of(["store"], "day").factors, ("day",)]
+        groupings = [grouping_of(["store"], "day").factors, ("day",), (RUN,)]
+        factors = [*groupings[0], RUN]
         results = []
         for table in (
             SummedOnExecutors(data.index, job.limits),
             SummedInMemory(in_memory(data.index, job.limits)[0]),
         ):
-            sums = table.group_sums(ITEMS, groupings, table.pair_sums(ITEMS, groupings[0]))
+            sums = table.group_sums(ITEMS, groupings, table.pair_sums(ITEMS, factors))
             results.append(np.array([x.z_values() for x in sums]))
     assert results[0] == pytest.approx(results[1], abs=1e-3)
