@@ -5,6 +5,7 @@ sales have the same checksum on every engine and in every format.
 """
 
 from collections.abc import Iterable, Iterator
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from pppum_spark.core.data.jit import Ints
 from pppum_spark.spark.transactions import OrderedTransactions, Placed
 
 _STARTS = (1, 2)  # Each gives 64 bits of the checksum.
+_checksums: WeakKeyDictionary[OrderedTransactions, str] = WeakKeyDictionary()
 
 
 def seed_of(given: str | None, source: OrderedTransactions) -> str:
@@ -23,7 +25,9 @@ def seed_of(given: str | None, source: OrderedTransactions) -> str:
     It is repeatable, so a rerun gives the same release, and no second one to compare with the
     first. Keep it out of receipts, reports and logs.
     """
-    return given or basket_checksum(source)
+    if not given and source not in _checksums:  # Each plan asks for it.
+        _checksums[source] = basket_checksum(source)
+    return given or _checksums[source]
 
 
 def basket_checksum(index: OrderedTransactions) -> str:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pyarrow as pa
@@ -23,6 +24,8 @@ from pppum_spark.spark.transactions import OrderedTransactions, Placed, collecte
 MOST_SUMMARIES = 2_000_000  # That the driver takes for one count.
 _FAN_IN = 16
 _MOST_SPELLINGS = 1000
+_MOST_REMEMBERED = 50_000
+_counted: WeakKeyDictionary[OrderedTransactions, dict[Itemset, Ints]] = WeakKeyDictionary()
 
 
 def count_numbered(index: OrderedTransactions, itemsets: Itemsets, names: Sequence[str]) -> Ints:
@@ -85,10 +88,19 @@ def _sparse(measures: Ints) -> Arrays:
 
 
 def count_itemsets(index: OrderedTransactions, itemsets: Iterable[Itemset]) -> Patterns:
+    """Each plan asks for much the same itemsets, so short lists are remembered."""
     distinct = list(dict.fromkeys(itemsets))
-    names = vocabulary(distinct)
-    measures = count_numbered(index, Itemsets.numbered(distinct, names), names)
-    return Patterns(distinct, measures, index.extent)
+    known = _counted.setdefault(index, {})
+    if not distinct or len(known) + len(distinct) > _MOST_REMEMBERED:
+        return Patterns(distinct, _count_named(index, distinct), index.extent)
+    unknown = [itemset for itemset in distinct if itemset not in known]
+    known.update(zip(unknown, _count_named(index, unknown)))
+    return Patterns(distinct, np.array([known[itemset] for itemset in distinct]), index.extent)
+
+
+def _count_named(index: OrderedTransactions, itemsets: Sequence[Itemset]) -> Ints:
+    names = vocabulary(itemsets)
+    return count_numbered(index, Itemsets.numbered(itemsets, names), names)
 
 
 def items_of(index: OrderedTransactions) -> DataFrame:
