@@ -199,6 +199,16 @@ class DeltaTable(NamedTuple):
                 "that column, or choose another table."
             )
 
+    def clear(self, column: str, condition: str) -> None:
+        """Empties a column in some rows, and deletes the files that are past their retention."""
+        detail = self.detail()
+        # With deletion vectors, the old cells would stay in files that the table still uses.
+        if detail.properties.get(_DELETION_VECTORS) == "true" and not detail.is_catalog_managed:
+            self._set({_DELETION_VECTORS: "false"})
+        self.spark.sql(f"UPDATE {self.name} SET {quoted(column)} = NULL WHERE {condition}")
+        if not detail.is_catalog_managed:
+            self.spark.sql(f"VACUUM {self.name}").collect()
+
     def purge(self) -> None:
         """Deletes every data file that the latest version does not use.
 

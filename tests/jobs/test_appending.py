@@ -191,6 +191,7 @@ def test_catalog_tables_of_nested_baskets_grow_too(pppum, spark, here):
             f"delta.`{here}/sales` WHERE bill BETWEEN {first} AND {last} GROUP BY bill, at"
         )
         pppum(JOB, lines, "--input growing.sales --output growing.shared --state growing.state")
+    assert spark.table("growing.state").where("original IS NOT NULL AND key <= 25").isEmpty()
     flat = spark.sql("SELECT bill, at, inline(lines) FROM growing.shared")
     flat.write.format("delta").save(str(here / "out"))
     check_release(45)

@@ -7,6 +7,7 @@ import pytest
 import store
 import upkeep
 from deliveries import JOB, arrive, bills, check_release, commits, exposed, rows_of
+from deltalake import DeltaTable
 from helpers import report
 
 pytestmark = pytest.mark.spark
@@ -139,3 +140,20 @@ def test_keys_that_start_anew_go_out_once_the_key_tells_the_sales_apart(pppum):
     assert "another sale" in pppum(job, store.save(source), status=2)
     pppum(job, "--input in.csv --transaction at")
     assert counts("new", "left_out") == (10, 0)
+
+
+def test_the_state_drops_old_unedited_rows_and_their_edits_stay_safe(pppum):
+    """The last window has the bills from 71."""
+    source = bills(1, 90)
+    pppum(NIGHT, store.save(source))
+    deleted = deleted_lines(source)
+    state = DeltaTable("state").to_pandas().dropna(subset=["original"])
+    assert set(state.key.astype(int)) >= {bill for bill in deleted.bill if bill > 70}
+    assert deleted.bill.min() <= 70 < state.key.astype(int).min()
+
+    undoing = deleted.head(1).assign(n=1)
+    harmless = line(deleted.bill.min(), "gin")
+    assert "older than the window" in pppum(NIGHT, store.save(harmless), status=3)
+    assert "undo" in pppum(NIGHT, store.save(pd.concat([source, undoing])), status=3)
+    pppum(NIGHT, store.save(pd.concat([source, harmless])))
+    assert counts("new", "late_lines", "left_out") == (0, 1, 0)

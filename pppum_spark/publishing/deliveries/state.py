@@ -222,6 +222,12 @@ class State:
         with locked(self._path) if self._path else nullcontext():
             self._table.purge()
 
+    def drop_originals_before(self, at: float) -> None:
+        is_stale = f"`at` < CAST('{at!r}' AS DOUBLE) AND original IS NOT NULL"
+        if not self._table.rows().where(is_stale).isEmpty():
+            with locked(self._path) if self._path else nullcontext():
+                self._table.clear("original", is_stale)
+
     def amend(self, **changes: Any) -> None:
         """Notes more of the last delivery, unless another run has written since."""
         assert self.head

@@ -48,7 +48,7 @@ def recent_context(
     """The delivered rows from a window before the new ones."""
     new = new_rows.data
     scratch = new.scratch
-    start = _context_start(state_rows, record, window, new.options.calendar, _earliest(new_rows))
+    start = context_start(state_rows, record, window, new.options.calendar, _earliest(new_rows))
     if start is None:
         return whole_context(new, release, state_rows)
 
@@ -92,7 +92,7 @@ def _is_from(rank: Rank) -> Column:
     return (at >= rank.at) & ((at > rank.at) | (F.col("code") >= rank.code))
 
 
-def _context_start(
+def context_start(
     state_rows: DataFrame, record: Record, window: int, calendar: str | None, earliest: Rank | None
 ) -> Rank | None:
     """A rank that lies a window or more before the new rows. None stands for the very start."""

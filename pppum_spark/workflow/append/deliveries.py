@@ -19,6 +19,7 @@ from pppum_spark.workflow.append.delivery_state import DeliveryState
 from pppum_spark.workflow.append.exports import Exports
 from pppum_spark.workflow.append.gathering import gather, in_context
 from pppum_spark.workflow.append.history import grades_with, of_all_deliveries
+from pppum_spark.workflow.append.retention import drop_old_originals
 from pppum_spark.workflow.append.row_rules import NO_EXPOSING_LINES
 from pppum_spark.workflow.handover import Handover
 from pppum_spark.workflow.job import Job
@@ -134,6 +135,8 @@ class Deliveries:
         with handover.around_the_commit(self._job, files, self._state.appender.receipt):
             commit(self._job, self._state, self._new_rows, self._context, candidate, files)
         self._exports.write_missing()
+        if candidate.staged:
+            drop_old_originals(self._job, self._state)
 
     def with_rows(self, result: Result, candidate: Candidate | None) -> Result:
         if not self._job.output.publishes and not self._state.appender.is_started:

@@ -46,7 +46,7 @@ class Row(NamedTuple):
 class Transaction(NamedTuple):
     in_source: Sequence[Row]
     released: Sequence[Row]
-    original: Sequence[Row] = ()  # Before the edits, if it had any.
+    original: Sequence[Row] = ()  # Before the edits, if it had any and lies in the last window.
     # The state knows the source's rows by their hashes.
     sent: Sequence[int] = ()
     seen: Sequence[int] = ()  # Met after a rebuild, and taken for delivered.
@@ -91,15 +91,21 @@ def decide(transaction: Transaction, circumstances: Circumstances) -> Decision:
     if not transaction.is_recorded and not transaction.seen:
         return _without_a_record(transaction, circumstances)
     known = Counter([*transaction.sent, *transaction.seen])
-    if not transaction.original:  # An old copy of the state may lack a line that was sent.
+    lacks_original = _lacks_its_original(transaction)
+    if not (transaction.original or lacks_original):
+        # An old copy of the state may lack a line that was sent.
         known |= _hashes(transaction.released) & _hashes(transaction.in_source)
     matched, others = _partition(transaction.in_source, known)
+    if lacks_original and len(matched) == known.total():
+        transaction = transaction._replace(original=matched)
+        lacks_original = False
+    knows_the_edits = transaction.is_recorded and not lacks_original
     left_out, unknown = _partition(others, Counter(transaction.left_out))
     lacks_rows = circumstances.is_complete and len(matched) < known.total()
     has_as_many_rows = len(matched) + len(unknown) == known.total()
     if not unknown:
         decision = Decision(is_changed=lacks_rows)
-    elif transaction.is_recorded or known == _hashes(transaction.released):
+    elif knows_the_edits or known == _hashes(transaction.released):
         decision = _on_unknown_rows(transaction, matched, unknown, circumstances)
     elif circumstances.repeats_history and has_as_many_rows:
         decision = Decision(is_changed=True)
@@ -107,6 +113,17 @@ def decide(transaction: Transaction, circumstances: Circumstances) -> Decision:
         decision = _refused(unknown, Obstacle.UNKNOWN_EDITS)
     decision.left_out_before = len(left_out)
     return decision
+
+
+def _lacks_its_original(transaction: Transaction) -> bool:
+    """Whether it was edited so long ago that the state has dropped its unedited rows."""
+    if transaction.original or not transaction.is_recorded:
+        return False
+    sent = Counter(transaction.sent)
+    released = _hashes(transaction.released)
+    has_lost_rows = bool(sent - released)
+    has_gained_rows = bool(released - sent - _hashes(transaction.in_source))
+    return has_lost_rows or has_gained_rows
 
 
 def _without_a_record(transaction: Transaction, circumstances: Circumstances) -> Decision:

@@ -33,8 +33,9 @@ _CAUSES = {
         f"that would show the edits of a basket that was renumbered or recomputed. {_HOLD_BACK}"
     ),
     Obstacle.UNKNOWN_EDITS: (
-        "that may undo an edit, as --state was rebuilt and does not know the earlier edits. Use "
-        "the latest state, if you still have it."
+        "that may undo an edit, as --state does not know the earlier edits: it was rebuilt, or "
+        "they are older than the window. Use the latest state, and a source that also has the "
+        "transactions' earlier rows."
     ),
     Obstacle.SHUFFLED: f"of shuffled items, whose baskets were delivered before. {_HOLD_BACK}",
     Obstacle.EXPOSES: f"of delivered transactions, whose windows would not hold. {_HOLD_BACK}",
