@@ -1,12 +1,11 @@
 """Every setting, declared once for code, job files and the command line."""
 
 import difflib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
-from itertools import combinations
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -14,7 +13,7 @@ from pppum_spark.errors import InputError, without_credentials
 from pppum_spark.settings import option_parsers as v
 from pppum_spark.settings.as_text import option_as_text, option_name
 from pppum_spark.settings.choices import FORMATS, INPUT_FORMATS, METHOD_NAMES, PERIOD_UNITS, flag_of
-from pppum_spark.settings.columns import VALUE_ROLES, Columns, fold
+from pppum_spark.settings.conflicts import PURGE_OPTIONS, VALUE_OPTIONS, conflicts
 from pppum_spark.settings.job_file import read_job_file, write_job_file
 
 Number = int | float | str | Decimal | Fraction
@@ -361,15 +360,8 @@ REQUIRED = {
 _ADVICE = {"min_utility": " `pppum profile` suggests one.", "output": " Or add --dry-run."}
 CONFIDENTIAL = ("spark_conf", "delta_jars", "seed", "where")  # These can hold credentials or ids.
 NEVER_SHOWN = (*CONFIDENTIAL, "sensitive_items")
-_SUFFIXES = {
-    "export": (".csv", ".parquet"),
-    "edits": (".csv", ".parquet"),
-    "notice": (".md", ".html", ".htm"),
-}
 # What an unset option means, unless the default job chooses it.
 IF_UNSET = {"method": "least-loss", "hide_by": "any", "returns": "keep"}
-_VALUE_OPTIONS = ("unit_price", "amount", "prices")
-_PURGE_OPTIONS = ("purge", "no_purge")
 # These keep something out of a release, so an override must not cancel them.
 ADDING_UP = ("sensitive", "sensitive_items", "protect", "view", "drop", "pseudonymize", "filter")
 
@@ -386,7 +378,7 @@ def as_text(settings: Settings) -> dict[str, Any]:
 def overridden(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """The base with its overrides. An override such as `amount` also unsets `unit_price`."""
     merged = dict(base)
-    for alternatives in (_VALUE_OPTIONS, _PURGE_OPTIONS):
+    for alternatives in (VALUE_OPTIONS, PURGE_OPTIONS):
         if any(map(overrides.get, alternatives)):
             merged = {name: value for name, value in merged.items() if name not in alternatives}
     for name, value in overrides.items():
@@ -422,78 +414,11 @@ def read_values(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
                 is_secret = name in (*NEVER_SHOWN, "sensitive", "protect")
                 shown = "" if is_secret else f", not {without_credentials(str(value))[:80]!r}"
                 problems.append(f"{flag_of(name)} {error}{shown}.")
-    return checked, problems + list(_conflicts(checked))
-
-
-def _conflicts(given: Mapping[str, Any]) -> Iterator[str]:
-    if len(values := [flag_of(name) for name in _VALUE_OPTIONS if name in given]) > 1:
-        yield f"{' and '.join(values)} each give the value of a line; keep one."
-    for low, high in (("min_period", "max_period"), ("min_avg_period", "max_avg_period")):
-        if low in given and high in given and v.exact(given[low]) > v.exact(given[high]):
-            yield f"{flag_of(low)} is above {flag_of(high)}, so nothing could match; swap them."
-    read = (*Columns._fields, "customer", "move_within")
-
-    def names_of(role: str) -> Sequence[str]:
-        return v.texts(given.get(role, []))
-
-    roles = {fold(name) for role in read for name in names_of(role)}
-    needed = {fold(n) for role in read if role not in VALUE_ROLES for n in names_of(role)}
-    for kind, barred in (("drop", needed), ("rescale", roles)):
-        for name in (name for name in given.get(kind, ()) if fold(name) in barred):
-            yield f"--{kind} names {name!r}, which the job reads; take it off that list."
-    for one, other in (*combinations(("rescale", "renumber", "recompute"), 2), ("keep", "drop")):
-        for name in set(map(fold, given.get(one, ()))) & set(map(fold, given.get(other, ()))):
-            yield f"--{one} and --{other} both name {name!r}; take it off one list."
-    yield from _pseudonym_conflicts(given)
-    if "cost" in given and given.get("losses") == "skip":
-        yield "--cost implies --losses count; leave out --losses skip."
-    if "cost" in given and any(
-        fold(given["cost"]) == fold(given.get(role, "")) for role in ("unit_price", "amount")
-    ):
-        yield "--cost names the column that gives the value; name the column of costs."
-    if given.get("returns", "keep") != "keep" and "customer" not in given:
-        yield f"--returns {given['returns']} needs --customer COL, to pair returns with sales."
-    if v.share(given.get("margin", 0)) == 1:
-        yield "--margin must be under 100%."
-    if "shuffle" in given and "edits" in given:
-        yield "--edits cannot list what --shuffle does; leave it out, and keep the source instead."
-    for name in filter(given.get, _PURGE_OPTIONS):
-        if not given.get("replace"):
-            yield f"{flag_of(name)} has no use without --replace; give both, or neither."
-    if all(map(given.get, _PURGE_OPTIONS)):
-        yield "--purge and --no-purge contradict each other; keep one."
-    if given.get("append"):
-        if given.get("replace"):
-            yield "--append keeps the delivered rows and --replace overwrites them; keep one."
-        for name in (name for name in ("window", "state") if name not in given):
-            yield f"--append needs {flag_of(name)}: {OPTIONS[name].help}."
-    else:
-        for name in filter(given.get, ("state", "export")):
-            yield f"{flag_of(name)} has no use without --append; give both, or neither."
-        if given.get("accept_delivered") and "runs" not in given:
-            yield "--accept-delivered has no use without --append or --runs; leave it out."
-    for name, suffixes in _SUFFIXES.items():
-        if name in given and not given[name].lower().endswith(suffixes):
-            yield f"{flag_of(name)} must end in {' or '.join(suffixes[:2])}, not {given[name]!r}."
-    if "export" in given and not ("{date}" in given["export"] or "{delivery}" in given["export"]):
-        yield "--export needs {delivery} or {date} in its name, as each delivery is a new file."
-    for report in given.get("report", ()):
-        if not report.lower().endswith((".json", ".html", ".htm")):
-            yield f"--report must end in .json or .html, not {report!r}."
-
-
-def _pseudonym_conflicts(given: Mapping[str, Any]) -> Iterator[str]:
-    def names_in(*options: str) -> set[str]:
-        return {fold(name) for option in options for name in v.texts(given.get(option, []))}
-
-    read = names_in(*Columns._fields, "rescale", "renumber", "recompute")
-    if "transaction" not in given and "item" not in given:  # Columns then go by these names.
-        read.update(map(fold, Columns._fields))
-    is_wide = given.get("input_format") == "wide"
-    for name in given.get("pseudonymize", ()):
-        is_a_wide_item = is_wide and fold(name) not in names_in("keep", "customer")
-        if fold(name) in read or is_a_wide_item:
-            yield f"--pseudonymize names {name!r}, which the job reads; take it off that list."
+    problems += conflicts(checked)
+    if checked.get("append"):
+        lacking = [name for name in ("window", "state") if name not in checked]
+        problems += [f"--append needs {flag_of(name)}: {OPTIONS[name].help}." for name in lacking]
+    return checked, problems
 
 
 def raise_all(problems: Sequence[str]) -> None:
