@@ -39,6 +39,7 @@ class EarlierNights(NamedTuple):
     depths: Sequence[Fraction] = ()  # One for each secret.
     levels: Levels | None = None
     by_chance: Collection[Itemset] = ()  # The secrets that were let stay patterns.
+    first_bucket: int | None = None  # Of the release, if its positions follow the calendar.
     erasure_may_expose: bool = False  # If so, delivered rows that show a secret stop nothing.
 
 

@@ -1,5 +1,6 @@
 """A job without --method keeps the secret, or stops and names a remedy that works."""
 
+import json
 from pathlib import Path
 
 import cafes
@@ -142,6 +143,9 @@ def test_a_nightly_job_keeps_its_choices_and_sends_only_whole_pools(pppum):
     night(64)
     assert delivered_bills() == 63 * cafes.BILLS_A_DAY
     assert chosen()["max-lift"] == first_choices["max-lift"]
+    records = map(json.loads, DeltaTable("state").to_pandas().record.dropna())
+    first_day = (pd.Timestamp("2025-03-03") - pd.Timestamp(0)).days
+    assert {record["first_bucket"] for record in records} == {first_day}
 
     only_the_latest = numbered(66).query("bill > 64 * 30")
     refusal = pppum("sanitize", cafes.save(only_the_latest), NIGHT, status=3)

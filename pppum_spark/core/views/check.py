@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pppum_spark.core.data.jit import Floats
+from pppum_spark.core.mining.thresholds import Thresholds
 from pppum_spark.core.model.in_memory import REST, InMemory
 from pppum_spark.core.views import unlisted
 from pppum_spark.core.views.exposure import exposures
@@ -15,7 +16,7 @@ from pppum_spark.core.views.new_rows import NewRows
 from pppum_spark.core.views.occurrences import SecretOccurrences, Tally
 from pppum_spark.core.views.sliced_table import SlicedTable, as_viewed, groups_of
 from pppum_spark.core.views.view import View
-from pppum_spark.core.views.windows import Windows
+from pppum_spark.core.views.windows import Windows, windows_in
 
 
 def check(
@@ -88,7 +89,7 @@ def _measured(
 
 
 def _of_the_job(sliced: SlicedTable, view: View, new_rows: NewRows) -> Findings:
-    """The job's windows are also charted, and a min-utility in percent binds the whole release."""
+    """The job's windows are also charted, and its min-utility may bind the whole release."""
     occurrences = SecretOccurrences.of(sliced.table, view.secrets.listed)
     origin = int(sliced.origin.sum())
     windows = sliced.due(view, new_rows)
@@ -105,7 +106,7 @@ def _of_the_job(sliced: SlicedTable, view: View, new_rows: NewRows) -> Findings:
 
     all_rows = np.ones_like(new_rows.is_new)
     tally = new_rows.past(occurrences).tally.plus(occurrences.tally(all_rows))
-    if view.secrets.bar.relative:
+    if view.secrets.bar.relative or view.positions_before is not None:
         secrets = list(_with_whole_release(secrets, view, occurrences, new_rows, tally))
     progression = Progression(windows.total, levels, tally)
     return Findings(view, len(sliced.slices), secrets, progression=progression)
@@ -119,6 +120,9 @@ def _with_whole_release(
     tally: Tally,
 ) -> Iterator[SecretInView]:
     bar = view.secrets.bar
+    if view.positions_before is not None:
+        length = view.positions_before + occurrences.span
+        bar = Thresholds(bar.min_utility * windows_in(length, view.window))
     whole = exposures(occurrences, Windows.whole(occurrences.span), bar, bar, new_rows.is_new)
     for secret, is_reached, exposure in zip(secrets, tally.reaches(bar), whole):
         # The periods of the past are not at hand, so there the utility alone decides.

@@ -21,7 +21,7 @@ class SecretInView(NamedTuple):
     end: int | None  # Of the window, as a bucket of the view's unit or a rank in the slice.
     # These two are of the job's own view.
     exposed_ends: Sequence[tuple[int, int]] = ()  # The first and last end of each exposed run.
-    is_exposed_in_whole: bool = False  # Under a min-utility in percent.
+    is_exposed_in_whole: bool = False  # Of a growing release.
 
 
 class Progression(NamedTuple):

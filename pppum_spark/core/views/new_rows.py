@@ -14,6 +14,7 @@ class Past(NamedTuple):
 
     tally: Tally
     transactions: int = 0
+    positions: int | None = None  # As `View.positions_before`.
 
 
 class NewRows(NamedTuple):

@@ -30,8 +30,8 @@ class Tally(NamedTuple):
         return Tally(self.total - other.total, utilities)
 
     def reaches(self, bar: Thresholds) -> list[bool]:
-        """Whether each secret reaches a min-utility in percent."""
-        min_utility = bar.min_utility * self.total
+        """Whether each secret reaches min-utility."""
+        min_utility = bar.min_utility * (self.total if bar.relative else 1)
         return [utility > 0 and utility >= min_utility for utility in self.utilities]
 
 

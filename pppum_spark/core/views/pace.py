@@ -18,7 +18,7 @@ from pppum_spark.core.model.constraint import Constraint
 from pppum_spark.core.model.secrets import ANY_UTILITY, Targets
 from pppum_spark.core.views.new_rows import Past
 from pppum_spark.core.views.occurrences import SecretOccurrences
-from pppum_spark.core.views.windows import Windows
+from pppum_spark.core.views.windows import Windows, windows_in
 
 # The share of min-utility that is spread evenly over a window. The rest can go on a burst.
 PACED = 0.85
@@ -61,7 +61,7 @@ def paced_constraints(
         return
     is_relative = binding[0].relative
     pace = _pace(occurrences, step, size, is_relative, past.transactions > 0)
-    if is_relative:
+    if is_relative or past.positions is not None:
         pace = pace.with_whole_release(occurrences.span)
     windows = pace.windows
     total = windows.sums(occurrences.position, occurrences.total)
@@ -83,6 +83,11 @@ def paced_constraints(
             room[-1] += math.floor(left_by_the_past * 10**occurrences.scale)
         else:
             room = target.least_utility(Extent(0, 0, occurrences.scale)) - fixed
+        if past.positions is not None:
+            length = past.positions + _horizon(occurrences, step)
+            allowed = target.min_utility * windows_in(length, size) * PERCENT_HEADROOM
+            left_by_the_past = allowed - past.tally.utilities[number]
+            room[-1] = math.floor(left_by_the_past * 10**occurrences.scale) - fixed[-1]
         ceiling = pace.ceilings(room, fixed)
 
         # Where the fixed rows leave no room, only enough new losses can stay.
@@ -112,8 +117,7 @@ def _pace(
         ends = np.unique(np.maximum(ends, size))
         windows = Windows(ends - size, ends)
 
-    horizon = int(occurrences.position[~step.waiting].max())
-    reached = np.minimum(windows.through, horizon)
+    reached = np.minimum(windows.through, _horizon(occurrences, step))
     opening = np.maximum(windows.after, 0)
     before_editable = np.maximum(windows.after, first - 1)
     return _Pace(
@@ -121,6 +125,11 @@ def _pace(
         passed=(reached - opening) / (windows.through - opening),
         fresh=(np.minimum(reached, last) - before_editable) / (windows.through - before_editable),
     )
+
+
+def _horizon(occurrences: SecretOccurrences, step: Step) -> int:
+    """The last position before the waiting rows."""
+    return int(occurrences.position[~step.waiting].max())
 
 
 def _fullest_ends(occurrences: SecretOccurrences, size: int, is_relative: bool) -> Ints:

@@ -25,6 +25,9 @@ class View(NamedTuple):
     # Set if the job chose the view itself. Up to this lift, a secret is not exposed in it.
     floor: Fraction | None = None
     keeps_ungrouped: bool = False  # Whether an item without a group is read as itself.
+    # Set if the whole of a growing release is held to min-utility in proportion to its length.
+    # So many of its positions come before the table.
+    positions_before: int | None = None
 
     @property
     def is_the_job(self) -> bool:

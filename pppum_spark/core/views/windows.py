@@ -1,11 +1,17 @@
 """Ranges of positions. A *window* is a run of so many consecutive ones."""
 
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from pppum_spark.core.data.arrays import ints, joined, run_starts, starts
 from pppum_spark.core.data.jit import Flags, Ints
+
+
+def windows_in(positions: int, size: int) -> Fraction:
+    """How many fit side by side. A table shorter than a window counts as one."""
+    return max(Fraction(1), Fraction(positions, size))
 
 
 class Windows(NamedTuple):

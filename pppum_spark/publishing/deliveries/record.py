@@ -39,6 +39,7 @@ class Record:
     transactions: int = 0  # Those that hold a position.
     latest: float | None = None  # The `at` of the last of them.
     reach: float | None = None  # At least a window of them have this `at` or a later one.
+    first_bucket: int | None = None  # If positions follow the calendar. 0.4.0 did not keep it.
     tally: Tally = field(default_factory=lambda: Tally.empty(0))
     needs_whole: bool = False  # Whether a secret reaches a min-utility in percent of the whole.
     levels: Levels = field(default_factory=lambda: Levels([], []))

@@ -81,6 +81,7 @@ def _record(
     progression = candidate.verdict.views[0].progression
     assert progression
     earlier_levels = candidate.rows.earlier.levels
+    first_buckets = candidate.rows.earlier.first_bucket, candidate.release.index.layout.first_bucket
     return Record(
         receipt=state.appender.receipt,
         deliveries=state.record.deliveries + bool(candidate.staged),
@@ -95,6 +96,7 @@ def _record(
         bookmark=None if unit_to_complete(job) else Bookmark.of(job.source),
         transactions=context.earlier + candidate.release.index.transactions,
         reach=context.reach,
+        first_bucket=min((x for x in first_buckets if x is not None), default=None),
         tally=progression.tally,
         needs_whole=secrets.bar.relative and any(progression.tally.reaches(secrets.bar)),
         levels=progression.levels_after(earlier_levels),

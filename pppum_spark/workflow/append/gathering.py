@@ -149,7 +149,9 @@ def _earlier_nights(job: Job, state: DeliveryState) -> EarlierNights:
         nights = nights._replace(erasure_may_expose=True)
     if state.checks_all:
         return nights
-    return nights._replace(depths=record.depths, levels=record.levels)
+    return nights._replace(
+        depths=record.depths, levels=record.levels, first_bucket=record.first_bucket
+    )
 
 
 def _items_seen(record: Record) -> dict[str, str | None]:

@@ -27,7 +27,7 @@ from pppum_spark.workflow.choose_views import views_of
 from pppum_spark.workflow.job import Job
 from pppum_spark.workflow.matching import checked_lists
 from pppum_spark.workflow.ordinary_lifts import OrdinaryLifts
-from pppum_spark.workflow.stages import EarlierNights, MatchedLists, MinedSource, SourceRows
+from pppum_spark.workflow.stages import MatchedLists, MinedSource, SourceRows
 
 log = logging.getLogger("pppum")
 _ORDINARY_LIFTS = 2000
@@ -93,7 +93,7 @@ def choose(
         inputs = inputs._replace(cover=job.policy.cover, keeps_histories=job.policy.keeps_histories)
     has_deliveries = rows.context is not None or bool(rows.earlier.items)
     views = [
-        _view_of_the_job(job, secrets, phuis, rows.earlier),
+        _view_of_the_job(job, secrets, phuis, rows),
         *views_of(job, rows.unedited, secrets, phuis, has_deliveries),
     ]
     if matched.aliases:
@@ -147,12 +147,23 @@ def _utility_floors(job: Job, secrets: Secrets, rows: SourceRows) -> dict[Itemse
     return utility_floors(secrets, counted.pick(several), lift_of)
 
 
-def _view_of_the_job(job: Job, secrets: Secrets, phuis: Patterns, earlier: EarlierNights) -> View:
+def _view_of_the_job(job: Job, secrets: Secrets, phuis: Patterns, rows: SourceRows) -> View:
     view = View(secrets, job.settings.window or 0, split.unit_of(job.settings))
+    if view.window and job.policy and not secrets.thresholds.relative:
+        view = view._replace(positions_before=_positions_before(rows))
     if not (view.window and job.method.draws_depths):
         return view
-    of_earlier_nights = dict(zip(secrets.listed, earlier.depths))
+    of_earlier_nights = dict(zip(secrets.listed, rows.earlier.depths))
     return view._replace(depths=of_earlier_nights or depths(secrets.listed, phuis, secrets))
+
+
+def _positions_before(rows: SourceRows) -> int:
+    """Those of the release that come before the rows which this run has read."""
+    first_bucket = rows.current.index.layout.first_bucket
+    if first_bucket is None:
+        return rows.delivery.earlier
+    first_of_the_release = rows.earlier.first_bucket
+    return 0 if first_of_the_release is None else max(0, first_bucket - first_of_the_release)
 
 
 def secrets_of(

@@ -99,6 +99,39 @@ def test_no_delivery_exposes_a_window_among_losses(method, case, size, per_night
         assert naively_exposed(release, size, secrets.bar, secrets.listed) == {}
 
 
+def naively_over_their_share(table, size, secrets):
+    share = max(1, Fraction(int(table.lines.position[-1]), size))
+    whole = naive.mine(table.rows(), Thresholds(secrets.bar.min_utility * share))
+    return [secret for secret in secrets.listed if secret in whole]
+
+
+@pytest.mark.parametrize("method", ["blend", "least-loss"])
+@seeded(60)
+@given(hiding_cases(max_items=4), between(1, 12), between(1, 8))
+def test_the_whole_release_can_be_held_to_its_share_of_min_utility(method, case, size, per_night):
+    table, thresholds = Table.of(case.rows, case.positions), for_a_window(case, size)
+    secrets = Secrets(case[-1], thresholds.absolute(table.extent))
+    found = check(table, View(secrets, size, positions_before=0))
+    in_whole = [x.secret for x in found.exposures if x.is_exposed_in_whole]
+    assert in_whole == naively_over_their_share(table, size, secrets)
+
+    night = np.arange(table.transactions) // per_night
+    rules = rules_for(secrets, size, method)
+    rules = replace(rules, past=rules.past._replace(positions=0))
+    nights = [night == k for k in np.unique(night)]
+    for release in delivered(table, nights, rules, case.positions is None, keep_emptied=True):
+        assert naively_over_their_share(release, size, secrets) == []
+
+
+def test_two_bursts_that_share_no_window_still_count_in_the_whole():
+    burst, lull = [("a", 9, 90), ("b", 1, 1)], [("b", 1, 1)]
+    table = Table.of([burst, *[lull] * 9, burst])
+    secrets = Secrets([("a",)], Thresholds(Fraction(100)))
+    assert not check(table, View(secrets, 10)).minable
+    assert check(table, View(secrets, 10, positions_before=0)).minable
+    assert not check(table, View(secrets, 10, positions_before=9)).minable
+
+
 @pytest.mark.parametrize("days", [[1, 2, 3, 4, 5], [1, 4, 4, 4, 30]])
 def test_a_gain_is_hidden_before_the_loss_that_covers_it_slides_out(days):
     rows = [[("a", 1, -90), ("b", 1, 1)], *[[("a", 4, 40), ("b", 1, 1)]] * 3, [("b", 1, 1)]]
