@@ -86,7 +86,7 @@ def _editor(data: TableData) -> Editor:
 def shuffled_text(data: TextData, items: Sequence[str], key: bytes, limits: Limits) -> Shuffled:
     index = data.index
     if data.options.is_one_pool:
-        budget.check_size(index.lines, limits)
+        budget.check_size(index.lines, limits, "Leave out --move-within")
     layout = index.layout
     chunks = index.scratch.hold(shuffled_chunks(index, items, key, data.options))
     ((count, with_few),) = chunks.agg(F.sum("shuffled"), F.sum("with_few")).collect()

@@ -153,7 +153,16 @@ def test_the_state_drops_old_unedited_rows_and_their_edits_stay_safe(pppum):
 
     undoing = deleted.head(1).assign(n=1)
     harmless = line(deleted.bill.min(), "gin")
-    assert "older than the window" in pppum(NIGHT, store.save(harmless), status=3)
+    without_its_rows = pd.concat([bills(80, 90), harmless])
+    assert "older than the window" in pppum(NIGHT, store.save(without_its_rows), status=3)
     assert "undo" in pppum(NIGHT, store.save(pd.concat([source, undoing])), status=3)
     pppum(NIGHT, store.save(pd.concat([source, harmless])))
     assert counts("new", "late_lines", "left_out") == (0, 1, 0)
+
+
+def test_old_unedited_rows_go_too_if_the_order_is_a_code(pppum):
+    source = bills(1, 90)
+    source["at"] = "INV" + source.bill.astype(str).str.zfill(3)
+    pppum(NIGHT, store.save(source))
+    state = DeltaTable("state").to_pandas().dropna(subset=["original"])
+    assert deleted_lines(source).bill.min() <= 70 < state.key.astype(int).min()

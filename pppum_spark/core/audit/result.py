@@ -56,8 +56,9 @@ class Ranking(NamedTuple):
         """A pair that several secrets share is one chance, and one hit."""
         by_number_of_hits = np.ones(1)
         counted: set[Itemset] = set()
-        for its_entries in self.entries.values():
-            chance = self._chance_of_any(len(set(its_entries) - counted), guesses)
+        for its_entries in sorted(self.entries.values(), key=len):
+            own_entries = max(1, len(set(its_entries) - counted))
+            chance = self._chance_of_any(own_entries, guesses)
             by_number_of_hits = np.convolve(by_number_of_hits, [1 - chance, chance])
             counted.update(its_entries)
         right_guesses = {self.entries[secret][0] for secret in self.hits(guesses)}

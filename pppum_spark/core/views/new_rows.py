@@ -1,5 +1,6 @@
 """Which transactions of a table are new, and what is known of those that were delivered."""
 
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,9 @@ class Past(NamedTuple):
 
     tally: Tally
     transactions: int = 0
-    positions: int | None = None  # As `View.positions_before`.
+    # Set if the whole release is held to this min-utility for each window that fits into it.
+    min_utility: Fraction | None = None
+    positions: int = 0
 
 
 class NewRows(NamedTuple):

@@ -61,7 +61,7 @@ def paced_constraints(
         return
     is_relative = binding[0].relative
     pace = _pace(occurrences, step, size, is_relative, past.transactions > 0)
-    if is_relative or past.positions is not None:
+    if is_relative or past.min_utility is not None:
         pace = pace.with_whole_release(occurrences.span)
     windows = pace.windows
     total = windows.sums(occurrences.position, occurrences.total)
@@ -83,9 +83,9 @@ def paced_constraints(
             room[-1] += math.floor(left_by_the_past * 10**occurrences.scale)
         else:
             room = target.least_utility(Extent(0, 0, occurrences.scale)) - fixed
-        if past.positions is not None:
+        if past.min_utility is not None:  # A drawn depth may change, and must not bind the past.
             length = past.positions + _horizon(occurrences, step)
-            allowed = target.min_utility * windows_in(length, size) * PERCENT_HEADROOM
+            allowed = past.min_utility * windows_in(length, size) * PERCENT_HEADROOM
             left_by_the_past = allowed - past.tally.utilities[number]
             room[-1] = math.floor(left_by_the_past * 10**occurrences.scale) - fixed[-1]
         ceiling = pace.ceilings(room, fixed)

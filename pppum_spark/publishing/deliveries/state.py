@@ -75,7 +75,9 @@ class State:
         table, path = self._table, self._path
         if commits := table.back_to_last_write():
             if dict(table.rows().drop(SENT, *LATE_COLUMNS).dtypes) == COLUMNS:
-                return int(last_write(commits).version) + 2
+                # Dropping old rows takes no turn, or two runs could write one sequence.
+                writes = [commit for commit in commits if commit.operation != "UPDATE"]
+                return int(last_write(writes or commits).version) + 2
         elif table.in_catalog:
             if not table.spark.catalog.tableExists(table.name):
                 return 0
@@ -222,8 +224,11 @@ class State:
         with locked(self._path) if self._path else nullcontext():
             self._table.purge()
 
-    def drop_originals_before(self, at: float) -> None:
-        is_stale = f"`at` < CAST('{at!r}' AS DOUBLE) AND original IS NOT NULL"
+    def drop_originals_before(self, at: float, code: str) -> None:
+        first_at = f"CAST('{at!r}' AS DOUBLE)"
+        first_code = f"CAST(X'{code.encode().hex()}' AS STRING)"
+        is_earlier = f"`at` < {first_at} OR (`at` = {first_at} AND code < {first_code})"
+        is_stale = f"({is_earlier}) AND original IS NOT NULL"
         if not self._table.rows().where(is_stale).isEmpty():
             with locked(self._path) if self._path else nullcontext():
                 self._table.clear("original", is_stale)

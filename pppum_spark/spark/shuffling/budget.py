@@ -31,15 +31,14 @@ def check_pools(lines: DataFrame, limits: Limits) -> None:
             f"--shuffle needs each basket in one pool, but the lines of {split:,} lie in several. "
             "Give --move-within wider pools, or --order a column with one value for each basket."
         )
-    check_size(largest or 0, limits)
+    check_size(largest or 0, limits, "Give --move-within smaller pools, such as store,day")
 
 
-def check_size(lines_in_a_pool: int, limits: Limits) -> None:
+def check_size(lines_in_a_pool: int, limits: Limits, remedy: str) -> None:
     if lines_in_a_pool > limits.task_cells:
         raise BudgetError(
             f"A pool has {lines_in_a_pool:,} lines, and one task can shuffle "
-            f"{limits.task_cells:,}. Give --move-within smaller pools, such as store,day, or raise "
-            "--max-task-mb."
+            f"{limits.task_cells:,}. {remedy}, or raise --max-task-mb."
         )
 
 

@@ -49,7 +49,9 @@ def default_policy(
         transactions=index.transactions,
     )
     if not isinstance(source, TableData):
-        return policy if settings.move_within else replace(policy, wider_pools=[[WHOLE_TABLE]])
+        # One task must be able to shuffle a pool.
+        may_widen = not settings.move_within and index.lines <= limits.task_cells
+        return replace(policy, wider_pools=[[WHOLE_TABLE]]) if may_widen else policy
 
     baskets = BasketCounts.of(source, columns.store)
     can_match_returns = bool(columns.customer and source.reading.roles.quantity)

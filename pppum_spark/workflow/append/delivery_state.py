@@ -166,7 +166,8 @@ class DeliveryState:
                 state_rows = released
             else:
                 state_rows = released.unionByName(state_rows.select(released.columns))
-        return Delivered(state_rows, release, self.positions())
+        was_rebuilt = self.rebuilds or bool(self.record.base)
+        return Delivered(state_rows, release, self.positions(), was_rebuilt)
 
     def positions(self) -> DataFrame | None:
         """The state's rows that tell where transactions stand: those since the last rebuild."""

@@ -20,6 +20,7 @@ class Delivered(NamedTuple):
     state_rows: DataFrame  # They name every delivered key, also while the state is being rebuilt.
     release: DataFrame
     positions: DataFrame | None  # The state's rows whose `least` can be trusted.
+    was_rebuilt: bool  # In this run, or in an earlier one.
 
 
 class Unsent(NamedTuple):
@@ -113,6 +114,7 @@ def review(
         repeats_history=_repeats_history(hashes, key_count),
         is_complete=is_complete,
         has_times=apply_rules.has_times(source),
+        was_rebuilt=delivered.was_rebuilt,
         has_repairs=bool(source.options.renumber or source.options.recompute),
         exposing=exposing,
     )

@@ -20,7 +20,7 @@ def drop_old_originals(job: Job, state: DeliveryState) -> None:
     window = int(job.settings.window or 0)
     try:
         if start := context_start(positions, record, window, job.reading.calendar, None):
-            state.table.drop_originals_before(start.at)
+            state.table.drop_originals_before(start.at, start.code)
     except Exception as error:  # Each platform has errors of its own.
         log.warning(
             "--state still holds unedited rows from before the window, and the next delivery will "

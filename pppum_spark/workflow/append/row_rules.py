@@ -71,6 +71,7 @@ class Circumstances(NamedTuple):
     repeats_history: bool = True  # Whether the source still holds what it held on earlier nights.
     is_complete: bool = False  # Whether a row that it lacks was deleted.
     has_times: bool = True  # Whether the first order column is a time.
+    was_rebuilt: bool = False  # If so, the state may not know of a line that was sent.
     has_repairs: bool = False  # Whether edited baskets are renumbered or recomputed.
     exposing: ExposingLines = NO_EXPOSING_LINES
 
@@ -91,7 +92,7 @@ def decide(transaction: Transaction, circumstances: Circumstances) -> Decision:
     if not transaction.is_recorded and not transaction.seen:
         return _without_a_record(transaction, circumstances)
     known = Counter([*transaction.sent, *transaction.seen])
-    lacks_original = _lacks_its_original(transaction)
+    lacks_original = _lacks_its_original(transaction, circumstances)
     if not (transaction.original or lacks_original):
         # An old copy of the state may lack a line that was sent.
         known |= _hashes(transaction.released) & _hashes(transaction.in_source)
@@ -99,13 +100,14 @@ def decide(transaction: Transaction, circumstances: Circumstances) -> Decision:
     if lacks_original and len(matched) == known.total():
         transaction = transaction._replace(original=matched)
         lacks_original = False
-    knows_the_edits = transaction.is_recorded and not lacks_original
     left_out, unknown = _partition(others, Counter(transaction.left_out))
     lacks_rows = circumstances.is_complete and len(matched) < known.total()
     has_as_many_rows = len(matched) + len(unknown) == known.total()
     if not unknown:
         decision = Decision(is_changed=lacks_rows)
-    elif knows_the_edits or known == _hashes(transaction.released):
+    elif lacks_original:
+        decision = _without_its_original(transaction, matched, unknown, circumstances)
+    elif transaction.is_recorded or known == _hashes(transaction.released):
         decision = _on_unknown_rows(transaction, matched, unknown, circumstances)
     elif circumstances.repeats_history and has_as_many_rows:
         decision = Decision(is_changed=True)
@@ -115,15 +117,36 @@ def decide(transaction: Transaction, circumstances: Circumstances) -> Decision:
     return decision
 
 
-def _lacks_its_original(transaction: Transaction) -> bool:
+def _lacks_its_original(transaction: Transaction, circumstances: Circumstances) -> bool:
     """Whether it was edited so long ago that the state has dropped its unedited rows."""
     if transaction.original or not transaction.is_recorded:
         return False
     sent = Counter(transaction.sent)
     released = _hashes(transaction.released)
-    has_lost_rows = bool(sent - released)
-    has_gained_rows = bool(released - sent - _hashes(transaction.in_source))
-    return has_lost_rows or has_gained_rows
+    gained = released - sent
+    if circumstances.was_rebuilt:
+        gained -= _hashes(transaction.in_source)
+    return bool(gained or sent - released)
+
+
+def _without_its_original(
+    transaction: Transaction, matched: list[Row], unknown: list[Row], circumstances: Circumstances
+) -> Decision:
+    """Only what the release still shows can tell a changed row from a new one."""
+    released = transaction.released
+    if any(_is_of_another_sale(row, released, circumstances) for row in unknown):
+        return _refused(unknown, Obstacle.ANOTHER_SALE)
+    items_not_released = _items(unknown) - _items(released)
+    if matched:
+        is_a_change = not items_not_released
+    else:  # An export may stamp every row anew, also those that the edits removed.
+        edited_hashes = Counter(transaction.sent) - _hashes(released)
+        shares_items = bool(_items(unknown) & _items(released)) or not _items(released)
+        is_a_change = shares_items and items_not_released.total() <= edited_hashes.total()
+    has_its_old_size = len(matched) + len(unknown) == len(transaction.sent)
+    if circumstances.repeats_history and has_its_old_size and is_a_change:
+        return Decision(is_changed=True)
+    return _refused(unknown, Obstacle.UNKNOWN_EDITS)
 
 
 def _without_a_record(transaction: Transaction, circumstances: Circumstances) -> Decision:

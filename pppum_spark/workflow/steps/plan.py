@@ -168,12 +168,14 @@ def _of_a_delivery(
     method = job.method
     window = source.views[0].window
     positions_before = source.views[0].positions_before
+    min_utility = source.secrets.bar.min_utility
     whole_after = _whole_after(index, job.limits)
 
     def plan(table: InMemory, key: Ints) -> Edits:
         new_rows = delivery.rows(key)
         past = new_rows.past(SecretOccurrences.of(table, list(targets)))
-        past = past._replace(positions=positions_before)
+        if positions_before is not None:
+            past = past._replace(min_utility=min_utility, positions=positions_before)
         rules = Rules(window, targets, method, past, inputs, views, whole_after)
         return plan_delivery(table, key, new_rows.is_new, rules)
 

@@ -138,6 +138,11 @@ def test_a_pair_that_several_secrets_share_is_one_hit():
     assert ranking.chance_of_as_many_hits(2) == pytest.approx(five_pairs_and_two_guesses, rel=0.01)
 
 
+def test_chance_can_hit_a_secret_that_lies_within_another():
+    entries = {("a", "b", "c"): [("a", "c"), ("a", "b"), ("b", "c")], PAIR: [PAIR]}
+    assert Ranking(BY_DAY.tell, 10, dict(zip(entries, [1, 2])), entries).chance_of_as_many_hits(2)
+
+
 @pytest.mark.parametrize(("length", "guessed"), [(30, 0), (3000, 100)])
 def test_a_first_rank_counts_only_in_a_list_that_is_long_enough(length, guessed):
     first, last = (Ranking(BY_DAY.tell, length, {PAIR: x}, {PAIR: [PAIR]}) for x in (1, length))

@@ -117,7 +117,7 @@ def test_the_whole_release_can_be_held_to_its_share_of_min_utility(method, case,
 
     night = np.arange(table.transactions) // per_night
     rules = rules_for(secrets, size, method)
-    rules = replace(rules, past=rules.past._replace(positions=0))
+    rules = replace(rules, past=rules.past._replace(min_utility=secrets.bar.min_utility))
     nights = [night == k for k in np.unique(night)]
     for release in delivered(table, nights, rules, case.positions is None, keep_emptied=True):
         assert naively_over_their_share(release, size, secrets) == []
